@@ -1,0 +1,180 @@
+/** The API of `window.nostrdb`. Provider, worker and client all derive from these declarations. */
+
+export interface NostrEvent {
+  id: string;
+  pubkey: string;
+  created_at: number;
+  kind: number;
+  tags: string[][];
+  content: string;
+  sig: string;
+}
+
+export interface Filter {
+  ids?: string[];
+  authors?: string[];
+  kinds?: number[];
+  since?: number;
+  until?: number;
+  limit?: number;
+  /** Words to find (NIP-50). The last one matches as a prefix. */
+  search?: string;
+  /** The event has a tag of this name with any of the values. */
+  [tag: `#${string}`]: string[] | undefined;
+  /** The event has a tag of this name for each of the values (NIP-91). */
+  [tag: `&${string}`]: string[] | undefined;
+}
+
+export type Filters = Filter | Filter[];
+
+/** `reason` starts with `duplicate:`, `invalid:`, `superseded:`, `deleted:`, `expired:` or `blocked:`. */
+export interface AddResult {
+  ok: boolean;
+  reason?: string;
+}
+
+export interface Changes {
+  added: NostrEvent[];
+  removed: string[];
+}
+
+export type AccessState = "allowed" | "blocked" | "unasked";
+
+/** `synced` means that a relay accepted the write; `pending` that it is safe on this device and will be sent. */
+export interface Delivery {
+  status: "synced" | "pending";
+}
+
+export interface StreamHandlers {
+  event?: (event: NostrEvent) => void;
+  error?: (error: Error) => void;
+  complete?: () => void;
+}
+
+export interface Closable {
+  close(): void;
+}
+
+export interface EventStoreApi {
+  add(event: NostrEvent): Promise<boolean>;
+  addMany(events: NostrEvent[]): Promise<AddResult[]>;
+  event(id: string): Promise<NostrEvent | undefined>;
+  replaceable(kind: number, author: string, identifier?: string): Promise<NostrEvent | undefined>;
+  query(filters: Filters): Promise<NostrEvent[]>;
+  count(filters: Filters): Promise<number>;
+  subscribe(filters: Filters): AsyncGenerator<NostrEvent, void>;
+  subscribe(filters: Filters, handlers: StreamHandlers): Closable;
+  changes(filters: Filters): AsyncGenerator<Changes, void>;
+  remove(filters: Filters): Promise<number>;
+  lookup(text: string, limit?: number): Promise<{ pubkey: string }[]>;
+  load(filters: Filters): Promise<NostrEvent[]>;
+  broadcast(event: NostrEvent): Promise<Delivery>;
+  supports(): Promise<string[]>;
+  access(): Promise<AccessState>;
+  /** The name of `query` in earlier drafts of NIP-DB. */
+  filters(filters: Filters): Promise<NostrEvent[]>;
+  filters(filters: Filters, handlers: StreamHandlers): Closable;
+  /** Does nothing. Apps written for the polyfill call it. */
+  configure(options?: unknown): void;
+}
+
+export interface Synced<T = unknown> {
+  category: string;
+  payload: T;
+  /** RFC 3339 UTC, in whole seconds. */
+  updatedAt: string;
+  deviceId: string;
+  /** No relay answered, so another device may hold a newer value. */
+  stale: boolean;
+}
+
+/** What `watch` yields. After `unpublish` or expiry, `deleted` is true and `payload` is null. */
+export interface SyncedUpdate<T = unknown> extends Synced<T> {
+  deleted?: true;
+}
+
+export interface Published extends Delivery {
+  updatedAt: string;
+}
+
+export interface SyncProblem {
+  /** An error name, or `RelayRefused`. */
+  name: string;
+  message: string;
+  category?: string;
+  relay?: string;
+}
+
+export interface SyncStatus {
+  /** A signer is set and unlocked. */
+  ready: boolean;
+  relayCount: number;
+  connectedRelayCount: number;
+  deviceId: string;
+  /** Writes of this namespace that no relay has accepted yet. */
+  pending: number;
+  problems: SyncProblem[];
+}
+
+export interface RelayInfo {
+  url: string;
+  connected: boolean;
+  /** RFC 3339 UTC, or null if the relay has never answered. */
+  lastSeen: string | null;
+}
+
+export interface MapChange<T = unknown> {
+  key: string;
+  /** Absent when the key was deleted. */
+  value?: T;
+  deleted: boolean;
+}
+
+export interface SyncedMap<T = unknown> {
+  get(key: string): Promise<T | undefined>;
+  has(key: string): Promise<boolean>;
+  set(key: string, value: T): Promise<Delivery>;
+  delete(key: string): Promise<Delivery>;
+  clear(): Promise<Delivery>;
+  keys(): Promise<string[]>;
+  values(): Promise<T[]>;
+  entries(): Promise<[string, T][]>;
+  /** Asks the relays now. Rejects with `Offline` if none answers. */
+  refresh(): Promise<void>;
+  /** Erases the map on every device and frees its room in the namespace. */
+  destroy(): Promise<Delivery>;
+  /** Changes from now on, from any device or tab. */
+  watch(): AsyncGenerator<MapChange<T>, void>;
+}
+
+export interface SyncApi {
+  /** `expiresAt` is Unix seconds, a Date or an RFC 3339 string. */
+  publish(category: string, payload: unknown, expiresAt?: number | string | Date): Promise<Published>;
+  fetch<T = unknown>(category: string): Promise<Synced<T> | null>;
+  syncAll(categories: string[]): Promise<Synced[]>;
+  poll(categories: string[]): Promise<Synced[]>;
+  /** Yields the values that this page has not seen yet, then each later one from another device or tab. */
+  watch<T = unknown>(categories: string[]): AsyncGenerator<SyncedUpdate<T>, void>;
+  history<T = unknown>(category: string): Promise<Synced<T>[]>;
+  unpublish(category: string): Promise<Delivery>;
+  map<T = unknown>(name: string, options?: { secret?: string }): SyncedMap<T>;
+  getStatus(): Promise<SyncStatus>;
+  getPubkey(): Promise<string | null>;
+  getRelays(): Promise<RelayInfo[]>;
+  addRelay(url: string): Promise<void>;
+  removeRelay(url: string): Promise<void>;
+}
+
+export interface NostrDB extends EventStoreApi, SyncApi {
+  namespace(name: string): SyncApi;
+}
+
+/** The `detail` of a `nip:announceAPI` event. */
+export interface Announcement {
+  readonly nip: "DB";
+  readonly uuid: string;
+  readonly name: string;
+  readonly description: string;
+  readonly icon: string;
+  readonly api: NostrDB;
+}

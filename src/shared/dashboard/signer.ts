@@ -1,0 +1,45 @@
+export interface SignerState {
+  type: "none" | "local" | "derived" | "remote";
+  /** Hex. */
+  pubkey: string | null;
+  hasPassphrase: boolean;
+  locked: boolean;
+  /** Minutes without use after which the key locks; null for never. */
+  autoLockMinutes: number | null;
+  /** A `nostrconnect://` offer that waits for a remote signer. */
+  offer: string | null;
+  /** A page that the remote signer wants the user to open. */
+  authUrl: string | null;
+  /** The remote signer's latest failure. */
+  error: string | null;
+}
+
+/** Changing the key rejects with `UnsentWrites` while any wait, unless `force` is set. They are still sent then. */
+export interface KeyChange {
+  force?: boolean;
+}
+
+export interface SignerCalls {
+  state(): Promise<SignerState>;
+  create(options: KeyChange & { passphrase?: string }): Promise<void>;
+  /**
+   * Takes an `nsec`, hex, an `ncryptsec` or a pairing code, whose relays it adds. The passphrase opens the last two,
+   * and protects the stored key. With `derive` the key is only the root of a sync key, and is not kept.
+   */
+  import(secret: string, options: KeyChange & { passphrase?: string; derive?: boolean }): Promise<void>;
+  /** Connects to a `bunker://` address. */
+  connect(address: string, options: KeyChange): Promise<void>;
+  /** Makes a `nostrconnect://` offer on the user's relays. `state` shows it until it is taken, cancelled or old. */
+  offer(options: KeyChange): Promise<string>;
+  cancelOffer(): Promise<void>;
+  forget(options: KeyChange): Promise<void>;
+  /** An `ncryptsec` under the passphrase, or an `nsec` without one. The key must be unlocked. */
+  exportKey(passphrase?: string): Promise<string>;
+  /** One line, short enough for a QR code, that holds the key under the passphrase and the user's relays. */
+  pairingCode(passphrase: string): Promise<string>;
+  /** Sets or changes the passphrase; null removes it. The key must be unlocked. */
+  setPassphrase(passphrase: string | null): Promise<void>;
+  setAutoLock(minutes: number | null): Promise<void>;
+  lock(): Promise<void>;
+  unlock(passphrase: string): Promise<void>;
+}

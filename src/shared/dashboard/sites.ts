@@ -1,0 +1,46 @@
+import type { AccessState } from "../api.ts";
+
+export interface Site {
+  origin: string;
+  /** The tab's origin, when the site runs in a cross-origin frame. */
+  top?: string;
+}
+
+export type Scope = { type: "events" } | { type: "namespace"; name: string };
+
+export interface Grant {
+  site: Site;
+  scope: Scope;
+  state: "allowed" | "blocked";
+  /** Milliseconds since the epoch, as are all times in the dashboard's table. */
+  decidedAt: number;
+  lastUsedAt: number | null;
+}
+
+export type Subject = Scope | { type: "addRelay" | "removeRelay"; url: string };
+
+/** What an approval window asks. Its address is `extension/approve.html?id=<id>`. */
+export interface Question {
+  id: string;
+  site: Site;
+  subject: Subject;
+  /** For a namespace: the site that it belongs to by its name, if any, and the other sites allowed to use it. */
+  owner?: string;
+  sharedWith: Site[];
+}
+
+export interface SiteSettings {
+  /** Every site that is not blocked may use the event store unasked. */
+  openStore: boolean;
+}
+
+export interface SiteCalls {
+  list(): Promise<Grant[]>;
+  /** `unasked` revokes or unblocks: the site is asked again at its next call. */
+  set(site: Site, scope: Scope, state: AccessState): Promise<void>;
+  settings(): Promise<SiteSettings>;
+  configure(settings: SiteSettings): Promise<void>;
+  questions(): Promise<Question[]>;
+  /** Settles the waiting calls and closes the question's window. */
+  answer(id: string, allow: boolean): Promise<void>;
+}

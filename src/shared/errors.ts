@@ -1,0 +1,56 @@
+/** Every error name is stable: apps branch on it. */
+export const ERROR_NAMES = [
+  "PermissionDenied",
+  "InvalidFilter",
+  "LimitExceeded",
+  "StorageFull",
+  "Disconnected",
+  "Offline",
+  "ClockSkew",
+  "SignerNotSet",
+  "SignerLocked",
+  "SigningFailed",
+  "EncryptionFailed",
+  "DecryptionFailed",
+  "InvalidNamespace",
+  "InvalidCategory",
+  "InvalidPayload",
+  "PayloadTooLarge",
+  "InvalidArgument",
+  "InvalidEvent",
+  "InvalidRelay",
+  "InvalidKey",
+  "WrongPassphrase",
+  "UnsentWrites",
+  "NewerVersion",
+  "StorageFailed",
+  "InternalError",
+] as const;
+
+export type ErrorName = (typeof ERROR_NAMES)[number];
+
+/** An error whose message is meant for the caller, and says what to do. */
+export class LarderError extends Error {
+  override readonly name: ErrorName;
+
+  constructor(name: ErrorName, message: string) {
+    super(message);
+    this.name = name;
+  }
+}
+
+export interface ErrorReport {
+  name: ErrorName;
+  message: string;
+}
+
+/** What a caller may learn of a failure: never a stack, and never the text of an unexpected error. */
+export function reportOf(error: unknown): ErrorReport {
+  if (error instanceof LarderError) return { name: error.name, message: error.message };
+  if (error instanceof DOMException) {
+    return error.name === "QuotaExceededError"
+      ? { name: "StorageFull", message: "The disk is full. Free some space, or lower Larder's storage budget." }
+      : { name: "StorageFailed", message: `The browser's storage failed (${error.name}). Try again.` };
+  }
+  return { name: "InternalError", message: "Larder failed unexpectedly. Try again." };
+}

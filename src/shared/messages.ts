@@ -1,0 +1,94 @@
+/**
+ * The messages between a page and the worker. A frame is the JSON text of a list of messages. It crosses the page's
+ * DOM and the runtime port as a string, so the bridge in between never parses anything.
+ */
+import type { ErrorReport } from "./errors.ts";
+
+/** The provider dispatches this on `window` with a channel name. */
+export const OPEN_EVENT = "larder:open";
+/** The bridge cancels this event to show that it is alive. */
+export const toWorker = (channel: string): string => `larder:up:${channel}`;
+export const toPage = (channel: string): string => `larder:down:${channel}`;
+
+/** From the bridge: the worker went away, and the next frame will start another. */
+export const WORKER_LOST = "!lost";
+/** From the bridge: the extension was updated, disabled or removed. */
+export const EXTENSION_GONE = "!gone";
+
+/** A page's port is named by this prefix and an id that the bridge makes for each load. */
+export const PAGE_PORT = "page:";
+export const DASHBOARD_PORT = "dashboard";
+
+export type StoreMethod =
+  | "addMany"
+  | "query"
+  | "replaceable"
+  | "count"
+  | "remove"
+  | "lookup"
+  | "load"
+  | "broadcast"
+  | "supports"
+  | "access"
+  | "subscribe"
+  | "changes";
+
+/** Their first argument is the namespace, or null for the site's own. */
+export type SyncMethod =
+  | "publish"
+  | "fetch"
+  | "syncAll"
+  | "history"
+  | "unpublish"
+  | "watch"
+  | "getStatus"
+  | "getPubkey"
+  | "getRelays"
+  | "addRelay"
+  | "removeRelay"
+  | "mapRead"
+  | "mapWrite"
+  | "mapClear"
+  | "mapRefresh"
+  | "mapDestroy"
+  | "mapWatch";
+
+export type Method = StoreMethod | SyncMethod;
+
+/** A call, or with the id alone the end of a stream. */
+export type Request = [id: number, method: Method, args: unknown[]] | [id: number];
+
+/** `result` answers a call, and ends a stream. `part` is one batch of a stream. */
+export type Reply = [id: number, type: "result" | "part", value: unknown] | [id: number, type: "error", ErrorReport];
+
+/** A port message holds 64 MiB at most, and a long one holds up every other page. */
+const PIECE_CHARS = 1 << 20;
+const [MORE, LAST] = ["+", "="];
+
+/** Sends messages, each already JSON, as one frame. */
+export function sendFrame(messages: string[], send: (piece: string) => void): void {
+  const frame = `[${messages.join(",")}]`;
+  if (frame.length <= PIECE_CHARS) return send(frame);
+  for (let start = 0, end = 0; start < frame.length; start = end) {
+    end = start + PIECE_CHARS;
+    // Half a surrogate pair would not survive the port's UTF-8.
+    if ((frame.charCodeAt(end) & 0xfc00) === 0xdc00) end++;
+    send((end < frame.length ? MORE : LAST) + frame.slice(start, end));
+  }
+}
+
+/** Joins pieces, and returns each frame's text once whole. A frame over `mostChars` comes back empty. */
+export function frameReader(mostChars = Infinity): (piece: string) => string | undefined {
+  let held = "";
+  let chars = 0;
+  return (piece) => {
+    if (piece[0] !== MORE && piece[0] !== LAST) return piece.length > mostChars ? "" : piece;
+    chars += piece.length - 1;
+    held = chars > mostChars ? "" : held + piece.slice(1);
+    if (piece[0] === MORE) return undefined;
+    const frame = held;
+    held = "";
+    chars = 0;
+    return frame;
+  };
+}
