@@ -1,0 +1,67 @@
+/** What the user decided about each site, on disk. */
+import type { AccessState } from "../../shared/api.ts";
+import type { Grant, Scope, Site, SiteSettings } from "../../shared/dashboard/sites.ts";
+import type { Platform } from "../platform/contract.ts";
+import { siteKey } from "./site.ts";
+
+export interface Grants {
+  list(): Promise<Grant[]>;
+  state(site: Site, scope: Scope): Promise<AccessState>;
+  set(site: Site, scope: Scope, state: AccessState): Promise<void>;
+  /** Notes a use, to the minute. */
+  touch(site: Site, scope: Scope): Promise<void>;
+  settings(): Promise<SiteSettings>;
+  configure(settings: SiteSettings): Promise<void>;
+}
+
+const TOUCH_MS = 60_000;
+/** The note waits, so that its write is not in the way of the call that it notes. */
+const TOUCH_DELAY_MS = 1000;
+
+function grantKey(site: Site, scope: Scope): string {
+  return `${siteKey(site)} ${scope.type === "events" ? "events" : `namespace ${scope.name}`}`;
+}
+
+export function createGrants(platform: Platform): Grants {
+  const { clock } = platform;
+  const grants = platform.setting<Record<string, Grant>>("grants", {});
+  const settings = platform.setting<SiteSettings>("sites", { openStore: false });
+  const touched = new Map<string, number>();
+
+  async function change(key: string, next: (grant: Grant | undefined) => Grant | undefined): Promise<void> {
+    await grants.update(({ [key]: before, ...others }) => {
+      const after = next(before);
+      return after ? { ...others, [key]: after } : others;
+    });
+    platform.notify("sites");
+  }
+
+  return {
+    list: async () => Object.values(await grants.get()),
+    async state(site, scope) {
+      const state = (await grants.get())[grantKey(site, scope)]?.state;
+      return state ?? (scope.type === "events" && (await settings.get()).openStore ? "allowed" : "unasked");
+    },
+    set: (site, scope, state) =>
+      change(grantKey(site, scope), (grant) =>
+        state === "unasked"
+          ? undefined
+          : { site, scope, state, decidedAt: clock.now(), lastUsedAt: grant?.lastUsedAt ?? null },
+      ),
+    async touch(site, scope) {
+      const key = grantKey(site, scope);
+      const lastUsedAt = clock.now();
+      if (lastUsedAt - (touched.get(key) ?? -Infinity) < TOUCH_MS) return;
+      touched.set(key, lastUsedAt);
+      if (!(await grants.get())[key]) return;
+      clock.after(TOUCH_DELAY_MS, () => {
+        change(key, (grant) => grant && { ...grant, lastUsedAt }).catch(console.error);
+      });
+    },
+    settings: settings.get,
+    async configure({ openStore }) {
+      await settings.update(() => ({ openStore }));
+      platform.notify("sites");
+    },
+  };
+}

@@ -1,0 +1,41 @@
+import type { Runtime } from "webextension-polyfill";
+import type { Site } from "../../shared/dashboard/sites.ts";
+
+/** One load of one frame. Without a site it can be granted nothing, and is never asked about. */
+export interface Visitor {
+  page: string;
+  site: Site | undefined;
+}
+
+function webOrigin(address: string | undefined): string | undefined {
+  if (!address || !/^https?:\/\//.test(address)) return undefined;
+  return new URL(address).origin;
+}
+
+/** The site behind a port, by the browser's word alone. Opaque origins and private windows have none. */
+export function siteOf(sender: Runtime.MessageSender & { origin?: string }): Site | undefined {
+  const origin = webOrigin(sender.origin);
+  if (!origin || !sender.tab || sender.tab.incognito) return undefined;
+  if (sender.frameId === 0) return { origin };
+  const top = webOrigin(sender.tab.url);
+  if (!top) return undefined;
+  return top === origin ? { origin } : { origin, top };
+}
+
+export function siteKey({ origin, top }: Site): string {
+  return top ? `${origin} in ${top}` : origin;
+}
+
+/** The host on default https, otherwise the origin with `://` written `_`. */
+export function ownNamespace(origin: string): string {
+  const { protocol, port, host } = new URL(origin);
+  return protocol === "https:" && port === "" ? host : origin.replace("://", "_");
+}
+
+/** The origin whose own namespace has this name, if there could be one. */
+export function ownerOf(namespace: string): string | undefined {
+  const address = /^https?_/.test(namespace) ? namespace.replace("_", "://") : `https://${namespace}`;
+  if (!/[._]/.test(namespace) || !URL.canParse(address)) return undefined;
+  const { origin } = new URL(address);
+  return ownNamespace(origin) === namespace ? origin : undefined;
+}

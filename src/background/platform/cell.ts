@@ -1,0 +1,45 @@
+import type { DBSchema } from "idb";
+import type { Cell, OpenDatabase } from "./contract.ts";
+import { once } from "./once.ts";
+import { createSerial } from "./serial.ts";
+
+export interface KeyValues {
+  get(key: string): Promise<unknown>;
+  set(key: string, value: unknown): Promise<void>;
+}
+
+interface SettingsSchema extends DBSchema {
+  settings: { key: string; value: unknown };
+}
+
+/** Covers the shape of every setting. */
+const SETTINGS_VERSION = 1;
+
+/** Settings live in IndexedDB, since content scripts can read `storage.local`. */
+export function createSettings(openDatabase: OpenDatabase): KeyValues {
+  const database = once(() =>
+    openDatabase<SettingsSchema>("larder-settings", SETTINGS_VERSION, (db) => db.createObjectStore("settings")),
+  );
+  return {
+    get: async (key) => (await database()).get("settings", key),
+    async set(key, value) {
+      const transaction = (await database()).transaction("settings", "readwrite", { durability: "strict" });
+      await Promise.all([transaction.store.put(value, key), transaction.done]);
+    },
+  };
+}
+
+export function createCell<T>(values: KeyValues, key: string, initial: T): Cell<T> {
+  const serial = createSerial();
+  const held = once(async () => ({ value: ((await values.get(key)) as T | undefined) ?? initial }));
+  return {
+    get: async () => (await held()).value,
+    update: (change) =>
+      serial(async () => {
+        const current = await held();
+        const value = change(current.value);
+        await values.set(key, value);
+        return (current.value = value);
+      }),
+  };
+}

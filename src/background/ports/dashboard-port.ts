@@ -1,0 +1,38 @@
+/** Serves the dashboard's table to one of the extension's own pages. */
+import { expose } from "comlink";
+import type { Runtime } from "webextension-polyfill";
+import { portEndpoint, type ChangeNotice, type DashboardCall } from "../../shared/dashboard/endpoint.ts";
+import type { DashboardTable, Topic } from "../../shared/dashboard/table.ts";
+import { LarderError, reportOf } from "../../shared/errors.ts";
+import type { Platform, Teardown } from "../platform/contract.ts";
+
+export interface DashboardServices {
+  table: DashboardTable;
+  onChange(listener: (topic: Topic) => void): Teardown;
+  platform: Platform;
+}
+
+export function serveDashboard(port: Runtime.Port, { table, onChange, platform }: DashboardServices): void {
+  const call: DashboardCall = async (topic, method, args) => {
+    try {
+      if (!Object.hasOwn(table, topic) || !Object.hasOwn(table[topic], method)) {
+        throw new LarderError("InvalidArgument", "Larder has no such call.");
+      }
+      const calls = table[topic] as unknown as Record<string, (...args: unknown[]) => Promise<unknown>>;
+      return { value: await calls[method]!(...args) };
+    } catch (error) {
+      if (!(error instanceof LarderError)) console.error(error);
+      return { error: reportOf(error) };
+    }
+  };
+
+  // Comlink would follow any property path, and assign to it too.
+  const endpoint = portEndpoint(port, ({ type, path }) => type === "APPLY" && Array.isArray(path) && path.length === 0);
+  expose(call, endpoint);
+  const release = platform.stayAwake();
+  const stop = onChange((changed) => endpoint.postMessage({ changed } satisfies ChangeNotice));
+  port.onDisconnect.addListener(() => {
+    release();
+    stop();
+  });
+}

@@ -1,0 +1,103 @@
+/** The event store's calls that a page can reach. */
+import type { AddResult } from "../../shared/api.ts";
+import type { Scope } from "../../shared/dashboard/sites.ts";
+import { LarderError } from "../../shared/errors.ts";
+import { LIMITS } from "../../shared/limits.ts";
+import type { StoreMethod } from "../../shared/messages.ts";
+import type { Access } from "../access/access.ts";
+import { isHex32 } from "../protocol/event.ts";
+import { parseFilters } from "../protocol/filter.ts";
+import type { RelayedStore } from "../relays/contract.ts";
+import type { EventStore, EventText, Resume } from "../store/contract.ts";
+import { json, text, type Route } from "./route.ts";
+
+const FEATURES = ["search", "subscribe", "changes", "lookup", "addMany", "remove", "load", "broadcast", "sync"];
+const LOOKUP_LIMIT = 20;
+const BLOCKED: AddResult = { ok: false, reason: "blocked: this site may not use the event store" };
+const scope: Scope = { type: "events" };
+
+const list = (texts: EventText[]): string => `[${texts.join(",")}]`;
+
+function wholeNumber(value: unknown, what: string): number {
+  if (Number.isSafeInteger(value) && (value as number) >= 0) return value as number;
+  throw new LarderError("InvalidFilter", `"${what}" must be a whole number, 0 or more.`);
+}
+
+function parseResume(after: unknown, held: unknown): Resume | undefined {
+  if (after === null) return undefined;
+  if (!Array.isArray(held) || !held.every(isHex32)) throw new LarderError("InvalidArgument", "Open the stream again.");
+  return { after: wholeNumber(after, "after"), held };
+}
+
+export function storeRoutes(store: EventStore, relayed: RelayedStore, access: Access): Record<StoreMethod, Route> {
+  const reading =
+    (method: "query" | "load"): Route =>
+    ([input]) => {
+      const filters = parseFilters(input);
+      return { scope, blocked: "[]", run: async () => list(await relayed[method](filters)) };
+    };
+
+  const streaming =
+    (withRemovals: boolean): Route =>
+    ([input, after, held]) => {
+      const filters = parseFilters(input);
+      const resume = parseResume(after, held);
+      return {
+        scope,
+        blocked: JSON.stringify({ added: [], removed: [], through: 0 }),
+        stream: (outlet) =>
+          store.stream(filters, resume, ({ added, removed, through }) => {
+            const gone = JSON.stringify(withRemovals ? removed : []);
+            outlet.send(`{"added":${list(added)},"removed":${gone},"through":${through}}`);
+          }),
+      };
+    };
+
+  return {
+    query: reading("query"),
+    load: reading("load"),
+    subscribe: streaming(false),
+    changes: streaming(true),
+    addMany([events]) {
+      if (!Array.isArray(events) || events.length > LIMITS.listValues) {
+        throw new LarderError("InvalidArgument", "addMany takes a list of events.");
+      }
+      return {
+        scope,
+        get blocked(): string {
+          return JSON.stringify(events.map(() => BLOCKED));
+        },
+        run: () => json(store.add(events)),
+      };
+    },
+    replaceable(args) {
+      const kind = wholeNumber(args[0], "kind");
+      const author = text(args[1], "InvalidFilter", `"author"`).toLowerCase();
+      const identifier = text(args[2] ?? "", "InvalidFilter", `"identifier"`);
+      return {
+        scope,
+        blocked: "null",
+        run: async () => (isHex32(author) && (await relayed.replaceable(kind, author, identifier))) || "null",
+      };
+    },
+    count([input]) {
+      const filters = parseFilters(input);
+      return { scope, blocked: "0", run: () => json(store.count(filters)) };
+    },
+    remove([input]) {
+      const filters = parseFilters(input);
+      if (!filters.every((filter) => filter.ids ?? filter.authors)) {
+        throw new LarderError("InvalidFilter", `Each filter of remove must name "ids" or "authors".`);
+      }
+      return { scope, blocked: "0", run: () => json(store.remove(filters)) };
+    },
+    lookup(args) {
+      const words = text(args[0], "InvalidFilter", `"text"`);
+      const limit = wholeNumber(args[1] ?? LOOKUP_LIMIT, "limit");
+      return { scope, blocked: "[]", run: () => json(store.lookup(words, limit)) };
+    },
+    broadcast: ([event]) => ({ scope, run: () => json(relayed.broadcast(event)) }),
+    supports: () => ({ run: async () => JSON.stringify(FEATURES) }),
+    access: (_, visitor) => ({ run: () => json(access.state(visitor, scope)) }),
+  };
+}

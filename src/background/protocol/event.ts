@@ -1,0 +1,71 @@
+import { sha256 } from "@noble/hashes/sha2.js";
+import { bytesToHex } from "@noble/hashes/utils.js";
+import type { NostrEvent } from "../../shared/api.ts";
+import type { Position } from "../../shared/dashboard/events.ts";
+import { LIMITS } from "../../shared/limits.ts";
+
+export type EventTemplate = Pick<NostrEvent, "kind" | "created_at" | "tags" | "content">;
+
+const HEX = /^[0-9a-f]+$/;
+const encoder = new TextEncoder();
+
+/** Whether a value is an id or a public key as NIP-01 writes them. */
+export function isHex32(value: unknown): value is string {
+  return typeof value === "string" && value.length === 64 && HEX.test(value);
+}
+
+function isWhole(value: unknown, most: number): value is number {
+  return Number.isInteger(value) && (value as number) >= 0 && (value as number) <= most;
+}
+
+function isTag(value: unknown): boolean {
+  return Array.isArray(value) && value.every((item) => typeof item === "string");
+}
+
+/** The seven NIP-01 fields in a fixed order, or what is wrong with their shape. Checks neither id nor signature. */
+export function parseEvent(candidate: unknown): NostrEvent | string {
+  if (typeof candidate !== "object" || candidate === null) return "an event must be an object";
+  const { id, pubkey, created_at, kind, tags, content, sig } = candidate as Record<string, unknown>;
+  if (!isHex32(id)) return "id must be 64 lower-case hex digits";
+  if (!isHex32(pubkey)) return "pubkey must be 64 lower-case hex digits";
+  if (typeof sig !== "string" || sig.length !== 128 || !HEX.test(sig)) return "sig must be 128 lower-case hex digits";
+  if (!isWhole(created_at, Number.MAX_SAFE_INTEGER)) return "created_at must be a whole number of seconds";
+  if (!isWhole(kind, 65535)) return "kind must be a whole number from 0 to 65535";
+  if (typeof content !== "string") return "content must be a string";
+  if (!Array.isArray(tags) || !tags.every(isTag)) return "tags must be lists of strings";
+  if (tags.length > LIMITS.eventTags) return "the event has over 20,000 tags";
+  return { id, pubkey, created_at, kind, tags: tags as string[][], content, sig };
+}
+
+export function hasRightId({ id, pubkey, created_at, kind, tags, content }: NostrEvent): boolean {
+  return bytesToHex(sha256(encoder.encode(JSON.stringify([0, pubkey, created_at, kind, tags, content])))) === id;
+}
+
+/** The order of results, which also ranks versions: newest first, then lowest id. */
+export function newestFirst(a: Position, b: Position): number {
+  return b.created_at - a.created_at || (a.id < b.id ? -1 : a.id > b.id ? 1 : 0);
+}
+
+export function tagValue(event: Pick<NostrEvent, "tags">, name: string): string | undefined {
+  return event.tags.find((tag) => tag[0] === name)?.[1];
+}
+
+export function isEphemeral(kind: number): boolean {
+  return kind >= 20000 && kind < 30000;
+}
+
+/** Where versions of one event compete, or undefined for a kind that has no versions. */
+export function address(kind: number, pubkey: string, identifier: string): string | undefined {
+  if (kind >= 30000 && kind < 40000) return `${kind}:${pubkey}:${identifier}`;
+  return kind === 0 || kind === 3 || (kind >= 10000 && kind < 20000) ? `${kind}:${pubkey}:` : undefined;
+}
+
+export function addressOf(event: NostrEvent): string | undefined {
+  return address(event.kind, event.pubkey, event.kind >= 30000 ? (tagValue(event, "d") ?? "") : "");
+}
+
+/** The Unix second from which the event is expired (NIP-40), or Infinity. */
+export function expiryOf(event: Pick<NostrEvent, "tags">): number {
+  const value = tagValue(event, "expiration");
+  return value !== undefined && /^\d+$/.test(value) ? Number(value) : Infinity;
+}

@@ -1,0 +1,108 @@
+import type { Filter, NostrEvent } from "../../shared/api.ts";
+import { LarderError } from "../../shared/errors.ts";
+import { LIMITS } from "../../shared/limits.ts";
+import { isHex32 } from "./event.ts";
+import { parseSearch, relevance } from "./search.ts";
+
+declare const parsed: unique symbol;
+
+/** A filter with known keys only, lists without repeats, and valid lower-case keys in `ids` and `authors`. */
+export type ParsedFilter = Filter & { readonly [parsed]: true };
+
+export interface TagCondition {
+  name: string;
+  /** The event needs one of them. */
+  values: string[];
+}
+
+function invalid(field: string, expected: string): never {
+  throw new LarderError("InvalidFilter", `The filter's "${field.slice(0, 100)}" must be ${expected}.`);
+}
+
+function list<T>(field: string, value: unknown, isItem: (item: unknown) => item is T, expected: string): T[] {
+  if (!Array.isArray(value)) invalid(field, expected);
+  if (value.length > LIMITS.listValues) {
+    throw new LarderError("LimitExceeded", `"${field.slice(0, 100)}" has over 20,000 values. Split the call.`);
+  }
+  return value.every(isItem) ? value : invalid(field, expected);
+}
+
+const isString = (item: unknown): item is string => typeof item === "string";
+const isInteger = (item: unknown): item is number => Number.isInteger(item);
+const unique = <T>(items: T[]): T[] => (items.length > 1 ? [...new Set(items)] : items);
+
+function parseField(field: string, value: unknown): unknown {
+  switch (field) {
+    case "ids":
+    case "authors":
+      return unique(
+        list(field, value, isString, "a list of hex strings")
+          .map((key) => key.toLowerCase())
+          .filter(isHex32),
+      );
+    case "kinds":
+      return unique(list(field, value, isInteger, "a list of whole numbers"));
+    case "since":
+    case "until":
+      if (typeof value !== "number" || !Number.isFinite(value)) invalid(field, "a number of seconds");
+      return field === "since" ? Math.ceil(value) : Math.floor(value);
+    case "limit":
+      return isInteger(value) && value >= 0 ? value : invalid(field, "a whole number, 0 or more");
+    case "search":
+      return isString(value) ? value : invalid(field, "a string");
+    default:
+      return /^[#&]/.test(field) ? unique(list(field, value, isString, "a list of strings")) : undefined;
+  }
+}
+
+export function parseFilter(input: unknown): ParsedFilter {
+  if (typeof input !== "object" || input === null || Array.isArray(input)) {
+    throw new LarderError("InvalidFilter", "A filter must be an object, such as { kinds: [1] }.");
+  }
+  const filter: Record<string, unknown> = {};
+  for (const [field, given] of Object.entries(input)) {
+    const value = given === undefined ? undefined : parseField(field, given);
+    if (value !== undefined) filter[field] = value;
+  }
+  return filter as unknown as ParsedFilter;
+}
+
+/** Takes one filter or a list of them. */
+export function parseFilters(input: unknown): ParsedFilter[] {
+  const filters: unknown[] = Array.isArray(input) ? input : [input];
+  if (filters.length > LIMITS.filters) {
+    throw new LarderError("LimitExceeded", "A call takes 200 filters at most. Split it.");
+  }
+  return filters.map(parseFilter);
+}
+
+/** The filter's tag conditions, all of which must hold. `&t` gives one for each of its values. */
+export function tagConditions(filter: Filter): TagCondition[] {
+  const conditions: TagCondition[] = [];
+  for (const [field, value] of Object.entries(filter)) {
+    if ((field[0] !== "#" && field[0] !== "&") || value === undefined) continue;
+    const name = field.slice(1);
+    const values = value as string[];
+    if (field[0] === "#" || values.length === 0) conditions.push({ name, values });
+    else for (const one of values) conditions.push({ name, values: [one] });
+  }
+  return conditions;
+}
+
+/** A test of every condition but `limit`. */
+export function matcher(filter: Filter): (event: NostrEvent) => boolean {
+  const ids = filter.ids && new Set(filter.ids);
+  const authors = filter.authors && new Set(filter.authors);
+  const kinds = filter.kinds && new Set(filter.kinds);
+  const tags = tagConditions(filter).map(({ name, values }) => ({ name, values: new Set<string | undefined>(values) }));
+  const search = parseSearch(filter.search);
+  const { since = -Infinity, until = Infinity } = filter;
+  return (event) =>
+    event.created_at >= since &&
+    event.created_at <= until &&
+    (!kinds || kinds.has(event.kind)) &&
+    (!authors || authors.has(event.pubkey)) &&
+    (!ids || ids.has(event.id)) &&
+    tags.every(({ name, values }) => event.tags.some((tag) => tag[0] === name && values.has(tag[1]))) &&
+    (!search || relevance(search, event) > 0);
+}

@@ -1,0 +1,26 @@
+import { LarderError } from "../../shared/errors.ts";
+
+/** Relays count a longer `d` as empty. */
+const MOST_D_BYTES = 255;
+/** What `{namespace}/{category}/v1` adds to the two names. */
+const FRAME_BYTES = "//v1".length;
+
+const bytes = (name: string): number => new TextEncoder().encode(name).length;
+
+function checkName(name: unknown, room: number, error: "InvalidNamespace" | "InvalidCategory", what: string): string {
+  if (typeof name !== "string" || name === "" || name.includes("/") || !name.isWellFormed()) {
+    throw new LarderError(error, `${what} must be a non-empty string without "/".`);
+  }
+  if (bytes(name) > room) throw new LarderError(error, `${what} must be at most ${room} bytes long here.`);
+  return name;
+}
+
+/** It must leave room for a category of one byte. */
+export function parseNamespace(name: unknown): string {
+  return checkName(name, MOST_D_BYTES - FRAME_BYTES - 1, "InvalidNamespace", "A namespace");
+}
+
+/** The name of a category or a map. */
+export function parseCategory(namespace: string, name: unknown): string {
+  return checkName(name, MOST_D_BYTES - FRAME_BYTES - bytes(namespace), "InvalidCategory", "A category or map name");
+}

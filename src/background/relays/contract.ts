@@ -1,0 +1,78 @@
+import type { Delivery, Filter, NostrEvent } from "../../shared/api.ts";
+import type { MirrorCalls } from "../../shared/dashboard/mirrors.ts";
+import type { RelayCalls } from "../../shared/dashboard/relays.ts";
+import type { Teardown } from "../platform/contract.ts";
+import type { EventTemplate } from "../protocol/event.ts";
+import type { ParsedFilter } from "../protocol/filter.ts";
+import type { EventText } from "../store/contract.ts";
+
+/**
+ * Who a connection may authenticate as (NIP-42), when the relay demands it. Each identity has its own connection to
+ * a relay, and requests without one share a connection that never authenticates.
+ */
+export interface Identity {
+  pubkey: string;
+  sign(template: EventTemplate): Promise<NostrEvent>;
+}
+
+export interface RequestOptions {
+  identity?: Identity;
+  signal?: AbortSignal;
+}
+
+export type PublishResult =
+  /** The relay said `OK true`. A `duplicate:` reason can mean that it kept another version. */
+  | { outcome: "accepted"; reason: string }
+  /** The relay said no, in its own words, and will say so again. */
+  | { outcome: "refused"; reason: string }
+  /** No connection, no answer, or a passing refusal such as `rate-limited:`. */
+  | { outcome: "failed"; reason: string };
+
+/** `complete` means a real EOSE on every page. A time-out, a refusal or a lost connection is never complete. */
+export type ReadResult = { complete: true } | { complete: false; reason: string };
+
+export interface LiveHandlers {
+  event(event: NostrEvent): void;
+  /** The subscription is open and its stored matches have come. Runs again after every reconnection. */
+  caughtUp?(): void;
+  /** The subscription was lost, and will be opened again. */
+  lost?(reason: string): void;
+}
+
+/**
+ * Connections to relays, opened on demand and closed when idle. Nothing here rejects or hangs. Events that it hands
+ * on have a valid shape and match the filter that was sent; the caller checks their id and signature.
+ */
+export interface Pool {
+  publish(url: string, event: NostrEvent, options?: RequestOptions): Promise<PublishResult>;
+  /** Every match, paging past result caps, or the newest `filter.limit`. Waits for `receive` between pages. */
+  read(
+    url: string,
+    filter: Filter,
+    receive: (events: NostrEvent[]) => Promise<void> | void,
+    options?: RequestOptions,
+  ): Promise<ReadResult>;
+  /** Keeps a subscription open through reconnections, with its filters unchanged. */
+  subscribe(url: string, filters: Filter[], handlers: LiveHandlers, options?: RequestOptions): Teardown;
+  /** Runs when a relay connects after a failure, or when the user asks to retry it. */
+  onRecovered(listener: (url: string) => void): Teardown;
+}
+
+/** The relays that the user chose, as normal addresses. */
+export interface RelayList {
+  urls(): Promise<string[]>;
+  onChange(listener: (change: { added: string[]; removed: string[] }) => void): Teardown;
+  dashboard: RelayCalls;
+}
+
+/** The event store's calls that reach past this device. */
+export interface RelayedStore {
+  /** The store's answer, merged with the archive relay's when there is one. */
+  query(filters: ParsedFilter[]): Promise<EventText[]>;
+  replaceable(kind: number, author: string, identifier: string): Promise<EventText | undefined>;
+  load(filters: ParsedFilter[]): Promise<EventText[]>;
+  broadcast(candidate: unknown): Promise<Delivery>;
+  /** Picks up mirrors and forwarding after the worker starts. */
+  resume(): Promise<void>;
+  dashboard: MirrorCalls;
+}

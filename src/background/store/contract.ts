@@ -1,0 +1,66 @@
+import type { AddResult, NostrEvent } from "../../shared/api.ts";
+import type { EventCalls, Position } from "../../shared/dashboard/events.ts";
+import type { Teardown } from "../platform/contract.ts";
+import type { ParsedFilter } from "../protocol/filter.ts";
+
+/** A stored event's JSON, which goes to the page unparsed. */
+export type EventText = string;
+
+/** Events that eviction and `remove` must leave. */
+export interface Protection {
+  authors?: string[];
+  ids?: string[];
+  /** Spares from eviction, but not from `remove`, whatever arrived after this sequence number. */
+  after?: number;
+}
+
+export interface Arrivals {
+  texts: EventText[];
+  /** The sequence number to go on from. */
+  through: number;
+  more: boolean;
+}
+
+/** Where a stream stood when its page lost the worker. */
+export interface Resume {
+  after: number;
+  /** Ids that the page holds, of which it wants to know the ones now gone. */
+  held: string[];
+}
+
+export interface StreamBatch {
+  added: EventText[];
+  removed: string[];
+  through: number;
+}
+
+export interface EventStore {
+  /**
+   * Checks anything at all, and resolves once the good events are committed. Copies of one event, stored or still
+   * in flight, cost one signature check between them. Callers bound what they have in flight: about 2,000 is plenty.
+   */
+  add(candidates: unknown[]): Promise<AddResult[]>;
+  /**
+   * What `add` checks, without storing: keeps the candidates that are valid, and not expired, deleted, banned or
+   * superseded by a stored version.
+   */
+  vet(candidates: unknown[]): Promise<NostrEvent[]>;
+  query(filters: ParsedFilter[]): Promise<EventText[]>;
+  count(filters: ParsedFilter[]): Promise<number>;
+  replaceable(kind: number, author: string, identifier: string): Promise<EventText | undefined>;
+  lookup(text: string, limit: number): Promise<{ pubkey: string }[]>;
+  remove(filters: ParsedFilter[]): Promise<number>;
+  /** The id and time of every match, in no order, with no limit. */
+  positions(filter: ParsedFilter): Promise<Position[]>;
+  /** Up to `most` matches (and about 2 MiB) in order of arrival. Each stored event has a sequence number from 1 up. */
+  arrivals(filters: ParsedFilter[], after: number, most: number): Promise<Arrivals>;
+  /** How many stored events arrived after a sequence number. */
+  countAfter(after: number): Promise<number>;
+  /** The first batch is the stored result, or what was missed since `resume`. Resolves after sending it. */
+  stream(filters: ParsedFilter[], resume: Resume | undefined, send: (batch: StreamBatch) => void): Promise<Teardown>;
+  /** Runs after each commit that stored an event. */
+  onStored(listener: () => void): Teardown;
+  /** Adds a source that is asked before every eviction and `remove`. */
+  protect(source: () => Promise<Protection>): void;
+  dashboard: EventCalls;
+}

@@ -1,0 +1,66 @@
+/** Carries strings between the page's provider and the worker. It connects at the first frame, not before. */
+import type { Browser, Runtime } from "webextension-polyfill";
+import { EXTENSION_GONE, OPEN_EVENT, PAGE_PORT, toPage, toWorker, WORKER_LOST } from "../shared/messages.ts";
+
+// Ports work alike in both browsers, so the polyfill's weight stays out of every page.
+declare const chrome: Pick<Browser, "runtime">;
+
+function serve(channel: string): void {
+  const name = PAGE_PORT + crypto.getRandomValues(new Uint32Array(3)).join("-");
+  let port: Runtime.Port | undefined;
+
+  function deliver(detail: unknown): void {
+    window.dispatchEvent(new CustomEvent(toPage(channel), { detail }));
+  }
+
+  function lose(): void {
+    port = undefined;
+    deliver(chrome.runtime?.id ? WORKER_LOST : EXTENSION_GONE);
+  }
+
+  function connect(): Runtime.Port {
+    const opened = chrome.runtime.connect({ name });
+    opened.onMessage.addListener(deliver);
+    opened.onDisconnect.addListener(() => {
+      // Reading the error marks it as handled.
+      void chrome.runtime?.lastError;
+      if (port === opened) lose();
+    });
+    return opened;
+  }
+
+  window.addEventListener(toWorker(channel), (event) => {
+    // In Chrome an update leaves this script running with no extension behind it.
+    if (!chrome.runtime?.id) return;
+    event.preventDefault();
+    const piece: unknown = (event as CustomEvent).detail;
+    if (typeof piece !== "string" || piece === "") return;
+    try {
+      (port ??= connect()).postMessage(piece);
+    } catch {
+      lose();
+    }
+  });
+
+  // Chrome drops the port of a page in the back/forward cache without telling it, so leave first and start afresh.
+  let cached = false;
+  window.addEventListener("pagehide", (event) => {
+    if (!event.isTrusted || !event.persisted) return;
+    cached = true;
+    port?.disconnect();
+    port = undefined;
+  });
+  window.addEventListener("pageshow", () => {
+    if (cached) lose();
+    cached = false;
+  });
+}
+
+let served = false;
+window.addEventListener(OPEN_EVENT, (event) => {
+  const channel: unknown = (event as CustomEvent).detail;
+  // One channel a page: a second would get a new id, and with it a new approval window after each refusal.
+  if (typeof channel !== "string" || served) return;
+  served = true;
+  serve(channel);
+});

@@ -1,0 +1,98 @@
+/** Streams as async generators. They are objects of our own, since a real generator cannot end a waiting `next()`. */
+import { LarderError } from "../shared/errors.ts";
+import { LIMITS } from "../shared/limits.ts";
+import type { Method } from "../shared/messages.ts";
+import type { Link } from "./link.ts";
+
+export interface Source<Part, Item> {
+  method: Method;
+  /** The arguments as a JSON list, with the position reached. */
+  args(): string;
+  items(part: Part): Item[];
+  /** How many unread events an item stands for. One by default. */
+  weight?(item: Item): number;
+}
+
+type Step<Item> = IteratorResult<Item, void>;
+const DONE = (): Step<never> => ({ done: true, value: undefined });
+
+/** Opens the stream at once. If `prepare` throws, the first `next()` rejects with its error. */
+export function openStream<Part, Item>(link: Link, prepare: () => Source<Part, Item>): AsyncGenerator<Item, void> {
+  let unread: ({ item: Item; weight: number } | undefined)[] = [];
+  let head = 0;
+  let live = 0;
+  let ended = false;
+  let failure: Error | undefined;
+  let close = (): void => {};
+  const readers: ((step: Step<Item> | Promise<never>) => void)[] = [];
+
+  function serve(): void {
+    while (readers.length > 0 && (ended || head < unread.length)) {
+      const reader = readers.shift()!;
+      const next = unread[head];
+      if (next) {
+        unread[head++] = undefined;
+        live -= next.weight;
+        reader({ done: false, value: next.item });
+      } else {
+        reader(failure ? Promise.reject(failure) : DONE());
+        failure = undefined;
+      }
+    }
+    if (head * 2 >= unread.length) [unread, head] = [unread.slice(head), 0];
+  }
+
+  function end(error?: Error): void {
+    ended = true;
+    failure = error;
+    close();
+    serve();
+  }
+
+  function cancel(): void {
+    [unread, head] = [[], 0];
+    end();
+  }
+
+  try {
+    const source = prepare();
+    let stored = true;
+    close = link.open({
+      method: source.method,
+      args: source.args,
+      part(part): void {
+        for (const item of source.items(part as Part)) {
+          const weight = stored ? 0 : (source.weight?.(item) ?? 1);
+          unread.push({ item, weight });
+          live += weight;
+        }
+        stored = false;
+        serve();
+        if (live <= LIMITS.unreadEvents) return;
+        end(new LarderError("LimitExceeded", "The stream has over 10,000 unread events. Read it faster, or end it."));
+      },
+      result: () => end(),
+      error: end,
+    });
+  } catch (error) {
+    end(error as Error);
+  }
+
+  // The prototype of all async iterators gives `Symbol.asyncIterator`, and `Symbol.asyncDispose` where there is one.
+  const asyncIterator = Object.getPrototypeOf(Object.getPrototypeOf(async function* () {}.prototype)) as object;
+  return Object.assign(Object.create(asyncIterator) as AsyncGenerator<Item, void>, {
+    next: () =>
+      new Promise<Step<Item>>((resolve) => {
+        readers.push(resolve);
+        serve();
+      }),
+    async return(): Promise<Step<Item>> {
+      cancel();
+      return DONE();
+    },
+    async throw(error: unknown): Promise<never> {
+      cancel();
+      throw error;
+    },
+  });
+}
