@@ -1,0 +1,78 @@
+/** Starts a browser on a profile, and does the few things that differ between Chromium and Firefox. */
+import puppeteer, { type Browser, type Page } from "puppeteer-core";
+import manifest from "../../manifest.json" with { type: "json" };
+import { BROWSERS, findBrowser, type BrowserName } from "./find-browser.ts";
+
+const GECKO_ID = manifest.browser_specific_settings.gecko.id;
+/** Fixed, so that a temporary add-on finds its storage again after a restart. */
+const FIREFOX_UUID = "6c617264-6572-4000-8000-000000000001";
+
+export interface LaunchOptions {
+  name: BrowserName;
+  profile: string;
+  headless: boolean;
+  args: string[];
+}
+
+export function launchBrowser({ name, profile, headless, args }: LaunchOptions): Promise<Browser> {
+  const executablePath = findBrowser(name);
+  if (!executablePath) throw new Error(`Install ${name}, or set ${BROWSERS[name].setting} to its path.`);
+  const common = { executablePath, headless, userDataDir: profile, protocolTimeout: 3_600_000, defaultViewport: null };
+  if (name === "firefox") {
+    return puppeteer.launch({
+      ...common,
+      browser: "firefox",
+      args: ["--remote-allow-system-access", ...args],
+      extraPrefsFirefox: {
+        "extensions.webextensions.uuids": JSON.stringify({ [GECKO_ID]: FIREFOX_UUID }),
+        "extensions.webextensions.keepStorageOnUninstall": true,
+        "extensions.webextensions.keepUuidOnUninstall": true,
+      },
+    });
+  }
+  return puppeteer.launch({
+    ...common,
+    pipe: true,
+    enableExtensions: true,
+    // A debugger attached to the worker would keep it from ever being stopped as idle.
+    targetFilter: (target) => target.type() !== "service_worker",
+    args: [
+      "--disable-background-networking",
+      "--disable-component-update",
+      "--disable-sync",
+      "--disable-quic",
+      "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost, EXCLUDE *.localhost",
+      ...(process.getuid?.() === 0 ? ["--no-sandbox"] : []),
+      ...args,
+    ],
+  });
+}
+
+/** Installs the extension, and resolves to the root of its addresses. */
+export async function installExtension(name: BrowserName, browser: Browser, folder: string): Promise<string> {
+  const id = await browser.installExtension(folder);
+  return name === "firefox" ? `moz-extension://${FIREFOX_UUID}/` : `chrome-extension://${id}/`;
+}
+
+interface Bidi {
+  send(method: string, params: object): Promise<{ result: { type?: string; contexts: { context: string }[] } }>;
+}
+
+/** Stops the worker as the browser does when it is idle. */
+export async function stopWorker(name: BrowserName, browser: Browser, page: Page): Promise<void> {
+  if (name === "chromium") {
+    const session = await page.createCDPSession();
+    await session.send("ServiceWorker.enable");
+    await session.send("ServiceWorker.stopAllWorkers");
+    return session.detach();
+  }
+  const { connection } = browser as unknown as { connection: Bidi };
+  const tree = await connection.send("browsingContext.getTree", { "moz:scope": "chrome" });
+  const { result } = await connection.send("script.evaluate", {
+    expression: `WebExtensionPolicy.getByID("${GECKO_ID}").extension
+      .terminateBackground({ ignoreDevToolsAttached: true, disableResetIdleForTest: true })`,
+    target: { context: tree.result.contexts[0]!.context },
+    awaitPromise: true,
+  });
+  if (result.type !== "success") throw new Error(`Firefox did not stop the worker: ${JSON.stringify(result)}`);
+}

@@ -1,0 +1,38 @@
+import { createServer } from "node:http";
+import type { AddressInfo } from "node:net";
+import { extname } from "node:path";
+
+export interface Served {
+  body: string | Uint8Array;
+  headers?: Record<string, string>;
+}
+
+export interface TestSite {
+  origin: string;
+  close(): Promise<void>;
+}
+
+const TYPES: Record<string, string> = {
+  ".js": "text/javascript",
+  ".mjs": "text/javascript",
+  ".css": "text/css",
+  ".json": "application/json",
+  ".wasm": "application/wasm",
+};
+
+/** Serves files by path on a free loopback port, which makes it an origin of its own. Any other path is a blank page. */
+export async function serveSite(files: Record<string, string | Served> = {}): Promise<TestSite> {
+  const server = createServer((request, response) => {
+    const path = new URL(request.url ?? "/", "http://localhost").pathname;
+    const file = files[path] ?? "<!doctype html><title>Site</title><body></body>";
+    const { body, headers } = typeof file === "string" ? { body: file, headers: {} } : file;
+    response
+      .writeHead(200, { "content-type": TYPES[extname(path)] ?? "text/html; charset=utf-8", ...headers })
+      .end(body);
+  });
+  await new Promise<void>((resolve) => server.listen(0, "127.0.0.1", resolve));
+  return {
+    origin: `http://127.0.0.1:${(server.address() as AddressInfo).port}`,
+    close: () => new Promise((resolve) => server.close(() => resolve()).closeAllConnections()),
+  };
+}
