@@ -1,0 +1,32 @@
+/** The pages' words, from `_locales`. A message names its blanks as `{name}`. */
+import type { ComponentChildren } from "preact";
+import browser from "webextension-polyfill";
+import type messages from "../_locales/en/messages.json";
+
+export type MessageKey = keyof typeof messages;
+type Stem<Key> = Key extends `${infer Name}_other` ? Name : never;
+/** A message that has a form for each plural category of the language: `name_one`, `name_other`. */
+export type PluralKey = Stem<MessageKey>;
+type Blanks = Record<string, string | number>;
+
+const BLANK = /\{(\w+)\}/g;
+
+function fill(message: string, blanks: Blanks): string {
+  return message.replace(BLANK, (_, name: string) => blanks[name]?.toLocaleString() ?? "");
+}
+
+export function t(key: MessageKey, blanks: Blanks = {}): string {
+  return fill(browser.i18n.getMessage(key), blanks);
+}
+
+export function plural(key: PluralKey, count: number, blanks: Blanks = {}): string {
+  const form = new Intl.PluralRules(t("language")).select(count);
+  const message = browser.i18n.getMessage(`${key}_${form}`) || browser.i18n.getMessage(`${key}_other`);
+  return fill(message, { ...blanks, count });
+}
+
+/** Sets each blank in bold, and apart, so that a name from outside cannot reorder the sentence around it. */
+export function emphasised(key: MessageKey, blanks: Record<string, string>): ComponentChildren {
+  const parts = browser.i18n.getMessage(key).split(BLANK);
+  return parts.map((part, i) => (i % 2 === 0 ? part : <strong dir="auto">{blanks[part]}</strong>));
+}
