@@ -1,0 +1,42 @@
+import { decrypt, encrypt, getConversationKey } from "nostr-tools/nip44";
+import { finalizeEvent } from "nostr-tools/pure";
+import type { NostrEvent } from "../../shared/api.ts";
+import { LarderError } from "../../shared/errors.ts";
+import type { EventTemplate } from "../protocol/event.ts";
+import type { Signer } from "./contract.ts";
+
+/** NIP-44 pads one byte more into an event over 64 KiB, which is where many relays stop. */
+const MAX_PLAINTEXT_BYTES = 40_960;
+
+export function signWith(secret: Uint8Array, { kind, created_at, tags, content }: EventTemplate): NostrEvent {
+  // nostr-tools writes to its argument, and marks it as verified.
+  const { id, pubkey, sig } = finalizeEvent({ kind, created_at, tags, content }, secret);
+  return { id, pubkey, created_at, kind, tags, content, sig };
+}
+
+export function createLocalSigner(secret: Uint8Array, pubkey: string): Signer {
+  let shared: Uint8Array | undefined;
+  const conversationKey = (): Uint8Array => (shared ??= getConversationKey(secret, pubkey));
+  return {
+    pubkey,
+    maxPlaintextBytes: MAX_PLAINTEXT_BYTES,
+    async sign(template) {
+      try {
+        return signWith(secret, template);
+      } catch {
+        throw new LarderError("SigningFailed", "The event is malformed, and was not signed.");
+      }
+    },
+    async encrypt(plaintext) {
+      if (plaintext === "") throw new LarderError("EncryptionFailed", "An empty text cannot be encrypted.");
+      return encrypt(plaintext, conversationKey());
+    },
+    async decrypt(ciphertext) {
+      try {
+        return decrypt(ciphertext, conversationKey());
+      } catch {
+        throw new LarderError("DecryptionFailed", "The value is damaged, or was encrypted to another key.");
+      }
+    },
+  };
+}
