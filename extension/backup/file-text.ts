@@ -1,0 +1,69 @@
+/** A file as a stream of text, whatever its compression, encoding and line ends. */
+import { Gunzip } from "fflate";
+
+export interface Reading {
+  /** Bytes of the file itself, before any unpacking. */
+  bytesRead: number;
+  /** The file could not be read or unpacked to its end. */
+  cutShort: boolean;
+}
+
+const SLICE_BYTES = 256 * 1024;
+/** gzip can expand a thousandfold, so it is fed in small steps. */
+const GZIP_STEP_BYTES = 8 * 1024;
+const SNIFF_BYTES = 64;
+
+export async function readHead(file: Blob, length: number): Promise<Uint8Array<ArrayBuffer>> {
+  return new Uint8Array(await file.slice(0, length).arrayBuffer());
+}
+
+async function* slices(file: Blob): AsyncGenerator<Uint8Array> {
+  for (let at = 0; at < file.size; at += SLICE_BYTES) yield readHead(file.slice(at), SLICE_BYTES);
+}
+
+/** `DecompressionStream` would refuse joined archives, and drop what it had unpacked when it met a fault. */
+async function* unpacked(file: Blob, reading: Reading): AsyncGenerator<Uint8Array> {
+  const ready: Uint8Array[] = [];
+  const gunzip = new Gunzip((bytes) => void ready.push(bytes));
+  try {
+    const [first, second] = await readHead(file, 2);
+    const isGzip = first === 0x1f && second === 0x8b;
+    const step = isGzip ? GZIP_STEP_BYTES : SLICE_BYTES;
+    for await (const slice of slices(file)) {
+      for (let at = 0; at < slice.length; at += step) {
+        const bytes = slice.subarray(at, at + step);
+        reading.bytesRead += bytes.length;
+        if (isGzip) gunzip.push(bytes);
+        else ready.push(bytes);
+        yield* ready.splice(0);
+      }
+    }
+    if (isGzip) gunzip.push(new Uint8Array(), true);
+  } catch {
+    reading.cutShort = true;
+  }
+  yield* ready;
+}
+
+/** Without a byte-order mark, UTF-16 shows in the zero byte beside each ASCII character. */
+function encodingOf(head: Uint8Array): string {
+  if (head[0] === 0xff && head[1] === 0xfe) return "utf-16le";
+  if (head[0] === 0xfe && head[1] === 0xff) return "utf-16be";
+  const zeros = (side: number): number => head.filter((byte, i) => byte === 0 && i % 2 === side).length;
+  if (zeros(1) > head.length / 4 && zeros(0) === 0) return "utf-16le";
+  return zeros(0) > head.length / 4 && zeros(1) === 0 ? "utf-16be" : "utf-8";
+}
+
+/** Every line end comes out as `\n`. Keeps `reading` up to date. */
+export async function* fileText(file: Blob, reading: Reading): AsyncGenerator<string> {
+  let decoder: TextDecoder | undefined;
+  let afterReturn = false;
+  for await (const bytes of unpacked(file, reading)) {
+    if (bytes.length === 0) continue;
+    decoder ??= new TextDecoder(encodingOf(bytes.subarray(0, SNIFF_BYTES)));
+    const text = decoder.decode(bytes, { stream: true });
+    if (text === "") continue;
+    yield (afterReturn && text[0] === "\n" ? text.slice(1) : text).replace(/\r\n?/g, "\n");
+    afterReturn = text.endsWith("\r");
+  }
+}

@@ -1,0 +1,98 @@
+/** What an import did, as codes and numbers for the page to put into words. */
+import type { AddResult } from "../../src/shared/api.ts";
+import type { FileKind } from "./file-kind.ts";
+import type { Flaw, Found } from "./find-events.ts";
+
+export interface ImportCounts {
+  added: number;
+  duplicate: number;
+  superseded: number;
+  deleted: number;
+  expired: number;
+  /** By a banned author. */
+  blocked: number;
+  /** Valid, but of a kind that is never kept. */
+  ephemeral: number;
+  invalid: number;
+}
+
+export type ImportCause =
+  | Flaw
+  /** A field is missing or of the wrong type. */
+  | "badShape"
+  | "badId"
+  | "badSignature"
+  /** The id is wrong and the text has bytes that are not Unicode: the file was saved in a legacy code page. */
+  | "badEncoding";
+
+export interface ImportProblem {
+  /** Where the item starts, counted from 1. */
+  line: number;
+  cause: ImportCause;
+  /** The store's own words, in English, which name the field at fault. */
+  detail?: string;
+}
+
+export interface ImportProgress {
+  bytesRead: number;
+  totalBytes: number;
+  counts: ImportCounts;
+}
+
+export interface ImportReport {
+  counts: ImportCounts;
+  /** The first `MOST_PROBLEMS` of the invalid items. */
+  problems: ImportProblem[];
+  /** What the file is, when it holds no events. */
+  noEvents: FileKind | null;
+  /** The file could not be read or unpacked to its end. What came before the fault was imported. */
+  cutShort: boolean;
+  /** What was imported before the cancel stays. */
+  cancelled: boolean;
+}
+
+export const MOST_PROBLEMS = 100;
+
+const REFUSALS = ["duplicate", "superseded", "deleted", "expired", "blocked"] as const;
+
+export function emptyReport(): ImportReport {
+  const counts = {
+    added: 0,
+    duplicate: 0,
+    superseded: 0,
+    deleted: 0,
+    expired: 0,
+    blocked: 0,
+    ephemeral: 0,
+    invalid: 0,
+  };
+  return { counts, problems: [], noEvents: null, cutShort: false, cancelled: false };
+}
+
+function causeOf(detail: string, json: string): ImportCause {
+  if (/\bmust\b/.test(detail)) return "badShape";
+  if (/\bover\b|large/.test(detail)) return "tooLarge";
+  if (/\bsig/.test(detail)) return "badSignature";
+  if (/\bid\b/.test(detail)) return json.includes("\ufffd") ? "badEncoding" : "badId";
+  return "badShape";
+}
+
+/** Adds a run of items to a report. `results` has the store's answer for each one that is an event. */
+export function tally({ counts, problems }: ImportReport, items: Found[], results: AddResult[]): void {
+  function invalid(problem: ImportProblem): void {
+    if (counts.invalid++ < MOST_PROBLEMS) problems.push(problem);
+  }
+  let next = 0;
+  for (const item of items) {
+    if ("flaw" in item) {
+      invalid({ line: item.line, cause: item.flaw });
+      continue;
+    }
+    const { ok, reason = "" } = results[next++]!;
+    const refusal = REFUSALS.find((name) => reason.startsWith(`${name}:`));
+    const detail = reason.replace(/^invalid:\s*/, "");
+    if (refusal) counts[refusal]++;
+    else if (!ok) invalid({ line: item.line, cause: causeOf(detail, item.json), detail });
+    else counts[Number(item.kind) >= 20000 && Number(item.kind) < 30000 ? "ephemeral" : "added"]++;
+  }
+}

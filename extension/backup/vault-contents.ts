@@ -1,0 +1,43 @@
+/** What a backup holds once it is decrypted. */
+import * as v from "valibot";
+import { damaged } from "./sealed-file.ts";
+
+const strings = v.array(v.string());
+
+const Contents = v.object({
+  createdAt: v.number(),
+  key: v.nullable(
+    v.object({
+      pubkey: v.string(),
+      /** Under the backup's passphrase. */
+      pairingCode: v.string(),
+      hasPassphrase: v.boolean(),
+      autoLockMinutes: v.nullable(v.number()),
+    }),
+  ),
+  relays: strings,
+  grants: v.array(
+    v.object({
+      site: v.object({ origin: v.string(), top: v.optional(v.string()) }),
+      scope: v.variant("type", [
+        v.object({ type: v.literal("events") }),
+        v.object({ type: v.literal("namespace"), name: v.string() }),
+      ]),
+      state: v.picklist(["allowed", "blocked"]),
+    }),
+  ),
+  sites: v.object({ openStore: v.boolean() }),
+  store: v.object({ budgetBytes: v.number(), protectedAuthors: strings, bannedAuthors: strings }),
+  mirrors: v.array(v.object({ pubkey: v.string(), choices: v.record(v.string(), v.boolean()) })),
+  archive: v.nullable(v.string()),
+  /** Sync's own dump, which has a version of its own. */
+  appData: v.string(),
+});
+
+export type VaultContents = v.InferOutput<typeof Contents>;
+
+export function parseContents(text: string): VaultContents {
+  const parsed = v.safeParse(v.pipe(v.string(), v.parseJson(), Contents), text);
+  if (parsed.success) return parsed.output;
+  throw damaged();
+}

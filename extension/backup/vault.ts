@@ -1,0 +1,120 @@
+/** The encrypted backup of app data, key and settings. Stored events are exported apart from it. */
+import { DEFAULT_MIRROR_CHOICES } from "../../src/shared/dashboard/mirrors.ts";
+import type { Grant } from "../../src/shared/dashboard/sites.ts";
+import type { DashboardTable } from "../../src/shared/dashboard/table.ts";
+import { LarderError, reportOf, type ErrorReport } from "../../src/shared/errors.ts";
+import { openFile, sealFile } from "./sealed-file.ts";
+import { parseContents, type VaultContents } from "./vault-contents.ts";
+
+export { isSealedFile as isBackup } from "./sealed-file.ts";
+
+export type BackupPart = "appData" | "relays" | "grants" | "settings" | "mirrors" | "archive";
+
+export interface RestoreReport {
+  /** When the backup was made, in milliseconds since the epoch. */
+  createdAt: number;
+  /** `protected`: restored, with the backup's passphrase as its own. `kept`: this profile had it already. */
+  key: "none" | "kept" | "restored" | "protected";
+  /** How many of each were restored. */
+  appData: number;
+  relays: number;
+  grants: number;
+  mirrors: number;
+  /** What could not be restored. The rest was, and restoring again is safe. */
+  failures: (ErrorReport & { part: BackupPart })[];
+}
+
+/** Rejects with `SignerLocked` while the key is locked. */
+export async function createBackup(table: DashboardTable, passphrase: string): Promise<Blob> {
+  if (!passphrase) throw new LarderError("InvalidArgument", "Enter a passphrase for the backup.");
+  const { pubkey, hasPassphrase, autoLockMinutes } = await table.signer.state();
+  const pairingCode = pubkey && (await table.signer.pairingCode(passphrase));
+  const contents: VaultContents = {
+    createdAt: Date.now(),
+    key: pubkey && pairingCode ? { pubkey, pairingCode, hasPassphrase, autoLockMinutes } : null,
+    relays: (await table.relays.list()).map(({ url }) => url),
+    grants: (await table.sites.list()).map(({ site, scope, state }) => ({ site, scope, state })),
+    sites: await table.sites.settings(),
+    store: await table.events.settings(),
+    mirrors: (await table.mirrors.list()).map((mirror) => ({ pubkey: mirror.pubkey, choices: { ...mirror.choices } })),
+    archive: (await table.mirrors.archive())?.url ?? null,
+    appData: await table.appData.dump(),
+  };
+  return sealFile(JSON.stringify(contents), passphrase);
+}
+
+async function restoreKey(
+  { key }: VaultContents,
+  passphrase: string,
+  { signer }: DashboardTable,
+  force: boolean,
+): Promise<RestoreReport["key"]> {
+  if (!key) return "none";
+  const { pubkey } = await signer.state();
+  if (pubkey === key.pubkey) return "kept";
+  if (pubkey !== null && !force) {
+    throw new LarderError(
+      "InvalidKey",
+      "Larder holds another key, which this would replace. Save and forget it first.",
+    );
+  }
+  await signer.import(key.pairingCode, { passphrase, force });
+  await signer.setAutoLock(key.autoLockMinutes);
+  if (key.hasPassphrase) return "protected";
+  await signer.setPassphrase(null);
+  return "restored";
+}
+
+async function restoreSettings({ store, sites }: VaultContents, table: DashboardTable): Promise<void> {
+  await table.sites.configure(sites);
+  const here = await table.events.settings();
+  const union = (own: string[], added: string[], except: string[]): string[] => [
+    ...new Set([...own, ...added.filter((pubkey) => !except.includes(pubkey))]),
+  ];
+  await table.events.configure({
+    budgetBytes: store.budgetBytes,
+    protectedAuthors: union(here.protectedAuthors, store.protectedAuthors, here.bannedAuthors),
+    bannedAuthors: union(here.bannedAuthors, store.bannedAuthors, here.protectedAuthors),
+  });
+}
+
+function subjectOf({ site, scope }: Pick<Grant, "site" | "scope">): string {
+  return JSON.stringify([site.origin, site.top, scope.type === "namespace" && scope.name]);
+}
+
+/**
+ * Adds a backup to this profile. Changes nothing when it rejects with `WrongPassphrase`, `DecryptionFailed` (a damaged
+ * file), `NewerVersion`, `InvalidArgument` (no backup) or `InvalidKey`: the profile holds another key, which only
+ * `force` replaces.
+ */
+export async function restoreBackup(
+  file: Blob,
+  passphrase: string,
+  table: DashboardTable,
+  options: { force?: boolean } = {},
+): Promise<RestoreReport> {
+  const contents = parseContents(await openFile(file, passphrase));
+  const key = await restoreKey(contents, passphrase, table, options.force ?? false);
+  const failures: RestoreReport["failures"] = [];
+
+  /** Resolves to the number of items that were restored. */
+  async function each<T>(part: BackupPart, items: T[], restore: (item: T) => Promise<unknown>): Promise<number> {
+    const before = failures.length;
+    for (const item of items) await restore(item).catch((error) => failures.push({ part, ...reportOf(error) }));
+    return items.length - (failures.length - before);
+  }
+
+  // A site that the user has blocked on this profile stays blocked.
+  const blocked = new Set((await table.sites.list()).filter(({ state }) => state === "blocked").map(subjectOf));
+  const open = contents.grants.filter((grant) => !blocked.has(subjectOf(grant)));
+  let appData = 0;
+  const relays = await each("relays", contents.relays, (url) => table.relays.add(url));
+  await each("appData", [contents.appData], async (dump) => (appData = await table.appData.merge(dump)));
+  const grants = await each("grants", open, ({ site, scope, state }) => table.sites.set(site, scope, state));
+  await each("settings", [contents], (saved) => restoreSettings(saved, table));
+  const mirrors = await each("mirrors", contents.mirrors, ({ pubkey, choices }) =>
+    table.mirrors.start(pubkey, { ...DEFAULT_MIRROR_CHOICES, ...choices }),
+  );
+  await each("archive", contents.archive ? [contents.archive] : [], (url) => table.mirrors.setArchive(url));
+  return { createdAt: contents.createdAt, key, appData, relays, grants, mirrors, failures };
+}
