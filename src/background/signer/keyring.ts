@@ -2,22 +2,22 @@
 import { generateSecretKey } from "nostr-tools/pure";
 import type { KeyChange, SignerCalls } from "../../shared/dashboard/signer.ts";
 import { LarderError } from "../../shared/errors.ts";
-import type { Platform } from "../platform/contract.ts";
+import type { Teardown } from "../platform/contract.ts";
 import { createListeners } from "../platform/listeners.ts";
 import { createSerial } from "../platform/serial.ts";
-import type { Signatures } from "../protocol/signature.ts";
-import type { Pool, RelayList } from "../relays/contract.ts";
+import type { RelayList } from "../relays/contract.ts";
+import type { ChannelServices } from "./bunker-channel.ts";
+import { createBunkerClient } from "./bunker-client.ts";
 import type { Keyring, Signer } from "./contract.ts";
 import { importKey, ownKey } from "./import-key.ts";
 import { createKeySafe, type KeptKey, type OpenKey } from "./key-safe.ts";
 import { createLocalSigner } from "./local-signer.ts";
 import { encodePairing } from "./pairing-code.ts";
+import { createRemoteSetup } from "./remote-setup.ts";
+import { createRemoteSigner } from "./remote-signer.ts";
 import { encodeBech32, invalidKey, seal, unseal } from "./secret-key.ts";
 
-export interface KeyringServices {
-  platform: Platform;
-  signatures: Signatures;
-  pool: Pool;
+export interface KeyringServices extends ChannelServices {
   relays: RelayList;
 }
 
@@ -29,12 +29,15 @@ function required(passphrase: string): string {
   throw new LarderError("InvalidArgument", "Enter a passphrase.");
 }
 
-export function createKeyring({ platform, relays }: KeyringServices): Keyring {
+export function createKeyring({ relays, ...services }: KeyringServices): Keyring {
+  const { platform } = services;
   const changes = createListeners();
   const unsentCounts: ((pubkey: string) => Promise<number>)[] = [];
   const oneChange = createSerial();
-  let active: Signer | undefined;
+  const remote = createRemoteSetup(services, relays, { check: checkUnsent, replace });
+  let active: { signer: Signer; close?: Teardown } | undefined;
   const safe = createKeySafe(platform, () => {
+    active?.close?.();
     active = undefined;
     platform.notify("signer");
     changes.emit();
@@ -52,19 +55,25 @@ export function createKeyring({ platform, relays }: KeyringServices): Keyring {
     throw new LarderError("SignerLocked", "Larder is locked. Open Larder, and enter your passphrase.");
   }
 
+  function activate({ account, secret }: OpenKey): NonNullable<typeof active> {
+    if (account.type !== "remote") return { signer: createLocalSigner(secret, account.pubkey) };
+    const client = createBunkerClient(remote.services, secret, account.bunker);
+    return { signer: createRemoteSigner(remote.services, client, account.pubkey), close: client.close };
+  }
+
   async function activeSigner(): Promise<Signer> {
-    const { account, secret } = await openKey();
-    return (active ??= createLocalSigner(secret, account.pubkey));
+    const key = await openKey();
+    return (active ??= activate(key)).signer;
   }
 
   /** What is lent out holds no secret, so that a lock or a key change also stops those who kept it. */
   async function lend(): Promise<Signer> {
     const { pubkey, maxPlaintextBytes } = await activeSigner();
     async function use(isActivity = true): Promise<Signer> {
-      const signer = await activeSigner();
-      if (signer.pubkey !== pubkey) throw new LarderError("SignerLocked", "Larder's key was changed. Try again.");
       if (isActivity) await safe.touch();
-      return signer;
+      const signer = await activeSigner();
+      if (signer.pubkey === pubkey) return signer;
+      throw new LarderError("SignerLocked", "Larder's key was changed. Try again.");
     }
     return {
       pubkey,
@@ -87,13 +96,13 @@ export function createKeyring({ platform, relays }: KeyringServices): Keyring {
     throw new LarderError("UnsentWrites", `${writes} not reached a relay yet. Wait, or change the key anyway.`);
   }
 
-  const replace = (key: OpenKey | null, options: KeyChange): Promise<void> =>
-    oneChange(async () => {
+  function replace(key: OpenKey | null, options: KeyChange): Promise<void> {
+    return oneChange(async () => {
       await checkUnsent(options, key?.account.pubkey);
       await safe.put(key);
+      remote.reset();
     });
-
-  const noRemote = (): Promise<never> => Promise.reject(invalidKey("Remote signers are not supported yet."));
+  }
 
   const dashboard: SignerCalls = {
     async state() {
@@ -104,9 +113,7 @@ export function createKeyring({ platform, relays }: KeyringServices): Keyring {
         hasPassphrase: key?.sealed !== undefined,
         locked: key !== null && !key.secret,
         autoLockMinutes: await safe.autoLockMinutes(),
-        offer: null,
-        authUrl: null,
-        error: null,
+        ...remote.status(),
       };
     },
     create: async (options) => replace(ownKey("local", generateSecretKey(), options.passphrase ?? ""), options),
@@ -115,9 +122,7 @@ export function createKeyring({ platform, relays }: KeyringServices): Keyring {
       await replace(imported.key, options);
       for (const url of imported.relays) await relays.dashboard.add(url);
     },
-    connect: noRemote,
-    offer: noRemote,
-    cancelOffer: noRemote,
+    ...remote.calls,
     forget: (options) => replace(null, options),
     async exportKey(passphrase) {
       const { account, secret } = await openKey();

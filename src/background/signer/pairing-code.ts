@@ -4,7 +4,7 @@ import { LarderError } from "../../shared/errors.ts";
 import { isHex32 } from "../protocol/event.ts";
 import { normalRelayUrl } from "../protocol/relay-url.ts";
 import type { Account } from "./key-safe.ts";
-import { decodeBech32, encodeBech32, mistyped, NCRYPTSEC_BYTES } from "./secret-key.ts";
+import { decodeBech32, encodeBech32, isPubkey, mistyped, NCRYPTSEC_BYTES } from "./secret-key.ts";
 
 export interface Pairing {
   /** The secret, as an `ncryptsec`. */
@@ -43,10 +43,10 @@ export function decodePairing(code: string): Pairing {
   const sealed = encodeBech32("ncryptsec", bytes.subarray(1, 1 + NCRYPTSEC_BYTES));
   const lines = new TextDecoder().decode(bytes.subarray(1 + NCRYPTSEC_BYTES)).split("\n");
   const [[type] = [], relays = [], remote = []] = lines.map((line) => line.split(" ").filter(Boolean));
-  const [pubkey, bunkerKey, ...bunkerRelays] = remote;
+  const [pubkey, bunkerKey = "", ...bunkerRelays] = remote;
   if (bytes[0] === VERSION && areRelays(relays)) {
     if (type === "local" || type === "derived") return { sealed, account: { type }, relays };
-    if (type === "remote" && isHex32(pubkey) && isHex32(bunkerKey) && bunkerRelays[0] && areRelays(bunkerRelays)) {
+    if (type === "remote" && isHex32(pubkey) && isPubkey(bunkerKey) && bunkerRelays[0] && areRelays(bunkerRelays)) {
       return { sealed, account: { type, pubkey, bunker: { pubkey: bunkerKey, relays: bunkerRelays } }, relays };
     }
   }

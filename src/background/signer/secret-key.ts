@@ -3,6 +3,7 @@ import { hkdf } from "@noble/hashes/hkdf.js";
 import { sha256 } from "@noble/hashes/sha2.js";
 import { hexToBytes, utf8ToBytes } from "@noble/hashes/utils.js";
 import { bech32 } from "@scure/base";
+import { getConversationKey } from "nostr-tools/nip44";
 import { decrypt, encrypt } from "nostr-tools/nip49";
 import { getPublicKey } from "nostr-tools/pure";
 import { LarderError } from "../../shared/errors.ts";
@@ -43,6 +44,16 @@ export function pubkeyOf(secret: Uint8Array): string {
     return getPublicKey(secret);
   } catch {
     throw invalidKey("That number cannot be a secret key. Check where it came from.");
+  }
+}
+
+/** Half of all 64-digit numbers are no point on the curve, which catches as many typing errors. */
+export function isPubkey(text: string): boolean {
+  try {
+    getConversationKey(new Uint8Array(32).fill(1), text);
+    return true;
+  } catch {
+    return false;
   }
 }
 

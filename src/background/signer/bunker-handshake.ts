@@ -1,0 +1,118 @@
+/** The two ways to start with a remote signer (NIP-46): its `bunker://` address, or our `nostrconnect://` offer. */
+import { generateSecretKey } from "nostr-tools/pure";
+import { LarderError } from "../../shared/errors.ts";
+import type { Teardown } from "../platform/contract.ts";
+import { isHex32 } from "../protocol/event.ts";
+import { normalRelayUrl } from "../protocol/relay-url.ts";
+import { BunkerFailure, openChannel, randomToken } from "./bunker-channel.ts";
+import { APPROVAL_MS, createBunkerClient, type BunkerClient, type BunkerServices } from "./bunker-client.ts";
+import type { Bunker, OpenKey } from "./key-safe.ts";
+import { invalidKey, isPubkey, mistyped, pubkeyOf } from "./secret-key.ts";
+
+export interface BunkerAddress extends Bunker {
+  /** The signer's proof that the user gave us this address. Often good for one use. */
+  token: string;
+}
+
+export interface Offer {
+  address: string;
+  /** The key once a signer has taken the offer, or null after `cancel`. */
+  taken: Promise<OpenKey | null>;
+  cancel: Teardown;
+}
+
+const NAME = "Larder";
+/** App data, the clean-up of old chunks, and relay log-ins. */
+const PERMISSIONS = "nip44_encrypt,nip44_decrypt,sign_event:30078,sign_event:5,sign_event:22242";
+const MOST_RELAYS = 5;
+const OFFER_MS = 5 * 60_000;
+/** Signers older than `switch_relays` may never answer it. */
+const SWITCH_MS = 3000;
+
+function relaysOf(urls: unknown[]): string[] {
+  return [...new Set(urls.flatMap((url) => normalRelayUrl(url) ?? []))].slice(0, MOST_RELAYS);
+}
+
+export function parseBunkerAddress(typed: string): BunkerAddress {
+  const [, key, query] = /^bunker:\/\/([^/?]*)\/?(?:\?(.*))?$/i.exec(typed.replace(/[\s\p{Cf}]/gu, "")) ?? [];
+  if (key === undefined) throw invalidKey("That is no remote signer's address. One starts with bunker://.");
+  const pubkey = key.toLowerCase();
+  if (!isPubkey(pubkey)) throw mistyped("bunker:// address");
+  // A plus in a token is a plus, though a query would make it a space.
+  const params = new URLSearchParams(query?.replaceAll("+", "%2B"));
+  const relays = relaysOf(params.getAll("relay"));
+  if (relays.length > 0) return { pubkey, relays, token: params.get("secret") ?? "" };
+  throw new LarderError("InvalidRelay", "That bunker:// address names no relay. Copy the whole of it again.");
+}
+
+async function preferredRelays(client: BunkerClient): Promise<string[]> {
+  try {
+    const result = await client.call("switch_relays", [], SWITCH_MS);
+    const urls: unknown = typeof result === "string" ? JSON.parse(result) : result;
+    return Array.isArray(urls) ? relaysOf(urls) : [];
+  } catch {
+    return [];
+  }
+}
+
+/** Learns whose key the signer holds, which need not be the one it talks with, and where it wants to be reached. */
+async function introduce(client: BunkerClient, secret: Uint8Array, bunker: Bunker): Promise<OpenKey> {
+  const pubkey = await client.call("get_public_key", [], APPROVAL_MS);
+  if (!isHex32(pubkey)) throw new BunkerFailure("The remote signer did not say whose key it holds. Connect again.");
+  const preferred = await preferredRelays(client);
+  const relays = preferred.length > 0 ? preferred : bunker.relays;
+  return { account: { type: "remote", pubkey, bunker: { pubkey: bunker.pubkey, relays } }, secret };
+}
+
+export async function connectBunker(services: BunkerServices, address: BunkerAddress): Promise<OpenKey> {
+  const secret = generateSecretKey();
+  const client = createBunkerClient(services, secret, address);
+  try {
+    const params = [address.pubkey, address.token, PERMISSIONS, JSON.stringify({ name: NAME })];
+    const result = await client.call("connect", params, APPROVAL_MS);
+    if (result === "ack" || (result && result === address.token)) return await introduce(client, secret, address);
+    throw new BunkerFailure("The remote signer did not accept the connection. Get a new address from it.");
+  } finally {
+    client.close();
+  }
+}
+
+export function makeOffer(services: BunkerServices, userRelays: string[]): Offer {
+  const { clock, stayAwake } = services.platform;
+  const [secret, token, relays] = [generateSecretKey(), randomToken(), relaysOf(userRelays)];
+  const params = new URLSearchParams(relays.map((url) => ["relay", url]));
+  for (const [name, value] of Object.entries({ secret: token, perms: PERMISSIONS, name: NAME }))
+    params.set(name, value);
+
+  let settle!: (signer: string | null | Promise<never>) => void;
+  const answered = new Promise<string | null>((resolve) => (settle = resolve));
+  // Relays show our key to anyone, so only the token tells the user's signer from a stranger.
+  const channel = openChannel(services, secret, { relays }, ({ from, result }) => {
+    if (result === token) settle(from);
+  });
+  const stopTimer = clock.after(OFFER_MS, () =>
+    settle(Promise.reject(new BunkerFailure("No remote signer took the offer in time. Make a new one."))),
+  );
+  const release = stayAwake();
+  let client: BunkerClient | undefined;
+
+  async function take(): Promise<OpenKey | null> {
+    try {
+      const pubkey = await answered.finally(stopTimer);
+      if (pubkey === null) return null;
+      client = createBunkerClient(services, secret, { pubkey, relays });
+      return await introduce(client, secret, { pubkey, relays });
+    } finally {
+      for (const teardown of [channel.close, client?.close, release]) teardown?.();
+    }
+  }
+
+  return {
+    address: `nostrconnect://${pubkeyOf(secret)}?${params.toString()}`,
+    taken: take(),
+    cancel() {
+      settle(null);
+      client?.close();
+    },
+  };
+}

@@ -1,0 +1,81 @@
+/** The dashboard's side of remote signers: connecting, the open offer, and what the user should be shown. */
+import type { KeyChange, SignerCalls, SignerState } from "../../shared/dashboard/signer.ts";
+import { LarderError, reportOf } from "../../shared/errors.ts";
+import type { RelayList } from "../relays/contract.ts";
+import { BunkerFailure, type ChannelServices } from "./bunker-channel.ts";
+import type { BunkerServices } from "./bunker-client.ts";
+import { connectBunker, makeOffer, parseBunkerAddress, type Offer } from "./bunker-handshake.ts";
+import type { OpenKey } from "./key-safe.ts";
+
+type RemoteStatus = Pick<SignerState, "offer" | "authUrl" | "error">;
+
+export interface KeyChanges {
+  /** Rejects with `UnsentWrites` if the key may not be changed now. */
+  check(options: KeyChange): Promise<void>;
+  replace(key: OpenKey, options: KeyChange): Promise<void>;
+}
+
+export interface RemoteSetup {
+  services: BunkerServices;
+  status(): RemoteStatus;
+  /** Drops an offer or a connection under way, so that a late answer cannot replace a key chosen since. */
+  reset(): void;
+  calls: Pick<SignerCalls, "connect" | "offer" | "cancelOffer">;
+}
+
+export function createRemoteSetup(base: ChannelServices, relays: RelayList, keys: KeyChanges): RemoteSetup {
+  let status: RemoteStatus = { offer: null, authUrl: null, error: null };
+  let underWay: Partial<Offer> | undefined;
+
+  function show(change: Partial<RemoteStatus>): void {
+    const before = JSON.stringify(status);
+    status = { ...status, ...change };
+    if (JSON.stringify(status) !== before) base.platform.notify("signer");
+  }
+  const services = { ...base, show };
+
+  function reset(): void {
+    underWay?.cancel?.();
+    underWay = undefined;
+    show({ offer: null, authUrl: null, error: null });
+  }
+
+  async function awaitOffer(offer: Offer, options: KeyChange): Promise<void> {
+    try {
+      const key = await offer.taken;
+      if (key && underWay === offer) await keys.replace(key, options);
+    } catch (error) {
+      if (underWay !== offer) return;
+      show({ offer: null, error: error instanceof BunkerFailure ? error.message : reportOf(error).message });
+    }
+  }
+
+  const calls: RemoteSetup["calls"] = {
+    async connect(typed, options) {
+      const address = parseBunkerAddress(typed);
+      // Checked first too, since an address is often good for one connection only.
+      await keys.check(options);
+      reset();
+      const attempt = (underWay = {});
+      const key = await connectBunker(services, address).catch((error: unknown) => {
+        throw error instanceof BunkerFailure ? new LarderError("SigningFailed", error.message) : error;
+      });
+      if (underWay !== attempt)
+        throw new LarderError("SigningFailed", "Connecting to the remote signer was cancelled.");
+      await keys.replace(key, options);
+    },
+    async offer(options) {
+      await keys.check(options);
+      const urls = await relays.urls();
+      if (urls.length === 0) throw new LarderError("InvalidRelay", "Add a relay first: the signer answers through it.");
+      reset();
+      const offer = (underWay = makeOffer(services, urls));
+      show({ offer: offer.address });
+      void awaitOffer(offer, options);
+      return offer.address;
+    },
+    cancelOffer: async () => reset(),
+  };
+
+  return { services, status: () => status, reset, calls };
+}

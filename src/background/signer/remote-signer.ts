@@ -1,0 +1,103 @@
+/** A signer on another machine. Nothing that it returns is used unchecked, since a bad value would replace a good one. */
+import { utf8ToBytes } from "@noble/hashes/utils.js";
+import { v2 } from "nostr-tools/nip44";
+import type { NostrEvent } from "../../shared/api.ts";
+import { LarderError, type ErrorName } from "../../shared/errors.ts";
+import { parseEvent, type EventTemplate } from "../protocol/event.ts";
+import { isAuthentic } from "../protocol/signature.ts";
+import { BunkerFailure } from "./bunker-channel.ts";
+import type { BunkerClient, BunkerServices } from "./bunker-client.ts";
+import type { Signer } from "./contract.ts";
+
+/**
+ * A request is itself encrypted, and fits a 64 KiB event only up to 40,960 bytes. Quoting JSON inside it can double
+ * the plaintext, and the request has some fields of its own.
+ */
+const MAX_PLAINTEXT_BYTES = 20_000;
+const REMEMBERED_CHARS = 4 * 1024 * 1024;
+
+/** NIP-44's version, nonce, length prefix and MAC. */
+const OVERHEAD_BYTES = 1 + 32 + 2 + 32;
+
+/** Whether two texts could be each other's plaintext and ciphertext, by NIP-44's padding. */
+function lengthsAgree(plaintext: string, ciphertext: string): boolean {
+  const bytes = utf8ToBytes(plaintext).length;
+  if (bytes === 0) return false;
+  // Longer texts have a longer prefix.
+  const overhead = OVERHEAD_BYTES + (bytes > 0xffff ? 4 : 0);
+  return ciphertext.length === 4 * Math.ceil((v2.utils.calcPaddedLen(bytes) + overhead) / 3);
+}
+
+function parseSigned(result: unknown): NostrEvent | string {
+  try {
+    return parseEvent(typeof result === "string" ? JSON.parse(result) : result);
+  } catch {
+    return "not JSON";
+  }
+}
+
+const fieldsOf = ({ kind, created_at, tags, content }: EventTemplate): string =>
+  JSON.stringify({ kind, created_at, tags, content });
+
+const wrong = (what: string): BunkerFailure =>
+  new BunkerFailure(`The remote signer returned ${what}. Check that it still holds your key, and try again.`);
+
+export function createRemoteSigner({ signatures, show }: BunkerServices, client: BunkerClient, pubkey: string): Signer {
+  /** Plaintexts by ciphertext, oldest first, so that reading a value again costs no round trip. */
+  const remembered = new Map<string, string>();
+  let rememberedChars = 0;
+
+  function remember(ciphertext: string, plaintext: string): void {
+    if (!remembered.has(ciphertext)) rememberedChars += ciphertext.length;
+    remembered.set(ciphertext, plaintext);
+    for (const oldest of remembered.keys()) {
+      if (rememberedChars <= REMEMBERED_CHARS) break;
+      remembered.delete(oldest);
+      rememberedChars -= oldest.length;
+    }
+  }
+
+  async function attempt<T>(failure: ErrorName, task: () => Promise<T>): Promise<T> {
+    try {
+      const value = await task();
+      show({ error: null });
+      return value;
+    } catch (error) {
+      if (!(error instanceof BunkerFailure)) throw error;
+      show({ error: error.message });
+      throw new LarderError(failure, error.message);
+    }
+  }
+
+  async function sign(template: EventTemplate): Promise<NostrEvent> {
+    const asked = fieldsOf(template);
+    const event = parseSigned(await client.call("sign_event", [asked]));
+    if (typeof event === "string") throw wrong("no event");
+    if (event.pubkey !== pubkey || fieldsOf(event) !== asked) throw wrong("another event than the one asked for");
+    if (!(await isAuthentic(event, signatures))) throw wrong("an invalid signature");
+    return event;
+  }
+
+  async function decrypt(ciphertext: string): Promise<string> {
+    const plaintext = await client.call("nip44_decrypt", [pubkey, ciphertext]);
+    if (typeof plaintext !== "string" || !lengthsAgree(plaintext, ciphertext)) throw wrong("a wrong decryption");
+    remember(ciphertext, plaintext);
+    return plaintext;
+  }
+
+  async function encrypt(plaintext: string): Promise<string> {
+    const ciphertext = await client.call("nip44_encrypt", [pubkey, plaintext]);
+    // Without the key, the only proof that a ciphertext holds the value is to have it decrypted.
+    const fits = typeof ciphertext === "string" && lengthsAgree(plaintext, ciphertext);
+    if (fits && (await decrypt(ciphertext)) === plaintext) return ciphertext;
+    throw wrong("a wrong encryption");
+  }
+
+  return {
+    pubkey,
+    maxPlaintextBytes: MAX_PLAINTEXT_BYTES,
+    sign: (template) => attempt("SigningFailed", () => sign(template)),
+    encrypt: (plaintext) => attempt("EncryptionFailed", () => encrypt(plaintext)),
+    decrypt: async (ciphertext) => remembered.get(ciphertext) ?? attempt("DecryptionFailed", () => decrypt(ciphertext)),
+  };
+}
