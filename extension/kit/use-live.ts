@@ -2,7 +2,7 @@ import { useEffect, useRef, useState } from "preact/hooks";
 import type { Topic } from "../../src/shared/dashboard/table.ts";
 import { onChange } from "../worker-calls.ts";
 import { errorText } from "./error-text.ts";
-import { paced } from "./paced.ts";
+import { paced, type Paced } from "./paced.ts";
 
 export interface Live<T> {
   /** Undefined until the first answer. It stays when a later read fails. */
@@ -15,41 +15,48 @@ export interface Live<T> {
 const GAP_MS: Partial<Record<Topic, number>> = { events: 1000, appData: 250, mirrors: 250 };
 
 /** Runs now, and again after changes to a topic, at a pace that leaves the worker to its real work. */
-export function follow(topic: Topic, run: () => Promise<void>): { now(): void; stop(): void } {
-  const pace = paced(run, GAP_MS[topic] ?? 0);
-  const watching = new AbortController();
-  // The store's answers can be costly, so a hidden page asks for none until it is shown.
-  const costly = topic === "events";
-  const stop = onChange(topic, () => (costly && document.hidden ? undefined : pace.request()));
-  if (costly) document.addEventListener("visibilitychange", () => document.hidden || pace.request(), watching);
-  pace.request();
+export function follow(topic: Topic, run: () => Promise<void>, gapMs = GAP_MS[topic] ?? 0): Omit<Paced, "request"> {
+  const { request, hurry, stop } = paced(run, gapMs);
+  let missed = false;
+  function changed(): void {
+    // The store's answers can be costly, so a hidden page asks for none until it is shown.
+    missed = topic === "events" && document.hidden;
+    if (!missed) request();
+  }
+  function shown(): void {
+    if (missed) changed();
+  }
+  const unsubscribe = onChange(topic, changed);
+  document.addEventListener("visibilitychange", shown);
+  request();
   return {
-    now: pace.hurry,
-    stop(): void {
+    hurry,
+    stop() {
+      unsubscribe();
+      document.removeEventListener("visibilitychange", shown);
       stop();
-      watching.abort();
-      pace.stop();
     },
   };
 }
 
-/** An answer of the worker that keeps itself current. It starts afresh when one of `inputs` changes. */
-export function useLive<T>(topic: Topic, read: () => Promise<T>, inputs: unknown[] = []): Live<T> {
+/** An answer of the worker that keeps itself current. It is read again at once when one of `inputs` changes. */
+export function useLive<T>(topic: Topic, read: () => Promise<T>, inputs: unknown[] = [], gapMs?: number): Live<T> {
   const [state, setState] = useState<{ value?: T; error?: string }>({});
   const retry = useRef(() => {});
   useEffect(() => {
     let current = true;
-    const { now, stop } = follow(topic, () =>
-      read().then(
-        (value) => void (current && setState({ value })),
-        (error: unknown) => void (current && setState(({ value }) => ({ value, error: errorText(error) }))),
-      ),
-    );
-    retry.current = now;
+    async function refresh(): Promise<void> {
+      const answer = await read().then(
+        (value) => ({ value }),
+        (error: unknown) => ({ error: errorText(error) }),
+      );
+      if (current) setState(({ value }) => ({ value, ...answer }));
+    }
+    const { hurry, stop } = follow(topic, refresh, gapMs);
+    retry.current = hurry;
     return () => {
       current = false;
       stop();
-      setState({});
     };
   }, inputs);
   return { ...state, retry: () => retry.current() };

@@ -1,0 +1,28 @@
+import type { VNode } from "preact";
+import type { SignerState } from "../../src/shared/dashboard/signer.ts";
+import { Button } from "../kit/button.tsx";
+import { Failure, Notice } from "../kit/notice.tsx";
+import { t } from "../kit/text.tsx";
+import { useLive } from "../kit/use-live.ts";
+import { worker } from "../worker-calls.ts";
+import { setBackupDue } from "./backup-due.ts";
+import { SecretCopy } from "./secret-copy.tsx";
+
+/** Follows the making of a key, and stays until the user says that they hold a copy. */
+export function BackupStep({ signer }: { signer: SignerState }): VNode {
+  const secret = useLive("signer", () => worker.signer.exportKey(), [signer.pubkey]);
+  return (
+    <>
+      <Notice tone="warn">{t("keyBackupWarning")}</Notice>
+      <Failure of={secret} />
+      {secret.value && !secret.error && (
+        <SecretCopy secret={secret.value}>
+          <span class="grow" />
+          <Button look="primary" onClick={() => setBackupDue(null)}>
+            {t("keyBackupDone")}
+          </Button>
+        </SecretCopy>
+      )}
+    </>
+  );
+}

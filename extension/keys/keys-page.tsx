@@ -1,0 +1,47 @@
+import type { VNode } from "preact";
+import { Card } from "../kit/layout.tsx";
+import { Failure, Notice } from "../kit/notice.tsx";
+import { t } from "../kit/text.tsx";
+import { useLive } from "../kit/use-live.ts";
+import { worker } from "../worker-calls.ts";
+import { useBackupDue } from "./backup-due.ts";
+import { BackupStep } from "./backup-step.tsx";
+import { CurrentKey } from "./current-key.tsx";
+import { KeySetup } from "./key-setup.tsx";
+import { SignerNotices } from "./key-state.tsx";
+import { RemoteSigner } from "./remote-signer.tsx";
+
+export function KeysPage(): VNode {
+  const live = useLive("signer", () => worker.signer.state());
+  const relays = useLive("relays", () => worker.relays.list());
+  const signer = live.value;
+  const backupDue = useBackupDue(signer?.pubkey);
+  if (!signer) return <Failure of={live} />;
+  const { pubkey } = signer;
+  const toRelays = (
+    <a class="button small" href="#relays">
+      {t("keyChooseRelays")}
+    </a>
+  );
+  return (
+    <>
+      <Failure of={live} />
+      <SignerNotices signer={signer} />
+      {backupDue && !signer.locked && (
+        <Card title={t("keyBackupTitle")}>
+          <BackupStep signer={signer} />
+        </Card>
+      )}
+      {pubkey && relays.value?.length === 0 && (
+        <Notice tone="plain" action={toRelays}>
+          {t("keyNeedsRelays")}
+        </Notice>
+      )}
+      {pubkey && <CurrentKey signer={signer} pubkey={pubkey} />}
+      <Card key="setup" title={t(pubkey ? "keyOtherTitle" : "keySetupTitle")} about={pubkey && t("keyOtherAbout")}>
+        <KeySetup signer={signer} />
+      </Card>
+      <RemoteSigner key="remote" signer={signer} />
+    </>
+  );
+}

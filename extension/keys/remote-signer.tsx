@@ -1,0 +1,54 @@
+import type { VNode } from "preact";
+import type { SignerState } from "../../src/shared/dashboard/signer.ts";
+import { Button } from "../kit/button.tsx";
+import { Copy } from "../kit/copy.tsx";
+import { Field } from "../kit/fields.tsx";
+import { Form } from "../kit/form.tsx";
+import { Card, Line } from "../kit/layout.tsx";
+import { Failure, Notice } from "../kit/notice.tsx";
+import { t } from "../kit/text.tsx";
+import { useAction } from "../kit/use-action.ts";
+import { worker } from "../worker-calls.ts";
+import { setKey } from "./key-change.ts";
+import { QrCode } from "./qr.tsx";
+
+export function RemoteSigner({ signer }: { signer: SignerState }): VNode {
+  const connecting = useAction();
+  const offering = useAction();
+  return (
+    <Card title={t("signerTitle")} about={t("signerAbout")}>
+      <Form
+        action={connecting}
+        submit={(values) => setKey(signer, (change) => worker.signer.connect(values("address").trim(), change))}
+      >
+        <Field name="address" label={t("signerAddress")} placeholder="bunker://…">
+          <Button busy={connecting.busy}>{t("signerConnect")}</Button>
+        </Field>
+      </Form>
+      {(connecting.busy || signer.offer) && <Notice tone="plain">{t("signerWaiting")}</Notice>}
+      {signer.offer && (
+        <>
+          <QrCode text={signer.offer} label={t("signerQr")} />
+          <div class="row">
+            <code class="code grow clip">{signer.offer}</code>
+            <Copy text={signer.offer} />
+          </div>
+        </>
+      )}
+      <ul class="lines">
+        <Line title={t("signerOfferTitle")} about={t("signerOfferAbout")}>
+          <Button
+            small
+            busy={offering.busy}
+            onClick={() =>
+              offering.run(signer.offer ? worker.signer.cancelOffer : () => setKey(signer, worker.signer.offer))
+            }
+          >
+            {t(signer.offer ? "signerOfferCancel" : "signerOffer")}
+          </Button>
+        </Line>
+      </ul>
+      <Failure of={offering} />
+    </Card>
+  );
+}

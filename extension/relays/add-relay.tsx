@@ -1,0 +1,51 @@
+import type { VNode } from "preact";
+import type { RelayHealth } from "../../src/shared/dashboard/relays.ts";
+import { Button } from "../kit/button.tsx";
+import { Field } from "../kit/fields.tsx";
+import { Form } from "../kit/form.tsx";
+import { formatRelay } from "../kit/format.ts";
+import { Failure } from "../kit/notice.tsx";
+import { t } from "../kit/text.tsx";
+import { useAction } from "../kit/use-action.ts";
+import { worker } from "../worker-calls.ts";
+
+/** Public relays with different operators. Until the user picks one it is only this text. */
+const SUGGESTED = ["wss://nos.lol", "wss://relay.primal.net", "wss://offchain.pub"];
+
+export function AddRelay({ compact }: { compact?: boolean }): VNode {
+  const adding = useAction();
+  return (
+    <Form action={adding} submit={(values) => worker.relays.add(values("url"))}>
+      <Field name="url" label={t("relayUrl")} bare={compact} placeholder="wss://relay.example.com">
+        <Button look={compact ? undefined : "primary"} busy={adding.busy}>
+          {t("relayAdd")}
+        </Button>
+      </Field>
+    </Form>
+  );
+}
+
+export function SuggestedRelays({ relays }: { relays: RelayHealth[] }): VNode | null {
+  const adding = useAction();
+  const unused = SUGGESTED.filter((url) => !relays.some((relay) => relay.url === url));
+  if (unused.length === 0) return null;
+  return (
+    <div class="stack tight">
+      <p class="muted small">{t("relaySuggestions")}</p>
+      <div class="row wrap">
+        {unused.map((url) => (
+          <Button
+            key={url}
+            small
+            icon="plus"
+            label={t("relayPick", { name: formatRelay(url) })}
+            onClick={() => adding.run(() => worker.relays.add(url))}
+          >
+            {formatRelay(url)}
+          </Button>
+        ))}
+      </div>
+      <Failure of={adding} />
+    </div>
+  );
+}

@@ -1,0 +1,42 @@
+import type { VNode } from "preact";
+import type { OutboxSummary } from "../../src/shared/dashboard/app-data.ts";
+import { Button } from "../kit/button.tsx";
+import { formatRelay } from "../kit/format.ts";
+import { Failure, Notice } from "../kit/notice.tsx";
+import { plural, t } from "../kit/text.tsx";
+import { useAction } from "../kit/use-action.ts";
+import { worker } from "../worker-calls.ts";
+
+export function problemText({ namespace, category, relay, message }: OutboxSummary["problems"][number]): string {
+  const place = [[namespace, category].filter(Boolean).join("/"), relay && formatRelay(relay)].filter(Boolean);
+  return place.length > 0 ? `${place.join(" · ")}: ${message}` : message;
+}
+
+/** Writes that are still on their way, and up to `most` of the reasons. Nothing when all is well. */
+export function OutboxNotice({ outbox, most = 5 }: { outbox?: OutboxSummary; most?: number }): VNode | null {
+  const retrying = useAction();
+  if (!outbox || (outbox.unsent === 0 && outbox.problems.length === 0)) return null;
+  const { unsent, problems } = outbox;
+  const retry = (
+    <Button small busy={retrying.busy} onClick={() => retrying.run(worker.appData.retry)}>
+      {t("outboxRetry")}
+    </Button>
+  );
+  return (
+    <>
+      <Notice tone={problems.length > 0 ? "bad" : "warn"} action={retry}>
+        <strong>{unsent > 0 ? plural("outboxUnsent", unsent) : plural("outboxProblems", problems.length)}</strong>
+        {most > 0 && (
+          <ul class="small">
+            {unsent > 0 && <li>{t("outboxSafe")}</li>}
+            {problems.slice(0, most).map((problem, i) => (
+              <li key={i}>{problemText(problem)}</li>
+            ))}
+            {problems.length > most && <li>{t("andMore", { count: problems.length - most })}</li>}
+          </ul>
+        )}
+      </Notice>
+      <Failure of={retrying} />
+    </>
+  );
+}

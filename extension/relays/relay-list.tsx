@@ -1,0 +1,72 @@
+import type { VNode } from "preact";
+import type { RelayHealth } from "../../src/shared/dashboard/relays.ts";
+import { Button } from "../kit/button.tsx";
+import { formatAge, formatRelay } from "../kit/format.ts";
+import { Line, Pill } from "../kit/layout.tsx";
+import { Failure } from "../kit/notice.tsx";
+import { t, type MessageKey } from "../kit/text.tsx";
+import { useAction } from "../kit/use-action.ts";
+import { useNow } from "../kit/use-now.ts";
+import { worker } from "../worker-calls.ts";
+
+const FAULTS: Record<NonNullable<RelayHealth["error"]>["kind"], MessageKey> = {
+  unreachable: "relayUnreachable",
+  timeout: "relayTimeout",
+  refused: "relayRefused",
+  auth: "relayAuth",
+  misbehaving: "relayMisbehaving",
+};
+
+function HealthPill({ relay }: { relay: RelayHealth }): VNode {
+  if (relay.error) return <Pill tone="bad">{t("failing")}</Pill>;
+  return relay.connected ? <Pill tone="good">{t("relayConnected")}</Pill> : <Pill tone="plain">{t("relayIdle")}</Pill>;
+}
+
+function Health({ relay: { error, notice, lastSeenAt } }: { relay: RelayHealth }): VNode {
+  const now = useNow();
+  return (
+    <>
+      {error && <p class="fault">{t(FAULTS[error.kind])}</p>}
+      {error?.detail && <p>{t("relayDetail", { detail: error.detail })}</p>}
+      {notice && <p>{t("relayNotice", { notice })}</p>}
+      <p>{lastSeenAt === null ? t("relayNeverSeen") : t("relaySeen", { age: formatAge(lastSeenAt, now) })}</p>
+    </>
+  );
+}
+
+/** `compact` leaves out what the popup has no room for. */
+export function RelayList({ relays, compact }: { relays: RelayHealth[]; compact?: boolean }): VNode {
+  const removing = useAction();
+  const retrying = useAction();
+  return (
+    <>
+      <ul class="lines">
+        {relays.map((relay) => {
+          const name = formatRelay(relay.url);
+          return (
+            <Line key={relay.url} title={compact ? name : relay.url} about={!compact && <Health relay={relay} />}>
+              <HealthPill relay={relay} />
+              {(relay.error || !compact) && (
+                <Button
+                  look="quiet"
+                  icon="sync"
+                  label={t("relayRetry", { name })}
+                  busy={retrying.busy}
+                  onClick={() => retrying.run(() => worker.relays.retry(relay.url))}
+                />
+              )}
+              <Button
+                look="quiet"
+                icon="close"
+                label={t("relayRemove", { name })}
+                onClick={() => removing.run(() => worker.relays.remove(relay.url))}
+              />
+            </Line>
+          );
+        })}
+      </ul>
+      <Failure of={removing} />
+      <Failure of={retrying} />
+    </>
+  );
+}

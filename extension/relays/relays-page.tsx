@@ -1,0 +1,30 @@
+import type { VNode } from "preact";
+import { Card, Empty } from "../kit/layout.tsx";
+import { Failure } from "../kit/notice.tsx";
+import { t } from "../kit/text.tsx";
+import { useLive } from "../kit/use-live.ts";
+import { worker } from "../worker-calls.ts";
+import { AddRelay, SuggestedRelays } from "./add-relay.tsx";
+import { OutboxNotice } from "./outbox-notice.tsx";
+import { RelayList } from "./relay-list.tsx";
+
+export function RelaysPage(): VNode {
+  const relays = useLive("relays", () => worker.relays.list());
+  const outbox = useLive("appData", () => worker.appData.outbox());
+  return (
+    <>
+      <Failure of={relays} />
+      <OutboxNotice outbox={outbox.value} />
+      <Card title={t("relayNewTitle")} about={t("relayNewAbout")}>
+        <AddRelay />
+        <SuggestedRelays relays={relays.value ?? []} />
+      </Card>
+      {relays.value && (
+        <Card title={t("relaysYours")} about={relays.value.length > 0 && t("relaysYoursAbout")}>
+          {relays.value.length === 0 && <Empty icon="relay" title={t("relaysNone")} about={t("relaysNoneAbout")} />}
+          <RelayList relays={relays.value} />
+        </Card>
+      )}
+    </>
+  );
+}

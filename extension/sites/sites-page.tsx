@@ -1,0 +1,85 @@
+import type { VNode } from "preact";
+import type { AccessState } from "../../src/shared/api.ts";
+import type { Grant, Site } from "../../src/shared/dashboard/sites.ts";
+import { Button } from "../kit/button.tsx";
+import { Switch } from "../kit/fields.tsx";
+import { formatAge, formatOrigin } from "../kit/format.ts";
+import { Card, Empty, Line, Pill } from "../kit/layout.tsx";
+import { Failure } from "../kit/notice.tsx";
+import { t, type MessageKey } from "../kit/text.tsx";
+import { useAction } from "../kit/use-action.ts";
+import { useLive } from "../kit/use-live.ts";
+import { useNow } from "../kit/use-now.ts";
+import { worker } from "../worker-calls.ts";
+import { scopeText } from "./scope-text.ts";
+
+const siteText = ({ origin, top }: Site): string =>
+  top ? t("siteInside", { site: formatOrigin(origin), top: formatOrigin(top) }) : formatOrigin(origin);
+
+function SiteCard({ name, grants, now }: { name: string; grants: Grant[]; now: number }): VNode {
+  const changing = useAction();
+  function button(grant: Grant, verb: MessageKey, state: AccessState): VNode {
+    return (
+      <Button
+        small
+        look={state === "blocked" ? "quiet" : undefined}
+        label={t("grantAction", { action: t(verb), scope: scopeText(grant), site: name })}
+        onClick={() => changing.run(() => worker.sites.set(grant.site, grant.scope, state))}
+      >
+        {t(verb)}
+      </Button>
+    );
+  }
+  return (
+    <Card title={name}>
+      <ul class="lines">
+        {grants.map((grant) => {
+          const allowed = grant.state === "allowed";
+          const used =
+            grant.lastUsedAt === null ? t("grantUnused") : t("grantUsed", { age: formatAge(grant.lastUsedAt, now) });
+          return (
+            <Line key={scopeText(grant)} title={scopeText(grant)} about={used}>
+              <Pill tone={allowed ? "good" : "bad"}>{t(allowed ? "grantAllowed" : "grantBlocked")}</Pill>
+              {allowed && button(grant, "grantBlock", "blocked")}
+              {button(grant, allowed ? "grantRevoke" : "grantUnblock", "unasked")}
+            </Line>
+          );
+        })}
+      </ul>
+      <Failure of={changing} />
+    </Card>
+  );
+}
+
+export function SitesPage(): VNode {
+  const grants = useLive("sites", () => worker.sites.list());
+  const settings = useLive("sites", () => worker.sites.settings());
+  const configuring = useAction();
+  const now = useNow();
+  const order = (grant: Grant): string => `${siteText(grant.site)} ${scopeText(grant)}`;
+  const sorted = (grants.value ?? []).toSorted((a, b) => order(a).localeCompare(order(b)));
+  return (
+    <>
+      <Failure of={grants} />
+      {[...Map.groupBy(sorted, ({ site }) => siteText(site))].map(([name, own]) => (
+        <SiteCard key={name} name={name} grants={own} now={now} />
+      ))}
+      {grants.value?.length === 0 && (
+        <div class="card">
+          <Empty icon="globe" title={t("sitesNone")} about={t("sitesNoneAbout")} />
+        </div>
+      )}
+      {settings.value && (
+        <div class="card stack">
+          <Switch
+            label={t("sitesOpen")}
+            hint={t("sitesOpenAbout")}
+            on={settings.value.openStore}
+            onChange={(openStore) => configuring.run(() => worker.sites.configure({ openStore }))}
+          />
+          <Failure of={configuring} />
+        </div>
+      )}
+    </>
+  );
+}
