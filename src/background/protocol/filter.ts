@@ -2,7 +2,7 @@ import type { Filter, NostrEvent } from "../../shared/api.ts";
 import { LarderError } from "../../shared/errors.ts";
 import { LIMITS } from "../../shared/limits.ts";
 import { isHex32 } from "./event.ts";
-import { parseSearch, relevance } from "./search.ts";
+import { parseSearch, relevance, wordsOf } from "./search.ts";
 
 declare const parsed: unique symbol;
 
@@ -104,5 +104,5 @@ export function matcher(filter: Filter): (event: NostrEvent) => boolean {
     (!authors || authors.has(event.pubkey)) &&
     (!ids || ids.has(event.id)) &&
     tags.every(({ name, values }) => event.tags.some((tag) => tag[0] === name && values.has(tag[1]))) &&
-    (!search || relevance(search, event) > 0);
+    (!search || relevance(search, wordsOf(event)) > 0);
 }

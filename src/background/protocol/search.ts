@@ -28,7 +28,7 @@ const TAG_WEIGHTS = new Map([
 ]);
 
 /** A score fits in four bits. */
-export const MAX_SCORE = 15;
+const MAX_SCORE = 15;
 /** Longer words count by their start. */
 const WORD_CHARS = 32;
 const SEARCH_WORDS = 64;
@@ -138,9 +138,8 @@ export function wordScore(score: number, whole: boolean): number {
   return whole ? 2 * score : score;
 }
 
-/** How well the event matches, or 0 if it does not. */
-export function relevance(search: SearchWord[], event: NostrEvent): number {
-  const words = wordsOf(event);
+/** How well an event with these words matches, or 0 if it does not. */
+export function relevance(search: SearchWord[], words: Map<string, number>): number {
   let total = 0;
   for (const { text, prefix } of search) {
     let best = wordScore(words.get(text) ?? 0, true);

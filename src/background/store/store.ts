@@ -1,5 +1,197 @@
-// Not built yet: holds the place of this service in the wiring.
-export function createStore(_: object): any {
-  // oxlint-disable-line
-  return { dashboard: {} };
+/**
+ * The event store. IndexedDB charges by the request, so it holds few, large records, and the index is our own.
+ *
+ * Layout (schema.ts)
+ * - Packs (pack.ts) hold the events' JSON, about 32 KiB a record, shelved by kind. A removal rewrites its pack.
+ * - Tombstones (graveyard.ts) remember deletions for good.
+ * - Segments (segment.ts) are the index, and can be rebuilt from the packs (rebuild.ts). Each has a row an event, newest
+ *   first, in typed columns, and four inverted indexes (postings.ts): authors, names (ids and addresses), tags, words.
+ *   Columns and authors are read at start; the other parts when a call first needs them (catalog.ts).
+ *
+ * A write: intake.ts checks events and groups them, admit.ts applies the protocol's rules, and commit.ts writes packs,
+ * tombstones and one new segment in a single transaction. Only then do callers and streams (audience.ts) hear of it.
+ * Afterwards upkeep.ts merges small segments, sweeps expired events and keeps the budget.
+ *
+ * A read: plan.ts turns a filter into index terms and sieves one segment's rows by each condition in turn. select.ts
+ * goes through the segments from the newest, and once `limit` is met looks only at newer rows. Counts end there; a
+ * query then cuts its events out of their packs (shelves.ts caches them) and passes the text on unparsed.
+ */
+import type { AddResult, Filter, NostrEvent } from "../../shared/api.ts";
+import type { Platform } from "../platform/contract.ts";
+import { createListeners } from "../platform/listeners.ts";
+import { address } from "../protocol/event.ts";
+import { parseFilter, parseFilters } from "../protocol/filter.ts";
+import { parseSearch } from "../protocol/search.ts";
+import type { Signatures } from "../protocol/signature.ts";
+import { admit, type Arrival } from "./admit.ts";
+import { createAudience } from "./audience.ts";
+import { textsOf, touch, viewOf, type Catalog } from "./catalog.ts";
+import { commit, type Change } from "./commit.ts";
+import type { EventStore, EventText, Protection } from "./contract.ts";
+import { createEngine } from "./engine.ts";
+import { bytesOf, shield } from "./eviction.ts";
+import { createCheck, createIntake } from "./intake.ts";
+import * as reading from "./reading.ts";
+import type { Hit } from "./segment.ts";
+import { prepare, selectHits } from "./select.ts";
+import { changeSettings, DEFAULT_SETTINGS } from "./store-settings.ts";
+import { openStream } from "./stream.ts";
+import { createUpkeep } from "./upkeep.ts";
+
+/** Upkeep after a start waits, so that it is not in the way of the first answers. */
+const FIRST_UPKEEP_MS = 1000;
+/** How much one transaction removes. */
+const DISCARD_EVENTS = 1000;
+const DISCARD_BYTES = 4 * 1024 * 1024;
+const EXPORT_EVENTS = 10_000;
+
+const parseAll = (texts: EventText[]): NostrEvent[] => texts.map((text) => JSON.parse(text) as NostrEvent);
+
+function parseText(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}
+
+export function createStore({ platform, signatures }: { platform: Platform; signatures: Signatures }): EventStore {
+  const settings = platform.setting("store", DEFAULT_SETTINGS);
+  const sources = [async (): Promise<Protection> => ({ authors: (await settings.get()).protectedAuthors })];
+  const protections = (): Promise<Protection[]> => Promise.all(sources.map((source) => source()));
+  const banned = async (): Promise<Set<string>> => new Set((await settings.get()).bannedAuthors);
+  const stored = createListeners();
+  const audience = createAudience();
+  const check = createCheck(signatures);
+  const engine = createEngine(platform, () => platform.clock.after(FIRST_UPKEEP_MS, () => void upkeep.run()));
+  const budget = async (): Promise<number> => (await settings.get()).budgetBytes;
+  const upkeep = createUpkeep({ platform, engine, budget, protections, discard });
+
+  async function apply(catalog: Catalog, change: Change): Promise<void> {
+    if (change.added.length + change.removed.length + change.tombstones.length === 0) return;
+    await commit(catalog, change);
+    audience.committed(change.added, change.removed, catalog.head.lastSeq);
+    if (change.added.length > 0) stored.emit();
+    platform.notify("events");
+    void upkeep.run();
+  }
+
+  async function discard(catalog: Catalog, hits: Hit[], erase: boolean): Promise<void> {
+    hits.sort((a, b) => a.segment.pack[a.row]! - b.segment.pack[b.row]!);
+    for (let from = 0; from < hits.length;) {
+      let bytes = 0;
+      const some = hits
+        .slice(from, from + DISCARD_EVENTS)
+        .filter(({ segment, row }) => (bytes += segment.size[row]!) <= DISCARD_BYTES);
+      const texts = await textsOf(catalog, some);
+      const removed = some.map((hit, i) => ({ hit, text: texts[i]!, erase }));
+      await apply(catalog, { added: [], removed, tombstones: [] });
+      from += some.length;
+    }
+  }
+
+  function remove(filters: Filter[], spared: Protection[]): Promise<number> {
+    return engine.write(async (catalog) => {
+      const isProtected = await shield(catalog, spared);
+      const matches = await selectHits(await prepare(catalog, filters), Infinity);
+      const hits = matches.filter(({ segment, row }) => !isProtected(segment, row));
+      await discard(catalog, hits, true);
+      return hits.length;
+    });
+  }
+
+  const add = createIntake({
+    clock: platform.clock,
+    check,
+    view: () => engine.read((catalog) => viewOf(catalog, ["names"])),
+    store: (take) =>
+      engine.write(async (catalog): Promise<AddResult[]> => {
+        const admission = await admit(catalog, take(), await banned());
+        await apply(catalog, admission);
+        touch(catalog, admission.repeated);
+        audience.passing(admission.ephemeral, catalog.head.lastSeq);
+        return admission.results;
+      }),
+  });
+
+  const vet = (candidates: unknown[]): Promise<NostrEvent[]> =>
+    engine.read(async (catalog) => {
+      const view = await viewOf(catalog, ["names"]);
+      const arrivals: Arrival[] = [];
+      for (const candidate of candidates) {
+        const outcome = await check(candidate, view);
+        if ("event" in outcome) arrivals.push(outcome);
+        await view.pace();
+      }
+      const { added, repeated, removed, ephemeral } = await admit(catalog, arrivals, await banned());
+      const gone = new Set(removed.map(({ text }) => text));
+      const kept = (await textsOf(catalog, repeated)).filter((text) => !gone.has(text));
+      return [...parseAll([...new Set(kept)]), ...[...added, ...ephemeral].map(({ event }) => event)];
+    });
+
+  /** For reads that count as a use of their events. */
+  function use<T>(task: (catalog: Catalog) => Promise<T>): Promise<T> {
+    upkeep.used();
+    return engine.read(task);
+  }
+
+  const query = (filters: Filter[]): Promise<EventText[]> => use((catalog) => reading.query(catalog, filters));
+  const count = (filters: Filter[], after?: number): Promise<number> =>
+    engine.read((catalog) => reading.count(catalog, filters, after));
+  const arrivals: EventStore["arrivals"] = (...args) => engine.read((catalog) => reading.arrivals(catalog, ...args));
+
+  return {
+    add,
+    vet,
+    query,
+    arrivals,
+    count: (filters) => count(filters),
+    countAfter: (after) => count([{}], after),
+    async replaceable(kind, author, identifier) {
+      const name = address(kind, author, identifier);
+      return name && (await query([{ ids: [name] }]))[0];
+    },
+    async lookup(search, limit) {
+      if (!parseSearch(search)) return [];
+      return parseAll(await query([{ kinds: [0], search, limit }])).map(({ pubkey }) => ({ pubkey }));
+    },
+    remove: async (filters) => remove(filters, await protections()),
+    positions: (filter) => engine.read((catalog) => reading.positions(catalog, filter)),
+    stream(filters, resume, send) {
+      upkeep.used();
+      return openStream(engine, audience, filters, resume, send);
+    },
+    onStored: stored.add,
+    protect: (source) => void sources.push(source),
+    dashboard: {
+      query: async (filters) => parseAll(await query(parseFilters(filters))),
+      queryAfter: async (filter, after) =>
+        parseAll(await use((catalog) => reading.queryAfter(catalog, parseFilter(filter), after))),
+      count: async (filters) => count(parseFilters(filters)),
+      addTexts: (texts) => add(texts.map(parseText)),
+      async exportPage(filters, from) {
+        const { texts, through, more } = await arrivals(parseFilters(filters), from, EXPORT_EVENTS);
+        return { lines: texts.map((text) => `${text}\n`).join(""), events: texts.length, next: more ? through : null };
+      },
+      remove: async (filters) => remove(parseFilters(filters), []),
+      async clear() {
+        await remove([{}], []);
+        await upkeep.run();
+      },
+      rebuildIndex: engine.rebuild,
+      usage: async () => ({
+        events: await count([{}]),
+        bytes: await engine.read(async (catalog) => bytesOf(catalog)),
+        budgetBytes: await budget(),
+      }),
+      charts: () => engine.read(reading.charts),
+      settings: settings.get,
+      async configure(change) {
+        const { bannedAuthors } = await settings.update((current) => changeSettings(current, change));
+        await remove([{ authors: bannedAuthors }], []);
+        await upkeep.reconsider();
+        platform.notify("events");
+      },
+    },
+  };
 }

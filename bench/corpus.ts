@@ -1,0 +1,101 @@
+/**
+ * A seeded, signed corpus that is shaped like a client's cache: a few authors and words make up most of it, replies
+ * and reactions point at recent notes, and three events in ten arrive late. No two events share a second or an
+ * address, since the stores under test differ on ties and versions.
+ */
+import { createWriteStream, existsSync, mkdirSync, renameSync } from "node:fs";
+import { Readable } from "node:stream";
+import { pipeline } from "node:stream/promises";
+import type { NostrEvent } from "../src/shared/api.ts";
+import { author, type Author } from "../tests/rig/events.ts";
+import { seeded } from "../tests/rig/random.ts";
+
+const EVENTS_AN_AUTHOR = 20;
+const VOCABULARY = 30_000;
+const END = 1_790_000_000;
+const SECONDS_APART = 16;
+const SYLLABLES = "ba de fi go hu ja ke li mo nu pa re si to vu wa xe yo zu tha ser lon mik dra pel".split(" ");
+
+/** The word of a rank, from the most common. */
+export function wordOf(rank: number): string {
+  let word = "";
+  for (let rest = rank + SYLLABLES.length; rest > 0; rest = Math.floor(rest / SYLLABLES.length)) {
+    word += SYLLABLES[rest % SYLLABLES.length]!;
+  }
+  return word;
+}
+
+function* generate(size: number): Generator<string> {
+  const { next, int, chance, pick } = seeded(1);
+  const skewed = (count: number, offset: number): number =>
+    Math.floor(offset * ((count + offset) / offset) ** next() - offset);
+  const authors = Array.from({ length: Math.ceil(size / EVENTS_AN_AUTHOR) }, (_, i) => author(`corpus ${i}`));
+  const someone = (): Author => authors[skewed(authors.length, 10)]!;
+  const text = (words: number): string => Array.from({ length: words }, () => wordOf(skewed(VOCABULARY, 2))).join(" ");
+  const start = END - size * SECONDS_APART;
+  const taken = new Set<number>();
+  const notes: Pick<NostrEvent, "id" | "pubkey">[] = [];
+  const recentNote = (): (typeof notes)[number] => notes[notes.length - 1 - skewed(notes.length, 20)]!;
+  const about = ({ id, pubkey }: (typeof notes)[number]): string[][] => [
+    ["e", id],
+    ["p", pubkey],
+  ];
+
+  function fields(i: number): [Author, Partial<NostrEvent>] {
+    const regular = authors[Math.floor(i / EVENTS_AN_AUTHOR)]!;
+    if (i % EVENTS_AN_AUTHOR === 0) {
+      const name = text(1);
+      const profile = { name, display_name: text(2), about: text(int(20)), picture: `https://example.com/${name}.png` };
+      return [regular, { kind: 0, content: JSON.stringify(profile) }];
+    }
+    if (i % (EVENTS_AN_AUTHOR * 10) === 1) {
+      const follows = new Set(Array.from({ length: 20 + skewed(600, 60) }, () => someone().pubkey));
+      return [regular, { kind: 3, tags: [...follows].map((pubkey) => ["p", pubkey]) }];
+    }
+    const roll = next();
+    if (roll < 0.005) {
+      return [
+        someone(),
+        {
+          kind: 30023,
+          tags: [
+            ["d", `article-${i}`],
+            ["title", text(5)],
+          ],
+          content: text(200 + int(600)),
+        },
+      ];
+    }
+    if (roll < 0.38 && notes.length > 0) {
+      return [
+        someone(),
+        { kind: roll < 0.05 ? 6 : 7, tags: about(recentNote()), content: roll < 0.05 ? "" : pick(["+", "+", "🤙"]) },
+      ];
+    }
+    const tags = chance(0.35) && notes.length > 0 ? about(recentNote()) : [];
+    if (chance(0.15)) tags.push(["t", wordOf(skewed(500, 2))]);
+    return [someone(), { kind: 1, tags, content: text(3 + skewed(70, 8)) + (chance(0.15) ? " 🌱" : "") }];
+  }
+
+  for (let i = 0; i < size; i++) {
+    let created_at = start + i * SECONDS_APART;
+    if (chance(0.3)) created_at -= int(i * SECONDS_APART);
+    while (taken.has(created_at)) created_at--;
+    taken.add(created_at);
+    const [by, chosen] = fields(i);
+    const event = by.sign({ ...chosen, created_at });
+    if (event.kind === 1) notes.push({ id: event.id, pubkey: event.pubkey });
+    yield `${JSON.stringify(event)}\n`;
+  }
+}
+
+/** The path of the corpus as JSON Lines. It is signed once, and kept in `.cache`. */
+export async function corpusFile(size: number): Promise<string> {
+  const path = `.cache/corpus-${size}.jsonl`;
+  if (existsSync(path)) return path;
+  console.log(`Signing ${size} events, once.`);
+  mkdirSync(".cache", { recursive: true });
+  await pipeline(Readable.from(generate(size)), createWriteStream(`${path}.${process.pid}`));
+  renameSync(`${path}.${process.pid}`, path);
+  return path;
+}

@@ -1,0 +1,45 @@
+/** What deletion requests (NIP-09) and requests to vanish (NIP-62) mean, as tombstones that outlive the request. */
+import type { NostrEvent } from "../../shared/api.ts";
+import { address, addressOf, isHex32 } from "./event.ts";
+
+export const GIFT_WRAP = 1059;
+const [DELETION, VANISH] = [5, 62];
+
+/**
+ * Keeps out what its key names, if made no later than `until`. The key is `e:{owner}:{id}`, `a:{address}` or
+ * `v:{owner}`. An event's owners are its author and, for a gift wrap, those to whom it is addressed.
+ */
+export type Tombstone = [key: string, until: number];
+
+function ownAddress(value: string, author: string): string | undefined {
+  const [, kind, pubkey, identifier = ""] = /^(\d+):([0-9a-f]{64})(?::(.*))?$/s.exec(value) ?? [];
+  return pubkey === author ? address(Number(kind), pubkey, identifier) : undefined;
+}
+
+export function tombstonesOf({ kind, pubkey, tags, created_at }: NostrEvent): Tombstone[] {
+  if (kind === VANISH) {
+    return tags.some(([name, value]) => name === "relay" && value === "ALL_RELAYS")
+      ? [[`v:${pubkey}`, created_at]]
+      : [];
+  }
+  if (kind !== DELETION) return [];
+  return tags.flatMap(([name, value = ""]): Tombstone[] => {
+    if (name === "e" && isHex32(value)) return [[`e:${pubkey}:${value}`, Number.MAX_SAFE_INTEGER]];
+    const target = name === "a" && ownAddress(value, pubkey);
+    return target ? [[`a:${target}`, created_at]] : [];
+  });
+}
+
+/** `until` looks up a tombstone by its key. */
+export function isDeleted(event: NostrEvent, until: (key: string) => number | undefined): boolean {
+  if (event.kind === VANISH) return false;
+  const buried = (key: string): boolean => event.created_at <= (until(key) ?? -1);
+  const owned = (owner: string): boolean =>
+    buried(`v:${owner}`) || (event.kind !== DELETION && buried(`e:${owner}:${event.id}`));
+  const place = addressOf(event);
+  return (
+    owned(event.pubkey) ||
+    (place !== undefined && buried(`a:${place}`)) ||
+    (event.kind === GIFT_WRAP && event.tags.some(([name, value]) => name === "p" && isHex32(value) && owned(value)))
+  );
+}

@@ -1,0 +1,64 @@
+/** Who may touch the catalog when: one writer at a time, and any number of readers beside it. */
+import { LarderError } from "../../shared/errors.ts";
+import type { Platform } from "../platform/contract.ts";
+import { createSerial } from "../platform/serial.ts";
+import { openCatalog, Stale, type Catalog } from "./catalog.ts";
+
+type Task<T> = (catalog: Catalog) => Promise<T>;
+
+export interface Engine {
+  /** Takes no lock. If a write pulls a record from under it, the task runs again with the writer's lock. */
+  read<T>(task: Task<T>): Promise<T>;
+  write<T>(task: Task<T>): Promise<T>;
+  rebuild(): Promise<void>;
+}
+
+export function createEngine(platform: Platform, onOpen: () => void): Engine {
+  const lock = createSerial();
+  let opening: Promise<Catalog> | undefined;
+
+  function open(rebuild: boolean): Promise<Catalog> {
+    const attempt = openCatalog(platform, rebuild);
+    function forget(): void {
+      if (opening === attempt) opening = undefined;
+    }
+    attempt.then(({ db }) => {
+      // The browser closes a database when its disk fails or its data is cleared.
+      db.addEventListener("close", forget);
+      onOpen();
+    }, forget);
+    return (opening = attempt);
+  }
+
+  const catalog = (): Promise<Catalog> => opening ?? open(false);
+
+  /** Under the lock nothing can be stale, so the index must be damaged. */
+  async function repairing<T>(task: Task<T>): Promise<T> {
+    try {
+      return await task(await catalog());
+    } catch (error) {
+      if (!(error instanceof Stale)) throw error;
+    }
+    return task(await open(true)).catch((error: unknown) => {
+      throw error instanceof Stale ? new LarderError("StorageFailed", "The event store is damaged. Clear it.") : error;
+    });
+  }
+
+  const write = <T>(task: Task<T>): Promise<T> => lock(() => repairing(task));
+  return {
+    write,
+    async read(task) {
+      try {
+        return await task(await catalog());
+      } catch (error) {
+        if (error instanceof Stale) return write(task);
+        throw error;
+      }
+    },
+    rebuild: () =>
+      lock(async () => {
+        await catalog();
+        await open(true);
+      }),
+  };
+}

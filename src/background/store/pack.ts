@@ -1,0 +1,47 @@
+/** A pack is one record that holds the JSON of many events, since IndexedDB charges by the request, not the byte. */
+
+export interface Pack {
+  id: number;
+  /** Each event's sequence number, ascending, and the offset at which its UTF-8 ends. */
+  seqs: number[];
+  ends: number[];
+  bytes: Uint8Array;
+}
+
+export interface PackedEvent {
+  seq: number;
+  bytes: Uint8Array;
+}
+
+/** Under the 64 KiB from which Chromium moves a value into a file of its own. A larger event gets a pack to itself. */
+export const PACK_BYTES = 32 * 1024;
+
+/** Kinds that are read together share a shelf: a run of pack ids. The numbers are the first id of each. */
+const SHELF_IDS = 2 ** 29;
+export const SHELVES = [0, 1, 2, 3].map((shelf) => shelf * SHELF_IDS);
+
+/** Profiles; notes; lists, articles and whatever else has versions; reactions and the rest. */
+export function shelfOf(kind: number): number {
+  if (kind === 0) return 0;
+  if (kind === 1 || kind === 6 || kind === 1111) return 1;
+  return kind === 3 || kind >= 10000 ? 2 : 3;
+}
+
+const decoder = new TextDecoder();
+
+export function makePack(id: number, events: PackedEvent[]): Pack {
+  let end = 0;
+  const ends = events.map(({ bytes }) => (end += bytes.length));
+  const bytes = new Uint8Array(end);
+  events.forEach((event, i) => bytes.set(event.bytes, ends[i - 1] ?? 0));
+  return { id, seqs: events.map(({ seq }) => seq), ends, bytes };
+}
+
+export function unpack({ seqs, ends, bytes }: Pack): PackedEvent[] {
+  return seqs.map((seq, i) => ({ seq, bytes: bytes.subarray(ends[i - 1] ?? 0, ends[i]) }));
+}
+
+export function textIn({ seqs, ends, bytes }: Pack, seq: number): string | undefined {
+  const i = seqs.indexOf(seq);
+  return i < 0 ? undefined : decoder.decode(bytes.subarray(i === 0 ? 0 : ends[i - 1], ends[i]));
+}

@@ -1,0 +1,140 @@
+/** A filter in the index's terms, and the walk over one segment that finds its rows. It reads no event. */
+import type { Filter } from "../../shared/api.ts";
+import { tagConditions } from "../protocol/filter.ts";
+import { parseSearch, wordScore, type SearchWord } from "../protocol/search.ts";
+import { lowerBound, type Key, type Postings } from "./postings.ts";
+import { MOST_ROWS, type Part, type Segment } from "./segment.ts";
+import { tagTerm, type Hash } from "./terms.ts";
+
+/** A row must be listed under one of the keys, or under a word that starts with `prefix`. */
+interface Condition {
+  part: Part;
+  keys: Key[];
+  prefix?: string;
+}
+
+export interface Plan {
+  conditions: Condition[];
+  kinds: Set<number> | undefined;
+  since: number;
+  until: number;
+  limit: number;
+  ranked: boolean;
+}
+
+/** Return false to stop the walk. */
+export type Visit = (row: number, score: number) => boolean | void;
+
+function wordConditions(search: SearchWord[]): Condition[] {
+  if (search.length === 0) return [{ part: "words", keys: [] }];
+  return search.map(({ text, prefix }) => ({ part: "words", keys: [text], prefix: prefix ? text : undefined }));
+}
+
+/** `ids` may hold addresses too, since both are names of an event. */
+export function planOf(filter: Filter, hash: Hash): Plan {
+  const search = parseSearch(filter.search);
+  const conditions: Condition[] = search ? wordConditions(search) : [];
+  if (filter.ids) conditions.push({ part: "names", keys: filter.ids.map(hash) });
+  for (const { name, values } of tagConditions(filter)) {
+    conditions.push({ part: "tags", keys: values.map((value) => hash(tagTerm(name, value))) });
+  }
+  if (filter.authors) conditions.push({ part: "authors", keys: filter.authors.map(hash) });
+  const { since = 0, until = Infinity, limit = Infinity } = filter;
+  return {
+    conditions,
+    kinds: filter.kinds && new Set(filter.kinds),
+    since,
+    until,
+    limit,
+    ranked: search !== undefined,
+  };
+}
+
+export function partsOf(plans: Plan[]): Part[] {
+  return [...new Set(plans.flatMap(({ conditions }) => conditions.map(({ part }) => part)))];
+}
+
+/** The first row that is older than `time`. */
+function firstOlder(times: Float64Array, time: number): number {
+  let [from, to] = [0, times.length];
+  while (from < to) {
+    const middle = (from + to) >>> 1;
+    if (times[middle]! >= time) from = middle + 1;
+    else to = middle;
+  }
+  return from;
+}
+
+// Scratch space, by row. A walk is synchronous, so all walks share it.
+/** A row that has met the conditions so far bears the stamp of the last one. Stamps only grow, so none is erased. */
+const stamps = new Float64Array(MOST_ROWS);
+let lastStamp = 0;
+const totals = new Uint16Array(MOST_ROWS);
+/** What the current word has added to the total, of which a better match of the same prefix takes the place. */
+const gains = new Uint8Array(MOST_ROWS);
+const passed = new Uint16Array(MOST_ROWS);
+
+/** Puts into `passed` the rows in `from` to `to` that meet one more condition, and returns how many there are. */
+function sieve(postings: Postings, { keys, prefix }: Condition, isFirst: boolean, from: number, to: number): number {
+  const { starts, rows, scores } = postings;
+  const sorted: ArrayLike<Key> = postings.keys;
+  const previous = lastStamp;
+  const stamp = ++lastStamp;
+  let count = 0;
+
+  function take(index: number, whole: boolean): void {
+    const end = starts[index + 1]!;
+    for (let i = from === 0 ? starts[index]! : lowerBound(rows, from, starts[index], end); i < end; i++) {
+      const row = rows[i]!;
+      if (row >= to) return;
+      if (stamps[row] !== stamp) {
+        if (!isFirst && stamps[row] !== previous) continue;
+        if (isFirst) totals[row] = 0;
+        stamps[row] = stamp;
+        gains[row] = 0;
+        passed[count++] = row;
+      }
+      const gain = scores ? wordScore(scores[i]!, whole) : 0;
+      if (gain <= gains[row]!) continue;
+      totals[row]! += gain - gains[row]!;
+      gains[row] = gain;
+    }
+  }
+
+  for (const key of keys) {
+    let index = lowerBound(sorted, key);
+    if (index < sorted.length && sorted[index] === key) take(index++, true);
+    if (prefix !== undefined) while ((sorted[index] as string | undefined)?.startsWith(prefix)) take(index++, false);
+  }
+  return count;
+}
+
+/**
+ * Visits the live rows that match and have not expired by `now`, newest first. `since` may be later than the plan's,
+ * when the caller has enough newer rows. Every condition narrows the rows of the one before.
+ */
+export function walk(segment: Segment, plan: Plan, since: number, now: number, visit: Visit): void {
+  const { time, kind, dead, expiry } = segment;
+  if (time[0]! < since) return;
+  const from = plan.until >= time[0]! ? 0 : firstOlder(time, plan.until + 1);
+  const to = firstOlder(time, since);
+  const { conditions, kinds } = plan;
+  let count = to - from;
+  for (let i = 0; i < conditions.length && count > 0; i++) {
+    count = sieve(segment.parts[conditions[i]!.part]!, conditions[i]!, i === 0, from, to);
+  }
+  if (count <= 0) return;
+
+  // Where many rows passed, reading their stamps in order is quicker than sorting them.
+  const sparse = conditions.length > 0 && count * 16 < to - from;
+  if (sparse) passed.subarray(0, count).sort();
+  const stamp = conditions.length > 0 ? lastStamp : undefined;
+  const only = kinds?.size === 1 ? [...kinds][0] : undefined;
+  for (let i = 0, end = sparse ? count : to - from; i < end; i++) {
+    const row = sparse ? passed[i]! : from + i;
+    if (stamp !== undefined && stamps[row] !== stamp) continue;
+    if (only !== undefined ? kind[row] !== only : kinds && !kinds.has(kind[row]!)) continue;
+    if (dead[row] === 1 || expiry[row]! <= now) continue;
+    if (visit(row, plan.ranked ? totals[row]! : 0) === false) return;
+  }
+}

@@ -1,0 +1,81 @@
+/** Reads packs, in as few requests as it can, and keeps the most recently used in memory. */
+import type { Pack } from "./pack.ts";
+import type { EventsDatabase } from "./schema.ts";
+
+export interface Shelves {
+  /** The packs that exist among `ids`. A scan passes `keep: false`, so that it does not flush the cache. */
+  read(ids: Iterable<number>, keep: boolean): Promise<Map<number, Pack>>;
+  /** Takes note of a commit. An empty pack has been deleted. */
+  wrote(packs: Pack[]): void;
+}
+
+const CACHE_BYTES = 48 * 1024 * 1024;
+/** A request costs about as much as this many unwanted packs inside a range. */
+const WORTH_SKIPPING = 2;
+
+function ranges(ids: number[]): IDBKeyRange[] {
+  const runs: [number, number][] = [];
+  for (const id of ids.sort((a, b) => a - b)) {
+    const run = runs.at(-1);
+    if (run && id - run[1] - 1 <= WORTH_SKIPPING) run[1] = id;
+    else runs.push([id, id]);
+  }
+  return runs.map(([first, last]) => IDBKeyRange.bound(first, last));
+}
+
+export function createShelves(db: EventsDatabase): Shelves {
+  /** In order of use, the oldest first. */
+  const cache = new Map<number, Pack>();
+  let cachedBytes = 0;
+  /** For each read under way, the packs written since it began, of which it may hold an old copy. */
+  const reads = new Set<Set<number>>();
+
+  function forget(id: number): void {
+    cachedBytes -= cache.get(id)?.bytes.length ?? 0;
+    cache.delete(id);
+  }
+
+  function remember(pack: Pack): void {
+    forget(pack.id);
+    cache.set(pack.id, pack);
+    cachedBytes += pack.bytes.length;
+    while (cachedBytes > CACHE_BYTES) forget(cache.keys().next().value!);
+  }
+
+  async function fetch(ids: number[], keep: boolean): Promise<Pack[]> {
+    const outdated = new Set<number>();
+    reads.add(outdated);
+    try {
+      const { store, done } = db.transaction("packs");
+      // Each request reports the failure as well.
+      done.catch(() => {});
+      const packs = (await Promise.all(ranges(ids).map((range) => store.getAll(range)))).flat();
+      if (keep) for (const pack of packs) if (!outdated.has(pack.id)) remember(pack);
+      return packs;
+    } finally {
+      reads.delete(outdated);
+    }
+  }
+
+  return {
+    async read(ids, keep) {
+      const found = new Map<number, Pack>();
+      const missing: number[] = [];
+      for (const id of new Set(ids)) {
+        const pack = cache.get(id);
+        if (!pack) missing.push(id);
+        else found.set(id, pack);
+        if (pack && keep) remember(pack);
+      }
+      if (missing.length > 0) for (const pack of await fetch(missing, keep)) found.set(pack.id, pack);
+      return found;
+    },
+    wrote(packs) {
+      for (const pack of packs) {
+        for (const outdated of reads) outdated.add(pack.id);
+        if (pack.seqs.length > 0) remember(pack);
+        else forget(pack.id);
+      }
+    },
+  };
+}

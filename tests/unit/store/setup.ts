@@ -1,0 +1,90 @@
+/** A store on fake-indexeddb whose worker can be stopped, and whose disk can fail, at any write. */
+import { unwrap } from "idb";
+import { parseFilters } from "../../../src/background/protocol/filter.ts";
+import { createStore } from "../../../src/background/store/store.ts";
+import type { Filters, NostrEvent } from "../../../src/shared/api.ts";
+import { manualClock, signatures, testPlatform } from "../../rig/platform.ts";
+
+export function setUp() {
+  const clock = manualClock();
+  const device = testPlatform({ clock });
+  let life = { over: false };
+  const disk = {
+    /** Asked before each write. "crash" stops the worker before the write, "crashAfter" once it has committed. */
+    fault: (): "crash" | "crashAfter" | "full" | undefined => undefined,
+    onCrash() {},
+    raw: undefined as unknown as IDBDatabase,
+    checks: 0,
+  };
+
+  function start() {
+    life.over = true;
+    const mine = (life = { over: false });
+    function die() {
+      mine.over = true;
+      disk.onCrash();
+    }
+    return createStore({
+      async signatures() {
+        const check = await signatures();
+        return (event) => ++disk.checks > 0 && check(event);
+      },
+      platform: {
+        ...device,
+        clock: { now: clock.now, after: (ms, run) => clock.after(ms, () => mine.over || run()) },
+        async openDatabase(...args) {
+          const db = await device.openDatabase(...args);
+          const raw = (disk.raw = unwrap(db));
+          const begin = raw.transaction.bind(raw);
+          raw.transaction = (names, mode, options) => {
+            if (mode !== "readwrite") return begin(names, mode, options);
+            const fault = mine.over ? undefined : disk.fault();
+            if (fault === "crash") die();
+            // A stopped worker's write goes nowhere, and never answers.
+            if (mine.over) return { objectStore: () => ({ put() {}, delete() {}, clear() {} }) } as any;
+            const transaction = begin(names, mode, options);
+            if (fault === "full") queueMicrotask(() => (transaction as any)._abort("QuotaExceededError"));
+            if (fault === "crashAfter") {
+              Object.defineProperty(transaction, "oncomplete", { get: () => die, set() {} });
+            }
+            return transaction;
+          };
+          return db;
+        },
+      },
+    });
+  }
+
+  const rig = {
+    clock,
+    disk,
+    device,
+    store: start(),
+    restart() {
+      rig.store = start();
+    },
+    add: async (...events: unknown[]) => (await rig.store.add(events)).map(({ reason }) => reason?.split(":")[0] ?? ""),
+    query: async (filters: Filters) =>
+      (await rig.store.query(parseFilters(filters))).map((text): NostrEvent => JSON.parse(text)),
+    ids: async (filters: Filters) => (await rig.query(filters)).map(({ id }) => id),
+    count: (filters: Filters) => rig.store.count(parseFilters(filters)),
+    /** Moves time on, and waits for the upkeep that falls due. */
+    async pass(ms: number) {
+      await rig.store.dashboard.configure({});
+      clock.advance(ms);
+      await rig.store.dashboard.configure({});
+    },
+    /** Everything in the database, as text. */
+    async dump() {
+      const names = [...disk.raw.objectStoreNames];
+      const transaction = disk.raw.transaction(names);
+      const requests = names.map((name) => transaction.objectStore(name).getAll());
+      await new Promise((resolve) => (transaction.oncomplete = resolve));
+      return JSON.stringify(
+        requests.map(({ result }) => result),
+        (_, value) => (ArrayBuffer.isView(value) ? Buffer.from(value.buffer).toString("latin1") : value),
+      );
+    },
+  };
+  return rig;
+}
