@@ -1,0 +1,19 @@
+/** A relay on loopback that has strfry's default limits and fails on request. */
+import { systemClock } from "../../src/background/platform/browser-platform.ts";
+import { createRelayCore, type RelayCore, type RelayOptions } from "./relay-core.ts";
+import { serveRelay, type RelayServer } from "./relay-server.ts";
+
+export interface TestRelay extends RelayCore, RelayServer {
+  close(): Promise<void>;
+}
+
+/** Like strfry, it refuses events over three years old: sign with a current time, or put them in with `add`. */
+export async function startRelay(options: RelayOptions = {}): Promise<TestRelay> {
+  const core = createRelayCore(systemClock, options);
+  const server = await serveRelay((socket) => {
+    const link = core.accept({ send: (text) => socket.send(text), close: () => socket.terminate() });
+    socket.on("message", (data: Buffer) => link.receive(data.toString()));
+    socket.on("close", link.closed);
+  }, core.info);
+  return Object.assign(core, server, { close: server.stop });
+}
