@@ -1,4 +1,5 @@
 import type { Delivery, Filter, NostrEvent } from "../../shared/api.ts";
+import type { Position } from "../../shared/dashboard/events.ts";
 import type { MirrorCalls } from "../../shared/dashboard/mirrors.ts";
 import type { RelayCalls } from "../../shared/dashboard/relays.ts";
 import type { Teardown } from "../platform/contract.ts";
@@ -52,10 +53,34 @@ export interface Pool {
     receive: (events: NostrEvent[]) => Promise<void> | void,
     options?: RequestOptions,
   ): Promise<ReadResult>;
-  /** Keeps a subscription open through reconnections, with its filters unchanged. */
+  /**
+   * Keeps a subscription open through reconnections, with its filters unchanged. Stored matches are read whole each
+   * time, so an event may come again; `limit: 0` asks for none.
+   */
   subscribe(url: string, filters: Filter[], handlers: LiveHandlers, options?: RequestOptions): Teardown;
   /** Runs when a relay connects after a failure, or when the user asks to retry it. */
   onRecovered(listener: (url: string) => void): Teardown;
+}
+
+/** Ids that only the relay has, and ids that only we have. */
+export interface Difference {
+  need: string[];
+  have: string[];
+}
+
+/** What the event store needs of the pool besides. */
+export interface StorePool extends Pool {
+  /** Compares our matches of a filter with the relay's by NIP-77. Undefined if the relay cannot, or did not finish. */
+  reconcile(
+    url: string,
+    filter: Filter,
+    ours: () => Promise<Position[]>,
+    options?: RequestOptions,
+  ): Promise<Difference | undefined>;
+  /** `failing` until a relay that gave no answer gives one, and `resting` while it is too soon to try it again. */
+  standing(url: string): Promise<"sound" | "failing" | "resting">;
+  /** Notes in a relay's health that it sent something wrong. */
+  blame(url: string, detail: string): void;
 }
 
 /** The relays that the user chose, as normal addresses. */
