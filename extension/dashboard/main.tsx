@@ -1,10 +1,14 @@
 /** The dashboard: one page for each address after the `#`. */
 import type { ComponentType, VNode } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
+import { AppDataPage } from "../app-data/app-data-page.tsx";
+import { DataPage } from "../data/data-page.tsx";
+import { EventsPage } from "../events/events-page.tsx";
 import { KeysPage } from "../keys/keys-page.tsx";
 import { Brand, Icon, type IconName } from "../kit/icon.tsx";
 import { mount } from "../kit/page.ts";
 import { t, type MessageKey } from "../kit/text.tsx";
+import { MirrorPage } from "../mirror/mirror-page.tsx";
 import { RelaysPage } from "../relays/relays-page.tsx";
 import { SitesPage } from "../sites/sites-page.tsx";
 import "./dashboard.css";
@@ -23,8 +27,12 @@ interface Route {
 const ROUTES: Route[] = [
   { hash: "#welcome", icon: "home", name: "welcome", title: "welcomeTitle", about: "welcomeAbout", Page: WelcomePage },
   { hash: "#sites", icon: "globe", name: "sites", about: "sitesAbout", Page: SitesPage },
+  { hash: "#events", icon: "note", name: "events", about: "eventsAbout", Page: EventsPage },
+  { hash: "#app-data", icon: "sync", name: "appData", about: "appDataAbout", Page: AppDataPage },
   { hash: "#keys", icon: "key", name: "keys", about: "keysAbout", Page: KeysPage },
   { hash: "#relays", icon: "relay", name: "relays", about: "relaysAbout", Page: RelaysPage },
+  { hash: "#mirror", icon: "mirror", name: "mirror", about: "mirrorAbout", Page: MirrorPage },
+  { hash: "#data", icon: "store", name: "data", about: "dataAbout", Page: DataPage },
 ];
 
 const currentRoute = (): Route => ROUTES.find(({ hash }) => hash === location.hash) ?? ROUTES[0]!;

@@ -39,7 +39,7 @@ function AutoLock({ minutes, action }: { minutes: number | null; action: Action 
   );
 }
 
-/** What can be done with a key that is kept here and unlocked. */
+/** What can be done with an unlocked key. */
 function KeyOptions({ signer, action }: { signer: SignerState; action: Action }): VNode {
   const [open, setOpen] = useState<keyof typeof DIALOGS>();
   const OpenDialog = open && DIALOGS[open];
@@ -69,13 +69,15 @@ function KeyOptions({ signer, action }: { signer: SignerState; action: Action })
         <Button small onClick={() => setOpen("pair")}>
           {t("pair")}
         </Button>
-      </Line>
-      <Line title={t("keyExportTitle")} about={t("keyExportAbout")}>
-        <Button small onClick={() => setOpen("export")}>
-          {t("keyExport")}
-        </Button>
         {OpenDialog && <OpenDialog onClose={() => setOpen(undefined)} />}
       </Line>
+      {signer.type !== "remote" && (
+        <Line title={t("keyExportTitle")} about={t("keyExportAbout")}>
+          <Button small onClick={() => setOpen("export")}>
+            {t("keyExport")}
+          </Button>
+        </Line>
+      )}
     </>
   );
 }
@@ -106,7 +108,7 @@ export function CurrentKey({ signer, pubkey }: { signer: SignerState; pubkey: st
         <Line title={t("keyPublic")} about={<code>{npub}</code>}>
           <Copy small text={npub} label={t("copyNpub")} />
         </Line>
-        {signer.type !== "remote" && !signer.locked && <KeyOptions signer={signer} action={action} />}
+        {!signer.locked && <KeyOptions signer={signer} action={action} />}
         <Line title={t("keyForgetLine")} about={t("keyForgetAbout")}>
           <Button small look="danger" onClick={() => action.run(forget)}>
             {t("keyForget")}

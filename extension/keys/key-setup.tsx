@@ -32,8 +32,8 @@ export function CreateKey({ signer }: { signer: SignerState }): VNode {
   );
 }
 
-/** A pairing code holds an `ncryptsec`. */
-const isSealed = (secret: string): boolean => /ncryptsec1/i.test(secret);
+/** An `ncryptsec` or a pairing code. */
+const isSealed = (secret: string): boolean => /(?:ncryptsec|larder)1/i.test(secret);
 
 /** `compact` leaves out what the popup has no room for. */
 export function ImportKey({ signer, compact }: { signer: SignerState; compact?: boolean }): VNode {

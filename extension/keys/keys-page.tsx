@@ -20,7 +20,7 @@ export function KeysPage(): VNode {
   const { pubkey } = signer;
   const toRelays = (
     <a class="button small" href="#relays">
-      {t("keyChooseRelays")}
+      {t("chooseRelays")}
     </a>
   );
   return (

@@ -1,5 +1,86 @@
-// Not built yet: holds the place of this service in the wiring.
-export function createBadge(_: object): any {
-  // oxlint-disable-line
-  return { resume: async () => {} };
+/** The toolbar badge: a mark while something needs the user, and a tooltip that says what. */
+import type { Action, I18n } from "webextension-polyfill";
+import type { DashboardTable, Topic } from "../shared/dashboard/table.ts";
+import type { Teardown } from "./platform/contract.ts";
+import { createSerial } from "./platform/serial.ts";
+
+export interface BadgeServices {
+  table: Pick<DashboardTable, "sites" | "signer" | "appData">;
+  onChange(listener: (topic: Topic) => void): Teardown;
+  action: Pick<Action.Static, "setBadgeText" | "setBadgeBackgroundColor" | "setBadgeTextColor" | "setTitle">;
+  i18n: Pick<I18n.Static, "getMessage">;
+}
+
+interface Mark {
+  text: string;
+  color: string;
+  /** The key of the tooltip's message. */
+  title: string;
+}
+
+const RED = "#b3261e";
+const AMBER = "#8a5500";
+const NO_MARK: Mark = { text: "", color: AMBER, title: "extensionName" };
+/** The event store is not among them: the badge must never be what opens it. */
+const TOPICS = new Set<Topic>(["sites", "signer", "appData"]);
+/** A burst of changes costs one look. */
+const DELAY_MS = 1000;
+const MOST_COUNTED = 99;
+
+export function createBadge({ table, onChange, action, i18n }: BadgeServices): { resume(): Promise<void> } {
+  let shown: Mark | undefined;
+  let due = false;
+  // The browser keeps the badge while the worker is stopped, so a new worker must not blank a count at its first look.
+  let wasUnsent = true;
+
+  /** The most pressing thing. */
+  async function currentMark(): Promise<Mark> {
+    const mark = (title: string, color = AMBER, text = "!"): Mark => ({ text, color, title });
+    if ((await table.sites.questions()).length > 0) return mark("badgeQuestion", AMBER, "?");
+    const signer = await table.signer.state();
+    if (signer.locked) return mark("badgeLocked");
+    if (signer.authUrl || signer.error) return mark("badgeSigner", RED);
+    const { unsent, problems } = await table.appData.outbox();
+    // Every write is unsent for a moment. Only those that are there at two looks in a row are news.
+    const lasting = unsent > 0 && wasUnsent;
+    wasUnsent = unsent > 0;
+    if (problems.length > 0) return mark("badgeProblem", RED);
+    if (lasting) return mark("badgeUnsent", AMBER, unsent > MOST_COUNTED ? `${MOST_COUNTED}+` : String(unsent));
+    if (unsent > 0) schedule();
+    if (signer.type !== "none") return NO_MARK;
+    const grants = await table.sites.list();
+    return grants.some(({ scope, state }) => scope.type === "namespace" && state === "allowed")
+      ? mark("badgeNoKey")
+      : NO_MARK;
+  }
+
+  async function refresh(): Promise<void> {
+    const mark = await currentMark();
+    if (mark.text === shown?.text && mark.title === shown.title) return;
+    shown = mark;
+    await Promise.all([
+      action.setBadgeText({ text: mark.text }),
+      action.setBadgeBackgroundColor({ color: mark.color }),
+      action.setBadgeTextColor({ color: "#ffffff" }),
+      action.setTitle({ title: i18n.getMessage(mark.title) }),
+    ]);
+  }
+
+  function schedule(): void {
+    if (due) return;
+    due = true;
+    setTimeout(() => {
+      due = false;
+      resume().catch(console.error);
+    }, DELAY_MS);
+  }
+
+  // One look at a time, so that a slow one cannot draw over a later one.
+  const serial = createSerial();
+  const resume = (): Promise<void> => serial(refresh);
+
+  onChange((topic) => {
+    if (TOPICS.has(topic)) schedule();
+  });
+  return { resume };
 }

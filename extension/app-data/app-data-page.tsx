@@ -1,0 +1,99 @@
+import type { VNode } from "preact";
+import { useState } from "preact/hooks";
+import type { AppDataItem, NamespaceSummary } from "../../src/shared/dashboard/app-data.ts";
+import { Unlock } from "../keys/key-state.tsx";
+import { Button } from "../kit/button.tsx";
+import { formatAge, formatBytes } from "../kit/format.ts";
+import { Card, Empty, Line, Pill } from "../kit/layout.tsx";
+import { Failure } from "../kit/notice.tsx";
+import { plural, t, type MessageKey } from "../kit/text.tsx";
+import { useLive } from "../kit/use-live.ts";
+import { useNow } from "../kit/use-now.ts";
+import { OutboxNotice, problemText } from "../relays/outbox-notice.tsx";
+import { worker } from "../worker-calls.ts";
+import { ItemDialog, type ItemAddress } from "./item-dialog.tsx";
+
+const TYPES: Record<AppDataItem["type"], MessageKey> = {
+  category: "itemCategory",
+  map: "itemMap",
+  secretMap: "itemSecretMap",
+};
+const ITEM_PAGE = 25;
+
+function StatusPill({ item }: { item: AppDataItem }): VNode {
+  if (item.problems.length > 0) return <Pill tone="bad">{t("itemProblem")}</Pill>;
+  return item.status === "synced" ? (
+    <Pill tone="good">{t("itemSynced")}</Pill>
+  ) : (
+    <Pill tone="warn">{t("itemPending")}</Pill>
+  );
+}
+
+/** Without `onOpen`, values cannot be read. */
+function Namespace({ namespace, onOpen }: { namespace: NamespaceSummary; onOpen?(item: ItemAddress): void }): VNode {
+  const { items, bytes } = namespace;
+  const [most, setMost] = useState(ITEM_PAGE);
+  const now = useNow();
+  return (
+    <Card title={namespace.name} about={`${plural("itemCount", items.length)} · ${formatBytes(bytes)}`}>
+      <ul class="lines">
+        {items.slice(0, most).map((item) => {
+          const { name, type } = item;
+          const about = (
+            <>
+              <p>{[t(TYPES[type]), formatBytes(item.bytes), formatAge(item.updatedAt, now)].join(" · ")}</p>
+              {item.problems.map((problem, i) => (
+                <p key={i} class="fault">
+                  {problemText({ ...problem, category: undefined })}
+                </p>
+              ))}
+            </>
+          );
+          return (
+            <Line key={`${type} ${name}`} title={name} about={about}>
+              <StatusPill item={item} />
+              {onOpen && type !== "secretMap" && (
+                <Button
+                  small
+                  label={t("itemViewOf", { name })}
+                  onClick={() => onOpen({ namespace: namespace.name, name, type })}
+                >
+                  {t("itemView")}
+                </Button>
+              )}
+            </Line>
+          );
+        })}
+      </ul>
+      {items.length > most && <Button onClick={() => setMost(most + 4 * ITEM_PAGE)}>{t("showMore")}</Button>}
+    </Card>
+  );
+}
+
+export function AppDataPage(): VNode {
+  const { value: signer } = useLive("signer", () => worker.signer.state());
+  const namespaces = useLive("appData", () => worker.appData.namespaces(), [signer?.pubkey]);
+  const outbox = useLive("appData", () => worker.appData.outbox());
+  const [open, setOpen] = useState<ItemAddress>();
+  const locked = signer?.locked;
+  return (
+    <>
+      <Failure of={namespaces} />
+      <OutboxNotice outbox={outbox.value} most={0} />
+      {locked && (
+        <Card title={t("appDataLocked")}>
+          <Unlock />
+        </Card>
+      )}
+      {namespaces.value?.map((namespace) => (
+        <Namespace key={namespace.name} namespace={namespace} onOpen={locked ? undefined : setOpen} />
+      ))}
+      {namespaces.value?.length === 0 && (
+        <div class="card">
+          <Empty icon="sync" title={t("appDataNone")} about={t("appDataNoneAbout")} />
+        </div>
+      )}
+      {open && !locked && <ItemDialog item={open} onClose={() => setOpen(undefined)} />}
+    </>
+  );
+}

@@ -1,0 +1,18 @@
+import type { VNode } from "preact";
+import { Charts } from "./charts.tsx";
+import "./data.css";
+import { ExportCard } from "./export-card.tsx";
+import { ImportCard } from "./import-card.tsx";
+import { StorageCard, UpkeepCard } from "./storage.tsx";
+
+export function DataPage(): VNode {
+  return (
+    <>
+      <StorageCard />
+      <Charts />
+      <ImportCard />
+      <ExportCard />
+      <UpkeepCard />
+    </>
+  );
+}

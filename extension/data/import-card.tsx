@@ -1,0 +1,43 @@
+import type { VNode } from "preact";
+import { Button } from "../kit/button.tsx";
+import { FilePicker } from "../kit/fields.tsx";
+import { Card } from "../kit/layout.tsx";
+import { Failure } from "../kit/notice.tsx";
+import { t } from "../kit/text.tsx";
+import { isRunning, startImport, useImportJob, type ImportJob } from "./import-job.ts";
+import { Counts, ImportOutcome } from "./import-outcome.tsx";
+
+function Job({ job: { file, cancel, progress, report, error } }: { job: ImportJob }): VNode {
+  if (error) return <Failure of={{ error, retry: () => void startImport(file) }} />;
+  if (report) return <ImportOutcome file={file} report={report} />;
+  const label = t("importRunning", { name: file.name });
+  return (
+    <>
+      <div class="row">
+        <span class="grow title">{label}</span>
+        <Button small onClick={cancel}>
+          {t("cancel")}
+        </Button>
+      </div>
+      <progress aria-label={label} value={progress?.bytesRead ?? 0} max={file.size || 1} />
+      {progress && <Counts counts={progress.counts} />}
+    </>
+  );
+}
+
+/** One input takes both files of events and encrypted backups, and tells them apart by their content. */
+export function ImportCard(): VNode {
+  const job = useImportJob();
+  return (
+    <Card title={t("importTitle")} about={t("importAbout")}>
+      <FilePicker
+        look="drop"
+        icon="upload"
+        label={t("importChoose")}
+        disabled={isRunning(job)}
+        onChoose={(file) => void startImport(file)}
+      />
+      {job && <Job job={job} />}
+    </Card>
+  );
+}

@@ -1,0 +1,90 @@
+/** An import's codes and numbers, in words. */
+import type { VNode } from "preact";
+import type { FileKind, ImportCause, ImportCounts, ImportReport } from "../backup/import-events.ts";
+import { Notice } from "../kit/notice.tsx";
+import { t, type MessageKey } from "../kit/text.tsx";
+import { Restore } from "./restore.tsx";
+
+const COUNTS: Record<keyof ImportCounts, MessageKey> = {
+  added: "countAdded",
+  duplicate: "countDuplicate",
+  superseded: "countSuperseded",
+  deleted: "countDeleted",
+  expired: "countExpired",
+  invalid: "countInvalid",
+  blocked: "countBlocked",
+  ephemeral: "countEphemeral",
+};
+/** Shown only when there are any. */
+const RARE = new Set(["blocked", "ephemeral"]);
+
+const CAUSES: Record<ImportCause, MessageKey> = {
+  badShape: "causeBadShape",
+  badId: "causeBadId",
+  badSignature: "causeBadSignature",
+  badEncoding: "causeBadEncoding",
+  tooLarge: "causeTooLarge",
+  brokenJson: "causeBrokenJson",
+  notAnEvent: "causeNotAnEvent",
+};
+
+/** A backup is not described, but restored. */
+const FILE_KINDS: Record<Exclude<FileKind, "backup">, MessageKey> = {
+  empty: "fileEmpty",
+  archive: "fileArchive",
+  database: "fileDatabase",
+  image: "fileImage",
+  pdf: "filePdf",
+  html: "fileHtml",
+  secretKey: "fileSecretKey",
+  json: "fileJson",
+  text: "fileText",
+  binary: "fileBinary",
+};
+
+export function Counts({ counts }: { counts: ImportCounts }): VNode {
+  const names = (Object.keys(COUNTS) as (keyof ImportCounts)[]).filter((name) => counts[name] > 0 || !RARE.has(name));
+  return (
+    <dl class="counts">
+      {names.map((name) => (
+        <div key={name}>
+          <dt class="muted small">{t(COUNTS[name])}</dt>
+          <dd class={name === "invalid" && counts.invalid > 0 ? "fault" : undefined}>
+            {counts[name].toLocaleString()}
+          </dd>
+        </div>
+      ))}
+    </dl>
+  );
+}
+
+export function ImportOutcome({ file, report }: { file: File; report: ImportReport }): VNode {
+  const { name } = file;
+  const { counts, problems, noEvents, cutShort, cancelled } = report;
+  if (noEvents === "backup") return <Restore key={file} file={file} />;
+  if (noEvents) return <Notice tone="warn">{t("importNoEvents", { name, what: t(FILE_KINDS[noEvents]) })}</Notice>;
+  const ending = cancelled
+    ? "importCancelled"
+    : cutShort
+      ? "importCutShort"
+      : counts.invalid > 0
+        ? "importFlawed"
+        : "importDone";
+  return (
+    <>
+      <Notice tone={ending === "importDone" ? "good" : "warn"}>{t(ending, { name })}</Notice>
+      <Counts counts={counts} />
+      {problems.length > 0 && (
+        <ul class="problems small" tabIndex={0} aria-label={t("importProblems")}>
+          {problems.map(({ line, cause, detail }, i) => (
+            <li key={i}>
+              <strong>{t("importLine", { line })}</strong> {t(CAUSES[cause])}{" "}
+              {cause === "badShape" && detail && <span class="muted">({detail})</span>}
+            </li>
+          ))}
+          {counts.invalid > problems.length && <li>{t("andMore", { count: counts.invalid - problems.length })}</li>}
+        </ul>
+      )}
+    </>
+  );
+}

@@ -1,0 +1,42 @@
+/** Authors' names, from the profiles in the store. All the names on a page share one query. */
+import type { VNode } from "preact";
+import { useEffect, useState } from "preact/hooks";
+import { formatPubkey } from "../kit/format.ts";
+import { follow } from "../kit/use-live.ts";
+import { worker } from "../worker-calls.ts";
+import { profileOf } from "./profile.ts";
+
+/** Profiles seldom change. */
+const REFRESH_MS = 3000;
+/** "" when the store has no name. */
+const names = new Map<string, string>();
+const shown = new Set<{ pubkey: string; redraw(): void }>();
+let following: ReturnType<typeof follow> | undefined;
+
+async function refresh(): Promise<void> {
+  // The rest of the names that are being drawn join first.
+  await new Promise((resolve) => setTimeout(resolve));
+  const authors = [...new Set([...shown].map(({ pubkey }) => pubkey))];
+  if (authors.length === 0) return;
+  // Without a name, the author's key stands in.
+  const profiles = await worker.events.query([{ kinds: [0], authors }]).catch(() => []);
+  for (const pubkey of authors) names.set(pubkey, "");
+  for (const profile of profiles) names.set(profile.pubkey, profileOf(profile).name);
+  for (const { redraw } of shown) redraw();
+}
+
+export function useAuthorName(pubkey: string): string {
+  const [, setName] = useState(names.get(pubkey));
+  useEffect(() => {
+    const entry = { pubkey, redraw: () => setName(names.get(pubkey)) };
+    shown.add(entry);
+    if (!following) following = follow("events", refresh, REFRESH_MS);
+    else if (!names.get(pubkey)) following.hurry();
+    return () => void shown.delete(entry);
+  }, [pubkey]);
+  return names.get(pubkey) || formatPubkey(pubkey);
+}
+
+export function AuthorName({ pubkey }: { pubkey: string }): VNode {
+  return <bdi>{useAuthorName(pubkey)}</bdi>;
+}

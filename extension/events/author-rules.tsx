@@ -1,0 +1,56 @@
+/** Authors whose events are always kept, or never. An author is on at most one of the two lists. */
+import type { VNode } from "preact";
+import { Button } from "../kit/button.tsx";
+import { Dialog } from "../kit/dialog.tsx";
+import { formatPubkey } from "../kit/format.ts";
+import { Line, Pill } from "../kit/layout.tsx";
+import { Failure } from "../kit/notice.tsx";
+import { t } from "../kit/text.tsx";
+import { useAction } from "../kit/use-action.ts";
+import { useLive } from "../kit/use-live.ts";
+import { worker } from "../worker-calls.ts";
+import { AuthorName } from "./author-name.tsx";
+
+type Rule = "protectedAuthors" | "bannedAuthors";
+
+export async function setAuthorRule(pubkey: string, rule: Rule | null): Promise<void> {
+  const settings = await worker.events.settings();
+  const list = (name: Rule): string[] => [
+    ...settings[name].filter((other) => other !== pubkey),
+    ...(name === rule ? [pubkey] : []),
+  ];
+  await worker.events.configure({ protectedAuthors: list("protectedAuthors"), bannedAuthors: list("bannedAuthors") });
+}
+
+export function AuthorRules({ onClose }: { onClose(): void }): VNode {
+  const settings = useLive("events", () => worker.events.settings());
+  const lifting = useAction();
+  const { protectedAuthors = [], bannedAuthors = [] } = settings.value ?? {};
+  const authors = [...protectedAuthors, ...bannedAuthors];
+  return (
+    <Dialog wide title={t("authorRules")} onClose={onClose}>
+      <p class="muted">{t("authorRulesAbout")}</p>
+      {settings.value && authors.length === 0 && <p>{t("authorRulesNone")}</p>}
+      <ul class="lines">
+        {authors.map((pubkey) => {
+          const banned = bannedAuthors.includes(pubkey);
+          const verb = t(banned ? "authorUnban" : "authorUnprotect");
+          return (
+            <Line key={pubkey} title={<AuthorName pubkey={pubkey} />}>
+              <Pill tone={banned ? "bad" : "good"}>{t(banned ? "authorBanned" : "authorProtected")}</Pill>
+              <Button
+                small
+                label={`${verb}: ${formatPubkey(pubkey)}`}
+                onClick={() => lifting.run(() => setAuthorRule(pubkey, null).then(settings.retry))}
+              >
+                {verb}
+              </Button>
+            </Line>
+          );
+        })}
+      </ul>
+      <Failure of={settings} />
+      <Failure of={lifting} />
+    </Dialog>
+  );
+}

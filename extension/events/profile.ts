@@ -1,0 +1,15 @@
+import type { NostrEvent } from "../../src/shared/api.ts";
+
+const LONGEST_NAME = 60;
+
+/** What a kind 0 event says of its author. Anything in it may be missing, or of the wrong type. */
+export function profileOf({ content }: NostrEvent): { name: string; about: string } {
+  let fields: Record<string, unknown>;
+  try {
+    fields = { ...(JSON.parse(content) as object) };
+  } catch {
+    fields = {};
+  }
+  const text = (value: unknown): string => (typeof value === "string" ? value.trim() : "");
+  return { name: (text(fields.display_name) || text(fields.name)).slice(0, LONGEST_NAME), about: text(fields.about) };
+}

@@ -1,0 +1,87 @@
+import type { VNode } from "preact";
+import { useState } from "preact/hooks";
+import type { MirrorRelayState, MirrorState } from "../../src/shared/dashboard/mirrors.ts";
+import { useAuthorName } from "../events/author-name.tsx";
+import { Button } from "../kit/button.tsx";
+import { Dialog } from "../kit/dialog.tsx";
+import { Form } from "../kit/form.tsx";
+import { formatAge } from "../kit/format.ts";
+import { Card, Line, Pill } from "../kit/layout.tsx";
+import { Failure } from "../kit/notice.tsx";
+import { t } from "../kit/text.tsx";
+import { useAction } from "../kit/use-action.ts";
+import { useNow } from "../kit/use-now.ts";
+import { worker } from "../worker-calls.ts";
+import { ChoiceBoxes, choicesOf, choicesText } from "./choices.tsx";
+
+function RelayLine({ relay, now }: { relay: MirrorRelayState; now: number }): VNode {
+  const { url, running, received, uploaded, lastSuccessAt, error } = relay;
+  const facts = [
+    t("mirrorReceived", { count: received }),
+    uploaded > 0 && t("mirrorUploaded", { count: uploaded }),
+    lastSuccessAt === null ? t("mirrorNeverDone") : t("mirrorLastDone", { age: formatAge(lastSuccessAt, now) }),
+  ];
+  const about = (
+    <>
+      {error && <p class="fault">{t("mirrorFailed", { reason: error })}</p>}
+      <p>{facts.filter(Boolean).join(" · ")}</p>
+    </>
+  );
+  return (
+    <Line title={url} about={about}>
+      {running && <Pill tone="warn">{t("mirrorRunning")}</Pill>}
+      {!running && error && <Pill tone="bad">{t("failing")}</Pill>}
+      {!running && !error && lastSuccessAt !== null && <Pill tone="good">{t("upToDate")}</Pill>}
+    </Line>
+  );
+}
+
+function ChoicesDialog({ mirror, onClose }: { mirror: MirrorState; onClose(): void }): VNode {
+  const saving = useAction();
+  return (
+    <Dialog wide title={t("mirrorChoices")} onClose={onClose}>
+      <Form action={saving} submit={(values) => worker.mirrors.start(mirror.pubkey, choicesOf(values)).then(onClose)}>
+        <ChoiceBoxes choices={mirror.choices} />
+        <div class="row end">
+          <Button look="primary" busy={saving.busy}>
+            {t("mirrorSave")}
+          </Button>
+        </div>
+      </Form>
+    </Dialog>
+  );
+}
+
+export function MirrorCard({ mirror }: { mirror: MirrorState }): VNode {
+  const { pubkey, choices, running, relays } = mirror;
+  const name = useAuthorName(pubkey);
+  const [editing, setEditing] = useState(false);
+  const updating = useAction();
+  const stopping = useAction();
+  const now = useNow();
+  const buttons = (
+    <>
+      <Button small look="quiet" onClick={() => stopping.run(() => worker.mirrors.stop(pubkey))}>
+        {t("mirrorStop")}
+      </Button>
+      <Button small onClick={() => setEditing(true)}>
+        {t("mirrorChange")}
+      </Button>
+      <Button small icon="sync" busy={running} onClick={() => updating.run(() => worker.mirrors.runNow(pubkey))}>
+        {t(running ? "mirrorRunning" : "mirrorRun")}
+      </Button>
+    </>
+  );
+  return (
+    <Card title={<bdi>{name}</bdi>} about={choicesText(choices)} aside={buttons}>
+      <Failure of={updating} />
+      <Failure of={stopping} />
+      <ul class="lines">
+        {relays.map((relay) => (
+          <RelayLine key={relay.url} relay={relay} now={now} />
+        ))}
+      </ul>
+      {editing && <ChoicesDialog mirror={mirror} onClose={() => setEditing(false)} />}
+    </Card>
+  );
+}
