@@ -1,0 +1,109 @@
+/** The tables of the nostr-key-value package: plaintext events of kind 30078, named by `d`. */
+import type { NostrDB, NostrEvent } from "../shared/api.ts";
+import { LarderError } from "../shared/errors.ts";
+import { findNostrDB } from "./discovery.ts";
+
+export type UnsignedEvent = Pick<NostrEvent, "kind" | "created_at" | "tags" | "content">;
+
+/** `json` is that package's layout from version 1, with the values in the content. `tags` is the one up to 0.3. */
+export type Layout = "json" | "tags";
+
+export interface Table {
+  name: string;
+  layout: Layout;
+  /** Only the `tags` layout has one. */
+  title?: string;
+  values: Record<string, string>;
+  /** What it was read from. */
+  event: UnsignedEvent;
+}
+
+const KIND = 30078;
+const HEAD = ["d", "title", "t"];
+/** As tags, these would rename the table or make relays drop it. */
+const RESERVED_KEYS = new Set([...HEAD, "expiration", "-"]);
+
+const now = (): number => Math.floor(Date.now() / 1000);
+
+function jsonValues(content: string): Table["values"] | undefined {
+  try {
+    const values: unknown = JSON.parse(content);
+    if (typeof values !== "object" || values === null || Array.isArray(values)) return undefined;
+    return Object.values(values).every((value) => typeof value === "string") ? (values as Table["values"]) : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** The table in an event, or undefined if it holds none. */
+export function readTable(event: UnsignedEvent): Table | undefined {
+  const { kind, tags, content } = event;
+  if (kind !== KIND) return undefined;
+  const name = tags.find((tag) => tag[0] === "d")?.[1] ?? "";
+  const values = jsonValues(content);
+  if (values) return { name, layout: "json", values, event };
+  if (!HEAD.every((key, i) => tags[i]?.[0] === key)) return undefined;
+  const rows = new Map<string, string>();
+  // Of two rows with one key, that package reads and updates the first.
+  for (const [key, value] of tags.slice(HEAD.length)) {
+    if (key !== undefined && value !== undefined && !rows.has(key)) rows.set(key, value);
+  }
+  return { name, layout: "tags", title: tags[1]![1] ?? "", values: Object.fromEntries(rows), event };
+}
+
+/** An author's table, from the store. Call the provider's `load` first to ask the user's relays. */
+export async function getTable(
+  author: string,
+  name: string,
+  db: NostrDB | undefined = findNostrDB(),
+): Promise<Table | undefined> {
+  const event = await db?.replaceable(KIND, author, name);
+  return event && readTable(event);
+}
+
+function check(layout: Layout, key: string, value: unknown): asserts value is string {
+  if (typeof value !== "string") throw new LarderError("InvalidArgument", `The value of "${key}" must be a string.`);
+  if (layout === "tags" && RESERVED_KEYS.has(key)) {
+    throw new LarderError("InvalidArgument", `"${key}" means something else in the tags layout. Choose another key.`);
+  }
+}
+
+/** Stamped after the version that it replaces, which would otherwise win a tie or a slow clock. */
+function nextVersion({ layout, event }: Table, rows: [string, string][]): UnsignedEvent {
+  const created_at = Math.max(now(), event.created_at + 1);
+  const tags = event.tags.map((tag) => [...tag]);
+  return layout === "json"
+    ? { kind: KIND, created_at, tags, content: JSON.stringify(Object.fromEntries(rows)) }
+    : { kind: KIND, created_at, tags: [...tags.slice(0, HEAD.length), ...rows], content: event.content };
+}
+
+/** The event that sets these keys, deletes those given as null, and keeps the rest and the layout. */
+export function updateTable(table: Table, changes: Record<string, string | null>): UnsignedEvent {
+  const rows = new Map(Object.entries(table.values));
+  for (const [key, value] of Object.entries(changes)) {
+    if (value === null) {
+      rows.delete(key);
+    } else {
+      check(table.layout, key, value);
+      rows.set(key, value);
+    }
+  }
+  return nextVersion(table, [...rows]);
+}
+
+/** The event that empties the table. */
+export function clearTable(table: Table): UnsignedEvent {
+  return nextVersion(table, []);
+}
+
+/** The event that makes a table, in place of any of that name. */
+export function createTable(
+  name: string,
+  values: Record<string, string> = {},
+  { layout = "json", title = name }: { layout?: Layout; title?: string } = {},
+): UnsignedEvent {
+  if (typeof name !== "string" || name === "") throw new LarderError("InvalidArgument", "A table needs a name.");
+  const head = layout === "json" ? { d: name } : { d: name, title, t: name };
+  const event = { kind: KIND, created_at: 0, tags: Object.entries(head), content: "" };
+  return updateTable({ name, layout, values: {}, event }, values);
+}

@@ -1,0 +1,8 @@
+/** The page has no provider, or none that offers what was asked. */
+export class NoProviderError extends Error {
+  override readonly name = "NoProvider";
+
+  constructor(feature = "window.nostrdb") {
+    super(`No extension offers ${feature} here. Install Larder, and reload the page.`);
+  }
+}

@@ -1,0 +1,102 @@
+import type { NostrDB } from "../shared/api.ts";
+import { findNostrDB } from "./discovery.ts";
+import { NoProviderError } from "./no-provider.ts";
+import { createRelaySession, type RelaySession } from "./relay-session.ts";
+
+/** The store's address as a relay. No name under `.invalid` resolves, so it can never reach a network. */
+export const STORE_URL = "wss://nostrdb.invalid/";
+
+/** Taken now, so that an app may put `StoreSocket` in the global's place. */
+const NetworkSocket = globalThis.WebSocket as typeof WebSocket | undefined;
+
+const isStoreUrl = (url: string | URL): boolean => /^wss:\/\/nostrdb\.invalid\/?$/i.test(String(url));
+
+type Handler<E extends Event> = ((this: WebSocket, event: E) => unknown) | null;
+
+/**
+ * A WebSocket on which `STORE_URL` is a relay backed by the provider. Any other address gives a real WebSocket, so
+ * that a library with one socket class for all its relays still reaches them.
+ */
+export class StoreSocket extends EventTarget implements WebSocket {
+  static readonly CONNECTING = 0;
+  static readonly OPEN = 1;
+  static readonly CLOSING = 2;
+  static readonly CLOSED = 3;
+  protected static provider: () => NostrDB | undefined = findNostrDB;
+
+  /** The same class on a provider of your choice. */
+  static using(db: NostrDB): typeof StoreSocket {
+    return class extends StoreSocket {
+      protected static override provider = (): NostrDB => db;
+    };
+  }
+
+  readonly CONNECTING = 0;
+  readonly OPEN = 1;
+  readonly CLOSING = 2;
+  readonly CLOSED = 3;
+  readonly url = STORE_URL;
+  readonly protocol = "";
+  readonly extensions = "";
+  readonly bufferedAmount = 0;
+  binaryType: BinaryType = "blob";
+  onopen: Handler<Event> = null;
+  onmessage: Handler<MessageEvent> = null;
+  onerror: Handler<Event> = null;
+  onclose: Handler<CloseEvent> = null;
+  declare addEventListener: WebSocket["addEventListener"];
+  declare removeEventListener: WebSocket["removeEventListener"];
+
+  #state: 0 | 1 | 2 | 3 = 0;
+  #session: RelaySession | undefined;
+
+  constructor(url: string | URL = STORE_URL, protocols?: string | string[]) {
+    super();
+    if (!isStoreUrl(url)) {
+      if (!NetworkSocket) throw new TypeError(`There is no WebSocket here with which to reach ${String(url)}.`);
+      return new NetworkSocket(url, protocols) as StoreSocket;
+    }
+    this.addEventListener("open", (event) => this.onopen?.(event));
+    this.addEventListener("message", (event) => this.onmessage?.(event));
+    this.addEventListener("error", (event) => this.onerror?.(event));
+    this.addEventListener("close", (event) => this.onclose?.(event));
+    // A task, not a microtask: callers may await something before they set their handlers.
+    setTimeout(() => this.#open(new.target.provider()));
+  }
+
+  get readyState(): 0 | 1 | 2 | 3 {
+    return this.#state;
+  }
+
+  send(data: Parameters<WebSocket["send"]>[0]): void {
+    if (this.#state === this.CONNECTING) throw new DOMException("The socket is not open yet.", "InvalidStateError");
+    if (this.#state === this.OPEN) queueMicrotask(() => this.#session?.receive(data));
+  }
+
+  close(code = 1000, reason = ""): void {
+    if (this.#state >= this.CLOSING) return;
+    this.#state = this.CLOSING;
+    setTimeout(() => this.#finish(code, reason, true));
+  }
+
+  #open(db: NostrDB | undefined): void {
+    if (this.#state !== this.CONNECTING) return;
+    if (!db) {
+      this.#state = this.CLOSED;
+      this.dispatchEvent(new Event("error"));
+      return this.#finish(1006, new NoProviderError().message, false);
+    }
+    this.#session = createRelaySession(db, (...message) => {
+      if (this.#state === this.OPEN) this.dispatchEvent(new MessageEvent("message", { data: JSON.stringify(message) }));
+    });
+    this.#state = this.OPEN;
+    this.dispatchEvent(new Event("open"));
+  }
+
+  #finish(code: number, reason: string, wasClean: boolean): void {
+    this.#session?.close();
+    this.#state = this.CLOSED;
+    // Node 20 has no CloseEvent.
+    this.dispatchEvent(Object.assign(new Event("close"), { code, reason, wasClean }));
+  }
+}
