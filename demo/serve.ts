@@ -1,0 +1,12 @@
+import { readFileSync } from "node:fs";
+import { bundle } from "../tests/rig/bundle.ts";
+import { serveSite, type TestSite } from "../tests/rig/site.ts";
+
+/** Builds the demo and serves it on a free loopback port. */
+export async function serveDemo(): Promise<TestSite> {
+  return serveSite({
+    "/": readFileSync("demo/index.html", "utf8"),
+    "/style.css": readFileSync("demo/style.css", "utf8"),
+    "/main.js": await bundle("demo/main.tsx"),
+  });
+}

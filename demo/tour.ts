@@ -1,0 +1,99 @@
+/** Walks through the demo as a user would, on two devices, and prints each step that held. */
+import assert from "node:assert/strict";
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Page } from "puppeteer-core";
+import type { Device, LarderWindow } from "../tests/rig/device.ts";
+import type { RealRelay } from "../tests/rig/real-relay.ts";
+
+export interface Stage {
+  laptop: Device;
+  desktop: Device;
+  relay: RealRelay;
+  origin: string;
+}
+
+const PATIENCE_MS = 30_000;
+const NOTE = "Stored on one site, read on another";
+
+async function step(what: string, run: () => Promise<void> | void): Promise<void> {
+  try {
+    await run();
+    console.log(`ok      ${what}`);
+  } catch (error) {
+    console.log(`FAILED  ${what}`);
+    throw error;
+  }
+}
+
+async function until(what: string, holds: () => Promise<boolean>): Promise<void> {
+  const deadline = Date.now() + PATIENCE_MS;
+  while (!(await holds())) {
+    assert.ok(Date.now() < deadline, `Gave up waiting until ${what}.`);
+    await sleep(100);
+  }
+}
+
+const shows = (page: Page, selector: string, text: string): Promise<void> =>
+  until(`${selector} shows "${text}"`, () =>
+    page.$$eval(selector, (found, text) => found.some((element) => element.textContent.includes(text)), text),
+  );
+
+const PRESS_ALLOW = `[...document.querySelectorAll("button")].find((button) => button.textContent === "Allow")?.click()`;
+
+/** Opens the demo, and presses Allow for the event store and for the demo's namespace. */
+async function visit(device: Device, origin: string): Promise<Page> {
+  const page = await device.open(origin);
+  await until("both approval windows are answered", async () => {
+    // The answer closes the window, maybe before the click returns.
+    for (const approval of await device.pagesAt("approve.html")) await approval.evaluate(PRESS_ALLOW).catch(() => {});
+    const grants = await device.dashboard.sites.list();
+    return grants.filter(({ site, state }) => site.origin === origin && state === "allowed").length === 2;
+  });
+  await page.bringToFront();
+  return page;
+}
+
+async function post(page: Page, text: string): Promise<void> {
+  await page.bringToFront();
+  await page.type("input[name=note]", `${text}\n`);
+  await shows(page, "#feed li", text);
+}
+
+export async function tour({ laptop, desktop, relay, origin }: Stage): Promise<void> {
+  const otherOrigin = origin.replace("127.0.0.1", "localhost");
+  let first!: Page;
+  let second!: Page;
+  let remote!: Page;
+
+  await step(`${origin} finds Larder by the handshake, and the user allows it`, async () => {
+    first = await visit(laptop, origin);
+    await shows(first, "#provider", "Found Larder by the handshake");
+  });
+  await step("it stores a note", () => post(first, NOTE));
+  await step(`${otherOrigin}, another origin, is allowed too and reads that note`, async () => {
+    second = await visit(laptop, otherOrigin);
+    await shows(second, "#feed li", NOTE);
+  });
+  await step("its own note appears live in the first origin's feed, and a query there finds both", async () => {
+    await post(second, "And back again");
+    await shows(first, "#feed li", "And back again");
+    const notes = await first.evaluate(() => (window as LarderWindow).nostrdb.query({ kinds: [1] }));
+    assert.equal(notes.length, 2);
+  });
+  await step("profile 1 publishes a setting, and the relay accepts it", async () => {
+    await second.click("button[value=honey]");
+    await shows(second, "#sync-status", "Synced");
+    assert.equal((await relay.events({ kinds: [30078], "#d": ["larder-demo/appearance/v1"] })).length, 1);
+  });
+  await step("profile 2, with the same key, fetches it", async () => {
+    remote = await visit(desktop, origin);
+    await shows(remote, "[aria-pressed=true]", "honey");
+  });
+  await step("a change on profile 2 reaches the open page on profile 1", async () => {
+    await remote.click("button[value=dark]");
+    await shows(first, "[aria-pressed=true]", "dark");
+  });
+  await step("the relay received neither the setting's plaintext nor the notes", () => {
+    assert.doesNotMatch(relay.frames.join("\n"), new RegExp(`theme\\\\*"|${NOTE}`));
+  });
+}

@@ -1,0 +1,45 @@
+/** Makes sure that the machine has the browsers, by installing Debian's where that is possible. */
+import { spawnSync } from "node:child_process";
+import { existsSync } from "node:fs";
+import { BROWSERS, findBrowser, type BrowserName } from "../tests/rig/find-browser.ts";
+
+function run(command: string[]): boolean {
+  console.log(`$ ${command.join(" ")}`);
+  const env = { ...process.env, DEBIAN_FRONTEND: "noninteractive" };
+  return spawnSync(command[0]!, command.slice(1), { stdio: "inherit", env }).status === 0;
+}
+
+function installFromDebian(packages: string[]): void {
+  if (spawnSync("apt-get", ["--version"]).status !== 0) return;
+  // With no terminal, nobody could type sudo's password.
+  const asRoot = process.getuid?.() === 0 ? [] : ["sudo", ...(process.stdin.isTTY ? [] : ["-n"])];
+  // One broken source fails the update, and the packages may still be had.
+  run([...asRoot, "apt-get", "update"]);
+  run([...asRoot, "apt-get", "install", "-y", "--no-install-recommends", ...packages]);
+}
+
+function whatToDo(name: BrowserName): string | undefined {
+  const { setting, debian, commands } = BROWSERS[name];
+  const path = findBrowser(name);
+  if (path !== undefined) {
+    return existsSync(path)
+      ? undefined
+      : `${setting} is "${path}", which does not exist. Set it to the browser's path.`;
+  }
+  return [
+    `No ${name} was found. Do one of these, and run the command again:`,
+    `  - on Debian: sudo apt-get install ${debian}`,
+    `  - elsewhere: install it so that PATH has ${commands.join(" or ")}`,
+    `  - set ${setting} to the path of one that you have`,
+  ].join("\n");
+}
+
+/** Ends the process, saying what to install, if one of the browsers is not to be had. */
+export function requireBrowsers(names: BrowserName[]): void {
+  const missing = names.filter((name) => findBrowser(name) === undefined);
+  if (missing.length > 0) installFromDebian(missing.map((name) => BROWSERS[name].debian));
+  const advice = names.flatMap((name) => whatToDo(name) ?? []);
+  if (advice.length === 0) return;
+  console.error(advice.join("\n"));
+  process.exit(1);
+}

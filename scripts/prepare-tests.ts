@@ -1,0 +1,3 @@
+import { requireBrowsers } from "./browsers.ts";
+
+requireBrowsers(["chromium", "firefox"]);

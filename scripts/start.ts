@@ -1,0 +1,61 @@
+/**
+ * `npm start`: a relay and the demo on loopback, and the build in a throw-away browser profile. With no display, or with
+ * `--headless`, it tours the demo on two profiles instead, and exits with 0 only if every step held.
+ */
+import { randomBytes } from "node:crypto";
+import { rmSync } from "node:fs";
+import { parseArgs } from "node:util";
+import { serveDemo } from "../demo/serve.ts";
+import { tour } from "../demo/tour.ts";
+import { startDevice, type Device } from "../tests/rig/device.ts";
+import { findBrowser, type BrowserName } from "../tests/rig/find-browser.ts";
+import { startRealRelay } from "../tests/rig/real-relay.ts";
+import { requireBrowsers } from "./browsers.ts";
+
+const { values: flags } = parseArgs({ options: { headless: { type: "boolean" }, firefox: { type: "boolean" } } });
+const hasDisplay = process.platform !== "linux" || Boolean(process.env.DISPLAY || process.env.WAYLAND_DISPLAY);
+const headless = flags.headless ?? !hasDisplay;
+const onlyFirefox = findBrowser("firefox") && !findBrowser("chromium");
+const browser: BrowserName = flags.firefox || onlyFirefox ? "firefox" : "chromium";
+requireBrowsers([browser]);
+
+const relay = await startRealRelay();
+const demo = await serveDemo();
+const key = randomBytes(32).toString("hex");
+const devices: Device[] = [];
+console.log(`Relay: ${relay.url}\nDemo:  ${demo.origin} in ${browser}`);
+
+async function startProfile(): Promise<Device> {
+  const device = await startDevice({ browser, headless });
+  devices.push(device);
+  await device.dashboard.signer.import(key, {});
+  await device.dashboard.relays.add(relay.url);
+  return device;
+}
+
+async function showDemo(): Promise<void> {
+  const device = await startProfile();
+  const closed = new Promise((done) => device.browser.once("disconnected", done));
+  const setUpTabs = await device.browser.pages();
+  await device.open(demo.origin);
+  for (const tab of setUpTabs) await tab.close();
+  console.log("The profile has a new key and this relay. Close the browser, or press Ctrl+C, to end and erase it.");
+  await closed;
+}
+
+async function runTour(): Promise<void> {
+  console.log("Touring the demo headless, on two profiles.");
+  await tour({ laptop: await startProfile(), desktop: await startProfile(), relay, origin: demo.origin });
+  console.log("Everything held.");
+}
+
+// Puppeteer answers Ctrl+C by killing the browser and exiting at once.
+process.on("exit", () => {
+  for (const { profile } of devices) rmSync(profile, { recursive: true, force: true, maxRetries: 5 });
+});
+
+try {
+  await (headless ? runTour() : showDemo());
+} finally {
+  await Promise.allSettled([...devices, demo, relay].map((part) => part.close()));
+}
