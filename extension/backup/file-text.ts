@@ -12,37 +12,48 @@ const SLICE_BYTES = 256 * 1024;
 /** gzip can expand a thousandfold, so it is fed in small steps. */
 const GZIP_STEP_BYTES = 8 * 1024;
 const SNIFF_BYTES = 64;
+const EMPTY_GZIP = Uint8Array.of(0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 3, 3, 0, 0, 0, 0, 0, 0, 0, 0, 0);
 
 export async function readHead(file: Blob, length: number): Promise<Uint8Array<ArrayBuffer>> {
   return new Uint8Array(await file.slice(0, length).arrayBuffer());
 }
 
-async function* slices(file: Blob): AsyncGenerator<Uint8Array> {
-  for (let at = 0; at < file.size; at += SLICE_BYTES) yield readHead(file.slice(at), SLICE_BYTES);
+async function* slices(file: Blob, reading: Reading): AsyncGenerator<Uint8Array> {
+  for (let at = 0; at < file.size; at += SLICE_BYTES) {
+    const slice = await readHead(file.slice(at), SLICE_BYTES);
+    reading.bytesRead += slice.length;
+    yield slice;
+  }
 }
 
 /** `DecompressionStream` would refuse joined archives, and drop what it had unpacked when it met a fault. */
-async function* unpacked(file: Blob, reading: Reading): AsyncGenerator<Uint8Array> {
+async function* gunzipped(file: Blob, reading: Reading): AsyncGenerator<Uint8Array> {
   const ready: Uint8Array[] = [];
   const gunzip = new Gunzip((bytes) => void ready.push(bytes));
-  try {
-    const [first, second] = await readHead(file, 2);
-    const isGzip = first === 0x1f && second === 0x8b;
-    const step = isGzip ? GZIP_STEP_BYTES : SLICE_BYTES;
-    for await (const slice of slices(file)) {
-      for (let at = 0; at < slice.length; at += step) {
-        const bytes = slice.subarray(at, at + step);
-        reading.bytesRead += bytes.length;
-        if (isGzip) gunzip.push(bytes);
-        else ready.push(bytes);
+  for await (const slice of slices(file, reading)) {
+    for (let at = 0; at < slice.length; at += GZIP_STEP_BYTES) {
+      try {
+        gunzip.push(slice.subarray(at, at + GZIP_STEP_BYTES));
+      } finally {
         yield* ready.splice(0);
       }
     }
-    if (isGzip) gunzip.push(new Uint8Array(), true);
+  }
+  // fflate misses some cuts. Only after a whole archive does it take the next one as starting where the file ends.
+  reading.cutShort = true;
+  gunzip.onmember = (offset): void => {
+    if (offset === file.size) reading.cutShort = false;
+  };
+  gunzip.push(EMPTY_GZIP);
+}
+
+async function* unpacked(file: Blob, reading: Reading): AsyncGenerator<Uint8Array> {
+  const [first, second] = await readHead(file, 2);
+  try {
+    yield* first === EMPTY_GZIP[0] && second === EMPTY_GZIP[1] ? gunzipped(file, reading) : slices(file, reading);
   } catch {
     reading.cutShort = true;
   }
-  yield* ready;
 }
 
 /** Without a byte-order mark, UTF-16 shows in the zero byte beside each ASCII character. */

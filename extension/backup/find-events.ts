@@ -6,6 +6,7 @@
  * The text is cut at these starts. An object is followed to its closing brace, and the text between objects is looked
  * at only to report the lines that should have been events.
  */
+import { FIELDS, readEvent, type Candidate } from "./read-event.ts";
 
 export type Flaw =
   /** An object that is cut short, or is not valid JSON. */
@@ -14,7 +15,7 @@ export type Flaw =
   | "notAnEvent"
   | "tooLarge";
 
-export type Found = { line: number; json: string; kind: unknown } | { line: number; flaw: Flaw };
+export type Found = { line: number } & (Candidate | { flaw: Flaw });
 
 export interface EventFinder {
   push(text: string): Found[];
@@ -30,11 +31,11 @@ interface OpenObject {
   braces: number;
 }
 
-const FIELDS = ["id", "pubkey", "created_at", "kind", "tags", "content", "sig"];
 const START = /\{\s{0,160}"[\w$@.-]{1,64}"\s{0,16}:/g;
 const LONGEST_START = 256;
 /** Room for an event of 1 MiB with every character escaped, or pretty-printed. */
 const LONGEST_OBJECT = 8 * 1024 * 1024;
+const FEWEST_FIELDS = 3;
 const DEEPEST = 16;
 const LONGEST_GAP = 4096;
 
@@ -42,13 +43,14 @@ const LONGEST_GAP = 4096;
 const HOLDS_OBJECT = new RegExp(`(?:"(?!(?:${FIELDS.join("|")})")[^"]*"\\s*:\\s*\\[?|\\0\\s*,)\\s*$`);
 const PART_OF_EVENT = /"(?:sig|pubkey|content)"\s*:/;
 const PUNCTUATION = /^[\s[\]},;]*$/;
-/** Relay messages, comments, and the line that opens a script's array. */
-const EXPECTED =
-  /^\s*(?:\[\s*)?"(?:EOSE|OK|NOTICE|CLOSED?|AUTH|COUNT|REQ|NEG-\w+)"|^\s*(?:\[\s*)?"EVENT",\s*(?:"[^"]*",\s*)?$|^\s*(?:\/\/|#)|^\s*(?:export|const|let|var|module\.exports)\b.*(?:=|default)[\s[\];]*$/;
+/** A relay message without an event, or the lines above a pretty-printed one's event. */
+const MESSAGE = /^\s*(?:\[\s*)?(?:"(?:EOSE|OK|NOTICE|CLOSED?|AUTH|COUNT|REQ|NEG-\w+)"|"EVENT",\s*$)/;
+/** A comment, a Markdown fence, or the line that opens a script's array. */
+const SCRIPT = /^\s*(?:\/\/|#|```|(?:export|const|let|var|module\.exports)\b.*(?:=|default)[\s[\];]*$)/;
 /** A line that goes on with the pretty-printed item above it. */
 const CONTINUES = /^[ \t]/;
 /** The opening of an item, or a run of tags. */
-const FRAGMENT = /^\s*(?:\{|\["EVENT")|"\],\["/;
+const FRAGMENT = /^\s*(?:\{(?!\s*\})|\["EVENT")|"\],\["/;
 
 export function createEventFinder(): EventFinder {
   const found: Found[] = [];
@@ -63,10 +65,13 @@ export function createEventFinder(): EventFinder {
   /** What is left of an item that was reported, or of something that is no item, is not reported again. */
   let within: "nothing" | "flaw" | "other" = "nothing";
   let inWrapper = false;
+  /** The last line that was reported or is a relay message, on which other objects are not worth a report. */
+  let settledLine = 0;
 
   function report(at: number, flaw: Flaw): void {
     found.push({ line: at, flaw });
     within = "flaw";
+    settledLine = at;
   }
 
   function abandon(flaw: Flaw): void {
@@ -82,9 +87,12 @@ export function createEventFinder(): EventFinder {
     const continues = sharedLine || CONTINUES.test(text);
     if (continues && within === "flaw") return;
     if (PART_OF_EVENT.test(text)) return report(line, "brokenJson");
-    if (!isWholeLine || (continues && (inWrapper || within === "other"))) return;
-    if (EXPECTED.test(text)) within = "other";
-    else report(line, FRAGMENT.test(text) ? "brokenJson" : "notAnEvent");
+    if (MESSAGE.test(text) || SCRIPT.test(text)) {
+      within = "other";
+      settledLine = line;
+    } else if (isWholeLine && !(continues && (inWrapper || within === "other"))) {
+      report(line, FRAGMENT.test(text) ? "brokenJson" : "notAnEvent");
+    }
   }
 
   function readGap(text: string, from: number): number {
@@ -101,7 +109,8 @@ export function createEventFinder(): EventFinder {
   function close(): void {
     const { text, line: at } = open.pop()!;
     const parent = open.at(-1);
-    const event = readEvent(text, parent ? FIELDS.length - 1 : 3);
+    // An app's own object inside an event may share some of its field names.
+    const event = readEvent(text, parent ? FIELDS.length - 1 : FEWEST_FIELDS);
     if (typeof event !== "string") {
       // The objects around an event were a wrapper, such as {"events": [...]}, or else an event that broke off.
       if (open.some((outer) => PART_OF_EVENT.test(outer.text))) abandon("brokenJson");
@@ -109,9 +118,10 @@ export function createEventFinder(): EventFinder {
       open = [];
       found.push({ line: at, ...event });
       within = "nothing";
+      settledLine = 0;
     } else if (event === "brokenJson" && (!parent || PART_OF_EVENT.test(text))) {
       report(at, event);
-    } else if (!parent && !inWrapper && !(within === "flaw" && found.at(-1)?.line === at)) {
+    } else if (!parent && !inWrapper && at !== settledLine) {
       report(at, event);
     }
     if (parent) {
@@ -184,16 +194,4 @@ export function createEventFinder(): EventFinder {
       return found.splice(0);
     },
   };
-}
-
-/** The NIP-01 fields of an object that has enough of them. The store says what is wrong with one that lacks some. */
-function readEvent(text: string, fewestFields: number): { json: string; kind: unknown } | Flaw {
-  try {
-    const object = JSON.parse(text) as Record<string, unknown>;
-    const fields = FIELDS.filter((name) => name in object);
-    if (fields.length < fewestFields) return "notAnEvent";
-    return { json: JSON.stringify(Object.fromEntries(fields.map((name) => [name, object[name]]))), kind: object.kind };
-  } catch {
-    return "brokenJson";
-  }
 }
