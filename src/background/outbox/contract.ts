@@ -1,4 +1,6 @@
 import type { Delivery, NostrEvent } from "../../shared/api.ts";
+import type { Teardown } from "../platform/contract.ts";
+import type { Identity } from "../relays/contract.ts";
 
 export interface QueueState {
   /** Ids of the events that no relay of theirs has accepted yet. */
@@ -26,4 +28,81 @@ export interface Outbox {
   retry(): Promise<void>;
   /** Picks up deliveries after the worker starts. */
   resume(): Promise<void>;
+}
+
+/** A key and its new value. `undefined` deletes it. */
+export type Change = [key: string, value: unknown];
+
+/** The database that the outbox shares with app data. The keys `job/…`, `parcel/…` and `lanes` are the outbox's. */
+export interface Shelf {
+  get<T>(key: string): Promise<T | undefined>;
+  /** The values of the keys that start with the prefix. */
+  list<T>(prefix: string): Promise<T[]>;
+  /** All or nothing, and in the order called. A `durable` write survives a power cut. */
+  write(changes: Change[], durable: boolean): Promise<void>;
+}
+
+/** Events that reach a relay in order: the last is sent only when the relay has all the others. */
+export interface Parcel {
+  id: string;
+  /** The thing that it is a version of. */
+  group: string;
+  /** Whom the connection may authenticate as. */
+  author: string;
+  /** The shelf key of the events. Withdraw the parcel in the commit that deletes them. */
+  body: string;
+  /** A `write` counts as unsent until a relay accepts it. A `repair` is a copy of what some relay has had. */
+  purpose: "write" | "repair";
+  /** By default all of the user's relays, present and future. */
+  urls?: string[];
+  /** Stays on this device until `release`, or until the worker restarts. */
+  held?: boolean;
+}
+
+export interface Commit {
+  changes?: Change[];
+  send?: Parcel[];
+  /** Events whose refusal is no problem, for one relay each. */
+  notes?: { url: string; event: NostrEvent }[];
+  /** Ids of parcels that must not be sent any more. */
+  withdraw?: string[];
+}
+
+/** `refused` means that no relay can have stored the write; `unknown` that one may have, or may yet. */
+export type Outcome = "accepted" | "refused" | "unknown";
+
+export interface ParcelState {
+  id: string;
+  /** Null for a broadcast. */
+  author: string | null;
+  group: string;
+  unsent: boolean;
+  /** In each relay's own words. */
+  refusals: { url: string; reason: string }[];
+}
+
+export interface Answer {
+  id: string;
+  group: string;
+  url: string;
+  accepted: boolean;
+}
+
+/** The outbox as app data uses it. */
+export interface ParcelOutbox {
+  shelf: Shelf;
+  /** Stores the changes and the outbox's entries in one transaction, and only then sends anything. */
+  commit(commit: Commit): Promise<void>;
+  release(id: string): void;
+  /** Waits on the group's latest write until a relay accepts it, every attempt has ended, or the time has come. */
+  outcome(group: string, until: number): Promise<Outcome>;
+  isUnsent(id: string): Promise<boolean>;
+  /** The writes, repairs and broadcasts that some relay still lacks. */
+  parcels(): Promise<ParcelState[]>;
+  /** Runs when a relay has accepted or refused a parcel. `outcome` waits for it. */
+  onAnswer(listener: (answer: Answer) => Promise<void>): void;
+  /** Authenticates with the key if it is at hand when a relay asks, and never with another. */
+  identity(pubkey: string): Identity;
+  /** Offers a key other than the user's to `identity`. */
+  lend(identity: Identity): Teardown;
 }

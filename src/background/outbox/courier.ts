@@ -1,0 +1,255 @@
+/**
+ * Works through the jobs. Each pair of a relay and an author is a lane, which sends a few jobs at a time and backs
+ * off as a whole when the relay fails. A refusal delays only the job that was refused.
+ */
+import type { NostrEvent } from "../../shared/api.ts";
+import type { Platform, Teardown } from "../platform/contract.ts";
+import type { Identity, Pool, PublishResult } from "../relays/contract.ts";
+import type { Outcome, Shelf } from "./contract.ts";
+import { accepted, backoff, changesFor, isFinished, JOB_PREFIX, owedTo, refused, type Job } from "./job.ts";
+import { send } from "./send.ts";
+import { createWaiters } from "./waiters.ts";
+
+export const ALARM = "outbox";
+const LANES_KEY = "lanes";
+const AT_ONCE = 8;
+/** If the worker stops in the middle of a delivery, an alarm starts it again after this long. */
+const RESCUE_MS = 30_000;
+
+interface Trouble {
+  failures: number;
+  retryAt: number;
+  error: string;
+}
+
+export interface CourierParts {
+  platform: Platform;
+  pool: Pool;
+  shelf: Shelf;
+  relays: string[];
+  identity(pubkey: string): Identity;
+  answered(job: Job, url: string, result: PublishResult): Promise<void>;
+}
+
+export interface Courier {
+  jobs: ReadonlyMap<string, Job>;
+  /** Stores the jobs and the removals with the other changes. A job that is `held` waits for `release`. */
+  commit(put: Job[], remove: Job[], changes: [string, unknown][], held?: string[]): Promise<void>;
+  release(id: string): void;
+  outcome(job: Job, until: number): Promise<Outcome>;
+  errorAt(url: string, author: string | null): string | undefined;
+  setRelays(urls: string[]): void;
+  /** Forgets backoff and refusals, and resolves when every attempt has ended. */
+  retry(applies?: (url: string, author: string | null) => boolean): Promise<void>;
+  /** Sends what is due, and resolves when every attempt has ended. */
+  run(): Promise<void>;
+}
+
+const laneOf = (url: string, author: string | null): string => `${url} ${author ?? ""}`;
+
+export async function loadCourier({
+  platform,
+  pool,
+  shelf,
+  relays,
+  identity,
+  answered,
+}: CourierParts): Promise<Courier> {
+  const { clock, alarms } = platform;
+  const [stored, lanes] = await Promise.all([shelf.list<Job>(JOB_PREFIX), shelf.get<[string, Trouble][]>(LANES_KEY)]);
+  const jobs = new Map(stored.sort((a, b) => a.order - b.order).map((job) => [job.id, job]));
+  const troubles = new Map(lanes);
+  const waiters = createWaiters(clock);
+  /** Jobs that are not on disk yet, and must not leave before they are. */
+  const landing = new Set<string>();
+  const held = new Set<string>();
+  /** The relays at which each job that this worker made has been tried. */
+  const tried = new Map<string, Set<string>>();
+  const flying = new Map<string, Map<string, Job>>();
+  let idle: (() => void)[] = [];
+  let stopTimer: Teardown | undefined;
+  let alarmAt = Infinity;
+  let pumpDue = false;
+
+  function save(changes: [string, unknown][]): void {
+    // Progress that is lost costs only a repeat.
+    shelf.write(changes, false).catch(console.error);
+    platform.notify("appData");
+  }
+
+  function update(job: Job): void {
+    const kept = !isFinished(job, relays, clock.now());
+    if (kept) jobs.set(job.id, job);
+    else forget(job.id);
+    save(changesFor(job, kept));
+  }
+
+  function forget(id: string): void {
+    for (const table of [jobs, held, tried]) table.delete(id);
+  }
+
+  function record(id: string, url: string, lane: string, { outcome, reason }: PublishResult): void {
+    const [job, before, now] = [jobs.get(id), troubles.get(lane), clock.now()];
+    if (outcome === "failed") {
+      // Attempts that fail together count once.
+      const failures = (before?.failures ?? 0) + (before && before.retryAt > now ? 0 : 1);
+      troubles.set(lane, { failures, retryAt: now + backoff(failures), error: reason });
+      // It goes last, so that a job which always fails does not block its lane.
+      if (job && jobs.delete(id)) jobs.set(id, job);
+    } else {
+      if (outcome === "refused" && job?.type === "forward")
+        troubles.set(lane, { failures: 0, retryAt: 0, error: reason });
+      else if (before?.failures) troubles.delete(lane);
+      if (job) update(outcome === "accepted" ? accepted(job, url, now) : refused(job, url, reason, now));
+    }
+    if (troubles.get(lane) !== before) save([[LANES_KEY, [...troubles]]]);
+  }
+
+  async function attempt(job: Job, url: string, lane: string): Promise<void> {
+    const first = tried.get(job.id)?.has(url) === false;
+    tried.get(job.id)?.add(url);
+    const wanted = (): boolean => jobs.has(job.id);
+    let result: PublishResult = { outcome: "refused", reason: "Its events are missing from this device." };
+    try {
+      const events = await shelf.get<NostrEvent[]>(job.body);
+      const as = job.author === null ? undefined : identity(job.author);
+      if (events) result = await send(pool, { url, events, identity: as, now: clock.now(), first, wanted });
+    } catch (error) {
+      console.error(error);
+      result = { outcome: "failed", reason: "The browser's storage failed." };
+    }
+    const answers = wanted() && result.outcome !== "failed";
+    record(job.id, url, lane, result);
+    waiters.hear(job, result.outcome, (id) => jobs.get(id)?.unsent === true);
+    if (answers) await answered(job, url, result).catch(console.error);
+  }
+
+  function launch(job: Job, url: string, lane: string): void {
+    const inLane = flying.get(lane) ?? new Map<string, Job>();
+    flying.set(lane, inLane.set(job.id, job));
+    const release = platform.stayAwake();
+    void attempt(job, url, lane).finally(() => {
+      inLane.delete(job.id);
+      if (inLane.size === 0) flying.delete(lane);
+      release();
+      schedule();
+    });
+  }
+
+  function wakeAt(due: number, now: number): void {
+    stopTimer?.();
+    if (due < Infinity) stopTimer = clock.after(due - now, pump);
+    const at = flying.size > 0 || held.size > 0 ? Math.min(due, now + RESCUE_MS) : due;
+    if (at === Infinity && alarmAt < Infinity) alarms.clear(ALARM);
+    else if (at < Infinity && (at < alarmAt || alarmAt <= now)) alarms.set(ALARM, at);
+    else return;
+    alarmAt = at;
+  }
+
+  function pump(): void {
+    pumpDue = false;
+    const now = clock.now();
+    const busy = new Set<string>();
+    const [urgent, others]: [Job[], Job[]] = [[], []];
+    for (const job of jobs.values()) {
+      if (landing.has(job.id)) busy.add(job.group);
+      else if (isFinished(job, relays, now)) update(job);
+      else if (!held.has(job.id)) (job.unsent && job.type !== "forward" ? urgent : others).push(job);
+    }
+    let due = Infinity;
+    for (const job of [...urgent, ...others]) {
+      for (const url of owedTo(job, relays)) {
+        const lane = laneOf(url, job.author);
+        if (flying.get(lane)?.has(job.id)) continue;
+        const at = Math.max(troubles.get(lane)?.retryAt ?? 0, job.refusals[url]?.retryAt ?? 0);
+        if (at > now) due = Math.min(due, at);
+        else if ((flying.get(lane)?.size ?? 0) < AT_ONCE) launch(job, url, lane);
+        else if (job.unsent) busy.add(job.group);
+      }
+    }
+    for (const inLane of flying.values()) for (const job of inLane.values()) if (job.unsent) busy.add(job.group);
+    waiters.settle((group) => busy.has(group));
+    wakeAt(due, now);
+    if (flying.size > 0) return;
+    for (const resolve of idle) resolve();
+    idle = [];
+  }
+
+  function schedule(): void {
+    if (!pumpDue) queueMicrotask(pump);
+    pumpDue = true;
+  }
+
+  function run(): Promise<void> {
+    schedule();
+    return new Promise((resolve) => idle.push(resolve));
+  }
+
+  /** Ends a lane's wait. Its count of failures stays, so the next wait is no shorter. */
+  function hasten(lane: string): void {
+    const trouble = troubles.get(lane);
+    if (trouble) troubles.set(lane, { ...trouble, retryAt: 0 });
+  }
+
+  return {
+    jobs,
+    async commit(put, remove, changes, hold = []) {
+      const before = [...put, ...remove].map(({ id }) => [id, jobs.get(id), held.has(id)] as const);
+      const fresh = put.filter(({ id }) => !jobs.has(id));
+      for (const { id } of remove) forget(id);
+      for (const job of put) jobs.set(job.id, job);
+      for (const { id } of fresh) landing.add(id);
+      const entries = [
+        ...remove.flatMap((job) => changesFor(job, false)),
+        ...put.flatMap((job) => changesFor(job, true)),
+      ];
+      try {
+        await shelf.write(
+          [...changes, ...entries],
+          put.some(({ unsent }) => unsent),
+        );
+        for (const id of hold) held.add(id);
+        for (const job of fresh.filter(({ unsent }) => unsent)) {
+          tried.set(job.id, new Set());
+          // Someone waits for this one, and the relay may be back.
+          if (job.type !== "forward") for (const url of relays) hasten(laneOf(url, job.author));
+        }
+      } catch (error) {
+        for (const [id, job, wasHeld] of before) {
+          if (job) jobs.set(id, job);
+          else jobs.delete(id);
+          if (wasHeld) held.add(id);
+        }
+        throw error;
+      } finally {
+        for (const { id } of fresh) landing.delete(id);
+        platform.notify("appData");
+        if (before.length > 0) schedule();
+      }
+    },
+    release(id) {
+      if (held.delete(id)) schedule();
+    },
+    outcome(job, until) {
+      schedule();
+      return waiters.wait(job, until);
+    },
+    errorAt: (url, author) => troubles.get(laneOf(url, author))?.error,
+    setRelays(urls) {
+      relays = urls;
+      schedule();
+    },
+    retry(applies = () => true) {
+      for (const job of jobs.values()) {
+        const urls = owedTo(job, relays).filter((url) => applies(url, job.author));
+        for (const url of urls) hasten(laneOf(url, job.author));
+        if (!urls.some((url) => job.refusals[url])) continue;
+        const refusals = { ...job.refusals };
+        for (const url of urls) if (refusals[url]) refusals[url] = { ...refusals[url], retryAt: 0 };
+        jobs.set(job.id, { ...job, refusals });
+      }
+      return run();
+    },
+    run,
+  };
+}

@@ -1,0 +1,52 @@
+/** One attempt to hand one job's events to one relay. */
+import type { NostrEvent } from "../../shared/api.ts";
+import { expiryOf } from "../protocol/event.ts";
+import type { Identity, Pool, PublishResult } from "../relays/contract.ts";
+
+export interface Attempt {
+  url: string;
+  events: NostrEvent[];
+  identity: Identity | undefined;
+  now: number;
+  /** The relay cannot have any of the events yet. */
+  first: boolean;
+  wanted(): boolean;
+}
+
+const AT_ONCE = 4;
+const ACCEPTED: PublishResult = { outcome: "accepted", reason: "" };
+
+export async function send(
+  pool: Pool,
+  { url, identity, now, first, wanted, ...rest }: Attempt,
+): Promise<PublishResult> {
+  const events = rest.events.filter((event) => expiryOf(event) * 1000 > now);
+  const last = events.pop();
+  if (!last) return ACCEPTED;
+
+  /** Null if the relay did not say. */
+  async function lacking(asked: NostrEvent[]): Promise<NostrEvent[] | null> {
+    const held = new Map<string, string>();
+    const filter = { ids: asked.map(({ id }) => id), authors: [last!.pubkey], kinds: [last!.kind] };
+    const note = (found: NostrEvent[]): void => found.forEach(({ id, content }) => held.set(id, content));
+    const { complete } = await pool.read(url, filter, note, { identity });
+    const rest = asked.filter(({ id, content }) => held.get(id) !== content);
+    return complete || rest.length === 0 ? rest : null;
+  }
+
+  // A large value goes on from where it stopped, or a relay with a rate limit would never get all of it.
+  const leading = first || events.length < AT_ONCE ? events : ((await lacking(events)) ?? events);
+  for (let i = 0; i < leading.length && wanted(); i += AT_ONCE) {
+    const sent = leading.slice(i, i + AT_ONCE).map((event) => pool.publish(url, event, { identity }));
+    const failure = (await Promise.all(sent)).find(({ outcome }) => outcome !== "accepted");
+    if (failure) return failure;
+  }
+  if (!wanted()) return { outcome: "refused", reason: "withdrawn" };
+
+  const result = await pool.publish(url, last, { identity });
+  if (!identity || result.outcome !== "accepted" || !result.reason.startsWith("duplicate:")) return result;
+  // Relays say the same of an event that they have, and of one that lost to a newer version.
+  const missing = await lacking([last]);
+  if (!missing) return { outcome: "failed", reason: "The relay did not say which version it kept." };
+  return missing.length === 0 ? result : { outcome: "refused", reason: result.reason };
+}

@@ -1,0 +1,54 @@
+import type { DBSchema } from "idb";
+import type { OpenDatabase } from "../platform/contract.ts";
+import { once } from "../platform/once.ts";
+import type { Change, Shelf } from "./contract.ts";
+
+interface ShelfSchema extends DBSchema {
+  shelf: { key: string; value: unknown };
+}
+
+/** Covers the shape of every record of the outbox and of app data. */
+const SHELF_VERSION = 1;
+
+interface Batch {
+  changes: Map<string, unknown>;
+  durable: boolean;
+  done: Promise<void>;
+}
+
+/** Writes that arrive during a transaction share the next one, since waiting for the disk is most of the cost. */
+export function openShelf(openDatabase: OpenDatabase): Shelf {
+  const database = once(() =>
+    openDatabase<ShelfSchema>("larder-sync", SHELF_VERSION, (db) => db.createObjectStore("shelf")),
+  );
+  let last: Promise<unknown> = Promise.resolve();
+  let open: Batch | undefined;
+
+  async function flush(): Promise<void> {
+    const { changes, durable } = open!;
+    open = undefined;
+    const db = await database();
+    const { store, done } = db.transaction("shelf", "readwrite", { durability: durable ? "strict" : "relaxed" });
+    const requests = [...changes].map(([key, value]) =>
+      value === undefined ? store.delete(key) : store.put(value, key),
+    );
+    // The transaction's error says why, such as a full disk. Those of its requests say only that it was aborted.
+    void Promise.allSettled(requests);
+    await done;
+  }
+
+  return {
+    get: async <T>(key: string) => (await (await database()).get("shelf", key)) as T | undefined,
+    list: async <T>(prefix: string) =>
+      (await (await database()).getAll("shelf", IDBKeyRange.bound(prefix, `${prefix}\uffff\uffff`))) as T[],
+    write(changes: Change[], durable) {
+      if (!open) {
+        open = { changes: new Map(), durable, done: last.then(flush) };
+        last = open.done.catch(() => {});
+      }
+      open.durable ||= durable;
+      for (const [key, value] of changes) open.changes.set(key, value);
+      return open.done;
+    },
+  };
+}
