@@ -1,0 +1,28 @@
+import type { ParcelOutbox } from "../outbox/contract.ts";
+import type { Platform } from "../platform/contract.ts";
+import type { Signatures } from "../protocol/signature.ts";
+import type { Pool, RelayList } from "../relays/contract.ts";
+import type { Keyring } from "../signer/contract.ts";
+import type { Findings } from "./findings.ts";
+import type { Items } from "./items.ts";
+import type { Keys } from "./keys.ts";
+import type { Plaintexts } from "./plaintexts.ts";
+
+/** The services that sync is built on. */
+export interface Services {
+  platform: Platform;
+  signatures: Signatures;
+  pool: Pool;
+  relays: RelayList;
+  keyring: Keyring;
+  outbox: ParcelOutbox;
+}
+
+/** What the parts of sync share. */
+export interface Core extends Services {
+  items: Items;
+  plaintexts: Plaintexts;
+  keys: Keys;
+  findings: Findings;
+  deviceId(): Promise<string>;
+}

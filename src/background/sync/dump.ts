@@ -1,0 +1,119 @@
+/** App data as one JSON text for a backup: the signed events, still encrypted, and nothing that names this device's state. */
+import * as v from "valibot";
+import type { NostrEvent } from "../../shared/api.ts";
+import { LarderError } from "../../shared/errors.ts";
+import { parseEvent } from "../protocol/event.ts";
+import { parseCategory, parseNamespace } from "../protocol/names.ts";
+import { isAuthentic } from "../protocol/signature.ts";
+import { adopt, type Arrival } from "./adopt.ts";
+import type { Core } from "./core.ts";
+import { current } from "./item.ts";
+import { APP_DATA, isPast, labelOf, labelsOf, readHead, type Address, type Head } from "./wire.ts";
+
+const FORMAT = "larder-app-data";
+const VERSION = 1;
+/** A port message holds 64 MiB. History is left out where it would take the dump past this. */
+const HISTORY_UNTIL_BYTES = 16 * 1024 * 1024;
+
+const DumpedVersion = v.object({
+  bytes: v.pipe(v.number(), v.integer(), v.minValue(0)),
+  unsent: v.boolean(),
+  events: v.array(v.unknown()),
+});
+
+const Dump = v.object({
+  format: v.literal(FORMAT),
+  version: v.literal(VERSION),
+  items: v.array(
+    v.object({
+      namespace: v.string(),
+      pubkey: v.string(),
+      type: v.picklist(["category", "map", "secretMap"]),
+      name: v.string(),
+      versions: v.array(DumpedVersion),
+    }),
+  ),
+});
+
+const damaged = (): LarderError =>
+  new LarderError("InvalidArgument", "The app data in this backup is damaged. None of it was used.");
+
+/** `release` makes a version final, so that no other can take its stamp once it is in a backup. */
+export async function dump({ items, outbox }: Core, release: (id: string) => void): Promise<string> {
+  const all = await items.all();
+  let bytes = all.flatMap(current).reduce((sum, version) => sum + version.bytes, 0);
+  const dumped: object[] = [];
+  for (const { namespace, pubkey, type, name } of all) {
+    await items.lock({ namespace, pubkey, type, name }, async (item) => {
+      const versions: object[] = [];
+      for (const version of item.versions) {
+        if (!current(item).includes(version) && (bytes += version.bytes) > HISTORY_UNTIL_BYTES) break;
+        release(version.id);
+        versions.push({
+          bytes: version.bytes,
+          unsent: await outbox.isUnsent(version.id),
+          events: await items.events(version),
+        });
+      }
+      dumped.push({ namespace, pubkey, type, name, versions });
+    });
+  }
+  return JSON.stringify({ format: FORMAT, version: VERSION, items: dumped });
+}
+
+async function checked(
+  { signatures, platform }: Core,
+  address: Address,
+  candidates: unknown[],
+): Promise<Pick<Arrival, "head" | "events">> {
+  const events: NostrEvent[] = [];
+  for (const event of candidates.map(parseEvent)) {
+    const isOurs = typeof event !== "string" && event.kind === APP_DATA && event.pubkey === address.pubkey;
+    if (!isOurs || !(await isAuthentic(event, signatures))) throw damaged();
+    events.push(event);
+  }
+  const headOf = (event?: NostrEvent): Head | undefined =>
+    event && labelsOf(address).includes(labelOf(event) ?? "") ? readHead(address, event) : undefined;
+  const head = headOf(events.at(-1));
+  if (!head || head.type === "newer") throw damaged();
+  const marker = events.length > 1 ? headOf(events[0]) : undefined;
+  const chunkIds = events.slice(marker?.type === "expiry" && marker.id === head.id ? 1 : 0, -1).map(({ id }) => id);
+  if (String(chunkIds) === String(head.chunkIds)) return { head, events };
+  // A value that had expired when it was first seen is kept without its chunks.
+  if (chunkIds.length > 0 || !isPast(head.expiresAt, platform.clock.now())) throw damaged();
+  return { head: { ...head, type: "deleted", chunkIds }, events };
+}
+
+/** Checks all of a dump before it uses any of it. */
+export async function mergeDump(core: Core, text: string): Promise<number> {
+  let value: { format?: unknown; version?: unknown } | null;
+  try {
+    value = JSON.parse(text) as typeof value;
+  } catch {
+    throw damaged();
+  }
+  if (value?.format === FORMAT && typeof value.version === "number" && value.version > VERSION) {
+    throw new LarderError("NewerVersion", "A newer Larder made this backup. Update Larder to restore it.");
+  }
+  const parsed = v.safeParse(Dump, value);
+  if (!parsed.success) throw damaged();
+  const arrivals: [Address, Arrival][] = [];
+  for (const { versions, ...address } of parsed.output.items) {
+    parseCategory(parseNamespace(address.namespace), address.name);
+    for (const { bytes, unsent, events } of versions) {
+      arrivals.push([
+        address,
+        { ...(await checked(core, address, events)), bytes, purpose: unsent ? "write" : "repair" },
+      ]);
+    }
+    await core.platform.breathe();
+  }
+  const pubkey = await core.keyring.pubkey();
+  for (const [address, arrival] of arrivals) {
+    // What relays had under another key stays here, until that key is in use and a read repairs them.
+    const stays =
+      arrival.purpose === "repair" && address.type !== "secretMap" && pubkey !== null && address.pubkey !== pubkey;
+    await adopt(core, undefined, address, stays ? { ...arrival, purpose: undefined } : arrival);
+  }
+  return parsed.output.items.length;
+}

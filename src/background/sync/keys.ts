@@ -1,0 +1,90 @@
+/** The keys that app data is under: the user's, and those that come from the secrets of shared maps. */
+import { scryptAsync } from "@noble/hashes/scrypt.js";
+import { decrypt, encrypt, getConversationKey } from "nostr-tools/nip44";
+import { finalizeEvent, getPublicKey } from "nostr-tools/pure";
+import { LarderError } from "../../shared/errors.ts";
+import type { ParcelOutbox } from "../outbox/contract.ts";
+import type { Teardown } from "../platform/contract.ts";
+import { createSerial } from "../platform/serial.ts";
+import type { Keyring, Signer } from "../signer/contract.ts";
+import type { MapAddress } from "./contract.ts";
+import type { Address } from "./wire.ts";
+
+export interface Keyed {
+  signer: Signer;
+  address: Address;
+}
+
+export interface Keys {
+  map(namespace: string, map: MapAddress): Promise<Keyed>;
+  /** The signer of an address, if it is at hand and unlocked. */
+  of(address: Address): Promise<Signer | undefined>;
+}
+
+const SCRYPT = { N: 2 ** 16, r: 8, p: 1, dkLen: 32 };
+const MOST_SECRETS = 1024;
+
+function signerOf(secret: Uint8Array): Signer {
+  const pubkey = getPublicKey(secret);
+  const conversationKey = getConversationKey(secret, pubkey);
+  return {
+    pubkey,
+    maxPlaintextBytes: 40_960,
+    async sign(template) {
+      const { id, sig } = finalizeEvent({ ...template }, secret);
+      return { id, pubkey, ...template, sig };
+    },
+    encrypt: async (plaintext) => encrypt(plaintext, conversationKey),
+    async decrypt(ciphertext) {
+      try {
+        return decrypt(ciphertext, conversationKey);
+      } catch {
+        throw new LarderError("DecryptionFailed", "A part of the map is damaged.");
+      }
+    },
+  };
+}
+
+export function createKeys(keyring: Keyring, outbox: ParcelOutbox): Keys {
+  const bySecret = new Map<string, Promise<Signer>>();
+  const byPubkey = new Map<string, { signer: Signer; source: string; stopLending: Teardown }>();
+  /** Each derivation takes 64 MiB. */
+  const oneAtATime = createSerial();
+
+  async function derive(source: string, salt: string, secret: string): Promise<Signer> {
+    try {
+      const signer = signerOf(await oneAtATime(() => scryptAsync(secret, salt, SCRYPT)));
+      byPubkey.set(signer.pubkey, { signer, source, stopLending: outbox.lend(signer) });
+      for (const [pubkey, oldest] of byPubkey) {
+        if (byPubkey.size <= MOST_SECRETS) break;
+        oldest.stopLending();
+        bySecret.delete(oldest.source);
+        byPubkey.delete(pubkey);
+      }
+      return signer;
+    } catch (error) {
+      bySecret.delete(source);
+      throw error;
+    }
+  }
+
+  function fromSecret(salt: string, secret: string): Promise<Signer> {
+    const source = `${salt}/${secret}`;
+    if (!bySecret.has(source)) bySecret.set(source, derive(source, salt, secret));
+    return bySecret.get(source)!;
+  }
+
+  return {
+    async map(namespace, { name, secret }) {
+      const salt = `larder/v1/secret/${namespace}/${name}`;
+      const signer = await (secret === undefined ? keyring.signer() : fromSecret(salt, secret.normalize("NFKC")));
+      const type = secret === undefined ? "map" : "secretMap";
+      return { signer, address: { namespace, pubkey: signer.pubkey, type, name } };
+    },
+    async of({ type, pubkey }) {
+      if (type === "secretMap") return byPubkey.get(pubkey)?.signer;
+      const signer = await keyring.signer().catch(() => undefined);
+      return signer?.pubkey === pubkey ? signer : undefined;
+    },
+  };
+}

@@ -1,0 +1,65 @@
+/** Writes to one item take turns, and those that waited together become one version. */
+import { LarderError } from "../../shared/errors.ts";
+import type { Platform } from "../platform/contract.ts";
+import type { Caller } from "./contract.ts";
+import { keyOf } from "./item.ts";
+import type { Keyed } from "./keys.ts";
+import type { Address } from "./wire.ts";
+
+export interface Write<Change, Result> {
+  /** None when the write is not a page's, and so is never sent twice. */
+  caller: Caller | undefined;
+  change: Change;
+  madeAt: number;
+  resolve(result: Result | Promise<Result>): void;
+  reject(error: unknown): void;
+}
+
+export interface WriteQueue<Change, Result> {
+  add(target: Keyed, caller: Caller | undefined, change: Change, madeAt?: number): Promise<Result>;
+  /** Resolves when the writes queued so far are committed, or have failed. */
+  flushed(address: Address): Promise<void> | undefined;
+}
+
+/** A write has this long from its call to learn the relays' version, and this long to hear from one. */
+export const LEARN_MS = 2500;
+export const ANSWER_MS = 4500;
+/** How far a burst of writes may push stamps ahead of the clock. */
+export const BURST_SECONDS = 25;
+export const MOST_SKEW_MS = 600_000;
+
+export function clockSkew(): LarderError {
+  return new LarderError("ClockSkew", "The stored version is over 10 minutes ahead. Check the clocks of your devices.");
+}
+
+/** `commit` settles each write that it can. If it throws, the rest are rejected. */
+export function createWriteQueue<Change, Result>(
+  { clock, breathe }: Platform,
+  commit: (target: Keyed, writes: Write<Change, Result>[]) => Promise<void>,
+): WriteQueue<Change, Result> {
+  const turns = new Map<string, { done: Promise<void>; open?: Write<Change, Result>[] }>();
+
+  function openTurn({ signer, address }: Keyed): Write<Change, Result>[] {
+    const key = keyOf(address);
+    const before = turns.get(key);
+    if (before?.open) return before.open;
+    const writes: Write<Change, Result>[] = [];
+    async function run(): Promise<void> {
+      await (before?.done ?? breathe());
+      turn.open = undefined;
+      await commit({ signer, address }, writes).catch((error: unknown) =>
+        writes.forEach(({ reject }) => reject(error)),
+      );
+      if (turns.get(key) === turn) turns.delete(key);
+    }
+    const turn: NonNullable<typeof before> = { open: writes, done: run() };
+    turns.set(key, turn);
+    return writes;
+  }
+
+  return {
+    add: (target, caller, change, madeAt = clock.now()) =>
+      new Promise((resolve, reject) => openTurn(target).push({ caller, change, madeAt, resolve, reject })),
+    flushed: (address) => turns.get(keyOf(address))?.done,
+  };
+}
