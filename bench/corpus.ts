@@ -3,7 +3,8 @@
  * and reactions point at recent notes, and three events in ten arrive late. No two events share a second or an
  * address, since the stores under test differ on ties and versions.
  */
-import { createWriteStream, existsSync, mkdirSync, renameSync } from "node:fs";
+import { createReadStream, createWriteStream, existsSync, mkdirSync, renameSync } from "node:fs";
+import { createInterface } from "node:readline";
 import { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import type { NostrEvent } from "../src/shared/api.ts";
@@ -98,4 +99,8 @@ export async function corpusFile(size: number): Promise<string> {
   await pipeline(Readable.from(generate(size)), createWriteStream(`${path}.${process.pid}`));
   renameSync(`${path}.${process.pid}`, path);
   return path;
+}
+
+export async function* corpusLines(size: number): AsyncGenerator<string> {
+  yield* createInterface({ input: createReadStream(await corpusFile(size)) });
 }

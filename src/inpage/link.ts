@@ -5,7 +5,7 @@ import {
   EXTENSION_GONE,
   frameReader,
   OPEN_EVENT,
-  sendFrame,
+  piecesOf,
   toPage,
   toWorker,
   WORKER_LOST,
@@ -28,7 +28,7 @@ export interface Link {
   call<T>(method: Method, args: string): Promise<T>;
 }
 
-const FRAME_CHARS = 256 * 1024;
+const FRAME_CHARS = 128 * 1024;
 /** How many workers in a row may go away without a word before the waiting calls give up. */
 const ATTEMPTS = 8;
 const RETRY_MS = 25;
@@ -56,6 +56,13 @@ export function createLink(channel: string): Link {
   function post(piece: string): void {
     const unheard = window.dispatchEvent(new CustomEvent(toWorker(channel), { detail: piece, cancelable: true }));
     if (unheard) receive(EXTENSION_GONE);
+  }
+
+  /** False if the worker was lost under it, and with that everything that waits is queued anew. */
+  function sendFrame(messages: string[]): boolean {
+    const before = losses;
+    for (const piece of piecesOf([`[${messages.join(",")}]`])) if (losses === before) post(piece);
+    return losses === before;
   }
 
   function receive(piece: string): void {
@@ -109,13 +116,11 @@ export function createLink(channel: string): Link {
       }
       messages.push(message);
       if ((chars += message.length) < FRAME_CHARS) continue;
-      sendFrame(messages, post);
-      // The worker was lost under this frame, and everything that waits is queued anew.
-      if (unsent[0] !== undefined && unsent[0] <= id) return;
+      if (!sendFrame(messages)) return;
       messages = [];
       chars = 0;
     }
-    if (messages.length > 0) sendFrame(messages, post);
+    if (messages.length > 0) sendFrame(messages);
   }
 
   function queue(id: number): void {

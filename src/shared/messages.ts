@@ -62,19 +62,24 @@ export type Request = [id: number, method: Method, args: unknown[]] | [id: numbe
 export type Reply = [id: number, type: "result" | "part", value: unknown] | [id: number, type: "error", ErrorReport];
 
 /** A port message holds 64 MiB at most, and a long one holds up every other page. */
-const PIECE_CHARS = 1 << 20;
+const PIECE_CHARS = 256 * 1024;
 const [MORE, LAST] = ["+", "="];
 
-/** Sends messages, each already JSON, as one frame. */
-export function sendFrame(messages: string[], send: (piece: string) => void): void {
-  const frame = `[${messages.join(",")}]`;
-  if (frame.length <= PIECE_CHARS) return send(frame);
-  for (let start = 0, end = 0; start < frame.length; start = end) {
-    end = start + PIECE_CHARS;
-    // Half a surrogate pair would not survive the port's UTF-8.
-    if ((frame.charCodeAt(end) & 0xfc00) === 0xdc00) end++;
-    send((end < frame.length ? MORE : LAST) + frame.slice(start, end));
+/** Cuts a frame, given as fragments of its text, into pieces for the port. A short frame is its own only piece. */
+export function* piecesOf(fragments: Iterable<string>): Generator<string> {
+  let held = "";
+  let last = "";
+  for (const fragment of fragments) {
+    held += fragment;
+    while (held.length > PIECE_CHARS) {
+      // Half a surrogate pair would not survive the port's UTF-8.
+      const end = PIECE_CHARS + Number((held.charCodeAt(PIECE_CHARS) & 0xfc00) === 0xdc00);
+      yield MORE + held.slice(0, end);
+      held = held.slice(end);
+      last = LAST;
+    }
   }
+  yield last + held;
 }
 
 /** Joins pieces, and returns each frame's text once whole. A frame over `mostChars` comes back empty. */

@@ -8,7 +8,7 @@ import type { NostrDB } from "../../src/shared/api.ts";
 import type { DashboardCall } from "../../src/shared/dashboard/endpoint.ts";
 import type { DashboardTable } from "../../src/shared/dashboard/table.ts";
 import type { BrowserName } from "./find-browser.ts";
-import { installExtension, launchBrowser, stopWorker } from "./launch.ts";
+import { installExtension, launchBrowser, stopWorker, workerRuns } from "./launch.ts";
 
 /** The browser that this test run is for. */
 export const browserName: BrowserName = process.env.LARDER_BROWSER === "firefox" ? "firefox" : "chromium";
@@ -43,6 +43,7 @@ export interface Device {
   /** Waits for a page whose address holds the text, such as `approve.html`. */
   waitForPage(text: string): Promise<Page>;
   stopWorker(): Promise<void>;
+  workerRuns(): Promise<boolean>;
   /** Installs the build over itself, as an update does. */
   update(): Promise<void>;
   /** Quits the browser, or with `kill` gives it no chance to, and starts it again on the same profile. */
@@ -156,6 +157,7 @@ export async function startDevice(options: DeviceOptions = {}): Promise<Device> 
       return open(url);
     },
     stopWorker: () => stopWorker(name, browser, control),
+    workerRuns: () => workerRuns(name, browser, control),
     update: install,
     async restart(how = "quit") {
       if (how === "quit") await browser.close();

@@ -55,24 +55,38 @@ export async function installExtension(name: BrowserName, browser: Browser, fold
 }
 
 interface Bidi {
-  send(method: string, params: object): Promise<{ result: { type?: string; contexts: { context: string }[] } }>;
+  send(method: string, params: object): Promise<{ result: Record<string, unknown> }>;
 }
 
-/** Stops the worker as the browser does when it is idle. */
-export async function stopWorker(name: BrowserName, browser: Browser, page: Page): Promise<void> {
-  if (name === "chromium") {
-    const session = await page.createCDPSession();
-    await session.send("ServiceWorker.enable");
-    await session.send("ServiceWorker.stopAllWorkers");
-    return session.detach();
-  }
+/** Evaluates a member of the extension's object inside Firefox itself. */
+async function inFirefox(browser: Browser, member: string): Promise<unknown> {
   const { connection } = browser as unknown as { connection: Bidi };
   const tree = await connection.send("browsingContext.getTree", { "moz:scope": "chrome" });
   const { result } = await connection.send("script.evaluate", {
-    expression: `WebExtensionPolicy.getByID("${GECKO_ID}").extension
-      .terminateBackground({ ignoreDevToolsAttached: true, disableResetIdleForTest: true })`,
-    target: { context: tree.result.contexts[0]!.context },
+    expression: `WebExtensionPolicy.getByID("${GECKO_ID}").extension.${member}`,
+    target: { context: (tree.result.contexts as { context: string }[])[0]!.context },
     awaitPromise: true,
   });
-  if (result.type !== "success") throw new Error(`Firefox did not stop the worker: ${JSON.stringify(result)}`);
+  if (result.type !== "success") throw new Error(`Firefox refused ${member}: ${JSON.stringify(result)}`);
+  return (result.result as { value: unknown }).value;
+}
+
+/** Stops the worker as the browser does when it is idle. `page` is one of the extension's. */
+export async function stopWorker(name: BrowserName, browser: Browser, page: Page): Promise<void> {
+  if (name === "firefox") {
+    await inFirefox(browser, "terminateBackground({ ignoreDevToolsAttached: true, disableResetIdleForTest: true })");
+    return;
+  }
+  const session = await page.createCDPSession();
+  await session.send("ServiceWorker.enable");
+  await session.send("ServiceWorker.stopAllWorkers");
+  await session.detach();
+}
+
+export async function workerRuns(name: BrowserName, browser: Browser, page: Page): Promise<boolean> {
+  if (name === "firefox") return (await inFirefox(browser, "backgroundState")) !== "stopped";
+  return (
+    (await page.evaluate(`chrome.runtime.getContexts({ contextTypes: ["BACKGROUND"] }).then((all) => all.length)`)) !==
+    0
+  );
 }

@@ -3,10 +3,11 @@ import type { Runtime } from "webextension-polyfill";
 import type { Scope } from "../../shared/dashboard/sites.ts";
 import { LarderError, reportOf } from "../../shared/errors.ts";
 import { LIMITS } from "../../shared/limits.ts";
-import { frameReader, sendFrame, type Method } from "../../shared/messages.ts";
+import { frameReader, type Method } from "../../shared/messages.ts";
 import type { Access } from "../access/access.ts";
 import type { Visitor } from "../access/site.ts";
 import type { Platform, Teardown } from "../platform/contract.ts";
+import { createReplies } from "./replies.ts";
 import { denied, type Plan, type Route } from "./route.ts";
 
 export interface PageServices {
@@ -39,23 +40,19 @@ function parseFrame(frame: string): unknown[] {
 export function servePage(port: Runtime.Port, visitor: Visitor, { routes, access, platform }: PageServices): void {
   const read = frameReader(MOST_FRAME_CHARS);
   const streams = new Map<number, Stream>();
-  let outgoing: string[] = [];
   let waitingChars = 0;
   let connected = true;
 
-  function flush(): void {
-    const messages = outgoing;
-    outgoing = [];
+  function post(piece: string): boolean {
     try {
-      if (connected) sendFrame(messages, (piece) => port.postMessage(piece));
+      if (connected) port.postMessage(piece);
     } catch {
       leave();
     }
+    return connected;
   }
 
-  function reply(id: number, type: "result" | "part" | "error", json: string): void {
-    if (outgoing.push(`[${id},"${type}",${json}]`) === 1) queueMicrotask(flush);
-  }
+  const { send: reply, signOfLife } = createReplies(post, platform.breathe);
 
   function endStream(id: number): void {
     streams.get(id)?.stop?.();
@@ -145,7 +142,7 @@ export function servePage(port: Runtime.Port, visitor: Visitor, { routes, access
     for (const id of streams.keys()) endStream(id);
   }
 
-  platform.clock.after(SIGN_OF_LIFE_MS, () => (waitingChars > 0 || streams.size > 0) && flush());
+  platform.clock.after(SIGN_OF_LIFE_MS, () => (waitingChars > 0 || streams.size > 0) && signOfLife());
   port.onDisconnect.addListener(leave);
   port.onMessage.addListener((piece: unknown) => {
     const frame = typeof piece === "string" ? read(piece) : undefined;

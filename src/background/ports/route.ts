@@ -3,9 +3,12 @@ import { LarderError, type ErrorName } from "../../shared/errors.ts";
 import type { Visitor } from "../access/site.ts";
 import type { Teardown } from "../platform/contract.ts";
 
-/** Where a stream's batches go, each as JSON text. */
+/** JSON text, whole or as fragments that are never joined into one long string. */
+export type Json = string | Iterable<string>;
+
+/** Where a stream's batches go. */
 export interface Outlet {
-  send(json: string): void;
+  send(json: Json): void;
   fail(error: unknown): void;
 }
 
@@ -15,7 +18,7 @@ export type Plan = {
   scope?: Scope;
   /** What a site without the grant gets. With none, the call rejects with `PermissionDenied`. */
   blocked?: string;
-} & ({ run(): Promise<string> } | { stream(outlet: Outlet): Promise<Teardown> });
+} & ({ run(): Promise<Json> } | { stream(outlet: Outlet): Promise<Teardown> });
 
 /** Checks a call's arguments, and throws if they are wrong. It reaches no service until the plan is run. */
 export type Route = (args: unknown[], visitor: Visitor, id: number) => Plan;

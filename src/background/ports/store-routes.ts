@@ -16,7 +16,11 @@ const LOOKUP_LIMIT = 20;
 const BLOCKED: AddResult = { ok: false, reason: "blocked: this site may not use the event store" };
 const scope: Scope = { type: "events" };
 
-const list = (texts: EventText[]): string => `[${texts.join(",")}]`;
+function* list(texts: EventText[], before = "", after = ""): Generator<string> {
+  yield `${before}[`;
+  for (let i = 0; i < texts.length; i++) yield i === 0 ? texts[i]! : `,${texts[i]}`;
+  yield `]${after}`;
+}
 
 function wholeNumber(value: unknown, what: string): number {
   if (Number.isSafeInteger(value) && (value as number) >= 0) return value as number;
@@ -48,7 +52,7 @@ export function storeRoutes(store: EventStore, relayed: RelayedStore, access: Ac
         stream: (outlet) =>
           store.stream(filters, resume, ({ added, removed, through }) => {
             const gone = JSON.stringify(withRemovals ? removed : []);
-            outlet.send(`{"added":${list(added)},"removed":${gone},"through":${through}}`);
+            outlet.send(list(added, `{"added":`, `,"removed":${gone},"through":${through}}`));
           }),
       };
     };

@@ -1,0 +1,54 @@
+/** What a browser takes of disk and memory. */
+import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
+import { join } from "node:path";
+import type { Device } from "../tests/rig/device.ts";
+
+const MB = 1e6;
+const STORAGE_FOLDERS = ["Default/IndexedDB", "Default/File System", "Default/WebStorage", "storage/default"];
+
+/** The megabytes in the profile's folders for sites' and extensions' storage. */
+export function diskOf(profile: string): number {
+  const folders = STORAGE_FOLDERS.map((folder) => join(profile, folder)).filter((folder) => existsSync(folder));
+  const files = folders.flatMap((folder) =>
+    readdirSync(folder, { recursive: true }).map((name) => join(folder, String(name))),
+  );
+  return files.reduce((sum, file) => sum + (statSync(file, { throwIfNoEntry: false })?.size ?? 0), 0) / MB;
+}
+
+function read(path: string): string {
+  try {
+    return readFileSync(path, "utf8");
+  } catch {
+    // The process has ended.
+    return "";
+  }
+}
+
+function extensionProcesses(device: Device): string[] {
+  const group = String(device.browser.process()!.pid);
+  return (existsSync("/proc") ? readdirSync("/proc") : []).filter((pid) => {
+    const [name, rest = ""] = read(`/proc/${pid}/stat`).split(") ");
+    if (rest.split(" ")[2] !== group) return false;
+    return name!.endsWith("WebExtensions") || read(`/proc/${pid}/cmdline`).includes("--extension-process");
+  });
+}
+
+/**
+ * Samples the private memory of the whole extension process, engine and garbage included. The function that it returns
+ * stops that, and gives the peak in megabytes. Linux only; elsewhere it gives NaN.
+ */
+export function watchMemory(device: Device): () => number {
+  const pids = extensionProcesses(device);
+  let peak = pids.length > 0 ? 0 : NaN;
+  function sample(): void {
+    for (const pid of pids) {
+      peak = Math.max(peak, (Number(/RssAnon:\s*(\d+)/.exec(read(`/proc/${pid}/status`))?.[1] ?? 0) * 1024) / MB);
+    }
+  }
+  const timer = setInterval(sample, 100);
+  return () => {
+    clearInterval(timer);
+    sample();
+    return peak;
+  };
+}

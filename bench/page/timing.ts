@@ -1,0 +1,81 @@
+/** Everything that is timed, from inside the page. */
+import type { Filter, NostrEvent } from "../../src/shared/api.ts";
+import { CONTENDERS, larder, type Contender, type StoreName } from "./stores.ts";
+
+export interface Answer {
+  ms: number;
+  /** Ids in order, or a count. */
+  result: string[] | number;
+}
+
+let store: Contender;
+let busy = false;
+
+async function chunk(index: number): Promise<NostrEvent[]> {
+  return (await fetch(`/chunk/${index}.json`)).json() as Promise<NostrEvent[]>;
+}
+
+const timing = {
+  async open(name: StoreName): Promise<void> {
+    store = await CONTENDERS[name]();
+  },
+
+  /** Adds chunks of the corpus, one `add` an event and two chunks in flight. Resolves to events a second. */
+  async ingest(from: number, to: number): Promise<number> {
+    let events = 0;
+    let next = await chunk(from);
+    let previous: Promise<unknown[]> = Promise.resolve([]);
+    async function accepted(results: Promise<unknown[]>): Promise<void> {
+      if ((await results).includes(false)) throw new Error("The store refused an event of the corpus.");
+    }
+    const start = performance.now();
+    for (let index = from; index < to; index++) {
+      events += next.length;
+      const current = Promise.all(next.map((event) => store.add(event)));
+      if (index + 1 < to) next = await chunk(index + 1);
+      await accepted(previous);
+      previous = current;
+    }
+    await accepted(previous);
+    await store.settle();
+    return (events / (performance.now() - start)) * 1000;
+  },
+
+  async ask(filter: Filter, counting: boolean): Promise<Answer> {
+    const start = performance.now();
+    const answer = await (counting ? store.count(filter) : store.query(filter));
+    const ms = performance.now() - start;
+    return { ms, result: typeof answer === "number" ? answer : answer.map(({ id }) => id) };
+  },
+
+  /** Reads the whole store, again and again. Resolves to the size of the last result. */
+  async scan(rounds: number, limit: number): Promise<number> {
+    let events = 0;
+    for (let round = 0; round < rounds; round++) events = (await store.query({ limit })).length;
+    return events;
+  },
+
+  /** Asks the filters in turn, 20 ms apart, until `stop`. Resolves to the time that each took. */
+  async keepAsking(filters: Filter[]): Promise<number[]> {
+    const times: number[] = [];
+    for (busy = true; busy; await new Promise((resolve) => setTimeout(resolve, 20))) {
+      times.push((await timing.ask(filters[times.length % filters.length]!, false)).ms);
+    }
+    return times;
+  },
+
+  stop(): void {
+    busy = false;
+  },
+
+  /** How many events the subscriptions have read. */
+  delivered: 0,
+
+  async subscribe(filters: Filter[]): Promise<void> {
+    for (const filter of filters) larder().subscribe(filter, { event: () => timing.delivered++ });
+    await larder().count({});
+  },
+};
+
+export type Timing = typeof timing;
+Object.assign(window, { timing });

@@ -1,0 +1,90 @@
+/** Larder beside its peers, and beside itself at a larger size. */
+import type { BrowserName } from "../tests/rig/find-browser.ts";
+import { figure, printTable, printTarget } from "./figures.ts";
+import { measure, type Measurement } from "./measure.ts";
+import type { StoreName } from "./page/stores.ts";
+import { setStage } from "./stage.ts";
+import { FIRST_FEED, questionsFor } from "./workloads.ts";
+
+export const PEERS: StoreName[] = ["nostr-idb", "nostrify", "worker-relay"];
+
+export interface StoreOptions {
+  browser: BrowserName;
+  size: number;
+  peers: StoreName[];
+  /** A second size, at which Larder alone runs again. */
+  large?: number;
+}
+
+const memoryOf = ({ ingestMemory = NaN, queryMemory = NaN }: Measurement): number =>
+  Math.max(ingestMemory, queryMemory);
+
+async function measureAll(browser: BrowserName, size: number, names: StoreName[]): Promise<Measurement[]> {
+  const questions = await questionsFor(size);
+  const stage = await setStage(size);
+  const all: Measurement[] = [];
+  try {
+    for (const name of names) all.push(await measure(browser, stage, name, questions));
+  } finally {
+    await stage.close();
+  }
+  const ours = all[0]!;
+  const row = (name: string, read: (one: Measurement) => number | undefined, first = ""): string[] => [
+    name,
+    ...all.map((one) => figure(read(one))),
+    first,
+  ];
+  printTable([
+    [`${size.toLocaleString("en")} events, ${browser}`, ...names, "larder's first call"],
+    row("Ingest, events a second", (one) => one.ingest),
+    row("Duplicates, events a second", (one) => one.duplicates),
+    row("Disk, MB", (one) => one.disk),
+    row("Peak memory in ingest, MB", (one) => one.ingestMemory),
+    row("Peak memory in queries, MB", (one) => one.queryMemory),
+    ...[...ours.firsts].map(([name, first]) => row(`${name}, ms`, (one) => one.medians.get(name), figure(first))),
+    ["Wrong answers", ...all.map(({ wrong }) => String(wrong.length)), ""],
+  ]);
+  all.forEach(
+    ({ wrong }, i) => wrong.length > 0 && console.log(`${names[i]} was wrong in: ${[...new Set(wrong)].join("; ")}`),
+  );
+  if (ours.wrong.length > 0) process.exitCode = 1;
+  return all;
+}
+
+function compareWithPeers(ours: Measurement, peers: Measurement[]): void {
+  const best = (workload: string): number => Math.min(...peers.map(({ medians }) => medians.get(workload) ?? Infinity));
+  const speedups = [...ours.medians].filter(([name]) => name !== FIRST_FEED).map(([name, ms]) => best(name) / ms);
+  const mean = Math.exp(speedups.reduce((sum, ratio) => sum + Math.log(ratio), 0) / speedups.length);
+  printTarget("Queries, times as fast as each row's best peer, geometric mean", mean, "at least", 1.5);
+  printTarget("The worst row, times as slow as its best peer", 1 / Math.min(...speedups), "at most", 1.3);
+  printTarget(
+    "Ingest, times the best peer's rate",
+    ours.ingest / Math.max(...peers.map((peer) => peer.ingest)),
+    "at least",
+    1,
+  );
+  printTarget("First feed, times the best peer's", ours.medians.get(FIRST_FEED)! / best(FIRST_FEED), "at most", 1);
+  printTarget(
+    "Disk, times the smallest peer's",
+    ours.disk / Math.min(...peers.map((peer) => peer.disk)),
+    "at most",
+    0.6,
+  );
+}
+
+export async function run({ browser, size, peers, large }: StoreOptions): Promise<void> {
+  const [ours, ...others] = (await measureAll(browser, size, ["larder", ...peers])) as [Measurement, ...Measurement[]];
+  if (others.length > 0) compareWithPeers(ours, others);
+  printTarget("A duplicate, times as cheap as a new event", ours.duplicates! / ours.ingest, "at least", 5);
+  printTarget("Memory, MB", memoryOf(ours), "at most", 150);
+  if (!large) return;
+
+  console.log();
+  const [grown] = (await measureAll(browser, large, ["larder"])) as [Measurement];
+  for (const [name, ms] of grown.medians) {
+    if (name === FIRST_FEED) printTarget("First feed, ms", ms, "at most", 1000);
+    else printTarget(`${name}, times as slow as at the first size`, ms / ours.medians.get(name)!, "at most", 2);
+  }
+  printTarget("Ingest, times as slow as at the first size", ours.ingest / grown.ingest, "at most", 1.5);
+  printTarget("Memory, MB", memoryOf(grown), "at most", 400);
+}

@@ -1,0 +1,25 @@
+import type { Frame, Page } from "puppeteer-core";
+
+/** Runs the body of an async function in the page, with `db` as the provider and each value under its name. */
+export async function inPage<T = any>(
+  page: Page | Frame,
+  body: string,
+  values: Record<string, unknown> = {},
+): Promise<T> {
+  const json = await page.evaluate(`(async (db, { ${Object.keys(values).join()} }) => { ${body} })(
+    window.nostrdb, JSON.parse(${JSON.stringify(JSON.stringify(values))})).then((value) => JSON.stringify([value]))`);
+  return (JSON.parse(json as string) as [T])[0];
+}
+
+/** The name of the error with which an expression rejects, or "resolved". */
+export function failureOf(
+  page: Page | Frame,
+  expression: string,
+  values: Record<string, unknown> = {},
+): Promise<string> {
+  return inPage(
+    page,
+    `return (${expression}).then(() => "resolved", (e) => (e instanceof Error ? e.name : "no Error"))`,
+    values,
+  );
+}
