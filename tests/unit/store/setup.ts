@@ -31,7 +31,7 @@ export function setUp() {
       },
       platform: {
         ...device,
-        clock: { now: clock.now, after: (ms, run) => clock.after(ms, () => mine.over || run()) },
+        clock: { now: () => clock.now(), after: (ms, run) => clock.after(ms, () => mine.over || run()) },
         async openDatabase(...args) {
           const db = await device.openDatabase(...args);
           const raw = (disk.raw = unwrap(db));

@@ -1,0 +1,133 @@
+import type { Page } from "puppeteer-core";
+import { afterAll, beforeAll, expect, test } from "vitest";
+import { startDevice, type Device } from "../rig/device.ts";
+import { author } from "../rig/events.ts";
+import { failureOf, inPage } from "../rig/page.ts";
+import { serveSite, type TestSite } from "../rig/site.ts";
+
+let device: Device;
+let site: TestSite;
+
+beforeAll(async () => {
+  [device, site] = await Promise.all([startDevice(), serveSite()]);
+});
+afterAll(() => Promise.all([device.close(), site.close()]));
+
+function notesOf(name: string, length: number) {
+  const { sign, pubkey } = author(name);
+  const events = Array.from({ length }, (_, i) => sign({ created_at: (i * 7919) % length, content: `note ${i}` }));
+  return { events, filter: { authors: [pubkey] }, ids: events.map(({ id }) => id) };
+}
+
+/** Keeps in `streamed` what a subscription yields, and in `held` what a `changes` stream says is stored. */
+function follow(page: Page, filter: object) {
+  return inPage(
+    page,
+    `Object.assign(window, { streamed: [], held: new Set() });
+     void (async () => { for await (const { id } of db.subscribe(filter)) streamed.push(id) })();
+     void (async () => { for await (const { added, removed } of db.changes(filter)) {
+       for (const id of removed) held.delete(id);
+       for (const { id } of added) held.add(id);
+     } })();
+     await db.count({});`,
+    { filter },
+  );
+}
+
+test("calls and streams go on, with no gap and no repeat, when the worker is stopped under them", async () => {
+  const { events, filter, ids } = notesOf("stops", 4000);
+  const [reader, writer] = [await device.openAllowed(site.origin), await device.open(site.origin)];
+  await follow(reader, filter);
+  await inPage(
+    writer,
+    "window.done = 0; window.all = Promise.all(events.map((e) => db.add(e).finally(() => done++)))",
+    { events },
+  );
+  for (const progress of [1, 1500]) {
+    await writer.waitForFunction(`done >= ${progress}`, { polling: 10 });
+    await device.stopWorker();
+  }
+  expect(await inPage(writer, "return [...new Set(await all)]")).toEqual([true]);
+  await expect.poll(() => reader.evaluate("[streamed.length, held.size]")).toEqual([4000, 4000]);
+  expect(await reader.evaluate("streamed.toSorted()")).toEqual(ids.toSorted());
+  await Promise.all([reader.close(), writer.close()]);
+});
+
+test("a page that returns from the back/forward cache gets what it missed, removals included", async () => {
+  const { events, filter, ids } = notesOf("cache", 4);
+  const [writer, page] = [await device.openAllowed(site.origin), await device.open(site.origin)];
+  await inPage(writer, "await db.addMany(events)", { events: events.slice(0, 2) });
+  await follow(page, filter);
+  await expect.poll(() => page.evaluate("held.size")).toBe(2);
+  await page.evaluate(`addEventListener("pageshow", (e) => (window.restored = e.persisted))`);
+  await page.goto(`${site.origin}/elsewhere`);
+  await inPage(writer, "await db.add(events[2]); await db.remove({ ids: [events[0].id] })", { events });
+  await page.evaluate("history.back()");
+  const state = () => page.evaluate("[window.restored, [...held].sort(), streamed.toSorted()]").catch(() => []);
+  await expect.poll(state).toEqual([true, ids.slice(1, 3).sort(), ids.slice(0, 3).sort()]);
+  await inPage(page, "await db.add(events[3])", { events });
+  await expect.poll(() => page.evaluate("streamed.toSorted()")).toEqual(ids.toSorted());
+  await Promise.all([page.close(), writer.close()]);
+});
+
+test("malformed messages get an error or nothing, and disturb neither this page nor another", async () => {
+  const { events, filter } = notesOf("noise", 1);
+  const other = await device.openAllowed(site.origin);
+  await follow(other, filter);
+  const page = await device.open(site.origin);
+  const replies = await inPage(
+    page,
+    `let channel;
+     addEventListener("larder:open", (event) => (channel = event.detail));
+     await db.count({});
+     const replies = [];
+     addEventListener("larder:down:" + channel, (event) => replies.push(...JSON.parse(event.detail)));
+     const frames = [5, {}, "{", "null", "[null, 1, [], ['x']]", "+[", "=", "[".repeat(1e5),
+       '[[901,"constructor",[]],[902,"__proto__",[]],[903,"query",{}],[904,"clear",[]],[905,"addMany",[7]]]',
+       '[[906,"subscribe",[{},"x",[1]]],[907,"publish",[null,"c","{"]],[908,"mapWrite",[null,"m",{},"k"]]]'];
+     for (const detail of frames) dispatchEvent(new CustomEvent("larder:up:" + channel, { detail }));
+     await db.add(events[0]);
+     return replies.filter(([id]) => id > 900).map(([id, type, { name }]) => [id, type, name]).sort();`,
+    { events },
+  );
+  const names = [...Array(6).fill("InvalidArgument"), "InvalidPayload", "InvalidArgument"];
+  expect(replies).toEqual(names.map((name, i) => [901 + i, "error", name]));
+  await expect.poll(() => other.evaluate("streamed")).toEqual([events[0]!.id]);
+  await Promise.all([page.close(), other.close()]);
+});
+
+test("every acknowledged event survives killing the browser in the middle of an ingest", async () => {
+  const { events, filter } = notesOf("kill", 12_000);
+  const page = await device.openAllowed(site.origin);
+  await inPage(page, "window.acked = []; for (const e of events) db.add(e).then((ok) => ok && acked.push(e.id))", {
+    events,
+  });
+  await page.waitForFunction("acked.length >= 3000", { polling: 5 });
+  const acked = await inPage<string[]>(page, "return acked");
+  await device.restart("kill");
+  const reopened = await device.open(site.origin);
+  const [stored, total] = await inPage(
+    reopened,
+    "return [(await db.query({ ids: acked })).length, await db.count(filter)]",
+    { acked, filter },
+  );
+  expect(stored).toBe(acked.length);
+  expect(total).toBeLessThan(events.length);
+});
+
+test("after an update, open streams and new calls reject with Disconnected, and a reload finds the data", async () => {
+  const { events, filter } = notesOf("update", 1);
+  const page = await device.openAllowed(site.origin);
+  await inPage(
+    page,
+    "await db.add(events[0]); const s = db.changes(filter); await s.next(); window.waiting = s.next(); waiting.catch(() => {})",
+    { events, filter },
+  );
+  await device.update();
+  expect(await failureOf(page, "waiting")).toBe("Disconnected");
+  for (const call of ["db.query({})", "db.add({})", "db.fetch('x')", "db.subscribe({}).next()"]) {
+    expect(await failureOf(page, call)).toBe("Disconnected");
+  }
+  await page.reload();
+  expect(await inPage(page, "return db.query(filter)", { filter })).toEqual(events);
+});

@@ -1,0 +1,39 @@
+import { expect, test } from "vitest";
+import { ownerOf, ownNamespace, siteOf } from "../../../src/background/access/site.ts";
+import { frameReader, piecesOf } from "../../../src/shared/messages.ts";
+
+const tab = { url: "https://top.example/page", incognito: false } as any;
+
+test.each([
+  [{ origin: "https://top.example", frameId: 0, tab }, { origin: "https://top.example" }],
+  [
+    { origin: "https://top.example:8443", frameId: 4, tab },
+    { origin: "https://top.example:8443", top: "https://top.example" },
+  ],
+  [{ origin: "https://top.example", frameId: 0, tab: { ...tab, incognito: true } }, undefined],
+  [{ origin: "null", url: "https://top.example/", frameId: 0, tab }, undefined],
+  [{ origin: "https://inner.example", frameId: 4, tab: { ...tab, url: "file:///page.html" } }, undefined],
+  [{ origin: "https://inner.example", frameId: 4 }, undefined],
+])("the sender %j is the site %j", (sender, site) => {
+  expect(siteOf(sender)).toEqual(site);
+});
+
+test.each([
+  ["https://app.example", "app.example"],
+  ["https://app.example:8443", "https_app.example:8443"],
+  ["http://localhost:3000", "http_localhost:3000"],
+])("%s has the namespace %s", (origin, name) => {
+  expect([ownNamespace(origin), ownerOf(name)]).toEqual([name, origin]);
+});
+
+test("a namespace that is no site's has no owner", () => {
+  expect(["notes", "My App.v2", "a.example:1"].map(ownerOf)).toEqual([undefined, undefined, undefined]);
+});
+
+test("a long frame crosses the port in well-formed pieces, and one over the limit is dropped", () => {
+  const frame = `["${"x🌱".repeat(300_000)}"]`;
+  const pieces = [...piecesOf([frame.slice(0, 2), frame.slice(2)])];
+  expect(pieces.every((piece) => piece.isWellFormed())).toBe(true);
+  expect(pieces.map(frameReader())).toEqual([undefined, undefined, undefined, frame]);
+  expect([...pieces, "[]"].map(frameReader(300_000)).slice(-2)).toEqual(["", "[]"]);
+});

@@ -1,0 +1,105 @@
+import { expect, test } from "vitest";
+import { parseFilter, parseFilters } from "../../../src/background/protocol/filter.ts";
+import { nextMerge } from "../../../src/background/store/merging.ts";
+import type { Segment } from "../../../src/background/store/segment.ts";
+import { author } from "../../rig/events.ts";
+import { seeded } from "../../rig/random.ts";
+import { setUp } from "./setup.ts";
+
+const a = author("a");
+const notes = Array.from({ length: 30 }, (_, i) =>
+  a.sign({ created_at: 1000 - Math.floor(i / 10), tags: [["t", "x"]], content: `note ${i}` }),
+);
+const ordered = notes.toSorted((x, y) => y.created_at - x.created_at || x.id.localeCompare(y.id));
+
+test("copies of an event cost one signature check, whether stored or in flight", async () => {
+  const rig = setUp();
+  await Promise.all([rig.add(notes[0], notes[0]), rig.add(notes[0])]);
+  rig.restart();
+  expect(await rig.add(notes[0])).toEqual(["duplicate"]);
+  expect(rig.disk.checks).toBe(1);
+});
+
+test.each(["segments", "used", "names", "tags", "words", "head"])(
+  "the index is rebuilt when its %s are lost",
+  async (name) => {
+    const rig = setUp();
+    await rig.add(...notes);
+    await rig.pass(0);
+    const transaction = rig.disk.raw.transaction(name, "readwrite");
+    transaction.objectStore(name).clear();
+    await new Promise((resolve) => (transaction.oncomplete = resolve));
+    rig.restart();
+    expect(await rig.query({ ids: notes.map(({ id }) => id), "#t": ["x"], search: "note" })).toEqual(ordered);
+    expect(await rig.add(notes[0], a.sign())).toEqual(["duplicate", ""]);
+    expect(await rig.count({})).toBe(31);
+  },
+);
+
+test("a database of a newer version is refused, and left as it is", async () => {
+  const rig = setUp();
+  const newer = await rig.device.openDatabase<any>("larder-events", 2, (db) => db.createObjectStore("future"));
+  await expect(rig.add(notes[0])).rejects.toMatchObject({ name: "NewerVersion" });
+  await expect(rig.query({})).rejects.toThrow(/Update Larder/);
+  expect([newer.version, [...newer.objectStoreNames]]).toEqual([2, ["future"]]);
+});
+
+test("a reader always finds one version of a profile while it is being replaced", async () => {
+  const rig = setUp();
+  await rig.add(a.sign({ kind: 0, created_at: 0 }));
+  // A clock that runs makes every step of a read give way to the writer.
+  const { now } = rig.clock;
+  let reads = 0;
+  rig.clock.now = () => now() + 10 * reads++;
+  rig.restart();
+  let writing = true;
+  const sizes = new Set<number>();
+  async function read() {
+    while (writing) {
+      sizes.add((await rig.query({ kinds: [0] })).length).add(await rig.count({ kinds: [0] }));
+      await rig.device.breathe();
+    }
+  }
+  const readers = [read(), read()];
+  for (let i = 1; i < 60; i++) await rig.add(a.sign({ kind: 0, created_at: i }), a.sign({ created_at: 100 + i }));
+  writing = false;
+  await Promise.all(readers);
+  expect([...sizes]).toEqual([1]);
+});
+
+test("paging by position and by arrival gives every event once, through ties", async () => {
+  const rig = setUp();
+  for (let i = 0; i < 30; i += 3) await rig.add(...notes.slice(i, i + 3));
+  const paged = await rig.query({ limit: 4 });
+  while (paged.length < 30) paged.push(...(await rig.store.dashboard.queryAfter({ limit: 4 }, paged.at(-1)!)));
+  expect(paged).toEqual(ordered);
+
+  const arrived: string[] = [];
+  for (let page = { through: 0, more: true, texts: [] as string[] }; page.more; arrived.push(...page.texts)) {
+    expect(await rig.store.countAfter(page.through)).toBe(30 - arrived.length);
+    page = await rig.store.arrivals(parseFilters({}), page.through, 7);
+  }
+  expect(arrived.map((text) => JSON.parse(text))).toEqual(notes);
+  expect(await rig.store.positions(parseFilter({ limit: 1 }))).toEqual(
+    notes.map(({ id, created_at }) => ({ id, created_at })),
+  );
+});
+
+test("a million events in commits of any size end up in a few dozen segments", () => {
+  const { int, chance } = seeded(1);
+  const segmentOf = (live: number) => ({ live, dead: { length: live }, stained: false }) as Segment;
+  const segments: Segment[] = [];
+  let [rows, rewritten, most] = [0, 0, 0];
+  while (rows < 1_000_000) {
+    segments.push(segmentOf(1 + int(chance(0.7) ? 3 : 1000)));
+    rows += segments.at(-1)!.live;
+    for (let sources; (sources = nextMerge(segments, false));) {
+      const merged = segmentOf(sources.reduce((sum, { live }) => sum + live, 0));
+      segments.splice(segments.indexOf(sources[0]!), sources.length, merged);
+      rewritten += merged.live;
+    }
+    most = Math.max(most, segments.length);
+  }
+  expect(most).toBeLessThan(70);
+  expect(rewritten / rows).toBeLessThan(7);
+});
