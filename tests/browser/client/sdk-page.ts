@@ -66,7 +66,7 @@ async function viaNostrify(url: string, id: string, db?) {
 
 async function viaNostrTools(url: string, id: string) {
   const pool = new SimplePool();
-  const event = await pool.get([STORE_URL, url], { ids: [id] });
+  const event = (await pool.get([STORE_URL], { ids: [id] })) ?? (await pool.get([url], { ids: [id] }));
   await Promise.all(pool.publish([STORE_URL], event!));
   pool.destroy();
   return event!.content;

@@ -14,7 +14,7 @@ const zipOf = (run: string, browser: string) => join(scratch, run, `release/lard
 /** Packages a copy of the build, whose files have new times and another place. */
 function packageCopy(run: string, TZ: string) {
   const cwd = join(scratch, run);
-  for (const path of ["dist", "LICENSE"]) cpSync(path, join(cwd, path), { recursive: true });
+  for (const path of ["dist/chrome", "dist/firefox", "LICENSE"]) cpSync(path, join(cwd, path), { recursive: true });
   execFileSync(resolve("node_modules/.bin/tsx"), [resolve("scripts/package.ts")], { cwd, env: { ...process.env, TZ } });
 }
 
