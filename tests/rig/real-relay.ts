@@ -62,13 +62,13 @@ export async function startRealRelay({ maxLimit = 1000, auth = false }: RealRela
   const frames: string[] = [];
 
   const server = await serveRelay(
-    (socket) => {
+    ({ socket, onText }) => {
       relay.handleConnection(socket);
       socket.on("close", () => relay.handleDisconnect(socket));
-      socket.on("message", async (data: Buffer) => {
-        frames.push(data.toString());
+      onText(async (text) => {
+        frames.push(text);
         try {
-          const message = await validator.validateIncomingMessage(data);
+          const message = await validator.validateIncomingMessage(text);
           // The repository's own caps are lifted for `events`, so they are applied here.
           for (const filter of message[0] === "REQ" ? (message.slice(2) as Filter[]) : []) {
             filter.limit = Math.min(filter.limit ?? 100, maxLimit);

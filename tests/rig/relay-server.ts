@@ -8,10 +8,17 @@ export interface RelayServer {
   stop(): Promise<void>;
   /** Listens again on the same port. */
   start(): Promise<void>;
+  /** Discards the frames from clients that pass a test, before the relay sees them, until the result is called. */
+  lose(test: (text: string) => boolean): () => void;
+}
+
+export interface Client {
+  socket: WebSocket;
+  onText(listener: (text: string) => void): void;
 }
 
 /** A WebSocket server on a free loopback port. Plain HTTP gets the NIP-11 document, if `info` gives one. */
-export async function serveRelay(accept: (socket: WebSocket) => void, info: () => object | null): Promise<RelayServer> {
+export async function serveRelay(accept: (client: Client) => void, info: () => object | null): Promise<RelayServer> {
   const server = createServer((_, response) => {
     const document = info();
     response
@@ -19,7 +26,15 @@ export async function serveRelay(accept: (socket: WebSocket) => void, info: () =
       .end(JSON.stringify(document));
   });
   const sockets = new WebSocketServer({ server });
-  sockets.on("connection", (socket) => accept(socket.on("error", () => socket.terminate())));
+  let isLost: ((text: string) => boolean) | undefined;
+  sockets.on("connection", (socket) => {
+    socket.on("error", () => socket.terminate());
+    accept({
+      socket,
+      onText: (listener) =>
+        socket.on("message", (data: Buffer) => isLost?.(data.toString()) || listener(data.toString())),
+    });
+  });
 
   let port = 0;
   async function start(): Promise<void> {
@@ -32,6 +47,10 @@ export async function serveRelay(accept: (socket: WebSocket) => void, info: () =
   return {
     url: `ws://127.0.0.1:${port}`,
     start,
+    lose(test) {
+      isLost = test;
+      return () => (isLost = undefined);
+    },
     stop() {
       for (const socket of sockets.clients) socket.terminate();
       return new Promise((resolve) => server.close(() => resolve()).closeAllConnections());

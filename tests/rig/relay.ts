@@ -10,9 +10,9 @@ export interface TestRelay extends RelayCore, RelayServer {
 /** Like strfry, it refuses events over three years old: sign with a current time, or put them in with `add`. */
 export async function startRelay(options: RelayOptions = {}): Promise<TestRelay> {
   const core = createRelayCore(systemClock, options);
-  const server = await serveRelay((socket) => {
+  const server = await serveRelay(({ socket, onText }) => {
     const link = core.accept({ send: (text) => socket.send(text), close: () => socket.terminate() });
-    socket.on("message", (data: Buffer) => link.receive(data.toString()));
+    onText(link.receive);
     socket.on("close", link.closed);
   }, core.info);
   return Object.assign(core, server, { close: server.stop });

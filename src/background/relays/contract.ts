@@ -21,6 +21,13 @@ export interface RequestOptions {
   signal?: AbortSignal;
 }
 
+export interface ReadOptions extends RequestOptions {
+  /** Runs after each page. */
+  onPage?(): void;
+  /** Every match later than `until` has been handed on, so a read that is cut short can go on from there. */
+  onCheckpoint?(until: number): void;
+}
+
 export type PublishResult =
   /** The relay said `OK true`. A `duplicate:` reason can mean that it kept another version. */
   | { outcome: "accepted"; reason: string }
@@ -51,7 +58,7 @@ export interface Pool {
     url: string,
     filter: Filter,
     receive: (events: NostrEvent[]) => Promise<void> | void,
-    options?: RequestOptions,
+    options?: ReadOptions,
   ): Promise<ReadResult>;
   /**
    * Keeps a subscription open through reconnections, with its filters unchanged. Stored matches are read whole each
@@ -79,6 +86,10 @@ export interface StorePool extends Pool {
   ): Promise<Difference | undefined>;
   /** `failing` until a relay that gave no answer gives one, and `resting` while it is too soon to try it again. */
   standing(url: string): Promise<"sound" | "failing" | "resting">;
+  /** The latest failure in a relay's health. */
+  fault(url: string): Promise<string | null>;
+  /** Runs when a relay refuses for good an event that was published without an identity. */
+  onRefused(listener: (url: string, reason: string) => void): Teardown;
   /** Notes in a relay's health that it sent something wrong. */
   blame(url: string, detail: string): void;
 }

@@ -32,5 +32,8 @@ export const isRefusal = (error: unknown, words: RegExp): boolean =>
 /** Refusals that say nothing about the next attempt. */
 export const PASSING = /^(?:rate-limited|error):/;
 
+/** The relay knows of a newer version or a deletion, which is no fault. */
+export const OUTDATED = /^(?:replaced|deleted):/;
+
 /** The ways in which relays say that a connection has too many subscriptions. */
 export const OVERSUBSCRIBED = /too many (?:concurrent|open|active|sub|req)|max\w*\b.*subscriptions/i;

@@ -25,6 +25,8 @@ export interface Health {
   worked(url: string, how: "connect" | "read" | "write"): void;
   failed(url: string, kind: Fault["kind"], detail: string, onWrite?: boolean): void;
   noticed(url: string, notice: string): void;
+  /** It turned out not to speak NIP-77. Its NOTICE about our attempt is no news to the user. */
+  lacksNegentropy(url: string): void;
   /** Forgets errors and declared limits. */
   forgive(url: string): void;
   standing(url: string): "sound" | "failing" | "resting";
@@ -64,6 +66,8 @@ export function createHealth(platform: Platform): Health {
     known.delete(url);
     known.set(url, record);
     platform.notify("relays");
+    // The archive's state includes its error.
+    if ("error" in fields) platform.notify("mirrors");
     if (saveIsDue) return;
     saveIsDue = true;
     // Health only guides retries, so no request fails for want of storing it.
@@ -120,6 +124,7 @@ export function createHealth(platform: Platform): Health {
     noticed(url, notice) {
       if (notice !== of(url).notice) change(url, { notice });
     },
+    lacksNegentropy: (url) => change(url, { info: { ...of(url).info, negentropy: false }, notice: null }),
     forgive(url) {
       change(url, { error: null, notice: null, silences: 0, info: {}, infoAt: 0 });
       recovered.emit(url);

@@ -16,19 +16,14 @@ const [MOST_ROUNDS, MOST_IDS] = [1000, 1_000_000];
 /** A relay that does not declare NIP-77 may ignore it without a word. */
 const UNDECLARED_MS = 3000;
 
-const unable = new WeakSet<Connection>();
-
-/** Undefined if the relay does not speak it. Rejects if the exchange fails. */
+/** Undefined if the relay turns out not to speak it. Rejects if the exchange fails. */
 export async function negotiate(
   connection: Connection,
   filter: Filter,
   ours: () => Promise<Position[]>,
   signal?: AbortSignal,
 ): Promise<Difference | undefined> {
-  await connection.informed;
   const info = connection.info();
-  if (info.negentropy === false || unable.has(connection)) return undefined;
-
   const items = new NegentropyStorageVector();
   for (const { created_at, id } of await ours()) if (created_at <= LAST_SECOND) items.insert(created_at, id);
   items.seal();
@@ -64,7 +59,6 @@ export async function negotiate(
   } catch (error) {
     if (error instanceof Failure && !probe.signal.aborted) throw error;
     if (!probe.signal.aborted) connection.blame("The relay's NIP-77 messages make no sense.");
-    unable.add(connection);
     return undefined;
   } finally {
     for (const stop of doubts) stop();

@@ -1,5 +1,6 @@
 /** One REQ for stored events, from sending to EOSE. */
 import type { Filter, NostrEvent } from "../../../shared/api.ts";
+import { LIMITS } from "../../../shared/limits.ts";
 import { parseEvent } from "../../protocol/event.ts";
 import { matcher } from "../../protocol/filter.ts";
 import type { Connection } from "./connection.ts";
@@ -11,13 +12,15 @@ export interface Page {
   events: NostrEvent[];
   /** How many the relay sent, all of which counted towards its cap. */
   size: number;
+  chars: number;
   /** NIP-67: whether the relay holds more matches, if it said. */
   more?: boolean;
 }
 
 /** Some relays ignore `limit`. */
 const SURPLUS_EVENTS = 20_000;
-const PAGE_CHARS = 128 * 1024 * 1024;
+
+export const emptyPage = (): Page => ({ events: [], size: 0, chars: 0 });
 
 export function closedBy(connection: Connection, words: unknown): Failure {
   if (OVERSUBSCRIBED.test(wordsOf(words))) connection.shrink();
@@ -29,7 +32,6 @@ export async function askPage(connection: Connection, filter: Filter, page: Page
   const release = await connection.subscriptions.take();
   const id = connection.nextId();
   const matches = matcher(filter);
-  let totalChars = 0;
   try {
     await exchange(connection, {
       route: id,
@@ -42,8 +44,8 @@ export async function askPage(connection: Connection, filter: Filter, page: Page
           page.more = hints.includes("more") || (hints.includes("finish") ? false : undefined);
           return true;
         }
-        totalChars += chars;
-        if (++page.size > (filter.limit ?? 0) + SURPLUS_EVENTS || totalChars > PAGE_CHARS) {
+        page.chars += chars;
+        if (++page.size > (filter.limit ?? 0) + SURPLUS_EVENTS || page.chars > LIMITS.resultBytes) {
           connection.close(new Failure("misbehaving", "The relay sent an endless answer."));
         }
         const event = parseEvent(payload);

@@ -4,7 +4,9 @@
  * by the filter's lists, or listed by NIP-77. What cannot be had that way makes the read incomplete.
  */
 import type { Filter, NostrEvent } from "../../../shared/api.ts";
+import { LIMITS } from "../../../shared/limits.ts";
 import { addressOf, newestFirst } from "../../protocol/event.ts";
+import type { ReadOptions } from "../contract.ts";
 import { halve, matchesNothing, mostMatches, split } from "./filters.ts";
 import type { RelayInfo } from "./info.ts";
 import type { Page } from "./page.ts";
@@ -33,7 +35,7 @@ const [MOST_EVENTS, MOST_PAGES] = [1_000_000, 50_000];
 type Receive = (events: NostrEvent[]) => Promise<void> | void;
 
 /** Rejects, after handing on what it could get, unless it got everything. */
-export async function readAll(source: Source, wanted: Filter, receive: Receive): Promise<void> {
+export async function readAll(source: Source, wanted: Filter, receive: Receive, options: ReadOptions): Promise<void> {
   const seen = new Set<string>();
   const kindsSeen = new Set<number>();
   /** The size of a page that is known to have been cut short. */
@@ -42,9 +44,11 @@ export async function readAll(source: Source, wanted: Filter, receive: Receive):
   let shortfall: Error | undefined;
   /** With a limit, the newest are known only at the end. */
   const held: NostrEvent[] = [];
+  let heldChars = 0;
 
   async function ask(filter: Filter): Promise<Page & { fresh: number }> {
-    if (++pages > MOST_PAGES || seen.size > MOST_EVENTS) throw new Error("The relay's answer has no end.");
+    if (++pages > MOST_PAGES || seen.size > MOST_EVENTS || heldChars > LIMITS.resultBytes)
+      throw new Error("The relay's answer has no end.");
     const page = await source.ask(filter);
     // Copies within a page all pass, so that a forged one cannot hide the real one.
     const fresh = page.events.filter(({ id }) => !seen.has(id));
@@ -53,8 +57,11 @@ export async function readAll(source: Source, wanted: Filter, receive: Receive):
       seen.add(id);
       kindsSeen.add(kind);
     }
-    if (wanted.limit !== undefined) held.push(...fresh);
-    else if (fresh.length > 0) await receive(fresh);
+    if (!page.failure) options.onPage?.();
+    if (wanted.limit !== undefined) {
+      held.push(...fresh);
+      heldChars += page.chars;
+    } else if (fresh.length > 0) await receive(fresh);
     if (page.failure) throw page.failure;
     return { ...page, fresh: seen.size - before };
   }
@@ -118,6 +125,7 @@ export async function readAll(source: Source, wanted: Filter, receive: Receive):
       const oldest = page.events.reduce((time, event) => Math.min(time, event.created_at), Infinity);
       overlap = page.events.filter((event) => event.created_at === oldest).length;
       const isOneSecond = overlap === page.events.length;
+      if (part === wanted && wanted.limit === undefined && !shortfall) options.onCheckpoint?.(oldest);
       last = { filter, page, second: isOneSecond ? oldest : undefined };
       [until, overlap] = isOneSecond ? [oldest - 1, 0] : [oldest, overlap];
     }

@@ -1,16 +1,17 @@
 import type { Filter } from "../../../shared/api.ts";
 import type { Platform } from "../../platform/contract.ts";
+import { createListeners } from "../../platform/listeners.ts";
 import type { Difference, Pool, RequestOptions, StorePool } from "../contract.ts";
 import { pause, within } from "../waiting.ts";
 import type { Connection } from "./connection.ts";
 import type { Connections } from "./connections.ts";
 import { offer } from "./exchange.ts";
 import { Failure, isRefusal, OVERSUBSCRIBED, PASSING, reasonOf } from "./failure.ts";
-import { bytesOf, matchesNothing, split } from "./filters.ts";
+import { bytesOf, fits, matchesNothing } from "./filters.ts";
 import type { Health } from "./health.ts";
 import { createLive, type Live } from "./live.ts";
 import { negotiate } from "./negentropy.ts";
-import { askPage, type Page } from "./page.ts";
+import { askPage, emptyPage, type Page } from "./page.ts";
 import { readAll, type Source } from "./paging.ts";
 
 /** NIP-11 is asked for while the socket connects, so it is rarely later than this. */
@@ -25,21 +26,25 @@ const onWire = ({ since, ...rest }: Filter): Filter => (since !== undefined && s
 export function createPool(platform: Platform, health: Health, connections: Connections): StorePool {
   const { clock } = platform;
   const lives = new Map<string, Live>();
+  const refusals = createListeners<[url: string, reason: string]>();
 
   const reconcile: StorePool["reconcile"] = async (url, filter, ours, options = {}) => {
-    const run = (connection: Connection): Promise<Difference | undefined> =>
-      split(filter, connection.info())?.length === 1
-        ? negotiate(connection, onWire(filter), ours, options.signal)
-        : Promise.resolve(undefined);
+    async function run(connection: Connection): Promise<Difference | undefined> {
+      await connection.informed;
+      if (connection.info().negentropy === false || !fits(filter, connection.info())) return undefined;
+      const difference = await negotiate(connection, onWire(filter), ours, options.signal);
+      if (!difference) health.lacksNegentropy(url);
+      return difference;
+    }
     return connections.request(url, { ...options, type: "read", run }).catch(() => undefined);
   };
 
   function sourceOf(url: string, options: RequestOptions): Source {
     let latest: Connection | undefined;
     async function ask(filter: Filter, waits = BUSY_WAITS_MS): Promise<Page & { failure?: Error }> {
-      let page: Page = { events: [], size: 0 };
+      let page = emptyPage();
       const run = (connection: Connection): Promise<void> =>
-        askPage((latest = connection), onWire(filter), (page = { events: [], size: 0 }), options.signal);
+        askPage((latest = connection), onWire(filter), (page = emptyPage()), options.signal);
       try {
         await connections.request(url, { ...options, type: "read", run });
         return page;
@@ -66,7 +71,7 @@ export function createPool(platform: Platform, health: Health, connections: Conn
     if (filter.limit === 0 || matchesNothing(filter)) return { complete: true };
     try {
       await health.load();
-      await readAll(sourceOf(url, options), filter, receive);
+      await readAll(sourceOf(url, options), filter, receive, options);
       return { complete: true };
     } catch (error) {
       return { complete: false, reason: reasonOf(error) };
@@ -94,7 +99,9 @@ export function createPool(platform: Platform, health: Health, connections: Conn
       } catch (error) {
         const reason = reasonOf(error);
         const saidNo = error instanceof Failure && (error.kind === "refused" || error.kind === "auth");
-        return { outcome: saidNo && !PASSING.test(reason) ? "refused" : "failed", reason };
+        if (!saidNo || PASSING.test(reason)) return { outcome: "failed", reason };
+        if (!options.identity) refusals.emit(url, reason);
+        return { outcome: "refused", reason };
       }
     },
     subscribe(url, filters, handlers, { identity, signal } = {}) {
@@ -106,10 +113,15 @@ export function createPool(platform: Platform, health: Health, connections: Conn
       signal?.addEventListener("abort", stop);
       return stop;
     },
+    onRefused: refusals.add,
     onRecovered: health.onRecovered,
     async standing(url) {
       await health.load();
       return health.standing(url);
+    },
+    async fault(url) {
+      await health.load();
+      return health.of(url).error?.detail ?? null;
     },
     blame: (url, detail) => health.failed(url, "misbehaving", detail),
   };

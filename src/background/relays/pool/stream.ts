@@ -5,7 +5,7 @@ import { isEphemeral, parseEvent } from "../../protocol/event.ts";
 import type { Connection } from "./connection.ts";
 import { exchange } from "./exchange.ts";
 import type { Failure } from "./failure.ts";
-import { askPage, closedBy } from "./page.ts";
+import { askPage, closedBy, emptyPage } from "./page.ts";
 
 export interface StreamHandlers {
   event(event: NostrEvent): void;
@@ -32,7 +32,7 @@ function watchForSilence(connection: Connection, isNeeded: () => boolean): void 
     stopListening();
     watched.delete(connection);
     if (!isNeeded()) return;
-    if (connection.heard === heard) askPage(connection, NOTHING, { events: [], size: 0 }).catch(() => {});
+    if (connection.heard === heard) askPage(connection, NOTHING, emptyPage()).catch(() => {});
     watchForSilence(connection, isNeeded);
   });
   const stopListening = connection.onClose(cancel);

@@ -1,0 +1,26 @@
+import type { Filter, NostrEvent } from "../../../shared/api.ts";
+import { addressOf, isEphemeral, newestFirst } from "../../protocol/event.ts";
+import { matcher } from "../../protocol/filter.ts";
+import { parseSearch, relevance, wordsOf } from "../../protocol/search.ts";
+
+/** The result of a query over events from several places: one version an address, each filter's limit, in order. */
+export function mergeResults(filters: Filter[], events: NostrEvent[]): NostrEvent[] {
+  const winners = new Map<string, NostrEvent>();
+  for (const event of events.toSorted(newestFirst)) {
+    const name = addressOf(event) ?? event.id;
+    if (!winners.has(name) && !isEphemeral(event.kind)) winners.set(name, event);
+  }
+  const scores = new Map<NostrEvent, number>();
+  for (const filter of filters) {
+    const search = parseSearch(filter.search);
+    const matches = matcher(filter);
+    const ranked = [...winners.values()]
+      .filter((event) => matches(event))
+      .map((event) => ({ event, score: search ? relevance(search, wordsOf(event)) : 0 }))
+      .sort((a, b) => b.score - a.score);
+    for (const { event, score } of ranked.slice(0, filter.limit)) {
+      scores.set(event, Math.max(score, scores.get(event) ?? 0));
+    }
+  }
+  return [...scores.keys()].sort((a, b) => scores.get(b)! - scores.get(a)! || newestFirst(a, b));
+}

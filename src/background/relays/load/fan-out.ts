@@ -1,0 +1,83 @@
+/** Asks all of the user's relays for one filter, and decides how long each is worth waiting for. */
+import type { Filter, NostrEvent } from "../../../shared/api.ts";
+import type { Teardown } from "../../platform/contract.ts";
+import { createInflow } from "../inflow.ts";
+import type { Services } from "../services.ts";
+
+/** Resolves when the answer is good enough. Later answers still reach the store. Never rejects. */
+export type FanOut = (urls: string[], filter: Filter, keeps?: (event: NostrEvent) => boolean) => Promise<void>;
+
+/** How long a relay may be silent, before and after another one has given its whole answer. */
+const PATIENCE_MS = { trusted: { alone: 8000, beaten: 1000 }, doubted: { alone: 1000, beaten: 50 } };
+/** What one filter may take from one relay. */
+const [MOST_EVENTS, LONGEST_MS] = [20_000, 60_000];
+
+export function createFanOut(services: Services): FanOut {
+  const { pool, platform } = services;
+  const { clock } = platform;
+  /** Relays that were last given up on, until they send a page. */
+  const laggards = new Set<string>();
+
+  return async (urls, filter, keeps = () => true) => {
+    const standings = await Promise.all(urls.map(pool.standing));
+    const missing = filter.ids && new Set(filter.ids);
+    const request = new AbortController();
+    /** Each relay that is still waited for, with its timer. One whose answer is being stored has none. */
+    const awaited = new Map<string, Teardown | undefined>();
+    const doubted = new Set(urls.filter((url, i) => standings[i] !== "sound" || laggards.has(url)));
+    const storing: (() => Promise<void>)[] = [];
+    let isBeaten = false;
+    let finish!: () => void;
+    const finished = new Promise<void>((resolve) => (finish = resolve));
+
+    function drop(url: string): void {
+      awaited.get(url)?.();
+      awaited.delete(url);
+      if (awaited.size === 0) finish();
+    }
+
+    function wait(url: string): void {
+      const patience = PATIENCE_MS[doubted.has(url) ? "doubted" : "trusted"][isBeaten ? "beaten" : "alone"];
+      awaited.get(url)?.();
+      awaited.set(
+        url,
+        clock.after(patience, () => {
+          laggards.add(url);
+          drop(url);
+        }),
+      );
+    }
+
+    async function ask(url: string): Promise<void> {
+      const inflow = createInflow(services, url, ({ id }, { reason }) => {
+        if (!reason?.startsWith("invalid:") && missing?.delete(id) && missing.size === 0) finish();
+      });
+      storing.push(inflow.stored);
+      let count = 0;
+      async function receive(events: NostrEvent[]): Promise<void> {
+        if (awaited.has(url)) awaited.set(url, void awaited.get(url)?.());
+        await inflow.take(events.filter(keeps));
+        if (awaited.has(url)) wait(url);
+        if ((count += events.length) >= MOST_EVENTS) throw new Error("That is enough.");
+      }
+      function onPage(): void {
+        laggards.delete(url);
+        doubted.delete(url);
+        if (awaited.has(url)) wait(url);
+      }
+      wait(url);
+      const bounded = (filter.limit ?? 0) > MOST_EVENTS ? { ...filter, limit: MOST_EVENTS } : filter;
+      const { complete } = await pool.read(url, bounded, receive, { signal: request.signal, onPage });
+      drop(url);
+      if (!complete || isBeaten) return;
+      isBeaten = true;
+      for (const [other, timer] of awaited) if (timer) wait(other);
+    }
+
+    const cancel = clock.after(LONGEST_MS, () => request.abort());
+    const release = platform.stayAwake();
+    void Promise.all(urls.map(ask)).then(cancel).then(release);
+    await finished;
+    await Promise.allSettled(storing.map((stored) => stored()));
+  };
+}

@@ -1,0 +1,46 @@
+/** What the store knows of a mirrored account, from which its relays and jobs follow. */
+import type { Filter, NostrEvent } from "../../../shared/api.ts";
+import type { MirrorChoices } from "../../../shared/dashboard/mirrors.ts";
+import { isHex32 } from "../../protocol/event.ts";
+import { parseFilter } from "../../protocol/filter.ts";
+import type { Services } from "../services.ts";
+import type { Account } from "./account.ts";
+import { deletionJobs, jobsOf, MENTIONS, type Job } from "./jobs.ts";
+import { BLOCKED_RELAYS, FOLLOWS, INBOX_RELAYS, RELAY_LIST, sourcesOf, type Source } from "./sources.ts";
+
+export interface Mirror extends Account {
+  choices: MirrorChoices;
+}
+
+/** Deletions are looked for of this many of the newest mentions. */
+const WATCHED_MENTIONS = 1000;
+
+export const listsFilter = (pubkey: string): Filter => ({
+  authors: [pubkey],
+  kinds: [FOLLOWS, RELAY_LIST, BLOCKED_RELAYS, INBOX_RELAYS],
+});
+
+async function stored({ store }: Services, filter: Filter): Promise<NostrEvent[]> {
+  return (await store.query([parseFilter(filter)])).map((text) => JSON.parse(text) as NostrEvent);
+}
+
+/** None while the user has no relay, since Larder then stays off the network. */
+export async function currentSources(services: Services, { pubkey, hints, choices }: Mirror): Promise<Source[]> {
+  const chosen = await services.relays.urls();
+  if (chosen.length === 0) return [];
+  const lists = await stored(services, listsFilter(pubkey));
+  return sourcesOf({ chosen, hints, lists, directMessages: choices.directMessages });
+}
+
+export async function currentJobs(services: Services, { pubkey, choices }: Mirror): Promise<Job[]> {
+  const [list] = await stored(services, { authors: [pubkey], kinds: [FOLLOWS] });
+  const follows = list?.tags.flatMap(([name, key]) => (name === "p" && isHex32(key) && key !== pubkey ? key : []));
+  return jobsOf(pubkey, choices, [...new Set(follows)], services.platform.clock.now() / 1000);
+}
+
+/** They depend on what the other jobs bring, so they are worked out after those. */
+export async function closingJobs(services: Services, { pubkey, choices }: Mirror): Promise<Job[]> {
+  if (!choices.mentions) return [];
+  const mentions = await stored(services, { "#p": [pubkey], kinds: MENTIONS, limit: WATCHED_MENTIONS });
+  return deletionJobs(mentions.map(({ id }) => id).reverse());
+}

@@ -1,0 +1,71 @@
+/** What a mirror asks each relay for. */
+import { sha256 } from "@noble/hashes/sha2.js";
+import { bytesToHex, utf8ToBytes } from "@noble/hashes/utils.js";
+import type { Filter } from "../../../shared/api.ts";
+import type { MirrorChoices } from "../../../shared/dashboard/mirrors.ts";
+
+export interface Job {
+  /** Stays the same while the job asks for the same thing. */
+  key: string;
+  filter: Filter;
+  /** Kinds that the filter matches and the user has not chosen. A filter cannot leave kinds out. */
+  unwanted: number[];
+  /** Its matches are the account's own events. */
+  isOwn: boolean;
+  /** Relays may show its matches only to the account itself. */
+  isPrivate: boolean;
+}
+
+const DELETION = 5;
+/** NIP-04, and NIP-17's seals, messages and gift wraps. */
+const MESSAGES = [4, 13, 14, 15, 1059];
+/** NIP-78, and the drafts and wallets that apps keep beside it. */
+const APP_DATA = [78, 30078, 31234, 17375, 7375, 7376];
+const PROFILE_AND_LISTS = [0, 3, 10000, 10001, 10002, 10003, 10015, 10030, 10050, 10063, 30000];
+const NOTES = [1, 6, 16, 20, 21, 22, 1111, 30023];
+/** Not every event with a `p` tag: each follower's whole follow list has one. */
+export const MENTIONS = [...NOTES, 7, 9735, 9802];
+
+const DAY = 86_400;
+const RECENT_DAYS = 30;
+const MOST_FOLLOWS = 5000;
+const GROUP = 250;
+
+export function groupsOf<T>(items: T[], size = GROUP): T[][] {
+  return Array.from({ length: Math.ceil(items.length / size) }, (_, i) => items.slice(i * size, (i + 1) * size));
+}
+
+function job(filter: Filter, { unwanted = [], isOwn = false, isPrivate = false }: Partial<Job> = {}): Job {
+  const key = bytesToHex(sha256(utf8ToBytes(JSON.stringify([{ ...filter, since: 0 }, unwanted])))).slice(0, 16);
+  return { key, filter, unwanted, isOwn, isPrivate };
+}
+
+/** Most wanted first. `now` is in Unix seconds. */
+export function jobsOf(pubkey: string, choices: MirrorChoices, follows: string[], now: number): Job[] {
+  const authors = [pubkey];
+  const jobs: Job[] = [];
+  const privateKinds = [...(choices.directMessages ? MESSAGES : []), ...(choices.appData ? APP_DATA : [])];
+  // An upload starts from what the relay has.
+  if (choices.own || choices.upload) {
+    const unwanted = [...MESSAGES, ...APP_DATA].filter((kind) => !privateKinds.includes(kind));
+    jobs.push(job({ authors }, { unwanted, isOwn: true }));
+  }
+  if (privateKinds.length > 0) jobs.push(job({ authors, kinds: [...privateKinds, DELETION] }, { isPrivate: true }));
+  if (choices.directMessages) jobs.push(job({ "#p": authors, kinds: [4, 1059] }, { isPrivate: true }));
+
+  const groups = groupsOf(follows.slice(0, MOST_FOLLOWS));
+  for (const group of choices.own ? groups : []) {
+    jobs.push(job({ authors: group, kinds: PROFILE_AND_LISTS }));
+    jobs.push(job({ authors: group, kinds: [DELETION], "#k": PROFILE_AND_LISTS.map(String) }));
+  }
+  if (choices.mentions) jobs.push(job({ "#p": authors, kinds: MENTIONS }));
+  const since = (Math.floor(now / DAY) - RECENT_DAYS) * DAY;
+  for (const group of choices.followsNotes ? groups : []) {
+    jobs.push(job({ authors: group, kinds: [...NOTES, DELETION], since }));
+  }
+  return jobs;
+}
+
+/** Requests to delete events by others, whose authors no job follows. */
+export const deletionJobs = (ids: string[]): Job[] =>
+  groupsOf(ids).map((group) => job({ kinds: [DELETION], "#e": group }));

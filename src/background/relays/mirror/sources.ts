@@ -1,0 +1,50 @@
+/** Which relays a mirror uses. */
+import type { NostrEvent } from "../../../shared/api.ts";
+import { normalRelayUrl } from "../../protocol/relay-url.ts";
+import { isPublicRelay } from "./public-address.ts";
+
+export const [FOLLOWS, RELAY_LIST, BLOCKED_RELAYS, INBOX_RELAYS] = [3, 10002, 10006, 10050];
+
+export interface Source {
+  url: string;
+  /** It is one of the user's relays. */
+  isChosen?: true;
+  /** The account's events belong there. */
+  takesUploads: boolean;
+  /** Why it must not be contacted. */
+  barred?: string;
+}
+
+export interface SourceFacts {
+  /** The user's relays. */
+  chosen: string[];
+  hints: string[];
+  /** The account's lists, as far as they are known. */
+  lists: NostrEvent[];
+  directMessages: boolean;
+}
+
+/** NIP-65 advises a handful, and a list is anyone's to write. */
+const MOST_FOUND = 12;
+
+export function sourcesOf({ chosen, hints, lists, directMessages }: SourceFacts): Source[] {
+  const tags = (kind: number, name: string): string[][] =>
+    lists.find((list) => list.kind === kind)?.tags.filter((tag) => tag[0] === name) ?? [];
+  const blocked = new Set(tags(BLOCKED_RELAYS, "relay").map(([, typed]) => normalRelayUrl(typed)));
+  const found = [
+    ...tags(RELAY_LIST, "r").map(([, typed, marker]) => ({ typed, takesUploads: marker !== "read" })),
+    ...(directMessages ? tags(INBOX_RELAYS, "relay") : []).map(([, typed]) => ({ typed, takesUploads: false })),
+    ...hints.map((typed) => ({ typed, takesUploads: false })),
+  ];
+
+  const sources = new Map(chosen.map((url): [string, Source] => [url, { url, isChosen: true, takesUploads: true }]));
+  for (const { typed, takesUploads } of found) {
+    const url = normalRelayUrl(typed);
+    if (!url || sources.has(url) || blocked.has(url) || sources.size >= chosen.length + MOST_FOUND) continue;
+    const barred = isPublicRelay(url) ? undefined : "Not a public wss:// address. Add it to your relays to use it.";
+    sources.set(url, { url, takesUploads, barred });
+  }
+  return [...sources.values()].map((source) =>
+    blocked.has(source.url) ? { ...source, barred: "It is on the account's list of blocked relays." } : source,
+  );
+}

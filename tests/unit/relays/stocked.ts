@@ -1,0 +1,101 @@
+/** A worker's relayed store on the real store and outbox, with relays in memory. */
+import { setMaxListeners } from "node:events";
+import { createOutbox } from "../../../src/background/outbox/outbox.ts";
+import { parseFilters } from "../../../src/background/protocol/filter.ts";
+import { createRelayedStore } from "../../../src/background/relays/relayed-store.ts";
+import { createKeyring } from "../../../src/background/signer/keyring.ts";
+import { createStore } from "../../../src/background/store/store.ts";
+import type { Filters, NostrEvent } from "../../../src/shared/api.ts";
+import { DEFAULT_MIRROR_CHOICES, type MirrorChoices } from "../../../src/shared/dashboard/mirrors.ts";
+import { signatures as realSignatures } from "../../rig/platform.ts";
+import { createRelayCore, type RelayOptions } from "../../rig/relay-core.ts";
+import { alice, NOW, URL, world } from "./world.ts";
+
+// Node takes the many requests that share one abort signal for a leak.
+setMaxListeners(100);
+
+const parseAll = (texts: string[]) => texts.map((text): NostrEvent => JSON.parse(text));
+
+export const notes = (count: number, by = alice, newest = NOW) =>
+  Array.from({ length: count }, (_, i) => by.sign({ created_at: newest - i, content: `note ${i}` }));
+
+export async function stocked(options: RelayOptions = {}, urls = [URL]) {
+  const base = world(options);
+  const { platform, pool, relays, clock } = base;
+  const checked: string[] = [];
+  async function signatures() {
+    const check = await realSignatures();
+    return (event: NostrEvent) => checked.push(event.id) > 0 && check(event);
+  }
+  const alarms = { at: new Map<string, number>(), run: new Map<string, () => Promise<void>>() };
+  platform.alarms = {
+    set: (name, at) => void alarms.at.set(name, at),
+    clear: (name) => void alarms.at.delete(name),
+    on: (name, run) => void alarms.run.set(name, run),
+  };
+  const store = createStore({ platform, signatures });
+  const keyring = createKeyring({ platform, signatures, pool, relays });
+  const outbox = createOutbox({ platform, pool, relays, keyring });
+  const relayed = createRelayedStore({ platform, signatures, pool, relays, keyring, outbox, store });
+  await realSignatures();
+  for (const url of urls) await relays.dashboard.add(url);
+
+  /** Storage takes turns of the event loop, so each step of the clock gets many of them. */
+  async function until(condition: () => Promise<boolean> | boolean) {
+    for (let step = 0; !(await condition()); step++) {
+      if (step > 3000) throw new Error("It hangs.");
+      for (let turn = 0; turn < 60; turn++) await base.pass(0);
+      if (await condition()) return;
+      clock.advance(step < 100 ? 10 : 100);
+    }
+  }
+
+  async function finish<T>(work: Promise<T>): Promise<T> {
+    let done = false;
+    work.finally(() => (done = true)).catch(() => {});
+    await until(() => done);
+    return work;
+  }
+
+  function another(url: string, settings: RelayOptions = {}) {
+    base.reachable.set(url, createRelayCore(clock, settings));
+    return base.reachable.get(url)!;
+  }
+
+  async function idle() {
+    await until(async () => (await relayed.dashboard.list()).every(({ running }) => !running));
+    return (await relayed.dashboard.list())[0]!;
+  }
+
+  return {
+    ...base,
+    store,
+    keyring,
+    relayed,
+    checked,
+    alarms,
+    until,
+    finish,
+    idle,
+    another,
+    /** Another relay, which the user has added. */
+    async chosen(url: string, settings: RelayOptions = {}) {
+      const relay = another(url, settings);
+      await relays.dashboard.add(url);
+      return relay;
+    },
+    stored: async (filters: Filters = {}) => parseAll(await store.query(parseFilters(filters))),
+    query: async (filters: Filters) => parseAll(await finish(relayed.query(parseFilters(filters)))),
+    load: async (filters: Filters) => parseAll(await relayed.load(parseFilters(filters))),
+    async mirror(choices: Partial<MirrorChoices> = {}, account = alice.pubkey) {
+      await relayed.dashboard.start(account, { ...DEFAULT_MIRROR_CHOICES, ...choices });
+      return idle();
+    },
+    /** Moves time to the mirrors' alarm and rings it. */
+    async ring() {
+      clock.advance(alarms.at.get("mirrors")! - clock.now());
+      await alarms.run.get("mirrors")!();
+      return idle();
+    },
+  };
+}
