@@ -21,7 +21,7 @@ export function ThemeSetting({ db }: { db: NostrDB }): ReactNode {
   return (
     <section>
       <h2>Synced setting</h2>
-      <p className="hint">Encrypted, sent through your relays, and shown on every device that has your key.</p>
+      <p className="hint">Encrypted, and sent through your relays to every device with your key.</p>
       <div className="themes" role="group" aria-label="Theme">
         {THEMES.map((name) => (
           <button key={name} value={name} aria-pressed={name === theme} onClick={() => setting.set({ theme: name })}>

@@ -1,6 +1,7 @@
 /**
  * Runs the docs' samples. Each gets an empty store, a key, one relay, and a new site that is allowed the store, its own
- * namespace and those that the sample names. Its globals are `event` (a signed note), `pubkey` and a NIP-07 `nostr`.
+ * namespace and those that the sample names. Its globals are a signed note as `event` or `signedEvent`, its
+ * `pubkey`, and a NIP-07 `nostr` with that key.
  */
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
@@ -37,7 +38,7 @@ async function build(sample: Sample) {
 function prepare(event) {
   const run = { faults: [] as string[], checks: [] };
   const nostr = { getPublicKey: async () => event.pubkey, signEvent: (template) => window.signForSample(template) };
-  Object.assign(window, { run, checks: run.checks, event, pubkey: event.pubkey, nostr });
+  Object.assign(window, { run, checks: run.checks, event, signedEvent: event, pubkey: event.pubkey, nostr });
   console.error = (...parts) => run.faults.push(parts.join(" "));
   window.addEventListener("error", ({ message }) => run.faults.push(message));
   window.addEventListener("unhandledrejection", ({ reason }) => run.faults.push(String(reason)));

@@ -1,7 +1,8 @@
 import { execFileSync } from "node:child_process";
-import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { cpSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import project from "../../package.json" with { type: "json" };
 
 export interface InstalledPackage {
   /** An app outside the checkout. */
@@ -15,11 +16,15 @@ export interface InstalledPackage {
 export function installPackage(): InstalledPackage {
   const app = mkdtempSync(join(tmpdir(), "larder-app-"));
   const npm = (cwd: string, ...args: string[]): string =>
-    execFileSync("npm", [...args, "--offline", "--ignore-scripts", "--cache", join(app, ".npm"), "--silent"], {
+    execFileSync("npm", [...args, "--offline", "--cache", join(app, ".npm"), "--silent"], {
       cwd,
       encoding: "utf8",
     });
-  const tarball = npm(".", "pack", "--pack-destination", app).trim().split("\n").at(-1)!;
+  // A copy without scripts: npm 10 runs `prepare` regardless, which would empty `dist` under the other tests.
+  const source = join(app, "source");
+  for (const path of ["dist", "docs", "LICENSE", ".gitignore"]) cpSync(path, join(source, path), { recursive: true });
+  writeFileSync(join(source, "package.json"), JSON.stringify({ ...project, scripts: {} }));
+  const tarball = npm(source, "pack", "--pack-destination", app).trim().split("\n").at(-1)!;
   writeFileSync(join(app, "package.json"), JSON.stringify({ private: true, type: "module" }));
   npm(app, "install", "--no-audit", `./${tarball}`);
   return {

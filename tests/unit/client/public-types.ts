@@ -1,4 +1,5 @@
 /** Compiled, never run: what an app author's TypeScript sees in the installed package. */
+// oxlint-disable typescript/no-redundant-type-constituents -- The package has no types until it is built.
 import NDK from "@nostr-dev-kit/ndk";
 import type { NStore } from "@nostrify/nostrify";
 import { NostrSystem } from "@snort/system";
