@@ -144,7 +144,8 @@ test("loads from several tabs share one connection, and dead or noisy relays do 
   expect(good!.connections).toHaveLength(1);
   expect(good!.frames.filter((text) => text.startsWith('["REQ"')).length).toBeLessThan(events.length / 2);
   // The silent relay has not even timed out yet.
-  expect(await device.dashboard.relays.list()).toMatchObject([{ error: null }, { error: { kind: "misbehaving" } }, {}]);
+  expect((await device.dashboard.relays.list())[0]!.error).toBeNull();
+  await expect.poll(async () => (await device.dashboard.relays.list())[1]!.error?.kind).toBe("misbehaving");
   await tabs[1]!.close();
 });
 

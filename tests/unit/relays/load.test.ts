@@ -75,6 +75,14 @@ test("the only relay is read whole, though it answers after 6 s and caps results
   expect(await finish(load({ kinds: [1] }))).toHaveLength(250);
 });
 
+test("a filter that needs several values of a tag works with a relay that cannot do that", async () => {
+  const { relay, relays, load, finish } = await stocked();
+  const tagged = (...topics: string[]) => alice.sign({ tags: topics.map((topic) => ["t", topic]) });
+  relay.add(tagged("a"), tagged("a", "b"), tagged("c"));
+  expect(await finish(load({ "&t": ["a", "b"] }))).toEqual([tagged("a", "b")]);
+  expect(await relays.dashboard.list()).toMatchObject([{ error: null }]);
+});
+
 test("with no relay, or none that answers, the store answers", async () => {
   for (const urls of [[], [URL], ["wss://down.example"]]) {
     const { store, load, finish } = await stocked({ faults: { swallow: true } }, urls);

@@ -9,6 +9,7 @@ import type { EventText } from "../../store/contract.ts";
 import type { RelayedStore } from "../contract.ts";
 import { FORGED } from "../inflow.ts";
 import { mergeLookups } from "../load/lookups.ts";
+import { withoutAnd } from "../pool/filters.ts";
 import type { Services } from "../services.ts";
 import { mergeResults } from "./merge.ts";
 
@@ -81,7 +82,7 @@ export function createArchiveReads(
     if (overdue === url || (await pool.standing(url)) === "resting") return undefined;
     const local = texts.map(parse);
     const held = new Set(local.map(({ id }) => id));
-    const open = filters.filter(({ ids }) => !ids?.every((id) => held.has(id)));
+    const open = filters.filter(({ ids }) => !ids?.every((id) => held.has(id))).map(withoutAnd);
     const more = await vetted(url, await ask(url, open, held));
     return more.length > 0 ? [...local, ...more] : undefined;
   }

@@ -1,7 +1,7 @@
 /** Read-through: fetches what pages ask for into the store. Pages that ask for the same thing share one request. */
 import type { Filter } from "../../../shared/api.ts";
 import { parseFilter } from "../../protocol/filter.ts";
-import { matchesNothing } from "../pool/filters.ts";
+import { matchesNothing, withoutAnd } from "../pool/filters.ts";
 import type { Services } from "../services.ts";
 import { pause } from "../waiting.ts";
 import { createFanOut } from "./fan-out.ts";
@@ -59,7 +59,7 @@ export function createLoad(services: Services): (filters: Filter[]) => Promise<v
       asked.flatMap(
         (filter) =>
           namesOf(filter)?.map((name) => share(name, () => lookUp(urls, name))) ??
-          share(JSON.stringify(filter), () => fanOut(urls, filter)),
+          share(JSON.stringify(filter), () => fanOut(urls, withoutAnd(filter))),
       ),
     );
   };

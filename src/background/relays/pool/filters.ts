@@ -32,6 +32,15 @@ export function matchesNothing(filter: Filter): boolean {
   return until < Math.max(since, 0) || Object.values(filter).some((value) => Array.isArray(value) && !value.length);
 }
 
+/** Few relays know `&t` (NIP-91), and some refuse it. Asking for one of its values finds all of its matches, and more. */
+export function withoutAnd(filter: Filter): Filter {
+  const fields = Object.entries(filter);
+  const loosened = fields.flatMap(([field, values]) =>
+    field[0] === "&" ? [[`#${field.slice(1)}`, (values as string[]).slice(0, 1)]] : [],
+  );
+  return Object.fromEntries([...loosened, ...fields.filter(([field]) => field[0] !== "&")]) as Filter;
+}
+
 export function fits(filter: Filter, info: RelayInfo): boolean {
   return (
     listsOf(filter).every(([field, values]) => values.length <= mostValues(field)) &&

@@ -32,6 +32,8 @@ export async function askPage(connection: Connection, filter: Filter, page: Page
   const release = await connection.subscriptions.take();
   const id = connection.nextId();
   const matches = matcher(filter);
+  // A relay has its own idea of what a search matches, and need not index tags with longer names.
+  const isExact = filter.search === undefined && Object.keys(filter).every((field) => !/^#../.test(field));
   try {
     await exchange(connection, {
       route: id,
@@ -51,8 +53,7 @@ export async function askPage(connection: Connection, filter: Filter, page: Page
         const event = parseEvent(payload);
         if (typeof event === "string") connection.blame(`The relay sent a malformed event: ${event}.`);
         else if (matches(event)) page.events.push(event);
-        // A relay has its own idea of what a search matches.
-        else if (filter.search === undefined) connection.blame("The relay sent an event that was not asked for.");
+        else if (isExact) connection.blame("The relay sent an event that was not asked for.");
         return undefined;
       },
     });
