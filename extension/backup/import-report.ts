@@ -51,7 +51,7 @@ export interface ImportReport {
   cancelled: boolean;
 }
 
-export const MOST_PROBLEMS = 100;
+const MOST_PROBLEMS = 100;
 
 const REFUSALS = ["duplicate", "superseded", "deleted", "expired", "blocked"] as const;
 
