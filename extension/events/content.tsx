@@ -21,10 +21,10 @@ function wordsOf(event: NostrEvent): string {
   if (kind === 0) return profileOf(event).about;
   if (kind === 3) return plural("eventFollows", tags.filter(([name]) => name === "p").length);
   if (kind === 7 && (content === "+" || content === "")) return t("eventLike");
+  if (kind === 6 || kind === 16) return t("eventRepost");
   if (ENCRYPTED_KINDS.has(kind)) return t("eventEncrypted");
   const title = tags.find(([name]) => name === "title")?.[1];
-  const body = kind === 6 || kind === 16 ? "" : content;
-  return [title, body].filter(Boolean).join("\n\n") || plural("eventTagsOnly", tags.length);
+  return [title, content].filter(Boolean).join("\n\n") || plural("eventTagsOnly", tags.length);
 }
 
 function partsOf(event: NostrEvent, most: number): Parsed[] {

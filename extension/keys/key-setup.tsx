@@ -61,7 +61,7 @@ export function ImportKey({ signer, compact }: { signer: SignerState; compact?: 
         name="secret"
         label={t("keySecret")}
         bare={compact}
-        placeholder={t("keySecretExample")}
+        placeholder={t(compact ? "keySecret" : "keySecretExample")}
         value={secret}
         onInput={setSecret}
       >

@@ -1,4 +1,5 @@
 import type { VNode } from "preact";
+import { useEffect } from "preact/hooks";
 import { Card } from "../kit/layout.tsx";
 import { Failure, Notice } from "../kit/notice.tsx";
 import { t } from "../kit/text.tsx";
@@ -16,6 +17,10 @@ export function KeysPage(): VNode {
   const relays = useLive("relays", () => worker.relays.list());
   const signer = live.value;
   const backupDue = useBackupDue(signer?.pubkey);
+  // A new key and its backup step appear at the top, far from the form that set it.
+  useEffect(() => {
+    scrollTo(0, 0);
+  }, [signer?.pubkey]);
   if (!signer) return <Failure of={live} />;
   const { pubkey } = signer;
   const toRelays = (

@@ -8,9 +8,8 @@ const SIDES = [2400, 1200, 600];
 
 /** Black on white in both themes, since many scanners read nothing else. */
 export function QrCode({ text, label }: { text: string; label: string }): VNode {
-  return (
-    <img class="qr" alt={label} src={`data:image/svg+xml,${encodeURIComponent(renderSVG(text, { border: 4 }))}`} />
-  );
+  const svg = renderSVG(text, { border: 4 }).replace("<svg", '<svg shape-rendering="crispEdges"');
+  return <img class="qr" alt={label} src={`data:image/svg+xml,${encodeURIComponent(svg)}`} />;
 }
 
 function pixelsOf(image: ImageBitmap, side: number): ImageData {

@@ -11,11 +11,10 @@ import { scopeText } from "../sites/scope-text.ts";
 import { worker } from "../worker-calls.ts";
 
 interface Entry extends Pick<Grant, "site" | "scope"> {
-  state: keyof typeof STATES;
+  state: "allowed" | keyof typeof STATES;
 }
 
 const STATES = {
-  allowed: "grantAllowed",
   blocked: "grantBlocked",
   unasked: "grantUnasked",
   open: "grantOpen",
@@ -65,7 +64,7 @@ export function SiteAccess(): VNode {
           <Switch
             key={label}
             label={label}
-            hint={t(STATES[state])}
+            hint={state === "allowed" ? undefined : t(STATES[state])}
             on={state === "allowed" || state === "open"}
             onChange={(on) => changing.run(() => worker.sites.set(site, scope, on ? "allowed" : "blocked"))}
           />
