@@ -7,9 +7,10 @@ import { plural, t } from "../kit/text.tsx";
 import { useAction } from "../kit/use-action.ts";
 import { worker } from "../worker-calls.ts";
 
-export function problemText({ namespace, category, relay, message }: OutboxSummary["problems"][number]): string {
+export function problemText({ name, namespace, category, relay, message }: OutboxSummary["problems"][number]): string {
+  const cause = name === "RelayRefused" ? t("outboxRefused", { reason: message }) : message;
   const place = [[namespace, category].filter(Boolean).join("/"), relay && formatRelay(relay)].filter(Boolean);
-  return place.length > 0 ? `${place.join(" · ")}: ${message}` : message;
+  return place.length > 0 ? `${place.join(" · ")}: ${cause}` : cause;
 }
 
 /** Writes that are still on their way, and up to `most` of the reasons. Nothing when all is well. */
