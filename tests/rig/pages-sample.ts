@@ -10,12 +10,17 @@ export const DASHBOARD_PAGES = ["welcome", "sites", "events", "app-data", "keys"
 
 const DAY = 86_400;
 const KINDS = [1, 7, 1, 1, 7, 6, 1, 1111, 7, 1, 9735, 1, 30023, 20, 1, 7, 1];
-const authors = ["A", "B", "C", "D"].map((letter) => ({ name: `Sample author ${letter}`, ...author(`sample ${letter}`) }));
+const authors = ["A", "B", "C", "D"].map((letter) => ({
+  name: `Sample author ${letter}`,
+  ...author(`sample ${letter}`),
+}));
 
 /** Profiles, and `count` other events from the last weeks. */
 export function sampleEvents(count: number): NostrEvent[] {
   const now = Math.floor(Date.now() / 1000);
-  const profiles = authors.map(({ name, sign }) => sign({ kind: 0, created_at: now - 30 * DAY, content: JSON.stringify({ name }) }));
+  const profiles = authors.map(({ name, sign }) =>
+    sign({ kind: 0, created_at: now - 30 * DAY, content: JSON.stringify({ name }) }),
+  );
   const others = Array.from({ length: count }, (_, i) => {
     const kind = KINDS[i % KINDS.length]!;
     return authors[i % authors.length]!.sign({

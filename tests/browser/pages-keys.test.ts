@@ -1,0 +1,147 @@
+import { npubEncode, nsecEncode } from "nostr-tools/nip19";
+import * as nip49 from "nostr-tools/nip49";
+import { afterAll, beforeAll, beforeEach, describe, expect, onTestFinished, test } from "vitest";
+import { startBunker } from "../rig/bunker.ts";
+import { startDevice } from "../rig/device.ts";
+import { author } from "../rig/events.ts";
+import { choose, control, fill, newPassphrase, openPopup, press, saved, sees, textOf } from "../rig/pages.ts";
+import { startRelay } from "../rig/relay.ts";
+import { serveSite } from "../rig/site.ts";
+
+const user = author("keys page");
+let device, relay, site, app, page;
+const signer = () => device.dashboard.signer.state();
+const relayUrls = async () => (await device.dashboard.relays.list()).map(({ url }) => url);
+
+beforeAll(async () => {
+  [device, relay, site] = await Promise.all([startDevice(), startRelay(), serveSite()]);
+  app = await device.openAllowed(site.origin);
+});
+afterAll(() => Promise.all([device?.close(), relay?.close(), site?.close()]));
+beforeEach(async () => {
+  await page?.close();
+  await device.dashboard.signer.forget({ force: true });
+  for (const url of await relayUrls()) await device.dashboard.relays.remove(url);
+});
+
+describe("the keys page", () => {
+  beforeEach(async () => {
+    page = await device.openExtension("extension/dashboard.html#keys");
+  });
+
+  test("a pasted key is imported in one step, and a mistyped one is refused", async () => {
+    await fill(page, "Secret key", nsecEncode(user.secret).slice(0, -1));
+    await press(page, "Import key");
+    await page.waitForSelector("[role=alert]");
+    expect((await signer()).type).toBe("none");
+
+    await fill(page, "Secret key", nsecEncode(user.secret));
+    await press(page, "Import key");
+    await sees(page, npubEncode(user.pubkey));
+    await expect.poll(async () => (await control(page, "Secret key")).evaluate((input) => input.value)).toBe("");
+  });
+
+  test("a created key exists at once, and is replaced only after a question", async () => {
+    await press(page, "Create key");
+    await sees(page, "Back up your key");
+    const { pubkey } = await signer();
+    expect(pubkey).toMatch(/^[\da-f]{64}$/);
+
+    await press(page, "Create key");
+    await press(page, "Cancel");
+    expect((await signer()).pubkey).toBe(pubkey);
+    await press(page, "Create key");
+    await press(page, "Replace it");
+    await expect.poll(async () => (await signer()).pubkey).not.toBe(pubkey);
+  });
+
+  test("a root key gives a separate sync key", async () => {
+    await fill(page, "Secret key", nsecEncode(user.secret));
+    await press(page, "Derive a separate key for syncing");
+    await press(page, "Import key");
+    await sees(page, "Derived from a key that Larder did not keep.");
+    expect((await signer()).pubkey).not.toBe(user.pubkey);
+  });
+
+  test("a passphrase locks and unlocks the key, which exports as an ncryptsec", async () => {
+    await device.dashboard.signer.import(nsecEncode(user.secret), {});
+    await press(page, "Set passphrase");
+    await fill(page, "New passphrase", "first passphrase");
+    await fill(page, "Repeat the passphrase", "first passphrose");
+    await press(page, "Save passphrase");
+    await sees(page, "The two passphrases differ.");
+    await newPassphrase(page, "first passphrase", "Save passphrase");
+    await choose(page, "Auto-lock", "15");
+    await expect.poll(signer).toMatchObject({ hasPassphrase: true, autoLockMinutes: 15 });
+
+    await press(page, "Lock now");
+    await fill(page, "Passphrase to unlock", "first passphrase");
+    expect((await signer()).locked).toBe(true);
+    await press(page, "Unlock");
+
+    await press(page, "Export key");
+    await newPassphrase(page, "export passphrase", "Export encrypted");
+    const { bytes } = await saved(page, () => press(page, "Save as a file"));
+    expect(nip49.decrypt(bytes.toString().trim(), "export passphrase")).toEqual(user.secret);
+  });
+
+  test("a remote signer is connected by its address, or by a code that it takes", async () => {
+    const bunker = startBunker(user);
+    onTestFinished(bunker.close);
+    await fill(page, "Bunker address", await bunker.address(relay.url));
+    await press(page, "Connect");
+    await sees(page, "Kept by your remote signer.");
+    await press(page, "Forget key");
+    await press(page, "Erase it");
+    await sees(page, "Set up a key");
+
+    await device.dashboard.relays.add(relay.url);
+    await press(page, "Show code");
+    await sees(page, "nostrconnect://");
+    await bunker.take((await textOf(page)).match(/nostrconnect:\S+/)[0]);
+    await sees(page, npubEncode(user.pubkey));
+    await sees(page, "nostrconnect://", false);
+  });
+});
+
+test("the relays page adds a relay, tells of its failure, retries it and removes it", async () => {
+  page = await device.openExtension("extension/dashboard.html#relays");
+  await fill(page, "Relay URL", "not an address");
+  await press(page, "Add relay");
+  await sees(page, "That is no relay address.");
+
+  await relay.stop();
+  await fill(page, "Relay URL", relay.url);
+  await press(page, "Add relay");
+  await sees(page, "Larder cannot reach it.");
+  await relay.start();
+  await press(page, `Try ${relay.url} now`);
+  await sees(page, "Last answer: just now");
+
+  await press(page, `Remove ${relay.url}`);
+  await sees(page, "No relays yet");
+  expect(await relayUrls()).toEqual([]);
+});
+
+test("the popup switches the site's access, and sets key and relay", async () => {
+  page = await openPopup(device, app);
+  await sees(page, site.origin);
+  await press(page, "Event store");
+  await expect.poll(() => app.evaluate("nostrdb.access()")).toBe("blocked");
+
+  await fill(page, "Secret key", nsecEncode(user.secret));
+  await press(page, "Import key");
+  await sees(page, npubEncode(user.pubkey).slice(0, 12));
+  await fill(page, "Relay URL", relay.url);
+  await press(page, "Add relay");
+  await sees(page, relay.url);
+  await app.evaluate(`nostrdb.publish("popup", 1)`);
+  await expect.poll(() => relay.events({ authors: [user.pubkey] })).toHaveLength(1);
+
+  await device.dashboard.events.addTexts([JSON.stringify(user.sign())]);
+  await sees(page, "1 event ·");
+  await press(page, `Remove ${relay.url}`);
+  await sees(page, "No relays yet");
+  await app.evaluate(`nostrdb.publish("popup", 2)`);
+  await sees(page, "1 change is not sent yet");
+});
