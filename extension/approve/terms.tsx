@@ -8,7 +8,7 @@ import { emphasised, plural, t, type MessageKey } from "../kit/text.tsx";
 import { useLive } from "../kit/use-live.ts";
 import { worker } from "../worker-calls.ts";
 
-export interface Terms {
+interface Terms {
   /** Ends the sentence that the site's name starts. */
   wish: ComponentChildren;
   effects: [IconName, MessageKey][];

@@ -67,7 +67,7 @@ export function WelcomePage(): VNode {
         <Step
           number={1}
           done={Boolean(pubkey) && !backupDue && !signer.locked}
-          title={t(backupDue ? "keyBackupTitle" : "welcomeKey")}
+          title={t(signer.locked ? "welcomeUnlock" : backupDue ? "keyBackupTitle" : "welcomeKey")}
           about={pubkey ? t("welcomeKeyDone", { key: formatPubkey(pubkey) }) : t("welcomeKeyAbout")}
         >
           {!pubkey && <KeySetup signer={signer} />}

@@ -33,9 +33,11 @@ export function timelineOf(days: StoreCharts["days"], now: number): Timeline {
   const from = past.find(({ events }) => (seen += events) > outliers);
   if (!from) return { unit: "day", bars: [], outside: sum(days) };
   const indexOf = (unit: Unit, day: number): number => SCALES[unit].index(new Date(day * 1000));
-  const span = (unit: Unit): number => indexOf(unit, past.at(-1)!.day) - indexOf(unit, from.day) + 1;
-  const unit = (["day", "month"] as const).find((finest) => span(finest) <= MOST_BARS) ?? "year";
-  const length = Math.max(span(unit), FEWEST_BARS);
+  const span = (unit: Unit, day: number): number => indexOf(unit, past.at(-1)!.day) - indexOf(unit, day) + 1;
+  const unit = (["day", "month"] as const).find((finest) => span(finest, from.day) <= MOST_BARS) ?? "year";
+  // The unit is settled, so the outliers that fit in the chart after all may stay.
+  const earliest = past.find(({ day }) => span(unit, day) <= MOST_BARS)!;
+  const length = Math.max(span(unit, earliest.day), FEWEST_BARS);
   const first = indexOf(unit, past.at(-1)!.day) - length + 1;
   const bars = Array.from({ length }, (_, i) => ({ start: SCALES[unit].start(first + i), events: 0 }));
   for (const { day, events } of past) {

@@ -40,7 +40,7 @@ export function AuthorRules({ onClose }: { onClose(): void }): VNode {
               <Pill tone={banned ? "bad" : "good"}>{t(banned ? "authorBanned" : "authorProtected")}</Pill>
               <Button
                 small
-                label={`${verb}: ${formatPubkey(pubkey)}`}
+                label={t("actionOn", { action: verb, name: formatPubkey(pubkey) })}
                 onClick={() => lifting.run(() => setAuthorRule(pubkey, null).then(settings.retry))}
               >
                 {verb}

@@ -13,7 +13,8 @@ import { profileOf } from "./profile.ts";
 const PREVIEW_CHARS = 400;
 const FULL_CHARS = 20_000;
 const IMAGE = /\.(?:jpe?g|png|gif|webp|avif)$/i;
-const ENCRYPTED_KINDS = new Set([4, 1059]);
+/** The shapes of NIP-44 and NIP-04, which many kinds use. */
+const CIPHERTEXT = /^(?:A[\w+/]{128}[\w+/]*=*|[\w+/]+=*\?iv=[\w+/]+=*)$/;
 
 /** The words to show, which for some kinds are not the content. */
 function wordsOf(event: NostrEvent): string {
@@ -22,7 +23,7 @@ function wordsOf(event: NostrEvent): string {
   if (kind === 3) return plural("eventFollows", tags.filter(([name]) => name === "p").length);
   if (kind === 7 && (content === "+" || content === "")) return t("eventLike");
   if (kind === 6 || kind === 16) return t("eventRepost");
-  if (ENCRYPTED_KINDS.has(kind)) return t("eventEncrypted");
+  if (CIPHERTEXT.test(content)) return t("eventEncrypted");
   const title = tags.find(([name]) => name === "title")?.[1];
   return [title, content].filter(Boolean).join("\n\n") || plural("eventTagsOnly", tags.length);
 }

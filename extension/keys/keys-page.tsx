@@ -1,9 +1,10 @@
 import type { VNode } from "preact";
 import { useEffect } from "preact/hooks";
 import { Card } from "../kit/layout.tsx";
-import { Failure, Notice } from "../kit/notice.tsx";
+import { Failure } from "../kit/notice.tsx";
 import { t } from "../kit/text.tsx";
 import { useLive } from "../kit/use-live.ts";
+import { NeedsRelays } from "../relays/needs-relays.tsx";
 import { worker } from "../worker-calls.ts";
 import { useBackupDue } from "./backup-due.ts";
 import { BackupStep } from "./backup-step.tsx";
@@ -14,7 +15,6 @@ import { RemoteSigner } from "./remote-signer.tsx";
 
 export function KeysPage(): VNode {
   const live = useLive("signer", () => worker.signer.state());
-  const relays = useLive("relays", () => worker.relays.list());
   const signer = live.value;
   const backupDue = useBackupDue(signer?.pubkey);
   // A new key and its backup step appear at the top, far from the form that set it.
@@ -23,11 +23,6 @@ export function KeysPage(): VNode {
   }, [signer?.pubkey]);
   if (!signer) return <Failure of={live} />;
   const { pubkey } = signer;
-  const toRelays = (
-    <a class="button small" href="#relays">
-      {t("chooseRelays")}
-    </a>
-  );
   return (
     <>
       <Failure of={live} />
@@ -37,11 +32,7 @@ export function KeysPage(): VNode {
           <BackupStep signer={signer} />
         </Card>
       )}
-      {pubkey && relays.value?.length === 0 && (
-        <Notice tone="plain" action={toRelays}>
-          {t("keyNeedsRelays")}
-        </Notice>
-      )}
+      {pubkey && <NeedsRelays reason={t("keyNeedsRelays")} />}
       {pubkey && <CurrentKey signer={signer} pubkey={pubkey} />}
       <Card key="setup" title={t(pubkey ? "keyOtherTitle" : "keySetupTitle")} about={pubkey && t("keyOtherAbout")}>
         <KeySetup signer={signer} />

@@ -2,7 +2,7 @@
 import { npubEncode } from "nostr-tools/nip19";
 import { t } from "./text.tsx";
 
-const BYTE_UNITS = ["kilobyte", "megabyte", "gigabyte", "terabyte"];
+const BYTE_UNITS = ["byte", "kilobyte", "megabyte", "gigabyte", "terabyte"];
 const SPANS: [Intl.RelativeTimeFormatUnit, number][] = [
   ["day", 86_400_000],
   ["hour", 3_600_000],
@@ -17,11 +17,12 @@ const momentFormat = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", t
 const isDate = (ms: number): boolean => !Number.isNaN(new Date(ms).getTime());
 
 export function formatBytes(bytes: number): string {
-  const step = BYTE_UNITS.findLastIndex((_, i) => i === 0 || bytes >= 1000 * 1024 ** i);
-  const value = bytes === 0 ? 0 : Math.max(0.1, bytes / 1024 ** (step + 1));
+  const step = BYTE_UNITS.findLastIndex((_, i) => i === 0 || bytes >= 1000 * 1024 ** (i - 1));
+  const value = bytes / 1024 ** step;
   return value.toLocaleString(undefined, {
     style: "unit",
     unit: BYTE_UNITS[step],
+    unitDisplay: step === 0 ? "long" : "short",
     maximumFractionDigits: value < 100 ? 1 : 0,
   });
 }

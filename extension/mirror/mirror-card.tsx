@@ -8,7 +8,7 @@ import { Form } from "../kit/form.tsx";
 import { formatAge } from "../kit/format.ts";
 import { Card, Line, Pill } from "../kit/layout.tsx";
 import { Failure } from "../kit/notice.tsx";
-import { t } from "../kit/text.tsx";
+import { t, type MessageKey } from "../kit/text.tsx";
 import { useAction } from "../kit/use-action.ts";
 import { useNow } from "../kit/use-now.ts";
 import { worker } from "../worker-calls.ts";
@@ -59,16 +59,29 @@ export function MirrorCard({ mirror }: { mirror: MirrorState }): VNode {
   const updating = useAction();
   const stopping = useAction();
   const now = useNow();
+  const update = running ? "mirrorRunning" : "mirrorRun";
+  const labelOf = (verb: MessageKey): string => t("actionOn", { action: t(verb), name });
   const buttons = (
     <>
-      <Button small look="quiet" onClick={() => stopping.run(() => worker.mirrors.stop(pubkey))}>
+      <Button
+        small
+        look="quiet"
+        label={labelOf("mirrorStop")}
+        onClick={() => stopping.run(() => worker.mirrors.stop(pubkey))}
+      >
         {t("mirrorStop")}
       </Button>
-      <Button small onClick={() => setEditing(true)}>
+      <Button small label={labelOf("mirrorChange")} onClick={() => setEditing(true)}>
         {t("mirrorChange")}
       </Button>
-      <Button small icon="sync" busy={running} onClick={() => updating.run(() => worker.mirrors.runNow(pubkey))}>
-        {t(running ? "mirrorRunning" : "mirrorRun")}
+      <Button
+        small
+        icon="sync"
+        label={labelOf(update)}
+        busy={running}
+        onClick={() => updating.run(() => worker.mirrors.runNow(pubkey))}
+      >
+        {t(update)}
       </Button>
     </>
   );

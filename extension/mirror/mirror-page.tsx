@@ -4,10 +4,11 @@ import { Button } from "../kit/button.tsx";
 import { Field } from "../kit/fields.tsx";
 import { Form } from "../kit/form.tsx";
 import { Card } from "../kit/layout.tsx";
-import { Failure, Notice } from "../kit/notice.tsx";
+import { Failure } from "../kit/notice.tsx";
 import { t } from "../kit/text.tsx";
 import { useAction } from "../kit/use-action.ts";
 import { useLive } from "../kit/use-live.ts";
+import { NeedsRelays } from "../relays/needs-relays.tsx";
 import { worker } from "../worker-calls.ts";
 import { ArchiveCard } from "./archive-card.tsx";
 import { ChoiceBoxes, choicesOf } from "./choices.tsx";
@@ -15,21 +16,11 @@ import { MirrorCard } from "./mirror-card.tsx";
 
 export function MirrorPage(): VNode {
   const mirrors = useLive("mirrors", () => worker.mirrors.list());
-  const relays = useLive("relays", () => worker.relays.list());
   const starting = useAction();
-  const toRelays = (
-    <a class="button small" href="#relays">
-      {t("chooseRelays")}
-    </a>
-  );
   return (
     <>
       <Failure of={mirrors} />
-      {relays.value?.length === 0 && (
-        <Notice tone="warn" action={toRelays}>
-          {t("mirrorNeedsRelays")}
-        </Notice>
-      )}
+      <NeedsRelays reason={t("mirrorNeedsRelays")} />
       <Card title={t("mirrorNew")}>
         <Form action={starting} submit={(values) => worker.mirrors.start(values("account").trim(), choicesOf(values))}>
           <Field

@@ -20,9 +20,12 @@ const STATES = {
   open: "grantOpen",
 } satisfies Record<string, MessageKey>;
 
+/** A popup closes when its tab changes, so one look is enough. */
+const activeTabs = browser.tabs.query({ active: true, currentWindow: true });
+
 /** The tab's site with the event store first, then its other grants and those of the frames in it. */
 async function currentSite(): Promise<{ origin: string; entries: Entry[] } | null> {
-  const [tab] = await browser.tabs.query({ active: true, currentWindow: true });
+  const [tab] = await activeTabs;
   if (!tab?.url || tab.incognito || !/^https?:/.test(tab.url)) return null;
   const { origin } = new URL(tab.url);
   const [all, { openStore }] = await Promise.all([worker.sites.list(), worker.sites.settings()]);

@@ -17,6 +17,9 @@ const FAULTS: Record<NonNullable<RelayHealth["error"]>["kind"], MessageKey> = {
   misbehaving: "relayMisbehaving",
 };
 
+/** The relay said nothing in these cases, so the detail would only repeat the fault. */
+const SELF_EVIDENT = new Set(["unreachable", "timeout"]);
+
 function HealthPill({ relay }: { relay: RelayHealth }): VNode {
   if (relay.error) return <Pill tone="bad">{t("failing")}</Pill>;
   return relay.connected ? <Pill tone="good">{t("relayConnected")}</Pill> : <Pill tone="plain">{t("relayIdle")}</Pill>;
@@ -27,7 +30,7 @@ function Health({ relay: { error, notice, lastSeenAt } }: { relay: RelayHealth }
   return (
     <>
       {error && <p class="fault">{t(FAULTS[error.kind])}</p>}
-      {error?.detail && <p>{t("relayDetail", { detail: error.detail })}</p>}
+      {error?.detail && !SELF_EVIDENT.has(error.kind) && <p>{t("relayDetail", { detail: error.detail })}</p>}
       {notice && <p>{t("relayNotice", { notice })}</p>}
       <p>{lastSeenAt === null ? t("relayNeverSeen") : t("relaySeen", { age: formatAge(lastSeenAt, now) })}</p>
     </>

@@ -65,6 +65,7 @@ describe("the keys page", () => {
 
   test("a passphrase locks and unlocks the key, which exports as an ncryptsec", async () => {
     await device.dashboard.signer.import(nsecEncode(user.secret), {});
+    await sees(page, "Choose relays");
     await press(page, "Set passphrase");
     await fill(page, "New passphrase", "first passphrase");
     await fill(page, "Repeat the passphrase", "first passphrose");
@@ -91,6 +92,7 @@ describe("the keys page", () => {
     await fill(page, "Bunker address", await bunker.address(relay.url));
     await press(page, "Connect");
     await sees(page, "Kept by your remote signer.");
+    await sees(page, "Choose relays");
     await press(page, "Forget key");
     await press(page, "Erase it");
     await sees(page, "Set up a key");

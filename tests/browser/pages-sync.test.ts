@@ -85,7 +85,8 @@ test("the sites page shows last use, unblocks and revokes", async () => {
   await press(page, `Unblock: Synced data of “notes”, for ${other.origin}, inside ${site.origin}`);
   await sees(page, other.origin, false);
   await press(page, `Revoke: Event store, for ${site.origin}`);
-  await expect.poll(() => app.evaluate("nostrdb.access()")).toBe("unasked");
+  await sees(page, "Event store", false);
+  expect(await app.evaluate("nostrdb.access()")).toBe("unasked");
   await press(page, "Let every site use the event store without asking");
   await expect.poll(() => app.evaluate("nostrdb.access()")).toBe("allowed");
 });
@@ -108,8 +109,10 @@ test("a mirror started on its page fills the store, which an archive relay then 
   await fill(page, "Address of your archive", archive.url);
   await press(page, "Use as archive");
   await expect.poll(() => archive.events({ kinds: [1] })).toEqual(notes);
+  await sees(page, "No event waits to be copied.");
   await press(page, "Turn off");
-  await press(page, "Stop");
+  await sees(page, "Use as archive");
+  await press(page, "Stop: Sample account");
   await expect.poll(() => device.dashboard.mirrors.list()).toEqual([]);
   expect(await device.dashboard.mirrors.archive()).toBeNull();
 });

@@ -6,8 +6,6 @@ import type { Device } from "./device.ts";
 import { author } from "./events.ts";
 import type { TestRelay } from "./relay.ts";
 
-export const DASHBOARD_PAGES = ["welcome", "sites", "events", "app-data", "keys", "relays", "mirror", "data"];
-
 const DAY = 86_400;
 const KINDS = [1, 7, 1, 1, 7, 6, 1, 1111, 7, 1, 9735, 1, 30023, 20, 1, 7, 1];
 const authors = ["A", "B", "C", "D"].map((letter) => ({

@@ -34,11 +34,11 @@ const now = Date.UTC(2026, 5, 15, 12);
 const on = (date, events) => ({ day: Date.parse(date) / 1000, events });
 
 test("the chart by time keeps empty days, and sets aside dates far from the rest", () => {
-  const days = [on("1970-01-01", 1), on("2026-05-01", 100), on("2026-06-15", 200), { day: 2 ** 52, events: 2 }];
+  const days = [on("1970-01-01", 1), on("2026-05-01", 1), on("2026-06-15", 200), { day: 2 ** 52, events: 2 }];
   const { unit, bars, outside } = timelineOf(days, now);
   expect({ unit, outside, length: bars.length }).toEqual({ unit: "day", outside: 3, length: 46 });
   expect([bars[0], bars.at(-1)]).toEqual([
-    { start: Date.UTC(2026, 4, 1), events: 100 },
+    { start: Date.UTC(2026, 4, 1), events: 1 },
     { start: Date.UTC(2026, 5, 15), events: 200 },
   ]);
 });
