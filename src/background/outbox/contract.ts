@@ -36,7 +36,7 @@ export type Change = [key: string, value: unknown];
 /** The database that the outbox shares with app data. The keys `job/…`, `parcel/…` and `lanes` are the outbox's. */
 export interface Shelf {
   get<T>(key: string): Promise<T | undefined>;
-  /** The values of the keys that start with the prefix. */
+  /** The values of the keys that start with the prefix, which ends in "/". */
   list<T>(prefix: string): Promise<T[]>;
   /** All or nothing, and in the order called. A `durable` write survives a power cut. */
   write(changes: Change[], durable: boolean): Promise<void>;

@@ -6,7 +6,7 @@ import type { NostrEvent } from "../../shared/api.ts";
 import type { Platform, Teardown } from "../platform/contract.ts";
 import type { Identity, Pool, PublishResult } from "../relays/contract.ts";
 import type { Outcome, Shelf } from "./contract.ts";
-import { accepted, backoff, changesFor, isFinished, JOB_PREFIX, owedTo, refused, type Job } from "./job.ts";
+import { accepted, backoff, changesFor, dueAt, isFinished, JOB_PREFIX, owedTo, refused, type Job } from "./job.ts";
 import { send } from "./send.ts";
 import { createWaiters } from "./waiters.ts";
 
@@ -15,6 +15,9 @@ const LANES_KEY = "lanes";
 const AT_ONCE = 8;
 /** If the worker stops in the middle of a delivery, an alarm starts it again after this long. */
 const RESCUE_MS = 30_000;
+const LASTING_FAILURES = 3;
+/** NIP-01 starts a reason with a word and a colon. A failure of the network has none. */
+const RELAYS_WORDS = /^[a-z-]+:/;
 
 interface Trouble {
   failures: number;
@@ -38,6 +41,8 @@ export interface Courier {
   release(id: string): void;
   outcome(job: Job, until: number): Promise<Outcome>;
   errorAt(url: string, author: string | null): string | undefined;
+  /** The relay's refusal of a job, or one of the passing kind that has not passed. */
+  refusalOf(job: Job, url: string): string | undefined;
   setRelays(urls: string[]): void;
   /** Forgets backoff and refusals, and resolves when every attempt has ended. */
   retry(applies?: (url: string, author: string | null) => boolean): Promise<void>;
@@ -161,7 +166,7 @@ export async function loadCourier({
       for (const url of owedTo(job, relays)) {
         const lane = laneOf(url, job.author);
         if (flying.get(lane)?.has(job.id)) continue;
-        const at = Math.max(troubles.get(lane)?.retryAt ?? 0, job.refusals[url]?.retryAt ?? 0);
+        const at = dueAt(job, url, troubles.get(lane)?.retryAt ?? 0, now);
         if (at > now) due = Math.min(due, at);
         else if ((flying.get(lane)?.size ?? 0) < AT_ONCE) launch(job, url, lane);
         else if (job.unsent) busy.add(job.group);
@@ -235,6 +240,10 @@ export async function loadCourier({
       return waiters.wait(job, until);
     },
     errorAt: (url, author) => troubles.get(laneOf(url, author))?.error,
+    refusalOf({ refusals, author }, url) {
+      const { failures = 0, error = "" } = troubles.get(laneOf(url, author)) ?? {};
+      return refusals[url]?.reason ?? (failures >= LASTING_FAILURES && RELAYS_WORDS.test(error) ? error : undefined);
+    },
     setRelays(urls) {
       relays = urls;
       schedule();

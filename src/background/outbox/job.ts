@@ -28,7 +28,8 @@ export interface Job {
   until: number | null;
 }
 
-export const DAY_MS = 86_400_000;
+const DAY_MS = 86_400_000;
+const LONGEST_BACKOFF_MS = 300_000;
 /** How long a relay is owed something that nobody would miss. */
 export const PATIENCE_MS = 30 * DAY_MS;
 
@@ -54,11 +55,13 @@ export function accepted(job: Job, url: string, now: number): Job {
   return { ...job, unsent: false, done: [...job.done, url], refusals, until };
 }
 
-/** A refusal can end too, as when the user pays the relay, so it is tried again: after 1 minute at first, daily at last. */
+/** A refusal can end too, as when the user pays the relay, so it is tried again: soon at first, daily at last. */
+const refusalWait = (count: number): number => Math.min(60_000 * 4 ** (count - 1), DAY_MS);
+
 export function refused(job: Job, url: string, reason: string, now: number): Job {
   if (job.type === "note" || job.type === "forward") return accepted(job, url, now);
   const count = (job.refusals[url]?.count ?? 0) + 1;
-  const retryAt = now + Math.min(60_000 * 4 ** (count - 1), DAY_MS);
+  const retryAt = now + refusalWait(count);
   return { ...job, refusals: { ...job.refusals, [url]: { reason, count, retryAt } } };
 }
 
@@ -72,4 +75,11 @@ export function widened(job: Job, urls: string[] | null): Job {
 }
 
 /** The wait after a run of failures: 1 s, doubling up to 5 minutes. */
-export const backoff = (failures: number): number => Math.min(1000 * 2 ** (failures - 1), 300_000);
+export const backoff = (failures: number): number => Math.min(1000 * 2 ** (failures - 1), LONGEST_BACKOFF_MS);
+
+/** When a job may next go to a relay. A wait longer than any that is ever set means that the clock went back. */
+export function dueAt(job: Job, url: string, laneRetryAt: number, now: number): number {
+  const plausible = (at: number, longest: number): number => (at > now + longest ? 0 : at);
+  const { retryAt = 0, count = 1 } = job.refusals[url] ?? {};
+  return Math.max(plausible(laneRetryAt, LONGEST_BACKOFF_MS), plausible(retryAt, refusalWait(count)));
+}

@@ -40,9 +40,9 @@ export function createOutbox(parts: OutboxParts): Outbox & ParcelOutbox {
   const identity = (pubkey: string): Identity => ({
     pubkey,
     async sign(template) {
-      const key = lent.get(pubkey) ?? (await keyring.signer());
-      if (key.pubkey === pubkey) return key.sign(template);
-      throw new LarderError("SignerNotSet", "The key that made this write is no longer at hand.");
+      const key = lent.get(pubkey) ?? (await keyring.signer().catch(() => undefined));
+      if (key?.pubkey === pubkey) return key.sign(template);
+      throw new LarderError("SignerLocked", "auth-required: the key of this data is locked or no longer at hand");
     },
   });
 
@@ -164,11 +164,13 @@ export function createOutbox(parts: OutboxParts): Outbox & ParcelOutbox {
     },
     isUnsent: async (id) => (await courier()).jobs.get(id)?.unsent ?? false,
     async parcels() {
-      const [{ jobs }, urls] = await Promise.all([courier(), relays.urls()]);
+      const [{ jobs, refusalOf }, urls] = await Promise.all([courier(), relays.urls()]);
       const shown = [...jobs.values()].filter(({ type }) => type === "parcel" || type === "broadcast");
       return shown.map((job) => {
-        const refusing = owedTo(job, urls).filter((url) => job.refusals[url]);
-        const refusals = refusing.map((url) => ({ url, reason: job.refusals[url]!.reason }));
+        const refusals = owedTo(job, urls).flatMap((url) => {
+          const reason = refusalOf(job, url);
+          return reason === undefined ? [] : { url, reason };
+        });
         return { id: job.id, author: job.author, group: job.group, unsent: job.unsent, refusals };
       });
     },

@@ -39,8 +39,11 @@ export function openShelf(openDatabase: OpenDatabase): Shelf {
 
   return {
     get: async <T>(key: string) => (await (await database()).get("shelf", key)) as T | undefined,
-    list: async <T>(prefix: string) =>
-      (await (await database()).getAll("shelf", IDBKeyRange.bound(prefix, `${prefix}\uffff\uffff`))) as T[],
+    async list<T>(prefix: string) {
+      // "0" is the character after "/".
+      const range = IDBKeyRange.bound(prefix, `${prefix.slice(0, -1)}0`, false, true);
+      return (await (await database()).getAll("shelf", range)) as T[];
+    },
     write(changes: Change[], durable) {
       if (!open) {
         open = { changes: new Map(), durable, done: last.then(flush) };

@@ -57,7 +57,9 @@ export function createCategories(core: Core, pull: Pull, feed: Feed, writes: Cat
       const value = version && (await valueOf(signer, item, version, !answered || obstacle !== undefined));
       if (value) return value.deleted ? null : value;
       if (obstacle?.bySigner || obstacle?.error.name === "Offline") throw obstacle.error;
-      if (!answered && !obstacle) throw offline();
+      // A deletion that is still on its way is as good as a copy. An older one says nothing of the present.
+      const isJustDeleted = item.versions[0] !== undefined && (await core.outbox.isUnsent(item.versions[0].id));
+      if (!answered && !obstacle && !isJustDeleted) throw offline();
       return obstacle?.error ?? null;
     };
     return Promise.all(addresses.map((address) => items.lock(address, readOne)));

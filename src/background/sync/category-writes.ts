@@ -91,7 +91,7 @@ export function createCategoryWrites(core: Core, pull: Pull, quota: Quota): Cate
     if (isFarAhead(created_at)) throw clockSkew();
 
     const events = await sealValue(target, change, created_at);
-    const version = versionOf(readHead(item, events.at(-1)!)!, bytesIn(change) ?? 0);
+    const version = versionOf(readHead(item, events.at(-1)!), bytesIn(change) ?? 0);
     Object.assign(version, { marked: change.expiresAt !== undefined, page: caller?.page });
     const history = room.isCrowded() ? [] : kept;
     let next: Item = { ...item, versions: ranked([version, ...history], clock.now()), lost: undefined };
@@ -110,8 +110,10 @@ export function createCategoryWrites(core: Core, pull: Pull, quota: Quota): Cate
     );
 
     const key = keyOf(item);
-    const spent = Math.max(spentUntil.get(key) ?? 0, clock.now()) + (replaces ? 0 : 1000);
-    const holdMs = spent - BURST_SECONDS * 1000 - clock.now();
+    const ahead = (spentUntil.get(key) ?? 0) - clock.now();
+    // No burst gets this far ahead, so the clock was set back.
+    const spentMs = (ahead > 2 * BURST_SECONDS * 1000 ? 0 : Math.max(0, ahead)) + (replaces ? 0 : 1000);
+    const [spent, holdMs] = [clock.now() + spentMs, spentMs - BURST_SECONDS * 1000];
     const send = [{ ...parcelOf(item, version, "write"), held: holdMs > 0 }];
     await items.save(next, { body: [version.id, events], send });
     if (change.json !== null) plaintexts.remember(version.id, { value: change.json, bytes: version.bytes });

@@ -75,7 +75,7 @@ async function checked(
   const headOf = (event?: NostrEvent): Head | undefined =>
     event && labelsOf(address).includes(labelOf(event) ?? "") ? readHead(address, event) : undefined;
   const head = headOf(events.at(-1));
-  if (!head || head.type === "newer") throw damaged();
+  if (!head || head.type === "newer" || head.type === "malformed") throw damaged();
   const marker = events.length > 1 ? headOf(events[0]) : undefined;
   const chunkIds = events.slice(marker?.type === "expiry" && marker.id === head.id ? 1 : 0, -1).map(({ id }) => id);
   if (String(chunkIds) === String(head.chunkIds)) return { head, events };

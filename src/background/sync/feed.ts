@@ -12,7 +12,7 @@ import { APP_DATA, labelOf, labelsOf, type Address } from "./wire.ts";
 export interface Feed {
   /** The addresses must be of one key. */
   follow(addresses: Address[]): Teardown;
-  /** Whether some relay would tell at once of a change under the key. */
+  /** Whether some relay has shown all that is followed under the key, and would tell at once of a change. */
   isLive(pubkey: string): boolean;
   /** Resolves when the events that have arrived for an item are taken in. */
   settled(address: Address): Promise<unknown>;
@@ -26,6 +26,7 @@ interface Followed {
 
 interface Line {
   open: boolean;
+  pulling: boolean;
   /** The items for which the relay may have something that it has not shown. */
   behind: Set<Followed>;
   failures: number;
@@ -46,7 +47,8 @@ export function createFeed({ platform, pool, relays, keyring, outbox, keys }: Co
   const channels = new Map<string, Channel>();
 
   async function catchUp(url: string, line: Line): Promise<void> {
-    if (!line.open) return;
+    if (!line.open || line.pulling || line.behind.size === 0) return;
+    line.pulling = true;
     const groups = new Map<string, Followed[]>();
     for (const followed of line.behind) {
       const group = `${followed.address.type}/${followed.address.namespace}`;
@@ -63,8 +65,12 @@ export function createFeed({ platform, pool, relays, keyring, outbox, keys }: Co
         return false;
       }),
     );
-    if (done.every(Boolean)) return void (line.failures = 0);
+    line.pulling = false;
     line.stopRetry?.();
+    if (done.every(Boolean)) {
+      line.failures = 0;
+      return catchUp(url, line);
+    }
     const wait = Math.min(RETRY_MS * 2 ** line.failures++, LONGEST_RETRY_MS);
     line.stopRetry = platform.clock.after(wait, () => void catchUp(url, line));
   }
@@ -81,7 +87,7 @@ export function createFeed({ platform, pool, relays, keyring, outbox, keys }: Co
   }
 
   function connect(pubkey: string, { followed, lines }: Channel, url: string): void {
-    const line: Line = { open: false, behind: new Set(), failures: 0 };
+    const line: Line = { open: false, pulling: false, behind: new Set(), failures: 0 };
     lines.set(url, line);
     line.close = pool.subscribe(
       url,
@@ -156,7 +162,10 @@ export function createFeed({ platform, pool, relays, keyring, outbox, keys }: Co
         mine = [];
       };
     },
-    isLive: (pubkey) => [...(channels.get(pubkey)?.lines.values() ?? [])].some(({ open }) => open),
+    isLive: (pubkey) =>
+      [...(channels.get(pubkey)?.lines.values() ?? [])].some(
+        ({ open, pulling, behind }) => open && !pulling && behind.size === 0,
+      ),
     settled: (address) =>
       Promise.all(Array.from(channels.get(address.pubkey)?.followed.get(labelsOf(address)[0]!)?.arriving ?? [])),
   };

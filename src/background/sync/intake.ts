@@ -63,42 +63,31 @@ export function createIntake(core: Core): Intake {
     );
   }
 
-  async function headsOf(address: Address, url: string, events: NostrEvent[], troubles: Trouble[]): Promise<Head[]> {
+  /** The versions that are not stored yet, newest first. */
+  async function headsOf(address: Address, url: string, events: NostrEvent[], taken: Taken): Promise<Head[]> {
     const { versions } = await items.get(address);
     const heads: Head[] = [];
     for (const event of events) {
-      const isStored = versions.some(
-        ({ id, sig, created_at }) => id === event.id && sig === event.sig && created_at === event.created_at,
-      );
-      if (!isStored && !(await isAuthentic(event, signatures))) {
-        troubles.push({
-          url,
-          error: new LarderError("InvalidEvent", "A relay sent a forged event, which was skipped."),
-        });
-        continue;
+      if (versions.some(({ id, sig }) => id === event.id && sig === event.sig)) {
+        taken.held.add(event.id);
+      } else if (await isAuthentic(event, signatures)) {
+        const head = readHead(address, event);
+        findings.hear(address, head);
+        heads.push(head);
+      } else {
+        const error = new LarderError("InvalidEvent", "A relay sent a forged event, which was skipped.");
+        taken.troubles.push({ url, error });
       }
-      const plain: Head = {
-        event,
-        type: "value",
-        id: event.id,
-        created_at: event.created_at,
-        expiresAt: null,
-        chunkIds: [],
-      };
-      // Nothing else is taken from the copy of a stored event, since it was not checked.
-      const head = isStored ? plain : readHead(address, event);
-      findings.hear(address, head ?? plain);
-      if (head) heads.push(head);
-      else troubles.push({ url, head: plain, error: unreadable("The newest version is malformed. Publish it again.") });
     }
     return heads.sort(newestFirst);
   }
 
   return async (signer, address, url, events) => {
     const taken: Taken = { held: new Set(), troubles: [] };
-    const heads = await headsOf(address, url, events, taken.troubles);
+    const heads = await headsOf(address, url, events, taken);
 
     async function take(head: Head): Promise<Omit<Trouble, "url"> | undefined> {
+      if (head.type === "malformed") return { error: unreadable("The newest version is malformed. Publish it again.") };
       if (head.type === "newer") {
         return { error: new LarderError("NewerVersion", "A newer Larder wrote this. Update Larder to use it.") };
       }

@@ -131,7 +131,7 @@ export function createMapWrites(
       ["z", mapTag(item)],
     ];
     const events = await seal(target.signer, text, { created_at, tags, deleted, marked: true });
-    const version: Version = versionOf(readHead(item, events.at(-1)!)!, byteLength(text));
+    const version: Version = versionOf(readHead(item, events.at(-1)!), byteLength(text));
 
     let next: Item = {
       ...item,

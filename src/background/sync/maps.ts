@@ -154,10 +154,12 @@ export function createMaps(core: Core, pull: Pull, feed: Feed, quota: Quota): Ma
       let seen = resumed ?? idsOf(valuesOf(await merged(target)));
       /** What a first download brings was there before the watch began, unless its stamp says otherwise. */
       let isFirstDownload = !resumed && (await items.get(target.address)).versions.length === 0;
+      let isPulled = false;
       sink.push([], [...seen]);
 
       const watch = watchItems(core, feed, [target.address], sink, async () => {
         const since = isFirstDownload ? start : 0;
+        isFirstDownload &&= !isPulled;
         const values = valuesOf(await merged(target));
         const ids = idsOf(values);
         const changed = values
@@ -173,7 +175,10 @@ export function createMaps(core: Core, pull: Pull, feed: Feed, quota: Quota): Ma
         if (changes.length + changed.length > 0) sink.push(changes, [...ids]);
       });
       watch.reviewAll(false);
-      pull(target.signer, [target.address]).then(() => (isFirstDownload = false), sink.fail);
+      pull(target.signer, [target.address]).then(() => {
+        isPulled = true;
+        watch.reviewAll(false);
+      }, sink.fail);
       return watch.stop;
     },
   };

@@ -21,7 +21,7 @@ export interface Address {
 export interface Head {
   event: NostrEvent;
   /** `expiry` is the marker that outlives an expiring version. `newer` is of a format that we do not know. */
-  type: "value" | "deleted" | "expiry" | "newer";
+  type: "value" | "deleted" | "expiry" | "newer" | "malformed";
   id: string;
   created_at: number;
   expiresAt: number | null;
@@ -53,21 +53,21 @@ export function filterFor([first]: Address[], labels: string[]): Filter {
   return { kinds: [APP_DATA], authors: [first!.pubkey], ...tag };
 }
 
-/** Undefined for an event of our format that breaks its rules. */
-export function readHead(address: Address, event: NostrEvent): Head | undefined {
+export function readHead(address: Address, event: NostrEvent): Head {
   const { id, created_at } = event;
   const [, version = FORMAT[1], role, ...rest] = event.tags.find(([name]) => name === FORMAT[0]) ?? [];
   const head: Head = { event, type: "value", id, created_at, expiresAt: null, chunkIds: [] };
   if (version !== FORMAT[1]) return { ...head, type: "newer" };
   if (address.type === "category" && tagValue(event, "d") !== categoryD(address)) {
     const [of, expiresAt = ""] = rest;
-    if (role !== "expiry" || !isHex32(of) || !/^\d{1,12}$/.test(expiresAt)) return undefined;
+    if (role !== "expiry" || !isHex32(of) || !/^\d{1,12}$/.test(expiresAt)) return { ...head, type: "malformed" };
     return { ...head, type: "expiry", id: of, expiresAt: Number(expiresAt) };
   }
   if (address.type === "category" && expiryOf(event) < Infinity) head.expiresAt = expiryOf(event);
   if (role === "deleted") return { ...head, type: "deleted" };
   if (role === undefined) return head;
-  if (role !== "chunks" || rest.length === 0 || rest.length > MOST_CHUNKS || !rest.every(isHex32)) return undefined;
+  if (role !== "chunks" || rest.length === 0 || rest.length > MOST_CHUNKS || !rest.every(isHex32))
+    return { ...head, type: "malformed" };
   return { ...head, chunkIds: rest };
 }
 

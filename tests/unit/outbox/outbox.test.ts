@@ -1,0 +1,83 @@
+import { expect, test } from "vitest";
+import { openShelf } from "../../../src/background/outbox/shelf.ts";
+import { testPlatform } from "../../rig/platform.ts";
+import { createWorld, user } from "../sync/world.ts";
+
+test("each relay is retried with growing pauses, by alarms alone, until it has the event", async () => {
+  const { device, relays, time, seconds } = await createWorld(2);
+  const a = await device();
+  relays[1].faults.refuse = "rate-limited: slow down";
+  const event = user.sign({ created_at: seconds() });
+  expect(await a.use(({ outbox }) => outbox.broadcast(event))).toEqual({ status: "synced" });
+  for (let minute = 0; minute < 30; minute++) {
+    await time.pass(60_000);
+    a.stop();
+  }
+  const [taken, tries] = relays.map(({ frames }) => frames.filter((frame) => frame.includes(event.id)).length);
+  expect(taken).toBe(1);
+  expect(tries).toBeGreaterThan(10);
+  expect(tries).toBeLessThan(20);
+  relays[1].faults = {};
+  await time.pass(301_000);
+  expect(relays[1].events()).toEqual([event]);
+  expect([...a.disk.keys()].filter((key) => /^(job|parcel)\//.test(key))).toEqual([]);
+});
+
+test("a refused broadcast stays, shows the relay's words, is never sent as the user, and goes out on retry", async () => {
+  const { device, relay, urls, time, seconds } = await createWorld();
+  const a = await device();
+  relay.faults.auth = "writes";
+  const event = user.sign({ created_at: seconds() });
+  expect(await a.use(({ outbox }) => outbox.broadcast(event))).toEqual({ status: "pending" });
+  await time.pass(100);
+  a.stop("browser");
+  const words = expect.stringContaining("auth-required");
+  expect(await a.use(({ outbox }) => outbox.queue(null))).toEqual({ unsent: [event.id], error: words });
+  expect(await a.use(({ sync }) => sync.dashboard.outbox())).toEqual({
+    unsent: 1,
+    problems: [{ name: "RelayRefused", relay: urls[0], message: words }],
+  });
+  expect(relay.connections.flatMap(({ pubkeys }) => pubkeys)).toEqual([]);
+  relay.faults = {};
+  await a.use(({ sync }) => sync.dashboard.retry());
+  await time.pass(100);
+  expect(await a.use(({ outbox }) => outbox.queue(null))).toEqual({ unsent: [], error: null });
+});
+
+test("forwarded events survive a power cut, a refused one is dropped and named, and cancel empties the queue", async () => {
+  const { device, relay, urls, time, seconds } = await createWorld();
+  const a = await device({ urls: [] });
+  const events = Array.from({ length: 20 }, (_, i) => user.sign({ created_at: seconds(), content: `${i}` }));
+  relay.faults.refuse = ({ content }) => (content === "3" ? "blocked: not that one" : undefined);
+  a.setOnline(false);
+  await a.use(({ outbox }) => outbox.forward(urls[0], events));
+  await a.use(({ outbox }) => outbox.forward("ws://gone.localhost", events));
+  await a.use(({ outbox }) => outbox.cancel("ws://gone.localhost"));
+  expect((await a.use(({ outbox }) => outbox.queue("ws://gone.localhost"))).unsent).toEqual([]);
+  a.stop("power");
+  a.setOnline(true);
+  await a.use(({ outbox }) => new Promise((resolve) => outbox.onDrained(resolve)));
+  await time.pass(100);
+  expect(relay.events()).toHaveLength(19);
+  expect(await a.use(({ outbox }) => outbox.queue(urls[0]))).toEqual({ unsent: [], error: "blocked: not that one" });
+});
+
+test("the shelf keeps the order of writes, and a newer release's database is refused", async () => {
+  const { openDatabase } = testPlatform();
+  const shelf = openShelf(openDatabase);
+  await Promise.all([
+    shelf.write(
+      [
+        ["a/1", 1],
+        ["a/\uffff", 2],
+        ["a0", 3],
+      ],
+      true,
+    ),
+    shelf.write([["a/1", undefined]], false),
+  ]);
+  expect(await shelf.list("a/")).toEqual([2]);
+  const later = testPlatform();
+  (await later.openDatabase("larder-sync", 2, () => {})).close();
+  await expect(openShelf(later.openDatabase).get("a0")).rejects.toMatchObject({ name: "NewerVersion" });
+});
