@@ -35,7 +35,7 @@ export async function send(
   }
 
   // A large value goes on from where it stopped, or a relay with a rate limit would never get all of it.
-  const leading = first || events.length < AT_ONCE ? events : ((await lacking(events)) ?? events);
+  const leading = first || events.length === 0 ? events : ((await lacking(events)) ?? events);
   for (let i = 0; i < leading.length && wanted(); i += AT_ONCE) {
     const sent = leading.slice(i, i + AT_ONCE).map((event) => pool.publish(url, event, { identity }));
     const failure = (await Promise.all(sent)).find(({ outcome }) => outcome !== "accepted");

@@ -130,8 +130,8 @@ export function createNode({ time, relays, urls, signatures, latencyMs = () => 5
   }
 
   const node = {
-    /** The shelf's records, as JSON. */
-    disk: new Map<string, string>(),
+    /** The shelf's records, as JSON. The first relays were added long ago, and need no stocking. */
+    disk: new Map([["stocked relays", JSON.stringify(urls)]]),
     isDiskFull: false,
     skewMs: 0,
     unreachable: new Set<string>(),
