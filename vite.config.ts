@@ -4,10 +4,10 @@ import { defineConfig, type Plugin } from "vite";
 import manifest from "./manifest.json" with { type: "json" };
 
 function manifestFor(browser: "chrome" | "firefox"): ManifestV3Export {
-  const { browser_specific_settings, minimum_chrome_version, background, ...common } = manifest;
+  const { browser_specific_settings, minimum_chrome_version, message_serialization, background, ...common } = manifest;
   const own =
     browser === "chrome"
-      ? { minimum_chrome_version, background }
+      ? { minimum_chrome_version, message_serialization, background }
       : { browser_specific_settings, background: { scripts: [background.service_worker], type: "module" } };
   return { ...common, ...own } as ManifestV3Export;
 }

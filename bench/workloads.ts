@@ -53,7 +53,7 @@ async function filtersFor(size: number): Promise<Omit<Question, "isRight">[]> {
       const from = int(notes.length - 50);
       return { kinds: [7], "#e": notes.slice(from, from + 50).map(({ id }) => id) };
     },
-    "50 mentions": () => ({ "#p": [authors[int(authors.length / 50)]!], limit: 50 }),
+    "50 mentions": () => ({ kinds: [1, 6, 7], "#p": [authors[int(authors.length / 50)]!], limit: 50 }),
     "Count by author": () => ({ authors: [authors[int(authors.length / 50)]!] }),
     [SEARCH]: () => ({ kinds: [1], search: wordOf(625 + int(1000)), limit: 50 }),
   };

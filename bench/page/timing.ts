@@ -8,6 +8,8 @@ export interface Answer {
   result: string[] | number;
 }
 
+const BLOCK_CHUNKS = 50;
+
 let store: Contender;
 let busy = false;
 
@@ -20,25 +22,27 @@ const timing = {
     store = await CONTENDERS[name]();
   },
 
-  /** Adds chunks of the corpus, one `add` an event and two chunks in flight. Resolves to events a second. */
+  /**
+   * Adds chunks of the corpus, one `add` an event and two chunks in flight, and resolves to events a second. The clock
+   * stands while the next block of the corpus is fetched, with everything before it written.
+   */
   async ingest(from: number, to: number): Promise<number> {
-    let events = 0;
-    let next = await chunk(from);
-    let previous: Promise<unknown[]> = Promise.resolve([]);
-    async function accepted(results: Promise<unknown[]>): Promise<void> {
-      if ((await results).includes(false)) throw new Error("The store refused an event of the corpus.");
+    let [events, ms] = [0, 0];
+    for (let first = from; first < to; first += BLOCK_CHUNKS) {
+      const block: NostrEvent[][] = [];
+      while (block.length < Math.min(BLOCK_CHUNKS, to - first)) block.push(await chunk(first + block.length));
+      const start = performance.now();
+      let previous: Promise<unknown[]> = Promise.resolve([]);
+      for (const some of [...block, []]) {
+        const current = Promise.all(some.map((event) => store.add(event)));
+        if ((await previous).includes(false)) throw new Error("The store refused an event of the corpus.");
+        previous = current;
+        events += some.length;
+      }
+      await store.settle();
+      ms += performance.now() - start;
     }
-    const start = performance.now();
-    for (let index = from; index < to; index++) {
-      events += next.length;
-      const current = Promise.all(next.map((event) => store.add(event)));
-      if (index + 1 < to) next = await chunk(index + 1);
-      await accepted(previous);
-      previous = current;
-    }
-    await accepted(previous);
-    await store.settle();
-    return (events / (performance.now() - start)) * 1000;
+    return (events / ms) * 1000;
   },
 
   async ask(filter: Filter, counting: boolean): Promise<Answer> {

@@ -5,7 +5,7 @@ import type { Link } from "./link.ts";
 
 const BATCH_EVENTS = 250;
 const BATCH_CHARS = 256 * 1024;
-const BATCHES_IN_FLIGHT = 8;
+const BATCHES_IN_FLIGHT = 12;
 
 interface Batch {
   texts: string[];

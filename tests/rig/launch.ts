@@ -17,7 +17,14 @@ export interface LaunchOptions {
 export function launchBrowser({ name, profile, headless, args }: LaunchOptions): Promise<Browser> {
   const executablePath = findBrowser(name);
   if (!executablePath) throw new Error(`Install ${name}, or set ${BROWSERS[name].setting} to its path.`);
-  const common = { executablePath, headless, userDataDir: profile, protocolTimeout: 3_600_000, defaultViewport: null };
+  const common = {
+    executablePath,
+    headless,
+    userDataDir: profile,
+    protocolTimeout: 3_600_000,
+    networkEnabled: Boolean(process.env.VITEST),
+    defaultViewport: null,
+  };
   if (name === "firefox") {
     return puppeteer.launch({
       ...common,

@@ -2,7 +2,7 @@
 import type { AddResult, Filter, NostrEvent } from "../../shared/api.ts";
 import { GIFT_WRAP, isDeleted, tombstonesOf, type Tombstone } from "../protocol/deletion.ts";
 import { addressOf, expiryOf, isEphemeral, newestFirst } from "../protocol/event.ts";
-import { textsOf, viewOf, type Catalog } from "./catalog.ts";
+import { textsOf, viewOf, withNames, type Catalog } from "./catalog.ts";
 import type { Change, Checked, Removal } from "./commit.ts";
 import { seqOf, type Hit } from "./segment.ts";
 import { allMatches, findNamed, prepare } from "./select.ts";
@@ -55,7 +55,7 @@ function targetsOf(tombstones: Tombstone[]): Filter[] {
 /** Changes nothing. Only the writer may commit the result. */
 export async function admit(catalog: Catalog, arrivals: Arrival[], banned: Set<string>): Promise<Admission> {
   const graveyard = await catalog.graveyard();
-  const view = await viewOf(catalog, ["names"]);
+  const view = await withNames(viewOf(catalog));
   const copies = arrivals.map(({ event }) => findNamed(view, event.id));
   const addresses = arrivals.map(({ event }) => addressOf(event));
   const rivals = [...new Set(addresses.filter((_, i) => !copies[i]))].flatMap(

@@ -4,10 +4,9 @@ import { once } from "../platform/once.ts";
 import { createPace, type Pace } from "../platform/pace.ts";
 import { loadGraveyard, type Graveyard } from "./graveyard.ts";
 import { textIn } from "./pack.ts";
-import type { Postings } from "./postings.ts";
 import { rebuildIndex } from "./rebuild.ts";
 import { INDEX_VERSION, openEvents, type EventsDatabase, type Head } from "./schema.ts";
-import { fromRecord, kill, seqOf, type Hit, type Part, type Segment } from "./segment.ts";
+import { fromRecord, PARTS, seqOf, type Hit, type Part, type Segment } from "./segment.ts";
 import { createShelves, type Shelves } from "./shelves.ts";
 import { createHash, type Hash } from "./terms.ts";
 
@@ -21,10 +20,10 @@ export interface Catalog {
   head: Head;
   /** Oldest first. The list is replaced, never changed, so a reader can keep it across awaits. */
   segments: Segment[];
-  /** The parts that calls have needed. The others are not kept in memory. */
-  wanted: Set<Part>;
-  /** Reads of parts that are under way, so that calls which arrive together share one. */
-  loads: Map<Part, Promise<void>>;
+  /** The parts that calls have needed. A large new segment does not keep the others in memory. */
+  wanted: Set<Piece>;
+  /** Reads that are under way. */
+  loads: Map<string, Promise<void>>;
   /** Segments whose `used` differs from what is on disk. */
   touched: Set<Segment>;
   /** Counts the commits that removed something. */
@@ -35,42 +34,37 @@ export interface Catalog {
   pace(): Pace;
 }
 
-/** The index at one moment, with some parts of every segment in memory. */
+/** The index at one moment. */
 export interface View {
   segments: Segment[];
   through: number;
   now: number;
   hash: Hash;
   pace: Pace;
+  load(segments: Segment[], pieces: Piece[]): Promise<unknown> | undefined;
   /** Throws `Stale` if a row has died since. Its successor would be in a segment that the view lacks. */
   confirm(): void;
 }
 
+/** What of a segment can be read on its own. */
+export type Piece = Part | "columns";
+
+/** A segment this small is soon merged, so all its parts stay in memory. */
+const SMALL_ROWS = 2000;
 /** More packs than this in one result make it a scan, which reads this many at a time. */
-const SCAN_PACKS = 256;
-const SCAN_STEP_PACKS = 32;
+const SCAN_PACKS = 1024;
+const SCAN_STEP_PACKS = 64;
 
 async function readIndex(db: EventsDatabase): Promise<Pick<Catalog, "head" | "segments"> | undefined> {
-  const transaction = db.transaction(["head", "segments", "marks", "used", "authors"]);
-  const [head, records, allMarks, used, authors] = await Promise.all([
+  const transaction = db.transaction(["head", "segments", "columns"]);
+  const [head, records, expected] = await Promise.all([
     transaction.objectStore("head").get("head"),
     transaction.objectStore("segments").getAll(),
-    transaction.objectStore("marks").getAll(),
-    transaction.objectStore("used").getAll(),
-    transaction.objectStore("authors").getAll(),
-    transaction.done,
+    transaction.objectStore("columns").count(),
   ]);
-  if (head?.indexVersion !== INDEX_VERSION) return undefined;
-  if (used.length !== records.length || authors.length !== records.length) return undefined;
-  const segments = records.map((record, i) => fromRecord(record, used[i]!, { authors: authors[i]! }));
-  for (const { id, dead, stained } of allMarks) {
-    const segment = segments.find((other) => other.id === id);
-    if (!segment) return undefined;
-    segment.stained = stained;
-    for (const row of dead) kill(segment, row);
-  }
+  if (head?.indexVersion !== INDEX_VERSION || records.length !== expected) return undefined;
   // A merged segment has a new id, but takes the place of its sources.
-  return { head, segments: segments.sort((a, b) => a.firstSeq - b.firstSeq) };
+  return { head, segments: records.map(fromRecord).sort((a, b) => a.firstSeq - b.firstSeq) };
 }
 
 /** With `rebuild`, or when the index is missing or of another version, it is first built anew from the packs. */
@@ -87,7 +81,7 @@ export async function openCatalog(platform: Platform, rebuild: boolean): Promise
     db,
     hash,
     shelves: createShelves(db),
-    wanted: new Set(["authors"]),
+    wanted: new Set(),
     loads: new Map(),
     touched: new Set(),
     removals: 0,
@@ -97,27 +91,38 @@ export async function openCatalog(platform: Platform, rebuild: boolean): Promise
   };
 }
 
-/** One part of each segment, from memory where it is there. */
-export async function readPart({ db }: Catalog, segments: Segment[], part: Part): Promise<Postings[]> {
-  const found = await Promise.all(segments.map(async ({ id, parts }) => parts[part] ?? db.get(part, id)));
-  if (found.includes(undefined)) throw new Stale();
-  return found as Postings[];
-}
-
-function loadPart(catalog: Catalog, part: Part): Promise<void> {
-  const { loads } = catalog;
-  catalog.wanted.add(part);
-  async function load(segments: Segment[]): Promise<void> {
-    const found = await readPart(catalog, segments, part).finally(() => loads.delete(part));
-    segments.forEach((segment, i) => (segment.parts[part] = found[i]));
+async function readPiece({ db }: Catalog, segment: Segment, piece: Piece): Promise<void> {
+  const { id } = segment;
+  if (piece === "columns") {
+    const [columns, used] = await Promise.all([db.get("columns", id), db.get("used", id)]);
+    if (!columns || !used) throw new Stale();
+    Object.assign(segment, columns, { used, loaded: true });
+  } else {
+    segment.parts[piece] = await db.get(piece, id);
+    if (!segment.parts[piece]) throw new Stale();
   }
-  if (!loads.has(part)) loads.set(part, load(catalog.segments));
-  return loads.get(part)!;
 }
 
-export async function viewOf(catalog: Catalog, needed: Part[]): Promise<View> {
-  const missing = (): Part[] => needed.filter((part) => catalog.segments.some(({ parts }) => !parts[part]));
-  while (missing().length > 0) await Promise.all(missing().map((part) => loadPart(catalog, part)));
+/** Brings pieces of segments into memory. Calls that arrive together share one read. */
+export function load(catalog: Catalog, segments: Segment[], pieces: readonly Piece[]): Promise<unknown> | undefined {
+  const { loads } = catalog;
+  const waits: Promise<void>[] = [];
+  for (const segment of segments) {
+    for (const piece of pieces) {
+      if (piece === "columns" ? segment.loaded : segment.parts[piece]) continue;
+      const key = `${piece} ${segment.id}`;
+      if (!loads.has(key))
+        loads.set(
+          key,
+          readPiece(catalog, segment, piece).finally(() => loads.delete(key)),
+        );
+      waits.push(loads.get(key)!);
+    }
+  }
+  return waits.length > 0 ? Promise.all(waits) : undefined;
+}
+
+export function viewOf(catalog: Catalog): View {
   const { segments, head, hash, removals } = catalog;
   return {
     segments,
@@ -125,15 +130,27 @@ export async function viewOf(catalog: Catalog, needed: Part[]): Promise<View> {
     now: catalog.now(),
     hash,
     pace: catalog.pace(),
+    load(some, pieces) {
+      for (const piece of pieces) catalog.wanted.add(piece);
+      return load(catalog, some, pieces);
+    },
     confirm(): void {
       if (catalog.removals !== removals) throw new Stale();
     },
   };
 }
 
+/** Makes the view ready for `findNamed`. */
+export async function withNames(view: View): Promise<View> {
+  await view.load(view.segments, ["names", "columns"]);
+  return view;
+}
+
 /** Puts a committed segment in the place of those that it replaces, or at the end. */
 export function install(catalog: Catalog, added: Segment | undefined, replaced: Segment[] = []): void {
-  if (added) added.parts = Object.fromEntries([...catalog.wanted].map((part) => [part, added.parts[part]]));
+  if (added && added.live > SMALL_ROWS) {
+    for (const part of PARTS) if (!catalog.wanted.has(part)) added.parts[part] = undefined;
+  }
   const at = replaced[0] ? catalog.segments.indexOf(replaced[0]) : catalog.segments.length;
   catalog.segments = catalog.segments.toSpliced(at, replaced.length, ...(added ? [added] : []));
   for (const segment of replaced) if (catalog.touched.delete(segment) && added) catalog.touched.add(added);

@@ -4,7 +4,7 @@ import type { Tombstone } from "../protocol/deletion.ts";
 import { install, type Catalog } from "./catalog.ts";
 import { makePack, PACK_BYTES, shelfOf, unpack, type PackedEvent } from "./pack.ts";
 import { segmentWrites, write, type Head, type Write } from "./schema.ts";
-import { buildSegment, kill, seqOf, type Hit, type Indexed, type Segment } from "./segment.ts";
+import { buildSegment, kill, seqOf, toRecord, type Hit, type Indexed, type Segment } from "./segment.ts";
 
 /** An event whose shape, id and signature are right. */
 export interface Checked {
@@ -65,10 +65,17 @@ function markWrites(removed: Removal[]): Write[] {
   for (const removal of removed) {
     if (!bySegment.get(removal.hit.segment)?.push(removal)) bySegment.set(removal.hit.segment, [removal]);
   }
-  return [...bySegment].map(([{ id, dead, stained }, removals]) => {
-    const rows = removals.map(({ hit }) => hit.row);
-    for (let row = dead.indexOf(1); row >= 0; row = dead.indexOf(1, row + 1)) rows.push(row);
-    return ["marks", id, { id, dead: new Uint16Array(rows), stained: stained || removals.some(({ erase }) => erase) }];
+  return [...bySegment].map(([segment, removals]) => {
+    const stained = segment.stained || removals.some(({ erase }) => erase);
+    return [
+      "segments",
+      segment.id,
+      toRecord(
+        segment,
+        removals.map(({ hit }) => hit.row),
+        stained,
+      ),
+    ];
   });
 }
 
@@ -95,7 +102,7 @@ export async function commit(catalog: Catalog, change: Change): Promise<void> {
   ]);
 
   catalog.head = { ...head, tick: catalog.head.tick };
-  catalog.shelves.wrote(packs);
+  catalog.shelves.wrote(packs, head.openPacks);
   burial?.apply();
   if (removed.length > 0) catalog.removals++;
   for (const { hit, erase } of removed) {

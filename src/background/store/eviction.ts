@@ -1,5 +1,5 @@
 /** Chooses the events that must go: expired ones, and the least recently used when the store is over its budget. */
-import type { Catalog } from "./catalog.ts";
+import { load, type Catalog } from "./catalog.ts";
 import type { Protection } from "./contract.ts";
 import { chargeOf, NEVER, seqOf, type Hit, type Segment } from "./segment.ts";
 import { eachMatch, prepare } from "./select.ts";
@@ -7,12 +7,13 @@ import { eachMatch, prepare } from "./select.ts";
 export const bytesOf = ({ segments }: Catalog): number => segments.reduce((sum, { bytes }) => sum + bytes, 0);
 
 /** The expired rows, and the Unix second at which the next one expires. */
-export function findExpired(catalog: Catalog): { hits: Hit[]; next: number } {
+export async function findExpired(catalog: Catalog): Promise<{ hits: Hit[]; next: number }> {
   const now = catalog.now();
   const hits: Hit[] = [];
   let next = NEVER;
   for (const segment of catalog.segments) {
     if (segment.firstExpiry <= now) {
+      await load(catalog, [segment], ["columns"]);
       let first = NEVER;
       segment.expiry.forEach((expiry, row) => {
         if (segment.dead[row] === 1) return;

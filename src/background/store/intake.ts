@@ -17,7 +17,7 @@ export type Check = (candidate: unknown, view: View) => Promise<Arrival | AddRes
 /** A group is written when the checks run dry, or when it is this large or this old. */
 const GROUP_EVENTS = 1000;
 const GROUP_CHARS = 4 * 1024 * 1024;
-const GROUP_MS = 200;
+const GROUP_MS = 400;
 /** Callers take turns of this many events, so that a flood from one does not hold up the others. */
 const TURN_EVENTS = 250;
 const REMEMBERED = 5000;

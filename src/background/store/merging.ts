@@ -1,9 +1,9 @@
 /** Keeps segments few, and free of dead rows. */
-import { install, readPart, type Catalog } from "./catalog.ts";
+import { install, load, type Catalog } from "./catalog.ts";
 import { segmentDeletes, segmentWrites, write } from "./schema.ts";
-import { mergeSegments, MOST_ROWS, type Segment } from "./segment.ts";
+import { mergeSegments, MOST_ROWS, PARTS, type Segment } from "./segment.ts";
 
-const [FEWEST_MERGED, MOST_MERGED] = [4, 16];
+const [FEWEST_MERGED, MOST_MERGED] = [8, 24];
 /** A segment is rewritten once this share of its rows is dead. */
 const DEAD_SHARE = 0.25;
 
@@ -24,18 +24,16 @@ export function nextMerge(segments: Segment[], withStained: boolean): Segment[] 
     }
     if (chosen) return chosen;
   }
-  const worn = segments.find(
-    ({ live, dead, stained }) => live <= dead.length * (1 - DEAD_SHARE) || (withStained && stained),
-  );
+  const worn = segments.find(({ live, rows, stained }) => live <= rows * (1 - DEAD_SHARE) || (withStained && stained));
   return worn && [worn];
 }
 
 /** The caller holds the writer's lock. */
 export async function merge(catalog: Catalog, sources: Segment[]): Promise<void> {
+  const living = sources.filter(({ live }) => live > 0);
+  await load(catalog, living, ["columns", ...PARTS]);
   const id = ++catalog.head.lastSegment;
-  const merged = sources.some(({ live }) => live > 0)
-    ? await mergeSegments(id, sources, (part) => readPart(catalog, sources, part), catalog.pace())
-    : undefined;
+  const merged = living.length > 0 ? await mergeSegments(id, living, catalog.pace()) : undefined;
   await write(catalog.db, [
     ["head", "head", catalog.head],
     ...sources.flatMap(segmentDeletes),

@@ -13,8 +13,8 @@ export interface PackedEvent {
   bytes: Uint8Array;
 }
 
-/** Under the 64 KiB from which Chromium moves a value into a file of its own. A larger event gets a pack to itself. */
-export const PACK_BYTES = 32 * 1024;
+/** Larger packs write faster and smaller ones are read faster when scattered. A larger event gets a pack to itself. */
+export const PACK_BYTES = 8 * 1024;
 
 /** Kinds that are read together share a shelf: a run of pack ids. The numbers are the first id of each. */
 const SHELF_IDS = 2 ** 29;

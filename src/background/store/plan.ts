@@ -54,6 +54,14 @@ export function partsOf(plans: Plan[]): Part[] {
   return [...new Set(plans.flatMap(({ conditions }) => conditions.map(({ part }) => part)))];
 }
 
+/** False if the segment's parts alone show that no row matches, so that its columns need not be read. */
+export function mayMatch({ parts }: Segment, { conditions }: Plan): boolean {
+  return conditions.every(({ part, keys, prefix }) => {
+    const sorted: ArrayLike<Key> = parts[part]!.keys;
+    return prefix !== undefined || keys.some((key) => sorted[lowerBound(sorted, key)] === key);
+  });
+}
+
 /** The first row that is older than `time`. */
 function firstOlder(times: Float64Array, time: number): number {
   let [from, to] = [0, times.length];
@@ -111,12 +119,13 @@ function sieve(postings: Postings, { keys, prefix }: Condition, isFirst: boolean
 
 /**
  * Visits the live rows that match and have not expired by `now`, newest first. `since` may be later than the plan's,
- * when the caller has enough newer rows. Every condition narrows the rows of the one before.
+ * when the caller has enough newer rows. Every condition narrows the rows of the one before. A segment whose
+ * columns were left unread, because of `mayMatch`, has none.
  */
 export function walk(segment: Segment, plan: Plan, since: number, now: number, visit: Visit): void {
-  const { time, kind, dead, expiry } = segment;
-  if (time[0]! < since) return;
-  const from = plan.until >= time[0]! ? 0 : firstOlder(time, plan.until + 1);
+  const { time, kind, dead, expiry, newest } = segment;
+  if (!segment.loaded || newest < since) return;
+  const from = plan.until >= newest ? 0 : firstOlder(time, plan.until + 1);
   const to = firstOlder(time, since);
   const { conditions, kinds } = plan;
   let count = to - from;

@@ -3,7 +3,7 @@ import type { Filter, NostrEvent } from "../../shared/api.ts";
 import type { Position, StoreCharts } from "../../shared/dashboard/events.ts";
 import { LarderError } from "../../shared/errors.ts";
 import { LIMITS } from "../../shared/limits.ts";
-import { textsOf, touch, viewOf, type Catalog } from "./catalog.ts";
+import { textsOf, touch, withNames, type Catalog } from "./catalog.ts";
 import type { Arrivals, EventText, Resume, StreamBatch } from "./contract.ts";
 import { chargeOf, rankOf, seqOf, type Hit } from "./segment.ts";
 import { allMatches, eachMatch, findNamed, prepare, selectArrivals, selectHits } from "./select.ts";
@@ -72,9 +72,9 @@ export async function arrivals(catalog: Catalog, filters: Filter[], after: numbe
 
 /** A stream's first batch: the stored result, or the difference since `resume`. */
 export async function opening(catalog: Catalog, filters: Filter[], resume: Resume | undefined): Promise<StreamBatch> {
-  if (resume?.held.length) await viewOf(catalog, ["names"]);
   const prepared = await prepare(catalog, filters);
   const { view } = prepared;
+  if (resume?.held.length) await withNames(view);
   const removed: string[] = [];
   for (const id of resume?.held ?? []) {
     if (!findNamed(view, id)) removed.push(id);

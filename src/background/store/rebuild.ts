@@ -16,7 +16,7 @@ import { buildSegment, type Indexed } from "./segment.ts";
 import { createHash, type Seed } from "./terms.ts";
 
 /** Upkeep merges the small segments that this gives. */
-const STEP_PACKS = 64;
+const STEP_PACKS = 128;
 
 export async function rebuildIndex(db: EventsDatabase, pace: Pace): Promise<void> {
   const old = await db.get("head", "head");

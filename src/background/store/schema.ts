@@ -4,7 +4,7 @@ import type { OpenDatabase } from "../platform/contract.ts";
 import type { Tombstone } from "../protocol/deletion.ts";
 import type { Pack } from "./pack.ts";
 import type { Postings } from "./postings.ts";
-import { PARTS, toRecord, type Segment, type SegmentRecord } from "./segment.ts";
+import { columnsOf, PARTS, toRecord, type Columns, type Segment, type SegmentRecord } from "./segment.ts";
 import type { Seed } from "./terms.ts";
 
 /** A change to the data needs a migration in `openEvents`. */
@@ -24,18 +24,12 @@ export interface Head {
   tick: number;
 }
 
-export interface Marks {
-  id: number;
-  dead: Uint16Array;
-  stained: boolean;
-}
-
 export interface EventsSchema extends DBSchema {
   head: { key: "head"; value: Head };
   packs: { key: number; value: Pack };
   tombstones: { key: number; value: Tombstone[] };
   segments: { key: number; value: SegmentRecord };
-  marks: { key: number; value: Marks };
+  columns: { key: number; value: Columns };
   used: { key: number; value: Uint32Array };
   authors: { key: number; value: Postings };
   names: { key: number; value: Postings };
@@ -46,7 +40,7 @@ export interface EventsSchema extends DBSchema {
 export type EventsDatabase = IDBPDatabase<EventsSchema>;
 type Store = StoreNames<EventsSchema>;
 
-export const INDEX_STORES = ["segments", "marks", "used", ...PARTS] as const;
+export const INDEX_STORES = ["segments", "columns", "used", ...PARTS] as const;
 
 export function openEvents(openDatabase: OpenDatabase): Promise<EventsDatabase> {
   return openDatabase<EventsSchema>("larder-events", DATA_VERSION, (db) => {
@@ -85,6 +79,7 @@ export function segmentWrites(segment: Segment): Write[] {
   const { id, used, parts } = segment;
   return [
     ["segments", id, toRecord(segment)],
+    ["columns", id, columnsOf(segment)],
     ["used", id, used],
     ...PARTS.map((part): Write => [part, id, parts[part]]),
   ];

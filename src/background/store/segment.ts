@@ -1,4 +1,4 @@
-/** A segment indexes a run of stored events: a row an event, newest first. Only its marks change once it is built. */
+/** A segment indexes a run of stored events: a row an event, newest first. Once it is built, rows can only die. */
 import type { NostrEvent } from "../../shared/api.ts";
 import type { Pace } from "../platform/pace.ts";
 import { expiryOf, newestFirst } from "../protocol/event.ts";
@@ -33,29 +33,36 @@ type Column = keyof typeof COLUMNS;
 export type Columns = { [Name in Column]: InstanceType<(typeof COLUMNS)[Name]> };
 const COLUMN_NAMES = Object.keys(COLUMNS) as Column[];
 
-/** What is stored of a segment besides its parts and marks. */
-export interface SegmentRecord extends Columns {
+/** The little that is read of every segment at start. */
+export interface Summary {
   id: number;
+  rows: number;
+  /** The latest `created_at`. */
+  newest: number;
   firstSeq: number;
   lastSeq: number;
   firstExpiry: number;
-  /** Of all its events' JSON, and of its own share of the index for each row. */
-  textBytes: number;
+  /** A row's share of the index's bytes. */
   rowBytes: number;
-}
-
-export interface Segment extends SegmentRecord {
-  parts: Partial<Record<Part, Postings>>;
-  /** 1 for a row whose event has been removed. */
-  dead: Uint8Array;
-  /** The tick of each row's last use. */
-  used: Uint32Array;
-  live: number;
   /** What its live rows count against the budget. */
   bytes: number;
   /** It still lists the words of an event that was deleted, and is to be rewritten soon. */
   stained: boolean;
 }
+
+/** Its columns and `used` are empty until `loaded`. */
+export interface Segment extends Summary, Columns {
+  loaded: boolean;
+  parts: Partial<Record<Part, Postings>>;
+  /** 1 for a row whose event has been removed. */
+  dead: Uint8Array;
+  live: number;
+  /** The tick of each row's last use. */
+  used: Uint32Array;
+}
+
+/** A summary as it is stored, with the rows that have died. It is written again at every removal. */
+export type SegmentRecord = Summary & { deadRows: Uint16Array };
 
 /** One row of one segment. */
 export interface Hit {
@@ -89,15 +96,39 @@ export function compareHits(a: Hit, b: Hit): number {
 export const seqOf = ({ segment, row }: Hit): number => segment.seq[row]!;
 export const chargeOf = (segment: Segment, row: number): number => segment.size[row]! + segment.rowBytes;
 
-export function fromRecord(record: SegmentRecord, used: Uint32Array, parts: Segment["parts"] = {}): Segment {
-  const live = record.time.length;
-  const bytes = record.textBytes + live * record.rowBytes;
-  return { ...record, parts, used, dead: new Uint8Array(live), live, bytes, stained: false };
+function emptyColumns(rows: number): Columns {
+  return Object.fromEntries(COLUMN_NAMES.map((name) => [name, new COLUMNS[name](rows)])) as Columns;
 }
 
-export function toRecord(segment: Segment): SegmentRecord {
-  const { parts: _parts, dead: _dead, used: _used, live: _live, bytes: _bytes, stained: _stained, ...record } = segment;
-  return record;
+export function columnsOf(segment: Segment): Columns {
+  return Object.fromEntries(COLUMN_NAMES.map((name) => [name, segment[name]])) as Columns;
+}
+
+export function fromRecord({ deadRows, ...summary }: SegmentRecord): Segment {
+  const dead = new Uint8Array(summary.rows);
+  for (const row of deadRows) dead[row] = 1;
+  const live = summary.rows - deadRows.length;
+  return { ...summary, ...emptyColumns(0), used: new Uint32Array(0), loaded: false, parts: {}, dead, live };
+}
+
+/** The segment's record as it will be once the `dying` rows are dead too. */
+export function toRecord(segment: Segment, dying: number[] = [], stained = segment.stained): SegmentRecord {
+  const { id, rows, newest, firstSeq, lastSeq, firstExpiry, rowBytes, dead } = segment;
+  const bytes = dying.reduce((left, row) => left - chargeOf(segment, row), segment.bytes);
+  const deadRows = [...dying];
+  for (let row = dead.indexOf(1); row >= 0; row = dead.indexOf(1, row + 1)) deadRows.push(row);
+  return {
+    id,
+    rows,
+    newest,
+    firstSeq,
+    lastSeq,
+    firstExpiry,
+    rowBytes,
+    bytes,
+    stained,
+    deadRows: new Uint16Array(deadRows),
+  };
 }
 
 export function kill(segment: Segment, row: number): void {
@@ -106,24 +137,36 @@ export function kill(segment: Segment, row: number): void {
   segment.bytes -= chargeOf(segment, row);
 }
 
-function emptyColumns(rows: number): Columns {
-  return Object.fromEntries(COLUMN_NAMES.map((name) => [name, new COLUMNS[name](rows)])) as Columns;
-}
-
 function seal(id: number, columns: Columns, used: Uint32Array, parts: Record<Part, Postings>): Segment {
-  const record = { ...columns, id, firstSeq: Infinity, lastSeq: 0, firstExpiry: NEVER, textBytes: 0, rowBytes: 0 };
-  for (let row = 0; row < used.length; row++) {
-    record.firstSeq = Math.min(record.firstSeq, columns.seq[row]!);
-    record.lastSeq = Math.max(record.lastSeq, columns.seq[row]!);
-    record.firstExpiry = Math.min(record.firstExpiry, columns.expiry[row]!);
-    record.textBytes += columns.size[row]!;
-  }
+  const rows = used.length;
   const sizes = [
     ...Object.values(columns).map((column) => column.byteLength),
     ...Object.values(parts).map(postingsBytes),
   ];
-  record.rowBytes = Math.ceil(sizes.reduce((sum, size) => sum + size, used.byteLength) / used.length);
-  return fromRecord(record, used, parts);
+  const rowBytes = Math.ceil(sizes.reduce((sum, size) => sum + size, used.byteLength) / rows);
+  let [firstSeq, lastSeq, firstExpiry, bytes] = [Infinity, 0, NEVER, rows * rowBytes];
+  for (let row = 0; row < rows; row++) {
+    firstSeq = Math.min(firstSeq, columns.seq[row]!);
+    lastSeq = Math.max(lastSeq, columns.seq[row]!);
+    firstExpiry = Math.min(firstExpiry, columns.expiry[row]!);
+    bytes += columns.size[row]!;
+  }
+  const summary = {
+    id,
+    rows,
+    newest: columns.time[0]!,
+    firstSeq,
+    lastSeq,
+    firstExpiry,
+    rowBytes,
+    bytes,
+    stained: false,
+  };
+  return Object.assign(fromRecord({ ...summary, deadRows: new Uint16Array(0) }), columns, {
+    used,
+    parts,
+    loaded: true,
+  });
 }
 
 export async function buildSegment(
@@ -183,17 +226,17 @@ function scatter(from: ArrayLike<number>, map: Uint16Array, to: Record<number, n
   for (let row = 0; row < map.length; row++) if (map[row] !== DROPPED) to[map[row]!] = from[row]!;
 }
 
-/** One segment of the sources' live rows, of which there must be some. `read` gives a part of every source. */
-export async function mergeSegments(
-  id: number,
-  sources: Segment[],
-  read: (part: Part) => Promise<Postings[]>,
-  pace: Pace,
-): Promise<Segment> {
+/** One segment of the sources' live rows, of which there must be some. The sources must be wholly in memory. */
+export async function mergeSegments(id: number, sources: Segment[], pace: Pace): Promise<Segment> {
   const rows = sources.reduce((sum, { live }) => sum + live, 0);
   const maps = interleave(sources, rows);
   const parts = {} as Record<Part, Postings>;
-  for (const part of PARTS) parts[part] = await mergePostings(await read(part), maps, pace);
+  for (const part of PARTS)
+    parts[part] = await mergePostings(
+      sources.map((source) => source.parts[part]!),
+      maps,
+      pace,
+    );
   const columns = emptyColumns(rows);
   const used = new Uint32Array(rows);
   for (const [s, source] of sources.entries()) {

@@ -1,9 +1,9 @@
 /** Answers questions from the index alone, across all segments. */
 import type { Filter } from "../../shared/api.ts";
 import { viewOf, type Catalog, type View } from "./catalog.ts";
-import { partsOf, planOf, walk, type Plan } from "./plan.ts";
+import { mayMatch, partsOf, planOf, walk, type Plan } from "./plan.ts";
 import { lowerBound } from "./postings.ts";
-import { compareHits, seqOf, type Hit } from "./segment.ts";
+import { compareHits, seqOf, type Hit, type Segment } from "./segment.ts";
 
 export interface Query {
   view: View;
@@ -17,10 +17,17 @@ export async function prepare(catalog: Catalog, filters: Filter[]): Promise<Quer
     plans.push(planOf(filter, catalog.hash));
     await pace();
   }
-  return { plans, view: await viewOf(catalog, partsOf(plans)) };
+  return { plans, view: viewOf(catalog) };
 }
 
-/** The live row with an id or address. The view must hold the `names` part. */
+/** Reads what `walk` will need of the segments. */
+async function ready(view: View, segments: Segment[], plans: Plan[]): Promise<void> {
+  await view.load(segments, partsOf(plans));
+  const needed = segments.filter((segment) => !segment.loaded && plans.some((plan) => mayMatch(segment, plan)));
+  await view.load(needed, ["columns"]);
+}
+
+/** The live row with an id or address. The view must have been through `withNames`. */
 export function findNamed({ segments, hash, now }: View, name: string): Hit | undefined {
   const key = hash(name);
   for (const segment of segments) {
@@ -43,8 +50,21 @@ async function best(view: View, plan: Plan, limit: number, admit?: (hit: Hit) =>
     last = hits[limit - 1];
   }
   if (limit === 0) return hits;
-  for (const segment of view.segments.toSorted((a, b) => b.time[0]! - a.time[0]!)) {
+  const segments = view.segments.toSorted((a, b) => b.newest - a.newest);
+  const canStopEarly = plan.limit < Infinity && !plan.ranked;
+  let readied = 0;
+  for (const [i, segment] of segments.entries()) {
     const since = last && !plan.ranked ? last.segment.time[last.row]! : plan.since;
+    if (segment.newest < since) break;
+    if (i === readied) {
+      // A feed is usually met by the newest few segments, so they are read in rounds that double.
+      readied = canStopEarly ? 2 * i + 1 : segments.length;
+      await ready(
+        view,
+        segments.slice(i, readied).filter(({ newest }) => newest >= since),
+        [plan],
+      );
+    }
     let taken = 0;
     walk(segment, plan, since, view.now, (row, score) => {
       if (last && score < last.score) return true;
@@ -80,11 +100,12 @@ export async function selectHits({ view, plans }: Query, most: number, admit?: (
 /** Visits each match once, whatever the limits, in the segments that `include` accepts when it is their turn. */
 export async function eachMatch(
   { view, plans }: Query,
-  visit: (segment: Hit["segment"], row: number) => void,
-  include: (segment: Hit["segment"]) => boolean = () => true,
+  visit: (segment: Segment, row: number) => void,
+  include: (segment: Segment) => boolean = () => true,
 ): Promise<void> {
   for (const segment of view.segments) {
     if (!include(segment)) continue;
+    await ready(view, [segment], plans);
     const seen = plans.length > 1 ? new Uint8Array(segment.dead.length) : undefined;
     for (const plan of plans) {
       walk(segment, plan, plan.since, view.now, (row) => {

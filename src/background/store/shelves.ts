@@ -5,22 +5,22 @@ import type { EventsDatabase } from "./schema.ts";
 export interface Shelves {
   /** The packs that exist among `ids`. A scan passes `keep: false`, so that it does not flush the cache. */
   read(ids: Iterable<number>, keep: boolean): Promise<Map<number, Pack>>;
-  /** Takes note of a commit. An empty pack has been deleted. */
-  wrote(packs: Pack[]): void;
+  /** Takes note of a commit. An empty pack has been deleted. Only those still being filled are kept. */
+  wrote(packs: Pack[], open: number[]): void;
 }
 
 const CACHE_BYTES = 48 * 1024 * 1024;
 /** A request costs about as much as this many unwanted packs inside a range. */
-const WORTH_SKIPPING = 2;
+const WORTH_SKIPPING = 1;
 
-function ranges(ids: number[]): IDBKeyRange[] {
+function runsOf(ids: number[]): [first: number, last: number][] {
   const runs: [number, number][] = [];
   for (const id of ids.sort((a, b) => a - b)) {
     const run = runs.at(-1);
     if (run && id - run[1] - 1 <= WORTH_SKIPPING) run[1] = id;
     else runs.push([id, id]);
   }
-  return runs.map(([first, last]) => IDBKeyRange.bound(first, last));
+  return runs;
 }
 
 export function createShelves(db: EventsDatabase): Shelves {
@@ -49,7 +49,9 @@ export function createShelves(db: EventsDatabase): Shelves {
       const { store, done } = db.transaction("packs");
       // Each request reports the failure as well.
       done.catch(() => {});
-      const packs = (await Promise.all(ranges(ids).map((range) => store.getAll(range)))).flat();
+      const read = async ([first, last]: [number, number]): Promise<Pack[] | Pack> =>
+        first === last ? ((await store.get(first)) ?? []) : store.getAll(IDBKeyRange.bound(first, last));
+      const packs = (await Promise.all(runsOf(ids).map(read))).flat();
       if (keep) for (const pack of packs) if (!outdated.has(pack.id)) remember(pack);
       return packs;
     } finally {
@@ -70,10 +72,10 @@ export function createShelves(db: EventsDatabase): Shelves {
       if (missing.length > 0) for (const pack of await fetch(missing, keep)) found.set(pack.id, pack);
       return found;
     },
-    wrote(packs) {
+    wrote(packs, open) {
       for (const pack of packs) {
         for (const outdated of reads) outdated.add(pack.id);
-        if (pack.seqs.length > 0) remember(pack);
+        if (pack.seqs.length > 0 && open.includes(pack.id)) remember(pack);
         else forget(pack.id);
       }
     },

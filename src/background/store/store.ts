@@ -2,11 +2,11 @@
  * The event store. IndexedDB charges by the request, so it holds few, large records, and the index is our own.
  *
  * Layout (schema.ts)
- * - Packs (pack.ts) hold the events' JSON, about 32 KiB a record, shelved by kind. A removal rewrites its pack.
+ * - Packs (pack.ts) hold the events' JSON, about 8 KiB a record, shelved by kind. A removal rewrites its pack.
  * - Tombstones (graveyard.ts) remember deletions for good.
  * - Segments (segment.ts) are the index, and can be rebuilt from the packs (rebuild.ts). Each has a row an event, newest
  *   first, in typed columns, and four inverted indexes (postings.ts): authors, names (ids and addresses), tags, words.
- *   Columns and authors are read at start; the other parts when a call first needs them (catalog.ts).
+ *   A start reads only a summary of each; the rest follows piece by piece as calls need it (catalog.ts).
  *
  * A write: intake.ts checks events and groups them, admit.ts applies the protocol's rules, and commit.ts writes packs,
  * tombstones and one new segment in a single transaction. Only then do callers and streams (audience.ts) hear of it.
@@ -25,7 +25,7 @@ import { parseSearch } from "../protocol/search.ts";
 import type { Signatures } from "../protocol/signature.ts";
 import { admit, type Arrival } from "./admit.ts";
 import { createAudience } from "./audience.ts";
-import { textsOf, touch, viewOf, type Catalog } from "./catalog.ts";
+import { textsOf, touch, viewOf, withNames, type Catalog } from "./catalog.ts";
 import { commit, type Change } from "./commit.ts";
 import type { EventStore, EventText, Protection } from "./contract.ts";
 import { createEngine } from "./engine.ts";
@@ -103,7 +103,7 @@ export function createStore({ platform, signatures }: { platform: Platform; sign
   const add = createIntake({
     clock: platform.clock,
     check,
-    view: () => engine.read((catalog) => viewOf(catalog, ["names"])),
+    view: () => engine.read((catalog) => withNames(viewOf(catalog))),
     store: (take) =>
       engine.write(async (catalog): Promise<AddResult[]> => {
         const admission = await admit(catalog, take(), await banned());
@@ -116,7 +116,7 @@ export function createStore({ platform, signatures }: { platform: Platform; sign
 
   const vet = (candidates: unknown[]): Promise<NostrEvent[]> =>
     engine.read(async (catalog) => {
-      const view = await viewOf(catalog, ["names"]);
+      const view = await withNames(viewOf(catalog));
       const arrivals: Arrival[] = [];
       for (const candidate of candidates) {
         const outcome = await check(candidate, view);

@@ -71,7 +71,7 @@ export function createUpkeep({ platform, engine, budget, protections, discard }:
   });
 
   async function expire(catalog: Catalog): Promise<void> {
-    const { hits, next } = findExpired(catalog);
+    const { hits, next } = await findExpired(catalog);
     if (hits.length > 0) return discard(catalog, hits, true);
     cancelExpiry?.();
     if (next !== NEVER) cancelExpiry = clock.after(next * 1000 - clock.now(), () => void run());

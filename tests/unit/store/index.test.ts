@@ -20,7 +20,7 @@ test("copies of an event cost one signature check, whether stored or in flight",
   expect(rig.disk.checks).toBe(1);
 });
 
-test.each(["segments", "used", "names", "tags", "words", "head"])(
+test.each(["segments", "columns", "authors", "used", "names", "tags", "words", "head"])(
   "the index is rebuilt when its %s are lost",
   async (name) => {
     const rig = setUp();
@@ -30,7 +30,7 @@ test.each(["segments", "used", "names", "tags", "words", "head"])(
     transaction.objectStore(name).clear();
     await new Promise((resolve) => (transaction.oncomplete = resolve));
     rig.restart();
-    expect(await rig.query({ ids: notes.map(({ id }) => id), "#t": ["x"], search: "note" })).toEqual(ordered);
+    expect(await rig.query({ ids: notes.map(({ id }) => id), authors: [a.pubkey], "#t": ["x"], search: "note" })).toEqual(ordered);
     expect(await rig.add(notes[0], a.sign())).toEqual(["duplicate", ""]);
     expect(await rig.count({})).toBe(31);
   },
@@ -87,7 +87,7 @@ test("paging by position and by arrival gives every event once, through ties", a
 
 test("a million events in commits of any size end up in a few dozen segments", () => {
   const { int, chance } = seeded(1);
-  const segmentOf = (live: number) => ({ live, dead: { length: live }, stained: false }) as Segment;
+  const segmentOf = (live: number) => ({ live, rows: live, stained: false }) as Segment;
   const segments: Segment[] = [];
   let [rows, rewritten, most] = [0, 0, 0];
   while (rows < 1_000_000) {
