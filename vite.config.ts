@@ -2,25 +2,39 @@ import { crx, type ManifestV3Export } from "@crxjs/vite-plugin";
 import { cpSync, readFileSync, writeFileSync } from "node:fs";
 import { defineConfig, type Plugin } from "vite";
 import manifest from "./manifest.json" with { type: "json" };
+import { CHECKERS_PAGE } from "./src/shared/checkers.ts";
+import { LANE_PAGE } from "./src/shared/messages.ts";
 
-function manifestFor(browser: "chrome" | "firefox"): ManifestV3Export {
-  const { browser_specific_settings, minimum_chrome_version, message_serialization, background, ...common } = manifest;
-  const own =
-    browser === "chrome"
-      ? { minimum_chrome_version, message_serialization, background }
-      : { browser_specific_settings, background: { scripts: [background.service_worker], type: "module" } };
-  return { ...common, ...own } as ManifestV3Export;
+type Browser = "chrome" | "firefox";
+
+/** Firefox's background is a page: it starts threads itself, and no lane can reach it. Its popup sees the tab's address unasked. */
+function manifestFor(browser: Browser): Record<string, unknown> {
+  const { browser_specific_settings, ...chrome } = manifest;
+  if (browser === "chrome") return chrome;
+  // Chrome's alone. The embedder policy lets a site that demands one of its frames load the lane's page.
+  const {
+    minimum_chrome_version: _a,
+    web_accessible_resources: _b,
+    cross_origin_embedder_policy: _c,
+    ...common
+  } = chrome;
+  return {
+    ...common,
+    browser_specific_settings,
+    permissions: common.permissions.filter((permission) => permission !== "offscreen" && permission !== "activeTab"),
+    background: { scripts: [common.background.service_worker], type: "module" },
+  };
 }
 
 /** Browsers want `_locales` at the root. crxjs offers the content scripts to every site, which none needs. */
-function finish(outDir: string): Plugin {
+function finish(browser: Browser, outDir: string): Plugin {
   return {
     name: "larder:finish",
     closeBundle(error): void {
       if (error) return;
       cpSync("extension/_locales", `${outDir}/_locales`, { recursive: true });
       const built = JSON.parse(readFileSync(`${outDir}/manifest.json`, "utf8")) as Record<string, unknown>;
-      delete built.web_accessible_resources;
+      built.web_accessible_resources = manifestFor(browser).web_accessible_resources;
       writeFileSync(`${outDir}/manifest.json`, JSON.stringify(built, null, 2));
     },
   };
@@ -30,16 +44,21 @@ export default defineConfig(({ mode }) => {
   const browser = mode === "firefox" ? "firefox" : "chrome";
   const outDir = `dist/${browser}`;
   const standaloneFiles = manifest.content_scripts.flatMap((script) => script.js);
+  const derived = { ...manifestFor(browser), web_accessible_resources: undefined } as ManifestV3Export;
   return {
     publicDir: false,
     logLevel: "warn",
-    plugins: [crx({ manifest: manifestFor(browser), browser, contentScripts: { standaloneFiles } }), finish(outDir)],
+    plugins: [crx({ manifest: derived, browser, contentScripts: { standaloneFiles } }), finish(browser, outDir)],
+    worker: { format: "es" },
     build: {
       outDir,
       target: "es2023",
       modulePreload: false,
+      license: { fileName: "THIRD-PARTY-LICENSES.md" },
       reportCompressedSize: false,
-      rolldownOptions: { input: ["extension/approve.html"] },
+      rolldownOptions: {
+        input: ["extension/approve.html", CHECKERS_PAGE, ...(browser === "chrome" ? [LANE_PAGE] : [])],
+      },
     },
   };
 });

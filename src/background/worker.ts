@@ -2,7 +2,6 @@
  * The worker's entry: wires the services together and hands them the browser. It runs again after every idle stop,
  * ahead of a page's first answer, so creating a service does no I/O.
  */
-import secp256k1Url from "../../node_modules/tiny-secp256k1/lib/secp256k1.wasm?url";
 import browser from "webextension-polyfill";
 import type { DashboardTable, Topic } from "../shared/dashboard/table.ts";
 import { DASHBOARD_PORT, PAGE_PORT } from "../shared/messages.ts";
@@ -13,9 +12,11 @@ import { createOutbox } from "./outbox/outbox.ts";
 import { createPlatform } from "./platform/browser-platform.ts";
 import { createListeners } from "./platform/listeners.ts";
 import { serveDashboard } from "./ports/dashboard-port.ts";
+import { createLines } from "./ports/line.ts";
 import { servePage } from "./ports/page-port.ts";
 import { storeRoutes } from "./ports/store-routes.ts";
 import { syncRoutes } from "./ports/sync-routes.ts";
+import { fetchSecp256k1 } from "./protocol/signature-binary.ts";
 import { createSignatures } from "./protocol/signature.ts";
 import { createRelayedStore } from "./relays/relayed-store.ts";
 import { createRelays } from "./relays/relays.ts";
@@ -28,7 +29,7 @@ const RESUME_DELAY_MS = 500;
 
 const changes = createListeners<[Topic]>();
 const platform = createPlatform(browser, changes.emit);
-const signatures = createSignatures(async () => (await fetch(secp256k1Url)).arrayBuffer());
+const signatures = createSignatures(fetchSecp256k1);
 
 const access = createAccess(platform, {
   async open(questionId) {
@@ -56,11 +57,18 @@ const table: DashboardTable = {
 };
 const badge = createBadge({ table, onChange: changes.add, action: browser.action, i18n: browser.i18n });
 
+const lines = createLines("ServiceWorkerGlobalScope" in globalThis);
+addEventListener("message", ({ data, ports }) => lines.redeem(data, ports[0]));
+
 browser.runtime.onConnect.addListener((port) => {
   const { name, sender = {} } = port;
   if (name.startsWith(PAGE_PORT)) {
-    servePage(port, { page: name.slice(PAGE_PORT.length), site: siteOf(sender) }, { routes, access, platform });
-  } else if (name === DASHBOARD_PORT && sender.url?.startsWith(browser.runtime.getURL(""))) {
+    servePage(
+      lines.open(port),
+      { page: name.slice(PAGE_PORT.length), site: siteOf(sender) },
+      { routes, access, platform },
+    );
+  } else if (name === DASHBOARD_PORT && sender.url?.startsWith(browser.runtime.getURL("extension/"))) {
     serveDashboard(port, { table, onChange: changes.add, platform });
   } else {
     port.disconnect();

@@ -1,6 +1,17 @@
 /** Carries strings between the page's provider and the worker. It connects at the first frame, not before. */
 import type { Browser, Runtime } from "webextension-polyfill";
-import { EXTENSION_GONE, OPEN_EVENT, PAGE_PORT, toPage, toWorker, WORKER_LOST } from "../shared/messages.ts";
+import {
+  EXTENSION_GONE,
+  LANE_OFFER,
+  LANE_PAGE,
+  LANE_SWITCH,
+  OPEN_EVENT,
+  PAGE_PORT,
+  toPage,
+  toWorker,
+  WORKER_LOST,
+} from "../shared/messages.ts";
+import { openLane, type Lane } from "./lane.ts";
 
 // Ports work alike in both browsers, so the polyfill's weight stays out of every page.
 declare const chrome: Pick<Browser, "runtime">;
@@ -8,19 +19,38 @@ declare const chrome: Pick<Browser, "runtime">;
 function serve(channel: string): void {
   const name = PAGE_PORT + crypto.getRandomValues(new Uint32Array(3)).join("-");
   let port: Runtime.Port | undefined;
+  let offered: Lane | undefined;
+  let lane: MessagePort | undefined;
 
   function deliver(detail: unknown): void {
     window.dispatchEvent(new CustomEvent(toPage(channel), { detail }));
   }
 
+  function receive(piece: unknown): void {
+    if (piece === LANE_SWITCH && offered) {
+      port?.postMessage(LANE_SWITCH);
+      offered.tidy();
+      lane = offered.port;
+      lane.onmessage = ({ data }): void => deliver(data);
+    } else if (typeof piece === "string" && piece.startsWith(LANE_OFFER)) {
+      offered = openLane(chrome.runtime.getURL(LANE_PAGE), piece.slice(LANE_OFFER.length));
+    } else deliver(piece);
+  }
+
+  function hangUp(): void {
+    if (lane) lane.onmessage = null;
+    offered?.port.close();
+    port = offered = lane = undefined;
+  }
+
   function lose(): void {
-    port = undefined;
+    hangUp();
     deliver(chrome.runtime?.id ? WORKER_LOST : EXTENSION_GONE);
   }
 
   function connect(): Runtime.Port {
     const opened = chrome.runtime.connect({ name });
-    opened.onMessage.addListener(deliver);
+    opened.onMessage.addListener(receive);
     opened.onDisconnect.addListener(() => {
       // Reading the error marks it as handled.
       void chrome.runtime?.lastError;
@@ -36,7 +66,7 @@ function serve(channel: string): void {
     const piece: unknown = (event as CustomEvent).detail;
     if (typeof piece !== "string" || piece === "") return;
     try {
-      (port ??= connect()).postMessage(piece);
+      (lane ?? (port ??= connect())).postMessage(piece);
     } catch {
       lose();
     }
@@ -48,7 +78,7 @@ function serve(channel: string): void {
     if (!event.isTrusted || !event.persisted) return;
     cached = true;
     port?.disconnect();
-    port = undefined;
+    hangUp();
   });
   window.addEventListener("pageshow", () => {
     if (cached) lose();

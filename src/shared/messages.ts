@@ -15,6 +15,12 @@ export const WORKER_LOST = "!lost";
 /** From the bridge: the extension was updated, disabled or removed. */
 export const EXTENSION_GONE = "!gone";
 
+/** From the worker, followed by a ticket: the bridge may open a lane (see `ports/line.ts`). */
+export const LANE_OFFER = "!lane ";
+/** From either end: its last message on the runtime port. */
+export const LANE_SWITCH = "!switch";
+export const LANE_PAGE = "src/aides/lane.html";
+
 /** A page's port is named by this prefix and an id that the bridge makes for each load. */
 export const PAGE_PORT = "page:";
 export const DASHBOARD_PORT = "dashboard";

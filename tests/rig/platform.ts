@@ -45,6 +45,7 @@ export function testPlatform(overrides: Partial<Platform> = {}): Platform {
   return {
     clock: manualClock(),
     alarms: { set() {}, clear() {}, on() {} },
+    checkers: () => undefined,
     openDatabase: (name, version, upgrade) => openDatabase(`${prefix} ${name}`, version, upgrade),
     setting: (key, initial) => createCell(settings, key, initial),
     session: (key, initial) => createCell(session, key, initial),

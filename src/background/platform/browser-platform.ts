@@ -1,11 +1,13 @@
 import type { Browser } from "webextension-polyfill";
+import { CHECKERS_PAGE } from "../../shared/checkers.ts";
 import type { Topic } from "../../shared/dashboard/table.ts";
 import { createCell, createSettings, type KeyValues } from "./cell.ts";
+import { createCheckers, type CheckersPage } from "./checkers.ts";
 import type { Alarms, Clock, Platform, Teardown } from "./contract.ts";
 import { openDatabase } from "./database.ts";
 
 /** Browsers stop a worker after 30 s without an event or an extension API call. */
-const HEARTBEAT_MS = 20_000;
+const HEARTBEAT_MS = 15_000;
 const NOTIFY_MS = 100;
 /** A longer delay overflows `setTimeout`, which then fires at once. */
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
@@ -20,20 +22,44 @@ export const systemClock: Clock = {
 
 function createWakeLock(browser: Browser): () => Teardown {
   let holders = 0;
-  let heartbeat: ReturnType<typeof setInterval> | undefined;
+  let lastBeat = Date.now();
   function beat(): void {
-    if (holders > 0) return void browser.runtime.getPlatformInfo();
-    clearInterval(heartbeat);
-    heartbeat = undefined;
+    if (holders === 0 || Math.abs(Date.now() - lastBeat) < HEARTBEAT_MS) return;
+    lastBeat = Date.now();
+    void browser.runtime.getPlatformInfo();
   }
+  setInterval(beat, HEARTBEAT_MS / 2);
   return () => {
     let held = true;
     holders++;
-    heartbeat ??= setInterval(beat, HEARTBEAT_MS);
+    // A message on a lane is no event to the browser, so a short hold must count too.
+    beat();
     return () => {
       if (held) holders--;
       held = false;
     };
+  };
+}
+
+interface Offscreen {
+  createDocument(options: { url: string; reasons: string[]; justification: string }): Promise<void>;
+  closeDocument(): Promise<void>;
+}
+
+/** An offscreen document in Chrome, and a frame of the background page in Firefox. */
+function checkersPage(browser: Browser): CheckersPage {
+  const { offscreen } = browser as Browser & { offscreen?: Offscreen };
+  if (offscreen) {
+    const justification = "Checks the signatures of many events on other cores.";
+    return {
+      open: () => offscreen.createDocument({ url: CHECKERS_PAGE, reasons: ["WORKERS"], justification }),
+      close: () => offscreen.closeDocument(),
+    };
+  }
+  return {
+    open: async () =>
+      document.body.append(Object.assign(document.createElement("iframe"), { src: `/${CHECKERS_PAGE}` })),
+    close: async () => document.querySelector("iframe")?.remove(),
   };
 }
 
@@ -69,6 +95,7 @@ export function createPlatform(browser: Browser, onChange: (topic: Topic) => voi
   return {
     clock: systemClock,
     alarms: createAlarms(browser, stayAwake),
+    checkers: createCheckers(checkersPage(browser), systemClock),
     openDatabase,
     setting: (key, initial) => createCell(settings, key, initial),
     session: (key, initial) => createCell(session, key, initial),

@@ -1,4 +1,5 @@
 import type { DBSchema, IDBPDatabase, OpenDBCallbacks } from "idb";
+import type { Signed } from "../../shared/checkers.ts";
 import type { Topic } from "../../shared/dashboard/table.ts";
 
 /** Undoes what the function that returned it set up. Safe to call twice. */
@@ -25,6 +26,9 @@ export interface Cell<T> {
   update(change: (value: T) => T): Promise<T>;
 }
 
+/** Has other threads check signatures. Undefined, at once or later, leaves that to the caller. */
+export type Checkers = (events: Signed[]) => Promise<boolean[] | undefined> | undefined;
+
 export type Socket = Pick<WebSocket, "send" | "close" | "onopen" | "onmessage" | "onclose" | "onerror">;
 
 export type OpenDatabase = <Schema extends DBSchema>(
@@ -37,6 +41,7 @@ export type OpenDatabase = <Schema extends DBSchema>(
 export interface Platform {
   clock: Clock;
   alarms: Alarms;
+  checkers: Checkers;
   /** Rejects with `NewerVersion`, touching nothing, when a later release wrote the database. */
   openDatabase: OpenDatabase;
   /** A value on disk, out of reach of content scripts. Make one cell a key. */

@@ -1,5 +1,4 @@
 /** Serves one page: reads its frames, and takes each call through its route and the access check. */
-import type { Runtime } from "webextension-polyfill";
 import type { Scope } from "../../shared/dashboard/sites.ts";
 import { LarderError, reportOf } from "../../shared/errors.ts";
 import { LIMITS } from "../../shared/limits.ts";
@@ -7,6 +6,7 @@ import { frameReader, type Method } from "../../shared/messages.ts";
 import type { Access } from "../access/access.ts";
 import type { Visitor } from "../access/site.ts";
 import type { Platform, Teardown } from "../platform/contract.ts";
+import type { Line } from "./line.ts";
 import { createReplies } from "./replies.ts";
 import { denied, type Plan, type Route } from "./route.ts";
 
@@ -27,6 +27,8 @@ const MOST_WAITING_CHARS = 4 * LIMITS.callChars;
 const CALL_CHARS = 512;
 /** A page that waits this long, as on a question to the user, is told that the worker is there. */
 const SIGN_OF_LIFE_MS = 250;
+/** A lane takes some work to open, which a page that makes a call or two would not win back. */
+const CALLS_BEFORE_LANE = 3;
 
 function parseFrame(frame: string): unknown[] {
   try {
@@ -37,15 +39,16 @@ function parseFrame(frame: string): unknown[] {
   }
 }
 
-export function servePage(port: Runtime.Port, visitor: Visitor, { routes, access, platform }: PageServices): void {
+export function servePage(line: Line, visitor: Visitor, { routes, access, platform }: PageServices): void {
   const read = frameReader(MOST_FRAME_CHARS);
   const streams = new Map<number, Stream>();
   let waitingChars = 0;
+  let allowedCalls = 0;
   let connected = true;
 
   function post(piece: string): boolean {
     try {
-      if (connected) port.postMessage(piece);
+      if (connected) line.post(piece);
     } catch {
       leave();
     }
@@ -80,6 +83,7 @@ export function servePage(port: Runtime.Port, visitor: Visitor, { routes, access
       streams.set(id, stream);
     }
     const allowed = !plan.scope || (await access.permit(visitor, plan.scope));
+    if (allowed && plan.scope?.type === "events" && connected && ++allowedCalls === CALLS_BEFORE_LANE) line.widen();
     if ("run" in plan) return allowed ? reply(id, "result", await plan.run()) : refuse(id, plan);
 
     const isOpen = (): boolean => streams.get(id) === stream;
@@ -143,11 +147,10 @@ export function servePage(port: Runtime.Port, visitor: Visitor, { routes, access
   }
 
   platform.clock.after(SIGN_OF_LIFE_MS, () => (waitingChars > 0 || streams.size > 0) && signOfLife());
-  port.onDisconnect.addListener(leave);
-  port.onMessage.addListener((piece: unknown) => {
-    const frame = typeof piece === "string" ? read(piece) : undefined;
+  line.listen((piece) => {
+    const frame = read(piece);
     if (frame === undefined) return;
     const messages = parseFrame(frame);
     for (const message of messages) void handle(message, CALL_CHARS + Math.ceil(frame.length / messages.length));
-  });
+  }, leave);
 }

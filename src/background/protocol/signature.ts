@@ -1,9 +1,10 @@
 import { hexToBytes } from "@noble/hashes/utils.js";
 import type { NostrEvent } from "../../shared/api.ts";
+import type { Signed } from "../../shared/checkers.ts";
 import { hasRightId } from "./event.ts";
 
 /** Whether `sig` signs `id` under `pubkey`. The event must have passed `parseEvent`. */
-export type SignatureCheck = (event: NostrEvent) => boolean;
+export type SignatureCheck = (event: Signed) => boolean;
 
 /** Gives the check, compiling it on first use. */
 export type Signatures = () => Promise<SignatureCheck>;

@@ -42,7 +42,7 @@ function seatOf(filter: Filter, listener: Listener): Seat {
 
 export function createAudience(): Audience {
   const seats = new Map<string | number, Set<Seat>>();
-  const passed = createRecent<string>(REMEMBERED);
+  const passed = createRecent<string, true>(REMEMBERED);
 
   function listenersOf(event: NostrEvent, known?: Map<string, number>): Set<Listener> {
     const found = new Set<Listener>();
@@ -88,8 +88,8 @@ export function createAudience(): Audience {
     passing(events, through) {
       const fresh: Checked[] = [];
       for (const checked of events) {
-        if (!passed.has(checked.event.id)) fresh.push(checked);
-        passed.add(checked.event.id);
+        if (!passed.get(checked.event.id)) fresh.push(checked);
+        passed.set(checked.event.id, true);
       }
       tell(fresh, [], through, false);
     },

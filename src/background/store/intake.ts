@@ -1,18 +1,9 @@
-/** Checks candidate events in slices of time, and hands the authentic ones to the writer in groups. */
+/** Takes candidate events through their checks in turns, and hands the authentic ones to the writer in groups. */
 import type { AddResult } from "../../shared/api.ts";
-import { LIMITS } from "../../shared/limits.ts";
 import type { Clock } from "../platform/contract.ts";
-import { hasRightId, parseEvent } from "../protocol/event.ts";
-import { wordsOf } from "../protocol/search.ts";
-import type { Signatures } from "../protocol/signature.ts";
 import type { Arrival } from "./admit.ts";
 import type { View } from "./catalog.ts";
-import type { Checked } from "./commit.ts";
-import { createRecent } from "./recent.ts";
-import { findNamed } from "./select.ts";
-
-/** Gives the authentic event, or the refusal. */
-export type Check = (candidate: unknown, view: View) => Promise<Arrival | AddResult>;
+import type { Check, Outcome } from "./checking.ts";
 
 /** A group is written when the checks run dry, or when it is this large or this old. */
 const GROUP_EVENTS = 1000;
@@ -20,37 +11,8 @@ const GROUP_CHARS = 4 * 1024 * 1024;
 const GROUP_MS = 400;
 /** Callers take turns of this many events, so that a flood from one does not hold up the others. */
 const TURN_EVENTS = 250;
-const REMEMBERED = 5000;
-
-const encoder = new TextEncoder();
-const invalid = (why: string): AddResult => ({ ok: false, reason: `invalid: ${why}` });
-const TOO_LARGE = invalid("the event is over 1 MiB");
-
-export function createCheck(signatures: Signatures): Check {
-  /** Id and signature of events that passed, which may not be stored yet, or ever. */
-  const verified = createRecent<string>(REMEMBERED);
-  return async (candidate, view) => {
-    // The provider sends this word in place of an event that is too long to be worth sending.
-    if (candidate === "too large") return TOO_LARGE;
-    const event = parseEvent(candidate);
-    if (typeof event === "string") return invalid(event);
-    const text = JSON.stringify(event);
-    if (text.length * 3 > LIMITS.eventBytes && encoder.encode(text).length > LIMITS.eventBytes) return TOO_LARGE;
-
-    let made: Checked | undefined;
-    const checked = (): Checked => (made ??= { event, text, bytes: encoder.encode(text), words: wordsOf(event) });
-    const copy = findNamed(view, event.id);
-    if (!copy || copy.segment.print[copy.row] !== view.hash(text)) {
-      if (!hasRightId(event)) return invalid("the id is not the hash of the event");
-      const signed = event.id + event.sig;
-      if (!verified.has(signed) && !(await signatures())(event)) return invalid("the signature is wrong");
-      verified.add(signed);
-      // Done here, where it is paced, and not in the writer.
-      checked();
-    }
-    return { event, chars: text.length, checked };
-  };
-}
+/** Turns whose signatures may be out with the checkers at once. */
+const TURNS_AHEAD = 4;
 
 interface Job {
   candidates: unknown[];
@@ -71,6 +33,7 @@ export interface IntakeParts {
 
 export function createIntake({ clock, check, view, store }: IntakeParts): (events: unknown[]) => Promise<AddResult[]> {
   const jobs: Job[] = [];
+  const turns: Promise<void>[] = [];
   let running = false;
   let group: { arrivals: Arrival[]; places: [Job, number][]; chars: number; since: number; written?: Promise<void> };
   const startGroup = (): typeof group => (group = { arrivals: [], places: [], chars: 0, since: 0 });
@@ -97,36 +60,49 @@ export function createIntake({ clock, check, view, store }: IntakeParts): (event
     ));
   }
 
-  async function takeTurn(job: Job): Promise<void> {
-    const current = await view();
-    for (const end = Math.min(job.checked + TURN_EVENTS, job.candidates.length); job.checked < end; job.checked++) {
-      const outcome = await check(job.candidates[job.checked], current);
-      if ("ok" in outcome) settle(job, job.checked, outcome);
-      else {
-        if (group.arrivals.push(outcome) === 1) group.since = clock.now();
-        group.places.push([job, job.checked]);
-        group.chars += outcome.chars;
-        const isFull = group.arrivals.length >= GROUP_EVENTS || group.chars >= GROUP_CHARS;
-        // A full group that the writer has not taken yet stops the checks, which bounds the memory.
-        if (isFull && group.written) await group.written;
-        else if (isFull || clock.now() - group.since >= GROUP_MS) void flush();
+  async function gather(job: Job, from: number, outcomes: Outcome[]): Promise<void> {
+    for (const [i, outcome] of outcomes.entries()) {
+      if ("ok" in outcome) {
+        settle(job, from + i, outcome);
+        continue;
       }
-      await current.pace();
+      if (group.arrivals.push(outcome) === 1) group.since = clock.now();
+      group.places.push([job, from + i]);
+      group.chars += outcome.chars;
     }
+    const isFull = group.arrivals.length >= GROUP_EVENTS || group.chars >= GROUP_CHARS;
+    // A full group that the writer has not taken yet stops the checks, which bounds the memory.
+    if (isFull && group.written) await group.written;
+    else if (isFull || (group.arrivals.length > 0 && clock.now() - group.since >= GROUP_MS)) void flush();
+  }
+
+  /** Starts a turn's checks. Its events join the group after those of the turns before it. */
+  async function takeTurn(job: Job): Promise<void> {
+    const from = job.checked;
+    job.checked += TURN_EVENTS;
+    const { outcomes } = await check(job.candidates.slice(from, job.checked), await view());
+    if (job.checked < job.candidates.length) jobs.push(job);
+    const turn = Promise.all([outcomes, turns.at(-1)])
+      .then(([checked]) => gather(job, from, checked), job.reject)
+      .finally(() => {
+        turns.splice(turns.indexOf(turn), 1);
+        flushIfDry();
+      });
+    turns.push(turn);
+  }
+
+  function flushIfDry(): void {
+    if (!running && turns.length === 0 && group.arrivals.length > 0) void flush();
   }
 
   async function run(): Promise<void> {
     running = true;
     for (let job = jobs.shift(); job; job = jobs.shift()) {
-      try {
-        await takeTurn(job);
-        if (job.checked < job.candidates.length) jobs.push(job);
-      } catch (error) {
-        job.reject(error);
-      }
+      await takeTurn(job).catch(job.reject);
+      while (turns.length >= TURNS_AHEAD) await turns[0];
     }
     running = false;
-    if (group.arrivals.length > 0) void flush();
+    flushIfDry();
   }
 
   return (candidates) =>

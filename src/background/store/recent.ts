@@ -1,15 +1,20 @@
-export interface Recent<T> {
-  has(item: T): boolean;
-  add(item: T): void;
+export interface Recent<Key, Value> {
+  get(key: Key): Value | undefined;
+  set(key: Key, value: Value): void;
+  clear(): void;
 }
 
-/** A set that holds at least the last `size` items, and at most twice as many. */
-export function createRecent<T>(size: number): Recent<T> {
-  let [older, newer] = [new Set<T>(), new Set<T>()];
+/** A map that holds at least the last `size` entries, and at most twice as many. */
+export function createRecent<Key, Value>(size: number): Recent<Key, Value> {
+  let [older, newer] = [new Map<Key, Value>(), new Map<Key, Value>()];
   return {
-    has: (item) => newer.has(item) || older.has(item),
-    add(item) {
-      if (newer.add(item).size >= size) [older, newer] = [newer, new Set()];
+    get: (key) => newer.get(key) ?? older.get(key),
+    set(key, value) {
+      if (newer.set(key, value).size >= size) [older, newer] = [newer, new Map()];
+    },
+    clear() {
+      older.clear();
+      newer.clear();
     },
   };
 }

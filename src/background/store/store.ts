@@ -8,7 +8,7 @@
  *   first, in typed columns, and four inverted indexes (postings.ts): authors, names (ids and addresses), tags, words.
  *   A start reads only a summary of each; the rest follows piece by piece as calls need it (catalog.ts).
  *
- * A write: intake.ts checks events and groups them, admit.ts applies the protocol's rules, and commit.ts writes packs,
+ * A write: checking.ts checks events, intake.ts groups them, admit.ts applies the protocol's rules, and commit.ts writes packs,
  * tombstones and one new segment in a single transaction. Only then do callers and streams (audience.ts) hear of it.
  * Afterwards upkeep.ts merges small segments, sweeps expired events and keeps the budget.
  *
@@ -23,14 +23,15 @@ import { address } from "../protocol/event.ts";
 import { parseFilter, parseFilters } from "../protocol/filter.ts";
 import { parseSearch } from "../protocol/search.ts";
 import type { Signatures } from "../protocol/signature.ts";
-import { admit, type Arrival } from "./admit.ts";
+import { admit } from "./admit.ts";
 import { createAudience } from "./audience.ts";
 import { textsOf, touch, viewOf, withNames, type Catalog } from "./catalog.ts";
+import { createCheck } from "./checking.ts";
 import { commit, type Change } from "./commit.ts";
 import type { EventStore, EventText, Protection } from "./contract.ts";
 import { createEngine } from "./engine.ts";
 import { bytesOf, shield } from "./eviction.ts";
-import { createCheck, createIntake } from "./intake.ts";
+import { createIntake } from "./intake.ts";
 import * as reading from "./reading.ts";
 import type { Hit } from "./segment.ts";
 import { prepare, selectHits } from "./select.ts";
@@ -62,7 +63,7 @@ export function createStore({ platform, signatures }: { platform: Platform; sign
   const banned = async (): Promise<Set<string>> => new Set((await settings.get()).bannedAuthors);
   const stored = createListeners();
   const audience = createAudience();
-  const check = createCheck(signatures);
+  const check = createCheck(signatures, platform.checkers);
   const engine = createEngine(platform, () => platform.clock.after(FIRST_UPKEEP_MS, () => void upkeep.run()));
   const budget = async (): Promise<number> => (await settings.get()).budgetBytes;
   const upkeep = createUpkeep({ platform, engine, budget, protections, discard });
@@ -116,13 +117,8 @@ export function createStore({ platform, signatures }: { platform: Platform; sign
 
   const vet = (candidates: unknown[]): Promise<NostrEvent[]> =>
     engine.read(async (catalog) => {
-      const view = await withNames(viewOf(catalog));
-      const arrivals: Arrival[] = [];
-      for (const candidate of candidates) {
-        const outcome = await check(candidate, view);
-        if ("event" in outcome) arrivals.push(outcome);
-        await view.pace();
-      }
+      const { outcomes } = await check(candidates, await withNames(viewOf(catalog)));
+      const arrivals = (await outcomes).filter((outcome) => "event" in outcome);
       const { added, repeated, removed, ephemeral } = await admit(catalog, arrivals, await banned());
       const gone = new Set(removed.map(({ text }) => text));
       const kept = (await textsOf(catalog, repeated)).filter((text) => !gone.has(text));

@@ -1,0 +1,17 @@
+/** One thread that checks signatures for the worker. */
+import { createSignatures } from "../background/protocol/signature.ts";
+import { fetchSecp256k1 } from "../background/protocol/signature-binary.ts";
+import { CHECKERS_CHANNEL, type CheckerMessage } from "../shared/checkers.ts";
+
+const check = await createSignatures(fetchSecp256k1)();
+const checker = crypto.randomUUID();
+const channel = new BroadcastChannel(CHECKERS_CHANNEL);
+const post = (message: CheckerMessage): void => channel.postMessage(message);
+
+channel.onmessage = ({ data }: MessageEvent<CheckerMessage>): void => {
+  if (data.type === "call") post({ type: "here", checker });
+  if (data.type === "check" && data.checker === checker) {
+    post({ type: "checked", task: data.task, valid: data.events.map(check) });
+  }
+};
+post({ type: "here", checker });
