@@ -8,7 +8,7 @@ export const median = (samples: number[]): number => percentile(samples, 0.5);
 
 export function figure(value: number | undefined): string {
   if (value === undefined || !Number.isFinite(value)) return "none";
-  return value >= 100 ? Math.round(value).toLocaleString("en") : value.toPrecision(value >= 10 ? 3 : 2);
+  return value >= 100 ? Math.round(value).toLocaleString("en") : value.toFixed(value >= 10 ? 1 : 2);
 }
 
 export function printTable(rows: string[][]): void {

@@ -52,3 +52,13 @@ export function watchMemory(device: Device): () => number {
     return peak;
   };
 }
+
+/** The megabytes of objects and buffers that Chromium's worker holds after a garbage collection. */
+export async function workerHeap({ browser }: Device): Promise<number> {
+  const root = await browser.target().createCDPSession();
+  const { targetInfos } = await root.send("Target.getTargets");
+  const session = await root.connection()!.createSession(targetInfos.find(({ type }) => type === "service_worker")!);
+  await session.send("HeapProfiler.collectGarbage");
+  const { usedSize, backingStorageSize, embedderHeapUsedSize } = await session.send("Runtime.getHeapUsage");
+  return (usedSize + backingStorageSize + embedderHeapUsedSize) / MB;
+}

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { startDevice } from "../tests/rig/device.ts";
 import type { BrowserName } from "../tests/rig/find-browser.ts";
 import { median } from "./figures.ts";
-import { diskOf, watchMemory } from "./footprint.ts";
+import { diskOf, watchMemory, workerHeap } from "./footprint.ts";
 import type { StoreName } from "./page/stores.ts";
 import type { Stage } from "./stage.ts";
 import { FIRST_FEED, SEARCH, type Question } from "./workloads.ts";
@@ -16,15 +16,21 @@ export interface Measurement {
   disk: number;
   ingestMemory?: number;
   queryMemory?: number;
+  heap?: number;
   /** Milliseconds by workload: the median, and the first call. */
   medians: Map<string, number>;
   firsts: Map<string, number>;
+  laterMedians: Map<string, number>;
   wrong: string[];
 }
 
 const DUPLICATE_CHUNKS = 10;
 /** Lets a browser that has just started finish its own work. */
 const CALM_MS = 3000;
+const PAUSE_MS = 5000;
+
+const mediansOf = (times: Map<string, number[]>): Map<string, number> =>
+  new Map([...times].map(([workload, samples]) => [workload, median(samples)]));
 
 export async function measure(
   browser: BrowserName,
@@ -46,9 +52,9 @@ export async function measure(
     tab = await stage.open(device, store);
     await sleep(CALM_MS);
     peak = watchMemory(device);
-    const times = new Map<string, number[]>();
+    const [times, laterTimes] = [new Map<string, number[]>(), new Map<string, number[]>()];
     const wrong: string[] = [];
-    for (const { workload, filter, counting, isRight } of questions) {
+    for (const { workload, filter, counting, later, isRight } of questions) {
       if (workload === SEARCH && store === "nostr-idb") continue;
       // Each first feed finds Larder's worker stopped, or a peer newly opened in a reloaded page.
       if (workload === FIRST_FEED) {
@@ -58,8 +64,10 @@ export async function measure(
         if (ours) await device.stopWorker();
         await sleep(500);
       }
+      if (later && laterTimes.size === 0) await sleep(PAUSE_MS);
       const { ms, result } = await tab.call("ask", filter, counting);
-      times.set(workload, [...(times.get(workload) ?? []), ms]);
+      const pass = later ? laterTimes : times;
+      pass.set(workload, [...(pass.get(workload) ?? []), ms]);
       if (!isRight(result)) wrong.push(workload);
     }
     const queryMemory = peak();
@@ -67,8 +75,9 @@ export async function measure(
       ingest,
       duplicates,
       disk: diskOf(device.profile),
-      ...(ours && { ingestMemory, queryMemory }),
-      medians: new Map([...times].map(([workload, samples]) => [workload, median(samples)])),
+      ...(ours && { ingestMemory, queryMemory, heap: browser === "chromium" ? await workerHeap(device) : undefined }),
+      medians: mediansOf(times),
+      laterMedians: mediansOf(laterTimes),
       firsts: new Map([...times].map(([workload, samples]) => [workload, samples[0]!])),
       wrong,
     };

@@ -16,8 +16,10 @@ export interface StoreOptions {
   large?: number;
 }
 
-const memoryOf = ({ ingestMemory = NaN, queryMemory = NaN }: Measurement): number =>
-  Math.max(ingestMemory, queryMemory);
+function judgeMemory({ heap, ingestMemory = NaN, queryMemory = NaN }: Measurement, most: number): void {
+  if (heap !== undefined) printTarget("Held by the worker, MB", heap, "at most", most);
+  printTarget("The whole extension process at its peak, MB", Math.max(ingestMemory, queryMemory), "at most", most);
+}
 
 async function measureAll(browser: BrowserName, size: number, names: StoreName[]): Promise<Measurement[]> {
   const questions = await questionsFor(size);
@@ -39,9 +41,11 @@ async function measureAll(browser: BrowserName, size: number, names: StoreName[]
     row("Ingest, events a second", (one) => one.ingest),
     row("Duplicates, events a second", (one) => one.duplicates),
     row("Disk, MB", (one) => one.disk),
-    row("Peak memory in ingest, MB", (one) => one.ingestMemory),
-    row("Peak memory in queries, MB", (one) => one.queryMemory),
+    row("Held by the worker at the end, MB", (one) => one.heap),
+    row("Extension process, peak in ingest, MB", (one) => one.ingestMemory),
+    row("Extension process, peak in queries, MB", (one) => one.queryMemory),
     ...[...ours.firsts].map(([name, first]) => row(`${name}, ms`, (one) => one.medians.get(name), figure(first))),
+    ...[...ours.laterMedians.keys()].map((name) => row(`Later: ${name}, ms`, (one) => one.laterMedians.get(name))),
     ["Wrong answers", ...all.map(({ wrong }) => String(wrong.length)), ""],
   ]);
   all.forEach(
@@ -52,18 +56,29 @@ async function measureAll(browser: BrowserName, size: number, names: StoreName[]
 }
 
 function compareWithPeers(ours: Measurement, peers: Measurement[]): void {
-  const best = (workload: string): number => Math.min(...peers.map(({ medians }) => medians.get(workload) ?? Infinity));
-  const speedups = [...ours.medians].filter(([name]) => name !== FIRST_FEED).map(([name, ms]) => best(name) / ms);
-  const mean = Math.exp(speedups.reduce((sum, ratio) => sum + Math.log(ratio), 0) / speedups.length);
-  printTarget("Queries, times as fast as each row's best peer, geometric mean", mean, "at least", 1.5);
-  printTarget("The worst row, times as slow as its best peer", 1 / Math.min(...speedups), "at most", 1.3);
+  const best = (pass: "medians" | "laterMedians", workload: string): number =>
+    Math.min(...peers.map((peer) => peer[pass].get(workload) ?? Infinity));
+  for (const [pass, when] of [
+    ["medians", "At once"],
+    ["laterMedians", "Later"],
+  ] as const) {
+    const speedups = [...ours[pass]].filter(([name]) => name !== FIRST_FEED).map(([name, ms]) => best(pass, name) / ms);
+    const mean = Math.exp(speedups.reduce((sum, ratio) => sum + Math.log(ratio), 0) / speedups.length);
+    printTarget(`${when}: times as fast as each row's best peer, geometric mean`, mean, "at least", 1.5);
+    printTarget(`${when}: the worst row, times as slow as its best peer`, 1 / Math.min(...speedups), "at most", 1.3);
+  }
   printTarget(
     "Ingest, times the best peer's rate",
     ours.ingest / Math.max(...peers.map((peer) => peer.ingest)),
     "at least",
     1,
   );
-  printTarget("First feed, times the best peer's", ours.medians.get(FIRST_FEED)! / best(FIRST_FEED), "at most", 1);
+  printTarget(
+    "First feed, times the best peer's",
+    ours.medians.get(FIRST_FEED)! / best("medians", FIRST_FEED),
+    "at most",
+    1,
+  );
   printTarget(
     "Disk, times the smallest peer's",
     ours.disk / Math.min(...peers.map((peer) => peer.disk)),
@@ -76,7 +91,7 @@ export async function run({ browser, size, peers, large }: StoreOptions): Promis
   const [ours, ...others] = (await measureAll(browser, size, ["larder", ...peers])) as [Measurement, ...Measurement[]];
   if (others.length > 0) compareWithPeers(ours, others);
   printTarget("A duplicate, times as cheap as a new event", ours.duplicates! / ours.ingest, "at least", 5);
-  printTarget("Memory, MB", memoryOf(ours), "at most", 150);
+  judgeMemory(ours, 150);
   if (!large) return;
 
   console.log();
@@ -86,5 +101,5 @@ export async function run({ browser, size, peers, large }: StoreOptions): Promis
     else printTarget(`${name}, times as slow as at the first size`, ms / ours.medians.get(name)!, "at most", 2);
   }
   printTarget("Ingest, times as slow as at the first size", ours.ingest / grown.ingest, "at most", 1.5);
-  printTarget("Memory, MB", memoryOf(grown), "at most", 400);
+  judgeMemory(grown, 400);
 }

@@ -8,6 +8,8 @@ export interface Question {
   workload: string;
   filter: Filter;
   counting: boolean;
+  /** Asked in the second pass, after the app has been open and quiet for a moment. */
+  later: boolean;
   isRight(result: Answer["result"]): boolean;
 }
 
@@ -58,13 +60,21 @@ async function filtersFor(size: number): Promise<Omit<Question, "isRight">[]> {
     [SEARCH]: () => ({ kinds: [1], search: wordOf(625 + int(1000)), limit: 50 }),
   };
   return [
-    ...Array.from({ length: FIRST_FEEDS }, () => ({ workload: FIRST_FEED, filter: feed(), counting: false })),
-    ...Object.entries(makers).flatMap(([workload, make]) =>
-      Array.from({ length: ROUNDS }, (_, round) => ({
-        workload,
-        filter: make(round),
-        counting: workload.startsWith("Count"),
-      })),
+    ...Array.from({ length: FIRST_FEEDS }, () => ({
+      workload: FIRST_FEED,
+      filter: feed(),
+      counting: false,
+      later: false,
+    })),
+    ...[false, true].flatMap((later) =>
+      Object.entries(makers).flatMap(([workload, make]) =>
+        Array.from({ length: ROUNDS }, (_, round) => ({
+          workload,
+          filter: make(later ? ROUNDS + round : round),
+          counting: workload.startsWith("Count"),
+          later,
+        })),
+      ),
     ),
   ];
 }
@@ -96,7 +106,7 @@ export async function questionsFor(size: number): Promise<Question[]> {
         question.found.sort((a, b) => b.time - a.time).length = limit;
     }
   }
-  return asked.map(({ workload, filter, counting, found }) => {
+  return asked.map(({ workload, filter, counting, later, found }) => {
     const ids = found.sort((a, b) => b.time - a.time).map(({ id }) => id);
     function isRight(result: Answer["result"]): boolean {
       if (typeof result === "number") return result === ids.length;
@@ -109,6 +119,6 @@ export async function questionsFor(size: number): Promise<Question[]> {
       }
       return result.join() === ids.slice(0, filter.limit).join();
     }
-    return { workload, filter, counting, isRight };
+    return { workload, filter, counting, later, isRight };
   });
 }

@@ -60,6 +60,8 @@ test("a page that returns from the back/forward cache gets what it missed, remov
   await follow(page, filter);
   await expect.poll(() => page.evaluate("held.size")).toBe(2);
   await page.evaluate(`addEventListener("pageshow", (e) => (window.restored = e.persisted))`);
+  // Chrome caches no page while the lane's frame is in it.
+  await expect.poll(() => page.evaluate("document.documentElement.children.length")).toBe(2);
   await page.goto(`${site.origin}/elsewhere`);
   await inPage(writer, "await db.add(events[2]); await db.remove({ ids: [events[0].id] })", { events });
   await page.evaluate("history.back()");

@@ -37,8 +37,13 @@ export function parseEvent(candidate: unknown): NostrEvent | string {
   return { id, pubkey, created_at, kind, tags: tags as string[][], content, sig };
 }
 
+/** Most events fit, which spares an allocation for each. */
+const scratch = new Uint8Array(64 * 1024);
+
 export function hasRightId({ id, pubkey, created_at, kind, tags, content }: NostrEvent): boolean {
-  return bytesToHex(sha256(encoder.encode(JSON.stringify([0, pubkey, created_at, kind, tags, content])))) === id;
+  const text = JSON.stringify([0, pubkey, created_at, kind, tags, content]);
+  const { read, written } = encoder.encodeInto(text, scratch);
+  return bytesToHex(sha256(read === text.length ? scratch.subarray(0, written) : encoder.encode(text))) === id;
 }
 
 /** The order of results, which also ranks versions: newest first, then lowest id. */

@@ -2,7 +2,7 @@
 import type { NostrEvent } from "../../shared/api.ts";
 import type { Tombstone } from "../protocol/deletion.ts";
 import { install, type Catalog } from "./catalog.ts";
-import { makePack, PACK_BYTES, shelfOf, unpack, type PackedEvent } from "./pack.ts";
+import { makePack, shelfOf, SHELVES, unpack, type PackedEvent } from "./pack.ts";
 import { segmentWrites, write, type Head, type Write } from "./schema.ts";
 import { buildSegment, kill, seqOf, toRecord, type Hit, type Indexed, type Segment } from "./segment.ts";
 
@@ -48,7 +48,7 @@ async function repack(
   const filled = head.openPacks.map((id) => contents.get(id)?.reduce((sum, { bytes }) => sum + bytes.length, 0) ?? 0);
   const indexed = added.map(({ event, text, bytes, words }): Indexed => {
     const shelf = shelfOf(event.kind);
-    if (filled[shelf]! > 0 && filled[shelf]! + bytes.length > PACK_BYTES) {
+    if (filled[shelf]! > 0 && filled[shelf]! + bytes.length > SHELVES[shelf]!.packBytes) {
       contents.set(++head.openPacks[shelf]!, []);
       filled[shelf] = 0;
     }

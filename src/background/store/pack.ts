@@ -13,12 +13,14 @@ export interface PackedEvent {
   bytes: Uint8Array;
 }
 
-/** Larger packs write faster and smaller ones are read faster when scattered. A larger event gets a pack to itself. */
-export const PACK_BYTES = 8 * 1024;
-
-/** Kinds that are read together share a shelf: a run of pack ids. The numbers are the first id of each. */
-const SHELF_IDS = 2 ** 29;
-export const SHELVES = [0, 1, 2, 3].map((shelf) => shelf * SHELF_IDS);
+/**
+ * Kinds that are read together share a shelf: a run of pack ids. Small packs suit scattered reads; profiles are asked
+ * for by the hundred, so theirs are larger. An event over the size gets a pack to itself.
+ */
+export const SHELVES = [32, 8, 8, 8].map((kibibytes, shelf) => ({
+  first: shelf * 2 ** 29,
+  packBytes: kibibytes * 1024,
+}));
 
 /** Profiles; notes; lists, articles and whatever else has versions; reactions and the rest. */
 export function shelfOf(kind: number): number {

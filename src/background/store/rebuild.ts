@@ -25,7 +25,7 @@ export async function rebuildIndex(db: EventsDatabase, pace: Pace): Promise<void
     seed: [...crypto.getRandomValues(new Int32Array(2))] as Seed,
     lastSeq: old?.lastSeq ?? 0,
     lastSegment: old?.lastSegment ?? 0,
-    openPacks: [...SHELVES],
+    openPacks: SHELVES.map(({ first }) => first),
     tick: 0,
   };
   await write(db, [["head", "head", head], ...INDEX_STORES.map((name): Write => [name])]);
@@ -36,7 +36,7 @@ export async function rebuildIndex(db: EventsDatabase, pace: Pace): Promise<void
     if (packs.length === 0) break;
     const events: Indexed[] = [];
     for (const pack of packs) {
-      after = head.openPacks[SHELVES.findLastIndex((first) => first <= pack.id)] = pack.id;
+      after = head.openPacks[SHELVES.findLastIndex(({ first }) => first <= pack.id)] = pack.id;
       for (const { seq, bytes } of unpack(pack)) {
         const text = textIn(pack, seq)!;
         const event = JSON.parse(text) as NostrEvent;

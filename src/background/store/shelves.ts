@@ -1,26 +1,28 @@
-/** Reads packs, in as few requests as it can, and keeps the most recently used in memory. */
+/** Reads packs, and keeps the most recently used in memory. */
+import { unwrap } from "idb";
 import type { Pack } from "./pack.ts";
 import type { EventsDatabase } from "./schema.ts";
 
 export interface Shelves {
   /** The packs that exist among `ids`. A scan passes `keep: false`, so that it does not flush the cache. */
   read(ids: Iterable<number>, keep: boolean): Promise<Map<number, Pack>>;
+  /** Whether more packs fit without pushing any out. */
+  hasRoom(): boolean;
   /** Takes note of a commit. An empty pack has been deleted. Only those still being filled are kept. */
   wrote(packs: Pack[], open: number[]): void;
 }
 
-const CACHE_BYTES = 48 * 1024 * 1024;
-/** A request costs about as much as this many unwanted packs inside a range. */
-const WORTH_SKIPPING = 1;
+export const CACHE_BYTES = 48 * 1024 * 1024;
 
-function runsOf(ids: number[]): [first: number, last: number][] {
-  const runs: [number, number][] = [];
-  for (const id of ids.sort((a, b) => a - b)) {
-    const run = runs.at(-1);
-    if (run && id - run[1] - 1 <= WORTH_SKIPPING) run[1] = id;
-    else runs.push([id, id]);
-  }
-  return runs;
+/** One request a pack: a range is no cheaper in Chromium. They are answered in order, so only the last is awaited. */
+function getMany(db: EventsDatabase, ids: number[]): Promise<Pack[]> {
+  const transaction = unwrap(db).transaction("packs");
+  const store = transaction.objectStore("packs");
+  const requests = ids.map((id) => store.get(id) as IDBRequest<Pack | undefined>);
+  return new Promise((resolve, reject) => {
+    requests.at(-1)!.onsuccess = (): void => resolve(requests.flatMap(({ result }) => result ?? []));
+    transaction.onabort = (): void => reject(transaction.error ?? new DOMException("Aborted", "AbortError"));
+  });
 }
 
 export function createShelves(db: EventsDatabase): Shelves {
@@ -46,12 +48,7 @@ export function createShelves(db: EventsDatabase): Shelves {
     const outdated = new Set<number>();
     reads.add(outdated);
     try {
-      const { store, done } = db.transaction("packs");
-      // Each request reports the failure as well.
-      done.catch(() => {});
-      const read = async ([first, last]: [number, number]): Promise<Pack[] | Pack> =>
-        first === last ? ((await store.get(first)) ?? []) : store.getAll(IDBKeyRange.bound(first, last));
-      const packs = (await Promise.all(runsOf(ids).map(read))).flat();
+      const packs = await getMany(db, ids);
       if (keep) for (const pack of packs) if (!outdated.has(pack.id)) remember(pack);
       return packs;
     } finally {
@@ -72,6 +69,7 @@ export function createShelves(db: EventsDatabase): Shelves {
       if (missing.length > 0) for (const pack of await fetch(missing, keep)) found.set(pack.id, pack);
       return found;
     },
+    hasRoom: () => cachedBytes < CACHE_BYTES * 0.98,
     wrote(packs, open) {
       for (const pack of packs) {
         for (const outdated of reads) outdated.add(pack.id);

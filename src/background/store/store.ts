@@ -14,7 +14,7 @@
  *
  * A read: plan.ts turns a filter into index terms and sieves one segment's rows by each condition in turn. select.ts
  * goes through the segments from the newest, and once `limit` is met looks only at newer rows. Counts end there; a
- * query then cuts its events out of their packs (shelves.ts caches them) and passes the text on unparsed.
+ * query then cuts its events out of their packs (shelves.ts caches them, and warming.ts reads ahead) and passes the text on unparsed.
  */
 import type { AddResult, Filter, NostrEvent } from "../../shared/api.ts";
 import type { Platform } from "../platform/contract.ts";
@@ -38,6 +38,7 @@ import { prepare, selectHits } from "./select.ts";
 import { changeSettings, DEFAULT_SETTINGS } from "./store-settings.ts";
 import { openStream } from "./stream.ts";
 import { createUpkeep } from "./upkeep.ts";
+import { createWarming } from "./warming.ts";
 
 /** Upkeep after a start waits, so that it is not in the way of the first answers. */
 const FIRST_UPKEEP_MS = 1000;
@@ -63,6 +64,7 @@ export function createStore({ platform, signatures }: { platform: Platform; sign
   const banned = async (): Promise<Set<string>> => new Set((await settings.get()).bannedAuthors);
   const stored = createListeners();
   const audience = createAudience();
+  const warming = createWarming(platform);
   const check = createCheck(signatures, platform.checkers);
   const engine = createEngine(platform, () => platform.clock.after(FIRST_UPKEEP_MS, () => void upkeep.run()));
   const budget = async (): Promise<number> => (await settings.get()).budgetBytes;
@@ -70,6 +72,7 @@ export function createStore({ platform, signatures }: { platform: Platform; sign
 
   async function apply(catalog: Catalog, change: Change): Promise<void> {
     if (change.added.length + change.removed.length + change.tombstones.length === 0) return;
+    warming.wrote();
     await commit(catalog, change);
     audience.committed(change.added, change.removed, catalog.head.lastSeq);
     if (change.added.length > 0) stored.emit();
@@ -128,7 +131,10 @@ export function createStore({ platform, signatures }: { platform: Platform; sign
   /** For reads that count as a use of their events. */
   function use<T>(task: (catalog: Catalog) => Promise<T>): Promise<T> {
     upkeep.used();
-    return engine.read(task);
+    return engine.read((catalog) => {
+      warming.read(catalog);
+      return task(catalog);
+    });
   }
 
   const query = (filters: Filter[]): Promise<EventText[]> => use((catalog) => reading.query(catalog, filters));
@@ -154,8 +160,7 @@ export function createStore({ platform, signatures }: { platform: Platform; sign
     remove: async (filters) => remove(filters, await protections()),
     positions: (filter) => engine.read((catalog) => reading.positions(catalog, filter)),
     stream(filters, resume, send) {
-      upkeep.used();
-      return openStream(engine, audience, filters, resume, send);
+      return openStream(audience, filters, () => use((catalog) => reading.opening(catalog, filters, resume)), send);
     },
     onStored: stored.add,
     protect: (source) => void sources.push(source),
