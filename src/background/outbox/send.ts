@@ -16,6 +16,10 @@ export interface Attempt {
 const AT_ONCE = 4;
 const ACCEPTED: PublishResult = { outcome: "accepted", reason: "" };
 
+/** An expiry marker can lose its address to that of another version, even of a worse one in the same second. */
+const isOutranked = ({ outcome, reason }: PublishResult): boolean =>
+  outcome !== "failed" && /^(?:replaced|duplicate):/.test(reason);
+
 export async function send(
   pool: Pool,
   { url, identity, now, first, wanted, ...rest }: Attempt,
@@ -38,12 +42,14 @@ export async function send(
   const leading = first || events.length === 0 ? events : ((await lacking(events)) ?? events);
   for (let i = 0; i < leading.length && wanted(); i += AT_ONCE) {
     const sent = leading.slice(i, i + AT_ONCE).map((event) => pool.publish(url, event, { identity }));
-    const failure = (await Promise.all(sent)).find(({ outcome }) => outcome !== "accepted");
+    const failure = (await Promise.all(sent)).find((result) => result.outcome !== "accepted" && !isOutranked(result));
     if (failure) return failure;
   }
   if (!wanted()) return { outcome: "refused", reason: "withdrawn" };
 
   const result = await pool.publish(url, last, { identity });
+  // The version has expired, and only its marker was left to send.
+  if (last !== rest.events.at(-1) && isOutranked(result)) return ACCEPTED;
   if (!identity || result.outcome !== "accepted" || !result.reason.startsWith("duplicate:")) return result;
   // Relays say the same of an event that they have, and of one that lost to a newer version.
   const missing = await lacking([last]);

@@ -251,3 +251,16 @@ test("a write that the disk refuses is an error, and is never sent", async () =>
   await time.pass(60_000);
   expect([await a.value("x"), (await a.status()).pending]).toEqual([1, 0]);
 });
+
+test("a relay that keeps another version's expiry marker still gets the value", async () => {
+  const { device, relay, seconds, time } = await createWorld();
+  const a = await device();
+  relay.faults.refuse = ({ tags }) => (tags[0][1].includes("/expiry/") ? "replaced: have newer event" : undefined);
+  expect(await a.publish("x", 1, seconds() + 600)).toMatchObject({ status: "synced" });
+  a.setOnline(false);
+  await a.publish("x", 2, seconds() + 10);
+  await time.pass(20_000);
+  a.setOnline(true);
+  await time.pass(60_000);
+  expect(await a.status()).toMatchObject({ pending: 0, problems: [] });
+});

@@ -102,9 +102,11 @@ export async function simulate(seed: number, random: Random): Promise<Tally> {
     let backup = new Map<string, string>();
     let watched = new Map<string, unknown>();
     let restart: object | undefined;
+    let workers = 0;
 
     function crash(how: Stop) {
       tally.crashes++;
+      workers++;
       node.stop(how);
       if (how !== "worker") {
         open.clear();
@@ -127,10 +129,14 @@ export async function simulate(seed: number, random: Random): Promise<Tally> {
     function call<T>(run: (sync: SyncService, caller: Caller) => Promise<T>): Promise<T> {
       const caller = { namespace: "app", page, call: ++calls };
       return new Promise((resolve, reject) => {
-        const send = () =>
-          void run(node.worker().sync, caller)
-            .finally(() => open.delete(send))
-            .then(resolve, reject);
+        function send() {
+          const sentTo = workers;
+          // A stopped worker's promises can still settle here, though no page would hear of it.
+          const settle = (end: (outcome: any) => void) => (outcome: unknown) => {
+            if (sentTo === workers && open.delete(send)) end(outcome);
+          };
+          run(node.worker().sync, caller).then(settle(resolve), settle(reject));
+        }
         open.add(send);
         if (!restart) send();
       });
