@@ -1,6 +1,6 @@
 import type { Page } from "puppeteer-core";
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { startDevice, type Device } from "../rig/device.ts";
+import { browserName, startDevice, type Device } from "../rig/device.ts";
 import { author } from "../rig/events.ts";
 import { failureOf, inPage } from "../rig/page.ts";
 import { serveSite, type TestSite } from "../rig/site.ts";
@@ -9,7 +9,13 @@ let device: Device;
 let site: TestSite;
 
 beforeAll(async () => {
-  [device, site] = await Promise.all([startDevice(), serveSite()]);
+  [device, site] = await Promise.all([
+    startDevice(),
+    serveSite({
+      "/isolated": { body: "<body>", headers: { "cross-origin-embedder-policy": "require-corp" } },
+      "/strict": { body: "<body>", headers: { "content-security-policy": "default-src 'none'" } },
+    }),
+  ]);
 });
 afterAll(() => Promise.all([device.close(), site.close()]));
 
@@ -133,3 +139,25 @@ test("after an update, open streams and new calls reject with Disconnected, and 
   await page.reload();
   expect(await inPage(page, "return db.query(filter)", { filter })).toEqual(events);
 });
+
+test.skipIf(browserName !== "chromium").each(["/", "/isolated", "/strict"])(
+  "a busy page at %s moves to a lane, which leaves nothing in the page and carries its calls",
+  async (path) => {
+    const page = await device.openAllowed(site.origin + path);
+    const control = await device.openExtension("extension/icons/32.png");
+    // Every listener of the extension hears the runtime port, and none hears a lane.
+    await control.evaluate(
+      `window.heard = []; chrome.runtime.onConnect.addListener((port) => port.onMessage.addListener((m) => heard.push(m)))`,
+    );
+    await inPage(page, "for (let i = 0; i < 3; i++) await db.count({})");
+    await expect.poll(() => control.evaluate("heard.at(-1)")).toBe("!switch");
+    expect(
+      await inPage(
+        page,
+        "return [await db.count({ ids: [] }), document.documentElement.children.length, frames.length]",
+      ),
+    ).toEqual([0, 2, 0]);
+    expect(await control.evaluate("heard.at(-1)")).toBe("!switch");
+    await Promise.all([page.close(), control.close()]);
+  },
+);

@@ -51,9 +51,9 @@ export type Piece = Part | "columns";
 
 /** A segment this small is soon merged, so all its parts stay in memory. */
 const SMALL_ROWS = 2000;
-/** More packs than this in one result make it a scan, which reads this many at a time. */
+/** More packs than this in one result make it a scan, which reads few at a time: other reads queue behind them. */
 const SCAN_PACKS = 1024;
-const SCAN_STEP_PACKS = 64;
+const SCAN_STEP_PACKS = 12;
 
 async function readIndex(db: EventsDatabase): Promise<Pick<Catalog, "head" | "segments"> | undefined> {
   const transaction = db.transaction(["head", "segments", "columns"]);

@@ -7,6 +7,8 @@ import type { Check, Outcome } from "./checking.ts";
 
 /** A group is written when the checks run dry, or when it is this large or this old. */
 const GROUP_EVENTS = 1000;
+/** Reads wait for a write that is under way, so beside readers the groups are smaller. */
+const SHARED_GROUP_EVENTS = 200;
 const GROUP_CHARS = 4 * 1024 * 1024;
 const GROUP_MS = 400;
 /** Callers take turns of this many events, so that a flood from one does not hold up the others. */
@@ -26,12 +28,19 @@ interface Job {
 export interface IntakeParts {
   clock: Clock;
   check: Check;
+  hasReaders(): boolean;
   view(): Promise<View>;
   /** Runs `take` when the writer is free, stores what it gives, and resolves to the results. */
   store(take: () => Arrival[]): Promise<AddResult[]>;
 }
 
-export function createIntake({ clock, check, view, store }: IntakeParts): (events: unknown[]) => Promise<AddResult[]> {
+export function createIntake({
+  clock,
+  check,
+  hasReaders,
+  view,
+  store,
+}: IntakeParts): (events: unknown[]) => Promise<AddResult[]> {
   const jobs: Job[] = [];
   const turns: Promise<void>[] = [];
   let running = false;
@@ -70,7 +79,8 @@ export function createIntake({ clock, check, view, store }: IntakeParts): (event
       group.places.push([job, from + i]);
       group.chars += outcome.chars;
     }
-    const isFull = group.arrivals.length >= GROUP_EVENTS || group.chars >= GROUP_CHARS;
+    const isFull =
+      group.arrivals.length >= (hasReaders() ? SHARED_GROUP_EVENTS : GROUP_EVENTS) || group.chars >= GROUP_CHARS;
     // A full group that the writer has not taken yet stops the checks, which bounds the memory.
     if (isFull && group.written) await group.written;
     else if (isFull || (group.arrivals.length > 0 && clock.now() - group.since >= GROUP_MS)) void flush();

@@ -107,6 +107,7 @@ export function createStore({ platform, signatures }: { platform: Platform; sign
   const add = createIntake({
     clock: platform.clock,
     check,
+    hasReaders: warming.hasReaders,
     view: () => engine.read((catalog) => withNames(viewOf(catalog))),
     store: (take) =>
       engine.write(async (catalog): Promise<AddResult[]> => {

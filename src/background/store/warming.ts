@@ -11,11 +11,14 @@ import { CACHE_BYTES } from "./shelves.ts";
 export interface Warming {
   read(catalog: Catalog): void;
   wrote(): void;
+  /** Whether something was read in the last moment. */
+  hasReaders(): boolean;
 }
 
 /** A page that asks less than this is not worth the work. */
 const READS_BEFORE = 5;
 const PAUSE_MS = 100;
+const READERS_MS = 1000;
 const WARM_ROWS = 150_000;
 const STEP_PACKS = 16;
 /** The worker is kept this long after the last read, so that the work is not lost at every idle stop. */
@@ -66,6 +69,7 @@ export function createWarming({ clock, stayAwake }: Platform): Warming {
   }
 
   return {
+    hasReaders: () => clock.now() - lastRead < READERS_MS,
     wrote: () => void (lastBusy = clock.now()),
     read(catalog) {
       lastRead = lastBusy = clock.now();
