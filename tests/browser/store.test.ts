@@ -206,7 +206,10 @@ test("a stream with over 10,000 unread events ends with LimitExceeded, after tho
 
 test("a result over 128 MiB is refused, and one over a port message's 64 MiB arrives whole", async () => {
   const content = "-".repeat(1e6);
-  const heads = Array.from({ length: 135 }, (_, created_at) => ({ ...a.sign({ created_at, content }), content: "" }));
+  const heads = Array.from({ length: 135 }, (_, created_at) => ({
+    ...a.sign({ kind: 7, created_at, content }),
+    content: "",
+  }));
   await inPage(page, `await db.addMany(heads.map((head) => ({ ...head, content: "-".repeat(1e6) })))`, { heads });
   expect(await failureOf(page, "db.query({})")).toBe("LimitExceeded");
   expect(

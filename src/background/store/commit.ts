@@ -79,8 +79,8 @@ function markWrites(removed: Removal[]): Write[] {
   });
 }
 
-/** The caller holds the writer's lock. If this rejects, nothing has changed. */
-export async function commit(catalog: Catalog, change: Change): Promise<void> {
+/** The caller holds the writer's lock. If this rejects, nothing has changed. `willBeRead` keeps the packs in memory. */
+export async function commit(catalog: Catalog, change: Change, willBeRead: boolean): Promise<void> {
   const { added, removed, tombstones } = change;
   const head = { ...catalog.head, openPacks: [...catalog.head.openPacks], tick: ++catalog.head.tick };
   const { contents, indexed } = await repack(catalog, head, change);
@@ -102,7 +102,7 @@ export async function commit(catalog: Catalog, change: Change): Promise<void> {
   ]);
 
   catalog.head = { ...head, tick: catalog.head.tick };
-  catalog.shelves.wrote(packs, head.openPacks);
+  catalog.shelves.wrote(packs, (id) => willBeRead || head.openPacks.includes(id));
   burial?.apply();
   if (removed.length > 0) catalog.removals++;
   for (const { hit, erase } of removed) {

@@ -8,8 +8,8 @@ export interface Shelves {
   read(ids: Iterable<number>, keep: boolean): Promise<Map<number, Pack>>;
   /** Whether more packs fit without pushing any out. */
   hasRoom(): boolean;
-  /** Takes note of a commit. An empty pack has been deleted. Only those still being filled are kept. */
-  wrote(packs: Pack[], open: number[]): void;
+  /** Takes note of a commit. An empty pack has been deleted. */
+  wrote(packs: Pack[], keep: (id: number) => boolean): void;
 }
 
 export const CACHE_BYTES = 48 * 1024 * 1024;
@@ -70,10 +70,10 @@ export function createShelves(db: EventsDatabase): Shelves {
       return found;
     },
     hasRoom: () => cachedBytes < CACHE_BYTES * 0.98,
-    wrote(packs, open) {
+    wrote(packs, keep) {
       for (const pack of packs) {
         for (const outdated of reads) outdated.add(pack.id);
-        if (pack.seqs.length > 0 && open.includes(pack.id)) remember(pack);
+        if (pack.seqs.length > 0 && keep(pack.id)) remember(pack);
         else forget(pack.id);
       }
     },

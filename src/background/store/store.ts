@@ -73,7 +73,7 @@ export function createStore({ platform, signatures }: { platform: Platform; sign
   async function apply(catalog: Catalog, change: Change): Promise<void> {
     if (change.added.length + change.removed.length + change.tombstones.length === 0) return;
     warming.wrote();
-    await commit(catalog, change);
+    await commit(catalog, change, warming.hasReaders());
     audience.committed(change.added, change.removed, catalog.head.lastSeq);
     if (change.added.length > 0) stored.emit();
     platform.notify("events");
