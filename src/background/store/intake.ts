@@ -95,7 +95,7 @@ export function createIntake({
     const turn = Promise.all([outcomes, turns.at(-1)])
       .then(([checked]) => gather(job, from, checked), job.reject)
       .finally(() => {
-        turns.splice(turns.indexOf(turn), 1);
+        void turns.splice(turns.indexOf(turn), 1);
         flushIfDry();
       });
     turns.push(turn);
