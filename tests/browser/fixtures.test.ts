@@ -1,0 +1,101 @@
+/** What each release stored must open whole in this one. */
+import { readdirSync, readFileSync } from "node:fs";
+import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { restoreBackup } from "../../extension/backup/vault.ts";
+import { startDevice, type Device } from "../rig/device.ts";
+import {
+  APP_DATA,
+  DELETED,
+  EVENTS,
+  NAMESPACE,
+  OTHER,
+  PASSPHRASE,
+  READ_APP_DATA,
+  RELAY,
+  SITE,
+  USER,
+} from "../rig/fixture-contents.ts";
+import { failureOf, inPage } from "../rig/page.ts";
+import { dumpProfile, restoreProfile, type DatabaseDump } from "../rig/profile-dump.ts";
+import { startRealRelay, type RealRelay } from "../rig/real-relay.ts";
+import { serveSite, type TestSite } from "../rig/site.ts";
+
+let device: Device;
+let site: TestSite;
+const relays: RealRelay[] = [];
+
+beforeAll(async () => {
+  [device, site] = await Promise.all([startDevice(), serveSite()]);
+});
+afterAll(() => Promise.all([device.close(), site.close(), ...relays.map((relay) => relay.close())]));
+
+async function emptyRelay() {
+  relays.push(await startRealRelay());
+  return relays.at(-1)!;
+}
+
+describe.each(readdirSync("tests/fixtures"))("written by %s", (version) => {
+  const read = (name: string) => readFileSync(`tests/fixtures/${version}/${name}`);
+  const profile = ({ url }: RealRelay): DatabaseDump[] =>
+    JSON.parse(read("profile.json").toString().replaceAll(RELAY, url).replaceAll(SITE, site.origin));
+
+  test("a profile opens with its events, deletions, grants, settings, key, app data and unsent write", async () => {
+    const relay = await emptyRelay();
+    await restoreProfile(device, profile(relay));
+    const { signer, events, mirrors, appData } = device.dashboard;
+    const page = await device.open(site.origin);
+    const stored = await inPage(
+      page,
+      `return [await db.query({}), await db.count({ "#t": ["jam"] }), await db.count({ search: "果醬" }),
+         await db.lookup("cafe"), await db.replaceable(30023, pubkey, "a:b"), await db.add(DELETED)]`,
+      { DELETED, pubkey: USER.pubkey },
+    );
+    expect(stored).toEqual([EVENTS, 1, 1, [{ pubkey: USER.pubkey }], EVENTS[2], false]);
+    expect(await events.settings()).toMatchObject({ budgetBytes: 2 ** 28, protectedAuthors: [OTHER.pubkey] });
+    expect(await mirrors.list()).toMatchObject([{ pubkey: USER.pubkey }]);
+    expect(await signer.state()).toMatchObject({ pubkey: USER.pubkey, locked: true });
+
+    await appData.retry();
+    await expect.poll(() => relay.events({ "#d": [`${NAMESPACE}/unsent/v1`] })).toHaveLength(1);
+    await signer.unlock(PASSPHRASE);
+    expect(await inPage(page, READ_APP_DATA)).toEqual(APP_DATA);
+    const history = await appData.history(NAMESPACE, "settings");
+    expect(history.map(({ payload }) => payload)).toEqual([{ theme: "dark" }, { theme: "light" }]);
+    await page.close();
+  });
+
+  test("a new device joins by a pairing code, and reads all app data from a relay", async () => {
+    const relay = await emptyRelay();
+    for (const line of read("relay.jsonl").toString().trim().split("\n")) await relay.plant(JSON.parse(line));
+    await restoreProfile(device, []);
+    await device.dashboard.signer.import(read("pairing-code.txt").toString(), { passphrase: PASSPHRASE });
+    await device.dashboard.relays.add(relay.url);
+    const page = await device.openAllowed(site.origin, [NAMESPACE]);
+    expect(await inPage(page, READ_APP_DATA)).toEqual(APP_DATA);
+    await page.close();
+  });
+
+  test("an encrypted backup restores on an empty profile", async () => {
+    await restoreProfile(device, []);
+    await restoreBackup(new Blob([read("backup.larder")]), PASSPHRASE, device.dashboard);
+    const page = await device.openAllowed(site.origin, [NAMESPACE]);
+    expect(await inPage(page, READ_APP_DATA)).toEqual(APP_DATA);
+    await page.close();
+  });
+
+  test.each([
+    ["larder-events", "db.add(DELETED)"],
+    ["larder-sync", `db.namespace("${NAMESPACE}").publish("settings", 1)`],
+    ["larder-settings", "db.query({})"],
+  ])("%s of a newer version is refused with NewerVersion, and left untouched", async (name, call) => {
+    const dumps = profile(await emptyRelay());
+    const newer = dumps.find((dump) => dump.name === name)!;
+    newer.version = 1000;
+    await restoreProfile(device, dumps);
+    if (name === "larder-sync") await device.dashboard.signer.unlock(PASSPHRASE);
+    const page = await device.open(site.origin);
+    expect(await failureOf(page, call, { DELETED })).toBe("NewerVersion");
+    await page.close();
+    expect(await dumpProfile(device)).toContainEqual(newer);
+  });
+});

@@ -1,0 +1,59 @@
+/** What every release's fixtures hold. Add to it only in ways that the older fixtures need not have. */
+import { author } from "./events.ts";
+
+export const USER = author("fixture user");
+export const OTHER = author("fixture other");
+export const PASSPHRASE = "fixture passphrase";
+export const NAMESPACE = "fixture";
+export const SECRET = "fixture map secret";
+/** Stand-ins for the addresses, which differ from run to run. */
+export const [RELAY, SITE] = ["{relay}", "{site}"];
+
+export const DELETED = OTHER.sign({ content: "deleted" });
+/** Newest first. */
+export const EVENTS = [
+  OTHER.sign({ kind: 5, created_at: 1_700_000_005, tags: [["e", DELETED.id]] }),
+  USER.sign({ kind: 0, created_at: 1_700_000_004, content: '{"name":"Sample Café"}' }),
+  USER.sign({
+    kind: 30023,
+    created_at: 1_700_000_003,
+    tags: [
+      ["d", "a:b"],
+      ["title", "Preserves"],
+    ],
+    content: "果醬 🌱",
+  }),
+  OTHER.sign({ kind: 7, created_at: 1_700_000_002, tags: [["p", USER.pubkey]], content: "+" }),
+  OTHER.sign({
+    created_at: 1_700_000_001,
+    tags: [
+      ["t", "jam"],
+      ["expiration", "4000000000"],
+    ],
+    content: "A note",
+  }),
+];
+
+/** Over one event's size, so it is stored in chunks. */
+export const LARGE = "large ".repeat(7000);
+/** What `READ_APP_DATA` gives. */
+export const APP_DATA = [{ theme: "dark" }, LARGE, "expiring", null, [["kept", 1]], [["shared", true]]];
+
+export const WRITE_APP_DATA = `
+  const sync = db.namespace("${NAMESPACE}");
+  await sync.publish("settings", { theme: "light" });
+  await sync.publish("settings", { theme: "dark" });
+  await sync.publish("large", "large ".repeat(7000));
+  await sync.publish("expiring", "expiring", 4000000000);
+  await sync.publish("gone", 1);
+  await sync.unpublish("gone");
+  await sync.map("map").set("kept", 1);
+  await sync.map("map").set("dropped", 2);
+  await sync.map("map").delete("dropped");
+  await sync.map("map", { secret: "${SECRET}" }).set("shared", true);`;
+
+export const READ_APP_DATA = `
+  const sync = db.namespace("${NAMESPACE}");
+  const values = await Promise.all(["settings", "large", "expiring", "gone"].map((name) => sync.fetch(name)));
+  const maps = await Promise.all([sync.map("map").entries(), sync.map("map", { secret: "${SECRET}" }).entries()]);
+  return [...values.map((value) => value && value.payload), ...maps];`;

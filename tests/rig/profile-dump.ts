@@ -1,0 +1,74 @@
+/** The extension's databases as JSON, which unlike a browser's own files opens in any browser of any version. */
+import type { Device } from "./device.ts";
+
+export interface DatabaseDump {
+  name: string;
+  version: number;
+  stores: { name: string; keyPath: string | string[] | null; records: [key: unknown, value: unknown][] }[];
+}
+
+const HELPERS = `
+  const done = (request) => new Promise((resolve, reject) => {
+    request.onsuccess = request.oncomplete = () => resolve(request.result);
+    request.onerror = request.onblocked = () => reject(request.error ?? new Error("The database is in use."));
+  });
+  const encode = (_, value) => {
+    if (ArrayBuffer.isView(value)) {
+      const bytes = new Uint8Array(value.buffer, value.byteOffset, value.byteLength);
+      return { $array: value.constructor.name, base64: btoa(Array.from(bytes, (b) => String.fromCharCode(b)).join("")) };
+    }
+    if (value instanceof Map || value instanceof Set || value === Infinity) throw new Error("JSON cannot hold " + value);
+    return value;
+  };
+  const decode = (_, value) =>
+    value?.$array ? new self[value.$array](Uint8Array.from(atob(value.base64), (c) => c.charCodeAt(0)).buffer) : value;
+`;
+
+async function besideStoppedWorker<T>(device: Device, body: string): Promise<T> {
+  const page = await device.openExtension("extension/icons/32.png");
+  await device.stopWorker();
+  const result = await page.evaluate(`(async () => { ${HELPERS} ${body} })()`);
+  await page.close();
+  return result as T;
+}
+
+export async function dumpProfile(device: Device): Promise<DatabaseDump[]> {
+  const json = await besideStoppedWorker<string>(
+    device,
+    `const dumps = [];
+     for (const { name, version } of (await indexedDB.databases()).sort((a, b) => a.name.localeCompare(b.name))) {
+       const db = await done(indexedDB.open(name));
+       const stores = [];
+       for (const name of db.objectStoreNames) {
+         const store = db.transaction(name).objectStore(name);
+         if (store.indexNames.length > 0 || store.autoIncrement) throw new Error("The dump cannot hold " + name);
+         const [keys, values] = await Promise.all([done(store.getAllKeys()), done(store.getAll())]);
+         stores.push({ name, keyPath: store.keyPath, records: keys.map((key, i) => [key, values[i]]) });
+       }
+       db.close();
+       dumps.push({ name, version, stores });
+     }
+     return JSON.stringify(dumps, encode);`,
+  );
+  return JSON.parse(json) as DatabaseDump[];
+}
+
+/** Puts the databases in the place of the device's own. */
+export function restoreProfile(device: Device, dumps: DatabaseDump[]): Promise<void> {
+  return besideStoppedWorker(
+    device,
+    `for (const { name } of await indexedDB.databases()) {
+       await new Promise((resolve) => (indexedDB.deleteDatabase(name).onsuccess = resolve));
+     }
+     for (const { name, version, stores } of JSON.parse(${JSON.stringify(JSON.stringify(dumps))}, decode)) {
+       const request = indexedDB.open(name, version);
+       request.onupgradeneeded = () => {
+         for (const { name, keyPath, records } of stores) {
+           const store = request.result.createObjectStore(name, { keyPath });
+           for (const [key, value] of records) store.put(value, keyPath ? undefined : key);
+         }
+       };
+       (await done(request)).close();
+     }`,
+  );
+}
