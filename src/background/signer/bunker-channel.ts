@@ -5,7 +5,7 @@ import type { NostrEvent } from "../../shared/api.ts";
 import type { Platform, Teardown } from "../platform/contract.ts";
 import { isAuthentic, type Signatures } from "../protocol/signature.ts";
 import type { Identity, Pool } from "../relays/contract.ts";
-import { signWith } from "./local-signer.ts";
+import { signWith } from "../protocol/local-signer.ts";
 import { pubkeyOf } from "./secret-key.ts";
 
 export interface ChannelServices {

@@ -11,7 +11,7 @@ import { createBunkerClient } from "./bunker-client.ts";
 import type { Keyring, Signer } from "./contract.ts";
 import { importKey, ownKey } from "./import-key.ts";
 import { createKeySafe, type KeptKey, type OpenKey } from "./key-safe.ts";
-import { createLocalSigner } from "./local-signer.ts";
+import { createLocalSigner } from "../protocol/local-signer.ts";
 import { encodePairing } from "./pairing-code.ts";
 import { createRemoteSetup } from "./remote-setup.ts";
 import { createRemoteSigner } from "./remote-signer.ts";

@@ -1,11 +1,10 @@
 /** The keys that app data is under: the user's, and those that come from the secrets of shared maps. */
 import { scryptAsync } from "@noble/hashes/scrypt.js";
-import { decrypt, encrypt, getConversationKey } from "nostr-tools/nip44";
-import { finalizeEvent, getPublicKey } from "nostr-tools/pure";
-import { LarderError } from "../../shared/errors.ts";
+import { getPublicKey } from "nostr-tools/pure";
 import type { ParcelOutbox } from "../outbox/contract.ts";
 import type { Teardown } from "../platform/contract.ts";
 import { createSerial } from "../platform/serial.ts";
+import { createLocalSigner } from "../protocol/local-signer.ts";
 import type { Keyring, Signer } from "../signer/contract.ts";
 import type { MapAddress } from "./contract.ts";
 import type { Address } from "./wire.ts";
@@ -24,27 +23,6 @@ export interface Keys {
 const SCRYPT = { N: 2 ** 16, r: 8, p: 1, dkLen: 32 };
 const MOST_SECRETS = 1024;
 
-function signerOf(secret: Uint8Array): Signer {
-  const pubkey = getPublicKey(secret);
-  const conversationKey = getConversationKey(secret, pubkey);
-  return {
-    pubkey,
-    maxPlaintextBytes: 40_960,
-    async sign(template) {
-      const { id, sig } = finalizeEvent({ ...template }, secret);
-      return { id, pubkey, ...template, sig };
-    },
-    encrypt: async (plaintext) => encrypt(plaintext, conversationKey),
-    async decrypt(ciphertext) {
-      try {
-        return decrypt(ciphertext, conversationKey);
-      } catch {
-        throw new LarderError("DecryptionFailed", "A part of the map is damaged.");
-      }
-    },
-  };
-}
-
 export function createKeys(keyring: Keyring, outbox: ParcelOutbox): Keys {
   const bySecret = new Map<string, Promise<Signer>>();
   const byPubkey = new Map<string, { signer: Signer; source: string; stopLending: Teardown }>();
@@ -53,7 +31,8 @@ export function createKeys(keyring: Keyring, outbox: ParcelOutbox): Keys {
 
   async function derive(source: string, salt: string, secret: string): Promise<Signer> {
     try {
-      const signer = signerOf(await oneAtATime(() => scryptAsync(secret, salt, SCRYPT)));
+      const key = await oneAtATime(() => scryptAsync(secret, salt, SCRYPT));
+      const signer = createLocalSigner(key, getPublicKey(key));
       byPubkey.set(signer.pubkey, { signer, source, stopLending: outbox.lend(signer) });
       for (const [pubkey, oldest] of byPubkey) {
         if (byPubkey.size <= MOST_SECRETS) break;

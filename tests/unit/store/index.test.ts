@@ -30,7 +30,9 @@ test.each(["segments", "columns", "authors", "used", "names", "tags", "words", "
     transaction.objectStore(name).clear();
     await new Promise((resolve) => (transaction.oncomplete = resolve));
     rig.restart();
-    expect(await rig.query({ ids: notes.map(({ id }) => id), authors: [a.pubkey], "#t": ["x"], search: "note" })).toEqual(ordered);
+    expect(
+      await rig.query({ ids: notes.map(({ id }) => id), authors: [a.pubkey], "#t": ["x"], search: "note" }),
+    ).toEqual(ordered);
     expect(await rig.add(notes[0], a.sign())).toEqual(["duplicate", ""]);
     expect(await rig.count({})).toBe(31);
   },

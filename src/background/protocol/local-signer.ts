@@ -2,8 +2,21 @@ import { decrypt, encrypt, getConversationKey } from "nostr-tools/nip44";
 import { finalizeEvent } from "nostr-tools/pure";
 import type { NostrEvent } from "../../shared/api.ts";
 import { LarderError } from "../../shared/errors.ts";
-import type { EventTemplate } from "../protocol/event.ts";
-import type { Signer } from "./contract.ts";
+import type { EventTemplate } from "./event.ts";
+
+/**
+ * A key in use. Its calls never hang, and reject with `SignerLocked`, `SigningFailed`, `EncryptionFailed` or
+ * `DecryptionFailed`. `sign` resolves only to a valid event that is exactly the one asked for.
+ */
+export interface Signer {
+  pubkey: string;
+  sign(template: EventTemplate): Promise<NostrEvent>;
+  /** NIP-44, to the signer's own key. */
+  encrypt(plaintext: string): Promise<string>;
+  decrypt(ciphertext: string): Promise<string>;
+  /** The most plaintext, in UTF-8 bytes, for one event. */
+  maxPlaintextBytes: number;
+}
 
 /** NIP-44 pads one byte more into an event over 64 KiB, which is where many relays stop. */
 const MAX_PLAINTEXT_BYTES = 40_960;
