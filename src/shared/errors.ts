@@ -48,7 +48,8 @@ export interface ErrorReport {
 export function reportOf(error: unknown): ErrorReport {
   if (error instanceof LarderError) return { name: error.name, message: error.message };
   if (error instanceof DOMException) {
-    return error.name === "QuotaExceededError"
+    // With unlimited storage, Chromium reports a full disk only in the text of an `UnknownError`.
+    return error.name === "QuotaExceededError" || /NO_SPACE|disk is full/.test(error.message)
       ? { name: "StorageFull", message: "The disk is full. Free some space, or lower Larder's storage budget." }
       : { name: "StorageFailed", message: `The browser's storage failed (${error.name}). Try again.` };
   }

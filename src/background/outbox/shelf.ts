@@ -1,6 +1,7 @@
 import type { DBSchema } from "idb";
 import type { OpenDatabase } from "../platform/contract.ts";
-import { once } from "../platform/once.ts";
+import { connection } from "../platform/database.ts";
+import { ensureRoom } from "../platform/disk-room.ts";
 import type { Change, Shelf } from "./contract.ts";
 
 interface ShelfSchema extends DBSchema {
@@ -18,7 +19,7 @@ interface Batch {
 
 /** Writes that arrive during a transaction share the next one, since waiting for the disk is most of the cost. */
 export function openShelf(openDatabase: OpenDatabase): Shelf {
-  const database = once(() =>
+  const database = connection(() =>
     openDatabase<ShelfSchema>("larder-sync", SHELF_VERSION, (db) => db.createObjectStore("shelf")),
   );
   let last: Promise<unknown> = Promise.resolve();
@@ -27,6 +28,7 @@ export function openShelf(openDatabase: OpenDatabase): Shelf {
   async function flush(): Promise<void> {
     const { changes, durable } = open!;
     open = undefined;
+    await ensureRoom();
     const db = await database();
     const { store, done } = db.transaction("shelf", "readwrite", { durability: durable ? "strict" : "relaxed" });
     const requests = [...changes].map(([key, value]) =>

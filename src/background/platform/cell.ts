@@ -1,5 +1,7 @@
 import type { DBSchema } from "idb";
 import type { Cell, OpenDatabase } from "./contract.ts";
+import { connection } from "./database.ts";
+import { ensureRoom } from "./disk-room.ts";
 import { once } from "./once.ts";
 import { createSerial } from "./serial.ts";
 
@@ -17,12 +19,13 @@ const SETTINGS_VERSION = 1;
 
 /** Settings live in IndexedDB, since content scripts can read `storage.local`. */
 export function createSettings(openDatabase: OpenDatabase): KeyValues {
-  const database = once(() =>
+  const database = connection(() =>
     openDatabase<SettingsSchema>("larder-settings", SETTINGS_VERSION, (db) => db.createObjectStore("settings")),
   );
   return {
     get: async (key) => (await database()).get("settings", key),
     async set(key, value) {
+      await ensureRoom();
       const transaction = (await database()).transaction("settings", "readwrite", { durability: "strict" });
       await Promise.all([transaction.store.put(value, key), transaction.done]);
     },

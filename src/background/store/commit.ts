@@ -1,5 +1,6 @@
 /** Writes one change to the events and their index in one transaction, and then applies it in memory. */
 import type { NostrEvent } from "../../shared/api.ts";
+import { RESERVE } from "../platform/disk-room.ts";
 import type { Tombstone } from "../protocol/deletion.ts";
 import { install, type Catalog } from "./catalog.ts";
 import { makePack, shelfOf, SHELVES, unpack, type PackedEvent } from "./pack.ts";
@@ -93,13 +94,18 @@ export async function commit(catalog: Catalog, change: Change, willBeRead: boole
       : undefined;
   const burial = tombstones.length > 0 ? (await catalog.graveyard()).stage(tombstones) : undefined;
 
-  await write(catalog.db, [
-    ["head", "head", head],
-    ...packs.map((pack): Write => ["packs", pack.id, pack.seqs.length > 0 ? pack : undefined]),
-    ...markWrites(removed),
-    ...(segment ? segmentWrites(segment) : []),
-    ...(burial?.writes ?? []),
-  ]);
+  await write(
+    catalog.db,
+    [
+      ["head", "head", head],
+      ...packs.map((pack): Write => ["packs", pack.id, pack.seqs.length > 0 ? pack : undefined]),
+      ...markWrites(removed),
+      ...(segment ? segmentWrites(segment) : []),
+      ...(burial?.writes ?? []),
+    ],
+    // Removing events is how the user makes room.
+    segment ? RESERVE.events : RESERVE.other,
+  );
 
   catalog.head = { ...head, tick: catalog.head.tick };
   catalog.shelves.wrote(packs, (id) => willBeRead || head.openPacks.includes(id));

@@ -1,6 +1,7 @@
 /** Who may touch the catalog when: one writer at a time, and any number of readers beside it. */
 import { LarderError } from "../../shared/errors.ts";
 import type { Platform } from "../platform/contract.ts";
+import { onBroken } from "../platform/database.ts";
 import { createSerial } from "../platform/serial.ts";
 import { openCatalog, Stale, type Catalog } from "./catalog.ts";
 
@@ -23,8 +24,7 @@ export function createEngine(platform: Platform, onOpen: () => void): Engine {
       if (opening === attempt) opening = undefined;
     }
     attempt.then(({ db }) => {
-      // The browser closes a database when its disk fails or its data is cleared.
-      db.addEventListener("close", forget);
+      onBroken(db, forget);
       onOpen();
     }, forget);
     return (opening = attempt);

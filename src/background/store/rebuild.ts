@@ -1,5 +1,6 @@
 /** Builds the whole index from the packs. If it is cut short, the head still says that there is none. */
 import type { NostrEvent } from "../../shared/api.ts";
+import { RESERVE } from "../platform/disk-room.ts";
 import type { Pace } from "../platform/pace.ts";
 import { wordsOf } from "../protocol/search.ts";
 import { SHELVES, textIn, unpack } from "./pack.ts";
@@ -28,7 +29,7 @@ export async function rebuildIndex(db: EventsDatabase, pace: Pace): Promise<void
     openPacks: SHELVES.map(({ first }) => first),
     tick: 0,
   };
-  await write(db, [["head", "head", head], ...INDEX_STORES.map((name): Write => [name])]);
+  await write(db, [["head", "head", head], ...INDEX_STORES.map((name): Write => [name])], RESERVE.other);
   const hash = createHash(head.seed);
 
   for (let after = -1; ;) {
@@ -47,5 +48,5 @@ export async function rebuildIndex(db: EventsDatabase, pace: Pace): Promise<void
     }
     await write(db, segmentWrites(await buildSegment(++head.lastSegment, events, hash, head.tick, pace)));
   }
-  await write(db, [["head", "head", { ...head, indexVersion: INDEX_VERSION }]]);
+  await write(db, [["head", "head", { ...head, indexVersion: INDEX_VERSION }]], RESERVE.other);
 }

@@ -1,6 +1,7 @@
 /** The event database's records. `packs`, `tombstones` and the head's counters are the data; the rest is derived. */
 import { unwrap, type DBSchema, type IDBPDatabase, type StoreNames } from "idb";
 import type { OpenDatabase } from "../platform/contract.ts";
+import { ensureRoom, RESERVE } from "../platform/disk-room.ts";
 import type { Tombstone } from "../protocol/deletion.ts";
 import type { Pack } from "./pack.ts";
 import type { Postings } from "./postings.ts";
@@ -54,7 +55,8 @@ export type Write = {
 }[Store];
 
 /** All of the writes or none, in one transaction. Resolves once it has committed. */
-export async function write(db: EventsDatabase, writes: Write[]): Promise<void> {
+export async function write(db: EventsDatabase, writes: Write[], reserve = RESERVE.events): Promise<void> {
+  await ensureRoom(reserve);
   const names = [...new Set(writes.map(([name]) => name))];
   // The browser's own transaction, since idb would make a promise of every request.
   const transaction = unwrap(db).transaction(names, "readwrite", { durability: "relaxed" });

@@ -81,3 +81,9 @@ test("a full disk gives StorageFull, loses nothing, and the same write succeeds 
   rig.restart();
   expect(await rig.query({})).toEqual([second]);
 });
+
+test("Chromium's own report of a full disk is StorageFull, and its other failures are not", () => {
+  const nameOf = (message: string) => reportOf(new DOMException(message, "UnknownError")).name;
+  expect(nameOf("Connection is closing because of: IO error: 000003.log: FILE_ERROR_NO_SPACE")).toBe("StorageFull");
+  expect(nameOf("Internal error opening backing store")).toBe("StorageFailed");
+});

@@ -3,7 +3,8 @@ import type { DBSchema } from "idb";
 import type { Position } from "../../../shared/dashboard/events.ts";
 import type { MirrorRelayState } from "../../../shared/dashboard/mirrors.ts";
 import type { Platform } from "../../platform/contract.ts";
-import { once } from "../../platform/once.ts";
+import { connection } from "../../platform/database.ts";
+import { ensureRoom } from "../../platform/disk-room.ts";
 
 /** One trip through a mirror's jobs on one relay. */
 export interface Pass {
@@ -58,7 +59,7 @@ export function freshProgress(url: string): Progress {
 }
 
 export function createProgressBook(platform: Platform): ProgressBook {
-  const database = once(() =>
+  const database = connection(() =>
     platform.openDatabase<Schema>("larder-mirrors", VERSION, (db) => {
       db.createObjectStore("progress");
       db.createObjectStore("settled");
@@ -68,11 +69,13 @@ export function createProgressBook(platform: Platform): ProgressBook {
   return {
     all: async (pubkey) => (await database()).getAll("progress", everyRelay(pubkey)),
     async save(pubkey, progress) {
+      await ensureRoom();
       await (await database()).put("progress", progress, [pubkey, progress.url]);
     },
     settled: async (pubkey, url) =>
       (await (await database()).get("settled", [pubkey, url])) ?? { passedOver: {}, refused: [] },
     async settle(pubkey, url, settled) {
+      await ensureRoom();
       await (await database()).put("settled", settled, [pubkey, url]);
     },
     async forget(pubkey, url) {
