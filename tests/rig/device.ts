@@ -63,6 +63,13 @@ const CALL_IN_PAGE = `(args) => new Promise((resolve, reject) => {
   port.postMessage({ id: "call", type: "APPLY", path: [], argumentList: args.map((value) => ({ type: "RAW", value })) });
 })`;
 
+const CLOSE_WELCOME = `(async () => {
+  const view = chrome.extension.getViews({ type: "tab" }).find((view) => view.location.hash === "#welcome");
+  const tab = await view?.chrome?.tabs.getCurrent();
+  if (tab) await chrome.tabs.remove(tab.id);
+  return Boolean(tab);
+})().catch(() => false)`;
+
 export async function startDevice(options: DeviceOptions = {}): Promise<Device> {
   const { browser: name = browserName, headless = true, args = [] } = options;
   const profile = options.profile ?? mkdtempSync(join(tmpdir(), "larder-"));
@@ -86,8 +93,8 @@ export async function startDevice(options: DeviceOptions = {}): Promise<Device> 
     return pages.filter((_, i) => String(addresses[i]).includes(text));
   }
 
-  async function waitForPage(text: string, tries = 400): Promise<Page> {
-    for (let i = 0; i < tries; i++) {
+  async function waitForPage(text: string): Promise<Page> {
+    for (let i = 0; i < 400; i++) {
       const [page] = await pagesAt(text);
       if (page) return page;
       await sleep(50);
@@ -117,7 +124,9 @@ export async function startDevice(options: DeviceOptions = {}): Promise<Device> 
   async function start(): Promise<void> {
     browser = await launchBrowser({ name, profile, headless, args });
     await install();
-    if (!options.keepWelcome) await (await waitForPage("#welcome")).close();
+    if (options.keepWelcome) return;
+    // Asked of the extension, since Puppeteer can miss a tab that opens while it opens one itself.
+    for (let i = 0; i < 200 && !(await control.evaluate(CLOSE_WELCOME)); i++) await sleep(50);
   }
 
   const callsOf = (topic: string): unknown =>
