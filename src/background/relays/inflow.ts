@@ -15,7 +15,8 @@ export interface Inflow {
 
 export const FORGED = "The relay sent an event with a wrong id, signature or size.";
 
-const IN_FLIGHT_EVENTS = 1000;
+/** The store writes one group of 1,000 while it checks the next. */
+const IN_FLIGHT_EVENTS = 2500;
 const IN_FLIGHT_CHARS = 16 * 1024 * 1024;
 const MOST_INVALID = 1000;
 
