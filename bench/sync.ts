@@ -6,6 +6,7 @@ import { author } from "../tests/rig/events.ts";
 import type { BrowserName } from "../tests/rig/find-browser.ts";
 import { startRealRelay, type RealRelay } from "../tests/rig/real-relay.ts";
 import { serveSite } from "../tests/rig/site.ts";
+import { percentile } from "./figures.ts";
 
 declare const nostrdb: NostrDB;
 
@@ -13,8 +14,7 @@ const ROUNDS = 30;
 const MAP_WRITES = 100;
 const AIM_MS = 100;
 
-const quantile = (values: number[], share: number): string =>
-  values.toSorted((a, b) => a - b)[Math.floor(values.length * share)]!.toFixed(0);
+const quantile = (values: number[], share: number): string => percentile(values, share).toFixed(0);
 
 /** Both profiles read one machine's clock. Each round has its own category, so that none counts as a burst. */
 async function publishToWatch(writer: Page, watcher: Page): Promise<number[]> {

@@ -1,7 +1,7 @@
 /**
  * The line to one page. It starts as the runtime port, which says who the page is and when it has gone. In Chrome each
- * message on that port passes through the browser's own process as JSON, which costs more than most queries, so a
- * busy page is moved to a lane: a message channel straight to its bridge.
+ * message on that port passes through the browser's own process as JSON, where it also waits behind other tabs' messages,
+ * so a busy page is moved to a lane: a message channel straight to its bridge.
  */
 import type { Runtime } from "webextension-polyfill";
 import { LANE_OFFER, LANE_SWITCH } from "../../shared/messages.ts";
