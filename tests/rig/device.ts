@@ -63,9 +63,10 @@ const CALL_IN_PAGE = `(args) => new Promise((resolve, reject) => {
   port.postMessage({ id: "call", type: "APPLY", path: [], argumentList: args.map((value) => ({ type: "RAW", value })) });
 })`;
 
+/** It waits for the page's words: closed while it loads them, it can leave Chromium's later pages without any. */
 const CLOSE_WELCOME = `(async () => {
   const view = chrome.extension.getViews({ type: "tab" }).find((view) => view.location.hash === "#welcome");
-  const tab = await view?.chrome?.tabs.getCurrent();
+  const tab = view?.document.querySelector("h1")?.textContent && (await view.chrome.tabs.getCurrent());
   if (tab) await chrome.tabs.remove(tab.id);
   return Boolean(tab);
 })().catch(() => false)`;
