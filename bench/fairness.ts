@@ -67,7 +67,7 @@ async function rateWith(
 }
 
 export async function run({ browser, size }: { browser: BrowserName; size: number }): Promise<void> {
-  const stage = await setStage(size);
+  const stage = await setStage({ browser, size });
   const filters = await smallFilters(size, SUBSCRIPTION_TABS * SUBSCRIPTIONS_A_TAB);
   const device = await startDevice({ browser });
   try {

@@ -4,7 +4,7 @@ import { setStage } from "./stage.ts";
 
 /** Events a second through `add()` on a fresh profile: the rate to which mirrors and imports are compared. */
 export async function measureAddRate(browser: BrowserName, size: number): Promise<number> {
-  const stage = await setStage(size);
+  const stage = await setStage({ browser, size });
   const device = await startDevice({ browser });
   try {
     return await (await stage.open(device, "larder")).call("ingest", 0, stage.chunks);

@@ -27,6 +27,7 @@ const { values } = parseArgs({
     browser: { type: "string", default: "chromium" },
     size: { type: "string", default: "100000" },
     large: { type: "string" },
+    isolated: { type: "boolean", default: false },
     peers: { type: "string", default: PEERS.join() },
     only: { type: "string", default: PARTS.join() },
   },
@@ -36,6 +37,7 @@ const options: StoreOptions = {
   browser: among("browser", values.browser, ["chromium", "firefox"] as const)[0] ?? "chromium",
   size: sizeOf("size", values.size),
   large: values.large === undefined ? undefined : sizeOf("large", values.large),
+  isolated: values.isolated,
   peers: among<StoreName>("peers", values.peers, PEERS),
 };
 

@@ -4,6 +4,7 @@ import { resolve } from "node:path";
 import type { Page } from "puppeteer-core";
 import { build } from "vite";
 import type { Device } from "../tests/rig/device.ts";
+import type { BrowserName } from "../tests/rig/find-browser.ts";
 import { serveSite, type Served } from "../tests/rig/site.ts";
 import { corpusFile, corpusLines } from "./corpus.ts";
 import type { StoreName } from "./page/stores.ts";
@@ -21,6 +22,13 @@ export interface Tab {
   ): Promise<Awaited<ReturnType<Timing[Name]>>>;
 }
 
+export interface Setting {
+  browser: BrowserName;
+  size: number;
+  /** Makes the page cross-origin isolated, which few apps are. */
+  isolated?: boolean;
+}
+
 export interface Stage {
   chunks: number;
   /** Opens the page, with the store ready. */
@@ -30,7 +38,9 @@ export interface Stage {
 
 let built: Promise<unknown> | undefined;
 
-async function pageFiles(): Promise<Record<string, Served>> {
+const ISOLATION = { "cross-origin-opener-policy": "same-origin", "cross-origin-embedder-policy": "require-corp" };
+
+async function pageFiles(isolated: boolean): Promise<Record<string, Served>> {
   await (built ??= build({
     configFile: false,
     root: "bench/page",
@@ -42,16 +52,16 @@ async function pageFiles(): Promise<Record<string, Served>> {
     },
     build: { outDir: PAGE_FOLDER, emptyOutDir: true, assetsDir: "" },
   }));
-  // Isolation gives the page its fine timer.
-  const headers = { "cross-origin-opener-policy": "same-origin", "cross-origin-embedder-policy": "require-corp" };
+  const headers = isolated ? ISOLATION : {};
   const names = readdirSync(PAGE_FOLDER);
   return Object.fromEntries(
     names.map((name) => [`/${name}`, { body: readFileSync(`${PAGE_FOLDER}/${name}`), headers }]),
   );
 }
 
-export async function setStage(size: number): Promise<Stage> {
-  const files = await pageFiles();
+export async function setStage({ browser, size, isolated = false }: Setting): Promise<Stage> {
+  // Firefox's timer counts whole milliseconds on any other page.
+  const files = await pageFiles(isolated || browser === "firefox");
   const corpus = openSync(await corpusFile(size), "r");
   const starts: number[] = [];
   let [lines, offset] = [0, 0];

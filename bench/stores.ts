@@ -1,16 +1,13 @@
 /** Larder beside its peers, and beside itself at a larger size. */
-import type { BrowserName } from "../tests/rig/find-browser.ts";
 import { figure, printTable, printTarget } from "./figures.ts";
 import { measure, type Measurement } from "./measure.ts";
 import type { StoreName } from "./page/stores.ts";
-import { setStage } from "./stage.ts";
+import { setStage, type Setting } from "./stage.ts";
 import { FIRST_FEED, questionsFor } from "./workloads.ts";
 
 export const PEERS: StoreName[] = ["nostr-idb", "nostrify", "worker-relay"];
 
-export interface StoreOptions {
-  browser: BrowserName;
-  size: number;
+export interface StoreOptions extends Setting {
   peers: StoreName[];
   /** A second size, at which Larder alone runs again. */
   large?: number;
@@ -21,9 +18,10 @@ function judgeMemory({ heap, ingestMemory = NaN, queryMemory = NaN }: Measuremen
   printTarget("The whole extension process at its peak, MB", Math.max(ingestMemory, queryMemory), "at most", most);
 }
 
-async function measureAll(browser: BrowserName, size: number, names: StoreName[]): Promise<Measurement[]> {
+async function measureAll(setting: Setting, names: StoreName[]): Promise<Measurement[]> {
+  const { browser, size } = setting;
   const questions = await questionsFor(size);
-  const stage = await setStage(size);
+  const stage = await setStage(setting);
   const all: Measurement[] = [];
   try {
     for (const name of names) all.push(await measure(browser, stage, name, questions));
@@ -87,15 +85,15 @@ function compareWithPeers(ours: Measurement, peers: Measurement[]): void {
   );
 }
 
-export async function run({ browser, size, peers, large }: StoreOptions): Promise<void> {
-  const [ours, ...others] = (await measureAll(browser, size, ["larder", ...peers])) as [Measurement, ...Measurement[]];
+export async function run({ peers, large, ...setting }: StoreOptions): Promise<void> {
+  const [ours, ...others] = (await measureAll(setting, ["larder", ...peers])) as [Measurement, ...Measurement[]];
   if (others.length > 0) compareWithPeers(ours, others);
   printTarget("A duplicate, times as cheap as a new event", ours.duplicates! / ours.ingest, "at least", 5);
   judgeMemory(ours, 150);
   if (!large) return;
 
   console.log();
-  const [grown] = (await measureAll(browser, large, ["larder"])) as [Measurement];
+  const [grown] = (await measureAll({ ...setting, size: large }, ["larder"])) as [Measurement];
   for (const [name, ms] of grown.medians) {
     if (name === FIRST_FEED) printTarget("First feed, ms", ms, "at most", 1000);
     else printTarget(`${name}, times as slow as at the first size`, ms / ours.medians.get(name)!, "at most", 2);

@@ -23,13 +23,15 @@ export const CONTENDERS = {
     const { NostrIDB, openDB } = await import("nostr-idb");
     // By default it prunes to 10,000 events.
     const store = new NostrIDB(await openDB(), { maxEvents: 1e9 });
+    let added = 0;
     return {
-      add: (event) => store.add(event),
+      add: (event) => store.add(event).finally(() => added++),
       query: (filter) => store.query(filter as never),
       count: (filter) => store.count(filter as never),
       async settle() {
         while (store.writeQueue!["eventQueue"].length > 0) await sleep(10);
-        await store.db!.count("events");
+        // Its last batch leaves the queue well before its transaction begins.
+        while ((await store.db!.count("events")) < added) await sleep(10);
       },
     };
   },
