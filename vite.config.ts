@@ -1,15 +1,18 @@
 import { crx, type ManifestV3Export } from "@crxjs/vite-plugin";
 import { cpSync, readFileSync, writeFileSync } from "node:fs";
 import { defineConfig, type Plugin } from "vite";
+import { buildWorker, WORKER_FILE } from "./scripts/worker-build.ts";
 import manifest from "./manifest.json" with { type: "json" };
 import { CHECKERS_PAGE } from "./src/shared/checkers.ts";
 import { LANE_PAGE } from "./src/shared/messages.ts";
 
 type Browser = "chrome" | "firefox";
 
+const LICENCES = "THIRD-PARTY-LICENSES.md";
+
 /** Firefox's background is a page: it starts threads itself, and no lane can reach it. Its popup sees the tab's address unasked. */
 function manifestFor(browser: Browser): Record<string, unknown> {
-  const { browser_specific_settings, ...chrome } = manifest;
+  const { browser_specific_settings, background, ...chrome } = manifest;
   if (browser === "chrome") return chrome;
   // Chrome's alone. The embedder policy lets a site that demands one of its frames load the lane's page.
   const {
@@ -22,19 +25,23 @@ function manifestFor(browser: Browser): Record<string, unknown> {
     ...common,
     browser_specific_settings,
     permissions: common.permissions.filter((permission) => permission !== "offscreen" && permission !== "activeTab"),
-    background: { scripts: [common.background.service_worker], type: "module" },
+    background: { scripts: [background.service_worker], type: "module" },
   };
 }
 
-/** Browsers want `_locales` at the root. crxjs offers the content scripts to every site, which none needs. */
+/** Browsers want `_locales` at the root. crxjs offers the content scripts to every site, which none needs, and builds Chrome's worker only as a module. */
 function finish(browser: Browser, outDir: string): Plugin {
   return {
     name: "larder:finish",
-    closeBundle(error): void {
+    async closeBundle(error): Promise<void> {
       if (error) return;
       cpSync("extension/_locales", `${outDir}/_locales`, { recursive: true });
       const built = JSON.parse(readFileSync(`${outDir}/manifest.json`, "utf8")) as Record<string, unknown>;
       built.web_accessible_resources = manifestFor(browser).web_accessible_resources;
+      if (browser === "chrome") {
+        await buildWorker(manifest.background.service_worker, outDir, LICENCES);
+        built.background = { service_worker: WORKER_FILE };
+      }
       writeFileSync(`${outDir}/manifest.json`, JSON.stringify(built, null, 2));
     },
   };
@@ -54,7 +61,7 @@ export default defineConfig(({ mode }) => {
       outDir,
       target: "es2023",
       modulePreload: false,
-      license: { fileName: "THIRD-PARTY-LICENSES.md" },
+      license: { fileName: LICENCES },
       reportCompressedSize: false,
       rolldownOptions: {
         input: ["extension/approve.html", CHECKERS_PAGE, ...(browser === "chrome" ? [LANE_PAGE] : [])],

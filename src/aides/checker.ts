@@ -1,5 +1,5 @@
 /** One thread that checks signatures for the worker. */
-import { createSignatures } from "../background/protocol/signature.ts";
+import { CLAIM_BYTES, createSignatures } from "../background/protocol/signature.ts";
 import { fetchSecp256k1 } from "../background/protocol/signature-binary.ts";
 import { CHECKERS_CHANNEL, type CheckerMessage } from "../shared/checkers.ts";
 
@@ -11,7 +11,9 @@ const post = (message: CheckerMessage): void => channel.postMessage(message);
 channel.onmessage = ({ data }: MessageEvent<CheckerMessage>): void => {
   if (data.type === "call") post({ type: "here", checker });
   if (data.type === "check" && data.checker === checker) {
-    post({ type: "checked", task: data.task, valid: data.events.map(check) });
+    const { task, claims } = data;
+    const valid = Array.from({ length: claims.length / CLAIM_BYTES }, (_, index) => check(claims, index));
+    post({ type: "checked", task, valid });
   }
 };
 post({ type: "here", checker });

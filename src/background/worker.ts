@@ -1,16 +1,16 @@
 /**
- * The worker's entry: wires the services together and hands them the browser. It runs again after every idle stop,
- * ahead of a page's first answer, so creating a service does no I/O.
+ * The worker's entry. It runs again after every idle stop, ahead of a page's first answer, and every ten kilobytes of
+ * code cost a millisecond. So it holds only what the event store's calls need, and creating a service does no I/O.
  */
 import browser from "webextension-polyfill";
-import type { DashboardTable, Topic } from "../shared/dashboard/table.ts";
+import type { Topic } from "../shared/dashboard/table.ts";
 import { DASHBOARD_PORT, PAGE_PORT } from "../shared/messages.ts";
+import { once } from "../shared/once.ts";
 import { createAccess } from "./access/access.ts";
 import { siteOf } from "./access/site.ts";
-import { createBadge } from "./badge.ts";
-import { createOutbox } from "./outbox/outbox.ts";
 import { createPlatform } from "./platform/browser-platform.ts";
 import { createListeners } from "./platform/listeners.ts";
+import { createLull } from "./platform/lull.ts";
 import { serveDashboard } from "./ports/dashboard-port.ts";
 import { createLines } from "./ports/line.ts";
 import { servePage } from "./ports/page-port.ts";
@@ -18,19 +18,21 @@ import { storeRoutes } from "./ports/store-routes.ts";
 import { syncRoutes } from "./ports/sync-routes.ts";
 import { fetchSecp256k1 } from "./protocol/signature-binary.ts";
 import { createSignatures } from "./protocol/signature.ts";
-import { createRelayedStore } from "./relays/relayed-store.ts";
-import { createRelays } from "./relays/relays.ts";
-import { createKeyring } from "./signer/keyring.ts";
+import { archiveSetting } from "./relays/archive/setting.ts";
+import type { Services } from "./services.ts";
 import { createStore } from "./store/store.ts";
-import { createSync } from "./sync/sync.ts";
 
-/** Background work waits this long after a start, so that it is not in the way of the call that woke the worker. */
-const RESUME_DELAY_MS = 500;
+/** Background work waits for a pause this long in the calls that woke the worker, but no longer than the second. */
+const [RESUME_PAUSE_MS, RESUME_LATEST_MS] = [500, 3000];
+
+const services = once(async (): Promise<Services> => {
+  const { createServices } = await import("./services.ts");
+  return createServices({ browser, platform, signatures, access, store, onChange: changes.add });
+});
 
 const changes = createListeners<[Topic]>();
-const platform = createPlatform(browser, changes.emit);
+const platform = createPlatform(browser, { onChange: changes.emit, beforeAlarm: services });
 const signatures = createSignatures(fetchSecp256k1);
-
 const access = createAccess(platform, {
   async open(questionId) {
     const url = browser.runtime.getURL(`extension/approve.html?id=${questionId}`);
@@ -39,25 +41,20 @@ const access = createAccess(platform, {
   close: (windowId) => browser.windows.remove(windowId),
   onClosed: (listener) => browser.windows.onRemoved.addListener(listener),
 });
-const store = createStore({ platform, signatures });
-const { pool, relays } = createRelays({ platform, signatures });
-const keyring = createKeyring({ platform, signatures, pool, relays });
-const outbox = createOutbox({ platform, pool, relays, keyring });
-const sync = createSync({ platform, signatures, pool, relays, keyring, outbox });
-const relayed = createRelayedStore({ platform, signatures, pool, relays, keyring, outbox, store });
+const store = createStore({ platform, signatures, beforeRemoving: services });
 
-const routes = { ...storeRoutes(store, relayed, access), ...syncRoutes(sync, keyring, relays, access) };
-const table: DashboardTable = {
-  sites: access.dashboard,
-  events: store.dashboard,
-  relays: relays.dashboard,
-  signer: keyring.dashboard,
-  appData: sync.dashboard,
-  mirrors: relayed.dashboard,
+const routes = {
+  ...storeRoutes({
+    store,
+    access,
+    relayed: async () => (await services()).relayed,
+    hasArchive: async () => (await archiveSetting(platform).get()) !== null,
+  }),
+  ...syncRoutes(services, access),
 };
-const badge = createBadge({ table, onChange: changes.add, action: browser.action, i18n: browser.i18n });
 
-const lines = createLines("ServiceWorkerGlobalScope" in globalThis);
+const lull = createLull(platform.clock);
+const lines = createLines("ServiceWorkerGlobalScope" in globalThis, lull.disturb);
 addEventListener("message", ({ data, ports }) => lines.redeem(data, ports[0]));
 
 browser.runtime.onConnect.addListener((port) => {
@@ -69,7 +66,7 @@ browser.runtime.onConnect.addListener((port) => {
       { routes, access, platform },
     );
   } else if (name === DASHBOARD_PORT && sender.url?.startsWith(browser.runtime.getURL("extension/"))) {
-    serveDashboard(port, { table, onChange: changes.add, platform });
+    serveDashboard(port, { table: async () => (await services()).table, onChange: changes.add, platform });
   } else {
     port.disconnect();
   }
@@ -83,6 +80,7 @@ browser.runtime.onInstalled.addListener(({ reason }) => {
 // Having a listener is what starts the worker with the browser, so that unsent writes go out.
 browser.runtime.onStartup.addListener(() => {});
 
-platform.clock.after(RESUME_DELAY_MS, () => {
-  for (const service of [outbox, sync, relayed, badge]) service.resume().catch(console.error);
-});
+lull
+  .wait(RESUME_PAUSE_MS, RESUME_LATEST_MS)
+  .then(async () => (await services()).resume())
+  .catch(console.error);

@@ -1,6 +1,5 @@
 import type { AddResult, Filter, NostrDB, NostrEvent } from "../shared/api.ts";
-
-export const isEphemeral = ({ kind }: NostrEvent): boolean => kind >= 20000 && kind < 30000;
+import { isEphemeral } from "../shared/kinds.ts";
 
 /** `add` with a reason, where the provider gives one. */
 export async function addOne(db: NostrDB, event: NostrEvent): Promise<AddResult> {
@@ -34,6 +33,6 @@ export function cacheOf(db: NostrDB | undefined): Cache {
   return {
     query: (filters) => attempt((db) => db.query(filters), []),
     // The store would hand an ephemeral event, such as a remote signer's message, to other sites.
-    keep: async (event) => !isEphemeral(event) && attempt((db) => db.add(event), false),
+    keep: async (event) => !isEphemeral(event.kind) && attempt((db) => db.add(event), false),
   };
 }

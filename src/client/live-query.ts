@@ -1,5 +1,5 @@
 import type { Changes, Filter, NostrDB, NostrEvent } from "../shared/api.ts";
-import { isEphemeral } from "./cache.ts";
+import { isEphemeral } from "../shared/kinds.ts";
 import { followChanges, reportsRemovals } from "./changes.ts";
 import { findNostrDB } from "./discovery.ts";
 import { NoProviderError } from "./no-provider.ts";
@@ -20,7 +20,7 @@ const newestFirst = (a: NostrEvent, b: NostrEvent): number => b.created_at - a.c
 function merge(events: NostrEvent[], { added, removed }: Changes): NostrEvent[] {
   const gone = new Set(removed);
   const kept = events.filter(({ id }) => !gone.has(id));
-  return [...kept, ...added.filter((event) => !isEphemeral(event))].sort(newestFirst);
+  return [...kept, ...added.filter((event) => !isEphemeral(event.kind))].sort(newestFirst);
 }
 
 function reuse(before: NostrEvent[], after: NostrEvent[]): NostrEvent[] {

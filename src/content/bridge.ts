@@ -2,6 +2,7 @@
 import type { Browser, Runtime } from "webextension-polyfill";
 import {
   EXTENSION_GONE,
+  LANE_CLOSED,
   LANE_OFFER,
   LANE_PAGE,
   LANE_SWITCH,
@@ -20,7 +21,6 @@ function serve(channel: string): void {
   const name = PAGE_PORT + crypto.getRandomValues(new Uint32Array(3)).join("-");
   let port: Runtime.Port | undefined;
   let offered: Lane | undefined;
-  let lane: MessagePort | undefined;
 
   function deliver(detail: unknown): void {
     window.dispatchEvent(new CustomEvent(toPage(channel), { detail }));
@@ -30,17 +30,16 @@ function serve(channel: string): void {
     if (piece === LANE_SWITCH && offered) {
       port?.postMessage(LANE_SWITCH);
       offered.tidy();
-      lane = offered.port;
-      lane.onmessage = ({ data }): void => deliver(data);
+      window.dispatchEvent(new MessageEvent(toPage(channel), { ports: [offered.port] }));
     } else if (typeof piece === "string" && piece.startsWith(LANE_OFFER)) {
       offered = openLane(chrome.runtime.getURL(LANE_PAGE), piece.slice(LANE_OFFER.length));
     } else deliver(piece);
   }
 
   function hangUp(): void {
-    if (lane) lane.onmessage = null;
+    if (offered) deliver(LANE_CLOSED);
     offered?.port.close();
-    port = offered = lane = undefined;
+    port = offered = undefined;
   }
 
   function lose(): void {
@@ -66,7 +65,7 @@ function serve(channel: string): void {
     const piece: unknown = (event as CustomEvent).detail;
     if (typeof piece !== "string" || piece === "") return;
     try {
-      (lane ?? (port ??= connect())).postMessage(piece);
+      (port ??= connect()).postMessage(piece);
     } catch {
       lose();
     }

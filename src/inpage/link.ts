@@ -1,9 +1,11 @@
 /** The page's line to the worker. It groups calls into frames, and sends them again when the worker was lost. */
 import { LarderError } from "../shared/errors.ts";
+import { listenOnLane, postOnLane } from "../shared/lane.ts";
 import { LIMITS } from "../shared/limits.ts";
 import {
   EXTENSION_GONE,
   frameReader,
+  LANE_CLOSED,
   OPEN_EVENT,
   piecesOf,
   toPage,
@@ -43,6 +45,7 @@ export function createLink(channel: string): Link {
   let losses = 0;
   let opened = false;
   let scheduled = false;
+  let lane: MessagePort | undefined;
   let probe: ReturnType<typeof setInterval> | undefined;
 
   function failAll(message: string): void {
@@ -53,15 +56,26 @@ export function createLink(channel: string): Link {
     for (const exchange of failed) exchange.error(new LarderError("Disconnected", message));
   }
 
-  function post(piece: string): void {
+  function toBridge(piece: string): void {
     const unheard = window.dispatchEvent(new CustomEvent(toWorker(channel), { detail: piece, cancelable: true }));
     if (unheard) receive(EXTENSION_GONE);
+  }
+
+  function fromBridge(event: Event): void {
+    const { ports, detail } = event as Partial<MessageEvent & CustomEvent<string>>;
+    if (!ports && detail !== LANE_CLOSED) return receive(detail!);
+    if (lane) lane.onmessage = null;
+    lane = ports?.[0];
+    if (lane) listenOnLane(lane, receive);
   }
 
   /** False if the worker was lost under it, and with that everything that waits is queued anew. */
   function sendFrame(messages: string[]): boolean {
     const before = losses;
-    for (const piece of piecesOf([`[${messages.join(",")}]`])) if (losses === before) post(piece);
+    for (const piece of piecesOf(`[${messages.join(",")}]`)) {
+      if (lane) postOnLane(lane, piece);
+      else if (losses === before) toBridge(piece);
+    }
     return losses === before;
   }
 
@@ -89,7 +103,7 @@ export function createLink(channel: string): Link {
   }
 
   function checkBridge(): void {
-    if (waiting.size > 0) return post("");
+    if (waiting.size > 0) return toBridge("");
     clearInterval(probe);
     probe = undefined;
   }
@@ -98,7 +112,7 @@ export function createLink(channel: string): Link {
     scheduled = false;
     if (!opened) {
       opened = true;
-      window.addEventListener(toPage(channel), (event) => receive((event as CustomEvent<string>).detail));
+      window.addEventListener(toPage(channel), fromBridge);
       window.dispatchEvent(new CustomEvent(OPEN_EVENT, { detail: channel }));
     }
     probe ??= setInterval(checkBridge, PROBE_MS);

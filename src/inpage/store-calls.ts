@@ -1,5 +1,6 @@
 import type { Changes, Closable, EventStoreApi, Filters, NostrEvent, StreamHandlers } from "../shared/api.ts";
 import { LarderError } from "../shared/errors.ts";
+import { isEphemeral } from "../shared/kinds.ts";
 import type { Method } from "../shared/messages.ts";
 import { encodeEvent, encodeFilters, encodeValues } from "./encode.ts";
 import { createIngest } from "./ingest.ts";
@@ -75,7 +76,7 @@ export function createStoreCalls(link: Link): EventStoreApi {
           const removed = part.removed.filter((id) => held.delete(id));
           const added = part.added.filter(({ id }) => !held.has(id));
           // Ephemeral events pass through: the store never held them, so it can never remove them.
-          for (const { id, kind } of added) if (kind < 20000 || kind >= 30000) held.add(id);
+          for (const { id, kind } of added) if (!isEphemeral(kind)) held.add(id);
           return first || added.length + removed.length > 0 ? [{ added, removed }] : [];
         },
       };

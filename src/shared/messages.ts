@@ -19,6 +19,8 @@ export const EXTENSION_GONE = "!gone";
 export const LANE_OFFER = "!lane ";
 /** From either end: its last message on the runtime port. */
 export const LANE_SWITCH = "!switch";
+/** From the bridge, which gave the provider its lane with a message event: frames go through the bridge again. */
+export const LANE_CLOSED = "!closed";
 export const LANE_PAGE = "src/aides/lane.html";
 
 /** A page's port is named by this prefix and an id that the bridge makes for each load. */
@@ -67,25 +69,23 @@ export type Request = [id: number, method: Method, args: unknown[]] | [id: numbe
 /** `result` answers a call, and ends a stream. `part` is one batch of a stream. */
 export type Reply = [id: number, type: "result" | "part", value: unknown] | [id: number, type: "error", ErrorReport];
 
-/** A port message holds 64 MiB at most, and a long one holds up every other page. */
-const PIECE_CHARS = 256 * 1024;
-const [MORE, LAST] = ["+", "="];
+/** In characters or bytes. A port message holds 64 MiB at most, and a long one holds up every other page. */
+export const PIECE_LENGTH = 256 * 1024;
+/** The marks before the pieces of a frame that had to be cut. */
+export const MORE_PIECES = "+";
+export const LAST_PIECE = "=";
 
-/** Cuts a frame, given as fragments of its text, into pieces for the port. A short frame is its own only piece. */
-export function* piecesOf(fragments: Iterable<string>): Generator<string> {
-  let held = "";
+/** Cuts a frame into pieces for the port. A short frame is its own only piece. */
+export function* piecesOf(frame: string): Generator<string> {
   let last = "";
-  for (const fragment of fragments) {
-    held += fragment;
-    while (held.length > PIECE_CHARS) {
-      // Half a surrogate pair would not survive the port's UTF-8.
-      const end = PIECE_CHARS + Number((held.charCodeAt(PIECE_CHARS) & 0xfc00) === 0xdc00);
-      yield MORE + held.slice(0, end);
-      held = held.slice(end);
-      last = LAST;
-    }
+  while (frame.length > PIECE_LENGTH) {
+    // Half a surrogate pair would not survive the port's UTF-8.
+    const end = PIECE_LENGTH + Number((frame.charCodeAt(PIECE_LENGTH) & 0xfc00) === 0xdc00);
+    yield MORE_PIECES + frame.slice(0, end);
+    frame = frame.slice(end);
+    last = LAST_PIECE;
   }
-  yield last + held;
+  yield last + frame;
 }
 
 /** Joins pieces, and returns each frame's text once whole. A frame over `mostChars` comes back empty. */
@@ -93,10 +93,10 @@ export function frameReader(mostChars = Infinity): (piece: string) => string | u
   let held = "";
   let chars = 0;
   return (piece) => {
-    if (piece[0] !== MORE && piece[0] !== LAST) return piece.length > mostChars ? "" : piece;
+    if (piece[0] !== MORE_PIECES && piece[0] !== LAST_PIECE) return piece.length > mostChars ? "" : piece;
     chars += piece.length - 1;
     held = chars > mostChars ? "" : held + piece.slice(1);
-    if (piece[0] === MORE) return undefined;
+    if (piece[0] === MORE_PIECES) return undefined;
     const frame = held;
     held = "";
     chars = 0;

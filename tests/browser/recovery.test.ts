@@ -78,6 +78,21 @@ test("a page that returns from the back/forward cache gets what it missed, remov
   await Promise.all([page.close(), writer.close()]);
 });
 
+test("a busy page can add an event as it leaves for the back/forward cache", async () => {
+  const { events, filter } = notesOf("leaving", 1);
+  const page = await device.openAllowed(site.origin);
+  await inPage(
+    page,
+    `for (let i = 0; i < 3; i++) await db.count({});
+     addEventListener("pagehide", () => db.add(events[0]));`,
+    { events },
+  );
+  await expect.poll(() => page.evaluate("document.documentElement.children.length")).toBe(2);
+  await page.goto(`${site.origin}/elsewhere`);
+  await expect.poll(() => device.dashboard.events.count([filter])).toBe(1);
+  await page.close();
+});
+
 test("malformed messages get an error or nothing, and disturb neither this page nor another", async () => {
   const { events, filter } = notesOf("noise", 1);
   const other = await device.openAllowed(site.origin);
@@ -157,6 +172,11 @@ test.skipIf(browserName !== "chromium").each(["/", "/isolated", "/strict"])(
         "return [await db.count({ ids: [] }), document.documentElement.children.length, frames.length]",
       ),
     ).toEqual([0, 2, 0]);
+    const { sign, pubkey } = author(`lane ${path}`);
+    const events = [3, 2, 1].map((created_at) => sign({ created_at, content: "é🌱".repeat(60_000) }));
+    expect(
+      await inPage(page, "await db.addMany(events); return db.query({ authors: [pubkey] })", { events, pubkey }),
+    ).toEqual(events);
     expect(await control.evaluate("heard.at(-1)")).toBe("!switch");
     await Promise.all([page.close(), control.close()]);
   },

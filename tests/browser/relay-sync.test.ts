@@ -180,3 +180,20 @@ test("load and broadcast never travel on the connection that is authenticated as
   expect([carriers(held!), carriers(sent!)]).toEqual([[[]], [[]]]);
   expect(relay.connections.some(({ pubkeys }) => pubkeys.length > 0)).toBe(true);
 });
+
+test("the first call to a new worker already spares a mirrored account, and asks the archive", async () => {
+  const archive = await started(startRelay());
+  const [mirrored, other] = [author("first call"), author("first call, other")];
+  const [[kept], [plain, archived]] = [notes(mirrored, 1), notes(other, 2)];
+  await device.dashboard.mirrors.start(mirrored.pubkey, DEFAULT_MIRROR_CHOICES);
+  await call("addMany", [kept, plain]);
+  await device.stopWorker();
+  expect(await call("remove", { authors: [mirrored.pubkey, other.pubkey] })).toBe(1);
+  expect(await call("query", {})).toEqual([kept]);
+
+  await archive.add(archived!);
+  await device.dashboard.mirrors.setArchive(archive.url);
+  await device.stopWorker();
+  await call("query", { ids: [archived!.id] });
+  await expect.poll(() => archive.frames.some((frame) => frame.includes(`"ids":["${archived!.id}"]`))).toBe(true);
+});

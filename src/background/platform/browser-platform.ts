@@ -1,7 +1,7 @@
 import type { Browser } from "webextension-polyfill";
 import { CHECKERS_PAGE } from "../../shared/checkers.ts";
 import type { Topic } from "../../shared/dashboard/table.ts";
-import { createCell, createSettings, type KeyValues } from "./cell.ts";
+import { createCells, createSettings, type KeyValues } from "./cell.ts";
 import { createCheckers, type CheckersPage } from "./checkers.ts";
 import type { Alarms, Clock, Platform, Teardown } from "./contract.ts";
 import { openDatabase } from "./database.ts";
@@ -63,11 +63,13 @@ function checkersPage(browser: Browser): CheckersPage {
   };
 }
 
-function createAlarms(browser: Browser, stayAwake: () => Teardown): Alarms {
+function createAlarms(browser: Browser, stayAwake: () => Teardown, before: () => Promise<unknown>): Alarms {
   const handlers = new Map<string, () => Promise<void>>();
   browser.alarms.onAlarm.addListener(({ name }) => {
-    const run = handlers.get(name);
-    if (run) run().finally(stayAwake()).catch(console.error);
+    before()
+      .then(() => handlers.get(name)?.())
+      .finally(stayAwake())
+      .catch(console.error);
   });
   return {
     set: (name, when) => void browser.alarms.create(name, { when }),
@@ -84,7 +86,13 @@ function createBreath(): () => Promise<void> {
   return () => new Promise((resolve) => port2.postMessage(waiting.push(resolve)));
 }
 
-export function createPlatform(browser: Browser, onChange: (topic: Topic) => void): Platform {
+export interface PlatformHooks {
+  onChange(topic: Topic): void;
+  /** Creates the services that handle alarms, if they are not there yet. */
+  beforeAlarm(): Promise<unknown>;
+}
+
+export function createPlatform(browser: Browser, { onChange, beforeAlarm }: PlatformHooks): Platform {
   const stayAwake = createWakeLock(browser);
   const settings = createSettings(openDatabase);
   const session: KeyValues = {
@@ -94,11 +102,11 @@ export function createPlatform(browser: Browser, onChange: (topic: Topic) => voi
   const due = new Set<Topic>();
   return {
     clock: systemClock,
-    alarms: createAlarms(browser, stayAwake),
+    alarms: createAlarms(browser, stayAwake, beforeAlarm),
     checkers: createCheckers(checkersPage(browser), systemClock),
     openDatabase,
-    setting: (key, initial) => createCell(settings, key, initial),
-    session: (key, initial) => createCell(session, key, initial),
+    setting: createCells(settings),
+    session: createCells(session),
     openSocket: (url) => new WebSocket(url),
     fetch: (url, init) => fetch(url, { credentials: "omit", ...init }),
     stayAwake,

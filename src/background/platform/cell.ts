@@ -2,7 +2,7 @@ import type { DBSchema } from "idb";
 import type { Cell, OpenDatabase } from "./contract.ts";
 import { connection } from "./database.ts";
 import { ensureRoom } from "./disk-room.ts";
-import { once } from "./once.ts";
+import { once } from "../../shared/once.ts";
 import { createSerial } from "./serial.ts";
 
 export interface KeyValues {
@@ -44,5 +44,14 @@ export function createCell<T>(values: KeyValues, key: string, initial: T): Cell<
         await values.set(key, value);
         return (current.value = value);
       }),
+  };
+}
+
+/** Gives the same cell for the same key, since two would each cache a value of their own. */
+export function createCells(values: KeyValues): <T>(key: string, initial: T) => Cell<T> {
+  const cells = new Map<string, unknown>();
+  return <T>(key: string, initial: T) => {
+    if (!cells.has(key)) cells.set(key, createCell(values, key, initial));
+    return cells.get(key) as Cell<T>;
   };
 }

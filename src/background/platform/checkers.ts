@@ -1,5 +1,5 @@
 /** Threads that check signatures on other cores. They start under a flood of events, and stop soon after it. */
-import { CHECKERS_CHANNEL, type CheckerMessage, type Signed } from "../../shared/checkers.ts";
+import { CHECKERS_CHANNEL, type CheckerMessage } from "../../shared/checkers.ts";
 import type { Checkers, Clock, Teardown } from "./contract.ts";
 
 /** Opens and closes the page that holds the threads. */
@@ -10,6 +10,8 @@ export interface CheckersPage {
 
 /** Starting them costs about as much as checking this many events here. */
 const FLOOD_EVENTS = 500;
+/** With this many tasks waiting at every checker, the worker takes the next one itself. */
+const MOST_TASKS = 3;
 const IDLE_MS = 5000;
 const ANSWER_MS = 5000;
 
@@ -43,15 +45,15 @@ export function createCheckers(page: CheckersPage, clock: Clock): Checkers {
     page.close().catch(console.error);
   }
 
-  return (events: Signed[]) => {
+  return (claims, count) => {
     cancelIdle?.();
     cancelIdle = clock.after(IDLE_MS, stop);
-    if ((recent += events.length) >= FLOOD_EVENTS && !channel) start();
-    const [checker] = [...loads].sort((a, b) => a[1] - b[1])[0] ?? [];
-    if (!checker) return undefined;
+    if ((recent += count) >= FLOOD_EVENTS && !channel) start();
+    const [checker, load = 0] = [...loads].sort((a, b) => a[1] - b[1])[0] ?? [];
+    if (!checker || load >= MOST_TASKS) return undefined;
     const task = crypto.randomUUID();
-    loads.set(checker, loads.get(checker)! + 1);
-    post({ type: "check", checker, task, events: events.map(({ id, pubkey, sig }) => ({ id, pubkey, sig })) });
+    loads.set(checker, load + 1);
+    post({ type: "check", checker, task, claims });
     return new Promise((resolve) => {
       const cancel = clock.after(ANSWER_MS, () => settle(undefined));
       function settle(valid: boolean[] | undefined): void {

@@ -1,5 +1,4 @@
 import type { DBSchema, IDBPDatabase, OpenDBCallbacks } from "idb";
-import type { Signed } from "../../shared/checkers.ts";
 import type { Topic } from "../../shared/dashboard/table.ts";
 
 /** Undoes what the function that returned it set up. Safe to call twice. */
@@ -27,7 +26,7 @@ export interface Cell<T> {
 }
 
 /** Has other threads check signatures. Undefined, at once or later, leaves that to the caller. */
-export type Checkers = (events: Signed[]) => Promise<boolean[] | undefined> | undefined;
+export type Checkers = (claims: Uint8Array, count: number) => Promise<boolean[] | undefined> | undefined;
 
 export type Socket = Pick<WebSocket, "send" | "close" | "onopen" | "onmessage" | "onclose" | "onerror">;
 
@@ -44,9 +43,9 @@ export interface Platform {
   checkers: Checkers;
   /** Rejects with `NewerVersion`, touching nothing, when a later release wrote the database. */
   openDatabase: OpenDatabase;
-  /** A value on disk, out of reach of content scripts. Make one cell a key. */
+  /** A value on disk, out of reach of content scripts. */
   setting<T>(key: string, initial: T): Cell<T>;
-  /** A value in memory that outlives the worker but not the browser. Make one cell a key. */
+  /** A value in memory that outlives the worker but not the browser. */
   session<T>(key: string, initial: T): Cell<T>;
   openSocket(url: string): Socket;
   fetch(url: string, init?: RequestInit): Promise<Response>;

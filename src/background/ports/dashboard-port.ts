@@ -7,14 +7,16 @@ import { LarderError, reportOf } from "../../shared/errors.ts";
 import type { Platform, Teardown } from "../platform/contract.ts";
 
 export interface DashboardServices {
-  table: DashboardTable;
+  table(): Promise<DashboardTable>;
   onChange(listener: (topic: Topic) => void): Teardown;
   platform: Platform;
 }
 
-export function serveDashboard(port: Runtime.Port, { table, onChange, platform }: DashboardServices): void {
+export function serveDashboard(port: Runtime.Port, services: DashboardServices): void {
+  const { onChange, platform } = services;
   const call: DashboardCall = async (topic, method, args) => {
     try {
+      const table = await services.table();
       if (!Object.hasOwn(table, topic) || !Object.hasOwn(table[topic], method)) {
         throw new LarderError("InvalidArgument", "Larder has no such call.");
       }

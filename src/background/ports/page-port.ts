@@ -46,7 +46,7 @@ export function servePage(line: Line, visitor: Visitor, { routes, access, platfo
   let allowedCalls = 0;
   let connected = true;
 
-  function post(piece: string): boolean {
+  function post(piece: Uint8Array): boolean {
     try {
       if (connected) line.post(piece);
     } catch {
@@ -82,6 +82,7 @@ export function servePage(line: Line, visitor: Visitor, { routes, access, platfo
       }
       streams.set(id, stream);
     }
+    if (visitor.site) plan.prepare?.();
     const allowed = !plan.scope || (await access.permit(visitor, plan.scope));
     if (allowed && plan.scope?.type === "events" && connected && ++allowedCalls === CALLS_BEFORE_LANE) line.widen();
     if ("run" in plan) return allowed ? reply(id, "result", await plan.run()) : refuse(id, plan);

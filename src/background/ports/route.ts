@@ -2,9 +2,11 @@ import type { Scope } from "../../shared/dashboard/sites.ts";
 import { LarderError, type ErrorName } from "../../shared/errors.ts";
 import type { Visitor } from "../access/site.ts";
 import type { Teardown } from "../platform/contract.ts";
+import type { PackedEvent } from "../protocol/packed.ts";
 
-/** JSON text, whole or as fragments that are never joined into one long string. */
-export type Json = string | Iterable<string>;
+/** A part of some JSON: text, or stored events, which stand for their JSON with commas between. */
+export type Fragment = string | PackedEvent[];
+export type Json = string | Fragment[];
 
 /** Where a stream's batches go. */
 export interface Outlet {
@@ -18,6 +20,8 @@ export type Plan = {
   scope?: Scope;
   /** What a site without the grant gets. With none, the call rejects with `PermissionDenied`. */
   blocked?: string;
+  /** Begins to open what the call will read, while its grant is looked up. It tells the page nothing. */
+  prepare?(): void;
 } & ({ run(): Promise<Json> } | { stream(outlet: Outlet): Promise<Teardown> });
 
 /** Checks a call's arguments, and throws if they are wrong. It reaches no service until the plan is run. */

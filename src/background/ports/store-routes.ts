@@ -4,23 +4,19 @@ import type { Scope } from "../../shared/dashboard/sites.ts";
 import { LarderError } from "../../shared/errors.ts";
 import { LIMITS } from "../../shared/limits.ts";
 import type { StoreMethod } from "../../shared/messages.ts";
+import { once } from "../../shared/once.ts";
 import type { Access } from "../access/access.ts";
 import { isHex32 } from "../protocol/event.ts";
-import { parseFilters } from "../protocol/filter.ts";
+import { parseFilters, type ParsedFilter } from "../protocol/filter.ts";
+import type { PackedEvent } from "../protocol/packed.ts";
 import type { RelayedStore } from "../relays/contract.ts";
-import type { EventStore, EventText, Resume } from "../store/contract.ts";
+import type { EventStore, Resume } from "../store/contract.ts";
 import { json, text, type Route } from "./route.ts";
 
 const FEATURES = ["search", "subscribe", "changes", "lookup", "addMany", "remove", "load", "broadcast", "sync"];
 const LOOKUP_LIMIT = 20;
 const BLOCKED: AddResult = { ok: false, reason: "blocked: this site may not use the event store" };
 const scope: Scope = { type: "events" };
-
-function* list(texts: EventText[], before = "", after = ""): Generator<string> {
-  yield `${before}[`;
-  for (let i = 0; i < texts.length; i++) yield i === 0 ? texts[i]! : `,${texts[i]}`;
-  yield `]${after}`;
-}
 
 function wholeNumber(value: unknown, what: string): number {
   if (Number.isSafeInteger(value) && (value as number) >= 0) return value as number;
@@ -33,12 +29,25 @@ function parseResume(after: unknown, held: unknown): Resume | undefined {
   return { after: wholeNumber(after, "after"), held };
 }
 
-export function storeRoutes(store: EventStore, relayed: RelayedStore, access: Access): Record<StoreMethod, Route> {
+export interface StoreServices {
+  store: EventStore;
+  access: Access;
+  relayed(): Promise<RelayedStore>;
+  /** Whether queries also go to an archive relay. */
+  hasArchive(): Promise<boolean>;
+}
+
+export function storeRoutes({ store, access, relayed, hasArchive }: StoreServices): Record<StoreMethod, Route> {
+  const reader = async (): Promise<EventStore | RelayedStore> => ((await hasArchive()) ? relayed() : store);
+  const prepare = once(() => Promise.all([store.open(), hasArchive()]));
+  /** A failure to open is met again, and reported, when the call runs. */
+  const inStore = { scope, prepare: () => void prepare().catch(() => {}) };
+
   const reading =
-    (method: "query" | "load"): Route =>
+    (read: (filters: ParsedFilter[]) => Promise<PackedEvent[]>): Route =>
     ([input]) => {
       const filters = parseFilters(input);
-      return { scope, blocked: "[]", run: async () => list(await relayed[method](filters)) };
+      return { ...inStore, blocked: "[]", run: async () => ["[", await read(filters), "]"] };
     };
 
   const streaming =
@@ -47,19 +56,19 @@ export function storeRoutes(store: EventStore, relayed: RelayedStore, access: Ac
       const filters = parseFilters(input);
       const resume = parseResume(after, held);
       return {
-        scope,
+        ...inStore,
         blocked: JSON.stringify({ added: [], removed: [], through: 0 }),
         stream: (outlet) =>
           store.stream(filters, resume, ({ added, removed, through }) => {
             const gone = JSON.stringify(withRemovals ? removed : []);
-            outlet.send(list(added, `{"added":`, `,"removed":${gone},"through":${through}}`));
+            outlet.send([`{"added":[`, added, `],"removed":${gone},"through":${through}}`]);
           }),
       };
     };
 
   return {
-    query: reading("query"),
-    load: reading("load"),
+    query: reading(async (filters) => (await reader()).query(filters)),
+    load: reading(async (filters) => (await relayed()).load(filters)),
     subscribe: streaming(false),
     changes: streaming(true),
     addMany([events]) {
@@ -67,7 +76,7 @@ export function storeRoutes(store: EventStore, relayed: RelayedStore, access: Ac
         throw new LarderError("InvalidArgument", "addMany takes a list of events.");
       }
       return {
-        scope,
+        ...inStore,
         get blocked(): string {
           return JSON.stringify(events.map(() => BLOCKED));
         },
@@ -79,28 +88,31 @@ export function storeRoutes(store: EventStore, relayed: RelayedStore, access: Ac
       const author = text(args[1], "InvalidFilter", `"author"`).toLowerCase();
       const identifier = text(args[2] ?? "", "InvalidFilter", `"identifier"`);
       return {
-        scope,
+        ...inStore,
         blocked: "null",
-        run: async () => (isHex32(author) && (await relayed.replaceable(kind, author, identifier))) || "null",
+        async run() {
+          const found = isHex32(author) && (await (await reader()).replaceable(kind, author, identifier));
+          return found ? [[found]] : "null";
+        },
       };
     },
     count([input]) {
       const filters = parseFilters(input);
-      return { scope, blocked: "0", run: () => json(store.count(filters)) };
+      return { ...inStore, blocked: "0", run: () => json(store.count(filters)) };
     },
     remove([input]) {
       const filters = parseFilters(input);
       if (!filters.every((filter) => filter.ids ?? filter.authors)) {
         throw new LarderError("InvalidFilter", `Each filter of remove must name "ids" or "authors".`);
       }
-      return { scope, blocked: "0", run: () => json(store.remove(filters)) };
+      return { ...inStore, blocked: "0", run: () => json(store.remove(filters)) };
     },
     lookup(args) {
       const words = text(args[0], "InvalidFilter", `"text"`);
       const limit = wholeNumber(args[1] ?? LOOKUP_LIMIT, "limit");
-      return { scope, blocked: "[]", run: () => json(store.lookup(words, limit)) };
+      return { ...inStore, blocked: "[]", run: () => json(store.lookup(words, limit)) };
     },
-    broadcast: ([event]) => ({ scope, run: () => json(relayed.broadcast(event)) }),
+    broadcast: ([event]) => ({ scope, run: async () => json((await relayed()).broadcast(event)) }),
     supports: () => ({ run: async () => JSON.stringify(FEATURES) }),
     access: (_, visitor) => ({ run: () => json(access.state(visitor, scope)) }),
   };

@@ -67,36 +67,41 @@ function inNamespace(plan: (caller: Caller, args: unknown[], visitor: Visitor) =
   };
 }
 
-export function syncRoutes(
-  sync: SyncService,
-  keyring: Keyring,
-  relays: RelayList,
-  access: Access,
-): Record<SyncMethod, Route> {
+export interface SyncServices {
+  sync: SyncService;
+  keyring: Keyring;
+  relays: RelayList;
+}
+
+export function syncRoutes(services: () => Promise<SyncServices>, access: Access): Record<SyncMethod, Route> {
+  const calling = (call: (services: SyncServices) => Promise<unknown>): Plan => ({
+    run: () => json(services().then(call)),
+  });
+
   const onCategory = (method: "fetch" | "history" | "unpublish"): Route =>
     inNamespace((caller, [name]) => {
       const category = parseCategory(caller.namespace, name);
-      return { run: () => json(sync[method](caller, category)) };
+      return calling(({ sync }) => sync[method](caller, category));
     });
 
   const onMap = (method: "mapClear" | "mapRefresh" | "mapDestroy"): Route =>
     inNamespace((caller, [name, secret]) => {
       const map = parseMap(caller, name, secret);
-      return { run: () => json(sync[method](caller, map)) };
+      return calling(({ sync }) => sync[method](caller, map));
     });
 
   const onRelay = (type: "addRelay" | "removeRelay"): Route =>
     inNamespace((_, [address], visitor) => {
       const url = parseRelayUrl(address);
-      async function change(): Promise<void> {
+      async function change({ relays }: SyncServices): Promise<void> {
         if ((await relays.urls()).includes(url) === (type === "addRelay")) return;
         if (!(await access.permit(visitor, { type, url }))) throw denied();
         await (type === "addRelay" ? relays.dashboard.add(url) : relays.dashboard.remove(url));
       }
-      return { run: () => json(change()) };
+      return calling(change);
     });
 
-  async function getRelays(): Promise<RelayInfo[]> {
+  async function getRelays({ relays }: SyncServices): Promise<RelayInfo[]> {
     return (await relays.dashboard.list()).map(({ url, connected, lastSeenAt }) => ({
       url,
       connected,
@@ -109,41 +114,45 @@ export function syncRoutes(
       const category = parseCategory(caller.namespace, args[0]);
       const payload = parsePayload(args[1]);
       const expiresAt = parseExpiry(args[2]);
-      return { run: () => json(sync.publish(caller, category, payload, expiresAt)) };
+      return calling(({ sync }) => sync.publish(caller, category, payload, expiresAt));
     }),
     fetch: onCategory("fetch"),
     history: onCategory("history"),
     unpublish: onCategory("unpublish"),
     syncAll: inNamespace((caller, [names]) => {
       const categories = parseCategories(caller, names);
-      return { run: () => json(sync.syncAll(caller, categories)) };
+      return calling(({ sync }) => sync.syncAll(caller, categories));
     }),
     watch: inNamespace((caller, [names, seen]) => {
       const categories = parseCategories(caller, names);
-      return { stream: (outlet) => sync.watch(caller, categories, parseSeen(seen), sinkOf(outlet)) };
+      return {
+        stream: async (outlet) => (await services()).sync.watch(caller, categories, parseSeen(seen), sinkOf(outlet)),
+      };
     }),
-    getStatus: inNamespace((caller) => ({ run: () => json(sync.status(caller)) })),
-    getPubkey: inNamespace(() => ({ run: () => json(keyring.pubkey()) })),
-    getRelays: inNamespace(() => ({ run: () => json(getRelays()) })),
+    getStatus: inNamespace((caller) => calling(({ sync }) => sync.status(caller))),
+    getPubkey: inNamespace(() => calling(({ keyring }) => keyring.pubkey())),
+    getRelays: inNamespace(() => calling(getRelays)),
     addRelay: onRelay("addRelay"),
     removeRelay: onRelay("removeRelay"),
     mapRead: inNamespace((caller, args) => {
       const map = parseMap(caller, args[0], args[1]);
       const key = args[2] === undefined ? undefined : parseKey(args[2]);
-      return { run: () => json(sync.mapRead(caller, map, key)) };
+      return calling(({ sync }) => sync.mapRead(caller, map, key));
     }),
     mapWrite: inNamespace((caller, args) => {
       const map = parseMap(caller, args[0], args[1]);
       const key = parseKey(args[2]);
       const value = args[3] === undefined ? null : parsePayload(args[3]);
-      return { run: () => json(sync.mapWrite(caller, map, key, value)) };
+      return calling(({ sync }) => sync.mapWrite(caller, map, key, value));
     }),
     mapClear: onMap("mapClear"),
     mapRefresh: onMap("mapRefresh"),
     mapDestroy: onMap("mapDestroy"),
     mapWatch: inNamespace((caller, [name, secret, cursor]) => {
       const map = parseMap(caller, name, secret);
-      return { stream: (outlet) => sync.mapWatch(caller, map, cursor ?? null, sinkOf(outlet)) };
+      return {
+        stream: async (outlet) => (await services()).sync.mapWatch(caller, map, cursor ?? null, sinkOf(outlet)),
+      };
     }),
   };
 }

@@ -55,10 +55,6 @@ export function tagValue(event: Pick<NostrEvent, "tags">, name: string): string 
   return event.tags.find((tag) => tag[0] === name)?.[1];
 }
 
-export function isEphemeral(kind: number): boolean {
-  return kind >= 20000 && kind < 30000;
-}
-
 /** Where versions of one event compete, or undefined for a kind that has no versions. */
 export function address(kind: number, pubkey: string, identifier: string): string | undefined {
   if (kind >= 30000 && kind < 40000) return `${kind}:${pubkey}:${identifier}`;

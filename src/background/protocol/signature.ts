@@ -1,10 +1,18 @@
 import { hexToBytes } from "@noble/hashes/utils.js";
 import type { NostrEvent } from "../../shared/api.ts";
-import type { Signed } from "../../shared/checkers.ts";
+import { once } from "../../shared/once.ts";
 import { hasRightId } from "./event.ts";
 
-/** Whether `sig` signs `id` under `pubkey`. The event must have passed `parseEvent`. */
-export type SignatureCheck = (event: Signed) => boolean;
+/** A claim is an event's id, key and signature as bytes, which cross to another thread far more cheaply than strings. */
+export const CLAIM_BYTES = 128;
+
+/** The claims of events that have passed `parseEvent`, one after another. */
+export function claimsOf(events: NostrEvent[]): Uint8Array {
+  return hexToBytes(events.map(({ id, pubkey, sig }) => id + pubkey + sig).join(""));
+}
+
+/** Whether the signature of one of the claims signs its id under its key. */
+export type SignatureCheck = (claims: Uint8Array, index: number) => boolean;
 
 /** Gives the check, compiling it on first use. */
 export type Signatures = () => Promise<SignatureCheck>;
@@ -24,20 +32,20 @@ async function compile(binary: BufferSource): Promise<SignatureCheck> {
   });
   const wasm = instance.exports as unknown as Secp256k1;
   const memory = new Uint8Array(wasm.memory.buffer);
-  return ({ id, pubkey, sig }) => {
-    memory.set(hexToBytes(id), wasm.HASH_INPUT.value as number);
-    memory.set(hexToBytes(pubkey), wasm.X_ONLY_PUBLIC_KEY_INPUT.value as number);
-    memory.set(hexToBytes(sig), wasm.SIGNATURE_INPUT.value as number);
+  return (claims, index) => {
+    const at = index * CLAIM_BYTES;
+    memory.set(claims.subarray(at, at + 32), wasm.HASH_INPUT.value as number);
+    memory.set(claims.subarray(at + 32, at + 64), wasm.X_ONLY_PUBLIC_KEY_INPUT.value as number);
+    memory.set(claims.subarray(at + 64, at + CLAIM_BYTES), wasm.SIGNATURE_INPUT.value as number);
     return wasm.verifySchnorr() === 1;
   };
 }
 
 export function createSignatures(load: () => Promise<BufferSource>): Signatures {
-  let check: Promise<SignatureCheck> | undefined;
-  return () => (check ??= load().then(compile));
+  return once(() => load().then(compile));
 }
 
 /** Whether an event that has passed `parseEvent` has the right id and a valid signature. */
 export async function isAuthentic(event: NostrEvent, signatures: Signatures): Promise<boolean> {
-  return hasRightId(event) && (await signatures())(event);
+  return hasRightId(event) && (await signatures())(claimsOf([event]), 0);
 }

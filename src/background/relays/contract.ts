@@ -5,7 +5,7 @@ import type { RelayCalls } from "../../shared/dashboard/relays.ts";
 import type { Teardown } from "../platform/contract.ts";
 import type { EventTemplate } from "../protocol/event.ts";
 import type { ParsedFilter } from "../protocol/filter.ts";
-import type { EventText } from "../store/contract.ts";
+import type { PackedEvent } from "../protocol/packed.ts";
 
 /**
  * Who a connection may authenticate as (NIP-42), when the relay demands it. Each identity has its own connection to
@@ -104,9 +104,9 @@ export interface RelayList {
 /** The event store's calls that reach past this device. */
 export interface RelayedStore {
   /** The store's answer, merged with the archive relay's when there is one. */
-  query(filters: ParsedFilter[]): Promise<EventText[]>;
-  replaceable(kind: number, author: string, identifier: string): Promise<EventText | undefined>;
-  load(filters: ParsedFilter[]): Promise<EventText[]>;
+  query(filters: ParsedFilter[]): Promise<PackedEvent[]>;
+  replaceable(kind: number, author: string, identifier: string): Promise<PackedEvent | undefined>;
+  load(filters: ParsedFilter[]): Promise<PackedEvent[]>;
   broadcast(candidate: unknown): Promise<Delivery>;
   /** Picks up mirrors and forwarding after the worker starts. */
   resume(): Promise<void>;

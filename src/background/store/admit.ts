@@ -1,8 +1,10 @@
 /** Decides what a group of checked events does to the store, as if they came one after another. */
 import type { AddResult, Filter, NostrEvent } from "../../shared/api.ts";
+import { isEphemeral } from "../../shared/kinds.ts";
 import { GIFT_WRAP, isDeleted, tombstonesOf, type Tombstone } from "../protocol/deletion.ts";
-import { addressOf, expiryOf, isEphemeral, newestFirst } from "../protocol/event.ts";
-import { textsOf, viewOf, withNames, type Catalog } from "./catalog.ts";
+import { addressOf, expiryOf, newestFirst } from "../protocol/event.ts";
+import { eventOf, type PackedEvent } from "../protocol/packed.ts";
+import { eventsOf, viewOf, withNames, type Catalog } from "./catalog.ts";
 import type { Change, Checked, Removal } from "./commit.ts";
 import { seqOf, type Hit } from "./segment.ts";
 import { allMatches, findNamed, prepare } from "./select.ts";
@@ -10,8 +12,8 @@ import { allMatches, findNamed, prepare } from "./select.ts";
 /** An authentic event. What storing it needs is worked out on demand, since a duplicate needs none of it. */
 export interface Arrival {
   event: NostrEvent;
-  /** The length of its JSON. */
-  chars: number;
+  /** The bytes of its JSON. */
+  size: number;
   checked(): Checked;
 }
 
@@ -24,7 +26,7 @@ export interface Admission extends Change {
 
 interface Stored {
   hit: Hit;
-  text: string;
+  packed: PackedEvent;
   event: NostrEvent;
 }
 
@@ -36,8 +38,7 @@ const DELETED: AddResult = { ok: false, reason: "deleted: its owner has deleted 
 const SUPERSEDED: AddResult = { ok: false, reason: "superseded: a newer version is stored" };
 
 async function load(catalog: Catalog, hits: Hit[]): Promise<Stored[]> {
-  const texts = await textsOf(catalog, hits);
-  return texts.map((text, i) => ({ hit: hits[i]!, text, event: JSON.parse(text) as NostrEvent }));
+  return (await eventsOf(catalog, hits)).map((packed, i) => ({ hit: hits[i]!, packed, event: eventOf(packed) }));
 }
 
 /** Filters that find at least every stored event that the tombstones could bury. */
@@ -89,7 +90,7 @@ export async function admit(catalog: Catalog, arrivals: Arrival[], banned: Set<s
     const rival = address === undefined ? undefined : versions.get(address);
     if (rival && !isDeleted(rival.event, until)) {
       if (newestFirst(rival.event, event) < 0) return SUPERSEDED;
-      if (rival.hit) removed.set(seqOf(rival.hit), { hit: rival.hit, text: rival.text!, erase: false });
+      if (rival.hit) removed.set(seqOf(rival.hit), { hit: rival.hit, packed: rival.packed!, erase: false });
       else added.delete(rival.event.id);
     }
     if (address !== undefined) versions.set(address, { event });
@@ -102,8 +103,8 @@ export async function admit(catalog: Catalog, arrivals: Arrival[], banned: Set<s
   if (tombstones.size > 0) {
     for (const [id, { event }] of added) if (isDeleted(event, until)) added.delete(id);
     const targets = await allMatches(await prepare(catalog, targetsOf([...tombstones])));
-    for (const { hit, text, event } of await load(catalog, targets)) {
-      if (isDeleted(event, until)) removed.set(seqOf(hit), { hit, text, erase: true });
+    for (const { hit, packed, event } of await load(catalog, targets)) {
+      if (isDeleted(event, until)) removed.set(seqOf(hit), { hit, packed, erase: true });
     }
   }
   return {

@@ -2,6 +2,7 @@
 import type { Filter, NostrEvent } from "../../shared/api.ts";
 import type { Teardown } from "../platform/contract.ts";
 import { matcher, tagConditions } from "../protocol/filter.ts";
+import { eventOf } from "../protocol/packed.ts";
 import { parseSearch, relevance, wordsOf } from "../protocol/search.ts";
 import type { Checked, Removal } from "./commit.ts";
 import type { StreamBatch } from "./contract.ts";
@@ -62,12 +63,12 @@ export function createAudience(): Audience {
       if (!batches.has(listener)) batches.set(listener, { added: [], removed: [], through });
       return batches.get(listener)!;
     }
-    for (const { text } of removed) {
-      const event = JSON.parse(text) as NostrEvent;
+    for (const { packed } of removed) {
+      const event = eventOf(packed);
       for (const listener of listenersOf(event)) batchOf(listener).removed.push(event.id);
     }
-    for (const { event, text, words } of added) {
-      for (const listener of listenersOf(event, words)) batchOf(listener).added.push(text);
+    for (const { event, packed, words } of added) {
+      for (const listener of listenersOf(event, words)) batchOf(listener).added.push(packed);
     }
     for (const [listener, batch] of batches) listener(batch, stored);
   }

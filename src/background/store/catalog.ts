@@ -1,9 +1,10 @@
 /** The open database and what is in memory of its index. Only the writer changes it, and only after a commit. */
 import type { Platform } from "../platform/contract.ts";
-import { once } from "../platform/once.ts";
+import { once } from "../../shared/once.ts";
 import { createPace, type Pace } from "../platform/pace.ts";
+import { copyOf, type PackedEvent } from "../protocol/packed.ts";
 import { loadGraveyard, type Graveyard } from "./graveyard.ts";
-import { textIn } from "./pack.ts";
+import { eventIn } from "./pack.ts";
 import { rebuildIndex } from "./rebuild.ts";
 import { INDEX_VERSION, openEvents, type EventsDatabase, type Head } from "./schema.ts";
 import { fromRecord, PARTS, seqOf, type Hit, type Part, type Segment } from "./segment.ts";
@@ -54,6 +55,8 @@ const SMALL_ROWS = 2000;
 /** More packs than this in one result make it a scan, which reads few at a time: other reads queue behind them. */
 const SCAN_PACKS = 1024;
 const SCAN_STEP_PACKS = 12;
+
+const NOT_READ: PackedEvent = new Uint8Array(0);
 
 async function readIndex(db: EventsDatabase): Promise<Pick<Catalog, "head" | "segments"> | undefined> {
   const transaction = db.transaction(["head", "segments", "columns"]);
@@ -156,8 +159,8 @@ export function install(catalog: Catalog, added: Segment | undefined, replaced: 
   for (const segment of replaced) if (catalog.touched.delete(segment) && added) catalog.touched.add(added);
 }
 
-/** The JSON of each hit's event. */
-export async function textsOf(catalog: Catalog, hits: Hit[]): Promise<string[]> {
+/** Each hit's event. */
+export async function eventsOf(catalog: Catalog, hits: Hit[]): Promise<PackedEvent[]> {
   const pace = catalog.pace();
   const byPack = new Map<number, number[]>();
   for (const [i, { segment, row }] of hits.entries()) {
@@ -167,21 +170,22 @@ export async function textsOf(catalog: Catalog, hits: Hit[]): Promise<string[]> 
   const ids = [...byPack.keys()].sort((a, b) => a - b);
   const isScan = ids.length > SCAN_PACKS;
   const step = isScan ? SCAN_STEP_PACKS : SCAN_PACKS;
-  const texts = hits.map(() => "");
+  const events = hits.map(() => NOT_READ);
   for (let from = 0; from < ids.length; from += step) {
     const some = ids.slice(from, from + step);
     const packs = await catalog.shelves.read(some, !isScan);
     for (const id of some) {
       const pack = packs.get(id);
       for (const i of byPack.get(id)!) {
-        const text = pack && textIn(pack, seqOf(hits[i]!));
-        if (text === undefined) throw new Stale();
-        texts[i] = text;
+        const event = pack && eventIn(pack, seqOf(hits[i]!));
+        if (!event) throw new Stale();
+        // A scan would otherwise hold on to every pack that it went through.
+        events[i] = isScan ? copyOf(event) : event;
       }
     }
     if (isScan) await pace();
   }
-  return texts;
+  return events;
 }
 
 /** Notes that the events were used just now. */

@@ -1,15 +1,16 @@
 /** Checks candidate events: shape, size, id and signature, the last only once for all copies of an event. */
 import type { AddResult, NostrEvent } from "../../shared/api.ts";
-import { LIMITS } from "../../shared/limits.ts";
 import type { Checkers } from "../platform/contract.ts";
 import type { Pace } from "../platform/pace.ts";
 import { hasRightId, parseEvent } from "../protocol/event.ts";
+import { pack } from "../protocol/packed.ts";
 import { wordsOf } from "../protocol/search.ts";
-import type { Signatures } from "../protocol/signature.ts";
+import { CLAIM_BYTES, claimsOf, type Signatures } from "../protocol/signature.ts";
 import type { Arrival } from "./admit.ts";
 import type { View } from "./catalog.ts";
 import type { Checked } from "./commit.ts";
 import { createRecent } from "./recent.ts";
+import { printOf } from "./segment.ts";
 import { findNamed } from "./select.ts";
 
 /** The authentic event, or the refusal. */
@@ -20,6 +21,7 @@ export type Check = (candidates: unknown[], view: View) => Promise<{ outcomes: P
 
 /** A signature's place in a batch of checks. */
 interface Verdict {
+  sig: string;
   batch: Promise<boolean[]>;
   index: number;
 }
@@ -28,7 +30,6 @@ const REMEMBERED = 5000;
 /** Fewer than this are checked here, rather than behind a flood in a checker's queue. */
 const FEWEST_SENT_OUT = 16;
 
-const encoder = new TextEncoder();
 const invalid = (why: string): AddResult => ({ ok: false, reason: `invalid: ${why}` });
 const TOO_LARGE = invalid("the event is over 1 MiB");
 
@@ -38,27 +39,27 @@ function inspect(candidate: unknown, view: View): AddResult | (Arrival & { known
   if (candidate === "too large") return TOO_LARGE;
   const event = parseEvent(candidate);
   if (typeof event === "string") return invalid(event);
-  const text = JSON.stringify(event);
-  if (text.length * 3 > LIMITS.eventBytes && encoder.encode(text).length > LIMITS.eventBytes) return TOO_LARGE;
+  const packing = pack(event);
+  if (!packing) return TOO_LARGE;
+  if (!hasRightId(event)) return invalid("the id is not the hash of the event");
 
   let made: Checked | undefined;
-  const checked = (): Checked => (made ??= { event, text, bytes: encoder.encode(text), words: wordsOf(event) });
+  const checked = (): Checked => (made ??= { event, ...packing, words: wordsOf(event) });
   const copy = findNamed(view, event.id);
-  const known = copy !== undefined && copy.segment.print[copy.row] === view.hash(text);
-  if (!known && !hasRightId(event)) return invalid("the id is not the hash of the event");
+  const known = copy !== undefined && copy.segment.print[copy.row] === printOf(event, view.hash);
   // Done here, where it is paced, and not in the writer.
   if (!known) checked();
-  return { event, chars: text.length, checked, known };
+  return { event, size: packing.size, checked, known };
 }
 
 export function createCheck(signatures: Signatures, checkers: Checkers): Check {
-  /** By id and signature, for events that may not be stored yet, or ever. The id has been checked, and fixes the key. */
+  /** By id, for events that may not be stored yet, or ever. The id has been checked, and fixes the key. */
   const verdicts = createRecent<string, Verdict>(REMEMBERED);
 
-  async function verifyHere(events: NostrEvent[], pace: Pace): Promise<boolean[]> {
+  async function verifyHere(claims: Uint8Array, pace: Pace): Promise<boolean[]> {
     const valid: boolean[] = [];
-    for (const event of events) {
-      valid.push((await signatures())(event));
+    for (let index = 0; index * CLAIM_BYTES < claims.length; index++) {
+      valid.push((await signatures())(claims, index));
       await pace();
     }
     return valid;
@@ -73,16 +74,17 @@ export function createCheck(signatures: Signatures, checkers: Checkers): Check {
       const outcome = inspect(candidate, view);
       if ("ok" in outcome || outcome.known) inspected.push([outcome]);
       else {
-        const key = outcome.event.id + outcome.event.sig;
-        if (!verdicts.get(key)) verdicts.set(key, { batch, index: unverified.push(outcome.event) - 1 });
-        inspected.push([outcome, verdicts.get(key)]);
+        const { id, sig } = outcome.event;
+        if (verdicts.get(id)?.sig !== sig) verdicts.set(id, { sig, batch, index: unverified.push(outcome.event) - 1 });
+        inspected.push([outcome, verdicts.get(id)]);
       }
       const pause = view.pace();
       if (pause) await pause;
     }
 
-    const sentOut = unverified.length >= FEWEST_SENT_OUT ? checkers(unverified) : undefined;
-    begin(sentOut?.then((valid) => valid ?? verifyHere(unverified, view.pace)) ?? verifyHere(unverified, view.pace));
+    const claims = claimsOf(unverified);
+    const sentOut = unverified.length >= FEWEST_SENT_OUT ? checkers(claims, unverified.length) : undefined;
+    begin(sentOut?.then((valid) => valid ?? verifyHere(claims, view.pace)) ?? verifyHere(claims, view.pace));
     batch.catch(verdicts.clear);
     if (!sentOut) await batch;
 

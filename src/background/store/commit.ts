@@ -2,22 +2,24 @@
 import type { NostrEvent } from "../../shared/api.ts";
 import { RESERVE } from "../platform/disk-room.ts";
 import type { Tombstone } from "../protocol/deletion.ts";
+import type { PackedEvent } from "../protocol/packed.ts";
 import { install, type Catalog } from "./catalog.ts";
-import { makePack, shelfOf, SHELVES, unpack, type PackedEvent } from "./pack.ts";
+import { makePack, shelfOf, SHELVES, entriesOf, type Entry } from "./pack.ts";
 import { segmentWrites, write, type Head, type Write } from "./schema.ts";
 import { buildSegment, kill, seqOf, toRecord, type Hit, type Indexed, type Segment } from "./segment.ts";
 
 /** An event whose shape, id and signature are right. */
 export interface Checked {
   event: NostrEvent;
-  text: string;
-  bytes: Uint8Array;
+  packed: PackedEvent;
+  /** The bytes of its JSON. */
+  size: number;
   words: Map<string, number>;
 }
 
 export interface Removal {
   hit: Hit;
-  text: string;
+  packed: PackedEvent;
   /** Its words must leave the index too. They may linger after a mere replacement or eviction. */
   erase: boolean;
 }
@@ -33,21 +35,21 @@ async function repack(
   catalog: Catalog,
   head: Head,
   { added, removed }: Change,
-): Promise<{ contents: Map<number, PackedEvent[]>; indexed: Indexed[] }> {
+): Promise<{ contents: Map<number, Entry[]>; indexed: Indexed[] }> {
   const ids = new Set([
     ...removed.map(({ hit }) => hit.segment.pack[hit.row]!),
     ...added.map(({ event }) => head.openPacks[shelfOf(event.kind)]!),
   ]);
   const packs = await catalog.shelves.read(ids, false);
   const gone = new Set(removed.map(({ hit }) => seqOf(hit)));
-  const contents = new Map<number, PackedEvent[]>();
+  const contents = new Map<number, Entry[]>();
   for (const id of ids) {
     const pack = packs.get(id);
-    contents.set(id, pack ? unpack(pack).filter(({ seq }) => !gone.has(seq)) : []);
+    contents.set(id, pack ? entriesOf(pack).filter(({ seq }) => !gone.has(seq)) : []);
   }
 
   const filled = head.openPacks.map((id) => contents.get(id)?.reduce((sum, { bytes }) => sum + bytes.length, 0) ?? 0);
-  const indexed = added.map(({ event, text, bytes, words }): Indexed => {
+  const indexed = added.map(({ event, packed: bytes, size, words }): Indexed => {
     const shelf = shelfOf(event.kind);
     if (filled[shelf]! > 0 && filled[shelf]! + bytes.length > SHELVES[shelf]!.packBytes) {
       contents.set(++head.openPacks[shelf]!, []);
@@ -56,7 +58,7 @@ async function repack(
     const [pack, seq] = [head.openPacks[shelf]!, ++head.lastSeq];
     contents.get(pack)!.push({ seq, bytes });
     filled[shelf]! += bytes.length;
-    return { event, words, print: catalog.hash(text), seq, pack, size: bytes.length };
+    return { event, words, seq, pack, size };
   });
   return { contents, indexed };
 }

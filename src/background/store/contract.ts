@@ -2,9 +2,7 @@ import type { AddResult, NostrEvent } from "../../shared/api.ts";
 import type { EventCalls, Position } from "../../shared/dashboard/events.ts";
 import type { Teardown } from "../platform/contract.ts";
 import type { ParsedFilter } from "../protocol/filter.ts";
-
-/** A stored event's JSON, which goes to the page unparsed. */
-export type EventText = string;
+import type { PackedEvent } from "../protocol/packed.ts";
 
 /** Events that eviction and `remove` must leave. */
 export interface Protection {
@@ -15,7 +13,7 @@ export interface Protection {
 }
 
 export interface Arrivals {
-  texts: EventText[];
+  events: PackedEvent[];
   /** The sequence number to go on from. */
   through: number;
   more: boolean;
@@ -29,12 +27,14 @@ export interface Resume {
 }
 
 export interface StreamBatch {
-  added: EventText[];
+  added: PackedEvent[];
   removed: string[];
   through: number;
 }
 
 export interface EventStore {
+  /** Opens the database ahead of a call. Any call does so itself. */
+  open(): Promise<void>;
   /**
    * Checks anything at all, and resolves once the good events are committed. Copies of one event, stored or still
    * in flight, cost one signature check between them. Callers bound what they have in flight: about 2,000 is plenty.
@@ -45,9 +45,9 @@ export interface EventStore {
    * superseded by a stored version.
    */
   vet(candidates: unknown[]): Promise<NostrEvent[]>;
-  query(filters: ParsedFilter[]): Promise<EventText[]>;
+  query(filters: ParsedFilter[]): Promise<PackedEvent[]>;
   count(filters: ParsedFilter[]): Promise<number>;
-  replaceable(kind: number, author: string, identifier: string): Promise<EventText | undefined>;
+  replaceable(kind: number, author: string, identifier: string): Promise<PackedEvent | undefined>;
   lookup(text: string, limit: number): Promise<{ pubkey: string }[]>;
   remove(filters: ParsedFilter[]): Promise<number>;
   /** The id and time of every match, in no order, with no limit. */

@@ -9,7 +9,7 @@ import type { Check, Outcome } from "./checking.ts";
 const GROUP_EVENTS = 1000;
 /** Reads wait for a write that is under way, so beside readers the groups are smaller. */
 const SHARED_GROUP_EVENTS = 200;
-const GROUP_CHARS = 4 * 1024 * 1024;
+const GROUP_BYTES = 4 * 1024 * 1024;
 const GROUP_MS = 400;
 /** Callers take turns of this many events, so that a flood from one does not hold up the others. */
 const TURN_EVENTS = 250;
@@ -44,8 +44,8 @@ export function createIntake({
   const jobs: Job[] = [];
   const turns: Promise<void>[] = [];
   let running = false;
-  let group: { arrivals: Arrival[]; places: [Job, number][]; chars: number; since: number; written?: Promise<void> };
-  const startGroup = (): typeof group => (group = { arrivals: [], places: [], chars: 0, since: 0 });
+  let group: { arrivals: Arrival[]; places: [Job, number][]; bytes: number; since: number; written?: Promise<void> };
+  const startGroup = (): typeof group => (group = { arrivals: [], places: [], bytes: 0, since: 0 });
   startGroup();
 
   function settle(job: Job, index: number, result: AddResult): void {
@@ -77,10 +77,10 @@ export function createIntake({
       }
       if (group.arrivals.push(outcome) === 1) group.since = clock.now();
       group.places.push([job, from + i]);
-      group.chars += outcome.chars;
+      group.bytes += outcome.size;
     }
     const isFull =
-      group.arrivals.length >= (hasReaders() ? SHARED_GROUP_EVENTS : GROUP_EVENTS) || group.chars >= GROUP_CHARS;
+      group.arrivals.length >= (hasReaders() ? SHARED_GROUP_EVENTS : GROUP_EVENTS) || group.bytes >= GROUP_BYTES;
     // A full group that the writer has not taken yet stops the checks, which bounds the memory.
     if (isFull && group.written) await group.written;
     else if (isFull || (group.arrivals.length > 0 && clock.now() - group.since >= GROUP_MS)) void flush();

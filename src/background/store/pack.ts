@@ -1,23 +1,24 @@
-/** A pack is one record that holds the JSON of many events, since IndexedDB charges by the request, not the byte. */
+/** A pack is one record that holds many events, since IndexedDB charges by the request more than by the byte. */
+import type { PackedEvent } from "../protocol/packed.ts";
 
 export interface Pack {
   id: number;
-  /** Each event's sequence number, ascending, and the offset at which its UTF-8 ends. */
+  /** Each event's sequence number, ascending, and the offset at which it ends. */
   seqs: number[];
   ends: number[];
   bytes: Uint8Array;
 }
 
-export interface PackedEvent {
+export interface Entry {
   seq: number;
-  bytes: Uint8Array;
+  bytes: PackedEvent;
 }
 
 /**
  * Kinds that are read together share a shelf: a run of pack ids. Small packs suit scattered reads; profiles are asked
  * for by the hundred, so theirs are larger. An event over the size gets a pack to itself.
  */
-export const SHELVES = [32, 8, 8, 8].map((kibibytes, shelf) => ({
+export const SHELVES = [32, 8, 8, 4].map((kibibytes, shelf) => ({
   first: shelf * 2 ** 29,
   packBytes: kibibytes * 1024,
 }));
@@ -29,9 +30,7 @@ export function shelfOf(kind: number): number {
   return kind === 3 || kind >= 10000 ? 2 : 3;
 }
 
-const decoder = new TextDecoder();
-
-export function makePack(id: number, events: PackedEvent[]): Pack {
+export function makePack(id: number, events: Entry[]): Pack {
   let end = 0;
   const ends = events.map(({ bytes }) => (end += bytes.length));
   const bytes = new Uint8Array(end);
@@ -39,11 +38,11 @@ export function makePack(id: number, events: PackedEvent[]): Pack {
   return { id, seqs: events.map(({ seq }) => seq), ends, bytes };
 }
 
-export function unpack({ seqs, ends, bytes }: Pack): PackedEvent[] {
+export function entriesOf({ seqs, ends, bytes }: Pack): Entry[] {
   return seqs.map((seq, i) => ({ seq, bytes: bytes.subarray(ends[i - 1] ?? 0, ends[i]) }));
 }
 
-export function textIn({ seqs, ends, bytes }: Pack, seq: number): string | undefined {
+export function eventIn({ seqs, ends, bytes }: Pack, seq: number): PackedEvent | undefined {
   const i = seqs.indexOf(seq);
-  return i < 0 ? undefined : decoder.decode(bytes.subarray(i === 0 ? 0 : ends[i - 1], ends[i]));
+  return i < 0 ? undefined : bytes.subarray(i === 0 ? 0 : ends[i - 1], ends[i]);
 }

@@ -1,10 +1,11 @@
 /** The store's reads: rows from the index, then their text from the packs. */
-import type { Filter, NostrEvent } from "../../shared/api.ts";
+import type { Filter } from "../../shared/api.ts";
 import type { Position, StoreCharts } from "../../shared/dashboard/events.ts";
 import { LarderError } from "../../shared/errors.ts";
 import { LIMITS } from "../../shared/limits.ts";
-import { textsOf, touch, withNames, type Catalog } from "./catalog.ts";
-import type { Arrivals, EventText, Resume, StreamBatch } from "./contract.ts";
+import { eventOf, type PackedEvent } from "../protocol/packed.ts";
+import { eventsOf, touch, withNames, type Catalog } from "./catalog.ts";
+import type { Arrivals, Resume, StreamBatch } from "./contract.ts";
 import { chargeOf, rankOf, seqOf, type Hit } from "./segment.ts";
 import { allMatches, eachMatch, findNamed, prepare, selectArrivals, selectHits } from "./select.ts";
 
@@ -14,19 +15,23 @@ const DAY = 86_400;
 
 const sizeOf = ({ segment, row }: Hit): number => segment.size[row]!;
 
-function deliver(catalog: Catalog, hits: Hit[]): Promise<EventText[]> {
+function deliver(catalog: Catalog, hits: Hit[]): Promise<PackedEvent[]> {
   if (hits.length > LIMITS.resultEvents || hits.reduce((sum, hit) => sum + sizeOf(hit), 0) > LIMITS.resultBytes) {
     throw new LarderError("LimitExceeded", `The result is over 100,000 events or 128 MiB. Set a "limit".`);
   }
   touch(catalog, hits);
-  return textsOf(catalog, hits);
+  return eventsOf(catalog, hits);
 }
 
-export async function query(catalog: Catalog, filters: Filter[]): Promise<EventText[]> {
+export async function query(catalog: Catalog, filters: Filter[]): Promise<PackedEvent[]> {
   return deliver(catalog, await selectHits(await prepare(catalog, filters), LIMITS.resultEvents));
 }
 
-export async function queryAfter(catalog: Catalog, filter: Filter, { created_at, id }: Position): Promise<EventText[]> {
+export async function queryAfter(
+  catalog: Catalog,
+  filter: Filter,
+  { created_at, id }: Position,
+): Promise<PackedEvent[]> {
   const prepared = await prepare(catalog, [{ ...filter, until: Math.min(filter.until ?? Infinity, created_at) }]);
   const rank = rankOf(id);
   const isAfter = ({ segment, row }: Hit): boolean => segment.time[row]! < created_at || segment.rank[row]! > rank;
@@ -51,8 +56,8 @@ export async function positions(catalog: Catalog, filter: Filter): Promise<Posit
   const found: Position[] = [];
   for (let from = 0; from < hits.length; from += POSITIONS_STEP) {
     const pace = catalog.pace();
-    for (const text of await textsOf(catalog, hits.slice(from, from + POSITIONS_STEP))) {
-      const { id, created_at } = JSON.parse(text) as NostrEvent;
+    for (const packed of await eventsOf(catalog, hits.slice(from, from + POSITIONS_STEP))) {
+      const { id, created_at } = eventOf(packed);
       found.push({ id, created_at });
       await pace();
     }
@@ -67,7 +72,7 @@ export async function arrivals(catalog: Catalog, filters: Filter[], after: numbe
   const page = hits.slice(0, most).filter((hit, i) => (bytes += sizeOf(hit)) <= PAGE_BYTES || i === 0);
   const more = page.length < hits.length;
   const through = !more ? prepared.view.through : page.length > 0 ? seqOf(page.at(-1)!) : after;
-  return { texts: await textsOf(catalog, page), through, more };
+  return { events: await eventsOf(catalog, page), through, more };
 }
 
 /** A stream's first batch: the stored result, or the difference since `resume`. */

@@ -2,8 +2,9 @@
 import type { NostrEvent } from "../../shared/api.ts";
 import { RESERVE } from "../platform/disk-room.ts";
 import type { Pace } from "../platform/pace.ts";
+import { textOf } from "../protocol/packed.ts";
 import { wordsOf } from "../protocol/search.ts";
-import { SHELVES, textIn, unpack } from "./pack.ts";
+import { SHELVES, entriesOf } from "./pack.ts";
 import {
   INDEX_STORES,
   INDEX_VERSION,
@@ -18,6 +19,8 @@ import { createHash, type Seed } from "./terms.ts";
 
 /** Upkeep merges the small segments that this gives. */
 const STEP_PACKS = 128;
+
+const encoder = new TextEncoder();
 
 export async function rebuildIndex(db: EventsDatabase, pace: Pace): Promise<void> {
   const old = await db.get("head", "head");
@@ -38,10 +41,10 @@ export async function rebuildIndex(db: EventsDatabase, pace: Pace): Promise<void
     const events: Indexed[] = [];
     for (const pack of packs) {
       after = head.openPacks[SHELVES.findLastIndex(({ first }) => first <= pack.id)] = pack.id;
-      for (const { seq, bytes } of unpack(pack)) {
-        const text = textIn(pack, seq)!;
+      for (const { seq, bytes } of entriesOf(pack)) {
+        const text = textOf(bytes);
         const event = JSON.parse(text) as NostrEvent;
-        events.push({ event, words: wordsOf(event), print: hash(text), seq, pack: pack.id, size: bytes.length });
+        events.push({ event, words: wordsOf(event), seq, pack: pack.id, size: encoder.encode(text).length });
         head.lastSeq = Math.max(head.lastSeq, seq);
       }
       await pace();

@@ -18,8 +18,8 @@ const COLUMNS = {
   /** The first 52 bits of the id, which order the events of one second. */
   rank: Float64Array,
   seq: Float64Array,
-  /** The hash of the event's text, by which a copy is known without a signature check. */
-  print: Float64Array,
+  /** The hash of the signature, by which a copy is known without checking it. */
+  print: Uint32Array,
   /** Unix seconds. The largest value means never. */
   expiry: Uint32Array,
   pack: Uint32Array,
@@ -76,13 +76,14 @@ export interface Hit {
 export interface Indexed {
   event: NostrEvent;
   words: Map<string, number>;
-  print: number;
   seq: number;
   pack: number;
   size: number;
 }
 
 export const rankOf = (id: string): number => parseInt(id.slice(0, 13), 16);
+
+export const printOf = ({ sig }: NostrEvent, hash: Hash): number => hash(sig) >>> 0;
 
 /** Relevance first, then the order of results. */
 export function compareHits(a: Hit, b: Hit): number {
@@ -178,11 +179,11 @@ export async function buildSegment(
 ): Promise<Segment> {
   const rows = events.toSorted((a, b) => newestFirst(a.event, b.event));
   const columns = emptyColumns(rows.length);
-  rows.forEach(({ event, print, seq, pack, size }, row) => {
+  rows.forEach(({ event, seq, pack, size }, row) => {
     columns.time[row] = event.created_at;
     columns.rank[row] = rankOf(event.id);
     columns.seq[row] = seq;
-    columns.print[row] = print;
+    columns.print[row] = printOf(event, hash);
     columns.expiry[row] = Math.min(expiryOf(event), NEVER);
     columns.pack[row] = pack;
     columns.size[row] = size;

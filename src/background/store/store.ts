@@ -21,19 +21,20 @@ import type { Platform } from "../platform/contract.ts";
 import { createListeners } from "../platform/listeners.ts";
 import { address } from "../protocol/event.ts";
 import { parseFilter, parseFilters } from "../protocol/filter.ts";
+import { eventOf, textOf, type PackedEvent } from "../protocol/packed.ts";
 import { parseSearch } from "../protocol/search.ts";
 import type { Signatures } from "../protocol/signature.ts";
 import { admit } from "./admit.ts";
 import { createAudience } from "./audience.ts";
-import { textsOf, touch, viewOf, withNames, type Catalog } from "./catalog.ts";
+import { eventsOf, touch, viewOf, withNames, type Catalog } from "./catalog.ts";
 import { createCheck } from "./checking.ts";
 import { commit, type Change } from "./commit.ts";
-import type { EventStore, EventText, Protection } from "./contract.ts";
+import type { EventStore, Protection } from "./contract.ts";
 import { createEngine } from "./engine.ts";
 import { bytesOf, shield } from "./eviction.ts";
 import { createIntake } from "./intake.ts";
 import * as reading from "./reading.ts";
-import type { Hit } from "./segment.ts";
+import { seqOf, type Hit } from "./segment.ts";
 import { prepare, selectHits } from "./select.ts";
 import { changeSettings, DEFAULT_SETTINGS } from "./store-settings.ts";
 import { openStream } from "./stream.ts";
@@ -47,7 +48,7 @@ const DISCARD_EVENTS = 1000;
 const DISCARD_BYTES = 4 * 1024 * 1024;
 const EXPORT_EVENTS = 10_000;
 
-const parseAll = (texts: EventText[]): NostrEvent[] => texts.map((text) => JSON.parse(text) as NostrEvent);
+const parseAll = (events: PackedEvent[]): NostrEvent[] => events.map(eventOf);
 
 function parseText(text: string): unknown {
   try {
@@ -57,10 +58,20 @@ function parseText(text: string): unknown {
   }
 }
 
-export function createStore({ platform, signatures }: { platform: Platform; signatures: Signatures }): EventStore {
+export interface StoreParts {
+  platform: Platform;
+  signatures: Signatures;
+  /** Creates the services that call `protect`, if they are not there yet. */
+  beforeRemoving?(): Promise<unknown>;
+}
+
+export function createStore({ platform, signatures, beforeRemoving }: StoreParts): EventStore {
   const settings = platform.setting("store", DEFAULT_SETTINGS);
   const sources = [async (): Promise<Protection> => ({ authors: (await settings.get()).protectedAuthors })];
-  const protections = (): Promise<Protection[]> => Promise.all(sources.map((source) => source()));
+  async function protections(): Promise<Protection[]> {
+    await beforeRemoving?.();
+    return Promise.all(sources.map((source) => source()));
+  }
   const banned = async (): Promise<Set<string>> => new Set((await settings.get()).bannedAuthors);
   const stored = createListeners();
   const audience = createAudience();
@@ -87,8 +98,8 @@ export function createStore({ platform, signatures }: { platform: Platform; sign
       const some = hits
         .slice(from, from + DISCARD_EVENTS)
         .filter(({ segment, row }) => (bytes += segment.size[row]!) <= DISCARD_BYTES);
-      const texts = await textsOf(catalog, some);
-      const removed = some.map((hit, i) => ({ hit, text: texts[i]!, erase }));
+      const events = await eventsOf(catalog, some);
+      const removed = some.map((hit, i) => ({ hit, packed: events[i]!, erase }));
       await apply(catalog, { added: [], removed, tombstones: [] });
       from += some.length;
     }
@@ -124,9 +135,12 @@ export function createStore({ platform, signatures }: { platform: Platform; sign
       const { outcomes } = await check(candidates, await withNames(viewOf(catalog)));
       const arrivals = (await outcomes).filter((outcome) => "event" in outcome);
       const { added, repeated, removed, ephemeral } = await admit(catalog, arrivals, await banned());
-      const gone = new Set(removed.map(({ text }) => text));
-      const kept = (await textsOf(catalog, repeated)).filter((text) => !gone.has(text));
-      return [...parseAll([...new Set(kept)]), ...[...added, ...ephemeral].map(({ event }) => event)];
+      const kept = new Map(repeated.map((hit) => [seqOf(hit), hit]));
+      for (const { hit } of removed) kept.delete(seqOf(hit));
+      return [
+        ...parseAll(await eventsOf(catalog, [...kept.values()])),
+        ...[...added, ...ephemeral].map(({ event }) => event),
+      ];
     });
 
   /** For reads that count as a use of their events. */
@@ -138,12 +152,13 @@ export function createStore({ platform, signatures }: { platform: Platform; sign
     });
   }
 
-  const query = (filters: Filter[]): Promise<EventText[]> => use((catalog) => reading.query(catalog, filters));
+  const query = (filters: Filter[]): Promise<PackedEvent[]> => use((catalog) => reading.query(catalog, filters));
   const count = (filters: Filter[], after?: number): Promise<number> =>
     engine.read((catalog) => reading.count(catalog, filters, after));
   const arrivals: EventStore["arrivals"] = (...args) => engine.read((catalog) => reading.arrivals(catalog, ...args));
 
   return {
+    open: () => engine.read(async () => {}),
     add,
     vet,
     query,
@@ -152,7 +167,7 @@ export function createStore({ platform, signatures }: { platform: Platform; sign
     countAfter: (after) => count([{}], after),
     async replaceable(kind, author, identifier) {
       const name = address(kind, author, identifier);
-      return name && (await query([{ ids: [name] }]))[0];
+      return name === undefined ? undefined : (await query([{ ids: [name] }]))[0];
     },
     async lookup(search, limit) {
       if (!parseSearch(search)) return [];
@@ -172,8 +187,12 @@ export function createStore({ platform, signatures }: { platform: Platform; sign
       count: async (filters) => count(parseFilters(filters)),
       addTexts: (texts) => add(texts.map(parseText)),
       async exportPage(filters, from) {
-        const { texts, through, more } = await arrivals(parseFilters(filters), from, EXPORT_EVENTS);
-        return { lines: texts.map((text) => `${text}\n`).join(""), events: texts.length, next: more ? through : null };
+        const { events, through, more } = await arrivals(parseFilters(filters), from, EXPORT_EVENTS);
+        return {
+          lines: events.map((event) => `${textOf(event)}\n`).join(""),
+          events: events.length,
+          next: more ? through : null,
+        };
       },
       remove: async (filters) => remove(parseFilters(filters), []),
       async clear() {

@@ -4,7 +4,7 @@ import { LarderError } from "../../shared/errors.ts";
 import type { Change, Commit, Parcel, ParcelOutbox } from "../outbox/contract.ts";
 import type { Platform, Teardown } from "../platform/contract.ts";
 import { createListeners } from "../platform/listeners.ts";
-import { once } from "../platform/once.ts";
+import { once } from "../../shared/once.ts";
 import { current, emptyItem, ITEM_PREFIX, keyOf, type Item, type Version } from "./item.ts";
 import type { Address } from "./wire.ts";
 

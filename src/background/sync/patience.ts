@@ -1,6 +1,6 @@
 /** How long a call waits for relays. One that was slow lately is not waited for, though its answer is still used. */
 import type { Clock, Teardown } from "../platform/contract.ts";
-import { once } from "../platform/once.ts";
+import { once } from "../../shared/once.ts";
 import type { RelayList } from "../relays/contract.ts";
 
 export interface Asking {

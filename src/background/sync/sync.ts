@@ -4,7 +4,7 @@
  */
 import { LarderError } from "../../shared/errors.ts";
 import type { Outbox } from "../outbox/contract.ts";
-import { once } from "../platform/once.ts";
+import { once } from "../../shared/once.ts";
 import { createCategories } from "./categories.ts";
 import { createCategoryWrites } from "./category-writes.ts";
 import type { SyncService } from "./contract.ts";

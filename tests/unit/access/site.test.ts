@@ -1,6 +1,5 @@
 import { expect, test } from "vitest";
 import { ownerOf, ownNamespace, siteOf } from "../../../src/background/access/site.ts";
-import { frameReader, piecesOf } from "../../../src/shared/messages.ts";
 
 const tab = { url: "https://top.example/page", incognito: false } as any;
 
@@ -28,12 +27,4 @@ test.each([
 
 test("a namespace that is no site's has no owner", () => {
   expect(["notes", "My App.v2", "a.example:1"].map(ownerOf)).toEqual([undefined, undefined, undefined]);
-});
-
-test("a long frame crosses the port in well-formed pieces, and one over the limit is dropped", () => {
-  const frame = `["${"x🌱".repeat(300_000)}"]`;
-  const pieces = [...piecesOf([frame.slice(0, 2), frame.slice(2)])];
-  expect(pieces.every((piece) => piece.isWellFormed())).toBe(true);
-  expect(pieces.map(frameReader())).toEqual([undefined, undefined, undefined, frame]);
-  expect([...pieces, "[]"].map(frameReader(300_000)).slice(-2)).toEqual(["", "[]"]);
 });

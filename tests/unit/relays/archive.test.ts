@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { eventOf } from "../../../src/background/protocol/packed.ts";
 import { notes, stocked } from "./stocked.ts";
 import { alice, NOW, URL } from "./world.ts";
 
@@ -27,7 +28,7 @@ test("answers are merged in order, with each filter's limit and the newest versi
   await caughtUp();
   expect(await query([{ kinds: [1], limit: 3 }, { kinds: [0] }])).toEqual([...events.slice(0, 3), newer]);
   expect(await query({ search: "note 5" })).toEqual([events[5]]);
-  expect(JSON.parse((await finish(relayed.replaceable(0, alice.pubkey, "")))!)).toEqual(newer);
+  expect(eventOf((await finish(relayed.replaceable(0, alice.pubkey, "")))!)).toEqual(newer);
 });
 
 test("the archive cannot bring back a deleted event, or pass off a forged or unasked one", async () => {

@@ -2,10 +2,12 @@
 import { setMaxListeners } from "node:events";
 import { createOutbox } from "../../../src/background/outbox/outbox.ts";
 import { parseFilters } from "../../../src/background/protocol/filter.ts";
+import { eventOf } from "../../../src/background/protocol/packed.ts";
+import { CLAIM_BYTES } from "../../../src/background/protocol/signature.ts";
 import { createRelayedStore } from "../../../src/background/relays/relayed-store.ts";
 import { createKeyring } from "../../../src/background/signer/keyring.ts";
 import { createStore } from "../../../src/background/store/store.ts";
-import type { Filters, NostrEvent } from "../../../src/shared/api.ts";
+import type { Filters } from "../../../src/shared/api.ts";
 import { DEFAULT_MIRROR_CHOICES, type MirrorChoices } from "../../../src/shared/dashboard/mirrors.ts";
 import { signatures as realSignatures } from "../../rig/platform.ts";
 import { createRelayCore, type RelayOptions } from "../../rig/relay-core.ts";
@@ -14,7 +16,7 @@ import { alice, NOW, URL, world } from "./world.ts";
 // Node takes the many requests that share one abort signal for a leak.
 setMaxListeners(100);
 
-const parseAll = (texts: string[]) => texts.map((text): NostrEvent => JSON.parse(text));
+const parseAll = (events: Uint8Array[]) => events.map(eventOf);
 
 export const notes = (count: number, by = alice, newest = NOW) =>
   Array.from({ length: count }, (_, i) => by.sign({ created_at: newest - i, content: `note ${i}` }));
@@ -25,7 +27,10 @@ export async function stocked(options: RelayOptions = {}, urls = [URL]) {
   const checked: string[] = [];
   async function signatures() {
     const check = await realSignatures();
-    return (event: NostrEvent) => checked.push(event.id) > 0 && check(event);
+    return (claims: Uint8Array, index: number) => {
+      checked.push(Buffer.from(claims.subarray(index * CLAIM_BYTES)).toString("hex", 0, 32));
+      return check(claims, index);
+    };
   }
   const alarms = { at: new Map<string, number>(), run: new Map<string, () => Promise<void>>() };
   platform.alarms = {

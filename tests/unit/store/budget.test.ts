@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import { parseFilters } from "../../../src/background/protocol/filter.ts";
+import { eventOf } from "../../../src/background/protocol/packed.ts";
 import { reportOf } from "../../../src/shared/errors.ts";
 import { author } from "../../rig/events.ts";
 import { NOW } from "./histories.ts";
@@ -66,7 +67,7 @@ test("version 2 stays when version 1 expires", async () => {
   await rig.add(a.sign({ kind: 0, created_at: 1, tags: [["expiration", String(NOW + 5)]] }));
   await rig.add(second);
   await rig.pass(10_000);
-  expect(await rig.store.replaceable(0, a.pubkey, "ignored")).toBe(JSON.stringify(second));
+  expect(eventOf((await rig.store.replaceable(0, a.pubkey, "ignored"))!)).toEqual(second);
 });
 
 test("a full disk gives StorageFull, loses nothing, and the same write succeeds once there is room", async () => {

@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import { parseFilter, parseFilters } from "../../../src/background/protocol/filter.ts";
+import { eventOf } from "../../../src/background/protocol/packed.ts";
 import { nextMerge } from "../../../src/background/store/merging.ts";
 import type { Segment } from "../../../src/background/store/segment.ts";
 import { author } from "../../rig/events.ts";
@@ -76,12 +77,12 @@ test("paging by position and by arrival gives every event once, through ties", a
   while (paged.length < 30) paged.push(...(await rig.store.dashboard.queryAfter({ limit: 4 }, paged.at(-1)!)));
   expect(paged).toEqual(ordered);
 
-  const arrived: string[] = [];
-  for (let page = { through: 0, more: true, texts: [] as string[] }; page.more; arrived.push(...page.texts)) {
+  const arrived: Uint8Array[] = [];
+  for (let page = { through: 0, more: true, events: [] as Uint8Array[] }; page.more; arrived.push(...page.events)) {
     expect(await rig.store.countAfter(page.through)).toBe(30 - arrived.length);
     page = await rig.store.arrivals(parseFilters({}), page.through, 7);
   }
-  expect(arrived.map((text) => JSON.parse(text))).toEqual(notes);
+  expect(arrived.map(eventOf)).toEqual(notes);
   expect(await rig.store.positions(parseFilter({ limit: 1 }))).toEqual(
     notes.map(({ id, created_at }) => ({ id, created_at })),
   );

@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import { parseFilters } from "../../../src/background/protocol/filter.ts";
+import { eventOf } from "../../../src/background/protocol/packed.ts";
 import { parseSearch, relevance, wordsOf } from "../../../src/background/protocol/search.ts";
 import type { Filter, NostrEvent } from "../../../src/shared/api.ts";
 import { seeded } from "../../rig/random.ts";
@@ -48,7 +49,7 @@ test.each(SEEDS)("queries, counts, searches and live streams agree with a naive 
       rig.store.stream(parseFilters(asked), after === undefined ? undefined : { after, held: [...held] }, (part) => {
         after = part.through;
         for (const id of part.removed) held.delete(id);
-        for (const event of part.added.map((text): NostrEvent => JSON.parse(text))) {
+        for (const event of part.added.map(eventOf)) {
           expect(asked.some((filter) => matches(filter, event))).toBe(true);
           if (event.kind === 20001) continue;
           skipped.delete(event.id);

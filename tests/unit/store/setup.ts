@@ -1,8 +1,9 @@
 /** A store on fake-indexeddb whose worker can be stopped, and whose disk can fail, at any write. */
 import { unwrap } from "idb";
 import { parseFilters } from "../../../src/background/protocol/filter.ts";
+import { eventOf } from "../../../src/background/protocol/packed.ts";
 import { createStore } from "../../../src/background/store/store.ts";
-import type { Filters, NostrEvent } from "../../../src/shared/api.ts";
+import type { Filters } from "../../../src/shared/api.ts";
 import { manualClock, signatures, testPlatform } from "../../rig/platform.ts";
 
 export function setUp() {
@@ -27,7 +28,7 @@ export function setUp() {
     return createStore({
       async signatures() {
         const check = await signatures();
-        return (event) => ++disk.checks > 0 && check(event);
+        return (...claim) => ++disk.checks > 0 && check(...claim);
       },
       platform: {
         ...device,
@@ -64,8 +65,7 @@ export function setUp() {
       rig.store = start();
     },
     add: async (...events: unknown[]) => (await rig.store.add(events)).map(({ reason }) => reason?.split(":")[0] ?? ""),
-    query: async (filters: Filters) =>
-      (await rig.store.query(parseFilters(filters))).map((text): NostrEvent => JSON.parse(text)),
+    query: async (filters: Filters) => (await rig.store.query(parseFilters(filters))).map(eventOf),
     ids: async (filters: Filters) => (await rig.query(filters)).map(({ id }) => id),
     count: (filters: Filters) => rig.store.count(parseFilters(filters)),
     /** Moves time on, and waits for the upkeep that falls due. */

@@ -85,10 +85,8 @@ export async function simulate(seed: number, random: Random): Promise<Tally> {
       relays,
       urls,
       direct: seed % REAL_POOL_EVERY !== 0,
-      signatures:
-        async () =>
-        ({ id, sig }) =>
-          sig === id + id,
+      // The cheap signer's signature is the id twice.
+      signatures: async () => (claim) => claim.subarray(64).every((byte, i) => byte === claim[i % 32]),
       keyring: () => cheapKeyring(random),
       latencyMs: () => random.pick([5, 10, 30]),
       onStep: () => random.chance(crashRate) && crash(random.pick(["worker", "worker", "browser", "power"])),

@@ -2,13 +2,14 @@
  * Sends the archive relay every stored event, in order of arrival. The outbox holds one batch at a time, so a long
  * outage costs no second copy of the store: a cursor marks the rest, which is spared from eviction until it has gone.
  */
-import type { NostrEvent } from "../../../shared/api.ts";
 import type { MirrorCalls } from "../../../shared/dashboard/mirrors.ts";
 import { createSerial } from "../../platform/serial.ts";
 import { parseFilter } from "../../protocol/filter.ts";
+import { eventOf } from "../../protocol/packed.ts";
 import { parseRelayUrl } from "../../protocol/relay-url.ts";
 import { OUTDATED, PASSING } from "../pool/failure.ts";
 import type { Services } from "../services.ts";
+import { archiveSetting } from "./setting.ts";
 
 export interface Forwarding {
   url(): Promise<string | undefined>;
@@ -16,20 +17,11 @@ export interface Forwarding {
   dashboard: Pick<MirrorCalls, "archive" | "setArchive">;
 }
 
-interface Archive {
-  url: string;
-  /** The sequence numbers between which the latest batch lies. The outbox has had every event up to its end. */
-  from: number;
-  through: number;
-  /** The first lasting refusal, and where its batch began. A retry goes back there. */
-  refusal?: { reason: string; from: number };
-}
-
 const BATCH_EVENTS = 500;
 const EVERYTHING = [parseFilter({})];
 
 export function createForwarding({ platform, store, outbox, pool, relays }: Services): Forwarding {
-  const setting = platform.setting<Archive | null>("archive", null);
+  const setting = archiveSetting(platform);
   const serial = createSerial();
   let isDue = false;
 
@@ -40,13 +32,9 @@ export function createForwarding({ platform, store, outbox, pool, relays }: Serv
     platform.notify("mirrors");
     const { url } = archive;
     if ((await outbox.queue(url)).unsent.length > 0) return;
-    const { texts, through } = await store.arrivals(EVERYTHING, archive.through, BATCH_EVENTS);
+    const { events, through } = await store.arrivals(EVERYTHING, archive.through, BATCH_EVENTS);
     if (through === archive.through) return;
-    if (texts.length > 0)
-      await outbox.forward(
-        url,
-        texts.map((text) => JSON.parse(text) as NostrEvent),
-      );
+    if (events.length > 0) await outbox.forward(url, events.map(eventOf));
     // A cursor past the store's end means that the store was wiped, and all that it holds is new.
     await setting.update(() => ({
       ...archive,

@@ -1,5 +1,6 @@
 import type { Filter, NostrEvent } from "../../../shared/api.ts";
-import { addressOf, isEphemeral, newestFirst } from "../../protocol/event.ts";
+import { isEphemeral } from "../../../shared/kinds.ts";
+import { addressOf, newestFirst } from "../../protocol/event.ts";
 import { matcher } from "../../protocol/filter.ts";
 import { parseSearch, relevance, wordsOf } from "../../protocol/search.ts";
 

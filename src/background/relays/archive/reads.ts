@@ -4,8 +4,8 @@ import { LarderError } from "../../../shared/errors.ts";
 import { LIMITS } from "../../../shared/limits.ts";
 import type { Teardown } from "../../platform/contract.ts";
 import { address, addressOf } from "../../protocol/event.ts";
+import { eventOf, pack, type PackedEvent } from "../../protocol/packed.ts";
 import { isAuthentic } from "../../protocol/signature.ts";
-import type { EventText } from "../../store/contract.ts";
 import type { RelayedStore } from "../contract.ts";
 import { FORGED } from "../inflow.ts";
 import { mergeLookups } from "../load/lookups.ts";
@@ -19,8 +19,6 @@ const [PAGE_MS, LONGEST_MS] = [500, 2000];
 const MOST_EVENTS = 5000;
 /** The store does not say why it refuses an event, so a few are checked again to tell forged from deleted. */
 const INSPECTED = 10;
-
-const parse = (text: EventText): NostrEvent => JSON.parse(text) as NostrEvent;
 
 export function createArchiveReads(
   { platform: { clock }, pool, store, signatures }: Services,
@@ -78,9 +76,9 @@ export function createArchiveReads(
   }
 
   /** The local events with the archive's, or undefined when the archive adds nothing. */
-  async function widen(url: string, filters: Filter[], texts: EventText[]): Promise<NostrEvent[] | undefined> {
+  async function widen(url: string, filters: Filter[], stored: PackedEvent[]): Promise<NostrEvent[] | undefined> {
     if (overdue === url || (await pool.standing(url)) === "resting") return undefined;
-    const local = texts.map(parse);
+    const local = stored.map(eventOf);
     const held = new Set(local.map(({ id }) => id));
     const open = filters.filter(({ ids }) => !ids?.every((id) => held.has(id))).map(withoutAnd);
     const more = await vetted(url, await ask(url, open, held));
@@ -89,21 +87,22 @@ export function createArchiveReads(
 
   return {
     async query(filters) {
-      const [texts, url] = await Promise.all([store.query(filters), archiveUrl()]);
-      const events = url && (await widen(url, filters, texts));
-      if (!events) return texts;
-      const merged = mergeResults(filters, events).map((event) => JSON.stringify(event));
-      const chars = merged.reduce((sum, text) => sum + text.length, 0);
-      if (merged.length <= LIMITS.resultEvents && chars <= LIMITS.resultBytes) return merged;
+      const [stored, url] = await Promise.all([store.query(filters), archiveUrl()]);
+      const events = url && (await widen(url, filters, stored));
+      if (!events) return stored;
+      const merged = mergeResults(filters, events).map((event) => pack(event)!);
+      const bytes = merged.reduce((sum, { size }) => sum + size, 0);
+      if (merged.length <= LIMITS.resultEvents && bytes <= LIMITS.resultBytes)
+        return merged.map(({ packed }) => packed);
       throw new LarderError("LimitExceeded", `With the archive's events the result is too large. Set a "limit".`);
     },
     async replaceable(kind, author, identifier) {
-      const [text, url] = await Promise.all([store.replaceable(kind, author, identifier), archiveUrl()]);
+      const [stored, url] = await Promise.all([store.replaceable(kind, author, identifier), archiveUrl()]);
       const name = address(kind, author, identifier);
-      if (!url || !name) return text;
-      const events = await widen(url, [mergeLookups([name])[0]!.filter], text ? [text] : []);
+      if (!url || !name) return stored;
+      const events = await widen(url, [mergeLookups([name])[0]!.filter], stored ? [stored] : []);
       const newest = events && mergeResults([{}], events).find((event) => addressOf(event) === name);
-      return newest ? JSON.stringify(newest) : text;
+      return newest ? pack(newest)!.packed : stored;
     },
   };
 }

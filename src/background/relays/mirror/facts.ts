@@ -3,6 +3,7 @@ import type { Filter, NostrEvent } from "../../../shared/api.ts";
 import type { MirrorChoices } from "../../../shared/dashboard/mirrors.ts";
 import { isHex32 } from "../../protocol/event.ts";
 import { parseFilter } from "../../protocol/filter.ts";
+import { eventOf } from "../../protocol/packed.ts";
 import type { Services } from "../services.ts";
 import type { Account } from "./account.ts";
 import { deletionJobs, jobsOf, MENTIONS, type Job } from "./jobs.ts";
@@ -21,7 +22,7 @@ export const listsFilter = (pubkey: string): Filter => ({
 });
 
 async function stored({ store }: Services, filter: Filter): Promise<NostrEvent[]> {
-  return (await store.query([parseFilter(filter)])).map((text) => JSON.parse(text) as NostrEvent);
+  return (await store.query([parseFilter(filter)])).map(eventOf);
 }
 
 /** None while the user has no relay, since Larder then stays off the network. */

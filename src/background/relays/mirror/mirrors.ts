@@ -1,7 +1,7 @@
 /** The user's mirrors, and the alarm that keeps them current. */
 import { DEFAULT_MIRROR_CHOICES, type MirrorCalls, type MirrorChoices } from "../../../shared/dashboard/mirrors.ts";
 import { LarderError } from "../../../shared/errors.ts";
-import { once } from "../../platform/once.ts";
+import { once } from "../../../shared/once.ts";
 import { createSerial } from "../../platform/serial.ts";
 import type { Services } from "../services.ts";
 import { resolveAccount } from "./account.ts";

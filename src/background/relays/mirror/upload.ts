@@ -1,6 +1,7 @@
 /** Gives a relay the account's events that it lacks. The next pass finds again whatever this one did not send. */
 import type { NostrEvent } from "../../../shared/api.ts";
 import { parseFilter } from "../../protocol/filter.ts";
+import { eventOf } from "../../protocol/packed.ts";
 import { OUTDATED } from "../pool/failure.ts";
 import type { Services } from "../services.ts";
 import { groupsOf } from "./jobs.ts";
@@ -39,7 +40,7 @@ export async function upload({ pool, store }: Services, request: Upload): Promis
   }
 
   for (const ids of groupsOf(wanted, AT_ONCE)) {
-    const events = (await store.query([parseFilter({ ids })])).map((text) => JSON.parse(text) as NostrEvent);
+    const events = (await store.query([parseFilter({ ids })])).map(eventOf);
     await Promise.all(events.filter((event) => !unwanted.includes(event.kind) && !isProtected(event)).map(send));
     if (hasFailed || refused.size - refusedBefore >= MOST_REFUSALS) break;
   }

@@ -2,7 +2,7 @@
 import type { RelayHealth } from "../../../shared/dashboard/relays.ts";
 import type { Platform, Teardown } from "../../platform/contract.ts";
 import { createListeners } from "../../platform/listeners.ts";
-import { once } from "../../platform/once.ts";
+import { once } from "../../../shared/once.ts";
 import { backoff } from "../waiting.ts";
 import { fetchInfo, type RelayInfo } from "./info.ts";
 

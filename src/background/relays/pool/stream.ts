@@ -1,7 +1,8 @@
 /** One REQ that stays open for new events. */
 import type { Filter, NostrEvent } from "../../../shared/api.ts";
+import { isEphemeral } from "../../../shared/kinds.ts";
 import type { Teardown } from "../../platform/contract.ts";
-import { isEphemeral, parseEvent } from "../../protocol/event.ts";
+import { parseEvent } from "../../protocol/event.ts";
 import type { Connection } from "./connection.ts";
 import { exchange } from "./exchange.ts";
 import type { Failure } from "./failure.ts";

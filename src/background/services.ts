@@ -1,0 +1,58 @@
+/** Everything that reaches past this device, wired together. It is four fifths of the worker's code, and loads on demand. */
+import type { Browser } from "webextension-polyfill";
+import type { DashboardTable } from "../shared/dashboard/table.ts";
+import type { Access } from "./access/access.ts";
+import { createBadge, type BadgeServices } from "./badge.ts";
+import { createOutbox } from "./outbox/outbox.ts";
+import type { Platform } from "./platform/contract.ts";
+import type { SyncServices } from "./ports/sync-routes.ts";
+import type { Signatures } from "./protocol/signature.ts";
+import type { RelayedStore } from "./relays/contract.ts";
+import { createRelayedStore } from "./relays/relayed-store.ts";
+import { createRelays } from "./relays/relays.ts";
+import { createKeyring } from "./signer/keyring.ts";
+import type { EventStore } from "./store/contract.ts";
+import { createSync } from "./sync/sync.ts";
+
+export interface Core {
+  browser: Browser;
+  platform: Platform;
+  signatures: Signatures;
+  access: Access;
+  store: EventStore;
+  onChange: BadgeServices["onChange"];
+}
+
+export interface Services extends SyncServices {
+  relayed: RelayedStore;
+  table: DashboardTable;
+  /** Picks up the background work that an earlier worker left. */
+  resume(): void;
+}
+
+export function createServices({ browser, platform, signatures, access, store, onChange }: Core): Services {
+  const { pool, relays } = createRelays({ platform, signatures });
+  const keyring = createKeyring({ platform, signatures, pool, relays });
+  const outbox = createOutbox({ platform, pool, relays, keyring });
+  const sync = createSync({ platform, signatures, pool, relays, keyring, outbox });
+  const relayed = createRelayedStore({ platform, signatures, pool, relays, keyring, outbox, store });
+  const table: DashboardTable = {
+    sites: access.dashboard,
+    events: store.dashboard,
+    relays: relays.dashboard,
+    signer: keyring.dashboard,
+    appData: sync.dashboard,
+    mirrors: relayed.dashboard,
+  };
+  const badge = createBadge({ table, onChange, action: browser.action, i18n: browser.i18n });
+  return {
+    sync,
+    keyring,
+    relays,
+    relayed,
+    table,
+    resume(): void {
+      for (const service of [outbox, sync, relayed, badge]) service.resume().catch(console.error);
+    },
+  };
+}
