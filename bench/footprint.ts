@@ -4,6 +4,7 @@ import { join } from "node:path";
 import type { Device } from "../tests/rig/device.ts";
 
 const MB = 1e6;
+const SAMPLE_MS = 100;
 const STORAGE_FOLDERS = ["Default/IndexedDB", "Default/File System", "Default/WebStorage", "storage/default"];
 
 /** The megabytes in the profile's folders for sites' and extensions' storage. */
@@ -45,7 +46,7 @@ export function watchMemory(device: Device): () => number {
       peak = Math.max(peak, (Number(/RssAnon:\s*(\d+)/.exec(read(`/proc/${pid}/status`))?.[1] ?? 0) * 1024) / MB);
     }
   }
-  const timer = setInterval(sample, 100);
+  const timer = setInterval(sample, SAMPLE_MS);
   return () => {
     clearInterval(timer);
     sample();
@@ -53,12 +54,32 @@ export function watchMemory(device: Device): () => number {
   };
 }
 
-/** The megabytes of objects and buffers that Chromium's worker holds after a garbage collection. */
-export async function workerHeap({ browser }: Device): Promise<number> {
+export interface HeapGauge {
+  /** The most megabytes that the worker's heap and buffers have taken since the gauge was attached, garbage included. */
+  peak(): Promise<number>;
+  /** The megabytes that are left after a garbage collection. */
+  held(): Promise<number>;
+  detach(): Promise<void>;
+}
+
+/** Attaches to Chromium's worker, which cannot stop until the gauge is detached. */
+export async function gaugeHeap({ browser }: Device): Promise<HeapGauge> {
   const root = await browser.target().createCDPSession();
   const { targetInfos } = await root.send("Target.getTargets");
   const session = await root.connection()!.createSession(targetInfos.find(({ type }) => type === "service_worker")!);
-  await session.send("HeapProfiler.collectGarbage");
-  const { usedSize, backingStorageSize, embedderHeapUsedSize } = await session.send("Runtime.getHeapUsage");
-  return (usedSize + backingStorageSize + embedderHeapUsedSize) / MB;
+  async function measure(heap: "totalSize" | "usedSize"): Promise<number> {
+    const usage = await session.send("Runtime.getHeapUsage");
+    return (usage[heap] + usage.backingStorageSize + usage.embedderHeapUsedSize) / MB;
+  }
+  let most = 0;
+  const peak = (): Promise<number> => measure("totalSize").then((size) => (most = Math.max(most, size)));
+  const timer = setInterval(() => void peak().catch(() => {}), SAMPLE_MS);
+  return {
+    peak,
+    held: () => session.send("HeapProfiler.collectGarbage").then(() => measure("usedSize")),
+    detach() {
+      clearInterval(timer);
+      return session.detach();
+    },
+  };
 }

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { startDevice } from "../tests/rig/device.ts";
 import type { BrowserName } from "../tests/rig/find-browser.ts";
 import { median } from "./figures.ts";
-import { diskOf, watchMemory, workerHeap } from "./footprint.ts";
+import { diskOf, gaugeHeap, watchMemory } from "./footprint.ts";
 import type { StoreName } from "./page/stores.ts";
 import type { Stage } from "./stage.ts";
 import { FIRST_FEED, SEARCH, type Question } from "./workloads.ts";
@@ -16,6 +16,7 @@ export interface Measurement {
   disk: number;
   ingestMemory?: number;
   queryMemory?: number;
+  heapPeak?: number;
   heap?: number;
   /** Milliseconds by workload: the median, and the first call. */
   medians: Map<string, number>;
@@ -44,9 +45,12 @@ export async function measure(
     let tab = await stage.open(device, store);
     await sleep(CALM_MS);
     let peak = watchMemory(device);
+    let gauge = ours && browser === "chromium" ? await gaugeHeap(device) : undefined;
     const ingest = await tab.call("ingest", 0, stage.chunks);
     const duplicates = ours ? await tab.call("ingest", 0, Math.min(stage.chunks, DUPLICATE_CHUNKS)) : undefined;
     const ingestMemory = peak();
+    const ingestHeap = await gauge?.peak();
+    await gauge?.detach();
 
     await device.restart();
     tab = await stage.open(device, store);
@@ -71,11 +75,15 @@ export async function measure(
       if (!isRight(result)) wrong.push(workload);
     }
     const queryMemory = peak();
+    gauge &&= await gaugeHeap(device);
+    const heapPeak = gauge && Math.max(ingestHeap!, await gauge.peak());
+    const heap = await gauge?.held();
+    await gauge?.detach();
     return {
       ingest,
       duplicates,
       disk: diskOf(device.profile),
-      ...(ours && { ingestMemory, queryMemory, heap: browser === "chromium" ? await workerHeap(device) : undefined }),
+      ...(ours && { ingestMemory, queryMemory, heapPeak, heap }),
       medians: mediansOf(times),
       laterMedians: mediansOf(laterTimes),
       firsts: new Map([...times].map(([workload, samples]) => [workload, samples[0]!])),

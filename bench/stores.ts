@@ -13,8 +13,8 @@ export interface StoreOptions extends Setting {
   large?: number;
 }
 
-function judgeMemory({ heap, ingestMemory = NaN, queryMemory = NaN }: Measurement, most: number): void {
-  if (heap !== undefined) printTarget("Held by the worker, MB", heap, "at most", most);
+function judgeMemory({ heapPeak, ingestMemory = NaN, queryMemory = NaN }: Measurement, most: number): void {
+  if (heapPeak !== undefined) printTarget("The worker at its peak, MB", heapPeak, "at most", most);
   printTarget("The whole extension process at its peak, MB", Math.max(ingestMemory, queryMemory), "at most", most);
 }
 
@@ -39,6 +39,7 @@ async function measureAll(setting: Setting, names: StoreName[]): Promise<Measure
     row("Ingest, events a second", (one) => one.ingest),
     row("Duplicates, events a second", (one) => one.duplicates),
     row("Disk, MB", (one) => one.disk),
+    row("The worker at its peak, MB", (one) => one.heapPeak),
     row("Held by the worker at the end, MB", (one) => one.heap),
     row("Extension process, peak in ingest, MB", (one) => one.ingestMemory),
     row("Extension process, peak in queries, MB", (one) => one.queryMemory),
