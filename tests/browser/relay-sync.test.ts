@@ -191,7 +191,7 @@ test("the first call to a new worker already spares a mirrored account, and asks
   expect(await call("remove", { authors: [mirrored.pubkey, other.pubkey] })).toBe(1);
   expect(await call("query", {})).toEqual([kept]);
 
-  await archive.add(archived!);
+  archive.add(archived!);
   await device.dashboard.mirrors.setArchive(archive.url);
   await device.stopWorker();
   await call("query", { ids: [archived!.id] });

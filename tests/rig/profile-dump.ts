@@ -17,7 +17,7 @@ const HELPERS = `
       const bytes = new Uint8Array(value.buffer, value.byteOffset, value.byteLength);
       return { $array: value.constructor.name, base64: btoa(Array.from(bytes, (b) => String.fromCharCode(b)).join("")) };
     }
-    if (value instanceof Map || value instanceof Set || value === Infinity) throw new Error("JSON cannot hold " + value);
+    if (value instanceof Blob || value instanceof Map || value instanceof Set || value === Infinity) throw new Error("JSON cannot hold " + value);
     return value;
   };
   const decode = (_, value) =>

@@ -3,16 +3,15 @@ import type { Platform } from "../platform/contract.ts";
 import { once } from "../../shared/once.ts";
 import { createPace, type Pace } from "../platform/pace.ts";
 import { copyOf, type PackedEvent } from "../protocol/packed.ts";
+import { intact, Stale } from "./damage.ts";
 import { loadGraveyard, type Graveyard } from "./graveyard.ts";
 import { eventIn } from "./pack.ts";
 import { rebuildIndex } from "./rebuild.ts";
 import { INDEX_VERSION, openEvents, type EventsDatabase, type Head } from "./schema.ts";
 import { fromRecord, PARTS, seqOf, type Hit, type Part, type Segment } from "./segment.ts";
+import { fromSheet } from "./sheet.ts";
 import { createShelves, type Shelves } from "./shelves.ts";
 import { createHash, type Hash } from "./terms.ts";
-
-/** A record that the index names is not there: a write came in between, or the index is damaged. */
-export class Stale extends Error {}
 
 export interface Catalog {
   db: EventsDatabase;
@@ -97,12 +96,13 @@ export async function openCatalog(platform: Platform, rebuild: boolean): Promise
 async function readPiece({ db }: Catalog, segment: Segment, piece: Piece): Promise<void> {
   const { id } = segment;
   if (piece === "columns") {
-    const [columns, used] = await Promise.all([db.get("columns", id), db.get("used", id)]);
-    if (!columns || !used) throw new Stale();
+    const [columns, used] = await Promise.all([
+      intact(db, () => db.get("columns", id).then(fromSheet)),
+      intact(db, () => db.get("used", id)),
+    ]);
     Object.assign(segment, columns, { used, loaded: true });
   } else {
-    segment.parts[piece] = await db.get(piece, id);
-    if (!segment.parts[piece]) throw new Stale();
+    segment.parts[piece] = await intact(db, () => db.get(piece, id).then(fromSheet));
   }
 }
 

@@ -3,7 +3,8 @@ import { LarderError } from "../../shared/errors.ts";
 import type { Platform } from "../platform/contract.ts";
 import { onBroken } from "../platform/database.ts";
 import { createSerial } from "../platform/serial.ts";
-import { openCatalog, Stale, type Catalog } from "./catalog.ts";
+import { openCatalog, type Catalog } from "./catalog.ts";
+import { Stale } from "./damage.ts";
 
 type Task<T> = (catalog: Catalog) => Promise<T>;
 

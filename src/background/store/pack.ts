@@ -14,14 +14,18 @@ export interface Entry {
   bytes: PackedEvent;
 }
 
+const SHELF_PACKS = 2 ** 29;
+
 /**
  * Kinds that are read together share a shelf: a run of pack ids. Small packs suit scattered reads; profiles are asked
  * for by the hundred, so theirs are larger. An event over the size gets a pack to itself.
  */
 export const SHELVES = [32, 8, 8, 4].map((kibibytes, shelf) => ({
-  first: shelf * 2 ** 29,
+  first: shelf * SHELF_PACKS,
   packBytes: kibibytes * 1024,
 }));
+
+export const shelfOfPack = (id: number): number => Math.floor(id / SHELF_PACKS);
 
 /** Profiles; notes; lists, articles and whatever else has versions; reactions and the rest. */
 export function shelfOf(kind: number): number {

@@ -2,15 +2,18 @@
 import type { Filter } from "../../shared/api.ts";
 import { tagConditions } from "../protocol/filter.ts";
 import { parseSearch, wordScore, type SearchWord } from "../protocol/search.ts";
-import { lowerBound, type Key, type Postings } from "./postings.ts";
+import { indexOfHash, lowerBound, type Postings } from "./postings.ts";
 import { MOST_ROWS, type Part, type Segment } from "./segment.ts";
 import { tagTerm, type Hash } from "./terms.ts";
 
-/** A row must be listed under one of the keys, or under a word that starts with `prefix`. */
-interface Condition {
-  part: Part;
-  keys: Key[];
-  prefix?: string;
+/** A row must be listed under one of the hashes, or under the word. */
+type Condition = { part: Part; hashes: number[] } | { part: "words"; word: SearchWord };
+
+/** A condition in one segment: the indexes of its keys. `whole` is that of the word itself, beside longer ones. */
+interface Lists {
+  postings: Postings;
+  indexes: number[];
+  whole?: number;
 }
 
 export interface Plan {
@@ -26,19 +29,19 @@ export interface Plan {
 export type Visit = (row: number, score: number) => boolean | void;
 
 function wordConditions(search: SearchWord[]): Condition[] {
-  if (search.length === 0) return [{ part: "words", keys: [] }];
-  return search.map(({ text, prefix }) => ({ part: "words", keys: [text], prefix: prefix ? text : undefined }));
+  if (search.length === 0) return [{ part: "words", hashes: [] }];
+  return search.map((word) => ({ part: "words", word }));
 }
 
 /** `ids` may hold addresses too, since both are names of an event. */
 export function planOf(filter: Filter, hash: Hash): Plan {
   const search = parseSearch(filter.search);
   const conditions: Condition[] = search ? wordConditions(search) : [];
-  if (filter.ids) conditions.push({ part: "names", keys: filter.ids.map(hash) });
+  if (filter.ids) conditions.push({ part: "names", hashes: filter.ids.map(hash) });
   for (const { name, values } of tagConditions(filter)) {
-    conditions.push({ part: "tags", keys: values.map((value) => hash(tagTerm(name, value))) });
+    conditions.push({ part: "tags", hashes: values.map((value) => hash(tagTerm(name, value))) });
   }
-  if (filter.authors) conditions.push({ part: "authors", keys: filter.authors.map(hash) });
+  if (filter.authors) conditions.push({ part: "authors", hashes: filter.authors.map(hash) });
   const { since = 0, until = Infinity, limit = Infinity } = filter;
   return {
     conditions,
@@ -54,12 +57,26 @@ export function partsOf(plans: Plan[]): Part[] {
   return [...new Set(plans.flatMap(({ conditions }) => conditions.map(({ part }) => part)))];
 }
 
+function listsOf({ parts }: Segment, condition: Condition): Lists {
+  const postings = parts[condition.part]!;
+  const indexes: number[] = [];
+  if ("hashes" in condition) {
+    for (const hash of condition.hashes) {
+      const index = indexOfHash(postings.keys as Float64Array, hash);
+      if (index >= 0) indexes.push(index);
+    }
+    return { postings, indexes };
+  }
+  const words = postings.keys as string[];
+  const { text, prefix } = condition.word;
+  const first = lowerBound(words, text);
+  for (let i = first; prefix ? words[i]?.startsWith(text) : words[i] === text; i++) indexes.push(i);
+  return { postings, indexes, whole: words[first] === text ? first : undefined };
+}
+
 /** False if the segment's parts alone show that no row matches, so that its columns need not be read. */
-export function mayMatch({ parts }: Segment, { conditions }: Plan): boolean {
-  return conditions.every(({ part, keys, prefix }) => {
-    const sorted: ArrayLike<Key> = parts[part]!.keys;
-    return prefix !== undefined || keys.some((key) => sorted[lowerBound(sorted, key)] === key);
-  });
+export function mayMatch(segment: Segment, { conditions }: Plan): boolean {
+  return conditions.every((condition) => listsOf(segment, condition).indexes.length > 0);
 }
 
 /** The first row that is older than `time`. */
@@ -83,18 +100,16 @@ const gains = new Uint8Array(MOST_ROWS);
 const passed = new Uint16Array(MOST_ROWS);
 
 /** Puts into `passed` the rows in `from` to `to` that meet one more condition, and returns how many there are. */
-function sieve(postings: Postings, { keys, prefix }: Condition, isFirst: boolean, from: number, to: number): number {
+function sieve({ postings, indexes, whole }: Lists, isFirst: boolean, from: number, to: number): number {
   const { starts, rows, scores } = postings;
-  const sorted: ArrayLike<Key> = postings.keys;
   const previous = lastStamp;
   const stamp = ++lastStamp;
   let count = 0;
-
-  function take(index: number, whole: boolean): void {
+  for (const index of indexes) {
     const end = starts[index + 1]!;
     for (let i = from === 0 ? starts[index]! : lowerBound(rows, from, starts[index], end); i < end; i++) {
       const row = rows[i]!;
-      if (row >= to) return;
+      if (row >= to) break;
       if (stamps[row] !== stamp) {
         if (!isFirst && stamps[row] !== previous) continue;
         if (isFirst) totals[row] = 0;
@@ -102,20 +117,17 @@ function sieve(postings: Postings, { keys, prefix }: Condition, isFirst: boolean
         gains[row] = 0;
         passed[count++] = row;
       }
-      const gain = scores ? wordScore(scores[i]!, whole) : 0;
+      const gain = scores ? wordScore(scores[i]!, index === whole) : 0;
       if (gain <= gains[row]!) continue;
       totals[row]! += gain - gains[row]!;
       gains[row] = gain;
     }
   }
-
-  for (const key of keys) {
-    let index = lowerBound(sorted, key);
-    if (index < sorted.length && sorted[index] === key) take(index++, true);
-    if (prefix !== undefined) while ((sorted[index] as string | undefined)?.startsWith(prefix)) take(index++, false);
-  }
   return count;
 }
+
+/** A feed is usually met by a segment's newest rows, so it is sieved in stretches that grow from this many. */
+const FIRST_STRETCH_ROWS = 1024;
 
 /**
  * Visits the live rows that match and have not expired by `now`, newest first. `since` may be later than the plan's,
@@ -125,25 +137,31 @@ function sieve(postings: Postings, { keys, prefix }: Condition, isFirst: boolean
 export function walk(segment: Segment, plan: Plan, since: number, now: number, visit: Visit): void {
   const { time, kind, dead, expiry, newest } = segment;
   if (!segment.loaded || newest < since) return;
-  const from = plan.until >= newest ? 0 : firstOlder(time, plan.until + 1);
-  const to = firstOlder(time, since);
-  const { conditions, kinds } = plan;
-  let count = to - from;
-  for (let i = 0; i < conditions.length && count > 0; i++) {
-    count = sieve(segment.parts[conditions[i]!.part]!, conditions[i]!, i === 0, from, to);
-  }
-  if (count <= 0) return;
-
-  // Where many rows passed, reading their stamps in order is quicker than sorting them.
-  const sparse = conditions.length > 0 && count * 16 < to - from;
-  if (sparse) passed.subarray(0, count).sort();
-  const stamp = conditions.length > 0 ? lastStamp : undefined;
+  const { kinds, ranked } = plan;
+  const lists = plan.conditions.map((condition) => listsOf(segment, condition));
   const only = kinds?.size === 1 ? [...kinds][0] : undefined;
-  for (let i = 0, end = sparse ? count : to - from; i < end; i++) {
-    const row = sparse ? passed[i]! : from + i;
-    if (stamp !== undefined && stamps[row] !== stamp) continue;
-    if (only !== undefined ? kind[row] !== only : kinds && !kinds.has(kind[row]!)) continue;
-    if (dead[row] === 1 || expiry[row]! <= now) continue;
-    if (visit(row, plan.ranked ? totals[row]! : 0) === false) return;
+
+  /** False if the visitor has had enough. */
+  function walkStretch(from: number, to: number): boolean {
+    let count = to - from;
+    for (let i = 0; i < lists.length && count > 0; i++) count = sieve(lists[i]!, i === 0, from, to);
+    if (count === 0) return true;
+    // Where many rows passed, reading their stamps in order is quicker than sorting them.
+    const sparse = lists.length > 0 && count * 16 < to - from;
+    if (sparse) passed.subarray(0, count).sort();
+    const stamp = lists.length > 0 ? lastStamp : undefined;
+    for (let i = 0, end = sparse ? count : to - from; i < end; i++) {
+      const row = sparse ? passed[i]! : from + i;
+      if (stamp !== undefined && stamps[row] !== stamp) continue;
+      if (only !== undefined ? kind[row] !== only : kinds && !kinds.has(kind[row]!)) continue;
+      if (dead[row] === 1 || expiry[row]! <= now) continue;
+      if (visit(row, ranked ? totals[row]! : 0) === false) return false;
+    }
+    return true;
   }
+
+  const end = firstOlder(time, since);
+  let from = plan.until >= newest ? 0 : firstOlder(time, plan.until + 1);
+  let stretch = plan.limit < Infinity && !ranked ? FIRST_STRETCH_ROWS : MOST_ROWS;
+  for (; from < end; from += stretch, stretch *= 8) if (!walkStretch(from, Math.min(end, from + stretch))) return;
 }

@@ -29,6 +29,15 @@ export function lowerBound<T extends Key>(sorted: ArrayLike<T>, value: T, from =
   return from;
 }
 
+/** The index of a hash, or -1. Apart from `lowerBound`, which the engine cannot compile for numbers alone. */
+export function indexOfHash(sorted: Float64Array, hash: number): number {
+  let from = 0;
+  for (let count = sorted.length; count > 1; count -= count >>> 1) {
+    if (sorted[from + (count >>> 1)]! <= hash) from += count >>> 1;
+  }
+  return sorted[from] === hash ? from : -1;
+}
+
 function assemble(keys: Key[], starts: number[], entries: ArrayLike<number>, scored: boolean): Postings {
   const length = starts.at(-1)!;
   const rows = new Uint16Array(length);

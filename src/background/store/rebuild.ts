@@ -4,7 +4,8 @@ import { RESERVE } from "../platform/disk-room.ts";
 import type { Pace } from "../platform/pace.ts";
 import { textOf } from "../protocol/packed.ts";
 import { wordsOf } from "../protocol/search.ts";
-import { SHELVES, entriesOf } from "./pack.ts";
+import { unlessDamaged } from "./damage.ts";
+import { entriesOf, shelfOfPack, SHELVES, type Pack } from "./pack.ts";
 import {
   INDEX_STORES,
   INDEX_VERSION,
@@ -22,6 +23,16 @@ const STEP_PACKS = 128;
 
 const encoder = new TextEncoder();
 
+/** A pack that the browser has lost is deleted, or it would fail every later read and write that comes near it. */
+async function readPacks(db: EventsDatabase, ids: number[]): Promise<Pack[]> {
+  const all = await unlessDamaged(db, () => db.getAll("packs", IDBKeyRange.bound(ids[0], ids.at(-1))));
+  const read = all ?? (await Promise.all(ids.map((id) => unlessDamaged(db, () => db.get("packs", id)))));
+  const packs = read.filter((pack): pack is Pack => Boolean(pack));
+  const lost = ids.filter((id) => !packs.some((pack) => pack.id === id)).map((id): Write => ["packs", id]);
+  if (lost.length > 0) await write(db, lost, RESERVE.other);
+  return packs;
+}
+
 export async function rebuildIndex(db: EventsDatabase, pace: Pace): Promise<void> {
   const old = await db.get("head", "head");
   const head: Head = {
@@ -35,12 +46,13 @@ export async function rebuildIndex(db: EventsDatabase, pace: Pace): Promise<void
   await write(db, [["head", "head", head], ...INDEX_STORES.map((name): Write => [name])], RESERVE.other);
   const hash = createHash(head.seed);
 
-  for (let after = -1; ;) {
-    const packs = await db.getAll("packs", IDBKeyRange.lowerBound(after, true), STEP_PACKS);
-    if (packs.length === 0) break;
+  const ids = await db.getAllKeys("packs");
+  for (let from = 0; from < ids.length; from += STEP_PACKS) {
+    const packs = await readPacks(db, ids.slice(from, from + STEP_PACKS));
+    if (packs.length === 0) continue;
     const events: Indexed[] = [];
     for (const pack of packs) {
-      after = head.openPacks[SHELVES.findLastIndex(({ first }) => first <= pack.id)] = pack.id;
+      head.openPacks[shelfOfPack(pack.id)] = pack.id;
       for (const { seq, bytes } of entriesOf(pack)) {
         const text = textOf(bytes);
         const event = JSON.parse(text) as NostrEvent;

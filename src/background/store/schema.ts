@@ -6,6 +6,7 @@ import type { Tombstone } from "../protocol/deletion.ts";
 import type { Pack } from "./pack.ts";
 import type { Postings } from "./postings.ts";
 import { columnsOf, PARTS, toRecord, type Columns, type Segment, type SegmentRecord } from "./segment.ts";
+import { toSheet, type Sheet } from "./sheet.ts";
 import type { Seed } from "./terms.ts";
 
 /** A change to the data needs a migration in `openEvents`. */
@@ -30,12 +31,12 @@ export interface EventsSchema extends DBSchema {
   packs: { key: number; value: Pack };
   tombstones: { key: number; value: Tombstone[] };
   segments: { key: number; value: SegmentRecord };
-  columns: { key: number; value: Columns };
+  columns: { key: number; value: Sheet<Columns> };
   used: { key: number; value: Uint32Array };
-  authors: { key: number; value: Postings };
-  names: { key: number; value: Postings };
-  tags: { key: number; value: Postings };
-  words: { key: number; value: Postings };
+  authors: { key: number; value: Sheet<Postings> };
+  names: { key: number; value: Sheet<Postings> };
+  tags: { key: number; value: Sheet<Postings> };
+  words: { key: number; value: Sheet<Postings> };
 }
 
 export type EventsDatabase = IDBPDatabase<EventsSchema>;
@@ -81,9 +82,9 @@ export function segmentWrites(segment: Segment): Write[] {
   const { id, used, parts } = segment;
   return [
     ["segments", id, toRecord(segment)],
-    ["columns", id, columnsOf(segment)],
+    ["columns", id, toSheet(columnsOf(segment))],
     ["used", id, used],
-    ...PARTS.map((part): Write => [part, id, parts[part]]),
+    ...PARTS.map((part): Write => [part, id, toSheet(parts[part]!)]),
   ];
 }
 

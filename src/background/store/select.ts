@@ -2,7 +2,7 @@
 import type { Filter } from "../../shared/api.ts";
 import { viewOf, type Catalog, type View } from "./catalog.ts";
 import { mayMatch, partsOf, planOf, walk, type Plan } from "./plan.ts";
-import { lowerBound } from "./postings.ts";
+import { indexOfHash } from "./postings.ts";
 import { compareHits, seqOf, type Hit, type Segment } from "./segment.ts";
 
 export interface Query {
@@ -32,8 +32,8 @@ export function findNamed({ segments, hash, now }: View, name: string): Hit | un
   const key = hash(name);
   for (const segment of segments) {
     const { keys, starts, rows } = segment.parts.names!;
-    const index = lowerBound(keys as Float64Array, key);
-    if (index === keys.length || keys[index] !== key) continue;
+    const index = indexOfHash(keys as Float64Array, key);
+    if (index < 0) continue;
     for (const row of rows.subarray(starts[index], starts[index + 1])) {
       if (segment.dead[row] === 0 && segment.expiry[row]! > now) return { segment, row, score: 0 };
     }

@@ -1,11 +1,14 @@
 /** Reads packs, and keeps the most recently used in memory. */
 import { unwrap } from "idb";
-import type { Pack } from "./pack.ts";
+import { intact } from "./damage.ts";
+import { shelfOfPack, SHELVES, type Pack } from "./pack.ts";
 import type { EventsDatabase } from "./schema.ts";
 
 export interface Shelves {
   /** The packs that exist among `ids`. A scan passes `keep: false`, so that it does not flush the cache. */
   read(ids: Iterable<number>, keep: boolean): Promise<Map<number, Pack>>;
+  /** Brings packs into memory before anyone asks. */
+  readAhead(ids: number[]): Promise<unknown>;
   /** Whether more packs fit without pushing any out. */
   hasRoom(): boolean;
   /** Takes note of a commit. An empty pack has been deleted. */
@@ -14,13 +17,31 @@ export interface Shelves {
 
 export const CACHE_BYTES = 48 * 1024 * 1024;
 
-/** One request a pack: a range is no cheaper in Chromium. They are answered in order, so only the last is awaited. */
+/** An answer of 64 KiB crosses Chromium's processes in new shared memory, which costs more than a range saves. */
+const RANGE_BYTES = 56 * 1024;
+
+/** Cuts ascending ids into runs of neighbours. */
+function rangesOf(ids: number[]): [first: number, last: number][] {
+  const ranges: [number, number][] = [];
+  for (const id of ids) {
+    const range = ranges.at(-1);
+    const { packBytes } = SHELVES[shelfOfPack(id)]!;
+    if (range?.[1] === id - 1 && (id - range[0] + 1) * packBytes <= RANGE_BYTES) range[1] = id;
+    else ranges.push([id, id]);
+  }
+  return ranges;
+}
+
+/** The requests are answered in order, so only the last is awaited. */
 function getMany(db: EventsDatabase, ids: number[]): Promise<Pack[]> {
   const transaction = unwrap(db).transaction("packs");
   const store = transaction.objectStore("packs");
-  const requests = ids.map((id) => store.get(id) as IDBRequest<Pack | undefined>);
+  const requests = rangesOf(ids.sort((a, b) => a - b)).map(([first, last]) =>
+    first === last ? store.get(first) : store.getAll(IDBKeyRange.bound(first, last)),
+  ) as IDBRequest<Pack[] | Pack | undefined>[];
   return new Promise((resolve, reject) => {
-    requests.at(-1)!.onsuccess = (): void => resolve(requests.flatMap(({ result }) => result ?? []));
+    requests.at(-1)!.onsuccess = (): void =>
+      resolve(requests.flatMap(({ result }) => result).filter((pack): pack is Pack => Boolean(pack)));
     transaction.onabort = (): void => reject(transaction.error ?? new DOMException("Aborted", "AbortError"));
   });
 }
@@ -45,10 +66,11 @@ export function createShelves(db: EventsDatabase): Shelves {
   }
 
   async function fetch(ids: number[], keep: boolean): Promise<Pack[]> {
+    if (ids.length === 0) return [];
     const outdated = new Set<number>();
     reads.add(outdated);
     try {
-      const packs = await getMany(db, ids);
+      const packs = await intact(db, () => getMany(db, ids));
       if (keep) for (const pack of packs) if (!outdated.has(pack.id)) remember(pack);
       return packs;
     } finally {
@@ -66,9 +88,14 @@ export function createShelves(db: EventsDatabase): Shelves {
         else found.set(id, pack);
         if (pack && keep) remember(pack);
       }
-      if (missing.length > 0) for (const pack of await fetch(missing, keep)) found.set(pack.id, pack);
+      for (const pack of await fetch(missing, keep)) found.set(pack.id, pack);
       return found;
     },
+    readAhead: (ids) =>
+      fetch(
+        ids.filter((id) => !cache.has(id)),
+        true,
+      ),
     hasRoom: () => cachedBytes < CACHE_BYTES * 0.98,
     wrote(packs, keep) {
       for (const pack of packs) {

@@ -3,7 +3,9 @@
  * query, so once reads keep coming, the pauses between them are spent on the newest part of the index and the packs.
  */
 import type { Platform, Teardown } from "../platform/contract.ts";
-import { load, Stale, type Catalog } from "./catalog.ts";
+import { createLull } from "../platform/lull.ts";
+import { load, type Catalog } from "./catalog.ts";
+import { Stale } from "./damage.ts";
 import { SHELVES } from "./pack.ts";
 import { PARTS } from "./segment.ts";
 import { CACHE_BYTES } from "./shelves.ts";
@@ -20,7 +22,7 @@ const READS_BEFORE = 5;
 const PAUSE_MS = 100;
 const READERS_MS = 1000;
 const WARM_ROWS = 150_000;
-const STEP_PACKS = 16;
+const STEP_PACKS = 48;
 /** The worker is kept this long after the last read, so that the work is not lost at every idle stop. */
 const LINGER_MS = 120_000;
 
@@ -35,28 +37,24 @@ function packsByAge({ head }: Catalog): number[] {
 }
 
 export function createWarming({ clock, stayAwake }: Platform): Warming {
+  const lull = createLull(clock);
   let reads = 0;
   let lastRead = 0;
-  let lastBusy = 0;
   let release: Teardown | undefined;
-
-  async function pause(): Promise<void> {
-    while (Math.abs(clock.now() - lastBusy) < PAUSE_MS) await new Promise<void>((done) => clock.after(PAUSE_MS, done));
-  }
 
   async function warm(catalog: Catalog): Promise<void> {
     let rows = 0;
     for (const segment of catalog.segments.toReversed()) {
       if ((rows += segment.rows) > WARM_ROWS) break;
       for (const piece of ["columns", ...PARTS] as const) {
-        await pause();
+        await lull.wait(PAUSE_MS);
         if (catalog.segments.includes(segment)) await load(catalog, [segment], [piece]);
       }
     }
     const ids = packsByAge(catalog);
     for (let from = 0; from < ids.length && catalog.shelves.hasRoom(); from += STEP_PACKS) {
-      await pause();
-      await catalog.shelves.read(ids.slice(from, from + STEP_PACKS), true);
+      await lull.wait(PAUSE_MS);
+      await catalog.shelves.readAhead(ids.slice(from, from + STEP_PACKS));
     }
   }
 
@@ -70,9 +68,10 @@ export function createWarming({ clock, stayAwake }: Platform): Warming {
 
   return {
     hasReaders: () => clock.now() - lastRead < READERS_MS,
-    wrote: () => void (lastBusy = clock.now()),
+    wrote: lull.disturb,
     read(catalog) {
-      lastRead = lastBusy = clock.now();
+      lastRead = clock.now();
+      lull.disturb();
       if (++reads < READS_BEFORE || release) return;
       release = stayAwake();
       linger();

@@ -5,6 +5,7 @@ import { nextMerge } from "../../../src/background/store/merging.ts";
 import type { Segment } from "../../../src/background/store/segment.ts";
 import { author } from "../../rig/events.ts";
 import { seeded } from "../../rig/random.ts";
+import { matches } from "./model.ts";
 import { setUp } from "./setup.ts";
 
 const a = author("a");
@@ -87,6 +88,36 @@ test("paging by position and by arrival gives every event once, through ties", a
     notes.map(({ id, created_at }) => ({ id, created_at })),
   );
 });
+
+test("a segment of thousands of rows gives the right answers after a restart, at any depth", async () => {
+  const { int, pick } = seeded(2);
+  const authors = ["a", "a", "a", "b", "b", "c"].map((name) => author(name));
+  const events = Array.from({ length: 9500 }, (_, i) =>
+    (i % 400 === 0 ? author("rare") : pick(authors)).sign({
+      kind: pick([1, 1, 7]),
+      created_at: int(5000),
+      tags: [["t", `${int(30)}`]],
+      content: `note ${i}`,
+    }),
+  );
+  const rig = setUp();
+  await rig.add(...events);
+  await rig.store.dashboard.rebuildIndex();
+  await rig.pass(0);
+  rig.restart();
+  const sorted = events.toSorted((x, y) => y.created_at - x.created_at || x.id.localeCompare(y.id));
+  for (let i = 0; i < 40; i++) {
+    const filter = {
+      authors: [pick([...authors, author("rare"), author("rare")]).pubkey],
+      ...pick([{}, { kinds: [7] }, { "#t": [`${int(30)}`, `${int(30)}`] }]),
+      ...pick([{}, { until: int(5000) }, { since: int(5000) }]),
+      limit: pick([1, 20, 600, 5000]),
+    };
+    const wanted = sorted.filter((event) => matches(filter, event)).slice(0, filter.limit);
+    expect(await rig.ids(filter), JSON.stringify(filter)).toEqual(wanted.map(({ id }) => id));
+  }
+  expect(await rig.dump()).toContain(`"blob"`);
+}, 60_000);
 
 test("a million events in commits of any size end up in a few dozen segments", () => {
   const { int, chance } = seeded(1);

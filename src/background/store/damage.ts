@@ -1,0 +1,31 @@
+/** Browsers keep a large record in a file of its own, which a loss of power can leave missing, empty or blank. */
+import type { EventsDatabase } from "./schema.ts";
+
+/** A record that the index names is not there: a write came in between, or the store is damaged. */
+export class Stale extends Error {}
+
+/**
+ * Undefined if the record is damaged. The browsers' errors do not say so, so it is taken to be when it fails twice while
+ * the database answers otherwise.
+ */
+export async function unlessDamaged<T>(db: EventsDatabase, read: () => Promise<T>): Promise<T | undefined> {
+  try {
+    return (await read()) ?? undefined;
+  } catch {
+    await db.count("head");
+  }
+  try {
+    return (await read()) ?? undefined;
+  } catch (error) {
+    await db.count("head");
+    console.warn(error);
+    return undefined;
+  }
+}
+
+/** Throws `Stale` if the record is missing or damaged. */
+export async function intact<T>(db: EventsDatabase, read: () => Promise<T | undefined>): Promise<T> {
+  const record = await unlessDamaged(db, read);
+  if (record === undefined) throw new Stale();
+  return record;
+}

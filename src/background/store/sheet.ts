@@ -1,0 +1,55 @@
+/**
+ * How a piece of the index is stored. Chromium copies a large value three times on its way out of IndexedDB, and a blob
+ * once. So a large piece's arrays lie end to end in a blob, and come back as views of one buffer.
+ */
+
+const TYPES = { Float64Array, Uint32Array, Uint16Array, Uint8Array };
+type TypeName = keyof typeof TYPES;
+type Numbers = InstanceType<(typeof TYPES)[TypeName]>;
+
+/** A smaller value comes with its request, where a blob takes a second trip. */
+const FEWEST_BLOB_BYTES = 64 * 1024;
+const ALIGNMENT = 8;
+
+export interface Sheet<T> {
+  /** The fields that are not in the blob. */
+  rest: Partial<T>;
+  arrays: [field: string, type: TypeName, offset: number, length: number, sample: number][];
+  blob?: Blob;
+}
+
+/** A sum of every few hundredth number: enough to tell that a page of the blob's file has been blanked. */
+function sampleOf(array: Numbers): number {
+  let sum = 0;
+  for (let i = array.length - 1; i >= 0; i -= 251) sum += array[i]!;
+  return sum;
+}
+
+export function toSheet<T extends object>(piece: T): Sheet<T> {
+  const sheet: Sheet<T> = { rest: { ...piece }, arrays: [] };
+  const parts: BlobPart[] = [];
+  let offset = 0;
+  for (const [field, value] of Object.entries(piece)) {
+    if (!ArrayBuffer.isView(value)) continue;
+    const array = value as Uint8Array<ArrayBuffer>;
+    const padding = new Uint8Array(-array.byteLength & (ALIGNMENT - 1));
+    sheet.arrays.push([field, array.constructor.name as TypeName, offset, array.length, sampleOf(array)]);
+    parts.push(array, padding);
+    offset += array.byteLength + padding.length;
+    delete sheet.rest[field as keyof T];
+  }
+  return offset < FEWEST_BLOB_BYTES ? { rest: piece, arrays: [] } : { ...sheet, blob: new Blob(parts) };
+}
+
+/** Undefined for a sheet that is missing or blanked. Rejects if its blob is gone or cut short. */
+export async function fromSheet<T>(sheet: Sheet<T> | undefined): Promise<T | undefined> {
+  if (!sheet?.blob) return sheet?.rest as T | undefined;
+  const buffer = await sheet.blob.arrayBuffer();
+  const piece: Record<string, unknown> = { ...sheet.rest };
+  for (const [field, type, offset, length, sample] of sheet.arrays) {
+    const array = new TYPES[type](buffer, offset, length);
+    if (sampleOf(array) !== sample) return undefined;
+    piece[field] = array;
+  }
+  return piece as T;
+}
