@@ -1,4 +1,4 @@
-/** Everything that reaches past this device, wired together. It is four fifths of the worker's code, and loads on demand. */
+/** Everything that reaches past this device, wired together. It is two thirds of the worker's code, and loads on demand. */
 import type { Browser } from "webextension-polyfill";
 import type { DashboardTable } from "../shared/dashboard/table.ts";
 import type { Access } from "./access/access.ts";

@@ -22,8 +22,9 @@ import { archiveSetting } from "./relays/archive/setting.ts";
 import type { Services } from "./services.ts";
 import { createStore } from "./store/store.ts";
 
-/** Background work waits for a pause this long in the calls that woke the worker, but no longer than the second. */
-const [RESUME_PAUSE_MS, RESUME_LATEST_MS] = [500, 3000];
+/** Background work waits for a pause in the calls that woke the worker, but not for ever. */
+const RESUME_PAUSE_MS = 500;
+const RESUME_LATEST_MS = 3000;
 
 const services = once(async (): Promise<Services> => {
   const { createServices } = await import("./services.ts");

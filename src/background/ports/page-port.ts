@@ -27,8 +27,8 @@ const MOST_WAITING_CHARS = 4 * LIMITS.callChars;
 const CALL_CHARS = 512;
 /** A page that waits this long, as on a question to the user, is told that the worker is there. */
 const SIGN_OF_LIFE_MS = 250;
-/** A lane takes some work to open, which a page that makes a call or two would not win back. */
-const CALLS_BEFORE_LANE = 3;
+/** A lane takes some work to open, which a page that makes a single call would not win back. */
+const CALLS_BEFORE_LANE = 2;
 
 function parseFrame(frame: string): unknown[] {
   try {

@@ -39,17 +39,18 @@ function inspect(candidate: unknown, view: View): AddResult | (Arrival & { known
   if (candidate === "too large") return TOO_LARGE;
   const event = parseEvent(candidate);
   if (typeof event === "string") return invalid(event);
+  const copy = findNamed(view, event.id);
+  if (copy && copy.segment.print[copy.row] === printOf(event, view.hash)) {
+    const checked = (): Checked => ({ event, ...pack(event)!, words: wordsOf(event) });
+    return { event, size: copy.segment.size[copy.row]!, checked, known: true };
+  }
+
   const packing = pack(event);
   if (!packing) return TOO_LARGE;
   if (!hasRightId(event)) return invalid("the id is not the hash of the event");
-
-  let made: Checked | undefined;
-  const checked = (): Checked => (made ??= { event, ...packing, words: wordsOf(event) });
-  const copy = findNamed(view, event.id);
-  const known = copy !== undefined && copy.segment.print[copy.row] === printOf(event, view.hash);
-  // Done here, where it is paced, and not in the writer.
-  if (!known) checked();
-  return { event, size: packing.size, checked, known };
+  // Made here, where it is paced, and not in the writer.
+  const made = { event, ...packing, words: wordsOf(event) };
+  return { event, size: packing.size, checked: () => made, known: false };
 }
 
 export function createCheck(signatures: Signatures, checkers: Checkers): Check {

@@ -17,8 +17,8 @@ export interface Entry {
 const SHELF_PACKS = 2 ** 29;
 
 /**
- * Kinds that are read together share a shelf: a run of pack ids. Small packs suit scattered reads; profiles are asked
- * for by the hundred, so theirs are larger. An event over the size gets a pack to itself.
+ * Kinds that are read together share a shelf: a run of pack ids. Small packs suit scattered reads, and reactions are
+ * the most scattered; profiles are asked for by the hundred, so theirs are larger. An event over the size gets a pack to itself.
  */
 export const SHELVES = [32, 8, 8, 4].map((kibibytes, shelf) => ({
   first: shelf * SHELF_PACKS,

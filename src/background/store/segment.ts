@@ -18,8 +18,8 @@ const COLUMNS = {
   /** The first 52 bits of the id, which order the events of one second. */
   rank: Float64Array,
   seq: Float64Array,
-  /** The hash of the signature, by which a copy is known without checking it. */
-  print: Uint32Array,
+  /** The hash of the event's JSON, by which a copy is known without a signature check. */
+  print: Float64Array,
   /** Unix seconds. The largest value means never. */
   expiry: Uint32Array,
   pack: Uint32Array,
@@ -83,7 +83,7 @@ export interface Indexed {
 
 export const rankOf = (id: string): number => parseInt(id.slice(0, 13), 16);
 
-export const printOf = ({ sig }: NostrEvent, hash: Hash): number => hash(sig) >>> 0;
+export const printOf = (event: NostrEvent, hash: Hash): number => hash(JSON.stringify(event));
 
 /** Relevance first, then the order of results. */
 export function compareHits(a: Hit, b: Hit): number {

@@ -2,19 +2,22 @@
  * The event store. IndexedDB charges by the request, so it holds few, large records, and the index is our own.
  *
  * Layout (schema.ts)
- * - Packs (pack.ts) hold the events' JSON, about 8 KiB a record, shelved by kind. A removal rewrites its pack.
+ * - Packs (pack.ts) hold the events' JSON with its hex as bytes (protocol/packed.ts), a few KiB a record, shelved by
+ *   kind. A removal rewrites its pack.
  * - Tombstones (graveyard.ts) remember deletions for good.
- * - Segments (segment.ts) are the index, and can be rebuilt from the packs (rebuild.ts). Each has a row an event, newest
- *   first, in typed columns, and four inverted indexes (postings.ts): authors, names (ids and addresses), tags, words.
- *   A start reads only a summary of each; the rest follows piece by piece as calls need it (catalog.ts).
+ * - Segments (segment.ts) are the index. Each has a row an event, newest first, in typed columns, and four inverted
+ *   indexes (postings.ts): authors, names (ids and addresses), tags, words. A start reads only a summary of each; the
+ *   rest follows piece by piece (sheet.ts) as calls need it (catalog.ts). When a record is missing or damaged
+ *   (damage.ts), the index is built anew from the packs (rebuild.ts).
  *
- * A write: checking.ts checks events, intake.ts groups them, admit.ts applies the protocol's rules, and commit.ts writes packs,
- * tombstones and one new segment in a single transaction. Only then do callers and streams (audience.ts) hear of it.
- * Afterwards upkeep.ts merges small segments, sweeps expired events and keeps the budget.
+ * A write: checking.ts checks events, intake.ts groups them, admit.ts applies the protocol's rules, and commit.ts
+ * writes packs, tombstones and one new segment in a single transaction. Only then do callers and streams (audience.ts)
+ * hear of it. Afterwards upkeep.ts merges small segments, sweeps expired events and keeps the budget.
  *
  * A read: plan.ts turns a filter into index terms and sieves one segment's rows by each condition in turn. select.ts
  * goes through the segments from the newest, and once `limit` is met looks only at newer rows. Counts end there; a
- * query then cuts its events out of their packs (shelves.ts caches them, and warming.ts reads ahead) and passes the text on unparsed.
+ * query then cuts its events out of their packs (shelves.ts caches them, and warming.ts reads ahead) and hands them on
+ * still packed.
  */
 import type { AddResult, Filter, NostrEvent } from "../../shared/api.ts";
 import type { Platform } from "../platform/contract.ts";
