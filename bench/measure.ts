@@ -22,6 +22,8 @@ export interface Measurement {
   medians: Map<string, number>;
   firsts: Map<string, number>;
   laterMedians: Map<string, number>;
+  /** The workloads whose filters have a limit. */
+  limited: Set<string>;
   wrong: string[];
 }
 
@@ -87,6 +89,7 @@ export async function measure(
       medians: mediansOf(times),
       laterMedians: mediansOf(laterTimes),
       firsts: new Map([...times].map(([workload, samples]) => [workload, samples[0]!])),
+      limited: new Set(questions.filter(({ filter }) => filter.limit).map(({ workload }) => workload)),
       wrong,
     };
   } finally {

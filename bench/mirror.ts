@@ -13,7 +13,8 @@ import { measureAddRate } from "./ingest.ts";
 
 const MOST_EVENTS = 20_000;
 const NEW_EVENTS = 10;
-const POLL_MS = 100;
+/** Asking takes processor time from the mirror, so it is done seldom, and the mirror says when it finished. */
+const POLL_MS = 1000;
 
 const account = author("mirrored");
 
@@ -39,10 +40,11 @@ async function measure(browser: BrowserName, events: NostrEvent[], negentropy: b
 
   async function timed(begin: () => Promise<unknown>, expected: number): Promise<{ ms: number; bytes: number }> {
     relay.bytes.sent = relay.bytes.received = 0;
-    const began = performance.now();
+    const began = Date.now();
     await begin();
     while ((await mirrors.list())[0]!.running) await sleep(POLL_MS);
-    const ms = performance.now() - began;
+    const ms = ((await mirrors.list())[0]!.relays[0]!.lastSuccessAt ?? 0) - began;
+    if (ms <= 0) throw new Error("The mirror did not finish.");
     const count = await device.dashboard.events.count([{}]);
     if (count !== expected) throw new Error(`The mirror holds ${count} of ${expected} events.`);
     return { ms, bytes: relay.bytes.sent + relay.bytes.received };

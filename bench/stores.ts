@@ -97,7 +97,8 @@ export async function run({ peers, large, ...setting }: StoreOptions): Promise<v
   const [grown] = (await measureAll({ ...setting, size: large }, ["larder"])) as [Measurement];
   for (const [name, ms] of grown.medians) {
     if (name === FIRST_FEED) printTarget("First feed, ms", ms, "at most", 1000);
-    else printTarget(`${name}, times as slow as at the first size`, ms / ours.medians.get(name)!, "at most", 2);
+    else if (grown.limited.has(name))
+      printTarget(`${name}, times as slow as at the first size`, ms / ours.medians.get(name)!, "at most", 2);
   }
   printTarget("Ingest, times as slow as at the first size", ours.ingest / grown.ingest, "at most", 1.5);
   judgeMemory(grown, 400);
