@@ -97,7 +97,7 @@ test.each(SEEDS)(
   async (seed) => {
     const { rig, model, random, batch, compare } = begin(seed);
     let crashes = 0;
-    for (let step = 0; step < 30; step++) {
+    for (let step = 0; step < 30 || (crashes <= 5 && step < 200); step++) {
       let writes = random.int(4);
       const crash = new Promise<"crashed">((resolve) => (rig.disk.onCrash = () => resolve("crashed")));
       rig.disk.fault = () => (writes-- === 0 ? random.pick(["crash", "crashAfter"] as const) : undefined);
