@@ -33,9 +33,13 @@ writeFileSync(`${folder}/backup.larder`, Buffer.from(await (await createBackup(d
 writeFileSync(`${folder}/pairing-code.txt`, await dashboard.signer.pairingCode(PASSPHRASE));
 
 await dashboard.relays.add(relay.url);
+// Events that reach a relay between two pages look like a cap to a mirror, so it starts after the outbox is done.
+while ((await dashboard.appData.outbox()).unsent > 0) await sleep(100);
+await sleep(2000);
 await dashboard.mirrors.start(USER.pubkey, DEFAULT_MIRROR_CHOICES);
-const mirrored = async (): Promise<boolean> => Boolean((await dashboard.mirrors.list())[0]?.relays[0]?.lastSuccessAt);
-while ((await dashboard.appData.outbox()).unsent > 0 || !(await mirrored())) await sleep(100);
+while ((await dashboard.mirrors.list())[0]!.running) await sleep(100);
+const [visited] = (await dashboard.mirrors.list())[0]!.relays;
+if (!visited?.lastSuccessAt) throw new Error(`The mirror failed: ${visited?.error}`);
 await sleep(2000);
 writeFileSync(`${folder}/relay.jsonl`, (await relay.events()).map((event) => `${JSON.stringify(event)}\n`).join(""));
 

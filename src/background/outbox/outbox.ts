@@ -1,10 +1,10 @@
 /** The durable queue of everything on its way to relays: app data, broadcasts and events for an archive. */
 import type { NostrEvent } from "../../shared/api.ts";
 import { LarderError } from "../../shared/errors.ts";
+import { isEphemeral } from "../../shared/kinds.ts";
+import { once } from "../../shared/once.ts";
 import type { Platform } from "../platform/contract.ts";
 import { createListeners } from "../platform/listeners.ts";
-import { once } from "../../shared/once.ts";
-import { isEphemeral } from "../../shared/kinds.ts";
 import type { Identity, Pool, RelayList } from "../relays/contract.ts";
 import type { Keyring } from "../signer/contract.ts";
 import type { Answer, Change, Outbox, ParcelOutbox, Shelf } from "./contract.ts";

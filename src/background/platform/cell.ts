@@ -1,8 +1,8 @@
 import type { DBSchema } from "idb";
+import { once } from "../../shared/once.ts";
 import type { Cell, OpenDatabase } from "./contract.ts";
 import { connection } from "./database.ts";
 import { ensureRoom } from "./disk-room.ts";
-import { once } from "../../shared/once.ts";
 import { createSerial } from "./serial.ts";
 
 export interface KeyValues {
