@@ -18,26 +18,38 @@ export async function openDatabase<Schema extends DBSchema>(
   }
 }
 
+export interface Reopenable<T> {
+  get(): Promise<T>;
+  /** Puts a new attempt in the place of the shared one. */
+  replace(attempt: Promise<T>): Promise<T>;
+}
+
 /**
- * Opens a connection at the first call and shares it, until it fails. On a full disk Chromium closes a connection for
- * good and Firefox refuses its next write, so the call after that gets a new one.
+ * Opens something with a connection at the first call and shares it, until it fails. On a full disk Chromium closes a
+ * connection for good and Firefox refuses its next write, so the call after that gets a new one.
  */
-export function connection<Schema extends DBSchema>(
-  open: () => Promise<IDBPDatabase<Schema>>,
-): () => Promise<IDBPDatabase<Schema>> {
-  let current: Promise<IDBPDatabase<Schema>> | undefined;
-  return () => {
-    if (current) return current;
-    const attempt = open();
+export function reopenable<T, Schema extends DBSchema>(
+  open: () => Promise<T>,
+  databaseOf: (opened: T) => IDBPDatabase<Schema>,
+): Reopenable<T> {
+  let current: Promise<T> | undefined;
+  function replace(attempt: Promise<T>): Promise<T> {
     function forget(): void {
       if (current === attempt) current = undefined;
     }
-    attempt.then((db) => onBroken(db, forget), forget);
+    attempt.then((opened) => onBroken(databaseOf(opened), forget), forget);
     return (current = attempt);
-  };
+  }
+  return { get: () => current ?? replace(open()), replace };
 }
 
-export function onBroken<Schema extends DBSchema>(db: IDBPDatabase<Schema>, run: () => void): void {
+export function connection<Schema extends DBSchema>(
+  open: () => Promise<IDBPDatabase<Schema>>,
+): () => Promise<IDBPDatabase<Schema>> {
+  return reopenable(open, (db) => db).get;
+}
+
+function onBroken<Schema extends DBSchema>(db: IDBPDatabase<Schema>, run: () => void): void {
   db.addEventListener("close", run);
   function onAbort({ target }: Event): void {
     if ((target as IDBTransaction).error?.name === "QuotaExceededError") run();

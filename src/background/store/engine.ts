@@ -1,7 +1,7 @@
 /** Who may touch the catalog when: one writer at a time, and any number of readers beside it. */
 import { LarderError } from "../../shared/errors.ts";
 import type { Platform } from "../platform/contract.ts";
-import { onBroken } from "../platform/database.ts";
+import { reopenable } from "../platform/database.ts";
 import { createSerial } from "../platform/serial.ts";
 import { openCatalog, type Catalog } from "./catalog.ts";
 import { Stale } from "./damage.ts";
@@ -17,21 +17,17 @@ export interface Engine {
 
 export function createEngine(platform: Platform, onOpen: () => void): Engine {
   const lock = createSerial();
-  let opening: Promise<Catalog> | undefined;
 
-  function open(rebuild: boolean): Promise<Catalog> {
-    const attempt = openCatalog(platform, rebuild);
-    function forget(): void {
-      if (opening === attempt) opening = undefined;
-    }
-    attempt.then(({ db }) => {
-      onBroken(db, forget);
-      onOpen();
-    }, forget);
-    return (opening = attempt);
+  async function open(rebuild: boolean): Promise<Catalog> {
+    const opened = await openCatalog(platform, rebuild);
+    onOpen();
+    return opened;
   }
 
-  const catalog = (): Promise<Catalog> => opening ?? open(false);
+  const { get: catalog, replace } = reopenable(
+    () => open(false),
+    ({ db }) => db,
+  );
 
   /** Under the lock nothing can be stale, so the index must be damaged. */
   async function repairing<T>(task: Task<T>): Promise<T> {
@@ -40,7 +36,7 @@ export function createEngine(platform: Platform, onOpen: () => void): Engine {
     } catch (error) {
       if (!(error instanceof Stale)) throw error;
     }
-    return task(await open(true)).catch((error: unknown) => {
+    return task(await replace(open(true))).catch((error: unknown) => {
       throw error instanceof Stale ? new LarderError("StorageFailed", "The event store is damaged. Clear it.") : error;
     });
   }
@@ -59,7 +55,7 @@ export function createEngine(platform: Platform, onOpen: () => void): Engine {
     rebuild: () =>
       lock(async () => {
         await catalog();
-        await open(true);
+        await replace(open(true));
       }),
   };
 }

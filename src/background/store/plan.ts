@@ -76,7 +76,11 @@ function listsOf({ parts }: Segment, condition: Condition): Lists {
 
 /** False if the segment's parts alone show that no row matches, so that its columns need not be read. */
 export function mayMatch(segment: Segment, { conditions }: Plan): boolean {
-  return conditions.every((condition) => listsOf(segment, condition).indexes.length > 0);
+  return conditions.every((condition) => {
+    if (!("hashes" in condition)) return listsOf(segment, condition).indexes.length > 0;
+    const keys = segment.parts[condition.part]!.keys as Float64Array;
+    return condition.hashes.some((hash) => indexOfHash(keys, hash) >= 0);
+  });
 }
 
 /** The first row that is older than `time`. */

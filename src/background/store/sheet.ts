@@ -25,20 +25,23 @@ function sampleOf(array: Numbers): number {
   return sum;
 }
 
+const padded = (bytes: number): number => Math.ceil(bytes / ALIGNMENT) * ALIGNMENT;
+
 export function toSheet<T extends object>(piece: T): Sheet<T> {
+  const fields = Object.entries(piece).filter(([, value]) => ArrayBuffer.isView(value)) as [string, Numbers][];
+  const bytes = fields.reduce((sum, [, array]) => sum + padded(array.byteLength), 0);
+  if (bytes < FEWEST_BLOB_BYTES) return { rest: piece, arrays: [] };
+
   const sheet: Sheet<T> = { rest: { ...piece }, arrays: [] };
   const parts: BlobPart[] = [];
   let offset = 0;
-  for (const [field, value] of Object.entries(piece)) {
-    if (!ArrayBuffer.isView(value)) continue;
-    const array = value as Uint8Array<ArrayBuffer>;
-    const padding = new Uint8Array(-array.byteLength & (ALIGNMENT - 1));
+  for (const [field, array] of fields) {
     sheet.arrays.push([field, array.constructor.name as TypeName, offset, array.length, sampleOf(array)]);
-    parts.push(array, padding);
-    offset += array.byteLength + padding.length;
+    parts.push(array as BlobPart, new Uint8Array(padded(array.byteLength) - array.byteLength));
+    offset += padded(array.byteLength);
     delete sheet.rest[field as keyof T];
   }
-  return offset < FEWEST_BLOB_BYTES ? { rest: piece, arrays: [] } : { ...sheet, blob: new Blob(parts) };
+  return { ...sheet, blob: new Blob(parts) };
 }
 
 /** Undefined for a sheet that is missing or blanked. Rejects if its blob is gone or cut short. */
