@@ -7,6 +7,18 @@ export async function addOne(db: NostrDB, event: NostrEvent): Promise<AddResult>
   return (await db.add(event)) ? { ok: true } : { ok: false, reason: "error: the store refused the event" };
 }
 
+/** NDK gives a cache 10 s, and then takes its silence for "no such event" without asking a relay. */
+const READ_DEADLINE_MS = 3000;
+
+/** The read's result, or `empty` if it would wait for the user or the store is stuck. An unasked user is still asked. */
+export function withoutWaiting<T>(db: NostrDB, read: Promise<T>, empty: T): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const deadline = setTimeout(resolve, READ_DEADLINE_MS, empty);
+    read.finally(() => clearTimeout(deadline)).then(resolve, reject);
+    if (typeof db.access === "function") db.access().then((state) => state === "unasked" && resolve(empty), reject);
+  });
+}
+
 export interface Cache {
   query: (filters: Filter[]) => Promise<NostrEvent[]>;
   keep: (event: NostrEvent) => Promise<boolean>;
@@ -31,7 +43,7 @@ export function cacheOf(db: NostrDB | undefined): Cache {
   }
 
   return {
-    query: (filters) => attempt((db) => db.query(filters), []),
+    query: (filters) => attempt((db) => withoutWaiting(db, db.query(filters), []), []),
     // The store would hand an ephemeral event, such as a remote signer's message, to other sites.
     keep: async (event) => !isEphemeral(event.kind) && attempt((db) => db.add(event), false),
   };

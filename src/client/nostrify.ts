@@ -1,7 +1,7 @@
 import type { NStore } from "@nostrify/nostrify";
 import type { Filter, NostrDB } from "../shared/api.ts";
 import { LarderError } from "../shared/errors.ts";
-import { addOne } from "./cache.ts";
+import { addOne, withoutWaiting } from "./cache.ts";
 import { findNostrDB } from "./discovery.ts";
 
 /** The provider's calls cannot be cancelled, so an abort only stops the wait. */
@@ -26,10 +26,11 @@ export function createNStore(db: NostrDB | undefined = findNostrDB()): Required<
         // An old version or a deleted event is no fault of the caller's.
         if (result?.reason?.startsWith("invalid:")) throw new LarderError("InvalidEvent", result.reason);
       }),
-    query: (filters, options) => abortable(options?.signal, async () => db?.query(filters as Filter[]) ?? []),
+    query: (filters, options) =>
+      abortable(options?.signal, async () => (db ? withoutWaiting(db, db.query(filters as Filter[]), []) : [])),
     count: (filters, options) =>
       abortable(options?.signal, async () => ({
-        count: (await db?.count(filters as Filter[])) ?? 0,
+        count: db ? await withoutWaiting(db, db.count(filters as Filter[]), 0) : 0,
         approximate: false,
       })),
     async remove(filters, options) {
