@@ -3,7 +3,7 @@ import { cpSync, readFileSync, writeFileSync } from "node:fs";
 import { defineConfig, type Plugin } from "vite";
 import { buildWorker, WORKER_FILE } from "./scripts/worker-build.ts";
 import manifest from "./manifest.json" with { type: "json" };
-import { CHECKERS_PAGE } from "./src/shared/checkers.ts";
+import { CHECKERS_PAGE } from "./src/background/verifier/messages.ts";
 import { LANE_PAGE } from "./src/shared/messages.ts";
 
 type Browser = "chrome" | "firefox";

@@ -1,8 +1,8 @@
 /** The toolbar badge: a mark while something needs the user, and a tooltip that says what. */
 import type { Action, I18n } from "webextension-polyfill";
 import type { DashboardTable, Topic } from "../shared/dashboard/table.ts";
-import type { Teardown } from "./platform/contract.ts";
-import { createSerial } from "./platform/serial.ts";
+import type { Teardown } from "../engine/platform/contract.ts";
+import { createSerial } from "../engine/platform/serial.ts";
 
 export interface BadgeServices {
   table: Pick<DashboardTable, "sites" | "signer" | "appData">;

@@ -3,16 +3,16 @@ import type { Browser } from "webextension-polyfill";
 import type { DashboardTable } from "../shared/dashboard/table.ts";
 import type { Access } from "./access/access.ts";
 import { createBadge, type BadgeServices } from "./badge.ts";
-import { createOutbox } from "./outbox/outbox.ts";
-import type { Platform } from "./platform/contract.ts";
-import type { SyncServices } from "./ports/sync-routes.ts";
-import type { Signatures } from "./protocol/signature.ts";
-import type { RelayedStore } from "./relays/contract.ts";
-import { createRelayedStore } from "./relays/relayed-store.ts";
-import { createRelays } from "./relays/relays.ts";
-import { createKeyring } from "./signer/keyring.ts";
-import type { EventStore } from "./store/contract.ts";
-import { createSync } from "./sync/sync.ts";
+import { createOutbox } from "../engine/outbox/outbox.ts";
+import type { Platform } from "../engine/platform/contract.ts";
+import type { SyncServices } from "../engine/calls/sync-routes.ts";
+import type { Signatures } from "../engine/protocol/signature.ts";
+import type { RelayedStore } from "../engine/relays/contract.ts";
+import { createRelayedStore } from "../engine/replication/replication.ts";
+import { createRelays } from "../engine/relays/relays.ts";
+import { createKeyring } from "../engine/signer/keyring.ts";
+import type { EventStore } from "../engine/store/contract.ts";
+import { createSync } from "../engine/sync/sync.ts";
 
 export interface Core {
   browser: Browser;

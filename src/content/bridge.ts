@@ -12,7 +12,7 @@ import {
   toWorker,
   WORKER_LOST,
 } from "../shared/messages.ts";
-import { openLane, type Lane } from "./lane.ts";
+import { openLane, type Lane } from "./direct-channel.ts";
 
 // Ports work alike in both browsers, so the polyfill's weight stays out of every page.
 declare const chrome: Pick<Browser, "runtime">;

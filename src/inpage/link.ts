@@ -1,6 +1,6 @@
 /** The page's line to the worker. It groups calls into frames, and sends them again when the worker was lost. */
 import { LarderError } from "../shared/errors.ts";
-import { listenOnLane, postOnLane } from "../shared/lane.ts";
+import { listenOnLane, postOnLane } from "../shared/direct-channel.ts";
 import { LIMITS } from "../shared/limits.ts";
 import {
   EXTENSION_GONE,

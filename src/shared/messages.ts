@@ -21,7 +21,7 @@ export const LANE_OFFER = "!lane ";
 export const LANE_SWITCH = "!switch";
 /** From the bridge, which gave the provider its lane with a message event: frames go through the bridge again. */
 export const LANE_CLOSED = "!closed";
-export const LANE_PAGE = "src/aides/lane.html";
+export const LANE_PAGE = "src/background/direct-channel/page.html";
 
 /** A page's port is named by this prefix and an id that the bridge makes for each load. */
 export const PAGE_PORT = "page:";

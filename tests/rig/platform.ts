@@ -1,10 +1,10 @@
 /** The worker's platform for unit tests: fake-indexeddb, and a clock that moves only when told to. */
 import "fake-indexeddb/auto";
 import { readFile } from "node:fs/promises";
-import { createCell, type KeyValues } from "../../src/background/platform/cell.ts";
-import type { Clock, Platform } from "../../src/background/platform/contract.ts";
-import { openDatabase } from "../../src/background/platform/database.ts";
-import { createSignatures } from "../../src/background/protocol/signature.ts";
+import { createCell, type KeyValues } from "../../src/engine/platform/cell.ts";
+import type { Clock, Platform } from "../../src/engine/platform/contract.ts";
+import { openDatabase } from "../../src/engine/platform/database.ts";
+import { createSignatures } from "../../src/engine/protocol/signature.ts";
 
 export const signatures = createSignatures(() => readFile("node_modules/tiny-secp256k1/lib/secp256k1.wasm"));
 

@@ -1,6 +1,6 @@
 /** A relay's protocol, and the ways in which relays fail, with no network and no timer but the given clock's. */
-import type { Clock, Teardown } from "../../src/background/platform/contract.ts";
-import { parseEvent, tagValue } from "../../src/background/protocol/event.ts";
+import type { Clock, Teardown } from "../../src/engine/platform/contract.ts";
+import { parseEvent, tagValue } from "../../src/engine/protocol/event.ts";
 import type { Filter, NostrEvent } from "../../src/shared/api.ts";
 import { isEphemeral } from "../../src/shared/kinds.ts";
 import { breach, createRelayEvents, isSigned, matches, STRFRY_LIMITS, type RelayLimits } from "./relay-events.ts";

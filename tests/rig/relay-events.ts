@@ -1,7 +1,7 @@
 /** What the test relay holds, and the rules by which it takes an event. Its limits are strfry's defaults. */
 import { matchFilter, type Filter as ToolsFilter } from "nostr-tools/filter";
 import { verifySchnorr } from "tiny-secp256k1";
-import { address, expiryOf, hasRightId, newestFirst, tagValue } from "../../src/background/protocol/event.ts";
+import { address, expiryOf, hasRightId, newestFirst, tagValue } from "../../src/engine/protocol/event.ts";
 import type { Filter, NostrEvent } from "../../src/shared/api.ts";
 
 export const STRFRY_LIMITS = {

@@ -1,5 +1,5 @@
 /** Sockets and NIP-11 requests that reach relay cores in memory, for unit tests and simulations. */
-import type { Clock, Platform, Socket } from "../../src/background/platform/contract.ts";
+import type { Clock, Platform, Socket } from "../../src/engine/platform/contract.ts";
 import type { RelayCore } from "./relay-core.ts";
 
 export interface MemoryNetwork extends Pick<Platform, "openSocket" | "fetch"> {

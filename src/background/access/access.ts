@@ -1,8 +1,8 @@
 /** Decides who may call what: from stored grants where there are any, and otherwise by asking the user. */
 import type { AccessState } from "../../shared/api.ts";
 import type { Question, Scope, Site, SiteCalls, Subject } from "../../shared/dashboard/sites.ts";
-import type { Platform, Teardown } from "../platform/contract.ts";
-import { createListeners } from "../platform/listeners.ts";
+import type { Platform, Teardown } from "../../engine/platform/contract.ts";
+import { createListeners } from "../../engine/platform/listeners.ts";
 import { createGrants } from "./grants.ts";
 import { createQuestions, sameQuestion, type OpenQuestion, type Windows } from "./questions.ts";
 import { ownerOf, siteKey, type Visitor } from "./site.ts";

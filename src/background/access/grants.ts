@@ -1,7 +1,7 @@
 /** What the user decided about each site, on disk. */
 import type { AccessState } from "../../shared/api.ts";
 import type { Grant, Scope, Site, SiteSettings } from "../../shared/dashboard/sites.ts";
-import type { Platform } from "../platform/contract.ts";
+import type { Platform } from "../../engine/platform/contract.ts";
 import { siteKey } from "./site.ts";
 
 export interface Grants {

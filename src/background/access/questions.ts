@@ -1,7 +1,7 @@
 /** Approval windows. Open questions are kept for the browser's session, so a restarted worker opens none twice. */
 import type { Site, Subject } from "../../shared/dashboard/sites.ts";
-import type { Platform } from "../platform/contract.ts";
-import { createSerial } from "../platform/serial.ts";
+import type { Platform } from "../../engine/platform/contract.ts";
+import { createSerial } from "../../engine/platform/serial.ts";
 import { siteKey } from "./site.ts";
 
 export interface Windows {

@@ -4,7 +4,7 @@ import type { Runtime } from "webextension-polyfill";
 import { portEndpoint, type ChangeNotice, type DashboardCall } from "../../shared/dashboard/endpoint.ts";
 import type { DashboardTable, Topic } from "../../shared/dashboard/table.ts";
 import { LarderError, reportOf } from "../../shared/errors.ts";
-import type { Platform, Teardown } from "../platform/contract.ts";
+import type { Platform, Teardown } from "../../engine/platform/contract.ts";
 
 export interface DashboardServices {
   table(): Promise<DashboardTable>;

@@ -4,7 +4,7 @@ import { describe, expect, test } from "vitest";
 import { exportEvents } from "../../../extension/backup/export-events.ts";
 import { importEvents } from "../../../extension/backup/import-events.ts";
 import { sealFile } from "../../../extension/backup/sealed-file.ts";
-import { createStore } from "../../../src/background/store/store.ts";
+import { createStore } from "../../../src/engine/store/store.ts";
 import { LarderError } from "../../../src/shared/errors.ts";
 import { author } from "../../rig/events.ts";
 import { signatures, testPlatform } from "../../rig/platform.ts";

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { openShelf } from "../../../src/background/outbox/shelf.ts";
+import { openShelf } from "../../../src/engine/outbox/database.ts";
 import { testPlatform } from "../../rig/platform.ts";
 import { createWorld, user } from "../sync/world.ts";
 

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { eventOf } from "../../../src/background/protocol/packed.ts";
+import { eventOf } from "../../../src/engine/protocol/packed.ts";
 import { notes, stocked } from "./stocked.ts";
 import { alice, NOW, URL } from "./world.ts";
 

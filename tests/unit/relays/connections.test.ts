@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { createRelays } from "../../../src/background/relays/relays.ts";
+import { createRelays } from "../../../src/engine/relays/relays.ts";
 import type { NostrEvent } from "../../../src/shared/api.ts";
 import { alice, asAlice, idsOf, NOW, unsigned, URL, world } from "./world.ts";
 

@@ -1,7 +1,7 @@
 import { nprofileEncode, npubEncode, nsecEncode } from "nostr-tools/nip19";
 import { expect, test } from "vitest";
-import { normalRelayUrl } from "../../../src/background/protocol/relay-url.ts";
-import { isPublicRelay } from "../../../src/background/relays/mirror/public-address.ts";
+import { normalRelayUrl } from "../../../src/engine/protocol/relay-url.ts";
+import { isPublicRelay } from "../../../src/engine/replication/mirror/public-address.ts";
 import { DEFAULT_MIRROR_CHOICES } from "../../../src/shared/dashboard/mirrors.ts";
 import { author } from "../../rig/events.ts";
 import { notes, stocked } from "./stocked.ts";

@@ -1,12 +1,12 @@
 /** A worker's relayed store on the real store and outbox, with relays in memory. */
 import { setMaxListeners } from "node:events";
-import { createOutbox } from "../../../src/background/outbox/outbox.ts";
-import { parseFilters } from "../../../src/background/protocol/filter.ts";
-import { eventOf } from "../../../src/background/protocol/packed.ts";
-import { CLAIM_BYTES } from "../../../src/background/protocol/signature.ts";
-import { createRelayedStore } from "../../../src/background/relays/relayed-store.ts";
-import { createKeyring } from "../../../src/background/signer/keyring.ts";
-import { createStore } from "../../../src/background/store/store.ts";
+import { createOutbox } from "../../../src/engine/outbox/outbox.ts";
+import { parseFilters } from "../../../src/engine/protocol/filter.ts";
+import { eventOf } from "../../../src/engine/protocol/packed.ts";
+import { CLAIM_BYTES } from "../../../src/engine/protocol/signature.ts";
+import { createRelayedStore } from "../../../src/engine/replication/replication.ts";
+import { createKeyring } from "../../../src/engine/signer/keyring.ts";
+import { createStore } from "../../../src/engine/store/store.ts";
 import type { Filters } from "../../../src/shared/api.ts";
 import { DEFAULT_MIRROR_CHOICES, type MirrorChoices } from "../../../src/shared/dashboard/mirrors.ts";
 import { signatures as realSignatures } from "../../rig/platform.ts";

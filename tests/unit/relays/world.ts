@@ -1,5 +1,5 @@
 /** A pool, relays in memory and a clock that the test moves. */
-import { createRelays } from "../../../src/background/relays/relays.ts";
+import { createRelays } from "../../../src/engine/relays/relays.ts";
 import type { Filter, NostrEvent } from "../../../src/shared/api.ts";
 import { author } from "../../rig/events.ts";
 import { manualClock, signatures, testPlatform } from "../../rig/platform.ts";

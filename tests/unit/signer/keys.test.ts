@@ -4,9 +4,9 @@ import { nsecEncode } from "nostr-tools/nip19";
 import * as nip49 from "nostr-tools/nip49";
 import { getPublicKey, verifyEvent } from "nostr-tools/pure";
 import { describe, expect, test } from "vitest";
-import { createKeyring } from "../../../src/background/signer/keyring.ts";
-import { createCell } from "../../../src/background/platform/cell.ts";
-import { createRelays } from "../../../src/background/relays/relays.ts";
+import { createKeyring } from "../../../src/engine/signer/keyring.ts";
+import { createCell } from "../../../src/engine/platform/cell.ts";
+import { createRelays } from "../../../src/engine/relays/relays.ts";
 import { author } from "../../rig/events.ts";
 import { manualClock, signatures, testPlatform } from "../../rig/platform.ts";
 

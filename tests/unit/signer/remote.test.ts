@@ -1,8 +1,8 @@
 import { decrypt, getConversationKey } from "nostr-tools/nip44";
 import { afterAll, beforeAll, beforeEach, describe, expect, onTestFinished, test } from "vitest";
 import WebSocket from "ws";
-import { createRelays } from "../../../src/background/relays/relays.ts";
-import { createKeyring } from "../../../src/background/signer/keyring.ts";
+import { createRelays } from "../../../src/engine/relays/relays.ts";
+import { createKeyring } from "../../../src/engine/signer/keyring.ts";
 import { startBunker, type TestBunker } from "../../rig/bunker.ts";
 import { author } from "../../rig/events.ts";
 import { manualClock, signatures, testPlatform } from "../../rig/platform.ts";

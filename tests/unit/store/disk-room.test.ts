@@ -1,5 +1,5 @@
 import { afterEach, expect, test, vi } from "vitest";
-import { parseFilters } from "../../../src/background/protocol/filter.ts";
+import { parseFilters } from "../../../src/engine/protocol/filter.ts";
 import { reportOf } from "../../../src/shared/errors.ts";
 import { author } from "../../rig/events.ts";
 import { setUp } from "./setup.ts";

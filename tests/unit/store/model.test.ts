@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
-import { parseFilters } from "../../../src/background/protocol/filter.ts";
-import { eventOf } from "../../../src/background/protocol/packed.ts";
-import { parseSearch, relevance, wordsOf } from "../../../src/background/protocol/search.ts";
+import { parseFilters } from "../../../src/engine/protocol/filter.ts";
+import { eventOf } from "../../../src/engine/protocol/packed.ts";
+import { parseSearch, relevance, wordsOf } from "../../../src/engine/protocol/search.ts";
 import type { Filter, NostrEvent } from "../../../src/shared/api.ts";
 import { seeded } from "../../rig/random.ts";
 import { AUTHORS, history } from "./histories.ts";

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { pack, textOf } from "../../../src/background/protocol/packed.ts";
+import { pack, textOf } from "../../../src/engine/protocol/packed.ts";
 import { LIMITS } from "../../../src/shared/limits.ts";
 
 const [id, pubkey, sig] = ["01".repeat(32), "ab".repeat(32), "f0".repeat(64)];

@@ -1,8 +1,8 @@
 /** A store on fake-indexeddb whose worker can be stopped, and whose disk can fail, at any write. */
 import { unwrap } from "idb";
-import { parseFilters } from "../../../src/background/protocol/filter.ts";
-import { eventOf } from "../../../src/background/protocol/packed.ts";
-import { createStore } from "../../../src/background/store/store.ts";
+import { parseFilters } from "../../../src/engine/protocol/filter.ts";
+import { eventOf } from "../../../src/engine/protocol/packed.ts";
+import { createStore } from "../../../src/engine/store/store.ts";
 import type { Filters } from "../../../src/shared/api.ts";
 import { manualClock, signatures, testPlatform } from "../../rig/platform.ts";
 

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { createKeyring } from "../../../src/background/signer/keyring.ts";
+import { createKeyring } from "../../../src/engine/signer/keyring.ts";
 import { LarderError } from "../../../src/shared/errors.ts";
 import { createWorld, isChunk, plaintextOf, user } from "./world.ts";
 

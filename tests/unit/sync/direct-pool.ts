@@ -1,7 +1,7 @@
 /** A pool that hands events straight to relay cores, with their faults, at a fraction of the cost of frames. */
-import type { Clock } from "../../../src/background/platform/contract.ts";
-import { expiryOf } from "../../../src/background/protocol/event.ts";
-import type { Pool, PublishResult } from "../../../src/background/relays/contract.ts";
+import type { Clock } from "../../../src/engine/platform/contract.ts";
+import { expiryOf } from "../../../src/engine/protocol/event.ts";
+import type { Pool, PublishResult } from "../../../src/engine/relays/contract.ts";
 import type { NostrEvent } from "../../../src/shared/api.ts";
 import type { Frame, RelayCore } from "../../rig/relay-core.ts";
 import type { Time } from "./time.ts";

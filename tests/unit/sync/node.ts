@@ -1,13 +1,13 @@
 /** A device that runs the real outbox, sync and relay pool on virtual time, and can be stopped at any step. */
-import type { Change, Shelf } from "../../../src/background/outbox/contract.ts";
-import { createOutbox } from "../../../src/background/outbox/outbox.ts";
-import { createCell } from "../../../src/background/platform/cell.ts";
-import type { Clock, Platform } from "../../../src/background/platform/contract.ts";
-import type { Signatures } from "../../../src/background/protocol/signature.ts";
-import { createRelays } from "../../../src/background/relays/relays.ts";
-import type { Keyring } from "../../../src/background/signer/contract.ts";
-import type { SyncService } from "../../../src/background/sync/contract.ts";
-import { createSync } from "../../../src/background/sync/sync.ts";
+import type { Change, Shelf } from "../../../src/engine/outbox/contract.ts";
+import { createOutbox } from "../../../src/engine/outbox/outbox.ts";
+import { createCell } from "../../../src/engine/platform/cell.ts";
+import type { Clock, Platform } from "../../../src/engine/platform/contract.ts";
+import type { Signatures } from "../../../src/engine/protocol/signature.ts";
+import { createRelays } from "../../../src/engine/relays/relays.ts";
+import type { Keyring } from "../../../src/engine/signer/contract.ts";
+import type { SyncService } from "../../../src/engine/sync/contract.ts";
+import { createSync } from "../../../src/engine/sync/sync.ts";
 import type { RelayCore } from "../../rig/relay-core.ts";
 import { memoryNetwork } from "../../rig/relay-memory.ts";
 import { directPool } from "./direct-pool.ts";

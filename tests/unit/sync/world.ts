@@ -1,7 +1,7 @@
 /** Devices with real keys and relays in memory, on virtual time. */
 import { decrypt, encrypt, getConversationKey } from "nostr-tools/nip44";
-import { createKeyring } from "../../../src/background/signer/keyring.ts";
-import type { Caller, MapAddress, SyncService } from "../../../src/background/sync/contract.ts";
+import { createKeyring } from "../../../src/engine/signer/keyring.ts";
+import type { Caller, MapAddress, SyncService } from "../../../src/engine/sync/contract.ts";
 import type { MapChange, NostrEvent, SyncedUpdate } from "../../../src/shared/api.ts";
 import { author, type Author } from "../../rig/events.ts";
 import { signatures } from "../../rig/platform.ts";

@@ -1,0 +1,69 @@
+/** Threads that check signatures on other cores. They start under a flood of events, and stop soon after it. */
+import { CHECKERS_CHANNEL, type CheckerMessage } from "./messages.ts";
+import type { Checkers, Clock, Teardown } from "../../engine/platform/contract.ts";
+
+/** Opens and closes the page that holds the threads. */
+export interface CheckersPage {
+  open(): Promise<void>;
+  close(): Promise<void>;
+}
+
+/** Starting them costs about as much as checking this many events here. */
+const FLOOD_EVENTS = 500;
+/** With this many tasks waiting at every checker, the worker takes the next one itself. */
+const MOST_TASKS = 3;
+const IDLE_MS = 5000;
+const ANSWER_MS = 5000;
+
+export function createCheckers(page: CheckersPage, clock: Clock): Checkers {
+  /** How many tasks each has. */
+  const loads = new Map<string, number>();
+  const tasks = new Map<string, (valid: boolean[] | undefined) => void>();
+  let channel: BroadcastChannel | undefined;
+  let recent = 0;
+  let cancelIdle: Teardown | undefined;
+
+  const post = (message: CheckerMessage): void => channel?.postMessage(message);
+
+  function start(): void {
+    channel = new BroadcastChannel(CHECKERS_CHANNEL);
+    channel.onmessage = ({ data }: MessageEvent<CheckerMessage>): void => {
+      if (data.type === "here" && !loads.has(data.checker)) loads.set(data.checker, 0);
+      if (data.type === "checked") tasks.get(data.task)?.(data.valid);
+    };
+    // The page is there already if a worker was stopped before it could close it.
+    page.open().catch(() => post({ type: "call" }));
+  }
+
+  function stop(): void {
+    recent = 0;
+    if (!channel) return;
+    channel.close();
+    channel = undefined;
+    loads.clear();
+    for (const settle of tasks.values()) settle(undefined);
+    page.close().catch(console.error);
+  }
+
+  return (claims, count) => {
+    cancelIdle?.();
+    cancelIdle = clock.after(IDLE_MS, stop);
+    if ((recent += count) >= FLOOD_EVENTS && !channel) start();
+    const [checker, load = 0] = [...loads].sort((a, b) => a[1] - b[1])[0] ?? [];
+    if (!checker || load >= MOST_TASKS) return undefined;
+    const task = crypto.randomUUID();
+    loads.set(checker, load + 1);
+    post({ type: "check", checker, task, claims });
+    return new Promise((resolve) => {
+      const cancel = clock.after(ANSWER_MS, () => settle(undefined));
+      function settle(valid: boolean[] | undefined): void {
+        cancel();
+        tasks.delete(task);
+        if (valid && loads.has(checker!)) loads.set(checker!, loads.get(checker!)! - 1);
+        else loads.delete(checker!);
+        resolve(valid);
+      }
+      tasks.set(task, settle);
+    });
+  };
+}

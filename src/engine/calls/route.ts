@@ -1,0 +1,39 @@
+import type { Scope } from "../../shared/dashboard/sites.ts";
+import { LarderError, type ErrorName } from "../../shared/errors.ts";
+import type { Visitor } from "../../background/access/site.ts";
+import type { Teardown } from "../platform/contract.ts";
+import type { PackedEvent } from "../protocol/packed.ts";
+
+/** A part of some JSON: text, or stored events, which stand for their JSON with commas between. */
+export type Fragment = string | PackedEvent[];
+export type Json = string | Fragment[];
+
+/** Where a stream's batches go. */
+export interface Outlet {
+  send(json: Json): void;
+  fail(error: unknown): void;
+}
+
+/** A call whose arguments have been checked. Results are JSON text, so that stored events pass through unparsed. */
+export type Plan = {
+  /** The grant that it needs, if any. */
+  scope?: Scope;
+  /** What a site without the grant gets. With none, the call rejects with `PermissionDenied`. */
+  blocked?: string;
+  /** Begins to open what the call will read, while its grant is looked up. It tells the page nothing. */
+  prepare?(): void;
+} & ({ run(): Promise<Json> } | { stream(outlet: Outlet): Promise<Teardown> });
+
+/** Checks a call's arguments, and throws if they are wrong. It reaches no service until the plan is run. */
+export type Route = (args: unknown[], visitor: Visitor, id: number) => Plan;
+
+export const json = async (result: Promise<unknown>): Promise<string> => JSON.stringify((await result) ?? null);
+
+export function text(value: unknown, error: ErrorName, what: string): string {
+  if (typeof value !== "string") throw new LarderError(error, `${what} must be a string.`);
+  return value;
+}
+
+export function denied(): LarderError {
+  return new LarderError("PermissionDenied", "The user has not allowed this. They can change that in Larder's popup.");
+}

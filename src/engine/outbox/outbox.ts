@@ -1,0 +1,185 @@
+/** The durable queue of everything on its way to relays: app data, broadcasts and events for an archive. */
+import type { NostrEvent } from "../../shared/api.ts";
+import { LarderError } from "../../shared/errors.ts";
+import { isEphemeral } from "../../shared/kinds.ts";
+import { once } from "../../shared/once.ts";
+import type { Platform } from "../platform/contract.ts";
+import { createListeners } from "../platform/listeners.ts";
+import type { Identity, Pool, RelayList } from "../relays/contract.ts";
+import type { Keyring } from "../signer/contract.ts";
+import type { Answer, Change, Outbox, ParcelOutbox, Shelf } from "./contract.ts";
+import { ALARM, loadCourier, type Courier } from "./scheduler.ts";
+import { owedTo, PATIENCE_MS, widened, type Job } from "./job.ts";
+import { openShelf } from "./database.ts";
+
+export interface OutboxParts {
+  platform: Platform;
+  pool: Pool;
+  relays: RelayList;
+  keyring: Keyring;
+  shelf?: Shelf;
+}
+
+const ANSWER_MS = 4500;
+/** An ephemeral event is news for this long. */
+const EPHEMERAL_MS = 60_000;
+const MOST_BROADCASTS = 10_000;
+
+const forwardGroup = (url: string): string => `forward ${url}`;
+/** The id of a public job ends with that of its event. */
+const eventIdOf = (job: Job): string => job.id.slice(-64);
+
+export function createOutbox(parts: OutboxParts): Outbox & ParcelOutbox {
+  const { platform, pool, relays, keyring, shelf = openShelf(platform.openDatabase) } = parts;
+  const { clock } = platform;
+  const drained = createListeners<[string]>();
+  const lent = new Map<string, Identity>();
+  let onAnswer: ((answer: Answer) => Promise<void>) | undefined;
+  let lastOrder = 0;
+
+  const identity = (pubkey: string): Identity => ({
+    pubkey,
+    async sign(template) {
+      const key = lent.get(pubkey) ?? (await keyring.signer().catch(() => undefined));
+      if (key?.pubkey === pubkey) return key.sign(template);
+      throw new LarderError("SignerLocked", "auth-required: the key of this data is locked or no longer at hand");
+    },
+  });
+
+  const courier = once(async () => {
+    const loaded: Courier = await loadCourier({
+      platform,
+      pool,
+      shelf,
+      relays: await relays.urls(),
+      identity,
+      async answered({ id, type, group }, url, { outcome }) {
+        if (type === "parcel") await onAnswer?.({ id, group, url, accepted: outcome === "accepted" });
+        if (type === "forward" && inGroup(loaded, group).length === 0) drained.emit(url);
+      },
+    });
+    for (const { order } of loaded.jobs.values()) lastOrder = Math.max(lastOrder, order);
+    loaded.setRelays(await relays.urls());
+    return loaded;
+  });
+
+  const inGroup = ({ jobs }: Courier, group: string): Job[] => [...jobs.values()].filter((job) => job.group === group);
+
+  function jobOf(fields: Pick<Job, "id" | "type" | "group"> & Partial<Job>): Job {
+    const body = `parcel/${fields.id}`;
+    const order = ++lastOrder;
+    return { author: null, body, order, unsent: true, urls: null, done: [], refusals: {}, until: null, ...fields };
+  }
+
+  function retry(applies?: (url: string, author: string | null) => boolean): void {
+    courier()
+      .then((loaded) => loaded.retry(applies))
+      .catch(console.error);
+  }
+
+  platform.alarms.on(ALARM, async () => (await courier()).run());
+  pool.onRecovered((recovered) => retry((url) => url === recovered));
+  keyring.onChange(() => retry((_, author) => author !== null));
+  relays.onChange(() => {
+    Promise.all([courier(), relays.urls()])
+      .then(([loaded, urls]) => loaded.setRelays(urls))
+      .catch(console.error);
+  });
+  keyring.guardUnsent(async (pubkey) => {
+    const unsent = [...(await courier()).jobs.values()].filter((job) => job.unsent && job.author === pubkey);
+    return new Set(unsent.map(({ group }) => group)).size;
+  });
+
+  return {
+    async broadcast(event: NostrEvent) {
+      const now = clock.now();
+      const loaded = await courier();
+      const id = `broadcast ${event.id}`;
+      const known = loaded.jobs.get(id);
+      if (known && !known.unsent) return { status: "synced" };
+      const waiting = [...loaded.jobs.values()].filter(({ type, unsent }) => type === "broadcast" && unsent);
+      if (!known && waiting.length >= MOST_BROADCASTS) {
+        throw new LarderError("LimitExceeded", "10,000 broadcasts wait for a relay already. Try again when online.");
+      }
+      const until = isEphemeral(event.kind) ? now + EPHEMERAL_MS : null;
+      const job = known ?? jobOf({ id, type: "broadcast", group: id, until });
+      await loaded.commit([job], [], [[job.body, [event]]]);
+      const sent = !loaded.jobs.get(id)?.unsent || (await loaded.outcome(job, now + ANSWER_MS)) === "accepted";
+      return { status: sent ? "synced" : "pending" };
+    },
+    async forward(url, events) {
+      const loaded = await courier();
+      const group = forwardGroup(url);
+      const jobs = events.map(({ id }) => jobOf({ id: `${group} ${id}`, type: "forward", group, urls: [url] }));
+      await loaded.commit(
+        jobs,
+        [],
+        jobs.map(({ body }, i): Change => [body, [events[i]]]),
+      );
+    },
+    async queue(url) {
+      const loaded = await courier();
+      if (url !== null) {
+        return { unsent: inGroup(loaded, forwardGroup(url)).map(eventIdOf), error: loaded.errorAt(url, null) ?? null };
+      }
+      const unsent = [...loaded.jobs.values()].filter((job) => job.type === "broadcast" && job.unsent);
+      const refusals = unsent.flatMap((job) => Object.values(job.refusals).map(({ reason }) => reason));
+      const failures = unsent.length === 0 ? [] : (await relays.urls()).map((relay) => loaded.errorAt(relay, null));
+      return { unsent: unsent.map(eventIdOf), error: refusals.at(-1) ?? failures.find(Boolean) ?? null };
+    },
+    onDrained: (listener) => void drained.add(listener),
+    async cancel(url) {
+      const loaded = await courier();
+      await loaded.commit([], inGroup(loaded, forwardGroup(url)), []);
+    },
+    retry: async () => void (await courier()).retry(),
+    resume: async () => void (await courier()).run(),
+
+    shelf,
+    async commit({ changes = [], send = [], notes = [], withdraw = [] }) {
+      const loaded = await courier();
+      const parcels = send.map(({ id, group, author, body, purpose, urls = null }) => {
+        const known = loaded.jobs.get(id);
+        if (known) return widened(known, urls);
+        return jobOf({ id, type: "parcel", group, author, body, unsent: purpose === "write", urls });
+      });
+      const until = clock.now() + PATIENCE_MS;
+      const noted = notes.map(({ url, event }) => {
+        const id = `note ${url} ${event.id}`;
+        return jobOf({ id, type: "note", group: id, author: event.pubkey, unsent: false, urls: [url], until });
+      });
+      await loaded.commit(
+        [...parcels, ...noted],
+        withdraw.flatMap((id) => loaded.jobs.get(id) ?? []),
+        [...changes, ...noted.map(({ body }, i): Change => [body, [notes[i]!.event]])],
+        send.filter(({ held }) => held).map(({ id }) => id),
+      );
+    },
+    release: (id) => void courier().then((loaded) => loaded.release(id), console.error),
+    async outcome(group, until) {
+      const loaded = await courier();
+      const unsent = inGroup(loaded, group).filter((job) => job.unsent);
+      const [latest] = unsent.sort((a, b) => b.order - a.order);
+      return latest ? loaded.outcome(latest, until) : "accepted";
+    },
+    isUnsent: async (id) => (await courier()).jobs.get(id)?.unsent ?? false,
+    async parcels() {
+      const [{ jobs, refusalOf }, urls] = await Promise.all([courier(), relays.urls()]);
+      const shown = [...jobs.values()].filter(({ type }) => type === "parcel" || type === "broadcast");
+      return shown.map((job) => {
+        const refusals = owedTo(job, urls).flatMap((url) => {
+          const reason = refusalOf(job, url);
+          return reason === undefined ? [] : { url, reason };
+        });
+        return { id: job.id, author: job.author, group: job.group, unsent: job.unsent, refusals };
+      });
+    },
+    onAnswer: (listener) => void (onAnswer = listener),
+    identity,
+    lend(key) {
+      lent.set(key.pubkey, key);
+      retry((_, author) => author === key.pubkey);
+      return () => void lent.delete(key.pubkey);
+    },
+  };
+}

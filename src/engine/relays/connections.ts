@@ -1,0 +1,93 @@
+/** The open connections: one for each relay and identity, and one for each relay that never authenticates. */
+import type { Platform } from "../platform/contract.ts";
+import type { RequestOptions } from "./contract.ts";
+import { createAuth, type Auth } from "./auth.ts";
+import { openConnection, type Connection } from "./connection.ts";
+import { cancelled } from "./exchange.ts";
+import { Failure, isRefusal } from "./failure.ts";
+import type { Health } from "./health.ts";
+
+export interface Task<T> extends RequestOptions {
+  type: "read" | "write";
+  run(connection: Connection): Promise<T>;
+  /** Undoes a read that will be made again after AUTH. */
+  discard?(answer: T): void;
+}
+
+export interface Connections {
+  /** Connects if need be, runs a request with any AUTH that it needs, and keeps the relay's health. */
+  request<T>(url: string, task: Task<T>): Promise<T>;
+  /** Connects, only to learn whether the relay is there. */
+  probe(url: string): Promise<void>;
+  isOpen(url: string): boolean;
+}
+
+/** Refusals that are about us, where others are about one event or filter. */
+const UNWELCOME = /^(?:blocked|restricted|pow|auth-required)/;
+
+export function createConnections(platform: Platform, health: Health): Connections {
+  const open = new Map<string, { connection: Connection; auth: Auth }>();
+
+  function connect(url: string, pubkey = ""): { connection: Connection; auth: Auth } {
+    const key = `${pubkey} ${url}`;
+    const held = open.get(key);
+    if (held && !held.connection.failure) return held;
+    const connection = openConnection(platform, health, url);
+    const made = { connection, auth: createAuth(connection) };
+    open.set(key, made);
+    connection.onClose(() => open.get(key) === made && open.delete(key));
+    return made;
+  }
+
+  function record(url: string, error: unknown, { type, identity }: Task<unknown>): void {
+    if (!(error instanceof Failure)) return;
+    const { kind, message } = error;
+    if (kind === "timeout" || kind === "dropped") health.failed(url, "timeout", message);
+    else if (kind === "auth" || kind === "unsigned") health.failed(url, "auth", message, type === "write");
+    else if (identity && isRefusal(error, UNWELCOME)) health.failed(url, "refused", message, type === "write");
+    else if (kind === "refused") health.worked(url, "read");
+  }
+
+  async function attempt<T>(url: string, task: Task<T>, mayRepeat: boolean): Promise<T> {
+    const { identity, signal, type, discard = (): void => {} } = task;
+    if (signal?.aborted) throw cancelled();
+    const { connection, auth } = connect(url, identity?.pubkey);
+    const wasOpen = connection.isOpen;
+    const release = connection.hold();
+    const run = (): Promise<T> => task.run(connection);
+    try {
+      await connection.opened;
+      if (!identity) return await run();
+      return await (type === "read" ? auth.offered(identity, run, discard) : auth.demanded(identity, run));
+    } catch (error) {
+      // A relay may close a socket that has been idle just as we use it again.
+      if (mayRepeat && wasOpen && error instanceof Failure && error.kind === "dropped")
+        return attempt(url, task, false);
+      throw error;
+    } finally {
+      release();
+    }
+  }
+
+  return {
+    async request(url, task) {
+      await health.load();
+      try {
+        const answer = await attempt(url, task, true);
+        health.worked(url, task.type);
+        return answer;
+      } catch (error) {
+        record(url, error, task);
+        throw error;
+      }
+    },
+    async probe(url) {
+      await health.load();
+      const { connection } = connect(url);
+      const release = connection.hold();
+      await Promise.allSettled([connection.opened, health.refreshInfo(url)]);
+      release();
+    },
+    isOpen: (url) => [...open.values()].some(({ connection }) => connection.url === url && connection.isOpen),
+  };
+}

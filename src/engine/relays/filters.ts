@@ -1,0 +1,125 @@
+/** Fits filters to what relays take. */
+import type { Filter } from "../../shared/api.ts";
+import { address } from "../protocol/event.ts";
+import type { RelayInfo } from "./info.ts";
+
+type List = (string | number)[];
+
+/** A filter with several long lists splits into the product of their parts. */
+const MOST_PARTS = 500;
+const FRAME_BYTES = 65_536;
+/** What a frame holds besides its filters. */
+const ENVELOPE_BYTES = 200;
+
+const encoder = new TextEncoder();
+export const bytesOf = (value: unknown): number => encoder.encode(JSON.stringify(value)).length;
+
+/** The room for filters in one request. */
+export const filterBytes = ({ frameBytes = FRAME_BYTES }: RelayInfo): number =>
+  Math.min(frameBytes, FRAME_BYTES) - ENVELOPE_BYTES;
+
+/** The longest list that the strictest common relays take. */
+const mostValues = (field: string): number => (field === "kinds" ? 20 : field[0] === "#" ? 250 : 500);
+
+/** The lists of which an event needs to match any one value. */
+export function listsOf(filter: Filter): [field: string, values: List][] {
+  return Object.entries(filter).filter(([field, value]) => Array.isArray(value) && field[0] !== "&");
+}
+
+/** Relays read an empty list as no condition, so such a filter is never sent. */
+export function matchesNothing(filter: Filter): boolean {
+  const { since = 0, until = Infinity } = filter;
+  return until < Math.max(since, 0) || Object.values(filter).some((value) => Array.isArray(value) && !value.length);
+}
+
+/** Few relays know `&t` (NIP-91), and some refuse it. Asking for one of its values finds all of its matches, and more. */
+export function withoutAnd(filter: Filter): Filter {
+  const fields = Object.entries(filter);
+  const loosened = fields.flatMap(([field, values]) =>
+    field[0] === "&" ? [[`#${field.slice(1)}`, (values as string[]).slice(0, 1)]] : [],
+  );
+  return Object.fromEntries([...loosened, ...fields.filter(([field]) => field[0] !== "&")]) as Filter;
+}
+
+export function fits(filter: Filter, info: RelayInfo): boolean {
+  return (
+    listsOf(filter).every(([field, values]) => values.length <= mostValues(field)) &&
+    bytesOf(filter) <= filterBytes(info)
+  );
+}
+
+/** Two filters that match between them what this one does, or undefined if no list of it has two values. */
+export function halve(filter: Filter): Filter[] | undefined {
+  const fullness = ([field, values]: [string, List]): number => values.length / mostValues(field);
+  const lists = listsOf(filter).filter(([, values]) => values.length > 1);
+  const [field, values] = lists.sort((a, b) => fullness(b) - fullness(a))[0] ?? [];
+  if (!field || !values) return undefined;
+  const middle = Math.ceil(values.length / 2);
+  return [values.slice(0, middle), values.slice(middle)].map((half) => ({ ...filter, [field]: half }));
+}
+
+/** Filters that a relay takes, which match between them what this one does. Undefined if that cannot be had. */
+export function split(filter: Filter, info: RelayInfo): Filter[] | undefined {
+  const parts: Filter[] = [];
+  for (const waiting = [filter]; waiting.length > 0;) {
+    const next = waiting.shift()!;
+    if (fits(next, info)) parts.push(next);
+    else {
+      const halves = halve(next);
+      if (!halves || parts.length + waiting.length >= MOST_PARTS) return undefined;
+      waiting.unshift(...halves);
+    }
+  }
+  return parts;
+}
+
+/** The most events that can match, on a relay that keeps one version an address. */
+export function mostMatches({ ids, authors, kinds, "#d": identifiers }: Filter): number {
+  if (ids) return ids.length;
+  const each = (kind: number): number => {
+    if (address(kind, "", "") === undefined) return Infinity;
+    return kind < 30000 ? 1 : (identifiers?.length ?? Infinity);
+  };
+  return authors && kinds ? authors.length * kinds.reduce((sum, kind) => sum + each(kind), 0) : Infinity;
+}
+
+/** Few filters that match every new event that these do, and perhaps more. */
+function widen(filters: Filter[], info: RelayInfo): Filter[] {
+  const shapes = new Map<string, Filter[]>();
+  for (const { since: _since, until: _until, limit: _limit, ...timeless } of filters) {
+    for (const filter of split(timeless, info) ?? []) {
+      const lists = listsOf(filter).filter(([field]) => field !== "kinds");
+      const shape = JSON.stringify(
+        Object.entries({ ...filter, ...Object.fromEntries(lists.map(([field]) => [field, true])) }).sort(([a], [b]) =>
+          a < b ? -1 : 1,
+        ),
+      );
+      const merged = shapes.get(shape) ?? [];
+      const last = merged.at(-1) as Record<string, List> | undefined;
+      const unions = lists.map(([field, values]) => [field, [...new Set([...(last?.[field] ?? []), ...values])]]);
+      const union: Filter = { ...filter, ...Object.fromEntries(unions) };
+      if (last && fits(union, info)) merged[merged.length - 1] = union;
+      else merged.push(filter);
+      shapes.set(shape, merged);
+    }
+  }
+  return [...shapes.values()].flat();
+}
+
+/**
+ * The filters of at most `room` subscriptions that carry every new match of these filters, or undefined if they do
+ * not fit. Each has `limit: 1`, since some relays read 0 as no limit and others send no EOSE for it.
+ */
+export function packLive(filters: Filter[], info: RelayInfo, room: number): Filter[][] | undefined {
+  if (filters.some((filter) => !split(filter, info))) return undefined;
+  const wide = widen(filters, info).map((filter) => ({ ...filter, limit: 1 }));
+  // Ten is safe everywhere. More are risked only when there is no other way.
+  const most = info.filters ?? Math.max(10, Math.ceil(wide.length / room));
+  const groups: Filter[][] = [];
+  for (const filter of wide) {
+    const last = groups.at(-1);
+    if (last && last.length < most && bytesOf([...last, filter]) <= filterBytes(info)) last.push(filter);
+    else groups.push([filter]);
+  }
+  return groups.length <= room ? groups : undefined;
+}

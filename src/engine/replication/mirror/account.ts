@@ -1,0 +1,60 @@
+/** From what a person types in the "Account" field to a public key. */
+import { decode, type DecodedResult } from "nostr-tools/nip19";
+import { LarderError } from "../../../shared/errors.ts";
+import { isHex32 } from "../../protocol/event.ts";
+import { fetchJson } from "../../relays/bounded-json.ts";
+import type { Services } from "../services.ts";
+
+export interface Account {
+  pubkey: string;
+  /** Addresses that came with the name. They are trusted no more than those in events. */
+  hints: string[];
+}
+
+const NIP05 = /^(?:([\w.+-]*)@)?([^\s@/:?#\\]+\.[^\s@/:?#\\]+)$/;
+const MOST_HINTS = 5;
+
+const invalid = (message: string): LarderError => new LarderError("InvalidKey", message);
+
+const hintsOf = (value: unknown): string[] =>
+  Array.isArray(value) ? value.filter((item) => typeof item === "string").slice(0, MOST_HINTS) : [];
+
+function decoded(text: string): DecodedResult | undefined {
+  try {
+    return decode(text);
+  } catch {
+    return undefined;
+  }
+}
+
+async function lookUp({ platform, relays }: Services, name: string, domain: string): Promise<Account> {
+  if ((await relays.urls()).length === 0) {
+    throw new LarderError("Offline", "Add a relay first. Larder stays off the network until you do.");
+  }
+  const address = `https://${domain}/.well-known/nostr.json?name=${encodeURIComponent(name)}`;
+  const document = await fetchJson(platform, address, "application/json").catch(() => {
+    throw new LarderError("Offline", `${domain} gave no usable answer. Check the name, or enter the account's npub.`);
+  });
+  const { names, relays: hints } = Object(document) as Record<string, Record<string, unknown> | undefined>;
+  const found = names?.[name];
+  const pubkey = typeof found === "string" ? found.toLowerCase() : undefined;
+  if (!isHex32(pubkey)) throw invalid(`${domain} does not know that name. Check it, or enter the account's npub.`);
+  return { pubkey, hints: hintsOf(hints?.[pubkey]) };
+}
+
+export async function resolveAccount(services: Services, typed: unknown): Promise<Account> {
+  const text = (typeof typed === "string" ? typed : "")
+    .trim()
+    .toLowerCase()
+    .replace(/^nostr:/, "");
+  if (/(?:nsec|ncryptsec)1\w{40}/.test(text)) {
+    throw invalid("That is a secret key, which a mirror does not need. Enter the account's npub.");
+  }
+  if (isHex32(text)) return { pubkey: text, hints: [] };
+  const entity = decoded(text);
+  if (entity?.type === "npub" && isHex32(entity.data)) return { pubkey: entity.data, hints: [] };
+  if (entity?.type === "nprofile") return { pubkey: entity.data.pubkey, hints: hintsOf(entity.data.relays) };
+  const [, name, domain] = NIP05.exec(text) ?? [];
+  if (domain) return lookUp(services, name || "_", domain);
+  throw invalid("That is no account. Enter an npub, an nprofile, a hex key, or a name such as bob@example.com.");
+}

@@ -1,0 +1,146 @@
+/** Keeps one mirror going: visits each of its relays when that is due, side by side, so that none waits for another. */
+import { reportOf } from "../../../shared/errors.ts";
+import type { MirrorRelayState, MirrorState } from "../../../shared/dashboard/mirrors.ts";
+import { createSerial } from "../../platform/serial.ts";
+import type { Services } from "../services.ts";
+import { within } from "../../platform/timers.ts";
+import { currentJobs, currentSources, type Mirror } from "./facts.ts";
+import { freshProgress, type Progress, type ProgressBook } from "./progress.ts";
+import { breakOff, isDue, restart } from "./schedule.ts";
+import type { Source } from "./sources.ts";
+import { visit } from "./visit.ts";
+
+export interface Runner {
+  /** Waits for a review that is under way, which may be about to start a visit. */
+  state(): Promise<MirrorState>;
+  /** When it next has work, or Infinity. */
+  dueAt(): number;
+  /** Brings the set of relays up to date, and starts the visits that are due. */
+  review(): Promise<void>;
+  /** A relay works again. */
+  recovered(url: string): Promise<void>;
+  /** Visits every relay now, through all of history, and offers again what was refused. */
+  restart(): Promise<void>;
+  /** Ends its visits. Nothing more is written once this has resolved. */
+  stop(): Promise<void>;
+}
+
+/** How long one relay's copy of the account's lists waits for the others', which may be newer or block a relay. */
+const LISTS_WAIT_MS = 2000;
+
+export async function startRunner(
+  services: Services,
+  book: ProgressBook,
+  mirror: Mirror,
+  onChange: () => void,
+): Promise<Runner> {
+  const { platform } = services;
+  const { clock } = platform;
+  const { pubkey } = mirror;
+  const serial = createSerial();
+  const relays = new Map((await book.all(pubkey)).map((progress) => [progress.url, progress]));
+  const visits = new Map<string, { request: AbortController; lists: Promise<void> }>();
+  let barred: Source[] = [];
+  let [hasLists, isStopped] = [false, false];
+
+  const allLists = (): Promise<unknown> =>
+    within(clock, LISTS_WAIT_MS, Promise.all([...visits.values()].map(({ lists }) => lists)));
+
+  function begin(source: Source, progress: Progress): void {
+    const request = new AbortController();
+    const { signal } = request;
+    let onLists!: () => void;
+    visits.set(source.url, { request, lists: new Promise((resolve) => (onLists = resolve)) });
+    async function listsRead(): Promise<void> {
+      onLists();
+      await allLists();
+      hasLists = true;
+      await review();
+    }
+    visit(services, { mirror, source, progress, book, signal, listsRead })
+      .catch((error: unknown) => signal.aborted || breakOff(progress, reportOf(error).message, clock.now()))
+      .then(() => {
+        onLists();
+        if (!signal.aborted) visits.delete(source.url);
+        return review();
+      })
+      .finally(platform.stayAwake())
+      .catch(console.error);
+  }
+
+  function stateOf({ url, received, uploaded, lastSuccessAt, error }: Progress): MirrorRelayState {
+    return { url, running: visits.has(url), received, uploaded, lastSuccessAt, error };
+  }
+
+  function end(url: string): void {
+    visits.get(url)?.request.abort();
+    visits.delete(url);
+  }
+
+  async function arrange(): Promise<void> {
+    const [sources, jobs] = await Promise.all([currentSources(services, mirror), currentJobs(services, mirror)]);
+    if (isStopped) return;
+    barred = sources.filter((source) => source.barred);
+    const usable = sources.filter((source) => !source.barred);
+    for (const url of relays.keys()) {
+      if (usable.some((source) => source.url === url)) continue;
+      end(url);
+      relays.delete(url);
+      await book.forget(pubkey, url);
+    }
+    for (const source of usable) {
+      const progress = relays.get(source.url) ?? freshProgress(source.url);
+      relays.set(source.url, progress);
+      // A slower relay can bring a follow list after this one has finished.
+      const isBehind = progress.error === null && jobs.some(({ key }) => !progress.last?.done.includes(key));
+      // The user's relays come first, and may tell us that this one is blocked.
+      const mustWait = visits.has(source.url) || (!source.isChosen && !hasLists && visits.size > 0);
+      if ((isDue(progress, clock.now()) || isBehind) && !mustWait && !isStopped) begin(source, progress);
+    }
+  }
+
+  function review(prepare?: () => Promise<void>): Promise<void> {
+    return serial(async () => {
+      if (!isStopped) await prepare?.();
+      if (!isStopped) await arrange();
+    }).finally(onChange);
+  }
+
+  return {
+    review: () => review(),
+    dueAt: () => Math.min(Infinity, ...[...relays.values()].map(({ dueAt }) => dueAt)),
+    state: () =>
+      serial(async () => ({
+        pubkey,
+        choices: mirror.choices,
+        running: visits.size > 0,
+        relays: [
+          ...[...relays.values()].map(stateOf),
+          ...barred.map(({ url, barred: error = null }) => stateOf({ ...freshProgress(url), error })),
+        ],
+      })),
+    async recovered(url) {
+      const progress = relays.get(url);
+      if (!progress || progress.failures === 0 || visits.has(url)) return;
+      progress.dueAt = 0;
+      await review();
+    },
+    restart: () =>
+      review(async () => {
+        for (const [url, before] of relays) {
+          end(url);
+          // The visit that was just ended may still count on the old record.
+          const progress = { ...before };
+          restart(progress);
+          relays.set(url, progress);
+          await book.save(pubkey, progress);
+          await book.settle(pubkey, url, { ...(await book.settled(pubkey, url)), refused: [] });
+        }
+      }),
+    stop() {
+      isStopped = true;
+      for (const url of visits.keys()) end(url);
+      return serial(async () => {});
+    },
+  };
+}

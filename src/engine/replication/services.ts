@@ -1,0 +1,17 @@
+import type { Outbox } from "../outbox/contract.ts";
+import type { Platform } from "../platform/contract.ts";
+import type { Signatures } from "../protocol/signature.ts";
+import type { Keyring } from "../signer/contract.ts";
+import type { EventStore } from "../store/contract.ts";
+import type { RelayList, StorePool } from "../relays/contract.ts";
+
+/** What the parts of the relayed store are built on. */
+export interface Services {
+  platform: Platform;
+  signatures: Signatures;
+  pool: StorePool;
+  relays: RelayList;
+  keyring: Keyring;
+  outbox: Outbox;
+  store: EventStore;
+}
