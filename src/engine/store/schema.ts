@@ -4,10 +4,10 @@ import type { OpenDatabase } from "../platform/contract.ts";
 import { ensureRoom, RESERVE } from "../platform/disk-room.ts";
 import type { Tombstone } from "../protocol/deletion.ts";
 import type { Pack } from "./pack.ts";
-import type { Postings } from "./postings.ts";
-import { columnsOf, PARTS, toRecord, type Columns, type Segment, type SegmentRecord } from "./segment.ts";
-import { toSheet, type Sheet } from "./sheet.ts";
-import type { Seed } from "./terms.ts";
+import type { Postings } from "./index/postings.ts";
+import { columnsOf, PARTS, toRecord, type Columns, type Segment, type SegmentRecord } from "./index/segment.ts";
+import { toSheet, type Sheet } from "./index/serialization.ts";
+import type { Seed } from "./index/terms.ts";
 
 /** A change to the data needs a migration in `openEvents`. */
 const DATA_VERSION = 1;

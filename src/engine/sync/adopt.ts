@@ -6,8 +6,8 @@ import type { Signer } from "../signer/contract.ts";
 import type { Core } from "./core.ts";
 import { current, isNews, ranked, superseded, versionOf, type Item, type Version } from "./item.ts";
 import { parcelOf } from "./items.ts";
-import { covers, type MapDocument } from "./map-document.ts";
-import type { Address, Head } from "./wire.ts";
+import { covers, type MapDocument } from "./maps/document.ts";
+import type { Address, Head } from "./wire/format.ts";
 
 export interface Arrival {
   head: Head;

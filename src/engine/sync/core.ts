@@ -3,7 +3,7 @@ import type { Platform } from "../platform/contract.ts";
 import type { Signatures } from "../protocol/signature.ts";
 import type { Pool, RelayList } from "../relays/contract.ts";
 import type { Keyring } from "../signer/contract.ts";
-import type { Findings } from "./findings.ts";
+import type { Findings } from "./read-errors.ts";
 import type { Items } from "./items.ts";
 import type { Keys } from "./keys.ts";
 import type { Plaintexts } from "./plaintexts.ts";

@@ -8,7 +8,7 @@ import { isAuthentic } from "../protocol/signature.ts";
 import { adopt, type Arrival } from "./adopt.ts";
 import type { Core } from "./core.ts";
 import { current } from "./item.ts";
-import { APP_DATA, isPast, labelOf, labelsOf, readHead, type Address, type Head } from "./wire.ts";
+import { APP_DATA, isPast, labelOf, labelsOf, readHead, type Address, type Head } from "./wire/format.ts";
 
 const FORMAT = "larder-app-data";
 const VERSION = 1;

@@ -5,9 +5,9 @@
 import type { NostrEvent } from "../../shared/api.ts";
 import type { Teardown } from "../platform/contract.ts";
 import type { Core } from "./core.ts";
-import type { Intake } from "./intake.ts";
+import type { Intake } from "./receive.ts";
 import type { Pull } from "./pull.ts";
-import { APP_DATA, labelOf, labelsOf, type Address } from "./wire.ts";
+import { APP_DATA, labelOf, labelsOf, type Address } from "./wire/format.ts";
 
 export interface Feed {
   /** The addresses must be of one key. */

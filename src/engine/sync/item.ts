@@ -1,7 +1,7 @@
 /** What this device knows of one category or map, and the rules by which that changes. Nothing here is secret. */
 import { newestFirst, tagValue } from "../protocol/event.ts";
 import type { Caller } from "./contract.ts";
-import { isPast, type Address, type Head } from "./wire.ts";
+import { isPast, type Address, type Head } from "./wire/format.ts";
 
 /** One value of a category, or one document of a map. Its events are stored apart. */
 export interface Version {

@@ -6,7 +6,7 @@ import type { Platform, Teardown } from "../platform/contract.ts";
 import { createListeners } from "../platform/listeners.ts";
 import { once } from "../../shared/once.ts";
 import { current, emptyItem, ITEM_PREFIX, keyOf, type Item, type Version } from "./item.ts";
-import type { Address } from "./wire.ts";
+import type { Address } from "./wire/format.ts";
 
 export interface Saving extends Pick<Commit, "send" | "notes"> {
   /** The events of a new version, in the order of sending. */

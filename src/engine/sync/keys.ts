@@ -7,7 +7,7 @@ import { createSerial } from "../platform/serial.ts";
 import { createLocalSigner } from "../protocol/local-signer.ts";
 import type { Keyring, Signer } from "../signer/contract.ts";
 import type { MapAddress } from "./contract.ts";
-import type { Address } from "./wire.ts";
+import type { Address } from "./wire/format.ts";
 
 export interface Keyed {
   signer: Signer;

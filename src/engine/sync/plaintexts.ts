@@ -5,9 +5,9 @@ import { encodePayload } from "../../shared/payload.ts";
 import type { Signer } from "../signer/contract.ts";
 import type { Version } from "./item.ts";
 import type { Items } from "./items.ts";
-import { decodeDocument, type MapDocument } from "./map-document.ts";
-import { byteLength, unseal } from "./sealing.ts";
-import type { Address } from "./wire.ts";
+import { decodeDocument, type MapDocument } from "./maps/document.ts";
+import { byteLength, unseal } from "./wire/encryption.ts";
+import type { Address } from "./wire/format.ts";
 
 /** A category's JSON, or a map's document. */
 export type Plaintext = string | MapDocument;

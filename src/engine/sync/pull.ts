@@ -3,11 +3,11 @@ import type { NostrEvent } from "../../shared/api.ts";
 import type { Signer } from "../signer/contract.ts";
 import { pruned } from "./adopt.ts";
 import type { Core } from "./core.ts";
-import type { Intake } from "./intake.ts";
+import type { Intake } from "./receive.ts";
 import { current, emptyItem, keyOf, type Item } from "./item.ts";
-import { createPatience } from "./patience.ts";
-import type { Upkeep } from "./upkeep.ts";
-import { filterFor, labelOf, labelsOf, type Address } from "./wire.ts";
+import { createPatience } from "./deadlines.ts";
+import type { Upkeep } from "./repair.ts";
+import { filterFor, labelOf, labelsOf, type Address } from "./wire/format.ts";
 
 export interface PullOptions {
   /** By default all of the user's. */

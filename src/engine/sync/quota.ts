@@ -3,7 +3,7 @@ import { LarderError } from "../../shared/errors.ts";
 import { LIMITS } from "../../shared/limits.ts";
 import type { Core } from "./core.ts";
 import { alive, bytesOf, keyOf } from "./item.ts";
-import type { Address } from "./wire.ts";
+import type { Address } from "./wire/format.ts";
 
 export interface Room {
   /** The most that the item may hold. */

@@ -4,7 +4,7 @@ import type { NamespaceSummary, OutboxSummary } from "../../shared/dashboard/app
 import type { ParcelState } from "../outbox/contract.ts";
 import type { Core } from "./core.ts";
 import { addressAt, alive, bytesOf, keyOf } from "./item.ts";
-import type { Address } from "./wire.ts";
+import type { Address } from "./wire/format.ts";
 
 export interface Reports {
   status(namespace: string): Promise<SyncStatus>;

@@ -5,24 +5,24 @@
 import { LarderError } from "../../shared/errors.ts";
 import type { Outbox } from "../outbox/contract.ts";
 import { once } from "../../shared/once.ts";
-import { createCategories } from "./categories.ts";
-import { createCategoryWrites } from "./category-writes.ts";
+import { createCategories } from "./values/reads.ts";
+import { createCategoryWrites } from "./values/writes.ts";
 import type { SyncService } from "./contract.ts";
 import type { Core, Services } from "./core.ts";
 import { dump, mergeDump } from "./dump.ts";
 import { createFeed } from "./feed.ts";
-import { createFindings } from "./findings.ts";
-import { createIntake } from "./intake.ts";
+import { createFindings } from "./read-errors.ts";
+import { createIntake } from "./receive.ts";
 import { addressAt } from "./item.ts";
 import { createItems } from "./items.ts";
 import { createKeys } from "./keys.ts";
-import { createMaps } from "./maps.ts";
+import { createMaps } from "./maps/reads.ts";
 import { createPlaintexts } from "./plaintexts.ts";
 import { createPull } from "./pull.ts";
 import { createQuota } from "./quota.ts";
 import { createReports } from "./reports.ts";
-import { createUpkeep } from "./upkeep.ts";
-import { randomHex } from "./wire.ts";
+import { createUpkeep } from "./repair.ts";
+import { randomHex } from "./wire/format.ts";
 
 const DEVICE_KEY = "device id";
 

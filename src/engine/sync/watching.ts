@@ -4,7 +4,7 @@ import { createSerial } from "../platform/serial.ts";
 import type { Core } from "./core.ts";
 import type { Feed } from "./feed.ts";
 import { keyOf } from "./item.ts";
-import type { Address } from "./wire.ts";
+import type { Address } from "./wire/format.ts";
 
 export interface Watch {
   review(key: string): void;

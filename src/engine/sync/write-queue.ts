@@ -4,7 +4,7 @@ import type { Platform } from "../platform/contract.ts";
 import type { Caller } from "./contract.ts";
 import { keyOf } from "./item.ts";
 import type { Keyed } from "./keys.ts";
-import type { Address } from "./wire.ts";
+import type { Address } from "./wire/format.ts";
 
 export interface Write<Change, Result> {
   /** None when the write is not a page's, and so is never sent twice. */

@@ -1,8 +1,8 @@
 import { expect, test } from "vitest";
 import { parseFilter, parseFilters } from "../../../src/engine/protocol/filter.ts";
 import { eventOf } from "../../../src/engine/protocol/packed.ts";
-import { nextMerge } from "../../../src/engine/store/merging.ts";
-import type { Segment } from "../../../src/engine/store/segment.ts";
+import { nextMerge } from "../../../src/engine/store/index/merging.ts";
+import type { Segment } from "../../../src/engine/store/index/segment.ts";
 import { author } from "../../rig/events.ts";
 import { seeded } from "../../rig/random.ts";
 import { matches } from "./model.ts";

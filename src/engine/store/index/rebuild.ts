@@ -1,0 +1,67 @@
+/** Builds the whole index from the packs. If it is cut short, the head still says that there is none. */
+import type { NostrEvent } from "../../../shared/api.ts";
+import { RESERVE } from "../../platform/disk-room.ts";
+import type { Pace } from "../../platform/time-slice.ts";
+import { textOf } from "../../protocol/packed.ts";
+import { wordsOf } from "../../protocol/search.ts";
+import { unlessDamaged } from "../damage.ts";
+import { entriesOf, shelfOfPack, SHELVES, type Pack } from "../pack.ts";
+import {
+  INDEX_STORES,
+  INDEX_VERSION,
+  segmentWrites,
+  write,
+  type EventsDatabase,
+  type Head,
+  type Write,
+} from "../schema.ts";
+import { buildSegment, type Indexed } from "./segment.ts";
+import { createHash, type Seed } from "./terms.ts";
+
+/** Upkeep merges the small segments that this gives. */
+const STEP_PACKS = 128;
+
+const encoder = new TextEncoder();
+
+/** A pack that the browser has lost is deleted, or it would fail every later read and write that comes near it. */
+async function readPacks(db: EventsDatabase, ids: number[]): Promise<Pack[]> {
+  const all = await unlessDamaged(db, () => db.getAll("packs", IDBKeyRange.bound(ids[0], ids.at(-1))));
+  const read = all ?? (await Promise.all(ids.map((id) => unlessDamaged(db, () => db.get("packs", id)))));
+  const packs = read.filter((pack): pack is Pack => Boolean(pack));
+  const lost = ids.filter((id) => !packs.some((pack) => pack.id === id)).map((id): Write => ["packs", id]);
+  if (lost.length > 0) await write(db, lost, RESERVE.other);
+  return packs;
+}
+
+export async function rebuildIndex(db: EventsDatabase, pace: Pace): Promise<void> {
+  const old = await db.get("head", "head");
+  const head: Head = {
+    indexVersion: 0,
+    seed: [...crypto.getRandomValues(new Int32Array(2))] as Seed,
+    lastSeq: old?.lastSeq ?? 0,
+    lastSegment: old?.lastSegment ?? 0,
+    openPacks: SHELVES.map(({ first }) => first),
+    tick: 0,
+  };
+  await write(db, [["head", "head", head], ...INDEX_STORES.map((name): Write => [name])], RESERVE.other);
+  const hash = createHash(head.seed);
+
+  const ids = await db.getAllKeys("packs");
+  for (let from = 0; from < ids.length; from += STEP_PACKS) {
+    const packs = await readPacks(db, ids.slice(from, from + STEP_PACKS));
+    if (packs.length === 0) continue;
+    const events: Indexed[] = [];
+    for (const pack of packs) {
+      head.openPacks[shelfOfPack(pack.id)] = pack.id;
+      for (const { seq, bytes } of entriesOf(pack)) {
+        const text = textOf(bytes);
+        const event = JSON.parse(text) as NostrEvent;
+        events.push({ event, words: wordsOf(event), seq, pack: pack.id, size: encoder.encode(text).length });
+        head.lastSeq = Math.max(head.lastSeq, seq);
+      }
+      await pace();
+    }
+    await write(db, segmentWrites(await buildSegment(++head.lastSegment, events, hash, head.tick, pace)));
+  }
+  await write(db, [["head", "head", { ...head, indexVersion: INDEX_VERSION }]], RESERVE.other);
+}

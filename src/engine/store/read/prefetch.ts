@@ -1,0 +1,81 @@
+/**
+ * Fills memory ahead of need while an app is using the store. A read from IndexedDB costs more than all the rest of a
+ * query, so once reads keep coming, the pauses between them are spent on the newest part of the index and the packs.
+ */
+import type { Platform, Teardown } from "../../platform/contract.ts";
+import { createLull } from "../../platform/idle.ts";
+import { load, type Catalog } from "../index/catalog.ts";
+import { Stale } from "../damage.ts";
+import { SHELVES } from "../pack.ts";
+import { PARTS } from "../index/segment.ts";
+import { CACHE_BYTES } from "./pack-cache.ts";
+
+export interface Warming {
+  read(catalog: Catalog): void;
+  wrote(): void;
+  /** Whether something was read in the last moment. */
+  hasReaders(): boolean;
+}
+
+/** A page that asks less than this is not worth the work. */
+const READS_BEFORE = 5;
+const PAUSE_MS = 100;
+const READERS_MS = 1000;
+const WARM_ROWS = 150_000;
+const STEP_PACKS = 48;
+/** The worker is kept this long after the last read, so that the work is not lost at every idle stop. */
+const LINGER_MS = 120_000;
+
+/** Pack ids from the newest, every shelf at the same pace relative to its length. Long lists come last. */
+function packsByAge({ head }: Catalog): number[] {
+  const aged = head.openPacks.flatMap((open, shelf) => {
+    const count = open - SHELVES[shelf]!.first + 1;
+    const length = Math.min(count, CACHE_BYTES / SHELVES[shelf]!.packBytes);
+    return Array.from({ length }, (_, back) => ({ id: open - back, age: back / count + Number(shelf === 2) }));
+  });
+  return aged.sort((a, b) => a.age - b.age).map(({ id }) => id);
+}
+
+export function createWarming({ clock, stayAwake }: Platform): Warming {
+  const lull = createLull(clock);
+  let reads = 0;
+  let lastRead = 0;
+  let release: Teardown | undefined;
+
+  async function warm(catalog: Catalog): Promise<void> {
+    let rows = 0;
+    for (const segment of catalog.segments.toReversed()) {
+      if ((rows += segment.rows) > WARM_ROWS) break;
+      for (const piece of ["columns", ...PARTS] as const) {
+        await lull.wait(PAUSE_MS);
+        if (catalog.segments.includes(segment)) await load(catalog, [segment], [piece]);
+      }
+    }
+    const ids = packsByAge(catalog);
+    for (let from = 0; from < ids.length && catalog.shelves.hasRoom(); from += STEP_PACKS) {
+      await lull.wait(PAUSE_MS);
+      await catalog.shelves.readAhead(ids.slice(from, from + STEP_PACKS));
+    }
+  }
+
+  function linger(): void {
+    const left = lastRead + LINGER_MS - clock.now();
+    if (left > 0) return void clock.after(Math.min(left, LINGER_MS), linger);
+    release?.();
+    release = undefined;
+    reads = 0;
+  }
+
+  return {
+    hasReaders: () => clock.now() - lastRead < READERS_MS,
+    wrote: lull.disturb,
+    read(catalog) {
+      lastRead = clock.now();
+      lull.disturb();
+      if (++reads < READS_BEFORE || release) return;
+      release = stayAwake();
+      linger();
+      warm(catalog).catch((error: unknown) => error instanceof Stale || console.error(error));
+    },
+  };
+}

@@ -1,0 +1,124 @@
+/** Takes candidate events through their checks in turns, and hands the authentic ones to the writer in groups. */
+import type { AddResult } from "../../../shared/api.ts";
+import type { Clock } from "../../platform/contract.ts";
+import type { Arrival } from "./admit.ts";
+import type { View } from "../index/catalog.ts";
+import type { Check, Outcome } from "./verification.ts";
+
+/** A group is written when the checks run dry, or when it is this large or this old. */
+const GROUP_EVENTS = 1000;
+/** Reads wait for a write that is under way, so beside readers the groups are smaller. */
+const SHARED_GROUP_EVENTS = 200;
+const GROUP_BYTES = 4 * 1024 * 1024;
+const GROUP_MS = 400;
+/** Callers take turns of this many events, so that a flood from one does not hold up the others. */
+const TURN_EVENTS = 250;
+/** Turns whose signatures may be out with the checkers at once. */
+const TURNS_AHEAD = 4;
+
+interface Job {
+  candidates: unknown[];
+  results: AddResult[];
+  checked: number;
+  unsettled: number;
+  resolve(results: AddResult[]): void;
+  reject(error: unknown): void;
+}
+
+export interface IntakeParts {
+  clock: Clock;
+  check: Check;
+  hasReaders(): boolean;
+  view(): Promise<View>;
+  /** Runs `take` when the writer is free, stores what it gives, and resolves to the results. */
+  store(take: () => Arrival[]): Promise<AddResult[]>;
+}
+
+export function createIntake({
+  clock,
+  check,
+  hasReaders,
+  view,
+  store,
+}: IntakeParts): (events: unknown[]) => Promise<AddResult[]> {
+  const jobs: Job[] = [];
+  const turns: Promise<void>[] = [];
+  let running = false;
+  let group: { arrivals: Arrival[]; places: [Job, number][]; bytes: number; since: number; written?: Promise<void> };
+  const startGroup = (): typeof group => (group = { arrivals: [], places: [], bytes: 0, since: 0 });
+  startGroup();
+
+  function settle(job: Job, index: number, result: AddResult): void {
+    job.results[index] = result;
+    if (--job.unsettled === 0) job.resolve(job.results);
+  }
+
+  /** The group goes on growing until the writer takes it. */
+  function flush(): Promise<void> {
+    const mine = group;
+    function close(): Arrival[] {
+      if (group === mine) startGroup();
+      return mine.arrivals;
+    }
+    return (mine.written ??= store(close).then(
+      (results) => mine.places.forEach(([job, index], i) => settle(job, index, results[i]!)),
+      (error: unknown) => {
+        close();
+        for (const [job] of mine.places) job.reject(error);
+      },
+    ));
+  }
+
+  async function gather(job: Job, from: number, outcomes: Outcome[]): Promise<void> {
+    for (const [i, outcome] of outcomes.entries()) {
+      if ("ok" in outcome) {
+        settle(job, from + i, outcome);
+        continue;
+      }
+      if (group.arrivals.push(outcome) === 1) group.since = clock.now();
+      group.places.push([job, from + i]);
+      group.bytes += outcome.size;
+    }
+    const isFull =
+      group.arrivals.length >= (hasReaders() ? SHARED_GROUP_EVENTS : GROUP_EVENTS) || group.bytes >= GROUP_BYTES;
+    // A full group that the writer has not taken yet stops the checks, which bounds the memory.
+    if (isFull && group.written) await group.written;
+    else if (isFull || (group.arrivals.length > 0 && clock.now() - group.since >= GROUP_MS)) void flush();
+  }
+
+  /** Starts a turn's checks. Its events join the group after those of the turns before it. */
+  async function takeTurn(job: Job): Promise<void> {
+    const from = job.checked;
+    job.checked += TURN_EVENTS;
+    const { outcomes } = await check(job.candidates.slice(from, job.checked), await view());
+    if (job.checked < job.candidates.length) jobs.push(job);
+    const turn = Promise.all([outcomes, turns.at(-1)])
+      .then(([checked]) => gather(job, from, checked), job.reject)
+      .finally(() => {
+        void turns.splice(turns.indexOf(turn), 1);
+        flushIfDry();
+      });
+    turns.push(turn);
+  }
+
+  function flushIfDry(): void {
+    if (!running && turns.length === 0 && group.arrivals.length > 0) void flush();
+  }
+
+  async function run(): Promise<void> {
+    running = true;
+    for (let job = jobs.shift(); job; job = jobs.shift()) {
+      await takeTurn(job).catch(job.reject);
+      while (turns.length >= TURNS_AHEAD) await turns[0];
+    }
+    running = false;
+    flushIfDry();
+  }
+
+  return (candidates) =>
+    new Promise((resolve, reject) => {
+      if (candidates.length === 0) return resolve([]);
+      jobs.push({ candidates, results: [], checked: 0, unsettled: candidates.length, resolve, reject });
+      if (!running) void run();
+    });
+}
