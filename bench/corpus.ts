@@ -8,8 +8,8 @@ import { createInterface } from "node:readline";
 import { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import type { NostrEvent } from "../src/shared/api.ts";
-import { author, type Author } from "../tests/rig/events.ts";
-import { seeded } from "../tests/rig/random.ts";
+import { author, type Author } from "../rig/events.ts";
+import { seeded } from "../rig/random.ts";
 
 const EVENTS_AN_AUTHOR = 20;
 const VOCABULARY = 30_000;

@@ -1,9 +1,9 @@
 /** What one tab's heavy work costs another tab, and what open subscriptions cost ingest. */
 import type { Filter, NostrEvent } from "../src/shared/api.ts";
 import { LIMITS } from "../src/shared/limits.ts";
-import { startDevice } from "../tests/rig/device.ts";
-import type { BrowserName } from "../tests/rig/find-browser.ts";
-import { seeded } from "../tests/rig/random.ts";
+import { startDevice } from "../rig/browser/device.ts";
+import type { BrowserName } from "../rig/browser/find-browser.ts";
+import { seeded } from "../rig/random.ts";
 import { corpusLines, wordOf } from "./corpus.ts";
 import { figure, percentile, printTarget } from "./figures.ts";
 import { setStage, type Stage, type Tab } from "./stage.ts";

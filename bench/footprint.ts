@@ -1,7 +1,7 @@
 /** What a browser takes of disk and memory. */
 import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
-import type { Device } from "../tests/rig/device.ts";
+import type { Device } from "../rig/browser/device.ts";
 
 const MB = 1e6;
 const SAMPLE_MS = 100;

@@ -6,8 +6,8 @@ import { join, resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { promisify } from "node:util";
 import type { Page } from "puppeteer-core";
-import { startDevice, type Device } from "../tests/rig/device.ts";
-import type { BrowserName } from "../tests/rig/find-browser.ts";
+import { startDevice, type Device } from "../rig/browser/device.ts";
+import type { BrowserName } from "../rig/browser/find-browser.ts";
 import { corpusFile } from "./corpus.ts";
 import { measureAddRate } from "./ingest.ts";
 

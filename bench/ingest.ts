@@ -1,5 +1,5 @@
-import { startDevice } from "../tests/rig/device.ts";
-import type { BrowserName } from "../tests/rig/find-browser.ts";
+import { startDevice } from "../rig/browser/device.ts";
+import type { BrowserName } from "../rig/browser/find-browser.ts";
 import { setStage } from "./stage.ts";
 
 /** Events a second through `add()` on a fresh profile: the rate to which mirrors and imports are compared. */

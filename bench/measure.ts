@@ -1,7 +1,7 @@
 /** Takes one store through ingest, a browser restart and every query. */
 import { setTimeout as sleep } from "node:timers/promises";
-import { startDevice } from "../tests/rig/device.ts";
-import type { BrowserName } from "../tests/rig/find-browser.ts";
+import { startDevice } from "../rig/browser/device.ts";
+import type { BrowserName } from "../rig/browser/find-browser.ts";
 import { median } from "./figures.ts";
 import { diskOf, gaugeHeap, watchMemory } from "./footprint.ts";
 import type { StoreName } from "./page/stores.ts";

@@ -1,11 +1,11 @@
 /** How soon a write on one profile reaches a watch on another, and what one map write costs as the map grows. */
 import type { Page } from "puppeteer-core";
 import type { NostrDB } from "../src/shared/api.ts";
-import { startDevice } from "../tests/rig/device.ts";
-import { author } from "../tests/rig/events.ts";
-import type { BrowserName } from "../tests/rig/find-browser.ts";
-import { startRealRelay, type RealRelay } from "../tests/rig/real-relay.ts";
-import { serveSite } from "../tests/rig/site.ts";
+import { startDevice } from "../rig/browser/device.ts";
+import { author } from "../rig/events.ts";
+import type { BrowserName } from "../rig/browser/find-browser.ts";
+import { startRealRelay, type RealRelay } from "../rig/relay/real-relay.ts";
+import { serveSite } from "../rig/browser/site.ts";
 import { percentile } from "./figures.ts";
 
 declare const nostrdb: NostrDB;

@@ -1,6 +1,6 @@
 /** The queries, each with filters of its own, and their right answers from a full scan of the corpus. */
 import type { Filter, NostrEvent } from "../src/shared/api.ts";
-import { seeded } from "../tests/rig/random.ts";
+import { seeded } from "../rig/random.ts";
 import { corpusLines, wordOf } from "./corpus.ts";
 import type { Answer } from "./page/timing.ts";
 

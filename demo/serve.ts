@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
-import { bundle } from "../tests/rig/bundle.ts";
-import { serveSite, type TestSite } from "../tests/rig/site.ts";
+import { bundle } from "../rig/browser/bundle.ts";
+import { serveSite, type TestSite } from "../rig/browser/site.ts";
 
 /** Builds the demo and serves it on a free loopback port. */
 export async function serveDemo(): Promise<TestSite> {

@@ -2,8 +2,8 @@
 import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Page } from "puppeteer-core";
-import type { Device, LarderWindow } from "../tests/rig/device.ts";
-import type { RealRelay } from "../tests/rig/real-relay.ts";
+import type { Device, LarderWindow } from "../rig/browser/device.ts";
+import type { RealRelay } from "../rig/relay/real-relay.ts";
 
 export interface Stage {
   laptop: Device;

@@ -1,7 +1,7 @@
 /** Makes sure that the machine has the browsers, by installing Debian's where that is possible. */
 import { spawnSync } from "node:child_process";
 import { existsSync } from "node:fs";
-import { BROWSERS, findBrowser, type BrowserName } from "../tests/rig/find-browser.ts";
+import { BROWSERS, findBrowser, type BrowserName } from "../rig/browser/find-browser.ts";
 
 function run(command: string[]): boolean {
   console.log(`$ ${command.join(" ")}`);

@@ -4,12 +4,12 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { createBackup } from "../extension/backup/vault.ts";
 import manifest from "../manifest.json" with { type: "json" };
 import { DEFAULT_MIRROR_CHOICES } from "../src/shared/dashboard/mirrors.ts";
-import { startDevice } from "../tests/rig/device.ts";
-import * as contents from "../tests/rig/fixture-contents.ts";
-import { inPage } from "../tests/rig/page.ts";
-import { dumpProfile } from "../tests/rig/profile-dump.ts";
-import { startRealRelay } from "../tests/rig/real-relay.ts";
-import { serveSite } from "../tests/rig/site.ts";
+import { startDevice } from "../rig/browser/device.ts";
+import * as contents from "../rig/fixture-contents.ts";
+import { inPage } from "../rig/browser/page.ts";
+import { dumpProfile } from "../rig/browser/profile-dump.ts";
+import { startRealRelay } from "../rig/relay/real-relay.ts";
+import { serveSite } from "../rig/browser/site.ts";
 
 const folder = `tests/fixtures/${manifest.version}`;
 if (existsSync(folder)) throw new Error(`${folder} exists. Raise the version first.`);

@@ -3,7 +3,7 @@ import { mkdtempSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import manifest from "../manifest.json" with { type: "json" };
-import { launchBrowser } from "../tests/rig/launch.ts";
+import { launchBrowser } from "../rig/browser/launch.ts";
 
 const profile = mkdtempSync(join(tmpdir(), "larder-"));
 const browser = await launchBrowser({ name: "chromium", profile, headless: true, args: [] });

@@ -7,9 +7,9 @@ import { rmSync } from "node:fs";
 import { parseArgs } from "node:util";
 import { serveDemo } from "../demo/serve.ts";
 import { tour } from "../demo/tour.ts";
-import { startDevice, type Device } from "../tests/rig/device.ts";
-import { findBrowser, type BrowserName } from "../tests/rig/find-browser.ts";
-import { startRealRelay } from "../tests/rig/real-relay.ts";
+import { startDevice, type Device } from "../rig/browser/device.ts";
+import { findBrowser, type BrowserName } from "../rig/browser/find-browser.ts";
+import { startRealRelay } from "../rig/relay/real-relay.ts";
 import { requireBrowsers } from "./browsers.ts";
 
 const { values: flags } = parseArgs({ options: { headless: { type: "boolean" }, firefox: { type: "boolean" } } });

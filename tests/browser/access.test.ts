@@ -1,9 +1,9 @@
 import type { Page } from "puppeteer-core";
 import { afterAll, afterEach, beforeAll, expect, test } from "vitest";
-import { startDevice, type Device } from "../rig/device.ts";
-import { author } from "../rig/events.ts";
-import { failureOf, inPage } from "../rig/page.ts";
-import { serveSite, type TestSite } from "../rig/site.ts";
+import { startDevice, type Device } from "../../rig/browser/device.ts";
+import { author } from "../../rig/events.ts";
+import { failureOf, inPage } from "../../rig/browser/page.ts";
+import { serveSite, type TestSite } from "../../rig/browser/site.ts";
 
 const note = author("a").sign({ content: "stored" });
 const sites: TestSite[] = [];

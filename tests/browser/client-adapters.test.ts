@@ -1,11 +1,11 @@
 import { readFileSync } from "node:fs";
 import type { Page } from "puppeteer-core";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
-import { bundle } from "../rig/bundle.ts";
-import { startDevice, type Device } from "../rig/device.ts";
-import { author } from "../rig/events.ts";
-import { startRealRelay, type RealRelay } from "../rig/real-relay.ts";
-import type { TestSite } from "../rig/site.ts";
+import { bundle } from "../../rig/browser/bundle.ts";
+import { startDevice, type Device } from "../../rig/browser/device.ts";
+import { author } from "../../rig/events.ts";
+import { startRealRelay, type RealRelay } from "../../rig/relay/real-relay.ts";
+import type { TestSite } from "../../rig/browser/site.ts";
 import { importInto, serveModules } from "./client/module-site.ts";
 
 declare const window: any;

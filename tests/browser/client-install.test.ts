@@ -1,10 +1,10 @@
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { browserName, startDevice, type LarderWindow } from "../rig/device.ts";
-import { author } from "../rig/events.ts";
-import { installPackage } from "../rig/installed-package.ts";
-import { startRealRelay } from "../rig/real-relay.ts";
-import { serveSite } from "../rig/site.ts";
+import { browserName, startDevice, type LarderWindow } from "../../rig/browser/device.ts";
+import { author } from "../../rig/events.ts";
+import { installPackage } from "../support/installed-package.ts";
+import { startRealRelay } from "../../rig/relay/real-relay.ts";
+import { serveSite } from "../../rig/browser/site.ts";
 
 test("the extension in the installed package stores events and syncs a value", async () => {
   const installed = installPackage();

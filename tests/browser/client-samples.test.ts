@@ -7,10 +7,10 @@ import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { ERROR_NAMES } from "../../src/shared/errors.ts";
-import { bundle } from "../rig/bundle.ts";
-import { startDevice, type Device } from "../rig/device.ts";
-import { author } from "../rig/events.ts";
-import { startRealRelay, type RealRelay } from "../rig/real-relay.ts";
+import { bundle } from "../../rig/browser/bundle.ts";
+import { startDevice, type Device } from "../../rig/browser/device.ts";
+import { author } from "../../rig/events.ts";
+import { startRealRelay, type RealRelay } from "../../rig/relay/real-relay.ts";
 import { serveModules } from "./client/module-site.ts";
 import { findSamples, sampleFiles, type Sample } from "./client/samples.ts";
 

@@ -1,10 +1,10 @@
 import { readdirSync, rmSync, statSync, truncateSync, utimesSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { startDevice, type Device } from "../rig/device.ts";
-import { author } from "../rig/events.ts";
-import { inPage } from "../rig/page.ts";
-import { serveSite, type TestSite } from "../rig/site.ts";
+import { startDevice, type Device } from "../../rig/browser/device.ts";
+import { author } from "../../rig/events.ts";
+import { inPage } from "../../rig/browser/page.ts";
+import { serveSite, type TestSite } from "../../rig/browser/site.ts";
 
 let device: Device;
 let site: TestSite;

@@ -1,7 +1,7 @@
 import { execFile } from "node:child_process";
 import { promisify } from "node:util";
 import { expect, test } from "vitest";
-import { browserName } from "../rig/device.ts";
+import { browserName } from "../../rig/browser/device.ts";
 
 test("the headless tour of npm start holds at every step", async () => {
   const flags = ["--headless", ...(browserName === "firefox" ? ["--firefox"] : [])];

@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { browserName, startDevice, type Device } from "../rig/device.ts";
-import { serveSite, type TestSite } from "../rig/site.ts";
+import { browserName, startDevice, type Device } from "../../rig/browser/device.ts";
+import { serveSite, type TestSite } from "../../rig/browser/site.ts";
 
 const built = (path: string) => readFileSync(`dist/${browserName === "firefox" ? "firefox" : "chrome"}/src/${path}`);
 let device: Device;

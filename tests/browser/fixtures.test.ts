@@ -2,7 +2,7 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { restoreBackup } from "../../extension/backup/vault.ts";
-import { startDevice, type Device } from "../rig/device.ts";
+import { startDevice, type Device } from "../../rig/browser/device.ts";
 import {
   APP_DATA,
   DELETED,
@@ -14,11 +14,11 @@ import {
   RELAY,
   SITE,
   USER,
-} from "../rig/fixture-contents.ts";
-import { failureOf, inPage } from "../rig/page.ts";
-import { dumpProfile, restoreProfile, type DatabaseDump } from "../rig/profile-dump.ts";
-import { startRealRelay, type RealRelay } from "../rig/real-relay.ts";
-import { serveSite, type TestSite } from "../rig/site.ts";
+} from "../../rig/fixture-contents.ts";
+import { failureOf, inPage } from "../../rig/browser/page.ts";
+import { dumpProfile, restoreProfile, type DatabaseDump } from "../../rig/browser/profile-dump.ts";
+import { startRealRelay, type RealRelay } from "../../rig/relay/real-relay.ts";
+import { serveSite, type TestSite } from "../../rig/browser/site.ts";
 
 let device: Device;
 let site: TestSite;

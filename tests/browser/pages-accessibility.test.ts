@@ -1,10 +1,10 @@
 import axe from "axe-core";
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { startDevice } from "../rig/device.ts";
-import { breakSamples, fillWithSamples } from "../rig/pages-sample.ts";
-import { control, newPassphrase, openPopup, press, scratchFiles, sees, setTheme } from "../rig/pages.ts";
-import { startRelay } from "../rig/relay.ts";
-import { serveSite } from "../rig/site.ts";
+import { startDevice } from "../../rig/browser/device.ts";
+import { breakSamples, fillWithSamples } from "../support/pages-sample.ts";
+import { control, newPassphrase, openPopup, press, scratchFiles, sees, setTheme } from "../support/pages.ts";
+import { startRelay } from "../../rig/relay/test-relay.ts";
+import { serveSite } from "../../rig/browser/site.ts";
 
 const files = scratchFiles();
 let device, relay, site, app, page;

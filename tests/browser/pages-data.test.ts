@@ -1,11 +1,11 @@
 import { gzipSync } from "node:zlib";
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { startDevice } from "../rig/device.ts";
-import { author } from "../rig/events.ts";
-import { sampleEvents } from "../rig/pages-sample.ts";
-import { choose, fill, newPassphrase, press, saved, scratchFiles, sees } from "../rig/pages.ts";
-import { startRelay } from "../rig/relay.ts";
-import { serveSite } from "../rig/site.ts";
+import { startDevice } from "../../rig/browser/device.ts";
+import { author } from "../../rig/events.ts";
+import { sampleEvents } from "../support/pages-sample.ts";
+import { choose, fill, newPassphrase, press, saved, scratchFiles, sees } from "../support/pages.ts";
+import { startRelay } from "../../rig/relay/test-relay.ts";
+import { serveSite } from "../../rig/browser/site.ts";
 
 const files = scratchFiles();
 const samples = sampleEvents(296);

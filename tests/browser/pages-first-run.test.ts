@@ -2,10 +2,10 @@ import { decode, npubEncode } from "nostr-tools/nip19";
 import * as nip44 from "nostr-tools/nip44";
 import { getPublicKey } from "nostr-tools/pure";
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { startDevice } from "../rig/device.ts";
-import { answer, control, fill, newPassphrase, press, saved, scratchFiles, sees, textOf } from "../rig/pages.ts";
-import { startRealRelay } from "../rig/real-relay.ts";
-import { serveSite } from "../rig/site.ts";
+import { startDevice } from "../../rig/browser/device.ts";
+import { answer, control, fill, newPassphrase, press, saved, scratchFiles, sees, textOf } from "../support/pages.ts";
+import { startRealRelay } from "../../rig/relay/real-relay.ts";
+import { serveSite } from "../../rig/browser/site.ts";
 
 const files = scratchFiles();
 let first, second, relay, site, welcome, pubkey;

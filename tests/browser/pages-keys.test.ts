@@ -1,12 +1,12 @@
 import { npubEncode, nsecEncode } from "nostr-tools/nip19";
 import * as nip49 from "nostr-tools/nip49";
 import { afterAll, beforeAll, beforeEach, describe, expect, onTestFinished, test } from "vitest";
-import { startBunker } from "../rig/bunker.ts";
-import { startDevice } from "../rig/device.ts";
-import { author } from "../rig/events.ts";
-import { choose, control, fill, newPassphrase, openPopup, press, saved, sees, textOf } from "../rig/pages.ts";
-import { startRelay } from "../rig/relay.ts";
-import { serveSite } from "../rig/site.ts";
+import { startBunker } from "../support/bunker.ts";
+import { startDevice } from "../../rig/browser/device.ts";
+import { author } from "../../rig/events.ts";
+import { choose, control, fill, newPassphrase, openPopup, press, saved, sees, textOf } from "../support/pages.ts";
+import { startRelay } from "../../rig/relay/test-relay.ts";
+import { serveSite } from "../../rig/browser/site.ts";
 
 const user = author("keys page");
 let device, relay, site, app, page;

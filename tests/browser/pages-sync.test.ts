@@ -1,10 +1,10 @@
 import { npubEncode } from "nostr-tools/nip19";
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { startDevice } from "../rig/device.ts";
-import { author } from "../rig/events.ts";
-import { answer, fill, press, sees } from "../rig/pages.ts";
-import { startRelay } from "../rig/relay.ts";
-import { serveSite } from "../rig/site.ts";
+import { startDevice } from "../../rig/browser/device.ts";
+import { author } from "../../rig/events.ts";
+import { answer, fill, press, sees } from "../support/pages.ts";
+import { startRelay } from "../../rig/relay/test-relay.ts";
+import { serveSite } from "../../rig/browser/site.ts";
 
 let device, relay, archive, site, other, app, page;
 const badge = () => page.evaluate(`Promise.all([chrome.action.getBadgeText({}), chrome.action.getTitle({})])`);

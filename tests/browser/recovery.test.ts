@@ -1,9 +1,9 @@
 import type { Page } from "puppeteer-core";
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { browserName, startDevice, type Device } from "../rig/device.ts";
-import { author } from "../rig/events.ts";
-import { failureOf, inPage } from "../rig/page.ts";
-import { serveSite, type TestSite } from "../rig/site.ts";
+import { browserName, startDevice, type Device } from "../../rig/browser/device.ts";
+import { author } from "../../rig/events.ts";
+import { failureOf, inPage } from "../../rig/browser/page.ts";
+import { serveSite, type TestSite } from "../../rig/browser/site.ts";
 
 let device: Device;
 let site: TestSite;

@@ -4,11 +4,11 @@ import { afterAll, afterEach, beforeAll, describe, expect, test } from "vitest";
 import type { Filter, NostrEvent } from "../../src/shared/api.ts";
 import { DEFAULT_MIRROR_CHOICES } from "../../src/shared/dashboard/mirrors.ts";
 import { DEFAULT_BUDGET_BYTES } from "../../src/shared/limits.ts";
-import { startDevice, type Device, type LarderWindow } from "../rig/device.ts";
-import { author, type Author } from "../rig/events.ts";
-import { startRealRelay } from "../rig/real-relay.ts";
-import { startRelay } from "../rig/relay.ts";
-import { serveSite, type TestSite } from "../rig/site.ts";
+import { startDevice, type Device, type LarderWindow } from "../../rig/browser/device.ts";
+import { author, type Author } from "../../rig/events.ts";
+import { startRealRelay } from "../../rig/relay/real-relay.ts";
+import { startRelay } from "../../rig/relay/test-relay.ts";
+import { serveSite, type TestSite } from "../../rig/browser/site.ts";
 
 const NOW = Math.floor(Date.now() / 1000);
 let device: Device;

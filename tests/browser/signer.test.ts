@@ -3,11 +3,11 @@ import { join } from "node:path";
 import { decrypt, getConversationKey } from "nostr-tools/nip44";
 import type { Page } from "puppeteer-core";
 import { afterAll, beforeAll, beforeEach, expect, onTestFinished, test } from "vitest";
-import { startBunker, type TestBunker } from "../rig/bunker.ts";
-import { startDevice, type Device, type LarderWindow } from "../rig/device.ts";
-import { author } from "../rig/events.ts";
-import { startRelay, type TestRelay } from "../rig/relay.ts";
-import { serveSite, type TestSite } from "../rig/site.ts";
+import { startBunker, type TestBunker } from "../support/bunker.ts";
+import { startDevice, type Device, type LarderWindow } from "../../rig/browser/device.ts";
+import { author } from "../../rig/events.ts";
+import { startRelay, type TestRelay } from "../../rig/relay/test-relay.ts";
+import { serveSite, type TestSite } from "../../rig/browser/site.ts";
 
 const user = author("bunker user");
 const force = { force: true };

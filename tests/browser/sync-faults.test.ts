@@ -3,10 +3,10 @@ import { encrypt, getConversationKey } from "nostr-tools/nip44";
 import type { Page } from "puppeteer-core";
 import { afterAll, beforeAll, beforeEach, expect, test } from "vitest";
 import type { NostrDB } from "../../src/shared/api.ts";
-import { startDevice, type Device } from "../rig/device.ts";
-import { author } from "../rig/events.ts";
-import { startRelay, type TestRelay } from "../rig/relay.ts";
-import { serveSite, type TestSite } from "../rig/site.ts";
+import { startDevice, type Device } from "../../rig/browser/device.ts";
+import { author } from "../../rig/events.ts";
+import { startRelay, type TestRelay } from "../../rig/relay/test-relay.ts";
+import { serveSite, type TestSite } from "../../rig/browser/site.ts";
 
 declare const nostrdb: NostrDB;
 declare const updates: unknown[];

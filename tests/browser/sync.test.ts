@@ -3,10 +3,10 @@ import { finalizeEvent, verifyEvent } from "nostr-tools/pure";
 import type { Page } from "puppeteer-core";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import type { NostrDB } from "../../src/shared/api.ts";
-import { startDevice, type Device } from "../rig/device.ts";
-import { author } from "../rig/events.ts";
-import { startRealRelay, type RealRelay } from "../rig/real-relay.ts";
-import { serveSite, type TestSite } from "../rig/site.ts";
+import { startDevice, type Device } from "../../rig/browser/device.ts";
+import { author } from "../../rig/events.ts";
+import { startRealRelay, type RealRelay } from "../../rig/relay/real-relay.ts";
+import { serveSite, type TestSite } from "../../rig/browser/site.ts";
 
 declare const nostrdb: NostrDB;
 declare const updates: unknown[];

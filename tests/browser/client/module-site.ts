@@ -1,5 +1,5 @@
 import type { Page } from "puppeteer-core";
-import { serveSite } from "../../rig/site.ts";
+import { serveSite } from "../../../rig/browser/site.ts";
 
 /** Whatever an SDK's defaults are, a page with this policy reaches loopback alone. */
 const headers = { "content-security-policy": "connect-src 'self' ws://127.0.0.1:* http://127.0.0.1:*" };

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { createEventFinder } from "../../../extension/backup/find-events.ts";
-import { author } from "../../rig/events.ts";
+import { author } from "../../../rig/events.ts";
 
 const ada = author("ada");
 const AWKWARD = ['{"id":"x","sig":"y"}', "ends in {", 'a "quote" \\', "} ] ,\n{", "é\u2028😀", '{\n  "kind": 1'];

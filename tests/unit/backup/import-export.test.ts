@@ -6,8 +6,8 @@ import { importEvents } from "../../../extension/backup/import-events.ts";
 import { sealFile } from "../../../extension/backup/sealed-file.ts";
 import { createStore } from "../../../src/engine/store/store.ts";
 import { LarderError } from "../../../src/shared/errors.ts";
-import { author } from "../../rig/events.ts";
-import { signatures, testPlatform } from "../../rig/platform.ts";
+import { author } from "../../../rig/events.ts";
+import { signatures, testPlatform } from "../../support/platform.ts";
 
 const [ada, bob] = [author("ada"), author("bob")];
 const notes = Array.from({ length: 20 }, (_, i) => ada.sign({ content: `café 😀 ${i}`, created_at: 1000 - i }));

@@ -11,8 +11,8 @@ import { createStore } from "../../../src/engine/store/store.ts";
 import { createSync } from "../../../src/engine/sync/sync.ts";
 import { DEFAULT_MIRROR_CHOICES } from "../../../src/shared/dashboard/mirrors.ts";
 import { LarderError } from "../../../src/shared/errors.ts";
-import { author } from "../../rig/events.ts";
-import { signatures, testPlatform } from "../../rig/platform.ts";
+import { author } from "../../../rig/events.ts";
+import { signatures, testPlatform } from "../../support/platform.ts";
 
 const [ada, bob, eve] = ["ada", "bob", "eve"].map(author);
 const PASSPHRASE = "caf\u00e9 au lait";

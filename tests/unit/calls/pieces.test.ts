@@ -3,7 +3,7 @@ import { createReplies } from "../../../src/engine/calls/replies.ts";
 import { pack } from "../../../src/engine/protocol/packed.ts";
 import { LIMITS } from "../../../src/shared/limits.ts";
 import { frameReader, PIECE_LENGTH, piecesOf } from "../../../src/shared/messages.ts";
-import { author } from "../../rig/events.ts";
+import { author } from "../../../rig/events.ts";
 
 const a = author("a");
 const strict = new TextDecoder("utf-8", { fatal: true });

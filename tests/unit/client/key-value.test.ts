@@ -1,8 +1,8 @@
 import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
 import { WebSocket } from "ws";
 import { clearTable, createTable, readTable, updateTable, type UnsignedEvent } from "../../../src/client/key-value.ts";
-import { author } from "../../rig/events.ts";
-import { startRealRelay, type RealRelay } from "../../rig/real-relay.ts";
+import { author } from "../../../rig/events.ts";
+import { startRealRelay, type RealRelay } from "../../../rig/relay/real-relay.ts";
 
 const owner = author("table owner");
 const tableOf = (event: UnsignedEvent) => readTable(event)!;

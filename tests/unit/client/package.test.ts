@@ -3,7 +3,7 @@ import { cpSync, mkdirSync, readdirSync, readFileSync, symlinkSync } from "node:
 import { dirname, join, resolve } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import project from "../../../package.json" with { type: "json" };
-import { installPackage, type InstalledPackage } from "../../rig/installed-package.ts";
+import { installPackage, type InstalledPackage } from "../../support/installed-package.ts";
 
 let installed: InstalledPackage;
 beforeAll(() => {

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { openShelf } from "../../../src/engine/outbox/database.ts";
-import { testPlatform } from "../../rig/platform.ts";
+import { testPlatform } from "../../support/platform.ts";
 import { createWorld, user } from "../sync/world.ts";
 
 test("each relay is retried with growing pauses, by alarms alone, until it has the event", async () => {

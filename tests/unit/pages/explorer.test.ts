@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { timelineOf } from "../../../extension/data/timeline.ts";
 import { profileOf } from "../../../extension/events/profile.ts";
 import { parseSearch } from "../../../extension/events/search-filter.ts";
-import { author } from "../../rig/events.ts";
+import { author } from "../../../rig/events.ts";
 
 const { pubkey, secret } = author("search");
 const npub = npubEncode(pubkey);

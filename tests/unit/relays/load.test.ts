@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { author } from "../../rig/events.ts";
+import { author } from "../../../rig/events.ts";
 import { notes, stocked } from "./stocked.ts";
 import { alice, idsOf, NOW, URL } from "./world.ts";
 

@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { normalRelayUrl } from "../../../src/engine/protocol/relay-url.ts";
 import { isPublicRelay } from "../../../src/engine/replication/mirror/public-address.ts";
 import { DEFAULT_MIRROR_CHOICES } from "../../../src/shared/dashboard/mirrors.ts";
-import { author } from "../../rig/events.ts";
+import { author } from "../../../rig/events.ts";
 import { notes, stocked } from "./stocked.ts";
 import { alice, idsOf, NOW, URL } from "./world.ts";
 

@@ -9,8 +9,8 @@ import { createKeyring } from "../../../src/engine/signer/keyring.ts";
 import { createStore } from "../../../src/engine/store/store.ts";
 import type { Filters } from "../../../src/shared/api.ts";
 import { DEFAULT_MIRROR_CHOICES, type MirrorChoices } from "../../../src/shared/dashboard/mirrors.ts";
-import { signatures as realSignatures } from "../../rig/platform.ts";
-import { createRelayCore, type RelayOptions } from "../../rig/relay-core.ts";
+import { signatures as realSignatures } from "../../support/platform.ts";
+import { createRelayCore, type RelayOptions } from "../../../rig/relay/core.ts";
 import { alice, NOW, URL, world } from "./world.ts";
 
 // Node takes the many requests that share one abort signal for a leak.

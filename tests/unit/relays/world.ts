@@ -1,10 +1,10 @@
 /** A pool, relays in memory and a clock that the test moves. */
 import { createRelays } from "../../../src/engine/relays/relays.ts";
 import type { Filter, NostrEvent } from "../../../src/shared/api.ts";
-import { author } from "../../rig/events.ts";
-import { manualClock, signatures, testPlatform } from "../../rig/platform.ts";
-import { createRelayCore, type RelayCore, type RelayOptions } from "../../rig/relay-core.ts";
-import { memoryNetwork } from "../../rig/relay-memory.ts";
+import { author } from "../../../rig/events.ts";
+import { manualClock, signatures, testPlatform } from "../../support/platform.ts";
+import { createRelayCore, type RelayCore, type RelayOptions } from "../../../rig/relay/core.ts";
+import { memoryNetwork } from "../../../rig/relay/memory.ts";
 
 export const URL = "wss://relay.example";
 export const NOW = 1_700_000_000;

@@ -7,8 +7,8 @@ import { describe, expect, test } from "vitest";
 import { createKeyring } from "../../../src/engine/signer/keyring.ts";
 import { createCell } from "../../../src/engine/platform/cell.ts";
 import { createRelays } from "../../../src/engine/relays/relays.ts";
-import { author } from "../../rig/events.ts";
-import { manualClock, signatures, testPlatform } from "../../rig/platform.ts";
+import { author } from "../../../rig/events.ts";
+import { manualClock, signatures, testPlatform } from "../../support/platform.ts";
 
 const NIP19 = {
   nsec: "nsec1vl029mgpspedva04g90vltkh6fvh240zqtv9k0t9af8935ke9laqsnlfe5",

@@ -3,10 +3,10 @@ import { afterAll, beforeAll, beforeEach, describe, expect, onTestFinished, test
 import WebSocket from "ws";
 import { createRelays } from "../../../src/engine/relays/relays.ts";
 import { createKeyring } from "../../../src/engine/signer/keyring.ts";
-import { startBunker, type TestBunker } from "../../rig/bunker.ts";
-import { author } from "../../rig/events.ts";
-import { manualClock, signatures, testPlatform } from "../../rig/platform.ts";
-import { startRelay, type TestRelay } from "../../rig/relay.ts";
+import { startBunker, type TestBunker } from "../../support/bunker.ts";
+import { author } from "../../../rig/events.ts";
+import { manualClock, signatures, testPlatform } from "../../support/platform.ts";
+import { startRelay, type TestRelay } from "../../../rig/relay/test-relay.ts";
 
 const user = author("remote user");
 const template = { kind: 30078, created_at: 1_700_000_000, tags: [["d", "a/b/v1"]], content: "hello" };

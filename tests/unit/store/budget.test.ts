@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import { parseFilters } from "../../../src/engine/protocol/filter.ts";
 import { eventOf } from "../../../src/engine/protocol/packed.ts";
 import { reportOf } from "../../../src/shared/errors.ts";
-import { author } from "../../rig/events.ts";
+import { author } from "../../../rig/events.ts";
 import { NOW } from "./histories.ts";
 import { setUp } from "./setup.ts";
 

@@ -1,7 +1,7 @@
 import { afterEach, expect, test, vi } from "vitest";
 import { parseFilters } from "../../../src/engine/protocol/filter.ts";
 import { reportOf } from "../../../src/shared/errors.ts";
-import { author } from "../../rig/events.ts";
+import { author } from "../../../rig/events.ts";
 import { setUp } from "./setup.ts";
 
 afterEach(() => vi.unstubAllGlobals());

@@ -1,7 +1,7 @@
 /** Seeded events and filters from small pools of values, so that versions, ties and deletions meet often. */
 import type { Filter, NostrEvent } from "../../../src/shared/api.ts";
-import { author } from "../../rig/events.ts";
-import { seeded } from "../../rig/random.ts";
+import { author } from "../../../rig/events.ts";
+import { seeded } from "../../../rig/random.ts";
 
 export const NOW = 1_700_000_000;
 export const AUTHORS = ["a", "b", "c"].map(author);

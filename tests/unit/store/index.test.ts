@@ -3,8 +3,8 @@ import { parseFilter, parseFilters } from "../../../src/engine/protocol/filter.t
 import { eventOf } from "../../../src/engine/protocol/packed.ts";
 import { nextMerge } from "../../../src/engine/store/index/merging.ts";
 import type { Segment } from "../../../src/engine/store/index/segment.ts";
-import { author } from "../../rig/events.ts";
-import { seeded } from "../../rig/random.ts";
+import { author } from "../../../rig/events.ts";
+import { seeded } from "../../../rig/random.ts";
 import { matches } from "./model.ts";
 import { setUp } from "./setup.ts";
 

@@ -3,7 +3,7 @@ import { parseFilters } from "../../../src/engine/protocol/filter.ts";
 import { eventOf } from "../../../src/engine/protocol/packed.ts";
 import { parseSearch, relevance, wordsOf } from "../../../src/engine/protocol/search.ts";
 import type { Filter, NostrEvent } from "../../../src/shared/api.ts";
-import { seeded } from "../../rig/random.ts";
+import { seeded } from "../../../rig/random.ts";
 import { AUTHORS, history } from "./histories.ts";
 import { matches, Model } from "./model.ts";
 import { setUp } from "./setup.ts";

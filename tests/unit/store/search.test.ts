@@ -1,5 +1,5 @@
 import { beforeAll, expect, test } from "vitest";
-import { author } from "../../rig/events.ts";
+import { author } from "../../../rig/events.ts";
 import { setUp } from "./setup.ts";
 
 const [a, b, c] = ["a", "b", "c"].map(author);

@@ -4,7 +4,7 @@ import { parseFilters } from "../../../src/engine/protocol/filter.ts";
 import { eventOf } from "../../../src/engine/protocol/packed.ts";
 import { createStore } from "../../../src/engine/store/store.ts";
 import type { Filters } from "../../../src/shared/api.ts";
-import { manualClock, signatures, testPlatform } from "../../rig/platform.ts";
+import { manualClock, signatures, testPlatform } from "../../support/platform.ts";
 
 export function setUp() {
   const clock = manualClock();

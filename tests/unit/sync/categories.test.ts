@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { author } from "../../rig/events.ts";
+import { author } from "../../../rig/events.ts";
 import { createWorld, hexOf, user } from "./world.ts";
 
 const named = (name: string) => expect.objectContaining({ name });

@@ -3,7 +3,7 @@ import type { Clock } from "../../../src/engine/platform/contract.ts";
 import { expiryOf } from "../../../src/engine/protocol/event.ts";
 import type { Pool, PublishResult } from "../../../src/engine/relays/contract.ts";
 import type { NostrEvent } from "../../../src/shared/api.ts";
-import type { Frame, RelayCore } from "../../rig/relay-core.ts";
+import type { Frame, RelayCore } from "../../../rig/relay/core.ts";
 import type { Time } from "./time.ts";
 
 const TIMEOUT_MS = 15_000;

@@ -1,7 +1,7 @@
 import { scryptSync } from "node:crypto";
 import { getPublicKey } from "nostr-tools/pure";
 import { expect, test } from "vitest";
-import { author } from "../../rig/events.ts";
+import { author } from "../../../rig/events.ts";
 import { createWorld, plaintextOf } from "./world.ts";
 
 const named = (name: string) => expect.objectContaining({ name });

@@ -8,8 +8,8 @@ import { createRelays } from "../../../src/engine/relays/relays.ts";
 import type { Keyring } from "../../../src/engine/signer/contract.ts";
 import type { SyncService } from "../../../src/engine/sync/contract.ts";
 import { createSync } from "../../../src/engine/sync/sync.ts";
-import type { RelayCore } from "../../rig/relay-core.ts";
-import { memoryNetwork } from "../../rig/relay-memory.ts";
+import type { RelayCore } from "../../../rig/relay/core.ts";
+import { memoryNetwork } from "../../../rig/relay/memory.ts";
 import { directPool } from "./direct-pool.ts";
 import type { Time } from "./time.ts";
 

@@ -3,9 +3,9 @@ import { decrypt, encrypt, getConversationKey } from "nostr-tools/nip44";
 import { createKeyring } from "../../../src/engine/signer/keyring.ts";
 import type { Caller, MapAddress, SyncService } from "../../../src/engine/sync/contract.ts";
 import type { MapChange, NostrEvent, SyncedUpdate } from "../../../src/shared/api.ts";
-import { author, type Author } from "../../rig/events.ts";
-import { signatures } from "../../rig/platform.ts";
-import { createRelayCore } from "../../rig/relay-core.ts";
+import { author, type Author } from "../../../rig/events.ts";
+import { signatures } from "../../support/platform.ts";
+import { createRelayCore } from "../../../rig/relay/core.ts";
 import { createNode, type NodeOptions, type Worker } from "./node.ts";
 import { virtualTime } from "./time.ts";
 

@@ -3,8 +3,8 @@ import type { Clock, Teardown } from "../../src/engine/platform/contract.ts";
 import { parseEvent, tagValue } from "../../src/engine/protocol/event.ts";
 import type { Filter, NostrEvent } from "../../src/shared/api.ts";
 import { isEphemeral } from "../../src/shared/kinds.ts";
-import { breach, createRelayEvents, isSigned, matches, STRFRY_LIMITS, type RelayLimits } from "./relay-events.ts";
-import { negentropyResponder } from "./relay-negentropy.ts";
+import { breach, createRelayEvents, isSigned, matches, STRFRY_LIMITS, type RelayLimits } from "./events.ts";
+import { negentropyResponder } from "./negentropy.ts";
 
 export type Frame = [type: string, ...rest: unknown[]];
 

@@ -1,7 +1,7 @@
 import { fork } from "node:child_process";
 import { once } from "node:events";
 import type { BunkerCommands } from "./bunker-process.ts";
-import type { Author } from "./events.ts";
+import type { Author } from "../../rig/events.ts";
 
 export interface TestBunker extends BunkerCommands {
   close(): Promise<void>;

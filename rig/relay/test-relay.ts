@@ -1,7 +1,7 @@
 /** A relay on loopback that has strfry's default limits and fails on request. */
 import { systemClock } from "../../src/background/browser-platform.ts";
-import { createRelayCore, type RelayCore, type RelayOptions } from "./relay-core.ts";
-import { serveRelay, type RelayServer } from "./relay-server.ts";
+import { createRelayCore, type RelayCore, type RelayOptions } from "./core.ts";
+import { serveRelay, type RelayServer } from "./server.ts";
 
 export interface TestRelay extends RelayCore, RelayServer {
   close(): Promise<void>;

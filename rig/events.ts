@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import { signSchnorr, xOnlyPointFromScalar } from "tiny-secp256k1";
-import type { NostrEvent } from "../../src/shared/api.ts";
+import type { NostrEvent } from "../src/shared/api.ts";
 
 export interface Author {
   secret: Uint8Array;

@@ -4,7 +4,7 @@
  */
 import Module, { createRequire } from "node:module";
 import type { Filter, NostrEvent } from "../../src/shared/api.ts";
-import { serveRelay, type RelayServer } from "./relay-server.ts";
+import { serveRelay, type RelayServer } from "./server.ts";
 
 export interface RealRelayOptions {
   /** The most results for one filter. */

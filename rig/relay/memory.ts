@@ -1,6 +1,6 @@
 /** Sockets and NIP-11 requests that reach relay cores in memory, for unit tests and simulations. */
 import type { Clock, Platform, Socket } from "../../src/engine/platform/contract.ts";
-import type { RelayCore } from "./relay-core.ts";
+import type { RelayCore } from "./core.ts";
 
 export interface MemoryNetwork extends Pick<Platform, "openSocket" | "fetch"> {
   /** Every address that was dialled or fetched. */

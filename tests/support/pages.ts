@@ -3,7 +3,7 @@ import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import type { ElementHandle, Page } from "puppeteer-core";
-import { browserName, type Device } from "./device.ts";
+import { browserName, type Device } from "../../rig/browser/device.ts";
 
 const WAIT_MS = 30_000;
 

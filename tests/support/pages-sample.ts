@@ -2,9 +2,9 @@
 import type { Page } from "puppeteer-core";
 import type { NostrEvent } from "../../src/shared/api.ts";
 import { DEFAULT_MIRROR_CHOICES } from "../../src/shared/dashboard/mirrors.ts";
-import type { Device } from "./device.ts";
-import { author } from "./events.ts";
-import type { TestRelay } from "./relay.ts";
+import type { Device } from "../../rig/browser/device.ts";
+import { author } from "../../rig/events.ts";
+import type { TestRelay } from "../../rig/relay/test-relay.ts";
 
 const DAY = 86_400;
 const KINDS = [1, 7, 1, 1, 7, 6, 1, 1111, 7, 1, 9735, 1, 30023, 20, 1, 7, 1];
