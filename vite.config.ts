@@ -1,20 +1,21 @@
 import { crx, type ManifestV3Export } from "@crxjs/vite-plugin";
-import { cpSync, readFileSync, writeFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import { defineConfig, type Plugin } from "vite";
+import { writeLocales } from "./scripts/locales.ts";
 import { buildWorker, WORKER_FILE } from "./scripts/worker-build.ts";
 import manifest from "./manifest.json" with { type: "json" };
-import { CHECKERS_PAGE } from "./src/background/verifier/messages.ts";
-import { LANE_PAGE } from "./src/shared/messages.ts";
+import { VERIFIER_PAGE } from "./src/background/verifier/messages.ts";
+import { DIRECT_PAGE } from "./src/shared/messages.ts";
 
 type Browser = "chrome" | "firefox";
 
 const LICENCES = "THIRD-PARTY-LICENSES.md";
 
-/** Firefox's background is a page: it starts threads itself, and no lane can reach it. Its popup sees the tab's address unasked. */
+/** Firefox's background is a page: it starts threads itself, and no direct channel can reach it. Its popup sees the tab's address unasked. */
 function manifestFor(browser: Browser): Record<string, unknown> {
   const { browser_specific_settings, background, ...chrome } = manifest;
   if (browser === "chrome") return chrome;
-  // Chrome's alone. The embedder policy lets a site that demands one of its frames load the lane's page.
+  // Chrome's alone. The embedder policy lets a site that demands one of its frames load the direct channel's page.
   const {
     minimum_chrome_version: _a,
     web_accessible_resources: _b,
@@ -35,7 +36,7 @@ function finish(browser: Browser, outDir: string): Plugin {
     name: "larder:finish",
     async closeBundle(error): Promise<void> {
       if (error) return;
-      cpSync("extension/_locales", `${outDir}/_locales`, { recursive: true });
+      writeLocales(outDir);
       const built = JSON.parse(readFileSync(`${outDir}/manifest.json`, "utf8")) as Record<string, unknown>;
       built.web_accessible_resources = manifestFor(browser).web_accessible_resources;
       if (browser === "chrome") {
@@ -64,7 +65,7 @@ export default defineConfig(({ mode }) => {
       license: { fileName: LICENCES },
       reportCompressedSize: false,
       rolldownOptions: {
-        input: ["extension/approve.html", CHECKERS_PAGE, ...(browser === "chrome" ? [LANE_PAGE] : [])],
+        input: ["extension/approve.html", VERIFIER_PAGE, ...(browser === "chrome" ? [DIRECT_PAGE] : [])],
       },
     },
   };

@@ -1,9 +1,9 @@
 /** The pages' words, from `_locales`. A message names its blanks as `{name}`. */
 import type { ComponentChildren } from "preact";
 import browser from "webextension-polyfill";
-import type messages from "../_locales/en/messages.json";
+import type { MessageKey } from "./message-keys.ts";
 
-export type MessageKey = keyof typeof messages;
+export type { MessageKey };
 type Stem<Key> = Key extends `${infer Name}_other` ? Name : never;
 /** A message that has a form for each plural category of the language: `name_one`, `name_other`. */
 export type PluralKey = Stem<MessageKey>;

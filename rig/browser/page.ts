@@ -1,6 +1,7 @@
 import type { Frame, Page } from "puppeteer-core";
 
 /** Runs the body of an async function in the page, with `db` as the provider and each value under its name. */
+// oxlint-disable-next-line typescript/no-explicit-any -- What a page returns has no type here.
 export async function inPage<T = any>(
   page: Page | Frame,
   body: string,

@@ -1,5 +1,5 @@
 /** A relay on loopback that has strfry's default limits and fails on request. */
-import { systemClock } from "../../src/background/browser-platform.ts";
+import { systemClock } from "../../src/engine/platform/clock.ts";
 import { createRelayCore, type RelayCore, type RelayOptions } from "./core.ts";
 import { serveRelay, type RelayServer } from "./server.ts";
 

@@ -1,24 +1,16 @@
 import type { Browser } from "webextension-polyfill";
-import { CHECKERS_PAGE } from "./verifier/messages.ts";
+import { VERIFIER_PAGE } from "./verifier/messages.ts";
 import type { Topic } from "../shared/dashboard/table.ts";
 import { createCells, createSettings, type KeyValues } from "../engine/platform/cell.ts";
-import { createCheckers, type CheckersPage } from "./verifier/verifier-pool.ts";
-import type { Alarms, Clock, Platform, Teardown } from "../engine/platform/contract.ts";
+import { createVerifierPool, type VerifierPage } from "./verifier/verifier-pool.ts";
+import { systemClock } from "../engine/platform/clock.ts";
+import { createYield } from "../engine/platform/time-slice.ts";
+import type { Alarms, Platform, Teardown } from "../engine/platform/contract.ts";
 import { openDatabase } from "../engine/platform/database.ts";
 
 /** Browsers stop a worker after 30 s without an event or an extension API call. */
 const HEARTBEAT_MS = 15_000;
 const NOTIFY_MS = 100;
-/** A longer delay overflows `setTimeout`, which then fires at once. */
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
-
-export const systemClock: Clock = {
-  now: () => Date.now(),
-  after(ms, run) {
-    const timer = setTimeout(run, Math.min(ms, LONGEST_TIMER_MS));
-    return () => clearTimeout(timer);
-  },
-};
 
 function createWakeLock(browser: Browser): () => Teardown {
   let holders = 0;
@@ -32,7 +24,7 @@ function createWakeLock(browser: Browser): () => Teardown {
   return () => {
     let held = true;
     holders++;
-    // A message on a lane is no event to the browser, so a short hold must count too.
+    // A message on a direct channel is no event to the browser, so a short hold must count too.
     beat();
     return () => {
       if (held) holders--;
@@ -47,18 +39,18 @@ interface Offscreen {
 }
 
 /** An offscreen document in Chrome, and a frame of the background page in Firefox. */
-function checkersPage(browser: Browser): CheckersPage {
+function verifierPage(browser: Browser): VerifierPage {
   const { offscreen } = browser as Browser & { offscreen?: Offscreen };
   if (offscreen) {
     const justification = "Checks the signatures of many events on other cores.";
     return {
-      open: () => offscreen.createDocument({ url: CHECKERS_PAGE, reasons: ["WORKERS"], justification }),
+      open: () => offscreen.createDocument({ url: VERIFIER_PAGE, reasons: ["WORKERS"], justification }),
       close: () => offscreen.closeDocument(),
     };
   }
   return {
     open: async () =>
-      document.body.append(Object.assign(document.createElement("iframe"), { src: `/${CHECKERS_PAGE}` })),
+      document.body.append(Object.assign(document.createElement("iframe"), { src: `/${VERIFIER_PAGE}` })),
     close: async () => document.querySelector("iframe")?.remove(),
   };
 }
@@ -78,14 +70,6 @@ function createAlarms(browser: Browser, stayAwake: () => Teardown, before: () =>
   };
 }
 
-/** A message to ourselves, since nested timers are slowed to 4 ms. */
-function createBreath(): () => Promise<void> {
-  const { port1, port2 } = new MessageChannel();
-  const waiting: (() => void)[] = [];
-  port1.onmessage = (): void => waiting.shift()?.();
-  return () => new Promise((resolve) => port2.postMessage(waiting.push(resolve)));
-}
-
 export interface PlatformHooks {
   onChange(topic: Topic): void;
   /** Creates the services that handle alarms, if they are not there yet. */
@@ -103,14 +87,14 @@ export function createPlatform(browser: Browser, { onChange, beforeAlarm }: Plat
   return {
     clock: systemClock,
     alarms: createAlarms(browser, stayAwake, beforeAlarm),
-    checkers: createCheckers(checkersPage(browser), systemClock),
+    verifiers: createVerifierPool(verifierPage(browser), systemClock),
     openDatabase,
     setting: createCells(settings),
     session: createCells(session),
     openSocket: (url) => new WebSocket(url),
     fetch: (url, init) => fetch(url, { credentials: "omit", ...init }),
     stayAwake,
-    breathe: createBreath(),
+    yieldTask: createYield(),
     notify(topic) {
       if (due.has(topic)) return;
       due.add(topic);

@@ -7,8 +7,8 @@ import { createOutbox } from "../engine/outbox/outbox.ts";
 import type { Platform } from "../engine/platform/contract.ts";
 import type { SyncServices } from "../engine/calls/sync-routes.ts";
 import type { Signatures } from "../engine/protocol/signature.ts";
-import type { RelayedStore } from "../engine/relays/contract.ts";
-import { createRelayedStore } from "../engine/replication/replication.ts";
+import type { Replication } from "../engine/replication/contract.ts";
+import { createReplication } from "../engine/replication/replication.ts";
 import { createRelays } from "../engine/relays/relays.ts";
 import { createKeyring } from "../engine/signer/keyring.ts";
 import type { EventStore } from "../engine/store/contract.ts";
@@ -24,7 +24,7 @@ export interface Core {
 }
 
 export interface Services extends SyncServices {
-  relayed: RelayedStore;
+  replication: Replication;
   table: DashboardTable;
   /** Picks up the background work that an earlier worker left. */
   resume(): void;
@@ -35,24 +35,24 @@ export function createServices({ browser, platform, signatures, access, store, o
   const keyring = createKeyring({ platform, signatures, pool, relays });
   const outbox = createOutbox({ platform, pool, relays, keyring });
   const sync = createSync({ platform, signatures, pool, relays, keyring, outbox });
-  const relayed = createRelayedStore({ platform, signatures, pool, relays, keyring, outbox, store });
+  const replication = createReplication({ platform, signatures, pool, relays, keyring, outbox, store });
   const table: DashboardTable = {
     sites: access.dashboard,
     events: store.dashboard,
     relays: relays.dashboard,
     signer: keyring.dashboard,
     appData: sync.dashboard,
-    mirrors: relayed.dashboard,
+    mirrors: replication.dashboard,
   };
   const badge = createBadge({ table, onChange, action: browser.action, i18n: browser.i18n });
   return {
     sync,
     keyring,
     relays,
-    relayed,
+    replication,
     table,
     resume(): void {
-      for (const service of [outbox, sync, relayed, badge]) service.resume().catch(console.error);
+      for (const service of [outbox, sync, replication, badge]) service.resume().catch(console.error);
     },
   };
 }

@@ -10,9 +10,9 @@ import { createAccess } from "./access/access.ts";
 import { siteOf } from "./access/site.ts";
 import { createPlatform } from "./browser-platform.ts";
 import { createListeners } from "../engine/platform/listeners.ts";
-import { createLull } from "../engine/platform/idle.ts";
+import { createIdle } from "../engine/platform/idle.ts";
 import { serveDashboard } from "./ports/dashboard-port.ts";
-import { createLines } from "./ports/page-connection.ts";
+import { createPageConnections } from "./ports/page-connection.ts";
 import { servePage } from "../engine/calls/dispatch.ts";
 import { storeRoutes } from "../engine/calls/store-routes.ts";
 import { syncRoutes } from "../engine/calls/sync-routes.ts";
@@ -48,21 +48,21 @@ const routes = {
   ...storeRoutes({
     store,
     access,
-    relayed: async () => (await services()).relayed,
+    replication: async () => (await services()).replication,
     hasArchive: async () => (await archiveSetting(platform).get()) !== null,
   }),
   ...syncRoutes(services, access),
 };
 
-const lull = createLull(platform.clock);
-const lines = createLines("ServiceWorkerGlobalScope" in globalThis, lull.disturb);
-addEventListener("message", ({ data, ports }) => lines.redeem(data, ports[0]));
+const idle = createIdle(platform.clock);
+const connections = createPageConnections("ServiceWorkerGlobalScope" in globalThis, idle.markBusy);
+addEventListener("message", ({ data, ports }) => connections.redeem(data, ports[0]));
 
 browser.runtime.onConnect.addListener((port) => {
   const { name, sender = {} } = port;
   if (name.startsWith(PAGE_PORT)) {
     servePage(
-      lines.open(port),
+      connections.open(port),
       { page: name.slice(PAGE_PORT.length), site: siteOf(sender) },
       { routes, access, platform },
     );
@@ -81,7 +81,7 @@ browser.runtime.onInstalled.addListener(({ reason }) => {
 // Having a listener is what starts the worker with the browser, so that unsent writes go out.
 browser.runtime.onStartup.addListener(() => {});
 
-lull
+idle
   .wait(RESUME_PAUSE_MS, RESUME_LATEST_MS)
   .then(async () => (await services()).resume())
   .catch(console.error);

@@ -2,17 +2,17 @@
 import type { Browser, Runtime } from "webextension-polyfill";
 import {
   EXTENSION_GONE,
-  LANE_CLOSED,
-  LANE_OFFER,
-  LANE_PAGE,
-  LANE_SWITCH,
+  DIRECT_CLOSED,
+  DIRECT_OFFER,
+  DIRECT_PAGE,
+  DIRECT_SWITCH,
   OPEN_EVENT,
   PAGE_PORT,
   toPage,
   toWorker,
   WORKER_LOST,
 } from "../shared/messages.ts";
-import { openLane, type Lane } from "./direct-channel.ts";
+import { openDirectChannel, type DirectChannel } from "./direct-channel.ts";
 
 // Ports work alike in both browsers, so the polyfill's weight stays out of every page.
 declare const chrome: Pick<Browser, "runtime">;
@@ -20,24 +20,24 @@ declare const chrome: Pick<Browser, "runtime">;
 function serve(channel: string): void {
   const name = PAGE_PORT + crypto.getRandomValues(new Uint32Array(3)).join("-");
   let port: Runtime.Port | undefined;
-  let offered: Lane | undefined;
+  let offered: DirectChannel | undefined;
 
   function deliver(detail: unknown): void {
     window.dispatchEvent(new CustomEvent(toPage(channel), { detail }));
   }
 
   function receive(piece: unknown): void {
-    if (piece === LANE_SWITCH && offered) {
-      port?.postMessage(LANE_SWITCH);
+    if (piece === DIRECT_SWITCH && offered) {
+      port?.postMessage(DIRECT_SWITCH);
       offered.tidy();
       window.dispatchEvent(new MessageEvent(toPage(channel), { ports: [offered.port] }));
-    } else if (typeof piece === "string" && piece.startsWith(LANE_OFFER)) {
-      offered = openLane(chrome.runtime.getURL(LANE_PAGE), piece.slice(LANE_OFFER.length));
+    } else if (typeof piece === "string" && piece.startsWith(DIRECT_OFFER)) {
+      offered = openDirectChannel(chrome.runtime.getURL(DIRECT_PAGE), piece.slice(DIRECT_OFFER.length));
     } else deliver(piece);
   }
 
   function hangUp(): void {
-    if (offered) deliver(LANE_CLOSED);
+    if (offered) deliver(DIRECT_CLOSED);
     offered?.port.close();
     port = offered = undefined;
   }

@@ -4,13 +4,13 @@
  */
 const GIVE_UP_MS = 3000;
 
-export interface Lane {
+export interface DirectChannel {
   port: MessagePort;
   /** Takes the frame out of the page. */
   tidy(): void;
 }
 
-export function openLane(url: string, ticket: string): Lane {
+export function openDirectChannel(url: string, ticket: string): DirectChannel {
   const { port1, port2 } = new MessageChannel();
   const host = document.createElement("div");
   const frame = document.createElement("iframe");

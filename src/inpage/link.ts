@@ -1,11 +1,11 @@
-/** The page's line to the worker. It groups calls into frames, and sends them again when the worker was lost. */
+/** The page's connection to the worker. It groups calls into frames, and sends them again when the worker was lost. */
 import { LarderError } from "../shared/errors.ts";
-import { listenOnLane, postOnLane } from "../shared/direct-channel.ts";
+import { listenDirect, postDirect } from "../shared/direct-channel.ts";
 import { LIMITS } from "../shared/limits.ts";
 import {
   EXTENSION_GONE,
   frameReader,
-  LANE_CLOSED,
+  DIRECT_CLOSED,
   OPEN_EVENT,
   piecesOf,
   toPage,
@@ -45,7 +45,7 @@ export function createLink(channel: string): Link {
   let losses = 0;
   let opened = false;
   let scheduled = false;
-  let lane: MessagePort | undefined;
+  let direct: MessagePort | undefined;
   let probe: ReturnType<typeof setInterval> | undefined;
 
   function failAll(message: string): void {
@@ -63,17 +63,17 @@ export function createLink(channel: string): Link {
 
   function fromBridge(event: Event): void {
     const { ports, detail } = event as Partial<MessageEvent & CustomEvent<string>>;
-    if (!ports && detail !== LANE_CLOSED) return receive(detail!);
-    if (lane) lane.onmessage = null;
-    lane = ports?.[0];
-    if (lane) listenOnLane(lane, receive);
+    if (!ports && detail !== DIRECT_CLOSED) return receive(detail!);
+    if (direct) direct.onmessage = null;
+    direct = ports?.[0];
+    if (direct) listenDirect(direct, receive);
   }
 
   /** False if the worker was lost under it, and with that everything that waits is queued anew. */
   function sendFrame(messages: string[]): boolean {
     const before = losses;
     for (const piece of piecesOf(`[${messages.join(",")}]`)) {
-      if (lane) postOnLane(lane, piece);
+      if (direct) postDirect(direct, piece);
       else if (losses === before) toBridge(piece);
     }
     return losses === before;

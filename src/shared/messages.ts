@@ -15,13 +15,13 @@ export const WORKER_LOST = "!lost";
 /** From the bridge: the extension was updated, disabled or removed. */
 export const EXTENSION_GONE = "!gone";
 
-/** From the worker, followed by a ticket: the bridge may open a lane (see `ports/line.ts`). */
-export const LANE_OFFER = "!lane ";
+/** From the worker, followed by a ticket: the bridge may open a direct channel (see `ports/page-connection.ts`). */
+export const DIRECT_OFFER = "!direct ";
 /** From either end: its last message on the runtime port. */
-export const LANE_SWITCH = "!switch";
-/** From the bridge, which gave the provider its lane with a message event: frames go through the bridge again. */
-export const LANE_CLOSED = "!closed";
-export const LANE_PAGE = "src/background/direct-channel/page.html";
+export const DIRECT_SWITCH = "!switch";
+/** From the bridge, which gave the provider its direct channel with a message event: frames go through the bridge again. */
+export const DIRECT_CLOSED = "!closed";
+export const DIRECT_PAGE = "src/background/direct-channel/page.html";
 
 /** A page's port is named by this prefix and an id that the bridge makes for each load. */
 export const PAGE_PORT = "page:";

@@ -78,7 +78,7 @@ test("the API's page names every call, and every error that a page can get", asy
   const page = await device.open(site.origin);
   const calls = await page.evaluate(() => Object.keys({ ...window.nostrdb, ...window.nostrdb.map("any") }));
   const dashboardOnly = ["InvalidKey", "WrongPassphrase", "UnsentWrites"];
-  const text = readFileSync("docs/api.md", "utf8");
+  const text = ["api", "sync"].map((name) => readFileSync(`docs/${name}.md`, "utf8")).join("");
   const missing = [...calls, ...ERROR_NAMES].filter((name) => !new RegExp(`\`${name}[(\`]`).test(text));
   expect(missing).toEqual(dashboardOnly);
 });

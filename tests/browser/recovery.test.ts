@@ -66,7 +66,7 @@ test("a page that returns from the back/forward cache gets what it missed, remov
   await follow(page, filter);
   await expect.poll(() => page.evaluate("held.size")).toBe(2);
   await page.evaluate(`addEventListener("pageshow", (e) => (window.restored = e.persisted))`);
-  // Chrome caches no page while the lane's frame is in it.
+  // Chrome caches no page while the direct channel's frame is in it.
   await expect.poll(() => page.evaluate("document.documentElement.children.length")).toBe(2);
   await page.goto(`${site.origin}/elsewhere`);
   await inPage(writer, "await db.add(events[2]); await db.remove({ ids: [events[0].id] })", { events });
@@ -93,7 +93,7 @@ test("a busy page can add an event as it leaves for the back/forward cache", asy
   await page.close();
 });
 
-test("malformed messages get an error or nothing, and disturb neither this page nor another", async () => {
+test("malformed messages get an error or nothing, and markBusy neither this page nor another", async () => {
   const { events, filter } = notesOf("noise", 1);
   const other = await device.openAllowed(site.origin);
   await follow(other, filter);
@@ -156,11 +156,11 @@ test("after an update, open streams and new calls reject with Disconnected, and 
 });
 
 test.skipIf(browserName !== "chromium").each(["/", "/isolated", "/strict"])(
-  "a busy page at %s moves to a lane, which leaves nothing in the page and carries its calls",
+  "a busy page at %s moves to a direct channel, which leaves nothing in the page and carries its calls",
   async (path) => {
     const page = await device.openAllowed(site.origin + path);
     const control = await device.openExtension("extension/icons/32.png");
-    // Every listener of the extension hears the runtime port, and none hears a lane.
+    // Every listener of the extension hears the runtime port, and none hears a direct channel.
     await control.evaluate(
       `window.heard = []; chrome.runtime.onConnect.addListener((port) => port.onMessage.addListener((m) => heard.push(m)))`,
     );
@@ -172,7 +172,7 @@ test.skipIf(browserName !== "chromium").each(["/", "/isolated", "/strict"])(
         "return [await db.count({ ids: [] }), document.documentElement.children.length, frames.length]",
       ),
     ).toEqual([0, 2, 0]);
-    const { sign, pubkey } = author(`lane ${path}`);
+    const { sign, pubkey } = author(`direct channel ${path}`);
     const events = [3, 2, 1].map((created_at) => sign({ created_at, content: "é🌱".repeat(60_000) }));
     expect(
       await inPage(page, "await db.addMany(events); return db.query({ authors: [pubkey] })", { events, pubkey }),

@@ -45,7 +45,7 @@ export function testPlatform(overrides: Partial<Platform> = {}): Platform {
   return {
     clock: manualClock(),
     alarms: { set() {}, clear() {}, on() {} },
-    checkers: () => undefined,
+    verifiers: () => undefined,
     openDatabase: (name, version, upgrade) => openDatabase(`${prefix} ${name}`, version, upgrade),
     setting: (key, initial) => createCell(settings, key, initial),
     session: (key, initial) => createCell(session, key, initial),
@@ -54,7 +54,7 @@ export function testPlatform(overrides: Partial<Platform> = {}): Platform {
     },
     fetch: () => Promise.reject(new Error("This test has no network.")),
     stayAwake: () => () => {},
-    breathe: () => new Promise((resolve) => setImmediate(resolve)),
+    yieldTask: () => new Promise((resolve) => setImmediate(resolve)),
     notify() {},
     ...overrides,
   };

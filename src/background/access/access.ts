@@ -1,19 +1,14 @@
 /** Decides who may call what: from stored grants where there are any, and otherwise by asking the user. */
 import type { AccessState } from "../../shared/api.ts";
 import type { Question, Scope, Site, SiteCalls, Subject } from "../../shared/dashboard/sites.ts";
-import type { Platform, Teardown } from "../../engine/platform/contract.ts";
+import type { AccessControl } from "../../engine/calls/contract.ts";
+import type { Platform } from "../../engine/platform/contract.ts";
 import { createListeners } from "../../engine/platform/listeners.ts";
 import { createGrants } from "./grants.ts";
 import { createQuestions, sameQuestion, type OpenQuestion, type Windows } from "./questions.ts";
-import { ownerOf, siteKey, type Visitor } from "./site.ts";
+import { ownerOf, siteKey } from "./site.ts";
 
-export interface Access {
-  /** Never prompts. */
-  state(visitor: Visitor, scope: Scope): Promise<AccessState>;
-  /** Prompts where needed. A change of relays is asked about every time. */
-  permit(visitor: Visitor, subject: Subject): Promise<boolean>;
-  /** Runs when a grant or setting has changed, and some page may have lost its access. */
-  onChange(listener: () => void): Teardown;
+export interface Access extends AccessControl {
   dashboard: SiteCalls;
 }
 

@@ -1,11 +1,6 @@
 import type { Runtime } from "webextension-polyfill";
 import type { Site } from "../../shared/dashboard/sites.ts";
-
-/** One load of one frame. Without a site it can be granted nothing, and is never asked about. */
-export interface Visitor {
-  page: string;
-  site: Site | undefined;
-}
+import { ownNamespace } from "../../engine/protocol/names.ts";
 
 function webOrigin(address: string | undefined): string | undefined {
   if (!address || !/^https?:\/\//.test(address)) return undefined;
@@ -24,12 +19,6 @@ export function siteOf(sender: Runtime.MessageSender & { origin?: string }): Sit
 
 export function siteKey({ origin, top }: Site): string {
   return top ? `${origin} in ${top}` : origin;
-}
-
-/** The host on default https, otherwise the origin with `://` written `_`. */
-export function ownNamespace(origin: string): string {
-  const { protocol, port, host } = new URL(origin);
-  return protocol === "https:" && port === "" ? host : origin.replace("://", "_");
 }
 
 /** The origin whose own namespace has this name, if there could be one. */

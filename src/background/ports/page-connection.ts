@@ -1,57 +1,50 @@
 /**
- * The line to one page. It starts as the runtime port, which says who the page is and when it has gone. In Chrome each
+ * The connection to one page. It starts as the runtime port, which says who the page is and when it has gone. In Chrome each
  * message on that port passes through the browser's own process as JSON, where it also waits behind other tabs' messages,
- * so a busy page is moved to a lane: a message channel straight to its provider.
+ * so a busy page is moved to a direct channel: a message channel straight to its provider.
  */
 import type { Runtime } from "webextension-polyfill";
-import { listenOnLane, postOnLane, textOfPiece } from "../../shared/direct-channel.ts";
-import { LANE_OFFER, LANE_SWITCH } from "../../shared/messages.ts";
+import type { PageConnection } from "../../engine/calls/contract.ts";
+import { listenDirect, postDirect, textOfPiece } from "../../shared/direct-channel.ts";
+import { DIRECT_OFFER, DIRECT_SWITCH } from "../../shared/messages.ts";
 
-export interface Line {
-  /** Sends a piece, given as UTF-8. Throws if the page has gone. */
-  post(piece: Uint8Array): void;
-  listen(onPiece: (piece: string) => void, onClose: () => void): void;
-  /** Offers the page a lane, where the browser has them. */
-  widen(): void;
-}
-
-export interface Lines {
-  open(port: Runtime.Port): Line;
+export interface PageConnections {
+  open(port: Runtime.Port): PageConnection;
   /** Takes a channel that came with a ticket. Each ticket works once. */
-  redeem(ticket: unknown, lane: MessagePort | undefined): void;
+  redeem(ticket: unknown, direct: MessagePort | undefined): void;
 }
 
-export function createLines(hasLanes: boolean, onTraffic: () => void): Lines {
-  const offers = new Map<unknown, (lane: MessagePort) => void>();
+export function createPageConnections(hasDirectChannels: boolean, onTraffic: () => void): PageConnections {
+  const offers = new Map<unknown, (direct: MessagePort) => void>();
 
-  function open(port: Runtime.Port): Line {
+  function open(port: Runtime.Port): PageConnection {
     let ticket: string | undefined;
-    let lane: MessagePort | undefined;
+    let direct: MessagePort | undefined;
     return {
-      post: (piece) => (lane ? postOnLane(lane, piece) : port.postMessage(textOfPiece(piece))),
+      post: (piece) => (direct ? postDirect(direct, piece) : port.postMessage(textOfPiece(piece))),
       listen(onPiece, onClose) {
         function receive(piece: unknown): void {
           onTraffic();
           if (typeof piece === "string") onPiece(piece);
         }
         port.onMessage.addListener((piece: unknown) => {
-          // Each side reads the lane only after the other's last message on the port, which keeps the order.
-          if (piece !== LANE_SWITCH) receive(piece);
-          else if (lane) listenOnLane(lane, receive);
+          // Each side reads the direct channel only after the other's last message on the port, which keeps the order.
+          if (piece !== DIRECT_SWITCH) receive(piece);
+          else if (direct) listenDirect(direct, receive);
         });
         port.onDisconnect.addListener(() => {
           offers.delete(ticket);
-          lane?.close();
+          direct?.close();
           onClose();
         });
       },
-      widen() {
-        if (!hasLanes || ticket) return;
+      offerDirect() {
+        if (!hasDirectChannels || ticket) return;
         ticket = crypto.randomUUID();
-        port.postMessage(LANE_OFFER + ticket);
+        port.postMessage(DIRECT_OFFER + ticket);
         offers.set(ticket, (given) => {
-          port.postMessage(LANE_SWITCH);
-          lane = given;
+          port.postMessage(DIRECT_SWITCH);
+          direct = given;
         });
       },
     };
@@ -59,8 +52,8 @@ export function createLines(hasLanes: boolean, onTraffic: () => void): Lines {
 
   return {
     open,
-    redeem(ticket, lane) {
-      if (lane) offers.get(ticket)?.(lane);
+    redeem(ticket, direct) {
+      if (direct) offers.get(ticket)?.(direct);
       offers.delete(ticket);
     },
   };

@@ -1,21 +1,21 @@
 /** Threads that check signatures on other cores. They start under a flood of events, and stop soon after it. */
-import { CHECKERS_CHANNEL, type CheckerMessage } from "./messages.ts";
-import type { Checkers, Clock, Teardown } from "../../engine/platform/contract.ts";
+import { VERIFIER_CHANNEL, type VerifierMessage } from "./messages.ts";
+import type { Verifiers, Clock, Teardown } from "../../engine/platform/contract.ts";
 
 /** Opens and closes the page that holds the threads. */
-export interface CheckersPage {
+export interface VerifierPage {
   open(): Promise<void>;
   close(): Promise<void>;
 }
 
 /** Starting them costs about as much as checking this many events here. */
 const FLOOD_EVENTS = 500;
-/** With this many tasks waiting at every checker, the worker takes the next one itself. */
+/** With this many tasks waiting at every verifier, the worker takes the next one itself. */
 const MOST_TASKS = 3;
 const IDLE_MS = 5000;
 const ANSWER_MS = 5000;
 
-export function createCheckers(page: CheckersPage, clock: Clock): Checkers {
+export function createVerifierPool(page: VerifierPage, clock: Clock): Verifiers {
   /** How many tasks each has. */
   const loads = new Map<string, number>();
   const tasks = new Map<string, (valid: boolean[] | undefined) => void>();
@@ -23,12 +23,12 @@ export function createCheckers(page: CheckersPage, clock: Clock): Checkers {
   let recent = 0;
   let cancelIdle: Teardown | undefined;
 
-  const post = (message: CheckerMessage): void => channel?.postMessage(message);
+  const post = (message: VerifierMessage): void => channel?.postMessage(message);
 
   function start(): void {
-    channel = new BroadcastChannel(CHECKERS_CHANNEL);
-    channel.onmessage = ({ data }: MessageEvent<CheckerMessage>): void => {
-      if (data.type === "here" && !loads.has(data.checker)) loads.set(data.checker, 0);
+    channel = new BroadcastChannel(VERIFIER_CHANNEL);
+    channel.onmessage = ({ data }: MessageEvent<VerifierMessage>): void => {
+      if (data.type === "here" && !loads.has(data.verifier)) loads.set(data.verifier, 0);
       if (data.type === "checked") tasks.get(data.task)?.(data.valid);
     };
     // The page is there already if a worker was stopped before it could close it.
@@ -49,18 +49,18 @@ export function createCheckers(page: CheckersPage, clock: Clock): Checkers {
     cancelIdle?.();
     cancelIdle = clock.after(IDLE_MS, stop);
     if ((recent += count) >= FLOOD_EVENTS && !channel) start();
-    const [checker, load = 0] = [...loads].sort((a, b) => a[1] - b[1])[0] ?? [];
-    if (!checker || load >= MOST_TASKS) return undefined;
+    const [verifier, load = 0] = [...loads].sort((a, b) => a[1] - b[1])[0] ?? [];
+    if (!verifier || load >= MOST_TASKS) return undefined;
     const task = crypto.randomUUID();
-    loads.set(checker, load + 1);
-    post({ type: "check", checker, task, claims });
+    loads.set(verifier, load + 1);
+    post({ type: "check", verifier, task, claims });
     return new Promise((resolve) => {
       const cancel = clock.after(ANSWER_MS, () => settle(undefined));
       function settle(valid: boolean[] | undefined): void {
         cancel();
         tasks.delete(task);
-        if (valid && loads.has(checker!)) loads.set(checker!, loads.get(checker!)! - 1);
-        else loads.delete(checker!);
+        if (valid && loads.has(verifier!)) loads.set(verifier!, loads.get(verifier!)! - 1);
+        else loads.delete(verifier!);
         resolve(valid);
       }
       tasks.set(task, settle);

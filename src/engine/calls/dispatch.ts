@@ -3,16 +3,14 @@ import type { Scope } from "../../shared/dashboard/sites.ts";
 import { LarderError, reportOf } from "../../shared/errors.ts";
 import { LIMITS } from "../../shared/limits.ts";
 import { frameReader, type Method } from "../../shared/messages.ts";
-import type { Access } from "../../background/access/access.ts";
-import type { Visitor } from "../../background/access/site.ts";
 import type { Platform, Teardown } from "../platform/contract.ts";
-import type { Line } from "../../background/ports/page-connection.ts";
+import type { AccessControl, PageConnection, Visitor } from "./contract.ts";
 import { createReplies } from "./replies.ts";
 import { denied, type Plan, type Route } from "./route.ts";
 
 export interface PageServices {
   routes: Record<Method, Route>;
-  access: Access;
+  access: AccessControl;
   platform: Platform;
 }
 
@@ -27,8 +25,8 @@ const MOST_WAITING_CHARS = 4 * LIMITS.callChars;
 const CALL_CHARS = 512;
 /** A page that waits this long, as on a question to the user, is told that the worker is there. */
 const SIGN_OF_LIFE_MS = 250;
-/** A lane takes some work to open, which a page that makes a single call would not win back. */
-const CALLS_BEFORE_LANE = 2;
+/** A direct channel takes some work to open, which a page that makes a single call would not win back. */
+const CALLS_BEFORE_DIRECT = 2;
 
 function parseFrame(frame: string): unknown[] {
   try {
@@ -39,7 +37,11 @@ function parseFrame(frame: string): unknown[] {
   }
 }
 
-export function servePage(line: Line, visitor: Visitor, { routes, access, platform }: PageServices): void {
+export function servePage(
+  connection: PageConnection,
+  visitor: Visitor,
+  { routes, access, platform }: PageServices,
+): void {
   const read = frameReader(MOST_FRAME_CHARS);
   const streams = new Map<number, Stream>();
   let waitingChars = 0;
@@ -48,14 +50,14 @@ export function servePage(line: Line, visitor: Visitor, { routes, access, platfo
 
   function post(piece: Uint8Array): boolean {
     try {
-      if (connected) line.post(piece);
+      if (connected) connection.post(piece);
     } catch {
       leave();
     }
     return connected;
   }
 
-  const { send: reply, signOfLife } = createReplies(post, platform.breathe);
+  const { send: reply, signOfLife } = createReplies(post, platform.yieldTask);
 
   function endStream(id: number): void {
     streams.get(id)?.stop?.();
@@ -84,7 +86,8 @@ export function servePage(line: Line, visitor: Visitor, { routes, access, platfo
     }
     if (visitor.site) plan.prepare?.();
     const allowed = !plan.scope || (await access.permit(visitor, plan.scope));
-    if (allowed && plan.scope?.type === "events" && connected && ++allowedCalls === CALLS_BEFORE_LANE) line.widen();
+    if (allowed && plan.scope?.type === "events" && connected && ++allowedCalls === CALLS_BEFORE_DIRECT)
+      connection.offerDirect();
     if ("run" in plan) return allowed ? reply(id, "result", await plan.run()) : refuse(id, plan);
 
     const isOpen = (): boolean => streams.get(id) === stream;
@@ -148,7 +151,7 @@ export function servePage(line: Line, visitor: Visitor, { routes, access, platfo
   }
 
   platform.clock.after(SIGN_OF_LIFE_MS, () => (waitingChars > 0 || streams.size > 0) && signOfLife());
-  line.listen((piece) => {
+  connection.listen((piece) => {
     const frame = read(piece);
     if (frame === undefined) return;
     const messages = parseFrame(frame);

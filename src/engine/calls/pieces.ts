@@ -1,4 +1,4 @@
-/** Writes a frame as UTF-8, in pieces for the line. Stored events are unpacked straight into it, and are never strings. */
+/** Writes a frame as UTF-8, in pieces for the connection. Stored events are unpacked straight into it, and are never strings. */
 import { LIMITS } from "../../shared/limits.ts";
 import { LAST_PIECE, MORE_PIECES, PIECE_LENGTH } from "../../shared/messages.ts";
 import { unpackInto } from "../protocol/packed.ts";

@@ -28,7 +28,7 @@ function fragmentsOf(replies: [number, Reply[1], Json][]): Fragment[] {
 }
 
 /** `post` returns false once the page has gone. */
-export function createReplies(post: (piece: Uint8Array) => boolean, breathe: () => Promise<void>): Replies {
+export function createReplies(post: (piece: Uint8Array) => boolean, yieldTask: () => Promise<void>): Replies {
   const waiting: [number, Reply[1], Json][] = [];
   let sending = false;
 
@@ -37,7 +37,7 @@ export function createReplies(post: (piece: Uint8Array) => boolean, breathe: () 
       for (const piece of piecesOfReplies(fragmentsOf(waiting.splice(0)))) {
         const hasMore = piece[0] === MORE_PIECES.charCodeAt(0);
         if (!post(piece)) break;
-        if (hasMore) await breathe();
+        if (hasMore) await yieldTask();
       }
     } while (waiting.length > 0);
     sending = false;

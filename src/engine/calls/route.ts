@@ -1,8 +1,8 @@
 import type { Scope } from "../../shared/dashboard/sites.ts";
 import { LarderError, type ErrorName } from "../../shared/errors.ts";
-import type { Visitor } from "../../background/access/site.ts";
 import type { Teardown } from "../platform/contract.ts";
 import type { PackedEvent } from "../protocol/packed.ts";
+import type { Visitor } from "./contract.ts";
 
 /** A part of some JSON: text, or stored events, which stand for their JSON with commas between. */
 export type Fragment = string | PackedEvent[];

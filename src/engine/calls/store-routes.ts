@@ -5,12 +5,12 @@ import { LarderError } from "../../shared/errors.ts";
 import { LIMITS } from "../../shared/limits.ts";
 import type { StoreMethod } from "../../shared/messages.ts";
 import { once } from "../../shared/once.ts";
-import type { Access } from "../../background/access/access.ts";
 import { isHex32 } from "../protocol/event.ts";
 import { parseFilters, type ParsedFilter } from "../protocol/filter.ts";
 import type { PackedEvent } from "../protocol/packed.ts";
-import type { RelayedStore } from "../relays/contract.ts";
+import type { Replication } from "../replication/contract.ts";
 import type { EventStore, Resume } from "../store/contract.ts";
+import type { AccessControl } from "./contract.ts";
 import { json, text, type Route } from "./route.ts";
 
 const FEATURES = ["search", "subscribe", "changes", "lookup", "addMany", "remove", "load", "broadcast", "sync"];
@@ -31,14 +31,14 @@ function parseResume(after: unknown, held: unknown): Resume | undefined {
 
 export interface StoreServices {
   store: EventStore;
-  access: Access;
-  relayed(): Promise<RelayedStore>;
+  access: AccessControl;
+  replication(): Promise<Replication>;
   /** Whether queries also go to an archive relay. */
   hasArchive(): Promise<boolean>;
 }
 
-export function storeRoutes({ store, access, relayed, hasArchive }: StoreServices): Record<StoreMethod, Route> {
-  const reader = async (): Promise<EventStore | RelayedStore> => ((await hasArchive()) ? relayed() : store);
+export function storeRoutes({ store, access, replication, hasArchive }: StoreServices): Record<StoreMethod, Route> {
+  const reader = async (): Promise<EventStore | Replication> => ((await hasArchive()) ? replication() : store);
   const prepare = once(() => Promise.all([store.open(), hasArchive()]));
   /** A failure to open is met again, and reported, when the call runs. */
   const inStore = { scope, prepare: () => void prepare().catch(() => {}) };
@@ -68,7 +68,7 @@ export function storeRoutes({ store, access, relayed, hasArchive }: StoreService
 
   return {
     query: reading(async (filters) => (await reader()).query(filters)),
-    load: reading(async (filters) => (await relayed()).load(filters)),
+    load: reading(async (filters) => (await replication()).load(filters)),
     subscribe: streaming(false),
     changes: streaming(true),
     addMany([events]) {
@@ -112,7 +112,7 @@ export function storeRoutes({ store, access, relayed, hasArchive }: StoreService
       const limit = wholeNumber(args[1] ?? LOOKUP_LIMIT, "limit");
       return { ...inStore, blocked: "[]", run: () => json(store.lookup(words, limit)) };
     },
-    broadcast: ([event]) => ({ scope, run: async () => json((await relayed()).broadcast(event)) }),
+    broadcast: ([event]) => ({ scope, run: async () => json((await replication()).broadcast(event)) }),
     supports: () => ({ run: async () => JSON.stringify(FEATURES) }),
     access: (_, visitor) => ({ run: () => json(access.state(visitor, scope)) }),
   };

@@ -4,13 +4,12 @@ import { LarderError } from "../../shared/errors.ts";
 import { LIMITS } from "../../shared/limits.ts";
 import type { SyncMethod } from "../../shared/messages.ts";
 import { encodePayload } from "../../shared/payload.ts";
-import type { Access } from "../../background/access/access.ts";
-import { ownNamespace, type Visitor } from "../../background/access/site.ts";
-import { parseCategory, parseNamespace } from "../protocol/names.ts";
+import { ownNamespace, parseCategory, parseNamespace } from "../protocol/names.ts";
 import { parseRelayUrl } from "../protocol/relay-url.ts";
 import type { RelayList } from "../relays/contract.ts";
 import type { Keyring } from "../signer/contract.ts";
 import type { Caller, MapAddress, Seen, Sink, SyncService } from "../sync/contract.ts";
+import type { AccessControl, Visitor } from "./contract.ts";
 import { denied, json, text, type Outlet, type Plan, type Route } from "./route.ts";
 
 function parseCategories({ namespace }: Caller, names: unknown): string[] {
@@ -73,7 +72,7 @@ export interface SyncServices {
   relays: RelayList;
 }
 
-export function syncRoutes(services: () => Promise<SyncServices>, access: Access): Record<SyncMethod, Route> {
+export function syncRoutes(services: () => Promise<SyncServices>, access: AccessControl): Record<SyncMethod, Route> {
   const calling = (call: (services: SyncServices) => Promise<unknown>): Plan => ({
     run: () => json(services().then(call)),
   });

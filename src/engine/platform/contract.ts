@@ -26,7 +26,7 @@ export interface Cell<T> {
 }
 
 /** Has other threads check signatures. Undefined, at once or later, leaves that to the caller. */
-export type Checkers = (claims: Uint8Array, count: number) => Promise<boolean[] | undefined> | undefined;
+export type Verifiers = (claims: Uint8Array, count: number) => Promise<boolean[] | undefined> | undefined;
 
 export type Socket = Pick<WebSocket, "send" | "close" | "onopen" | "onmessage" | "onclose" | "onerror">;
 
@@ -40,7 +40,7 @@ export type OpenDatabase = <Schema extends DBSchema>(
 export interface Platform {
   clock: Clock;
   alarms: Alarms;
-  checkers: Checkers;
+  verifiers: Verifiers;
   /** Rejects with `NewerVersion`, touching nothing, when a later release wrote the database. */
   openDatabase: OpenDatabase;
   /** A value on disk, out of reach of content scripts. */
@@ -52,7 +52,7 @@ export interface Platform {
   /** Keeps the worker from being stopped as idle. Page calls and open streams already hold it. */
   stayAwake(): Teardown;
   /** Lets waiting messages run. Long work awaits it every few milliseconds. */
-  breathe(): Promise<void>;
+  yieldTask(): Promise<void>;
   /** Tells open extension pages to read a topic again. Cheap, and throttled. */
   notify(topic: Topic): void;
 }

@@ -24,3 +24,9 @@ export function parseNamespace(name: unknown): string {
 export function parseCategory(namespace: string, name: unknown): string {
   return checkName(name, MOST_D_BYTES - FRAME_BYTES - bytes(namespace), "InvalidCategory", "A category or map name");
 }
+
+/** A site's own namespace: the host on default https, otherwise the origin with `://` written `_`. */
+export function ownNamespace(origin: string): string {
+  const { protocol, port, host } = new URL(origin);
+  return protocol === "https:" && port === "" ? host : origin.replace("://", "_");
+}

@@ -1,11 +1,8 @@
-import type { Delivery, Filter, NostrEvent } from "../../shared/api.ts";
+import type { Filter, NostrEvent } from "../../shared/api.ts";
 import type { Position } from "../../shared/dashboard/events.ts";
-import type { MirrorCalls } from "../../shared/dashboard/mirrors.ts";
 import type { RelayCalls } from "../../shared/dashboard/relays.ts";
 import type { Teardown } from "../platform/contract.ts";
 import type { EventTemplate } from "../protocol/event.ts";
-import type { ParsedFilter } from "../protocol/filter.ts";
-import type { PackedEvent } from "../protocol/packed.ts";
 
 /**
  * Who a connection may authenticate as (NIP-42), when the relay demands it. Each identity has its own connection to
@@ -99,16 +96,4 @@ export interface RelayList {
   urls(): Promise<string[]>;
   onChange(listener: (change: { added: string[]; removed: string[] }) => void): Teardown;
   dashboard: RelayCalls;
-}
-
-/** The event store's calls that reach past this device. */
-export interface RelayedStore {
-  /** The store's answer, merged with the archive relay's when there is one. */
-  query(filters: ParsedFilter[]): Promise<PackedEvent[]>;
-  replaceable(kind: number, author: string, identifier: string): Promise<PackedEvent | undefined>;
-  load(filters: ParsedFilter[]): Promise<PackedEvent[]>;
-  broadcast(candidate: unknown): Promise<Delivery>;
-  /** Picks up mirrors and forwarding after the worker starts. */
-  resume(): Promise<void>;
-  dashboard: MirrorCalls;
 }

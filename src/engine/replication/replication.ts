@@ -3,12 +3,12 @@ import { LarderError } from "../../shared/errors.ts";
 import { parseEvent } from "../protocol/event.ts";
 import { createForwarding } from "./archive/forwarding.ts";
 import { createArchiveReads } from "./archive/reads.ts";
-import type { RelayedStore } from "../relays/contract.ts";
+import type { Replication } from "./contract.ts";
 import { createLoad } from "./load/load.ts";
 import { createMirrors } from "./mirror/mirrors.ts";
 import type { Services } from "./services.ts";
 
-export function createRelayedStore(services: Services): RelayedStore {
+export function createReplication(services: Services): Replication {
   const { store, outbox } = services;
   const mirrors = createMirrors(services);
   const forwarding = createForwarding(services);

@@ -11,12 +11,12 @@
  *   (damage.ts), the index is built anew from the packs (rebuild.ts).
  *
  * A write: checking.ts checks events, intake.ts groups them, admit.ts applies the protocol's rules, and commit.ts
- * writes packs, tombstones and one new segment in a single transaction. Only then do callers and streams (audience.ts)
- * hear of it. Afterwards upkeep.ts merges small segments, sweeps expired events and keeps the budget.
+ * writes packs, tombstones and one new segment in a single transaction. Only then do callers and streams (subscriptions.ts)
+ * hear of it. Afterwards maintenance.ts merges small segments, sweeps expired events and keeps the budget.
  *
  * A read: plan.ts turns a filter into index terms and sieves one segment's rows by each condition in turn. select.ts
  * goes through the segments from the newest, and once `limit` is met looks only at newer rows. Counts end there; a
- * query then cuts its events out of their packs (shelves.ts caches them, and warming.ts reads ahead) and hands them on
+ * query then cuts its events out of their packs (shelves.ts caches them, and prefetch.ts reads ahead) and hands them on
  * still packed.
  */
 import type { AddResult, Filter, NostrEvent } from "../../shared/api.ts";
@@ -28,7 +28,7 @@ import { eventOf, textOf, type PackedEvent } from "../protocol/packed.ts";
 import { parseSearch } from "../protocol/search.ts";
 import type { Signatures } from "../protocol/signature.ts";
 import { admit } from "./write/admit.ts";
-import { createAudience } from "./read/subscriptions.ts";
+import { createSubscriptions } from "./read/subscriptions.ts";
 import { eventsOf, touch, viewOf, withNames, type Catalog } from "./index/catalog.ts";
 import { createCheck } from "./write/verification.ts";
 import { commit, type Change } from "./write/commit.ts";
@@ -41,11 +41,11 @@ import { seqOf, type Hit } from "./index/segment.ts";
 import { prepare, selectHits } from "./read/select.ts";
 import { changeSettings, DEFAULT_SETTINGS } from "./settings.ts";
 import { openStream } from "./read/stream.ts";
-import { createUpkeep } from "./write/maintenance.ts";
-import { createWarming } from "./read/prefetch.ts";
+import { createMaintenance } from "./write/maintenance.ts";
+import { createPrefetch } from "./read/prefetch.ts";
 
-/** Upkeep after a start waits, so that it is not in the way of the first answers. */
-const FIRST_UPKEEP_MS = 1000;
+/** Maintenance after a start waits, so that it is not in the way of the first answers. */
+const FIRST_MAINTENANCE_MS = 1000;
 /** How much one transaction removes. */
 const DISCARD_EVENTS = 1000;
 const DISCARD_BYTES = 4 * 1024 * 1024;
@@ -77,21 +77,21 @@ export function createStore({ platform, signatures, beforeRemoving }: StoreParts
   }
   const banned = async (): Promise<Set<string>> => new Set((await settings.get()).bannedAuthors);
   const stored = createListeners();
-  const audience = createAudience();
-  const warming = createWarming(platform);
-  const check = createCheck(signatures, platform.checkers);
-  const engine = createEngine(platform, () => platform.clock.after(FIRST_UPKEEP_MS, () => void upkeep.run()));
+  const subscriptions = createSubscriptions();
+  const prefetch = createPrefetch(platform);
+  const check = createCheck(signatures, platform.verifiers);
+  const engine = createEngine(platform, () => platform.clock.after(FIRST_MAINTENANCE_MS, () => void maintenance.run()));
   const budget = async (): Promise<number> => (await settings.get()).budgetBytes;
-  const upkeep = createUpkeep({ platform, engine, budget, protections, discard });
+  const maintenance = createMaintenance({ platform, engine, budget, protections, discard });
 
   async function apply(catalog: Catalog, change: Change): Promise<void> {
     if (change.added.length + change.removed.length + change.tombstones.length === 0) return;
-    warming.wrote();
-    await commit(catalog, change, warming.hasReaders());
-    audience.committed(change.added, change.removed, catalog.head.lastSeq);
+    prefetch.wrote();
+    await commit(catalog, change, prefetch.hasReaders());
+    subscriptions.committed(change.added, change.removed, catalog.head.lastSeq);
     if (change.added.length > 0) stored.emit();
     platform.notify("events");
-    void upkeep.run();
+    void maintenance.run();
   }
 
   async function discard(catalog: Catalog, hits: Hit[], erase: boolean): Promise<void> {
@@ -121,14 +121,14 @@ export function createStore({ platform, signatures, beforeRemoving }: StoreParts
   const add = createIntake({
     clock: platform.clock,
     check,
-    hasReaders: warming.hasReaders,
+    hasReaders: prefetch.hasReaders,
     view: () => engine.read((catalog) => withNames(viewOf(catalog))),
     store: (take) =>
       engine.write(async (catalog): Promise<AddResult[]> => {
         const admission = await admit(catalog, take(), await banned());
         await apply(catalog, admission);
         touch(catalog, admission.repeated);
-        audience.passing(admission.ephemeral, catalog.head.lastSeq);
+        subscriptions.passing(admission.ephemeral, catalog.head.lastSeq);
         return admission.results;
       }),
   });
@@ -148,9 +148,9 @@ export function createStore({ platform, signatures, beforeRemoving }: StoreParts
 
   /** For reads that count as a use of their events. */
   function use<T>(task: (catalog: Catalog) => Promise<T>): Promise<T> {
-    upkeep.used();
+    maintenance.used();
     return engine.read((catalog) => {
-      warming.read(catalog);
+      prefetch.read(catalog);
       return task(catalog);
     });
   }
@@ -179,7 +179,12 @@ export function createStore({ platform, signatures, beforeRemoving }: StoreParts
     remove: async (filters) => remove(filters, await protections()),
     positions: (filter) => engine.read((catalog) => reading.positions(catalog, filter)),
     stream(filters, resume, send) {
-      return openStream(audience, filters, () => use((catalog) => reading.opening(catalog, filters, resume)), send);
+      return openStream(
+        subscriptions,
+        filters,
+        () => use((catalog) => reading.opening(catalog, filters, resume)),
+        send,
+      );
     },
     onStored: stored.add,
     protect: (source) => void sources.push(source),
@@ -200,7 +205,7 @@ export function createStore({ platform, signatures, beforeRemoving }: StoreParts
       remove: async (filters) => remove(parseFilters(filters), []),
       async clear() {
         await remove([{}], []);
-        await upkeep.run();
+        await maintenance.run();
       },
       rebuildIndex: engine.rebuild,
       usage: async () => ({
@@ -213,7 +218,7 @@ export function createStore({ platform, signatures, beforeRemoving }: StoreParts
       async configure(change) {
         const { bannedAuthors } = await settings.update((current) => changeSettings(current, change));
         await remove([{ authors: bannedAuthors }], []);
-        await upkeep.reconsider();
+        await maintenance.reconsider();
         platform.notify("events");
       },
     },

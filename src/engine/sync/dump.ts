@@ -106,7 +106,7 @@ export async function mergeDump(core: Core, text: string): Promise<number> {
         { ...(await checked(core, address, events)), bytes, purpose: unsent ? "write" : "repair" },
       ]);
     }
-    await core.platform.breathe();
+    await core.platform.yieldTask();
   }
   const pubkey = await core.keyring.pubkey();
   for (const [address, arrival] of arrivals) {

@@ -34,7 +34,7 @@ export function clockSkew(): LarderError {
 
 /** `commit` settles each write that it can. If it throws, the rest are rejected. */
 export function createWriteQueue<Change, Result>(
-  { clock, breathe }: Platform,
+  { clock, yieldTask }: Platform,
   commit: (target: Keyed, writes: Write<Change, Result>[]) => Promise<void>,
 ): WriteQueue<Change, Result> {
   const turns = new Map<string, { done: Promise<void>; open?: Write<Change, Result>[] }>();
@@ -45,7 +45,7 @@ export function createWriteQueue<Change, Result>(
     if (before?.open) return before.open;
     const writes: Write<Change, Result>[] = [];
     async function run(): Promise<void> {
-      await (before?.done ?? breathe());
+      await (before?.done ?? yieldTask());
       turn.open = undefined;
       await commit({ signer, address }, writes).catch((error: unknown) =>
         writes.forEach(({ reject }) => reject(error)),

@@ -4,7 +4,7 @@ import { sealFile } from "../../../extension/backup/sealed-file.ts";
 import { createBackup, isBackup, restoreBackup } from "../../../extension/backup/vault.ts";
 import { createAccess } from "../../../src/background/access/access.ts";
 import { createOutbox } from "../../../src/engine/outbox/outbox.ts";
-import { createRelayedStore } from "../../../src/engine/replication/replication.ts";
+import { createReplication } from "../../../src/engine/replication/replication.ts";
 import { createRelays } from "../../../src/engine/relays/relays.ts";
 import { createKeyring } from "../../../src/engine/signer/keyring.ts";
 import { createStore } from "../../../src/engine/store/store.ts";
@@ -34,7 +34,7 @@ function profile() {
     relays: network.relays.dashboard,
     signer: keyring.dashboard,
     appData: sync.dashboard,
-    mirrors: createRelayedStore(services).dashboard,
+    mirrors: createReplication(services).dashboard,
   };
   return { table, sync };
 }

@@ -7,7 +7,7 @@ import { author } from "../../../rig/events.ts";
 
 const a = author("a");
 const strict = new TextDecoder("utf-8", { fatal: true });
-const breathe = () => new Promise<void>((resolve) => setImmediate(resolve));
+const yieldTask = () => new Promise<void>((resolve) => setImmediate(resolve));
 
 /** A page's end of the line. It fails on a piece that ends inside a character. */
 function page() {
@@ -17,7 +17,7 @@ function page() {
     got.pieces++;
     got.replies.push(...JSON.parse(read(strict.decode(piece)) ?? "[]"));
     return true;
-  }, breathe);
+  }, yieldTask);
   return { got, send };
 }
 

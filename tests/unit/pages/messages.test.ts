@@ -1,7 +1,8 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import messages from "../../../extension/_locales/en/messages.json";
+import { messagesOf } from "../../../scripts/locales.ts";
 
+const messages = messagesOf("en");
 const read = (path) => readFileSync(path, "utf8");
 const pages = readdirSync("extension", { recursive: true, encoding: "utf8" })
   .filter((path) => /\.tsx?$/.test(path) && !path.startsWith("backup"))

@@ -4,7 +4,7 @@ import { createOutbox } from "../../../src/engine/outbox/outbox.ts";
 import { parseFilters } from "../../../src/engine/protocol/filter.ts";
 import { eventOf } from "../../../src/engine/protocol/packed.ts";
 import { CLAIM_BYTES } from "../../../src/engine/protocol/signature.ts";
-import { createRelayedStore } from "../../../src/engine/replication/replication.ts";
+import { createReplication } from "../../../src/engine/replication/replication.ts";
 import { createKeyring } from "../../../src/engine/signer/keyring.ts";
 import { createStore } from "../../../src/engine/store/store.ts";
 import type { Filters } from "../../../src/shared/api.ts";
@@ -41,7 +41,7 @@ export async function stocked(options: RelayOptions = {}, urls = [URL]) {
   const store = createStore({ platform, signatures });
   const keyring = createKeyring({ platform, signatures, pool, relays });
   const outbox = createOutbox({ platform, pool, relays, keyring });
-  const relayed = createRelayedStore({ platform, signatures, pool, relays, keyring, outbox, store });
+  const relayed = createReplication({ platform, signatures, pool, relays, keyring, outbox, store });
   await realSignatures();
   for (const url of urls) await relays.dashboard.add(url);
 

@@ -61,7 +61,7 @@ test("a reader always finds one version of a profile while it is being replaced"
   async function read() {
     while (writing) {
       sizes.add((await rig.query({ kinds: [0] })).length).add(await rig.count({ kinds: [0] }));
-      await rig.device.breathe();
+      await rig.device.yieldTask();
     }
   }
   const readers = [read(), read()];

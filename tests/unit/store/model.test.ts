@@ -103,8 +103,8 @@ test.each(SEEDS)(
       rig.disk.fault = () => (writes-- === 0 ? random.pick(["crash", "crashAfter"] as const) : undefined);
       const events = batch();
       const acknowledged = (await Promise.race([rig.add(...events), crash])) !== "crashed";
-      const upkeep = random.chance(0.2) ? rig.store.dashboard.rebuildIndex() : rig.pass(0);
-      await Promise.race([upkeep, crash]);
+      const maintenance = random.chance(0.2) ? rig.store.dashboard.rebuildIndex() : rig.pass(0);
+      await Promise.race([maintenance, crash]);
       if (writes < 0) crashes++;
       rig.disk.fault = () => undefined;
       rig.restart();

@@ -68,7 +68,7 @@ export function setUp() {
     query: async (filters: Filters) => (await rig.store.query(parseFilters(filters))).map(eventOf),
     ids: async (filters: Filters) => (await rig.query(filters)).map(({ id }) => id),
     count: (filters: Filters) => rig.store.count(parseFilters(filters)),
-    /** Moves time on, and waits for the upkeep that falls due. */
+    /** Moves time on, and waits for the maintenance that falls due. */
     async pass(ms: number) {
       await rig.store.dashboard.configure({});
       clock.advance(ms);

@@ -116,7 +116,7 @@ export function createNode({ time, relays, urls, signatures, latencyMs = () => 5
       openSocket: (url) => network.openSocket(self.alive ? url : "nowhere"),
       fetch: network.fetch,
       stayAwake: () => () => {},
-      breathe: () => later(() => {}),
+      yieldTask: () => later(() => {}),
       notify() {},
     };
     const services = { platform, signatures, ...createRelays({ platform }) };

@@ -6,7 +6,7 @@ import type { Teardown } from "../../platform/contract.ts";
 import { address, addressOf } from "../../protocol/event.ts";
 import { eventOf, pack, type PackedEvent } from "../../protocol/packed.ts";
 import { isAuthentic } from "../../protocol/signature.ts";
-import type { RelayedStore } from "../../relays/contract.ts";
+import type { Replication } from "../contract.ts";
 import { FORGED } from "../inflow.ts";
 import { mergeLookups } from "../load/lookups.ts";
 import { withoutAnd } from "../../relays/filters.ts";
@@ -23,7 +23,7 @@ const INSPECTED = 10;
 export function createArchiveReads(
   { platform: { clock }, pool, store, signatures }: Services,
   archiveUrl: () => Promise<string | undefined>,
-): Pick<RelayedStore, "query" | "replaceable"> {
+): Pick<Replication, "query" | "replaceable"> {
   /** The archive that owes an answer past its deadline. It is asked nothing more until that is settled. */
   let overdue: string | undefined;
 

@@ -1,22 +1,22 @@
 /** The open database and what is in memory of its index. Only the writer changes it, and only after a commit. */
 import type { Platform } from "../../platform/contract.ts";
 import { once } from "../../../shared/once.ts";
-import { createPace, type Pace } from "../../platform/time-slice.ts";
+import { createTimeSlice, type TimeSlice } from "../../platform/time-slice.ts";
 import { copyOf, type PackedEvent } from "../../protocol/packed.ts";
 import { intact, Stale } from "../damage.ts";
-import { loadGraveyard, type Graveyard } from "../write/tombstones.ts";
+import { loadTombstones, type Tombstones } from "../write/tombstones.ts";
 import { eventIn } from "../pack.ts";
 import { rebuildIndex } from "./rebuild.ts";
 import { INDEX_VERSION, openEvents, type EventsDatabase, type Head } from "../schema.ts";
 import { fromRecord, PARTS, seqOf, type Hit, type Part, type Segment } from "./segment.ts";
 import { fromSheet } from "./serialization.ts";
-import { createShelves, type Shelves } from "../read/pack-cache.ts";
+import { createPackCache, type PackCache } from "../read/pack-cache.ts";
 import { createHash, type Hash } from "./terms.ts";
 
 export interface Catalog {
   db: EventsDatabase;
   hash: Hash;
-  shelves: Shelves;
+  packCache: PackCache;
   head: Head;
   /** Oldest first. The list is replaced, never changed, so a reader can keep it across awaits. */
   segments: Segment[];
@@ -28,10 +28,10 @@ export interface Catalog {
   touched: Set<Segment>;
   /** Counts the commits that removed something. */
   removals: number;
-  graveyard(): Promise<Graveyard>;
+  graveyard(): Promise<Tombstones>;
   /** Unix seconds. */
   now(): number;
-  pace(): Pace;
+  timeSlice(): TimeSlice;
 }
 
 /** The index at one moment. */
@@ -40,7 +40,7 @@ export interface View {
   through: number;
   now: number;
   hash: Hash;
-  pace: Pace;
+  timeSlice: TimeSlice;
   load(segments: Segment[], pieces: Piece[]): Promise<unknown> | undefined;
   /** Throws `Stale` if a row has died since. Its successor would be in a segment that the view lacks. */
   confirm(): void;
@@ -74,7 +74,7 @@ export async function openCatalog(platform: Platform, rebuild: boolean): Promise
   const db = await openEvents(platform.openDatabase);
   let index = rebuild ? undefined : await readIndex(db);
   if (!index) {
-    await rebuildIndex(db, createPace(platform));
+    await rebuildIndex(db, createTimeSlice(platform));
     index = (await readIndex(db))!;
   }
   const hash = createHash(index.head.seed);
@@ -82,14 +82,14 @@ export async function openCatalog(platform: Platform, rebuild: boolean): Promise
     ...index,
     db,
     hash,
-    shelves: createShelves(db),
+    packCache: createPackCache(db),
     wanted: new Set(),
     loads: new Map(),
     touched: new Set(),
     removals: 0,
-    graveyard: once(() => loadGraveyard(db, hash)),
+    graveyard: once(() => loadTombstones(db, hash)),
     now: () => Math.floor(platform.clock.now() / 1000),
-    pace: () => createPace(platform),
+    timeSlice: () => createTimeSlice(platform),
   };
 }
 
@@ -132,7 +132,7 @@ export function viewOf(catalog: Catalog): View {
     through: head.lastSeq,
     now: catalog.now(),
     hash,
-    pace: catalog.pace(),
+    timeSlice: catalog.timeSlice(),
     load(some, pieces) {
       for (const piece of pieces) catalog.wanted.add(piece);
       return load(catalog, some, pieces);
@@ -161,7 +161,7 @@ export function install(catalog: Catalog, added: Segment | undefined, replaced: 
 
 /** Each hit's event. */
 export async function eventsOf(catalog: Catalog, hits: Hit[]): Promise<PackedEvent[]> {
-  const pace = catalog.pace();
+  const timeSlice = catalog.timeSlice();
   const byPack = new Map<number, number[]>();
   for (const [i, { segment, row }] of hits.entries()) {
     const id = segment.pack[row]!;
@@ -173,7 +173,7 @@ export async function eventsOf(catalog: Catalog, hits: Hit[]): Promise<PackedEve
   const events = hits.map(() => NOT_READ);
   for (let from = 0; from < ids.length; from += step) {
     const some = ids.slice(from, from + step);
-    const packs = await catalog.shelves.read(some, !isScan);
+    const packs = await catalog.packCache.read(some, !isScan);
     for (const id of some) {
       const pack = packs.get(id);
       for (const i of byPack.get(id)!) {
@@ -183,7 +183,7 @@ export async function eventsOf(catalog: Catalog, hits: Hit[]): Promise<PackedEve
         events[i] = isScan ? copyOf(event) : event;
       }
     }
-    if (isScan) await pace();
+    if (isScan) await timeSlice();
   }
   return events;
 }

@@ -33,7 +33,7 @@ export async function merge(catalog: Catalog, sources: Segment[]): Promise<void>
   const living = sources.filter(({ live }) => live > 0);
   await load(catalog, living, ["columns", ...PARTS]);
   const id = ++catalog.head.lastSegment;
-  const merged = living.length > 0 ? await mergeSegments(id, living, catalog.pace()) : undefined;
+  const merged = living.length > 0 ? await mergeSegments(id, living, catalog.timeSlice()) : undefined;
   await write(catalog.db, [
     ["head", "head", catalog.head],
     ...sources.flatMap(segmentDeletes),

@@ -1,5 +1,5 @@
 /** An inverted index over one segment: for each key, the rows that have it, in ascending order. */
-import type { Pace } from "../../platform/time-slice.ts";
+import type { TimeSlice } from "../../platform/time-slice.ts";
 
 export type Key = number | string;
 
@@ -73,7 +73,7 @@ export function buildPostings(rows: number[][] | Map<string, number>[], scored: 
 }
 
 /** `maps[s][row]` is the new row of a row of source `s`. A key that is left with no row is left out. */
-export async function mergePostings(sources: Postings[], maps: Uint16Array[], pace: Pace): Promise<Postings> {
+export async function mergePostings(sources: Postings[], maps: Uint16Array[], timeSlice: TimeSlice): Promise<Postings> {
   const entries = new Uint32Array(sources.reduce((sum, { rows }) => sum + rows.length, 0));
   const next = sources.map(() => 0);
   const keys: Key[] = [];
@@ -110,7 +110,7 @@ export async function mergePostings(sources: Postings[], maps: Uint16Array[], pa
     return true;
   }
 
-  for (let taken = 1; takeLeastKey(); taken++) if (taken % 512 === 0) await pace();
+  for (let taken = 1; takeLeastKey(); taken++) if (taken % 512 === 0) await timeSlice();
   return assemble(keys, starts, entries, sources[0]!.scores !== undefined);
 }
 

@@ -1,7 +1,7 @@
 /** Builds the whole index from the packs. If it is cut short, the head still says that there is none. */
 import type { NostrEvent } from "../../../shared/api.ts";
 import { RESERVE } from "../../platform/disk-room.ts";
-import type { Pace } from "../../platform/time-slice.ts";
+import type { TimeSlice } from "../../platform/time-slice.ts";
 import { textOf } from "../../protocol/packed.ts";
 import { wordsOf } from "../../protocol/search.ts";
 import { unlessDamaged } from "../damage.ts";
@@ -18,7 +18,7 @@ import {
 import { buildSegment, type Indexed } from "./segment.ts";
 import { createHash, type Seed } from "./terms.ts";
 
-/** Upkeep merges the small segments that this gives. */
+/** Maintenance merges the small segments that this gives. */
 const STEP_PACKS = 128;
 
 const encoder = new TextEncoder();
@@ -33,7 +33,7 @@ async function readPacks(db: EventsDatabase, ids: number[]): Promise<Pack[]> {
   return packs;
 }
 
-export async function rebuildIndex(db: EventsDatabase, pace: Pace): Promise<void> {
+export async function rebuildIndex(db: EventsDatabase, timeSlice: TimeSlice): Promise<void> {
   const old = await db.get("head", "head");
   const head: Head = {
     indexVersion: 0,
@@ -59,9 +59,9 @@ export async function rebuildIndex(db: EventsDatabase, pace: Pace): Promise<void
         events.push({ event, words: wordsOf(event), seq, pack: pack.id, size: encoder.encode(text).length });
         head.lastSeq = Math.max(head.lastSeq, seq);
       }
-      await pace();
+      await timeSlice();
     }
-    await write(db, segmentWrites(await buildSegment(++head.lastSegment, events, hash, head.tick, pace)));
+    await write(db, segmentWrites(await buildSegment(++head.lastSegment, events, hash, head.tick, timeSlice)));
   }
   await write(db, [["head", "head", { ...head, indexVersion: INDEX_VERSION }]], RESERVE.other);
 }

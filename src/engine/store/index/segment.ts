@@ -1,6 +1,6 @@
 /** A segment indexes a run of stored events: a row an event, newest first. Once it is built, rows can only die. */
 import type { NostrEvent } from "../../../shared/api.ts";
-import type { Pace } from "../../platform/time-slice.ts";
+import type { TimeSlice } from "../../platform/time-slice.ts";
 import { expiryOf, newestFirst } from "../../protocol/event.ts";
 import { buildPostings, DROPPED, mergePostings, postingsBytes, type Postings } from "./postings.ts";
 import { nameTerms, tagTerms, type Hash } from "./terms.ts";
@@ -175,7 +175,7 @@ export async function buildSegment(
   events: Indexed[],
   hash: Hash,
   tick: number,
-  pace: Pace,
+  timeSlice: TimeSlice,
 ): Promise<Segment> {
   const rows = events.toSorted((a, b) => newestFirst(a.event, b.event));
   const columns = emptyColumns(rows.length);
@@ -190,7 +190,7 @@ export async function buildSegment(
     columns.kind[row] = event.kind;
   });
   async function hashed(terms: (event: NostrEvent) => string[]): Promise<Postings> {
-    await pace();
+    await timeSlice();
     return buildPostings(
       rows.map(({ event }) => terms(event).map(hash)),
       false,
@@ -228,7 +228,7 @@ function scatter(from: ArrayLike<number>, map: Uint16Array, to: Record<number, n
 }
 
 /** One segment of the sources' live rows, of which there must be some. The sources must be wholly in memory. */
-export async function mergeSegments(id: number, sources: Segment[], pace: Pace): Promise<Segment> {
+export async function mergeSegments(id: number, sources: Segment[], timeSlice: TimeSlice): Promise<Segment> {
   const rows = sources.reduce((sum, { live }) => sum + live, 0);
   const maps = interleave(sources, rows);
   const parts = {} as Record<Part, Postings>;
@@ -236,12 +236,12 @@ export async function mergeSegments(id: number, sources: Segment[], pace: Pace):
     parts[part] = await mergePostings(
       sources.map((source) => source.parts[part]!),
       maps,
-      pace,
+      timeSlice,
     );
   const columns = emptyColumns(rows);
   const used = new Uint32Array(rows);
   for (const [s, source] of sources.entries()) {
-    await pace();
+    await timeSlice();
     for (const name of COLUMN_NAMES) scatter(source[name], maps[s]!, columns[name]);
     scatter(source.used, maps[s]!, used);
   }

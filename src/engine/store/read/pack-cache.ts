@@ -4,7 +4,7 @@ import { intact } from "../damage.ts";
 import { shelfOfPack, SHELVES, type Pack } from "../pack.ts";
 import type { EventsDatabase } from "../schema.ts";
 
-export interface Shelves {
+export interface PackCache {
   /** The packs that exist among `ids`. A scan passes `keep: false`, so that it does not flush the cache. */
   read(ids: Iterable<number>, keep: boolean): Promise<Map<number, Pack>>;
   /** Brings packs into memory before anyone asks. */
@@ -46,7 +46,7 @@ function getMany(db: EventsDatabase, ids: number[]): Promise<Pack[]> {
   });
 }
 
-export function createShelves(db: EventsDatabase): Shelves {
+export function createPackCache(db: EventsDatabase): PackCache {
   /** In order of use, the oldest first. */
   const cache = new Map<number, Pack>();
   let cachedBytes = 0;

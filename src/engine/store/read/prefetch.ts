@@ -3,14 +3,14 @@
  * query, so once reads keep coming, the pauses between them are spent on the newest part of the index and the packs.
  */
 import type { Platform, Teardown } from "../../platform/contract.ts";
-import { createLull } from "../../platform/idle.ts";
+import { createIdle } from "../../platform/idle.ts";
 import { load, type Catalog } from "../index/catalog.ts";
 import { Stale } from "../damage.ts";
 import { SHELVES } from "../pack.ts";
 import { PARTS } from "../index/segment.ts";
 import { CACHE_BYTES } from "./pack-cache.ts";
 
-export interface Warming {
+export interface Prefetch {
   read(catalog: Catalog): void;
   wrote(): void;
   /** Whether something was read in the last moment. */
@@ -26,7 +26,7 @@ const STEP_PACKS = 48;
 /** The worker is kept this long after the last read, so that the work is not lost at every idle stop. */
 const LINGER_MS = 120_000;
 
-/** Pack ids from the newest, every shelf at the same pace relative to its length. Long lists come last. */
+/** Pack ids from the newest, every shelf at the same timeSlice relative to its length. Long lists come last. */
 function packsByAge({ head }: Catalog): number[] {
   const aged = head.openPacks.flatMap((open, shelf) => {
     const count = open - SHELVES[shelf]!.first + 1;
@@ -36,8 +36,8 @@ function packsByAge({ head }: Catalog): number[] {
   return aged.sort((a, b) => a.age - b.age).map(({ id }) => id);
 }
 
-export function createWarming({ clock, stayAwake }: Platform): Warming {
-  const lull = createLull(clock);
+export function createPrefetch({ clock, stayAwake }: Platform): Prefetch {
+  const idle = createIdle(clock);
   let reads = 0;
   let lastRead = 0;
   let release: Teardown | undefined;
@@ -47,14 +47,14 @@ export function createWarming({ clock, stayAwake }: Platform): Warming {
     for (const segment of catalog.segments.toReversed()) {
       if ((rows += segment.rows) > WARM_ROWS) break;
       for (const piece of ["columns", ...PARTS] as const) {
-        await lull.wait(PAUSE_MS);
+        await idle.wait(PAUSE_MS);
         if (catalog.segments.includes(segment)) await load(catalog, [segment], [piece]);
       }
     }
     const ids = packsByAge(catalog);
-    for (let from = 0; from < ids.length && catalog.shelves.hasRoom(); from += STEP_PACKS) {
-      await lull.wait(PAUSE_MS);
-      await catalog.shelves.readAhead(ids.slice(from, from + STEP_PACKS));
+    for (let from = 0; from < ids.length && catalog.packCache.hasRoom(); from += STEP_PACKS) {
+      await idle.wait(PAUSE_MS);
+      await catalog.packCache.readAhead(ids.slice(from, from + STEP_PACKS));
     }
   }
 
@@ -68,10 +68,10 @@ export function createWarming({ clock, stayAwake }: Platform): Warming {
 
   return {
     hasReaders: () => clock.now() - lastRead < READERS_MS,
-    wrote: lull.disturb,
+    wrote: idle.markBusy,
     read(catalog) {
       lastRead = clock.now();
-      lull.disturb();
+      idle.markBusy();
       if (++reads < READS_BEFORE || release) return;
       release = stayAwake();
       linger();

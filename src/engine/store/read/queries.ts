@@ -55,11 +55,11 @@ export async function positions(catalog: Catalog, filter: Filter): Promise<Posit
   const hits = (await allMatches(await prepare(catalog, [filter]))).sort((a, b) => seqOf(a) - seqOf(b));
   const found: Position[] = [];
   for (let from = 0; from < hits.length; from += POSITIONS_STEP) {
-    const pace = catalog.pace();
+    const timeSlice = catalog.timeSlice();
     for (const packed of await eventsOf(catalog, hits.slice(from, from + POSITIONS_STEP))) {
       const { id, created_at } = eventOf(packed);
       found.push({ id, created_at });
-      await pace();
+      await timeSlice();
     }
   }
   return found;
@@ -83,7 +83,7 @@ export async function opening(catalog: Catalog, filters: Filter[], resume: Resum
   const removed: string[] = [];
   for (const id of resume?.held ?? []) {
     if (!findNamed(view, id)) removed.push(id);
-    await view.pace();
+    await view.timeSlice();
   }
   // A cursor from the future means that the database was wiped, and all that it holds is new.
   const hits = resume

@@ -11,11 +11,11 @@ export interface Query {
 }
 
 export async function prepare(catalog: Catalog, filters: Filter[]): Promise<Query> {
-  const pace = catalog.pace();
+  const timeSlice = catalog.timeSlice();
   const plans: Plan[] = [];
   for (const filter of filters) {
     plans.push(planOf(filter, catalog.hash));
-    await pace();
+    await timeSlice();
   }
   return { plans, view: viewOf(catalog) };
 }
@@ -79,7 +79,7 @@ async function best(view: View, plan: Plan, limit: number, admit?: (hit: Hit) =>
       return true;
     });
     if (taken > 0 && hits.length >= limit) trim();
-    await view.pace();
+    await view.timeSlice();
   }
   view.confirm();
   return hits.sort(compareHits);
@@ -113,7 +113,7 @@ export async function eachMatch(
         if (seen) seen[row] = 1;
         visit(segment, row);
       });
-      await view.pace();
+      await view.timeSlice();
     }
   }
   view.confirm();

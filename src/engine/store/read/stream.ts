@@ -1,6 +1,6 @@
 import type { Filter } from "../../../shared/api.ts";
 import type { Teardown } from "../../platform/contract.ts";
-import type { Audience } from "./subscriptions.ts";
+import type { Subscriptions } from "./subscriptions.ts";
 import type { StreamBatch } from "../contract.ts";
 
 /**
@@ -8,13 +8,15 @@ import type { StreamBatch } from "../contract.ts";
  * the ones that it already includes are dropped.
  */
 export async function openStream(
-  audience: Audience,
+  subscriptions: Subscriptions,
   filters: Filter[],
   opening: () => Promise<StreamBatch>,
   send: (batch: StreamBatch) => void,
 ): Promise<Teardown> {
   let waiting: { batch: StreamBatch; stored: boolean }[] | undefined = [];
-  const leave = audience.join(filters, (batch, stored) => (waiting ? waiting.push({ batch, stored }) : send(batch)));
+  const leave = subscriptions.join(filters, (batch, stored) =>
+    waiting ? waiting.push({ batch, stored }) : send(batch),
+  );
   try {
     const first = await opening();
     send(first);

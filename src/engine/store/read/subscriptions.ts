@@ -11,7 +11,7 @@ import { tagTerm, tagTerms } from "../index/terms.ts";
 
 export type Listener = (batch: StreamBatch, stored: boolean) => void;
 
-export interface Audience {
+export interface Subscriptions {
   join(filters: Filter[], listener: Listener): Teardown;
   /** Tells the listeners of one commit. */
   committed(added: Checked[], removed: Removal[], through: number): void;
@@ -41,7 +41,7 @@ function seatOf(filter: Filter, listener: Listener): Seat {
   return { listener, matches: (event, words) => plain(event) && (!search || relevance(search, words()) > 0) };
 }
 
-export function createAudience(): Audience {
+export function createSubscriptions(): Subscriptions {
   const seats = new Map<string | number, Set<Seat>>();
   const passed = createRecent<string, true>(REMEMBERED);
 

@@ -13,7 +13,7 @@ const GROUP_BYTES = 4 * 1024 * 1024;
 const GROUP_MS = 400;
 /** Callers take turns of this many events, so that a flood from one does not hold up the others. */
 const TURN_EVENTS = 250;
-/** Turns whose signatures may be out with the checkers at once. */
+/** Turns whose signatures may be out with the verifiers at once. */
 const TURNS_AHEAD = 4;
 
 interface Job {

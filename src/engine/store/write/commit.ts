@@ -30,7 +30,7 @@ export interface Change {
   tombstones: Tombstone[];
 }
 
-/** Takes the removed events out of their packs, and puts the added ones on their shelves. Advances `head`. */
+/** Takes the removed events out of their packs, and puts the added ones on their packCache. Advances `head`. */
 async function repack(
   catalog: Catalog,
   head: Head,
@@ -40,7 +40,7 @@ async function repack(
     ...removed.map(({ hit }) => hit.segment.pack[hit.row]!),
     ...added.map(({ event }) => head.openPacks[shelfOf(event.kind)]!),
   ]);
-  const packs = await catalog.shelves.read(ids, false);
+  const packs = await catalog.packCache.read(ids, false);
   const gone = new Set(removed.map(({ hit }) => seqOf(hit)));
   const contents = new Map<number, Entry[]>();
   for (const id of ids) {
@@ -92,7 +92,7 @@ export async function commit(catalog: Catalog, change: Change, willBeRead: boole
   const packs = [...contents].map(([id, events]) => makePack(id, events));
   const segment =
     indexed.length > 0
-      ? await buildSegment(++head.lastSegment, indexed, catalog.hash, head.tick, catalog.pace())
+      ? await buildSegment(++head.lastSegment, indexed, catalog.hash, head.tick, catalog.timeSlice())
       : undefined;
   const burial = tombstones.length > 0 ? (await catalog.graveyard()).stage(tombstones) : undefined;
 
@@ -110,7 +110,7 @@ export async function commit(catalog: Catalog, change: Change, willBeRead: boole
   );
 
   catalog.head = { ...head, tick: catalog.head.tick };
-  catalog.shelves.wrote(packs, (id) => willBeRead || head.openPacks.includes(id));
+  catalog.packCache.wrote(packs, (id) => willBeRead || head.openPacks.includes(id));
   burial?.apply();
   if (removed.length > 0) catalog.removals++;
   for (const { hit, erase } of removed) {

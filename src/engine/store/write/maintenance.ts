@@ -8,7 +8,7 @@ import { merge, nextMerge } from "../index/merging.ts";
 import { write, type Write } from "../schema.ts";
 import { NEVER, type Hit } from "../index/segment.ts";
 
-export interface Upkeep {
+export interface Maintenance {
   /** After the store has opened or changed. Resolves when nothing is left to do at once. */
   run(): Promise<void>;
   /** After the budget or the protections have changed. */
@@ -17,7 +17,7 @@ export interface Upkeep {
   used(): void;
 }
 
-export interface UpkeepParts {
+export interface MaintenanceParts {
   platform: Platform;
   engine: Engine;
   budget(): Promise<number>;
@@ -44,7 +44,7 @@ async function saveUse(catalog: Catalog): Promise<void> {
   ]);
 }
 
-export function createUpkeep({ platform, engine, budget, protections, discard }: UpkeepParts): Upkeep {
+export function createMaintenance({ platform, engine, budget, protections, discard }: MaintenanceParts): Maintenance {
   const { clock } = platform;
   let running: Promise<void> | undefined;
   let again = false;

@@ -3,7 +3,7 @@ import type { Tombstone } from "../../protocol/deletion.ts";
 import type { EventsDatabase, Write } from "../schema.ts";
 import type { Hash } from "../index/terms.ts";
 
-export interface Graveyard {
+export interface Tombstones {
   until(key: string): number | undefined;
   /** The writes that add tombstones, and what to call once they have committed. */
   stage(tombstones: Tombstone[]): { writes: Write[]; apply(): void };
@@ -11,7 +11,7 @@ export interface Graveyard {
 
 const PAGE_TOMBSTONES = 200;
 
-export async function loadGraveyard(db: EventsDatabase, hash: Hash): Promise<Graveyard> {
+export async function loadTombstones(db: EventsDatabase, hash: Hash): Promise<Tombstones> {
   const times = new Map<number, number>();
   /** A later tombstone of a key always reaches further than an earlier one. */
   const note = ([key, until]: Tombstone): unknown => times.set(hash(key), until);

@@ -1,7 +1,7 @@
 /** Checks candidate events: shape, size, id and signature, the last only once for all copies of an event. */
 import type { AddResult, NostrEvent } from "../../../shared/api.ts";
-import type { Checkers } from "../../platform/contract.ts";
-import type { Pace } from "../../platform/time-slice.ts";
+import type { Verifiers } from "../../platform/contract.ts";
+import type { TimeSlice } from "../../platform/time-slice.ts";
 import { hasRightId, parseEvent } from "../../protocol/event.ts";
 import { pack } from "../../protocol/packed.ts";
 import { wordsOf } from "../../protocol/search.ts";
@@ -27,7 +27,7 @@ interface Verdict {
 }
 
 const REMEMBERED = 5000;
-/** Fewer than this are checked here, rather than behind a flood in a checker's queue. */
+/** Fewer than this are checked here, rather than behind a flood in a verifier's queue. */
 const FEWEST_SENT_OUT = 16;
 
 const invalid = (why: string): AddResult => ({ ok: false, reason: `invalid: ${why}` });
@@ -53,15 +53,15 @@ function inspect(candidate: unknown, view: View): AddResult | (Arrival & { known
   return { event, size: packing.size, checked: () => made, known: false };
 }
 
-export function createCheck(signatures: Signatures, checkers: Checkers): Check {
+export function createCheck(signatures: Signatures, verifiers: Verifiers): Check {
   /** By id, for events that may not be stored yet, or ever. The id has been checked, and fixes the key. */
   const verdicts = createRecent<string, Verdict>(REMEMBERED);
 
-  async function verifyHere(claims: Uint8Array, pace: Pace): Promise<boolean[]> {
+  async function verifyHere(claims: Uint8Array, timeSlice: TimeSlice): Promise<boolean[]> {
     const valid: boolean[] = [];
     for (let index = 0; index * CLAIM_BYTES < claims.length; index++) {
       valid.push((await signatures())(claims, index));
-      await pace();
+      await timeSlice();
     }
     return valid;
   }
@@ -79,13 +79,13 @@ export function createCheck(signatures: Signatures, checkers: Checkers): Check {
         if (verdicts.get(id)?.sig !== sig) verdicts.set(id, { sig, batch, index: unverified.push(outcome.event) - 1 });
         inspected.push([outcome, verdicts.get(id)]);
       }
-      const pause = view.pace();
+      const pause = view.timeSlice();
       if (pause) await pause;
     }
 
     const claims = claimsOf(unverified);
-    const sentOut = unverified.length >= FEWEST_SENT_OUT ? checkers(claims, unverified.length) : undefined;
-    begin(sentOut?.then((valid) => valid ?? verifyHere(claims, view.pace)) ?? verifyHere(claims, view.pace));
+    const sentOut = unverified.length >= FEWEST_SENT_OUT ? verifiers(claims, unverified.length) : undefined;
+    begin(sentOut?.then((valid) => valid ?? verifyHere(claims, view.timeSlice)) ?? verifyHere(claims, view.timeSlice));
     batch.catch(verdicts.clear);
     if (!sentOut) await batch;
 
