@@ -40,14 +40,22 @@ const NAME_PARTS = 6;
 const WORD_BREAKS = /[\u200b\u200c]/g;
 const HUMPS = /(?<=\p{Ll})(?=\p{Lu})|(?<=\p{Lu})(?=\p{Lu}\p{Ll})|(?<=\p{L})(?=\d)|(?<=\d)(?=\p{L})/gu;
 
-/** Both take folded text. No word starts with either mark. */
-export const nameTerm = (name: string): string => `=${tokensOf(name).join("").slice(0, NAME_CHARS)}`;
+export const isHexKey = (word: string): boolean => /^[\da-f]{64}$/.test(word);
+
+/** Takes folded text. A name that spells a key has no term, or it would rank with that key's own profile. */
+export function nameTerm(name: string): string | undefined {
+  const tokens = tokensOf(name);
+  if (tokens.length === 0 || tokens.some((token) => token[0] === "@" || isHexKey(token))) return undefined;
+  return `=${tokens.join("").slice(0, NAME_CHARS)}`;
+}
+
+/** Takes folded text. No word starts with `#`, `=` or `@`. */
 export const hashtagTerm = (tag: string): string => `#${tag.replace(/^#/, "").slice(0, NAME_CHARS)}`;
 
 function profileFields(content: string): Record<string, unknown> {
   try {
     const fields: unknown = JSON.parse(content);
-    return typeof fields === "object" ? (fields as Record<string, unknown> | null) ?? {} : {};
+    return typeof fields === "object" ? ((fields as Record<string, unknown> | null) ?? {}) : {};
   } catch {
     return {};
   }
@@ -57,7 +65,8 @@ export function textsOf({ kind, content, tags }: NostrEvent): [text: string, rol
   const texts: [string, Role][] = PROSE_KINDS.has(kind) ? [[content, "prose"]] : [];
   if (PROFILE_KINDS.has(kind)) {
     const fields = profileFields(content);
-    for (const [field, role] of PROFILE_FIELDS) if (typeof fields[field] === "string") texts.push([fields[field], role]);
+    for (const [field, role] of PROFILE_FIELDS)
+      if (typeof fields[field] === "string") texts.push([fields[field], role]);
   }
   for (const tag of tags) {
     const role = TAG_ROLES.get(tag[0]);
@@ -78,7 +87,7 @@ function spellingsOf(name: string): string[] {
 /** The event's terms, each with a score from 1 up: higher for names, titles, repeats and short texts. */
 export function wordsOf(event: NostrEvent): Map<string, number> {
   const terms = new Map<string, number>();
-  const fixed: [term: string, score: number][] = [];
+  const fixed: [term: string | undefined, score: number][] = [];
   let [length, weight, isRepeat] = [0, 0, false];
 
   function count(term: string): void {
@@ -116,6 +125,6 @@ export function wordsOf(event: NostrEvent): Map<string, number> {
   // BM25's saturation, with a fixed typical length of 30 words so that a score never depends on other events.
   const damping = 1.2 * (0.5 + (0.5 * Math.min(length, 120)) / 30);
   for (const [term, sum] of terms) terms.set(term, Math.ceil(((NAMING_SCORE - 1) * sum) / (sum + damping)));
-  for (const [term, score] of fixed) if (term.length > 1) terms.set(term, score);
+  for (const [term, score] of fixed) if (term) terms.set(term, score);
   return terms;
 }

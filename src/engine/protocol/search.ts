@@ -1,6 +1,6 @@
 /** What a search (NIP-50) means: the terms that its text asks for, and how well an event matches them. */
 import type { NostrEvent } from "../../shared/api.ts";
-import { hashtagTerm, nameTerm, NAMING_SCORE, textsOf, WORD_CHARS, wordsOf } from "./search-terms.ts";
+import { hashtagTerm, isHexKey, nameTerm, NAMING_SCORE, textsOf, WORD_CHARS, wordsOf } from "./search-terms.ts";
 import { fold, referenceTo, tokenize } from "./search-text.ts";
 
 export { wordsOf };
@@ -39,19 +39,20 @@ export function parseSearch(text: string | undefined): SearchWord[] | undefined 
   const hashtags = Array.from(folded.matchAll(HASHTAG), ([, tag]) => ({ ...whole(hashtagTerm(tag!)), others: [] }));
   const plain = folded.replace(HASHTAG, " ");
   // The text may be the start of a name that is spaced in another way.
-  const name = { text: nameTerm(plain), prefix: true };
+  const name = nameTerm(plain);
+  const asName = name ? [{ text: name, prefix: true }] : [];
   const words: SearchWord[] = [];
   let lastWord: SearchWord | undefined;
 
   function ask(term: string, phrase?: string, others: Term[] = []): SearchWord {
-    const word = { ...whole(term), others: [name, ...others], ...(phrase && { phrase }) };
+    const word = { ...whole(term), others: [...asName, ...others], ...(phrase && { phrase }) };
     if (words.length < MOST_TERMS) words.push(word);
     else if (term[0] !== "@") words.push({ ...words[0]!, phrase: phrase ?? term });
     return word;
   }
   tokenize(plain, {
     word(word) {
-      const key = /^[\da-f]{64}$/.test(word) && referenceTo(word);
+      const key = isHexKey(word) && referenceTo(word);
       const start = word.slice(0, WORD_CHARS);
       lastWord = key ? ask(start, undefined, [whole(key), whole(`=${key}`)]) : ask(start, word === start ? "" : word);
     },
@@ -102,6 +103,6 @@ export function confirms(search: SearchWord[], event: NostrEvent): boolean {
     ({ phrase, others }) =>
       !phrase ||
       texts.some(({ folded }) => folded.includes(phrase)) ||
-      names.some((name) => name.startsWith(others[0]!.text)),
+      names.some((name) => others.some(({ text }) => name?.startsWith(text))),
   );
 }

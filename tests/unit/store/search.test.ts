@@ -40,8 +40,9 @@ test.each<[string, (keyof typeof events)[]]>([
   expect(await rig.query({ search })).toEqual(names.map((name) => events[name]));
 });
 
-test("a search with no words but extensions sets no condition", async () => {
-  expect(await rig.count({ search: " nsfw:false " })).toBe(Object.keys(events).length);
+test("blank text sets no condition, and an extension alone matches nothing", async () => {
+  expect(await rig.count({ search: " " })).toBe(Object.keys(events).length);
+  expect(await rig.count({ search: " nsfw:false " })).toBe(0);
 });
 
 test("lookup ranks a name above a description, and finds nobody for empty text", async () => {
