@@ -1,39 +1,28 @@
 /** One browser profile with the production build installed: a user's device, for tests, demo and benchmark. */
-import { mkdtempSync, rmSync } from "node:fs";
-import { tmpdir } from "node:os";
-import { join, resolve } from "node:path";
+import { resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Browser, Page } from "puppeteer-core";
 import type { NostrDB } from "../../src/shared/api.ts";
 import type { DashboardCall } from "../../src/shared/dashboard/endpoint.ts";
 import type { DashboardTable } from "../../src/shared/dashboard/table.ts";
-import type { BrowserName } from "./find-browser.ts";
-import { installExtension, launchBrowser, stopWorker, workerRuns } from "./launch.ts";
+import { installExtension, stopWorker, workerRuns } from "./launch.ts";
+import { browserName, startProfile, type Profile, type ProfileOptions } from "./profile.ts";
 
-/** The browser that this test run is for. */
-export const browserName: BrowserName = process.env.LARDER_BROWSER === "firefox" ? "firefox" : "chromium";
+export { browserName };
 
 /** A page's `window`, inside `evaluate`. */
 export type LarderWindow = Window & typeof globalThis & { nostrdb: NostrDB };
 
-export interface DeviceOptions {
-  browser?: BrowserName;
-  /** A folder that the caller removes. By default a throw-away one. */
-  profile?: string;
+export interface DeviceOptions extends ProfileOptions {
   /** The build to install. By default the one in `dist`. */
   extension?: string;
-  headless?: boolean;
-  args?: string[];
   /** Leaves open the welcome page that an install opens. */
   keepWelcome?: boolean;
 }
 
-export interface Device {
-  readonly browser: Browser;
-  readonly profile: string;
+export interface Device extends Profile {
   /** The dashboard's table, for set-up that a test is not about. It does not keep the worker awake. */
   dashboard: DashboardTable;
-  open(url: string): Promise<Page>;
   /** Opens one of the extension's pages, such as `extension/dashboard.html#keys`. */
   openExtension(path: string): Promise<Page>;
   /** Opens a site that is already allowed the event store, its own namespace and the named ones. */
@@ -46,9 +35,6 @@ export interface Device {
   workerRuns(): Promise<boolean>;
   /** Installs the build over itself, as an update does. */
   update(): Promise<void>;
-  /** Quits the browser, or with `kill` gives it no chance to, and starts it again on the same profile. */
-  restart(how?: "quit" | "kill"): Promise<void>;
-  close(): Promise<void>;
 }
 
 /** Runs in an extension page: one call, in Comlink's message format, on a port of its own. */
@@ -72,23 +58,15 @@ const CLOSE_WELCOME = `(async () => {
 })().catch(() => false)`;
 
 export async function startDevice(options: DeviceOptions = {}): Promise<Device> {
-  const { browser: name = browserName, headless = true, args = [] } = options;
-  const profile = options.profile ?? mkdtempSync(join(tmpdir(), "larder-"));
+  const { browser: name = browserName } = options;
   const folder = resolve(options.extension ?? `dist/${name === "firefox" ? "firefox" : "chrome"}`);
-  let browser!: Browser;
+  const base = await startProfile(options);
+  const { profile, open, close } = base;
   let root!: string;
   let control!: Page;
 
-  async function open(url: string): Promise<Page> {
-    const page = await browser.newPage();
-    // The loader that runs the benchmark and the demo wraps named functions in a call of `__name`.
-    if (!process.env.VITEST) await page.evaluateOnNewDocument("globalThis.__name = (target) => target");
-    await page.goto(url);
-    return page;
-  }
-
   async function pagesAt(text: string): Promise<Page[]> {
-    const pages = await browser.pages();
+    const pages = await base.browser.pages();
     // Firefox reports an extension page's address as about:blank.
     const addresses = await Promise.all(pages.map((page) => page.evaluate("location.href").catch(() => "")));
     return pages.filter((_, i) => String(addresses[i]).includes(text));
@@ -105,7 +83,7 @@ export async function startDevice(options: DeviceOptions = {}): Promise<Device> 
 
   async function openExtension(path: string): Promise<Page> {
     if (name === "chromium") return open(root + path);
-    const page = await browser.newPage();
+    const page = await base.browser.newPage();
     // Firefox reports no end to the navigation to an extension page.
     page.goto(root + path).catch(() => {});
     const loaded = `location.protocol === "moz-extension:" && document.readyState === "complete"`;
@@ -117,13 +95,12 @@ export async function startDevice(options: DeviceOptions = {}): Promise<Device> 
   }
 
   async function install(): Promise<void> {
-    root = await installExtension(name, browser, folder);
+    root = await installExtension(name, base.browser, folder);
     // Any file of the extension has its API. This one runs no script of its own.
     control = await openExtension("extension/icons/16.png");
   }
 
   async function start(): Promise<void> {
-    browser = await launchBrowser({ name, profile, headless, args });
     await install();
     if (options.keepWelcome) return;
     // Asked of the extension, since Puppeteer can miss a tab that opens while it opens one itself.
@@ -150,7 +127,7 @@ export async function startDevice(options: DeviceOptions = {}): Promise<Device> 
   await start();
   return {
     get browser(): Browser {
-      return browser;
+      return base.browser;
     },
     profile,
     dashboard,
@@ -166,23 +143,13 @@ export async function startDevice(options: DeviceOptions = {}): Promise<Device> 
       }
       return open(url);
     },
-    stopWorker: () => stopWorker(name, browser, control),
-    workerRuns: () => workerRuns(name, browser, control),
+    stopWorker: () => stopWorker(name, base.browser, control),
+    workerRuns: () => workerRuns(name, base.browser, control),
     update: install,
-    async restart(how = "quit") {
-      if (how === "quit") await browser.close();
-      else {
-        const child = browser.process()!;
-        const exited = new Promise((done) => child.once("exit", done));
-        // Puppeteer makes the browser the leader of a process group.
-        process.kill(-child.pid!, "SIGKILL");
-        await exited;
-      }
+    async restart(how) {
+      await base.restart(how);
       await start();
     },
-    async close() {
-      await browser.close();
-      if (!options.profile) rmSync(profile, { recursive: true, force: true, maxRetries: 5 });
-    },
+    close,
   };
 }

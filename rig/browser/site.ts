@@ -20,8 +20,8 @@ const TYPES: Record<string, string> = {
   ".wasm": "application/wasm",
 };
 
-/** Serves files by path on a free loopback port, which makes it an origin of its own. Any other path is a blank page. */
-export async function serveSite(files: Record<string, string | Served> = {}): Promise<TestSite> {
+/** Serves files by path on loopback, by default on a free port, which makes it an origin of its own. Any other path is a blank page. */
+export async function serveSite(files: Record<string, string | Served> = {}, port = 0): Promise<TestSite> {
   const server = createServer((request, response) => {
     const path = new URL(request.url ?? "/", "http://localhost").pathname;
     const file = files[path] ?? "<!doctype html><title>Site</title><body></body>";
@@ -30,7 +30,7 @@ export async function serveSite(files: Record<string, string | Served> = {}): Pr
       .writeHead(200, { "content-type": TYPES[extname(path)] ?? "text/html; charset=utf-8", ...headers })
       .end(body);
   });
-  await new Promise<void>((resolve) => server.listen(0, "127.0.0.1", resolve));
+  await new Promise<void>((resolve) => server.listen(port, "127.0.0.1", resolve));
   return {
     origin: `http://127.0.0.1:${(server.address() as AddressInfo).port}`,
     close: () => new Promise((resolve) => server.close(() => resolve()).closeAllConnections()),

@@ -1,0 +1,61 @@
+/** One browser profile with no extension: a visitor who has not installed Larder, and the base of a device. */
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import type { Browser, Page } from "puppeteer-core";
+import type { BrowserName } from "./find-browser.ts";
+import { launchBrowser } from "./launch.ts";
+
+/** The browser that this test run is for. */
+export const browserName: BrowserName = process.env.LARDER_BROWSER === "firefox" ? "firefox" : "chromium";
+
+export interface ProfileOptions {
+  browser?: BrowserName;
+  /** A folder that the caller removes. By default a throw-away one. */
+  profile?: string;
+  headless?: boolean;
+  args?: string[];
+}
+
+export interface Profile {
+  readonly browser: Browser;
+  readonly profile: string;
+  open(url: string): Promise<Page>;
+  /** Quits the browser, or with `kill` gives it no chance to, and starts it again on the same profile. */
+  restart(how?: "quit" | "kill"): Promise<void>;
+  close(): Promise<void>;
+}
+
+export async function startProfile(options: ProfileOptions = {}): Promise<Profile> {
+  const { browser: name = browserName, headless = true, args = [] } = options;
+  const profile = options.profile ?? mkdtempSync(join(tmpdir(), "larder-"));
+  let browser = await launchBrowser({ name, profile, headless, args });
+  return {
+    get browser(): Browser {
+      return browser;
+    },
+    profile,
+    async open(url) {
+      const page = await browser.newPage();
+      // The loader that runs the benchmark and the demo wraps named functions in a call of `__name`.
+      if (!process.env.VITEST) await page.evaluateOnNewDocument("globalThis.__name = (target) => target");
+      await page.goto(url);
+      return page;
+    },
+    async restart(how = "quit") {
+      if (how === "quit") await browser.close();
+      else {
+        const child = browser.process()!;
+        const exited = new Promise((done) => child.once("exit", done));
+        // Puppeteer makes the browser the leader of a process group.
+        process.kill(-child.pid!, "SIGKILL");
+        await exited;
+      }
+      browser = await launchBrowser({ name, profile, headless, args });
+    },
+    async close() {
+      await browser.close();
+      if (!options.profile) rmSync(profile, { recursive: true, force: true, maxRetries: 5 });
+    },
+  };
+}
