@@ -13,22 +13,18 @@ import { createListeners } from "../engine/platform/listeners.ts";
 import { createIdle } from "../engine/platform/idle.ts";
 import { serveDashboard } from "./ports/dashboard-port.ts";
 import { createPageConnections } from "./ports/page-connection.ts";
-import { servePage } from "../engine/calls/dispatch.ts";
-import { storeRoutes } from "../engine/calls/store-routes.ts";
-import { syncRoutes } from "../engine/calls/sync-routes.ts";
+import { createEngine } from "../engine/engine.ts";
 import { fetchSecp256k1 } from "../engine/protocol/signature-binary.ts";
 import { createSignatures } from "../engine/protocol/signature.ts";
-import { archiveSetting } from "../engine/replication/archive/setting.ts";
-import type { Services } from "./services.ts";
-import { createStore } from "../engine/store/store.ts";
+import type { ExtensionServices } from "./services.ts";
 
 /** Background work waits for a pause in the calls that woke the worker, but not for ever. */
 const RESUME_PAUSE_MS = 500;
 const RESUME_LATEST_MS = 3000;
 
-const services = once(async (): Promise<Services> => {
-  const { createServices } = await import("./services.ts");
-  return createServices({ browser, platform, signatures, access, store, onChange: changes.add });
+const services = once(async (): Promise<ExtensionServices> => {
+  const { createExtensionServices } = await import("./services.ts");
+  return createExtensionServices({ browser, platform, signatures, access, store, onChange: changes.add });
 });
 
 const changes = createListeners<[Topic]>();
@@ -42,17 +38,7 @@ const access = createAccess(platform, {
   close: (windowId) => browser.windows.remove(windowId),
   onClosed: (listener) => browser.windows.onRemoved.addListener(listener),
 });
-const store = createStore({ platform, signatures, beforeRemoving: services });
-
-const routes = {
-  ...storeRoutes({
-    store,
-    access,
-    replication: async () => (await services()).replication,
-    hasArchive: async () => (await archiveSetting(platform).get()) !== null,
-  }),
-  ...syncRoutes(services, access),
-};
+const { store, serve } = createEngine({ platform, signatures, access, services });
 
 const idle = createIdle(platform.clock);
 const connections = createPageConnections("ServiceWorkerGlobalScope" in globalThis, idle.markBusy);
@@ -61,11 +47,7 @@ addEventListener("message", ({ data, ports }) => connections.redeem(data, ports[
 browser.runtime.onConnect.addListener((port) => {
   const { name, sender = {} } = port;
   if (name.startsWith(PAGE_PORT)) {
-    servePage(
-      connections.open(port),
-      { page: name.slice(PAGE_PORT.length), site: siteOf(sender) },
-      { routes, access, platform },
-    );
+    serve(connections.open(port), { page: name.slice(PAGE_PORT.length), site: siteOf(sender) });
   } else if (name === DASHBOARD_PORT && sender.url?.startsWith(browser.runtime.getURL("extension/"))) {
     serveDashboard(port, { table: async () => (await services()).table, onChange: changes.add, platform });
   } else {

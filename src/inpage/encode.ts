@@ -2,7 +2,7 @@
 import type { NostrEvent } from "../shared/api.ts";
 import { LIMITS } from "../shared/limits.ts";
 
-const FILTER_FIELD = /^(?:ids|authors|kinds|since|until|limit|search)$|^[#&]/;
+const FILTER_FIELD = /^(?:ids|authors|kinds|since|until|limit|search|seenOn)$|^[#&]/;
 
 /** Strings and numbers as they are. Anything else becomes a value that the worker refuses wherever it stands. */
 function scalar(value: unknown): unknown {

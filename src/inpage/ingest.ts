@@ -1,5 +1,6 @@
 /** Groups `add` calls into batches, and keeps few enough in flight that a flood never stands before a query. */
-import type { AddResult } from "../shared/api.ts";
+import type { AddOptions, AddResult } from "../shared/api.ts";
+import { LIMITS } from "../shared/limits.ts";
 import { encodeEvent } from "./encode.ts";
 import type { Link } from "./link.ts";
 
@@ -9,12 +10,25 @@ const BATCHES_IN_FLIGHT = 12;
 
 interface Batch {
   texts: string[];
+  /** Where each event came from, with holes for those that have no relay. */
+  relays: string[];
+  /** As JSON: the relays that the batch's unpublished events are meant for, or null if they are published. */
+  targets: string;
   chars: number;
   results: Promise<AddResult[]>;
   send(results: Promise<AddResult[]>): void;
 }
 
-export function createIngest(link: Link): (event: unknown) => Promise<AddResult> {
+const isRelay = (url: unknown): url is string => typeof url === "string" && url.length <= LIMITS.relayUrlChars;
+
+function targetsOf(options: AddOptions | undefined): string {
+  if (options?.unpublished !== true) return "null";
+  const relays = Array.isArray(options.relays) ? options.relays : [];
+  return JSON.stringify(relays.filter(isRelay).slice(0, LIMITS.targetRelays));
+}
+
+/** `options` may be anything at all, such as the index that `map` passes. */
+export function createIngest(link: Link): (event: unknown, options?: AddOptions) => Promise<AddResult> {
   const batches: Batch[] = [];
   let inFlight = 0;
 
@@ -22,7 +36,8 @@ export function createIngest(link: Link): (event: unknown) => Promise<AddResult>
     while (inFlight < BATCHES_IN_FLIGHT && batches.length > 0) {
       const batch = batches.shift()!;
       inFlight++;
-      const results = link.call<AddResult[]>("addMany", `[[${batch.texts.splice(0).join(",")}]]`);
+      const args = `[[${batch.texts.splice(0).join(",")}],${JSON.stringify(batch.relays)},${batch.targets}]`;
+      const results = link.call<AddResult[]>("addMany", args);
       batch.send(
         results.finally(() => {
           inFlight--;
@@ -32,21 +47,24 @@ export function createIngest(link: Link): (event: unknown) => Promise<AddResult>
     }
   }
 
-  function openBatch(): Batch {
+  function openBatch(targets: string): Batch {
     let send!: Batch["send"];
     const results = new Promise<AddResult[]>((resolve) => (send = resolve));
-    const batch = { texts: [], chars: 0, results, send };
+    const batch = { texts: [], relays: [], targets, chars: 0, results, send };
     batches.push(batch);
     queueMicrotask(pump);
     return batch;
   }
 
-  return (event) => {
+  return (event, options) => {
+    const targets = targetsOf(options);
     const text = encodeEvent(event);
     let batch = batches.at(-1);
-    if (!batch || batch.texts.length >= BATCH_EVENTS || batch.chars >= BATCH_CHARS) batch = openBatch();
+    if (batch?.targets !== targets || batch.texts.length >= BATCH_EVENTS || batch.chars >= BATCH_CHARS)
+      batch = openBatch(targets);
     const index = batch.texts.push(text) - 1;
     batch.chars += text.length;
+    if (isRelay(options?.relay)) batch.relays[index] = options.relay;
     return batch.results.then((results) => results[index]!);
   };
 }

@@ -1,19 +1,8 @@
-/** The page's connection to the worker. It groups calls into frames, and sends them again when the worker was lost. */
+/** A page's calls over a transport. It groups them into frames, and sends them again when the engine was lost. */
 import { LarderError } from "../shared/errors.ts";
-import { listenDirect, postDirect } from "../shared/direct-channel.ts";
 import { LIMITS } from "../shared/limits.ts";
-import {
-  EXTENSION_GONE,
-  frameReader,
-  DIRECT_CLOSED,
-  OPEN_EVENT,
-  piecesOf,
-  toPage,
-  toWorker,
-  WORKER_LOST,
-  type Method,
-  type Reply,
-} from "../shared/messages.ts";
+import { frameReader, piecesOf, type Method, type Reply } from "../shared/messages.ts";
+import type { Connection, Transport } from "./transport.ts";
 
 export interface Exchange {
   method: Method;
@@ -31,57 +20,37 @@ export interface Link {
 }
 
 const FRAME_CHARS = 128 * 1024;
-/** How many workers in a row may go away without a word before the waiting calls give up. */
+/** How many engines in a row may go away without a word before the waiting calls give up. */
 const ATTEMPTS = 8;
 const RETRY_MS = 25;
-/** Firefox removes the bridge at an update without a word, so it is checked while anything waits. */
-const PROBE_MS = 250;
 
-export function createLink(channel: string): Link {
+export function createLink(transport: Transport): Link {
   const waiting = new Map<number, Exchange>();
   let unsent: number[] = [];
   let read = frameReader();
   let lastId = 0;
   let losses = 0;
-  let opened = false;
   let scheduled = false;
-  let direct: MessagePort | undefined;
-  let probe: ReturnType<typeof setInterval> | undefined;
+  let connection: Connection | undefined;
 
-  function failAll(message: string): void {
+  function failAll(error: Error): void {
     const failed = [...waiting.values()];
     waiting.clear();
+    read = frameReader();
     unsent = [];
     losses = 0;
-    for (const exchange of failed) exchange.error(new LarderError("Disconnected", message));
+    for (const exchange of failed) exchange.error(error);
   }
 
-  function toBridge(piece: string): void {
-    const unheard = window.dispatchEvent(new CustomEvent(toWorker(channel), { detail: piece, cancelable: true }));
-    if (unheard) receive(EXTENSION_GONE);
-  }
-
-  function fromBridge(event: Event): void {
-    const { ports, detail } = event as Partial<MessageEvent & CustomEvent<string>>;
-    if (!ports && detail !== DIRECT_CLOSED) return receive(detail!);
-    if (direct) direct.onmessage = null;
-    direct = ports?.[0];
-    if (direct) listenDirect(direct, receive);
-  }
-
-  /** False if the worker was lost under it, and with that everything that waits is queued anew. */
+  /** False if the engine was lost under it, and with that everything that waits is queued anew. */
   function sendFrame(messages: string[]): boolean {
     const before = losses;
-    for (const piece of piecesOf(`[${messages.join(",")}]`)) {
-      if (direct) postDirect(direct, piece);
-      else if (losses === before) toBridge(piece);
-    }
+    // JSON has no line breaks of its own, so the engine can tell the messages apart without parsing them.
+    for (const piece of piecesOf(`[${messages.join(",\n")}]`)) if (losses === before) connection!.send(piece);
     return losses === before;
   }
 
   function receive(piece: string): void {
-    if (piece === EXTENSION_GONE) return failAll("Larder was updated or turned off. Reload the page.");
-    if (piece === WORKER_LOST) return resend();
     const frame = read(piece);
     if (frame === undefined) return;
     losses = 0;
@@ -96,26 +65,17 @@ export function createLink(channel: string): Link {
   function resend(): void {
     read = frameReader();
     if (waiting.size === 0) return;
-    if (++losses > ATTEMPTS) return failAll("Larder does not answer. Try again, or reload the page.");
+    if (++losses > ATTEMPTS) {
+      return failAll(new LarderError("Disconnected", "Larder does not answer. Try again, or reload the page."));
+    }
     unsent = [...waiting.keys()];
     scheduled = true;
-    setTimeout(flush, RETRY_MS * (losses - 1) ** 2);
-  }
-
-  function checkBridge(): void {
-    if (waiting.size > 0) return toBridge("");
-    clearInterval(probe);
-    probe = undefined;
+    if (losses === 1) queueMicrotask(flush);
+    else setTimeout(flush, RETRY_MS * (losses - 1) ** 2);
   }
 
   function flush(): void {
     scheduled = false;
-    if (!opened) {
-      opened = true;
-      window.addEventListener(toPage(channel), fromBridge);
-      window.dispatchEvent(new CustomEvent(OPEN_EVENT, { detail: channel }));
-    }
-    probe ??= setInterval(checkBridge, PROBE_MS);
     let messages: string[] = [];
     let chars = 0;
     const ids = unsent;
@@ -141,9 +101,15 @@ export function createLink(channel: string): Link {
     unsent.push(id);
     if (scheduled) return;
     scheduled = true;
-    // A prerendered page is not yet the tab's page, so the browser cannot say which site it would speak under.
-    if ("prerendering" in document && document.prerendering) document.addEventListener("prerenderingchange", flush);
-    else queueMicrotask(flush);
+    queueMicrotask(() => {
+      try {
+        connection ??= transport({ receive, lost: resend, fail: failAll, isWaiting: () => waiting.size > 0 });
+        flush();
+      } catch (error) {
+        scheduled = false;
+        failAll(error as Error);
+      }
+    });
   }
 
   function open(exchange: Exchange): () => void {

@@ -1,9 +1,8 @@
 /** Runs in the page's own world before its first script: sets `window.nostrdb` and answers the handshake. */
 import icon from "../../extension/icons/icon.svg?raw";
-import type { Announcement, NostrDB, SyncApi } from "../shared/api.ts";
-import { createLink } from "./link.ts";
-import { createStoreCalls } from "./store-calls.ts";
-import { createSyncCalls } from "./sync-calls.ts";
+import type { Announcement } from "../shared/api.ts";
+import { bridgeTransport } from "./bridge-transport.ts";
+import { createProvider } from "./create-provider.ts";
 
 /** A version 4 UUID. `crypto.randomUUID` is missing on plain http pages. */
 function randomUuid(): string {
@@ -14,19 +13,7 @@ function randomUuid(): string {
 }
 
 const uuid = randomUuid();
-const link = createLink(uuid);
-const namespaces = new Map<string, SyncApi>();
-
-const api: NostrDB = {
-  ...createStoreCalls(link),
-  ...createSyncCalls(link, null),
-  namespace(name) {
-    // Its calls reject with `InvalidNamespace`. Passed on as it is, a missing name would mean the site's own.
-    if (typeof name !== "string") return createSyncCalls(link, false);
-    if (!namespaces.has(name)) namespaces.set(name, createSyncCalls(link, name));
-    return namespaces.get(name)!;
-  },
-};
+const api = createProvider(bridgeTransport(uuid));
 
 // An element with the id "nostrdb" shows through the prototype, and is no provider.
 if (!Object.hasOwn(window, "nostrdb")) {

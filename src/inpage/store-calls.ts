@@ -1,4 +1,13 @@
-import type { Changes, Closable, EventStoreApi, Filters, NostrEvent, StreamHandlers } from "../shared/api.ts";
+import type {
+  AddOptions,
+  Changes,
+  Closable,
+  EventStoreApi,
+  Filters,
+  NostrEvent,
+  StreamHandlers,
+  StreamOptions,
+} from "../shared/api.ts";
 import { LarderError } from "../shared/errors.ts";
 import { isEphemeral } from "../shared/kinds.ts";
 import type { Method } from "../shared/messages.ts";
@@ -19,19 +28,23 @@ function guarded(run: () => void): void {
   }
 }
 
-/** The callback form of earlier drafts. */
+const isHandlers = (given: StreamHandlers): boolean =>
+  !("signal" in Object(given)) || Boolean(given.event ?? given.error ?? given.complete);
+
+/** The handlers form of a stream. No handler runs after `close()` or an abort. */
 function feed(events: AsyncGenerator<NostrEvent, void>, handlers: StreamHandlers): Closable {
-  let open = true;
+  let closed = false;
+  const isOpen = (): boolean => !closed && !handlers.signal?.aborted;
   async function run(): Promise<void> {
-    for await (const event of events) if (open) guarded(() => handlers.event?.(event));
+    for await (const event of events) if (isOpen()) guarded(() => handlers.event?.(event));
   }
   run().then(
-    () => open && guarded(() => handlers.complete?.()),
-    (error: Error) => open && guarded(() => handlers.error?.(error)),
+    () => isOpen() && guarded(() => handlers.complete?.()),
+    (error: Error) => isOpen() && guarded(() => handlers.error?.(error)),
   );
   return {
     close(): void {
-      open = false;
+      closed = true;
       events.return().catch(() => {});
     },
   };
@@ -46,41 +59,49 @@ export function createStoreCalls(link: Link): EventStoreApi {
       link.call<T>(method, `[${encodeFilters(filters)}]`);
   const query = withFilters<NostrEvent[]>("query");
 
-  function subscribe(filters: Filters): AsyncGenerator<NostrEvent, void> {
-    return openStream<Part, NostrEvent>(link, () => {
-      const json = encodeFilters(filters);
-      let after: number | null = null;
-      return {
-        method: "subscribe",
-        args: () => `[${json},${after},[]]`,
-        items({ added, through }): NostrEvent[] {
-          after = through;
-          return added;
-        },
-      };
-    });
+  function subscribe(filters: Filters, options?: StreamOptions): AsyncGenerator<NostrEvent, void> {
+    return openStream<Part, NostrEvent>(
+      link,
+      () => {
+        const json = encodeFilters(filters);
+        let after: number | null = null;
+        return {
+          method: "subscribe",
+          args: () => `[${json},${after},[]]`,
+          items({ added, through }): NostrEvent[] {
+            after = through;
+            return added;
+          },
+        };
+      },
+      options?.signal,
+    );
   }
 
-  function changes(filters: Filters): AsyncGenerator<Changes, void> {
-    return openStream<Part, Changes>(link, () => {
-      const json = encodeFilters(filters);
-      const held = new Set<string>();
-      let after: number | null = null;
-      return {
-        method: "changes",
-        args: () => `[${json},${after},${JSON.stringify([...held])}]`,
-        weight: ({ added, removed }) => added.length + removed.length,
-        items(part): Changes[] {
-          const first = after === null;
-          after = part.through;
-          const removed = part.removed.filter((id) => held.delete(id));
-          const added = part.added.filter(({ id }) => !held.has(id));
-          // Ephemeral events pass through: the store never held them, so it can never remove them.
-          for (const { id, kind } of added) if (!isEphemeral(kind)) held.add(id);
-          return first || added.length + removed.length > 0 ? [{ added, removed }] : [];
-        },
-      };
-    });
+  function changes(filters: Filters, options?: StreamOptions): AsyncGenerator<Changes, void> {
+    return openStream<Part, Changes>(
+      link,
+      () => {
+        const json = encodeFilters(filters);
+        const held = new Set<string>();
+        let after: number | null = null;
+        return {
+          method: "changes",
+          args: () => `[${json},${after},${JSON.stringify([...held])}]`,
+          weight: ({ added, removed }) => added.length + removed.length,
+          items(part): Changes[] {
+            const first = after === null;
+            after = part.through;
+            const removed = part.removed.filter((id) => held.delete(id));
+            const added = part.added.filter(({ id }) => !held.has(id));
+            // Ephemeral events pass through: the store never held them, so it can never remove them.
+            for (const { id, kind } of added) if (!isEphemeral(kind)) held.add(id);
+            return first || added.length + removed.length > 0 ? [{ added, removed }] : [];
+          },
+        };
+      },
+      options?.signal,
+    );
   }
 
   async function* stored(result: Promise<NostrEvent[]>): AsyncGenerator<NostrEvent, void> {
@@ -88,10 +109,10 @@ export function createStoreCalls(link: Link): EventStoreApi {
   }
 
   return {
-    add: (event) => ingest(event).then(({ ok }) => ok),
-    async addMany(events) {
+    add: (event, options?: AddOptions) => ingest(event, options).then(({ ok }) => ok),
+    async addMany(events, options?: AddOptions) {
       if (!Array.isArray(events)) throw new LarderError("InvalidArgument", "addMany takes a list of events.");
-      return Promise.all(Array.from(events, (event) => ingest(event)));
+      return Promise.all(Array.from(events, (event) => ingest(event, options)));
     },
     event: async (id) => (await query({ ids: [id] }))[0],
     replaceable: async (kind, author, identifier) =>
@@ -104,9 +125,15 @@ export function createStoreCalls(link: Link): EventStoreApi {
     broadcast: (event) => link.call("broadcast", `[${encodeEvent(event)}]`),
     supports: () => link.call("supports", "[]"),
     access: () => link.call("access", "[]"),
+    requestAccess: () => link.call("requestAccess", "[]"),
+    sources: (ids) => link.call("sources", `[${encodeValues(ids)}]`),
+    unpublished: () => link.call("unpublished", "[]"),
+    discardUnpublished: (ids) => link.call("discardUnpublished", `[${encodeValues(ids)}]`),
     changes,
     subscribe: ((filters: Filters, handlers?: StreamHandlers) =>
-      handlers ? feed(subscribe(filters), handlers) : subscribe(filters)) as EventStoreApi["subscribe"],
+      handlers && isHandlers(handlers)
+        ? feed(subscribe(filters, handlers), handlers)
+        : subscribe(filters, handlers)) as EventStoreApi["subscribe"],
     filters: ((filters: Filters, handlers?: StreamHandlers) =>
       handlers ? feed(stored(query(filters)), handlers) : query(filters)) as EventStoreApi["filters"],
     configure(): void {},

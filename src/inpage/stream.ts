@@ -17,7 +17,11 @@ type Step<Item> = IteratorResult<Item, void>;
 const DONE = (): Step<never> => ({ done: true, value: undefined });
 
 /** Opens the stream at once. If `prepare` throws, the first `next()` rejects with its error. */
-export function openStream<Part, Item>(link: Link, prepare: () => Source<Part, Item>): AsyncGenerator<Item, void> {
+export function openStream<Part, Item>(
+  link: Link,
+  prepare: () => Source<Part, Item>,
+  signal?: AbortSignal,
+): AsyncGenerator<Item, void> {
   let unread: ({ item: Item; weight: number } | undefined)[] = [];
   let head = 0;
   let live = 0;
@@ -54,10 +58,9 @@ export function openStream<Part, Item>(link: Link, prepare: () => Source<Part, I
     end();
   }
 
-  try {
-    const source = prepare();
+  function start(source: Source<Part, Item>): void {
     let stored = true;
-    close = link.open({
+    const leave = link.open({
       method: source.method,
       args: source.args,
       part(part): void {
@@ -74,6 +77,20 @@ export function openStream<Part, Item>(link: Link, prepare: () => Source<Part, I
       result: () => end(),
       error: end,
     });
+    signal?.addEventListener("abort", cancel);
+    close = (): void => {
+      leave();
+      signal?.removeEventListener("abort", cancel);
+    };
+  }
+
+  try {
+    // By its shape, since a signal from another frame is no instance of this frame's class.
+    if (signal && typeof signal.addEventListener !== "function") {
+      throw new LarderError("InvalidArgument", `"signal" must be an AbortSignal.`);
+    }
+    if (signal?.aborted) end();
+    else start(prepare());
   } catch (error) {
     end(error as Error);
   }

@@ -10,7 +10,8 @@ export interface NostrEvent {
   sig: string;
 }
 
-export interface Filter {
+/** A filter without its tag conditions. The filter types of other libraries fit this. */
+export type FilterFields = {
   ids?: string[];
   authors?: string[];
   kinds?: number[];
@@ -19,6 +20,11 @@ export interface Filter {
   limit?: number;
   /** Words to find (NIP-50). The last one matches as a prefix. */
   search?: string;
+  /** Only events that one of these relays has shown. */
+  seenOn?: string[];
+};
+
+export interface Filter extends FilterFields {
   /** The event has a tag of this name with any of the values. */
   [tag: `#${string}`]: string[] | undefined;
   /** The event has a tag of this name for each of the values (NIP-91). */
@@ -26,6 +32,38 @@ export interface Filter {
 }
 
 export type Filters = Filter | Filter[];
+
+/** What a call takes: `Filters`, or the same in another library's types. */
+export type FiltersInput = Filter | FilterFields | (Filter | FilterFields)[];
+
+export interface AddOptions {
+  /** The relay that the app got the event from. */
+  relay?: string;
+  /** No relay has accepted the event yet. Only this site sees it, until it is added again without this option. */
+  unpublished?: boolean;
+  /** With `unpublished`: where the app means to publish it, 32 relays at most. */
+  relays?: string[];
+}
+
+export interface Sources {
+  /** The relays that have shown the event, 8 at most. */
+  relays: string[];
+  /** When a relay last showed it, in Unix seconds and to within an hour. */
+  seenAt: number | null;
+}
+
+export interface UnpublishedEvent {
+  event: NostrEvent;
+  /** Where the app meant to publish it. */
+  relays: string[];
+  /** When it was last added as unpublished, in Unix seconds. */
+  lastTryAt: number;
+}
+
+export interface StreamOptions {
+  /** Ends the stream as `return()` does, also while a `next()` waits. */
+  signal?: AbortSignal;
+}
 
 /** `reason` starts with `duplicate:`, `invalid:`, `superseded:`, `deleted:`, `expired:` or `blocked:`. */
 export interface AddResult {
@@ -45,10 +83,18 @@ export interface Delivery {
   status: "synced" | "pending";
 }
 
-export interface StreamHandlers {
+export interface StreamHandlers extends StreamOptions {
   event?: (event: NostrEvent) => void;
   error?: (error: Error) => void;
   complete?: () => void;
+}
+
+/** `subscribe` takes an object with a `signal` and no handler for options, and any other for handlers. */
+export interface SubscribeOptions {
+  signal: AbortSignal | undefined;
+  event?: never;
+  error?: never;
+  complete?: never;
 }
 
 export interface Closable {
@@ -56,24 +102,36 @@ export interface Closable {
 }
 
 export interface EventStoreApi {
+  add(event: NostrEvent, options?: AddOptions): Promise<boolean>;
+  /** Any other second argument is ignored, so `events.map(db.add)` works. */
   add(event: NostrEvent): Promise<boolean>;
+  addMany(events: NostrEvent[], options?: AddOptions): Promise<AddResult[]>;
   addMany(events: NostrEvent[]): Promise<AddResult[]>;
+  /** One answer for each id, in order. An event that is unknown or was never seen on a relay has no relays. */
+  sources(ids: string[]): Promise<Sources[]>;
+  /** This site's unpublished events, newest first. */
+  unpublished(): Promise<UnpublishedEvent[]>;
+  /** Removes those of this site's events that are still unpublished, and counts them. */
+  discardUnpublished(ids: string[]): Promise<number>;
   event(id: string): Promise<NostrEvent | undefined>;
   replaceable(kind: number, author: string, identifier?: string): Promise<NostrEvent | undefined>;
-  query(filters: Filters): Promise<NostrEvent[]>;
-  count(filters: Filters): Promise<number>;
-  subscribe(filters: Filters): AsyncGenerator<NostrEvent, void>;
-  subscribe(filters: Filters, handlers: StreamHandlers): Closable;
-  changes(filters: Filters): AsyncGenerator<Changes, void>;
-  remove(filters: Filters): Promise<number>;
+  query(filters: FiltersInput): Promise<NostrEvent[]>;
+  count(filters: FiltersInput): Promise<number>;
+  subscribe(filters: FiltersInput, options?: SubscribeOptions): AsyncGenerator<NostrEvent, void>;
+  subscribe(filters: FiltersInput, handlers: StreamHandlers): Closable;
+  changes(filters: FiltersInput, options?: StreamOptions): AsyncGenerator<Changes, void>;
+  changes(filters: FiltersInput): AsyncGenerator<Changes, void>;
+  remove(filters: FiltersInput): Promise<number>;
   lookup(text: string, limit?: number): Promise<{ pubkey: string }[]>;
-  load(filters: Filters): Promise<NostrEvent[]>;
+  load(filters: FiltersInput): Promise<NostrEvent[]>;
   broadcast(event: NostrEvent): Promise<Delivery>;
   supports(): Promise<string[]>;
   access(): Promise<AccessState>;
+  /** Asks the user for the event store, unless they have answered already. */
+  requestAccess(): Promise<"allowed" | "blocked">;
   /** The name of `query` in earlier drafts of NIP-DB. */
-  filters(filters: Filters): Promise<NostrEvent[]>;
-  filters(filters: Filters, handlers: StreamHandlers): Closable;
+  filters(filters: FiltersInput): Promise<NostrEvent[]>;
+  filters(filters: FiltersInput, handlers: StreamHandlers): Closable;
   /** Does nothing. Apps written for the polyfill call it. */
   configure(options?: unknown): void;
 }

@@ -5,6 +5,9 @@ export const LIMITS = {
   eventTags: 20_000,
   filters: 200,
   listValues: 20_000,
+  relayUrlChars: 2048,
+  /** The relays that an unpublished event is meant for. */
+  targetRelays: 32,
   resultEvents: 100_000,
   resultBytes: 128 * MiB,
   streams: 256,

@@ -38,6 +38,10 @@ export type StoreMethod =
   | "broadcast"
   | "supports"
   | "access"
+  | "requestAccess"
+  | "sources"
+  | "unpublished"
+  | "discardUnpublished"
   | "subscribe"
   | "changes";
 

@@ -25,8 +25,8 @@ export function createAccess(platform: Platform, windows: Windows): Access {
 
   const questions = createQuestions(platform, windows, known);
 
-  async function set(site: Site, scope: Scope, state: AccessState): Promise<void> {
-    await grants.set(site, scope, state);
+  async function set(site: Site, scope: Scope, state: AccessState, seesPersonal?: boolean): Promise<void> {
+    await grants.set(site, scope, state, seesPersonal);
     changed.emit();
     const open = (await questions.list()).find((question) => sameQuestion(question, site, scope));
     if (open && state !== "unasked") await questions.settle(open.id, state === "allowed");
@@ -53,6 +53,7 @@ export function createAccess(platform: Platform, windows: Windows): Access {
       if (allowed && isScope(subject)) await grants.touch(site, subject);
       return allowed;
     },
+    viewer: async ({ site }) => ({ site: siteKey(site!), seesPersonal: await grants.seesPersonal(site!) }),
     onChange: changed.add,
     dashboard: {
       list: grants.list,
@@ -63,10 +64,10 @@ export function createAccess(platform: Platform, windows: Windows): Access {
         changed.emit();
       },
       questions: async () => Promise.all((await questions.list()).map(describe)),
-      async answer(id, allow) {
+      async answer(id, allow, seesPersonal) {
         const question = (await questions.list()).find((open) => open.id === id);
         if (question && isScope(question.subject))
-          await set(question.site, question.subject, allow ? "allowed" : "blocked");
+          await set(question.site, question.subject, allow ? "allowed" : "blocked", seesPersonal);
         else await questions.settle(id, allow);
       },
     },

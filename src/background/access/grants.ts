@@ -7,11 +7,20 @@ import { siteKey } from "./site.ts";
 export interface Grants {
   list(): Promise<Grant[]>;
   state(site: Site, scope: Scope): Promise<AccessState>;
-  set(site: Site, scope: Scope, state: AccessState): Promise<void>;
+  seesPersonal(site: Site): Promise<boolean>;
+  set(site: Site, scope: Scope, state: AccessState, seesPersonal?: boolean): Promise<void>;
   /** Notes a use, to the minute. */
   touch(site: Site, scope: Scope): Promise<void>;
   settings(): Promise<SiteSettings>;
   configure(settings: SiteSettings): Promise<void>;
+}
+
+/** Version 1 of the record, which release 1.0.0 wrote, has no `seesPersonal`. */
+type StoredGrant = Omit<Grant, "seesPersonal"> & Partial<Grant>;
+
+/** A site that was allowed when there was no choice goes on seeing everything. */
+function upgraded(grant: StoredGrant): Grant {
+  return { ...grant, seesPersonal: grant.seesPersonal ?? (grant.scope.type === "events" && grant.state === "allowed") };
 }
 
 const TOUCH_MS = 60_000;
@@ -24,30 +33,34 @@ function grantKey(site: Site, scope: Scope): string {
 
 export function createGrants(platform: Platform): Grants {
   const { clock } = platform;
-  const grants = platform.setting<Record<string, Grant>>("grants", {});
+  const grants = platform.setting<Record<string, StoredGrant>>("grants", {});
   const settings = platform.setting<SiteSettings>("sites", { openStore: false });
   const touched = new Map<string, number>();
 
   async function change(key: string, next: (grant: Grant | undefined) => Grant | undefined): Promise<void> {
     await grants.update(({ [key]: before, ...others }) => {
-      const after = next(before);
+      const after = next(before && upgraded(before));
       return after ? { ...others, [key]: after } : others;
     });
     platform.notify("sites");
   }
 
   return {
-    list: async () => Object.values(await grants.get()),
+    list: async () => Object.values(await grants.get()).map(upgraded),
     async state(site, scope) {
       const state = (await grants.get())[grantKey(site, scope)]?.state;
       return state ?? (scope.type === "events" && (await settings.get()).openStore ? "allowed" : "unasked");
     },
-    set: (site, scope, state) =>
-      change(grantKey(site, scope), (grant) =>
-        state === "unasked"
-          ? undefined
-          : { site, scope, state, decidedAt: clock.now(), lastUsedAt: grant?.lastUsedAt ?? null },
-      ),
+    async seesPersonal(site) {
+      const grant = (await grants.get())[grantKey(site, { type: "events" })];
+      return grant !== undefined && upgraded(grant).seesPersonal;
+    },
+    set: (site, scope, state, wanted) =>
+      change(grantKey(site, scope), (grant) => {
+        if (state === "unasked") return undefined;
+        const seesPersonal = state === "allowed" && scope.type === "events" && (wanted ?? grant?.seesPersonal) === true;
+        return { site, scope, state, seesPersonal, decidedAt: clock.now(), lastUsedAt: grant?.lastUsedAt ?? null };
+      }),
     async touch(site, scope) {
       const key = grantKey(site, scope);
       const lastUsedAt = clock.now();

@@ -12,8 +12,13 @@ export interface Visitor {
 export interface AccessControl {
   /** Never prompts. */
   state(visitor: Visitor, scope: Scope): Promise<AccessState>;
-  /** Prompts where needed. A change of relays is asked about every time. */
-  permit(visitor: Visitor, subject: Subject): Promise<boolean>;
+  /**
+   * Prompts where needed. A change of relays is asked about every time. A read does not wait for an answer once the
+   * user has left the question open and gone back to the page.
+   */
+  permit(visitor: Visitor, subject: Subject, isRead?: boolean): Promise<boolean>;
+  /** Whose events the page's are, and whether it sees personal events that it did not bring. */
+  viewer(visitor: Visitor): Promise<{ site: string; seesPersonal: boolean }>;
   /** Runs when a grant or setting has changed, and some page may have lost its access. */
   onChange(listener: () => void): Teardown;
 }
@@ -22,6 +27,6 @@ export interface PageConnection {
   /** Sends a piece, given as UTF-8. Throws if the page has gone. */
   post(piece: Uint8Array): void;
   listen(onPiece: (piece: string) => void, onClose: () => void): void;
-  /** Offers the page a direct channel, where the browser has them. */
-  offerDirect(): void;
+  /** Offers the page a direct channel, where the host has them. */
+  offerDirect?(): void;
 }

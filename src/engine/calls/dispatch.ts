@@ -85,10 +85,10 @@ export function servePage(
       streams.set(id, stream);
     }
     if (visitor.site) plan.prepare?.();
-    const allowed = !plan.scope || (await access.permit(visitor, plan.scope));
+    const allowed = !plan.scope || (await access.permit(visitor, plan.scope, plan.isRead));
     if (allowed && plan.scope?.type === "events" && connected && ++allowedCalls === CALLS_BEFORE_DIRECT)
-      connection.offerDirect();
-    if ("run" in plan) return allowed ? reply(id, "result", await plan.run()) : refuse(id, plan);
+      connection.offerDirect?.();
+    if ("run" in plan) return allowed ? reply(id, "result", await plan.run(visitor)) : refuse(id, plan);
 
     const isOpen = (): boolean => streams.get(id) === stream;
     if (!isOpen()) return;
@@ -98,10 +98,13 @@ export function servePage(
     }
     const release = platform.stayAwake();
     stream.stop = release;
-    const stop = await plan.stream({
-      send: (json) => isOpen() && reply(id, "part", json),
-      fail: (error) => isOpen() && fail(id, error),
-    });
+    const stop = await plan.stream(
+      {
+        send: (json) => isOpen() && reply(id, "part", json),
+        fail: (error) => isOpen() && fail(id, error),
+      },
+      visitor,
+    );
     if (!isOpen()) return stop();
     stream.stop = (): void => {
       release();

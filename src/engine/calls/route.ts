@@ -20,9 +20,11 @@ export type Plan = {
   scope?: Scope;
   /** What a site without the grant gets. With none, the call rejects with `PermissionDenied`. */
   blocked?: string;
+  /** It changes nothing, so it need not wait on a question that the user has left open. */
+  isRead?: boolean;
   /** Begins to open what the call will read, while its grant is looked up. It tells the page nothing. */
   prepare?(): void;
-} & ({ run(): Promise<Json> } | { stream(outlet: Outlet): Promise<Teardown> });
+} & ({ run(visitor: Visitor): Promise<Json> } | { stream(outlet: Outlet, visitor: Visitor): Promise<Teardown> });
 
 /** Checks a call's arguments, and throws if they are wrong. It reaches no service until the plan is run. */
 export type Route = (args: unknown[], visitor: Visitor, id: number) => Plan;

@@ -10,13 +10,29 @@ import { parseFilters, type ParsedFilter } from "../protocol/filter.ts";
 import type { PackedEvent } from "../protocol/packed.ts";
 import type { Replication } from "../replication/contract.ts";
 import type { EventStore, Resume } from "../store/contract.ts";
-import type { AccessControl } from "./contract.ts";
+import type { AccessControl, Visitor } from "./contract.ts";
 import { json, text, type Route } from "./route.ts";
 
-const FEATURES = ["search", "subscribe", "changes", "lookup", "addMany", "remove", "load", "broadcast", "sync"];
+const FEATURES = [
+  "search",
+  "subscribe",
+  "changes",
+  "lookup",
+  "addMany",
+  "remove",
+  "load",
+  "broadcast",
+  "sync",
+  "requestAccess",
+  "signal",
+];
 const LOOKUP_LIMIT = 20;
 const BLOCKED: AddResult = { ok: false, reason: "blocked: this site may not use the event store" };
 const scope: Scope = { type: "events" };
+
+function notYet(): never {
+  throw new LarderError("InvalidArgument", "The store does not record this yet.");
+}
 
 function wholeNumber(value: unknown, what: string): number {
   if (Number.isSafeInteger(value) && (value as number) >= 0) return value as number;
@@ -32,22 +48,23 @@ function parseResume(after: unknown, held: unknown): Resume | undefined {
 export interface StoreServices {
   store: EventStore;
   access: AccessControl;
-  replication(): Promise<Replication>;
+  replication(visitor: Visitor): Promise<Replication>;
   /** Whether queries also go to an archive relay. */
   hasArchive(): Promise<boolean>;
 }
 
 export function storeRoutes({ store, access, replication, hasArchive }: StoreServices): Record<StoreMethod, Route> {
-  const reader = async (): Promise<EventStore | Replication> => ((await hasArchive()) ? replication() : store);
+  const reader = async (visitor: Visitor): Promise<EventStore | Replication> =>
+    (await hasArchive()) ? replication(visitor) : store;
   const prepare = once(() => Promise.all([store.open(), hasArchive()]));
   /** A failure to open is met again, and reported, when the call runs. */
   const inStore = { scope, prepare: () => void prepare().catch(() => {}) };
 
   const reading =
-    (read: (filters: ParsedFilter[]) => Promise<PackedEvent[]>): Route =>
+    (read: (filters: ParsedFilter[], visitor: Visitor) => Promise<PackedEvent[]>): Route =>
     ([input]) => {
       const filters = parseFilters(input);
-      return { ...inStore, blocked: "[]", run: async () => ["[", await read(filters), "]"] };
+      return { ...inStore, blocked: "[]", run: async (visitor) => ["[", await read(filters, visitor), "]"] };
     };
 
   const streaming =
@@ -67,8 +84,8 @@ export function storeRoutes({ store, access, replication, hasArchive }: StoreSer
     };
 
   return {
-    query: reading(async (filters) => (await reader()).query(filters)),
-    load: reading(async (filters) => (await replication()).load(filters)),
+    query: reading(async (filters, visitor) => (await reader(visitor)).query(filters)),
+    load: reading(async (filters, visitor) => (await replication(visitor)).load(filters)),
     subscribe: streaming(false),
     changes: streaming(true),
     addMany([events]) {
@@ -90,8 +107,8 @@ export function storeRoutes({ store, access, replication, hasArchive }: StoreSer
       return {
         ...inStore,
         blocked: "null",
-        async run() {
-          const found = isHex32(author) && (await (await reader()).replaceable(kind, author, identifier));
+        async run(visitor) {
+          const found = isHex32(author) && (await (await reader(visitor)).replaceable(kind, author, identifier));
           return found ? [[found]] : "null";
         },
       };
@@ -112,7 +129,11 @@ export function storeRoutes({ store, access, replication, hasArchive }: StoreSer
       const limit = wholeNumber(args[1] ?? LOOKUP_LIMIT, "limit");
       return { ...inStore, blocked: "[]", run: () => json(store.lookup(words, limit)) };
     },
-    broadcast: ([event]) => ({ scope, run: async () => json((await replication()).broadcast(event)) }),
+    broadcast: ([event]) => ({ scope, run: async (visitor) => json((await replication(visitor)).broadcast(event)) }),
+    requestAccess: () => ({ scope, blocked: `"blocked"`, run: async () => `"allowed"` }),
+    sources: notYet,
+    unpublished: notYet,
+    discardUnpublished: notYet,
     supports: () => ({ run: async () => JSON.stringify(FEATURES) }),
     access: (_, visitor) => ({ run: () => json(access.state(visitor, scope)) }),
   };

@@ -72,21 +72,25 @@ export interface SyncServices {
   relays: RelayList;
 }
 
-export function syncRoutes(services: () => Promise<SyncServices>, access: AccessControl): Record<SyncMethod, Route> {
+export function syncRoutes(
+  services: (visitor: Visitor) => Promise<SyncServices>,
+  access: AccessControl,
+): Record<SyncMethod, Route> {
   const calling = (call: (services: SyncServices) => Promise<unknown>): Plan => ({
-    run: () => json(services().then(call)),
+    run: (visitor) => json(services(visitor).then(call)),
   });
+  const reading = (call: (services: SyncServices) => Promise<unknown>): Plan => ({ ...calling(call), isRead: true });
 
   const onCategory = (method: "fetch" | "history" | "unpublish"): Route =>
     inNamespace((caller, [name]) => {
       const category = parseCategory(caller.namespace, name);
-      return calling(({ sync }) => sync[method](caller, category));
+      return (method === "unpublish" ? calling : reading)(({ sync }) => sync[method](caller, category));
     });
 
   const onMap = (method: "mapClear" | "mapRefresh" | "mapDestroy"): Route =>
     inNamespace((caller, [name, secret]) => {
       const map = parseMap(caller, name, secret);
-      return calling(({ sync }) => sync[method](caller, map));
+      return (method === "mapRefresh" ? reading : calling)(({ sync }) => sync[method](caller, map));
     });
 
   const onRelay = (type: "addRelay" | "removeRelay"): Route =>
@@ -120,23 +124,24 @@ export function syncRoutes(services: () => Promise<SyncServices>, access: Access
     unpublish: onCategory("unpublish"),
     syncAll: inNamespace((caller, [names]) => {
       const categories = parseCategories(caller, names);
-      return calling(({ sync }) => sync.syncAll(caller, categories));
+      return reading(({ sync }) => sync.syncAll(caller, categories));
     }),
     watch: inNamespace((caller, [names, seen]) => {
       const categories = parseCategories(caller, names);
       return {
-        stream: async (outlet) => (await services()).sync.watch(caller, categories, parseSeen(seen), sinkOf(outlet)),
+        stream: async (outlet, visitor) =>
+          (await services(visitor)).sync.watch(caller, categories, parseSeen(seen), sinkOf(outlet)),
       };
     }),
-    getStatus: inNamespace((caller) => calling(({ sync }) => sync.status(caller))),
-    getPubkey: inNamespace(() => calling(({ keyring }) => keyring.pubkey())),
-    getRelays: inNamespace(() => calling(getRelays)),
+    getStatus: inNamespace((caller) => reading(({ sync }) => sync.status(caller))),
+    getPubkey: inNamespace(() => reading(({ keyring }) => keyring.pubkey())),
+    getRelays: inNamespace(() => reading(getRelays)),
     addRelay: onRelay("addRelay"),
     removeRelay: onRelay("removeRelay"),
     mapRead: inNamespace((caller, args) => {
       const map = parseMap(caller, args[0], args[1]);
       const key = args[2] === undefined ? undefined : parseKey(args[2]);
-      return calling(({ sync }) => sync.mapRead(caller, map, key));
+      return reading(({ sync }) => sync.mapRead(caller, map, key));
     }),
     mapWrite: inNamespace((caller, args) => {
       const map = parseMap(caller, args[0], args[1]);
@@ -150,7 +155,8 @@ export function syncRoutes(services: () => Promise<SyncServices>, access: Access
     mapWatch: inNamespace((caller, [name, secret, cursor]) => {
       const map = parseMap(caller, name, secret);
       return {
-        stream: async (outlet) => (await services()).sync.mapWatch(caller, map, cursor ?? null, sinkOf(outlet)),
+        stream: async (outlet, visitor) =>
+          (await services(visitor)).sync.mapWatch(caller, map, cursor ?? null, sinkOf(outlet)),
       };
     }),
   };

@@ -4,6 +4,8 @@ export interface Site {
   origin: string;
   /** The tab's origin, when the site runs in a cross-origin frame. */
   top?: string;
+  /** The tab's container in Firefox (its `cookieStoreId`), unless that is the default one. */
+  container?: string;
 }
 
 export type Scope = { type: "events" } | { type: "namespace"; name: string };
@@ -12,6 +14,8 @@ export interface Grant {
   site: Site;
   scope: Scope;
   state: "allowed" | "blocked";
+  /** With the event store: the site also sees personal events that it did not add or load itself. */
+  seesPersonal: boolean;
   /** Milliseconds since the epoch, as are all times in the dashboard's table. */
   decidedAt: number;
   lastUsedAt: number | null;
@@ -36,11 +40,14 @@ export interface SiteSettings {
 
 export interface SiteCalls {
   list(): Promise<Grant[]>;
-  /** `unasked` revokes or unblocks: the site is asked again at its next call. */
-  set(site: Site, scope: Scope, state: AccessState): Promise<void>;
+  /**
+   * `unasked` revokes or unblocks: the site is asked again at its next call. Without `seesPersonal`, a site that is
+   * allowed already keeps what it has, and any other sees none.
+   */
+  set(site: Site, scope: Scope, state: AccessState, seesPersonal?: boolean): Promise<void>;
   settings(): Promise<SiteSettings>;
   configure(settings: SiteSettings): Promise<void>;
   questions(): Promise<Question[]>;
   /** Settles the waiting calls and closes the question's window. */
-  answer(id: string, allow: boolean): Promise<void>;
+  answer(id: string, allow: boolean, seesPersonal?: boolean): Promise<void>;
 }

@@ -1,0 +1,42 @@
+/** The engine as a host starts it: the event store and the calls of its pages. Creating it does no I/O. */
+import type { AccessControl, PageConnection, Visitor } from "./calls/contract.ts";
+import { servePage } from "./calls/dispatch.ts";
+import { storeRoutes } from "./calls/store-routes.ts";
+import { syncRoutes } from "./calls/sync-routes.ts";
+import type { Platform } from "./platform/contract.ts";
+import type { Signatures } from "./protocol/signature.ts";
+import { archiveSetting } from "./replication/archive/setting.ts";
+import type { Services } from "./services.ts";
+import type { EventStore } from "./store/contract.ts";
+import { createStore } from "./store/store.ts";
+
+export interface Host {
+  platform: Platform;
+  signatures: Signatures;
+  access: AccessControl;
+  /**
+   * Imports `services.ts` and calls `createServices` with the host's keyring, the first time. A host with several
+   * accounts keeps one set for each. There is no visitor when the store asks, to learn what it must not remove.
+   */
+  services(visitor?: Visitor): Promise<Services>;
+}
+
+export interface Engine {
+  store: EventStore;
+  /** Answers a page's calls until its connection closes. */
+  serve(connection: PageConnection, visitor: Visitor): void;
+}
+
+export function createEngine({ platform, signatures, access, services }: Host): Engine {
+  const store = createStore({ platform, signatures, beforeRemoving: () => services() });
+  const routes = {
+    ...storeRoutes({
+      store,
+      access,
+      replication: async (visitor) => (await services(visitor)).replication,
+      hasArchive: async () => (await archiveSetting(platform).get()) !== null,
+    }),
+    ...syncRoutes(services, access),
+  };
+  return { store, serve: (connection, visitor) => servePage(connection, visitor, { routes, access, platform }) };
+}

@@ -1,0 +1,54 @@
+/** Everything that reaches past this device, wired together. It is two thirds of the engine's code: import it on demand. */
+import { createOutbox } from "./outbox/outbox.ts";
+import type { Platform } from "./platform/contract.ts";
+import type { Signatures } from "./protocol/signature.ts";
+import type { RelayList, StorePool } from "./relays/contract.ts";
+import { createRelays } from "./relays/relays.ts";
+import type { Replication } from "./replication/contract.ts";
+import { createReplication } from "./replication/replication.ts";
+import type { Keyring } from "./signer/contract.ts";
+import type { EventStore } from "./store/contract.ts";
+import type { SyncService } from "./sync/contract.ts";
+import { createSync } from "./sync/sync.ts";
+
+export interface Core {
+  platform: Platform;
+  signatures: Signatures;
+  store: EventStore;
+}
+
+export interface KeyringParts {
+  platform: Platform;
+  signatures: Signatures;
+  pool: StorePool;
+  relays: RelayList;
+}
+
+export interface Services<HostKeyring extends Keyring = Keyring> {
+  sync: SyncService;
+  keyring: HostKeyring;
+  relays: RelayList;
+  replication: Replication;
+  /** Picks up the background work that an earlier engine left. */
+  resume(): void;
+}
+
+export function createServices<HostKeyring extends Keyring>(
+  { platform, signatures, store }: Core,
+  createKeyring: (parts: KeyringParts) => HostKeyring,
+): Services<HostKeyring> {
+  const { pool, relays } = createRelays({ platform, signatures });
+  const keyring = createKeyring({ platform, signatures, pool, relays });
+  const outbox = createOutbox({ platform, pool, relays, keyring });
+  const sync = createSync({ platform, signatures, pool, relays, keyring, outbox });
+  const replication = createReplication({ platform, signatures, pool, relays, keyring, outbox, store });
+  return {
+    sync,
+    keyring,
+    relays,
+    replication,
+    resume(): void {
+      for (const service of [outbox, sync, replication]) service.resume().catch(console.error);
+    },
+  };
+}

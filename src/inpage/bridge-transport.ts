@@ -1,0 +1,54 @@
+/** The extension's transport: DOM events to the bridge, and a direct channel to the worker once the bridge has one. */
+import { listenDirect, postDirect } from "../shared/direct-channel.ts";
+import { LarderError } from "../shared/errors.ts";
+import { DIRECT_CLOSED, EXTENSION_GONE, OPEN_EVENT, toPage, toWorker, WORKER_LOST } from "../shared/messages.ts";
+import type { Connection, Transport } from "./transport.ts";
+
+/** Firefox removes the bridge at an update without a word, so it is checked while anything waits. */
+const PROBE_MS = 250;
+
+const isPrerendering = (): boolean => "prerendering" in document && Boolean(document.prerendering);
+
+export function bridgeTransport(channel: string): Transport {
+  return (receiver): Connection => {
+    let direct: MessagePort | undefined;
+    let probe: ReturnType<typeof setInterval> | undefined;
+
+    function receive(piece: string): void {
+      if (piece === WORKER_LOST) receiver.lost();
+      else if (piece !== EXTENSION_GONE) receiver.receive(piece);
+      else receiver.fail(new LarderError("Disconnected", "Larder was updated or turned off. Reload the page."));
+    }
+
+    function toBridge(piece: string): void {
+      const unheard = window.dispatchEvent(new CustomEvent(toWorker(channel), { detail: piece, cancelable: true }));
+      if (unheard) receive(EXTENSION_GONE);
+    }
+
+    function checkBridge(): void {
+      if (receiver.isWaiting()) return toBridge("");
+      clearInterval(probe);
+      probe = undefined;
+    }
+
+    window.addEventListener(toPage(channel), (event) => {
+      const { ports, detail } = event as Partial<MessageEvent & CustomEvent<string>>;
+      if (!ports && detail !== DIRECT_CLOSED) return receive(detail!);
+      if (direct) direct.onmessage = null;
+      direct = ports?.[0];
+      if (direct) listenDirect(direct, receive);
+    });
+    window.dispatchEvent(new CustomEvent(OPEN_EVENT, { detail: channel }));
+    if (isPrerendering()) document.addEventListener("prerenderingchange", receiver.lost);
+
+    return {
+      send(piece): void {
+        // A prerendered page is not yet the tab's page, so the browser cannot say which site it would speak under.
+        if (isPrerendering()) return;
+        probe ??= setInterval(checkBridge, PROBE_MS);
+        if (direct) postDirect(direct, piece);
+        else toBridge(piece);
+      },
+    };
+  };
+}
