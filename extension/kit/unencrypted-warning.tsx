@@ -1,0 +1,12 @@
+import type { VNode } from "preact";
+import { parseRelayList } from "../../src/shared/pasted/relays.ts";
+import { isUnencryptedRemote } from "../../src/shared/relay-url.ts";
+import { formatList } from "./format.ts";
+import { Notice } from "./notice.tsx";
+import { t } from "./text.tsx";
+
+/** Warns of each `ws://` relay on another machine that a text names: an address, or what a field holds so far. */
+export function UnencryptedWarning({ text }: { text: string }): VNode | null {
+  const urls = parseRelayList(text).urls.filter(isUnencryptedRemote);
+  return urls.length > 0 ? <Notice tone="warn">{t("relayUnencrypted", { relays: formatList(urls) })}</Notice> : null;
+}
