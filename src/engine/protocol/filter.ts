@@ -2,7 +2,11 @@ import type { Filter, NostrEvent } from "../../shared/api.ts";
 import { LarderError } from "../../shared/errors.ts";
 import { LIMITS } from "../../shared/limits.ts";
 import { isHex32 } from "./event.ts";
-import { parseSearch, relevance, wordsOf } from "./search.ts";
+import { matchesSearch, parseSearch } from "./search.ts";
+import { sourceUrl } from "./sources.ts";
+
+const SEARCH_CHARS = 4096;
+const SEEN_ON_RELAYS = 100;
 
 declare const parsed: unique symbol;
 
@@ -31,6 +35,12 @@ const isString = (item: unknown): item is string => typeof item === "string";
 const isInteger = (item: unknown): item is number => Number.isInteger(item);
 const unique = <T>(items: T[]): T[] => (items.length > 1 ? [...new Set(items)] : items);
 
+/** Checks the length of text to search for. */
+export function searchText(text: string): string {
+  if (text.length <= SEARCH_CHARS) return text;
+  throw new LarderError("LimitExceeded", "A search takes 4,096 characters at most. Shorten it.");
+}
+
 function parseField(field: string, value: unknown): unknown {
   switch (field) {
     case "ids":
@@ -49,7 +59,12 @@ function parseField(field: string, value: unknown): unknown {
     case "limit":
       return isInteger(value) && value >= 0 ? value : invalid(field, "a whole number, 0 or more");
     case "search":
-      return isString(value) ? value : invalid(field, "a string");
+      return isString(value) ? searchText(value) : invalid(field, "a string");
+    case "seenOn": {
+      const urls = list(field, value, isString, "a list of relay addresses");
+      if (urls.length > SEEN_ON_RELAYS) throw new LarderError("LimitExceeded", `"seenOn" takes 100 relays at most.`);
+      return unique(urls.flatMap((url) => sourceUrl(url) ?? []));
+    }
     default:
       return /^[#&]/.test(field) ? unique(list(field, value, isString, "a list of strings")) : undefined;
   }
@@ -89,7 +104,7 @@ export function tagConditions(filter: Filter): TagCondition[] {
   return conditions;
 }
 
-/** A test of every condition but `limit`. */
+/** A test of every condition but `limit` and `seenOn`, which an event does not tell. */
 export function matcher(filter: Filter): (event: NostrEvent) => boolean {
   const ids = filter.ids && new Set(filter.ids);
   const authors = filter.authors && new Set(filter.authors);
@@ -104,5 +119,5 @@ export function matcher(filter: Filter): (event: NostrEvent) => boolean {
     (!authors || authors.has(event.pubkey)) &&
     (!ids || ids.has(event.id)) &&
     tags.every(({ name, values }) => event.tags.some((tag) => tag[0] === name && values.has(tag[1]))) &&
-    (!search || relevance(search, wordsOf(event)) > 0);
+    (!search || matchesSearch(search, event));
 }

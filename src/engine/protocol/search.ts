@@ -47,7 +47,7 @@ export function parseSearch(text: string | undefined): SearchWord[] | undefined 
   function ask(term: string, phrase?: string, others: Term[] = []): SearchWord {
     const word = { ...whole(term), others: [...asName, ...others], ...(phrase && { phrase }) };
     if (words.length < MOST_TERMS) words.push(word);
-    else if (term[0] !== "@") words.push({ ...words[0]!, phrase: phrase ?? term });
+    else if (term[0] !== "@") words.push({ ...words[0]!, phrase: phrase || term });
     return word;
   }
   tokenize(plain, {
@@ -105,4 +105,8 @@ export function confirms(search: SearchWord[], event: NostrEvent): boolean {
       texts.some(({ folded }) => folded.includes(phrase)) ||
       names.some((name) => others.some(({ text }) => name?.startsWith(text))),
   );
+}
+
+export function matchesSearch(search: SearchWord[], event: NostrEvent, words = wordsOf(event)): boolean {
+  return relevance(search, words) > 0 && confirms(search, event);
 }

@@ -1,8 +1,29 @@
 import type { AddResult, NostrEvent } from "../../shared/api.ts";
-import type { EventCalls, Position } from "../../shared/dashboard/events.ts";
+import type { EventCalls, EventSources, Position } from "../../shared/dashboard/events.ts";
 import type { Teardown } from "../platform/contract.ts";
 import type { ParsedFilter } from "../protocol/filter.ts";
 import type { PackedEvent } from "../protocol/packed.ts";
+
+/** The site on whose behalf a call is made. A call without one sees everything. */
+export interface Viewer {
+  site: string;
+  /** The user lets it see the personal events that other sites brought. */
+  seesPersonal: boolean;
+}
+
+/** Where the candidates of one `add` came from. */
+export interface Provenance {
+  /** The site that added or loaded them. It sees the personal ones from then on. */
+  site?: string;
+  /** As in `Viewer`. Without it, the answers do not tell a site what it cannot see. */
+  seesPersonal?: boolean;
+  /** For each candidate, the relay that showed it. */
+  relays?: (string | undefined)[];
+  /** No relay has taken them. They stay their site's own until a relay or a plain `add` confirms them. */
+  unpublished?: boolean;
+  /** With `unpublished`: the relays to which the site means to send them. */
+  targets?: string[];
+}
 
 /** Events that eviction and `remove` must leave. */
 export interface Protection {
@@ -39,17 +60,25 @@ export interface EventStore {
    * Checks anything at all, and resolves once the good events are committed. Copies of one event, stored or still
    * in flight, cost one signature check between them. Callers bound what they have in flight: about 2,000 is plenty.
    */
-  add(candidates: unknown[]): Promise<AddResult[]>;
+  add(candidates: unknown[], provenance?: Provenance): Promise<AddResult[]>;
+  /** Records that a relay showed or accepted these events, if they are stored. That publishes unpublished ones. */
+  confirm(ids: string[], relay: string): Promise<void>;
+  /** In the order of the ids. An event that is not stored, or is hidden, has none. */
+  sources(ids: string[], viewer?: Viewer): Promise<EventSources[]>;
+  /** The viewer's unpublished events, newest first. */
+  unpublished(viewer?: Viewer): Promise<{ event: NostrEvent; relays: string[]; lastTryAt: number }[]>;
+  /** Removes those of the events that are the viewer's and still unpublished, and counts them. */
+  discardUnpublished(ids: string[], viewer?: Viewer): Promise<number>;
   /**
    * What `add` checks, without storing: keeps the candidates that are valid, and not expired, deleted, banned or
    * superseded by a stored version.
    */
   vet(candidates: unknown[]): Promise<NostrEvent[]>;
-  query(filters: ParsedFilter[]): Promise<PackedEvent[]>;
-  count(filters: ParsedFilter[]): Promise<number>;
-  replaceable(kind: number, author: string, identifier: string): Promise<PackedEvent | undefined>;
-  lookup(text: string, limit: number): Promise<{ pubkey: string }[]>;
-  remove(filters: ParsedFilter[]): Promise<number>;
+  query(filters: ParsedFilter[], viewer?: Viewer): Promise<PackedEvent[]>;
+  count(filters: ParsedFilter[], viewer?: Viewer): Promise<number>;
+  replaceable(kind: number, author: string, identifier: string, viewer?: Viewer): Promise<PackedEvent | undefined>;
+  lookup(text: string, limit: number, viewer?: Viewer): Promise<{ pubkey: string }[]>;
+  remove(filters: ParsedFilter[], viewer?: Viewer): Promise<number>;
   /** The id and time of every match, in no order, with no limit. */
   positions(filter: ParsedFilter): Promise<Position[]>;
   /** Up to `most` matches (and about 2 MiB) in order of arrival. Each stored event has a sequence number from 1 up. */
@@ -57,7 +86,12 @@ export interface EventStore {
   /** How many stored events arrived after a sequence number. */
   countAfter(after: number): Promise<number>;
   /** The first batch is the stored result, or what was missed since `resume`. Resolves after sending it. */
-  stream(filters: ParsedFilter[], resume: Resume | undefined, send: (batch: StreamBatch) => void): Promise<Teardown>;
+  stream(
+    filters: ParsedFilter[],
+    resume: Resume | undefined,
+    send: (batch: StreamBatch) => void,
+    viewer?: Viewer,
+  ): Promise<Teardown>;
   /** Runs after each commit that stored an event. */
   onStored(listener: () => void): Teardown;
   /** Adds a source that is asked before every eviction and `remove`. */

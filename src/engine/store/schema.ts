@@ -12,7 +12,7 @@ import type { Seed } from "./index/terms.ts";
 /** A change to the data needs a migration in `openEvents`. */
 const DATA_VERSION = 1;
 /** Raise it with any change to what is derived, such as terms, words or columns: the index is then built anew. */
-export const INDEX_VERSION = 2;
+export const INDEX_VERSION = 3;
 
 export interface Head {
   /** 0 while there is no whole index. */

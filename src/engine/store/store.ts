@@ -23,7 +23,7 @@ import type { AddResult, Filter, NostrEvent } from "../../shared/api.ts";
 import type { Platform } from "../platform/contract.ts";
 import { createListeners } from "../platform/listeners.ts";
 import { address } from "../protocol/event.ts";
-import { parseFilter, parseFilters } from "../protocol/filter.ts";
+import { parseFilter, parseFilters, searchText } from "../protocol/filter.ts";
 import { eventOf, textOf, type PackedEvent } from "../protocol/packed.ts";
 import { parseSearch } from "../protocol/search.ts";
 import type { Signatures } from "../protocol/signature.ts";
@@ -163,6 +163,11 @@ export function createStore({ platform, signatures, beforeRemoving }: StoreParts
   return {
     open: () => engine.read(async () => {}),
     add,
+    // Provenance is not recorded yet, so there is nothing to confirm, list or discard.
+    confirm: async () => {},
+    sources: async (ids) => ids.map(() => ({ relays: [], seenAt: null })),
+    unpublished: async () => [],
+    discardUnpublished: async () => 0,
     vet,
     query,
     arrivals,
@@ -173,7 +178,7 @@ export function createStore({ platform, signatures, beforeRemoving }: StoreParts
       return name === undefined ? undefined : (await query([{ ids: [name] }]))[0];
     },
     async lookup(search, limit) {
-      if (!parseSearch(search)) return [];
+      if (!parseSearch(searchText(search))) return [];
       return parseAll(await query([{ kinds: [0], search, limit }])).map(({ pubkey }) => ({ pubkey }));
     },
     remove: async (filters) => remove(filters, await protections()),
@@ -193,6 +198,7 @@ export function createStore({ platform, signatures, beforeRemoving }: StoreParts
       queryAfter: async (filter, after) =>
         parseAll(await use((catalog) => reading.queryAfter(catalog, parseFilter(filter), after))),
       count: async (filters) => count(parseFilters(filters)),
+      sources: async (ids) => ids.map(() => ({ relays: [], seenAt: null })),
       addTexts: (texts) => add(texts.map(parseText)),
       async exportPage(filters, from) {
         const { events, through, more } = await arrivals(parseFilters(filters), from, EXPORT_EVENTS);

@@ -47,7 +47,7 @@ export function history(seed: number, length: number) {
     if (chance(0.2)) made.since = time();
     if (chance(0.2)) made.until = chance(0.1) ? 0 : time();
     if (withSearch)
-      made.search = [...some(WORDS, 1), pick(WORDS).slice(0, 1 + int(6)), ...some(["lang:en"], 1)].join(" ");
+      made.search = [...some(WORDS, 1), pick(WORDS).slice(0, 1 + int(6)), ...some(["language:en"], 1)].join(" ");
     else if (chance(0.4)) made.limit = int(8);
     return made;
   }

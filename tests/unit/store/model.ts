@@ -26,7 +26,10 @@ function deletes(request: NostrEvent, event: NostrEvent) {
 
 /** Good for the plain lower-case words that the generated events hold. */
 function found(search: string, event: NostrEvent) {
-  const text = [[1, 30023].includes(event.kind) ? event.content : "", ...values(event, "title")].join(" ").split(" ");
+  const text = [[1, 30023].includes(event.kind) ? event.content : "", ...values(event, "title"), ...values(event, "t")]
+    .join(" ")
+    .toLowerCase()
+    .split(" ");
   const words = search.split(" ").filter((word) => !word.includes(":"));
   return words.every((word, i) => text.some((had) => (i === words.length - 1 ? had.startsWith(word) : had === word)));
 }

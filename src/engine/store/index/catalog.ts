@@ -42,6 +42,7 @@ export interface View {
   hash: Hash;
   timeSlice: TimeSlice;
   load(segments: Segment[], pieces: Piece[]): Promise<unknown> | undefined;
+  events(hits: Hit[]): Promise<PackedEvent[]>;
   /** Throws `Stale` if a row has died since. Its successor would be in a segment that the view lacks. */
   confirm(): void;
 }
@@ -137,6 +138,7 @@ export function viewOf(catalog: Catalog): View {
       for (const piece of pieces) catalog.wanted.add(piece);
       return load(catalog, some, pieces);
     },
+    events: (hits) => eventsOf(catalog, hits),
     confirm(): void {
       if (catalog.removals !== removals) throw new Stale();
     },

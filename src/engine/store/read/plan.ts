@@ -1,7 +1,7 @@
 /** A filter in the index's terms, and the walk over one segment that finds its rows. It reads no event. */
-import type { Filter } from "../../../shared/api.ts";
+import type { Filter, NostrEvent } from "../../../shared/api.ts";
 import { tagConditions } from "../../protocol/filter.ts";
-import { parseSearch, wordScore, type SearchWord } from "../../protocol/search.ts";
+import { confirms, needsConfirming, parseSearch, wordScore, type SearchWord } from "../../protocol/search.ts";
 import { indexOfHash, lowerBound, type Postings } from "../index/postings.ts";
 import { MOST_ROWS, type Part, type Segment } from "../index/segment.ts";
 import { tagTerm, type Hash } from "../index/terms.ts";
@@ -9,11 +9,11 @@ import { tagTerm, type Hash } from "../index/terms.ts";
 /** A row must be listed under one of the hashes, or under the word. */
 type Condition = { part: Part; hashes: number[] } | { part: "words"; word: SearchWord };
 
-/** A condition in one segment: the indexes of its keys. `whole` is that of the word itself, beside longer ones. */
+/** A condition in one segment: the indexes of its keys. `whole` has those of the words themselves, beside longer ones. */
 interface Lists {
   postings: Postings;
   indexes: number[];
-  whole?: number;
+  whole?: number[];
 }
 
 export interface Plan {
@@ -23,6 +23,8 @@ export interface Plan {
   until: number;
   limit: number;
   ranked: boolean;
+  /** Set if the index alone can be wrong. A row's event must then pass this too. */
+  recheck: ((event: NostrEvent) => boolean) | undefined;
 }
 
 /** Return false to stop the walk. */
@@ -50,6 +52,7 @@ export function planOf(filter: Filter, hash: Hash): Plan {
     until,
     limit,
     ranked: search !== undefined,
+    recheck: search && needsConfirming(search) ? (event): boolean => confirms(search, event) : undefined,
   };
 }
 
@@ -68,10 +71,13 @@ function listsOf({ parts }: Segment, condition: Condition): Lists {
     return { postings, indexes };
   }
   const words = postings.keys as string[];
-  const { text, prefix } = condition.word;
-  const first = lowerBound(words, text);
-  for (let i = first; prefix ? words[i]?.startsWith(text) : words[i] === text; i++) indexes.push(i);
-  return { postings, indexes, whole: words[first] === text ? first : undefined };
+  const whole: number[] = [];
+  for (const { text, prefix } of [condition.word, ...condition.word.others]) {
+    const first = lowerBound(words, text);
+    for (let i = first; prefix ? words[i]?.startsWith(text) : words[i] === text; i++) indexes.push(i);
+    if (words[first] === text) whole.push(first);
+  }
+  return { postings, indexes, whole };
 }
 
 /** False if the segment's parts alone show that no row matches, so that its columns need not be read. */
@@ -98,7 +104,7 @@ function firstOlder(times: Float64Array, time: number): number {
 /** A row that has met the conditions so far bears the stamp of the last one. Stamps only grow, so none is erased. */
 const stamps = new Float64Array(MOST_ROWS);
 let lastStamp = 0;
-const totals = new Uint16Array(MOST_ROWS);
+const totals = new Uint32Array(MOST_ROWS);
 /** What the current word has added to the total, of which a better match of the same prefix takes the place. */
 const gains = new Uint8Array(MOST_ROWS);
 const passed = new Uint16Array(MOST_ROWS);
@@ -121,7 +127,7 @@ function sieve({ postings, indexes, whole }: Lists, isFirst: boolean, from: numb
         gains[row] = 0;
         passed[count++] = row;
       }
-      const gain = scores ? wordScore(scores[i]!, index === whole) : 0;
+      const gain = scores ? wordScore(scores[i]!, whole!.includes(index)) : 0;
       if (gain <= gains[row]!) continue;
       totals[row]! += gain - gains[row]!;
       gains[row] = gain;

@@ -33,6 +33,7 @@ export async function queryAfter(
   { created_at, id }: Position,
 ): Promise<PackedEvent[]> {
   const prepared = await prepare(catalog, [{ ...filter, until: Math.min(filter.until ?? Infinity, created_at) }]);
+  prepared.plans[0]!.ranked = false;
   const rank = rankOf(id);
   const isAfter = ({ segment, row }: Hit): boolean => segment.time[row]! < created_at || segment.rank[row]! > rank;
   return deliver(catalog, await selectHits(prepared, LIMITS.resultEvents, isAfter));

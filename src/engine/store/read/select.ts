@@ -1,5 +1,6 @@
 /** Answers questions from the index alone, across all segments. */
 import type { Filter } from "../../../shared/api.ts";
+import { eventOf } from "../../protocol/packed.ts";
 import { viewOf, type Catalog, type View } from "../index/catalog.ts";
 import { mayMatch, partsOf, planOf, walk, type Plan } from "./plan.ts";
 import { indexOfHash } from "../index/postings.ts";
@@ -41,8 +42,24 @@ export function findNamed({ segments, hash, now }: View, name: string): Hit | un
   return undefined;
 }
 
+const RECHECK_STEP = 200;
+
+/** The first `limit` of the hits whose events pass the plan's recheck. */
+async function rechecked(view: View, plan: Plan, hits: Hit[], limit: number): Promise<Hit[]> {
+  const passed: Hit[] = [];
+  for (let from = 0; from < hits.length && passed.length < limit; from += RECHECK_STEP) {
+    for (const [i, packed] of (await view.events(hits.slice(from, from + RECHECK_STEP))).entries()) {
+      if (plan.recheck!(eventOf(packed))) passed.push(hits[from + i]!);
+      await view.timeSlice();
+    }
+  }
+  return passed.slice(0, limit);
+}
+
 /** The plan's best `limit` hits, in order. Once there are enough, a hit must beat the last of them. */
 async function best(view: View, plan: Plan, limit: number, admit?: (hit: Hit) => boolean): Promise<Hit[]> {
+  if (plan.recheck)
+    return rechecked(view, plan, await best(view, { ...plan, recheck: undefined }, Infinity, admit), limit);
   let hits: Hit[] = [];
   let last: Hit | undefined;
   function trim(): void {
@@ -108,11 +125,20 @@ export async function eachMatch(
     await ready(view, [segment], plans);
     const seen = plans.length > 1 ? new Uint8Array(segment.dead.length) : undefined;
     for (const plan of plans) {
-      walk(segment, plan, plan.since, view.now, (row) => {
+      const found: Hit[] = [];
+      const take = (row: number): void => {
         if (seen?.[row]) return;
         if (seen) seen[row] = 1;
         visit(segment, row);
-      });
+      };
+      walk(
+        segment,
+        plan,
+        plan.since,
+        view.now,
+        plan.recheck ? (row): void => void found.push({ segment, row, score: 0 }) : take,
+      );
+      for (const { row } of await rechecked(view, plan, found, Infinity)) take(row);
       await view.timeSlice();
     }
   }

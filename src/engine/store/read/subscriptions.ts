@@ -3,7 +3,7 @@ import type { Filter, NostrEvent } from "../../../shared/api.ts";
 import type { Teardown } from "../../platform/contract.ts";
 import { matcher, tagConditions } from "../../protocol/filter.ts";
 import { eventOf } from "../../protocol/packed.ts";
-import { parseSearch, relevance, wordsOf } from "../../protocol/search.ts";
+import { matchesSearch, parseSearch, wordsOf } from "../../protocol/search.ts";
 import type { Checked, Removal } from "../write/commit.ts";
 import type { StreamBatch } from "../contract.ts";
 import { createRecent } from "../recent.ts";
@@ -38,7 +38,7 @@ function keysOf(filter: Filter): (string | number)[] {
 function seatOf(filter: Filter, listener: Listener): Seat {
   const plain = matcher({ ...filter, search: undefined });
   const search = parseSearch(filter.search);
-  return { listener, matches: (event, words) => plain(event) && (!search || relevance(search, words()) > 0) };
+  return { listener, matches: (event, words) => plain(event) && (!search || matchesSearch(search, event, words())) };
 }
 
 export function createSubscriptions(): Subscriptions {
