@@ -104,3 +104,34 @@ export async function corpusFile(size: number): Promise<string> {
 export async function* corpusLines(size: number): AsyncGenerator<string> {
   yield* createInterface({ input: createReadStream(await corpusFile(size)) });
 }
+
+/** `timely` is the order above. In `shuffled`, arrival says nothing about an event's time or its neighbours. */
+export const ORDERS = ["shuffled", "timely"] as const;
+export type Order = (typeof ORDERS)[number];
+
+/** Where each line of the corpus lies in its file, in the order of arrival. */
+export async function arrivals(size: number, order: Order): Promise<[start: number, length: number][]> {
+  const spans: [number, number][] = [];
+  let start = 0;
+  for await (const line of corpusLines(size)) {
+    const length = Buffer.byteLength(line);
+    spans.push([start, length]);
+    start += length + 1;
+  }
+  if (order === "timely") return spans;
+  const { int } = seeded(4);
+  for (let i = spans.length - 1; i > 0; i--) {
+    const other = int(i + 1);
+    [spans[i], spans[other]] = [spans[other]!, spans[i]!];
+  }
+  return spans;
+}
+
+/** Comments that are not in the corpus, and that no query of the benchmark matches. */
+export function freshEvents(count: number): NostrEvent[] {
+  const writer = author("not in the corpus");
+  const batch = crypto.randomUUID();
+  return Array.from({ length: count }, (_, i) =>
+    writer.sign({ kind: 1111, created_at: END + i, content: `${batch} ${wordOf(i)} ${wordOf(7 * i)}` }),
+  );
+}

@@ -7,7 +7,7 @@ export async function measureAddRate(browser: BrowserName, size: number): Promis
   const stage = await setStage({ browser, size });
   const device = await startDevice({ browser });
   try {
-    return await (await stage.open(device, "larder")).call("ingest", 0, stage.chunks);
+    return await (await stage.open(device, "extension")).call("ingest", 0, stage.chunks);
   } finally {
     await device.close();
     await stage.close();

@@ -1,98 +1,163 @@
-/** Takes one store through ingest, a browser restart and every query. */
+/** Takes one store through ingest, browser restarts, screens and every query. */
+import { existsSync, mkdirSync, rmSync, writeFileSync } from "node:fs";
+import { resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { startDevice } from "../rig/browser/device.ts";
-import type { BrowserName } from "../rig/browser/find-browser.ts";
-import { median } from "./figures.ts";
+import { startDevice, type Device } from "../rig/browser/device.ts";
+import { startProfile, type Profile, type ProfileOptions } from "../rig/browser/profile.ts";
+import { freshEvents } from "./corpus.ts";
 import { diskOf, gaugeHeap, watchMemory } from "./footprint.ts";
 import type { StoreName } from "./page/stores.ts";
-import type { Stage } from "./stage.ts";
+import type { Visit } from "./screens.ts";
+import { CHUNK_EVENTS, tabOf, type Setting, type Stage } from "./stage.ts";
 import { FIRST_FEED, SEARCH, type Question } from "./workloads.ts";
 
+export interface Plan extends Setting {
+  stage: Stage;
+  visits: Visit[];
+  questions: Question[];
+  /** Keeps each filled profile, and skips the ingest where one is there. */
+  keep: boolean;
+}
+
 export interface Measurement {
+  store: StoreName;
   /** Events a second. */
-  ingest: number;
+  ingest?: number;
+  smallIngest?: number;
   duplicates?: number;
   /** Megabytes. */
-  disk: number;
+  disk?: number;
   ingestMemory?: number;
   queryMemory?: number;
   heapPeak?: number;
   heap?: number;
-  /** Milliseconds by workload: the median, and the first call. */
-  medians: Map<string, number>;
-  firsts: Map<string, number>;
-  laterMedians: Map<string, number>;
-  /** The workloads whose filters have a limit. */
-  limited: Set<string>;
+  /** Milliseconds by workload. */
+  times: Map<string, number[]>;
   wrong: string[];
 }
 
+export const COLD_SCREEN = "Cold screen";
+export const RESTART_SCREEN = "Cold screen after a browser restart";
+export const NEXT_SCREEN = "Next screen";
+export const AWAITED_ADD = "One awaited add";
+
+const SMALL_CHUNKS = 10_000 / CHUNK_EVENTS;
 const DUPLICATE_CHUNKS = 10;
+const AWAITED_ADDS = 50;
 /** Lets a browser that has just started finish its own work. */
-const CALM_MS = 3000;
-const PAUSE_MS = 5000;
+export const CALM_MS = 3000;
 
-const mediansOf = (times: Map<string, number[]>): Map<string, number> =>
-  new Map([...times].map(([workload, samples]) => [workload, median(samples)]));
+type Browser = Profile | Device;
 
-export async function measure(
-  browser: BrowserName,
-  stage: Stage,
-  store: StoreName,
-  questions: Question[],
-): Promise<Measurement> {
-  const ours = store === "larder";
-  const device = await startDevice({ browser });
+/** Only the extension's own runs have it installed. */
+export const startFor = (store: StoreName, options: ProfileOptions): Promise<Browser> =>
+  store === "extension" ? startDevice(options) : startProfile(options);
+
+function record({ times }: Measurement, workload: string, ...samples: number[]): void {
+  times.set(workload, [...(times.get(workload) ?? []), ...samples]);
+}
+
+/** Samples the extension's memory while some work runs. */
+async function watched(
+  browser: Browser,
+  { browser: name }: Plan,
+  work: (attach: () => Promise<void>) => Promise<void>,
+): Promise<{ process?: number; peak?: number; held?: number }> {
+  if (!("dashboard" in browser)) return work(async () => {}).then(() => ({}));
+  const stop = watchMemory(browser);
+  let gauge: Awaited<ReturnType<typeof gaugeHeap>> | undefined;
+  await work(async () => {
+    if (name === "chromium") gauge = await gaugeHeap(browser);
+  });
+  const figures = { process: stop(), peak: await gauge?.peak(), held: await gauge?.held() };
+  await gauge?.detach();
+  return figures;
+}
+
+async function ingestSmall({ browser: name, stage }: Plan, store: StoreName): Promise<number> {
+  const browser = await startFor(store, { browser: name });
   try {
-    let tab = await stage.open(device, store);
+    const tab = await stage.open(browser, store);
     await sleep(CALM_MS);
-    let peak = watchMemory(device);
-    let gauge = ours && browser === "chromium" ? await gaugeHeap(device) : undefined;
-    const ingest = await tab.call("ingest", 0, stage.chunks);
-    const duplicates = ours ? await tab.call("ingest", 0, Math.min(stage.chunks, DUPLICATE_CHUNKS)) : undefined;
-    const ingestMemory = peak();
-    const ingestHeap = await gauge?.peak();
-    await gauge?.detach();
+    return await tab.call("ingest", 0, Math.min(stage.chunks, SMALL_CHUNKS));
+  } finally {
+    await browser.close();
+  }
+}
 
-    await device.restart();
-    tab = await stage.open(device, store);
-    await sleep(CALM_MS);
-    peak = watchMemory(device);
-    const [times, laterTimes] = [new Map<string, number[]>(), new Map<string, number[]>()];
-    const wrong: string[] = [];
-    for (const { workload, filter, counting, later, isRight } of questions) {
+async function fill(browser: Browser, plan: Plan, into: Measurement): Promise<void> {
+  const { stage } = plan;
+  const tab = await stage.open(browser, into.store);
+  await sleep(CALM_MS);
+  const memory = await watched(browser, plan, async (attach) => {
+    await attach();
+    into.ingest = await tab.call("ingest", 0, stage.chunks);
+    if (into.store === "extension")
+      into.duplicates = await tab.call("ingest", 0, Math.min(stage.chunks, DUPLICATE_CHUNKS));
+  });
+  [into.ingestMemory, into.heapPeak] = [memory.process, memory.peak];
+}
+
+/** Each visit finds the extension's worker stopped, and no other tab of the site open. */
+async function drawScreens(browser: Browser, { stage, visits }: Plan, into: Measurement): Promise<void> {
+  for (const { follows, restarts, isRight } of visits) {
+    if (restarts) await browser.restart().then(() => sleep(CALM_MS));
+    const page = await browser.open(new URL("/blank", stage.url()).href);
+    await sleep(500);
+    if ("stopWorker" in browser) await browser.stopWorker();
+    await sleep(500);
+    await page.goto(`${stage.url()}#${[into.store, ...follows].join()}`);
+    const [cold, next] = await tabOf(page).call("screens");
+    record(into, restarts ? RESTART_SCREEN : COLD_SCREEN, cold.ms);
+    record(into, `${restarts ? RESTART_SCREEN : COLD_SCREEN}: its feed`, cold.feedMs);
+    record(into, NEXT_SCREEN, next.ms);
+    if (!isRight(cold, next)) into.wrong.push("A screen");
+    await page.close();
+  }
+}
+
+async function ask(browser: Browser, plan: Plan, into: Measurement): Promise<void> {
+  const { store } = into;
+  let tab = await plan.stage.open(browser, store);
+  const memory = await watched(browser, plan, async (attach) => {
+    for (const { workload, filter, counting, isRight } of plan.questions) {
       if (workload === SEARCH && store === "nostr-idb") continue;
-      // Each first feed finds Larder's worker stopped, or a peer newly opened in a reloaded page.
+      // Each first feed finds the extension's worker stopped, or another store newly opened in a new page.
       if (workload === FIRST_FEED) {
-        await tab.page.reload();
+        await tab.page.close();
         await sleep(500);
-        await tab.call("open", store);
-        if (ours) await device.stopWorker();
+        tab = await plan.stage.open(browser, store);
+        if ("stopWorker" in browser) await browser.stopWorker();
         await sleep(500);
       }
-      if (later && laterTimes.size === 0) await sleep(PAUSE_MS);
       const { ms, result } = await tab.call("ask", filter, counting);
-      const pass = later ? laterTimes : times;
-      pass.set(workload, [...(pass.get(workload) ?? []), ms]);
-      if (!isRight(result)) wrong.push(workload);
+      record(into, workload, ms);
+      if (!isRight(result)) into.wrong.push(workload);
     }
-    const queryMemory = peak();
-    gauge &&= await gaugeHeap(device);
-    const heapPeak = gauge && Math.max(ingestHeap!, await gauge.peak());
-    const heap = await gauge?.held();
-    await gauge?.detach();
-    return {
-      ingest,
-      duplicates,
-      disk: diskOf(device.profile),
-      ...(ours && { ingestMemory, queryMemory, heapPeak, heap }),
-      medians: mediansOf(times),
-      laterMedians: mediansOf(laterTimes),
-      firsts: new Map([...times].map(([workload, samples]) => [workload, samples[0]!])),
-      limited: new Set(questions.filter(({ filter }) => filter.limit).map(({ workload }) => workload)),
-      wrong,
-    };
+    record(into, AWAITED_ADD, ...(await tab.call("addEach", freshEvents(AWAITED_ADDS))));
+    await attach();
+  });
+  [into.queryMemory, into.heap] = [memory.process, memory.held];
+  into.heapPeak = memory.peak && Math.max(memory.peak, into.heapPeak ?? 0);
+}
+
+export async function measure(plan: Plan, store: StoreName): Promise<Measurement> {
+  const measurement: Measurement = { store, times: new Map(), wrong: [] };
+  const kept = plan.keep ? resolve(`.cache/profiles/${plan.browser}-${store}-${plan.size}-${plan.order}`) : undefined;
+  const filled = kept !== undefined && existsSync(`${kept}/filled`);
+  if (kept && !filled) {
+    rmSync(kept, { recursive: true, force: true });
+    mkdirSync(kept, { recursive: true });
+  }
+  if (!filled) measurement.smallIngest = await ingestSmall(plan, store);
+  const browser = await startFor(store, { browser: plan.browser, profile: kept });
+  try {
+    if (!filled) await fill(browser, plan, measurement);
+    if (kept) writeFileSync(`${kept}/filled`, "");
+    await drawScreens(browser, plan, measurement);
+    await ask(browser, plan, measurement);
+    return { ...measurement, disk: diskOf(browser.profile) };
   } finally {
-    await device.close();
+    await browser.close();
   }
 }

@@ -1,10 +1,11 @@
 /** `npm run bench`. The options and the method are in docs/performance.md. */
 import { cpus, totalmem } from "node:os";
 import { parseArgs } from "node:util";
+import { ORDERS } from "./corpus.ts";
 import type { StoreName } from "./page/stores.ts";
-import { PEERS, type StoreOptions } from "./stores.ts";
+import { HOSTS, PEERS, type StoreOptions } from "./stores.ts";
 
-const PARTS = ["stores", "fairness", "sync", "mirror", "import"];
+const PARTS = ["stores", "sources", "fairness", "sync", "mirror", "import"];
 
 function refuse(message: string): never {
   console.error(message);
@@ -28,6 +29,9 @@ const { values } = parseArgs({
     size: { type: "string", default: "100000" },
     large: { type: "string" },
     isolated: { type: "boolean", default: false },
+    order: { type: "string", default: ORDERS.join() },
+    keep: { type: "string" },
+    hosts: { type: "string", default: HOSTS.join() },
     peers: { type: "string", default: PEERS.join() },
     only: { type: "string", default: PARTS.join() },
   },
@@ -38,6 +42,10 @@ const options: StoreOptions = {
   size: sizeOf("size", values.size),
   large: values.large === undefined ? undefined : sizeOf("large", values.large),
   isolated: values.isolated,
+  orders: among("order", values.order, ORDERS),
+  keep: values.keep !== undefined,
+  port: values.keep === undefined ? undefined : Number(values.keep) || refuse("--keep takes a port."),
+  hosts: among<StoreName>("hosts", values.hosts, HOSTS),
   peers: among<StoreName>("peers", values.peers, PEERS),
 };
 

@@ -4,9 +4,10 @@ import { resolve } from "node:path";
 import type { Page } from "puppeteer-core";
 import { build } from "vite";
 import type { Device } from "../rig/browser/device.ts";
+import type { Profile } from "../rig/browser/profile.ts";
 import type { BrowserName } from "../rig/browser/find-browser.ts";
 import { serveSite, type Served } from "../rig/browser/site.ts";
-import { corpusFile, corpusLines } from "./corpus.ts";
+import { arrivals, corpusFile, type Order } from "./corpus.ts";
 import type { StoreName } from "./page/stores.ts";
 import type { Timing } from "./page/timing.ts";
 
@@ -25,14 +26,19 @@ export interface Tab {
 export interface Setting {
   browser: BrowserName;
   size: number;
+  order?: Order;
+  /** A fixed one lets a kept profile find its site's storage again. */
+  port?: number;
   /** Makes the page cross-origin isolated, which few apps are. */
   isolated?: boolean;
 }
 
 export interface Stage {
   chunks: number;
-  /** Opens the page, with the store ready. */
-  open(device: Device, store: StoreName): Promise<Tab>;
+  /** The page's address. Each name for the loopback host is a site of its own. */
+  url(host?: string): string;
+  /** Opens the page, with the store ready. On a device, the site is allowed first. */
+  open(profile: Profile | Device, store: StoreName, host?: string): Promise<Tab>;
   close(): Promise<void>;
 }
 
@@ -52,42 +58,56 @@ async function pageFiles(isolated: boolean): Promise<Record<string, Served>> {
     },
     build: { outDir: PAGE_FOLDER, emptyOutDir: true, assetsDir: "" },
   }));
-  const headers = isolated ? ISOLATION : {};
+  const page = isolated ? ISOLATION : {};
+  // As with an app's hashed files, the browser may keep them and the code that it has compiled from them.
+  const asset = { ...page, "cache-control": "max-age=86400, immutable" };
   const names = readdirSync(PAGE_FOLDER);
   return Object.fromEntries(
-    names.map((name) => [`/${name}`, { body: readFileSync(`${PAGE_FOLDER}/${name}`), headers }]),
+    names.map((name) => [
+      `/${name}`,
+      { body: readFileSync(`${PAGE_FOLDER}/${name}`), headers: name.endsWith(".html") ? page : asset },
+    ]),
   );
 }
 
-export async function setStage({ browser, size, isolated = false }: Setting): Promise<Stage> {
+export function tabOf(page: Page): Tab {
+  const call = (name: string, ...args: unknown[]): Promise<unknown> =>
+    page.evaluate(`timing.${name}(...${JSON.stringify(args)})`);
+  return { page, call: call as Tab["call"] };
+}
+
+export async function setStage({ browser, size, order = "timely", port, isolated = false }: Setting): Promise<Stage> {
   // Firefox's timer counts whole milliseconds on any other page.
   const files = await pageFiles(isolated || browser === "firefox");
   const corpus = openSync(await corpusFile(size), "r");
-  const starts: number[] = [];
-  let [lines, offset] = [0, 0];
-  for await (const line of corpusLines(size)) {
-    if (lines++ % CHUNK_EVENTS === 0) starts.push(offset);
-    offset += Buffer.byteLength(line) + 1;
+  const spans = await arrivals(size, order);
+  const chunks = Math.ceil(size / CHUNK_EVENTS);
+  function line([start, length]: [number, number]): string {
+    const bytes = Buffer.alloc(length);
+    readSync(corpus, bytes, 0, length, start);
+    return bytes.toString();
   }
-  starts.forEach((start, index) => {
+  for (let index = 0; index < chunks; index++) {
     files[`/chunk/${index}.json`] = {
       get body(): string {
-        const bytes = Buffer.alloc((starts[index + 1] ?? offset) - start - 1);
-        readSync(corpus, bytes, 0, bytes.length, start);
-        return `[${bytes.toString().replaceAll("\n", ",")}]`;
+        return `[${spans
+          .slice(index * CHUNK_EVENTS, (index + 1) * CHUNK_EVENTS)
+          .map(line)
+          .join()}]`;
       },
+      headers: { "cache-control": "no-store" },
     };
-  });
-  const site = await serveSite(files);
+  }
+  const site = await serveSite(files, port);
+  const url = (host = "127.0.0.1"): string => `${site.origin.replace("127.0.0.1", host)}/index.html`;
   return {
-    chunks: starts.length,
+    chunks,
+    url,
     close: site.close,
-    async open(device, store) {
-      const page = await device.openAllowed(`${site.origin}/index.html`);
-      const call = (name: string, ...args: unknown[]): Promise<unknown> =>
-        page.evaluate(`timing.${name}(...${JSON.stringify(args)})`);
-      await call("open", store);
-      return { page, call: call as Tab["call"] };
+    async open(profile, store, host) {
+      const tab = tabOf(await ("openAllowed" in profile ? profile.openAllowed(url(host)) : profile.open(url(host))));
+      await tab.call("open", store);
+      return tab;
     },
   };
 }

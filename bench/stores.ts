@@ -1,105 +1,78 @@
-/** Larder beside its peers, and beside itself at a larger size. */
-import { figure, printTable, printTarget } from "./figures.ts";
+/** Larder's hosts beside their peers, and beside themselves at a larger size. */
+import type { Order } from "./corpus.ts";
+import { figure, median, printTable } from "./figures.ts";
+import { judgeAgainstPeers, judgeGrowth } from "./goals.ts";
 import { measure, type Measurement } from "./measure.ts";
 import type { StoreName } from "./page/stores.ts";
+import { visitsFor } from "./screens.ts";
 import { setStage, type Setting } from "./stage.ts";
-import { FIRST_FEED, questionsFor } from "./workloads.ts";
+import { surveyOf } from "./survey.ts";
+import { questionsFor } from "./workloads.ts";
 
+export const HOSTS: StoreName[] = ["extension"];
 export const PEERS: StoreName[] = ["nostr-idb", "nostrify", "worker-relay"];
 
 export interface StoreOptions extends Setting {
+  hosts: StoreName[];
   peers: StoreName[];
-  /** A second size, at which Larder alone runs again. */
+  orders: Order[];
+  keep: boolean;
+  /** A second size, at which the hosts alone run again. */
   large?: number;
 }
 
-function judgeMemory({ heapPeak, ingestMemory = NaN, queryMemory = NaN }: Measurement, most: number): void {
-  if (heapPeak !== undefined) printTarget("The worker at its peak, MB", heapPeak, "at most", most);
-  printTarget("The whole extension process at its peak, MB", Math.max(ingestMemory, queryMemory), "at most", most);
-}
-
-async function measureAll(setting: Setting, names: StoreName[]): Promise<Measurement[]> {
-  const { browser, size } = setting;
-  const questions = await questionsFor(size);
-  const stage = await setStage(setting);
-  const all: Measurement[] = [];
-  try {
-    for (const name of names) all.push(await measure(browser, stage, name, questions));
-  } finally {
-    await stage.close();
-  }
-  const ours = all[0]!;
-  const row = (name: string, read: (one: Measurement) => number | undefined, first = ""): string[] => [
+function print({ size, order, browser }: Setting, all: Measurement[]): void {
+  const row = (name: string, read: (one: Measurement) => number | undefined): string[] => [
     name,
     ...all.map((one) => figure(read(one))),
-    first,
   ];
+  const workloads = [...all[0]!.times.keys()];
+  const withFirst = (samples: number[] = []): string => `${figure(median(samples))} (${figure(samples[0])})`;
   printTable([
-    [`${size.toLocaleString("en")} events, ${browser}`, ...names, "larder's first call"],
+    [`${size.toLocaleString("en")} events, ${order}, ${browser}`, ...all.map(({ store }) => store)],
     row("Ingest, events a second", (one) => one.ingest),
+    row("Ingest of the first 10,000, events a second", (one) => one.smallIngest),
     row("Duplicates, events a second", (one) => one.duplicates),
     row("Disk, MB", (one) => one.disk),
     row("The worker at its peak, MB", (one) => one.heapPeak),
     row("Held by the worker at the end, MB", (one) => one.heap),
     row("Extension process, peak in ingest, MB", (one) => one.ingestMemory),
     row("Extension process, peak in queries, MB", (one) => one.queryMemory),
-    ...[...ours.firsts].map(([name, first]) => row(`${name}, ms`, (one) => one.medians.get(name), figure(first))),
-    ...[...ours.laterMedians.keys()].map((name) => row(`Later: ${name}, ms`, (one) => one.laterMedians.get(name))),
-    ["Wrong answers", ...all.map(({ wrong }) => String(wrong.length)), ""],
+    ...workloads.map((name) => [`${name}, median (first) ms`, ...all.map(({ times }) => withFirst(times.get(name)))]),
+    ["Wrong answers", ...all.map(({ wrong }) => String(wrong.length))],
   ]);
-  all.forEach(
-    ({ wrong }, i) => wrong.length > 0 && console.log(`${names[i]} was wrong in: ${[...new Set(wrong)].join("; ")}`),
-  );
-  if (ours.wrong.length > 0) process.exitCode = 1;
-  return all;
+  for (const { store, wrong } of all) {
+    if (wrong.length === 0) continue;
+    console.log(`${store} was wrong in: ${[...new Set(wrong)].join("; ")}`);
+    if (HOSTS.includes(store)) process.exitCode = 1;
+  }
 }
 
-function compareWithPeers(ours: Measurement, peers: Measurement[]): void {
-  const best = (pass: "medians" | "laterMedians", workload: string): number =>
-    Math.min(...peers.map((peer) => peer[pass].get(workload) ?? Infinity));
-  for (const [pass, when] of [
-    ["medians", "At once"],
-    ["laterMedians", "Later"],
-  ] as const) {
-    const speedups = [...ours[pass]].filter(([name]) => name !== FIRST_FEED).map(([name, ms]) => best(pass, name) / ms);
-    const mean = Math.exp(speedups.reduce((sum, ratio) => sum + Math.log(ratio), 0) / speedups.length);
-    printTarget(`${when}: times as fast as each row's best peer, geometric mean`, mean, "at least", 1.5);
-    printTarget(`${when}: the worst row, times as slow as its best peer`, 1 / Math.min(...speedups), "at most", 1.3);
+async function measureAll(
+  setting: Setting & { keep: boolean },
+  stores: StoreName[],
+): Promise<{ all: Measurement[]; limited: Set<string> }> {
+  const survey = await surveyOf(setting.size);
+  const [questions, visits] = [await questionsFor(survey), await visitsFor(survey)];
+  const stage = await setStage(setting);
+  const all: Measurement[] = [];
+  try {
+    for (const store of stores) all.push(await measure({ ...setting, stage, visits, questions }, store));
+  } finally {
+    await stage.close();
   }
-  printTarget(
-    "Ingest, times the best peer's rate",
-    ours.ingest / Math.max(...peers.map((peer) => peer.ingest)),
-    "at least",
-    1,
-  );
-  printTarget(
-    "First feed, times the best peer's",
-    ours.medians.get(FIRST_FEED)! / best("medians", FIRST_FEED),
-    "at most",
-    1,
-  );
-  printTarget(
-    "Disk, times the smallest peer's",
-    ours.disk / Math.min(...peers.map((peer) => peer.disk)),
-    "at most",
-    0.6,
-  );
+  print(setting, all);
+  return { all, limited: new Set(questions.filter(({ filter }) => filter.limit).map(({ workload }) => workload)) };
 }
 
-export async function run({ peers, large, ...setting }: StoreOptions): Promise<void> {
-  const [ours, ...others] = (await measureAll(setting, ["larder", ...peers])) as [Measurement, ...Measurement[]];
-  if (others.length > 0) compareWithPeers(ours, others);
-  printTarget("A duplicate, times as cheap as a new event", ours.duplicates! / ours.ingest, "at least", 5);
-  judgeMemory(ours, 150);
-  if (!large) return;
-
-  console.log();
-  const [grown] = (await measureAll({ ...setting, size: large }, ["larder"])) as [Measurement];
-  for (const [name, ms] of grown.medians) {
-    if (name === FIRST_FEED) printTarget("First feed, ms", ms, "at most", 1000);
-    else if (grown.limited.has(name))
-      printTarget(`${name}, times as slow as at the first size`, ms / ours.medians.get(name)!, "at most", 2);
+export async function run({ hosts, peers, orders, large, ...rest }: StoreOptions): Promise<void> {
+  for (const order of orders) {
+    const { all } = await measureAll({ ...rest, order }, [...hosts, ...peers]);
+    for (const ours of all.slice(0, hosts.length)) judgeAgainstPeers(ours, all.slice(hosts.length), rest.browser);
+    console.log();
+    if (!large) continue;
+    const grown = await measureAll({ ...rest, order, size: large }, hosts);
+    grown.all.forEach((ours, i) => judgeGrowth(ours, all[i]!, grown.limited));
+    console.log();
   }
-  printTarget("Ingest, times as slow as at the first size", ours.ingest / grown.ingest, "at most", 1.5);
-  judgeMemory(grown, 400);
 }

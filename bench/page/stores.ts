@@ -2,10 +2,11 @@
 import type { Filter, NostrDB, NostrEvent } from "../../src/shared/api.ts";
 
 export interface Contender {
-  add(event: NostrEvent): Promise<unknown>;
+  /** Only Larder has a use for the relay. */
+  add(event: NostrEvent, source?: { relay: string }): Promise<unknown>;
   /** Resolves once all that was added is written. */
   settle(): Promise<unknown>;
-  query(filter: Filter): Promise<{ id: string }[]>;
+  query(filter: Filter): Promise<NostrEvent[]>;
   count(filter: Filter): Promise<number>;
 }
 
@@ -14,7 +15,7 @@ const sleep = (ms: number): Promise<void> => new Promise((resolve) => setTimeout
 export const larder = (): NostrDB => (window as unknown as { nostrdb: NostrDB }).nostrdb;
 
 export const CONTENDERS = {
-  async larder(): Promise<Contender> {
+  async extension(): Promise<Contender> {
     const { add, query, count } = larder();
     return { add, query, count, async settle() {} };
   },
@@ -26,7 +27,7 @@ export const CONTENDERS = {
     let added = 0;
     return {
       add: (event) => store.add(event).finally(() => added++),
-      query: (filter) => store.query(filter as never),
+      query: (filter) => store.query(filter as never) as Promise<NostrEvent[]>,
       count: (filter) => store.count(filter as never),
       async settle() {
         while (store.writeQueue!["eventQueue"].length > 0) await sleep(10);

@@ -1,5 +1,6 @@
 /** Everything that is timed, from inside the page. */
 import type { Filter, NostrEvent } from "../../src/shared/api.ts";
+import { drawScreen, type Screen } from "./screen.ts";
 import { CONTENDERS, larder, type Contender, type StoreName } from "./stores.ts";
 
 export interface Answer {
@@ -17,6 +18,27 @@ async function chunk(index: number): Promise<NostrEvent[]> {
   return (await fetch(`/chunk/${index}.json`)).json() as Promise<NostrEvent[]>;
 }
 
+async function timed(work: () => Promise<unknown>): Promise<number> {
+  const start = performance.now();
+  await work();
+  return performance.now() - start;
+}
+
+async function repeat(work: (round: number) => Promise<unknown>, most = Infinity): Promise<number[]> {
+  const times: number[] = [];
+  for (busy = true; busy && times.length < most; await new Promise((resolve) => setTimeout(resolve, 20))) {
+    times.push(await timed(() => work(times.length)));
+  }
+  return times;
+}
+
+/** A visit whose address names a store and a list of follows draws two screens as it loads, as an app would. */
+async function visit(name: StoreName, follows: string[]): Promise<[cold: Screen, next: Screen]> {
+  await timing.open(name);
+  const cold = await drawScreen(store, 0, follows);
+  return [cold, await drawScreen(store, performance.now(), follows, cold.oldest - 1)];
+}
+
 const timing = {
   async open(name: StoreName): Promise<void> {
     store = await CONTENDERS[name]();
@@ -24,9 +46,11 @@ const timing = {
 
   /**
    * Adds chunks of the corpus, one `add` an event and two chunks in flight, and resolves to events a second. The clock
-   * stands while the next block of the corpus is fetched, with everything before it written.
+   * stands while the next block of the corpus is fetched, with everything before it written. Given relays, each
+   * event is said to come from the next in turn.
    */
-  async ingest(from: number, to: number): Promise<number> {
+  async ingest(from: number, to: number, relays: string[] = []): Promise<number> {
+    const sources = relays.map((relay) => ({ relay }));
     let [events, ms] = [0, 0];
     for (let first = from; first < to; first += BLOCK_CHUNKS) {
       const block: NostrEvent[][] = [];
@@ -34,7 +58,7 @@ const timing = {
       const start = performance.now();
       let previous: Promise<unknown[]> = Promise.resolve([]);
       for (const some of [...block, []]) {
-        const current = Promise.all(some.map((event) => store.add(event)));
+        const current = Promise.all(some.map((event, i) => store.add(event, sources[i % sources.length])));
         if ((await previous).includes(false)) throw new Error("The store refused an event of the corpus.");
         previous = current;
         events += some.length;
@@ -44,6 +68,15 @@ const timing = {
     }
     return (events / ms) * 1000;
   },
+
+  /** Adds the events one after another, and resolves to the time that each took. */
+  async addEach(events: NostrEvent[]): Promise<number[]> {
+    const times: number[] = [];
+    for (const event of events) times.push(await timed(() => store.add(event)));
+    return times;
+  },
+
+  screens: (): ReturnType<typeof visit> => screens!,
 
   async ask(filter: Filter, counting: boolean): Promise<Answer> {
     const start = performance.now();
@@ -60,13 +93,10 @@ const timing = {
   },
 
   /** Asks the filters in turn, 20 ms apart, until `stop`. Resolves to the time that each took. */
-  async keepAsking(filters: Filter[]): Promise<number[]> {
-    const times: number[] = [];
-    for (busy = true; busy; await new Promise((resolve) => setTimeout(resolve, 20))) {
-      times.push((await timing.ask(filters[times.length % filters.length]!, false)).ms);
-    }
-    return times;
-  },
+  keepAsking: (filters: Filter[]): Promise<number[]> => repeat((i) => store.query(filters[i % filters.length]!)),
+
+  /** The same with adds. It ends early if the events run out. */
+  keepAdding: (events: NostrEvent[]): Promise<number[]> => repeat((i) => store.add(events[i]!), events.length),
 
   stop(): void {
     busy = false;
@@ -80,6 +110,9 @@ const timing = {
     await larder().count({});
   },
 };
+
+const [visited, ...follows] = location.hash.slice(1).split(",");
+const screens = visited ? visit(visited as StoreName, follows) : undefined;
 
 export type Timing = typeof timing;
 Object.assign(window, { timing });
