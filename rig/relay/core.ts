@@ -1,101 +1,42 @@
 /** A relay's protocol, and the ways in which relays fail, with no network and no timer but the given clock's. */
-import type { Clock, Teardown } from "../../src/engine/platform/contract.ts";
+import type { Clock } from "../../src/engine/platform/contract.ts";
 import { parseEvent, tagValue } from "../../src/engine/protocol/event.ts";
 import type { Filter, NostrEvent } from "../../src/shared/api.ts";
 import { isEphemeral } from "../../src/shared/kinds.ts";
-import { breach, createRelayEvents, isSigned, matches, STRFRY_LIMITS, type RelayLimits } from "./events.ts";
+import type { Peer, RelayConnection, RelayCore, RelayOptions } from "./contract.ts";
+import { isSigned, matches } from "./events.ts";
 import { negentropyResponder } from "./negentropy.ts";
+import type { Frame, RelayLimits, RelaySettings, Session, Verdict } from "./profiles/contract.ts";
+import { limitsOf, profileOf } from "./profiles/profiles.ts";
 
-export type Frame = [type: string, ...rest: unknown[]];
+export type * from "./contract.ts";
+export type { Frame, RelayLimits, RelaySettings };
+export { PROFILES, type ProfileName } from "./profiles/profiles.ts";
 
-/** Set and unset these at any time. */
-export interface Faults {
-  /** Each frame from a client waits this long, in order. */
-  delayMs?: number;
-  /** These frames are lost: no effect, and no answer. `true` makes a relay that connects and says nothing. */
-  swallow?: boolean | ((frame: Frame) => boolean);
-  /** These frames from the relay are lost, such as an EOSE, or the OK of an event that was stored. */
-  withhold?: (frame: Frame) => boolean;
-  /** The connection breaks in place of these frames from a client. */
-  dropOn?: (frame: Frame) => boolean;
-  /** The reason with which it refuses an event. */
-  refuse?: string | ((event: NostrEvent) => string | undefined);
-  /** The reason with which it closes a request. */
-  refuseReads?: string;
-  /** What it allows only after NIP-42 AUTH. */
-  auth?: "reads" | "writes" | "all";
-  /** The reason with which it refuses AUTH. */
-  refuseAuth?: string;
-  /** Answers `OK true "duplicate:"` to an event of which it keeps a newer version, where strfry says `replaced:`. */
-  duplicateForOlder?: boolean;
-  /** Changes the stored results of a filter: to forge, to add strays or to flood. */
-  results?: (found: NostrEvent[], filter: Filter) => unknown[];
-}
-
-export interface RelayOptions {
-  limits?: Partial<RelayLimits>;
-  faults?: Faults;
-  /** Speaks NIP-77. */
-  negentropy?: boolean;
-  /** false serves no NIP-11 document. */
-  info?: boolean;
-  /** Ends stored results with a NIP-67 hint. */
-  hints?: boolean;
-  /** false skips the check of ids and signatures. */
-  verify?: boolean;
-}
-
-export interface Peer {
-  send(text: string): void;
-  close(): void;
-}
-
-export interface RelayConnection {
-  /** Who has authenticated on it. */
-  pubkeys: string[];
-  /** What the client sent on it. */
-  frames: Frame[];
-  subscriptions: Map<string, Filter[]>;
-  open: boolean;
-}
-
-export interface RelayCore {
-  faults: Faults;
-  limits: RelayLimits;
-  /** The text of every frame that it received, in order. */
-  frames: string[];
-  /** Every connection that it has had. */
-  connections: RelayConnection[];
-  /** Payload bytes, as the relay sees them. */
-  bytes: { received: number; sent: number };
-  /** The NIP-11 document. */
-  info(): object | null;
-  /** Stores events without any check, and sends them to subscribers. */
-  add(...events: NostrEvent[]): void;
-  /** Stored matches, newest first, past any cap. */
-  events(filter?: Filter): NostrEvent[];
-  forget(filter?: Filter): void;
-  /** Sends any text to every client: a NOTICE, or a malformed frame. */
-  sendRaw(text: string): void;
-  /** Breaks every connection. */
-  drop(): void;
-  /** Holds back what clients send until the result is called. */
-  stall(): Teardown;
-  /** For a transport: takes on a client. */
-  accept(peer: Peer): { receive(text: string): void; closed(): void };
-}
-
-interface Client extends RelayConnection {
+interface Client extends RelayConnection, Session {
   peer: Peer;
   challenge: string;
-  reconciling: Map<string, (message: string) => string>;
+  reconciling: Map<string, { respond: (message: string) => string; usedAt: number }>;
   /** Frames that have come and wait for their time. */
-  inbox: { due: number; text: string }[];
+  inbox: { due: number; frame: Frame; bytes: number; throttled?: true }[];
 }
 
 export function createRelayCore(clock: Clock, options: RelayOptions = {}): RelayCore {
   const seconds = (): number => Math.floor(clock.now() / 1000);
-  const held = createRelayEvents(seconds);
+  const { settings = {}, hints = false } = options;
+  const profile = profileOf(options.profile);
+  const limits = { ...limitsOf(profile, settings), ...options.limits };
+  const negentropy = options.negentropy ?? profile.negentropy;
+  const program = profile.start({
+    now: () => clock.now(),
+    seconds,
+    limits,
+    settings,
+    negentropy,
+    hints,
+    sendResults,
+    broadcast,
+  });
   const clients: Client[] = [];
   const connected = (): Client[] => clients.filter((client) => client.open);
   let stalls = 0;
@@ -106,127 +47,130 @@ export function createRelayCore(clock: Clock, options: RelayOptions = {}): Relay
     client.peer.send(text);
   }
 
-  function send(client: Client, ...frame: Frame): void {
-    if (!core.faults.withhold?.(frame)) sendText(client, JSON.stringify(frame));
+  function sendResults(session: Session, id: string, filter: Filter, found: NostrEvent[]): void {
+    for (const event of core.faults.results?.(found, filter) ?? found) session.send("EVENT", id, event);
   }
 
-  function disconnect(client: Client): void {
-    client.open = false;
-    client.peer.close();
-  }
-
-  function store(event: NostrEvent): [boolean, string] {
-    const verdict = isEphemeral(event.kind) ? ([true, ""] as [boolean, string]) : held.put(event);
-    if (verdict[1] !== "") return verdict;
+  function broadcast(event: NostrEvent): number {
+    let heard = 0;
     for (const client of connected()) {
+      if (program.mayRead?.(client, event) === false) continue;
       for (const [id, filters] of client.subscriptions) {
-        if (filters.some((filter) => matches(filter, event))) send(client, "EVENT", id, event);
+        if (!filters.some((filter) => matches(filter, event))) continue;
+        client.send("EVENT", id, event);
+        heard++;
       }
     }
-    return verdict;
+    return heard;
   }
 
   function authRefusal(client: Client, action: "reads" | "writes"): string | undefined {
     if (client.pubkeys.length > 0 || (core.faults.auth !== action && core.faults.auth !== "all")) return undefined;
-    send(client, "AUTH", client.challenge);
+    client.sendChallenge();
     return "auth-required: please authenticate";
   }
 
-  function write(client: Client, candidate: unknown): [boolean, string] {
+  function write(client: Client, candidate: unknown): Verdict {
     const event = parseEvent(candidate);
     if (typeof event === "string") return [false, `invalid: ${event}`];
     const { refuse, duplicateForOlder } = core.faults;
     const refusal =
       authRefusal(client, "writes") ??
       (typeof refuse === "function" ? refuse(event) : refuse) ??
-      breach(event, core.limits, seconds()) ??
       (options.verify === false || isSigned(event) ? undefined : "invalid: bad signature");
     if (refusal !== undefined) return [false, refusal];
-    const verdict = store(event);
+    const verdict = program.write(client, event);
     return duplicateForOlder && verdict[1].startsWith("replaced:") ? [true, "duplicate: have this event"] : verdict;
   }
 
-  function authenticate(client: Client, candidate: unknown): [boolean, string] {
+  function authenticate(client: Client, candidate: unknown): Verdict {
     const event = parseEvent(candidate);
     if (core.faults.refuseAuth) return [false, core.faults.refuseAuth];
     if (typeof event === "string" || (options.verify !== false && !isSigned(event))) return [false, "invalid: forged"];
     const fits = event.kind === 22242 && tagValue(event, "challenge") === client.challenge && tagValue(event, "relay");
-    if (!fits || Math.abs(event.created_at - seconds()) > 600) return [false, "invalid: not this challenge's answer"];
-    client.pubkeys.push(event.pubkey);
-    return [true, ""];
+    const verdict = program.authenticate(client, event, !!fits && Math.abs(event.created_at - seconds()) <= 600);
+    if (verdict[0]) client.pubkeys.push(event.pubkey);
+    return verdict;
   }
 
   function request(client: Client, id: string, filters: Filter[]): void {
-    client.subscriptions.delete(id);
     const refusal = authRefusal(client, "reads") ?? core.faults.refuseReads;
-    if (refusal) return send(client, "CLOSED", id, refusal);
-    if (filters.length > core.limits.filters) return send(client, "NOTICE", "ERROR: bad req: arr too big");
-    if (client.subscriptions.size >= core.limits.subscriptions)
-      return send(client, "NOTICE", "ERROR: too many concurrent REQs");
-    let more = false;
-    for (const filter of filters) {
-      const limit = Math.min(filter.limit ?? Infinity, core.limits.results);
-      const found = held.find({ ...filter, limit: limit + 1 });
-      more ||= found.splice(limit).length > 0;
-      for (const event of core.faults.results?.(found, filter) ?? found) send(client, "EVENT", id, event);
-    }
-    client.subscriptions.set(id, filters);
-    send(client, "EOSE", id, ...(options.hints ? [[more ? "more" : "finish"]] : []));
+    if (!refusal) return program.request(client, id, filters);
+    client.subscriptions.delete(id);
+    client.send("CLOSED", id, refusal);
   }
 
-  function reconcile(client: Client, [type, id, ...rest]: [string, string, ...unknown[]]): void {
+  function count(client: Client, id: string, filters: Filter[]): void {
+    if (!program.count) return client.send("NOTICE", program.unknownCommand);
+    const answer = authRefusal(client, "reads") ?? core.faults.refuseReads ?? program.count(client, filters);
+    if (typeof answer === "string") client.send("CLOSED", id, answer);
+    else client.send("COUNT", id, { count: answer });
+  }
+
+  function reconcile(client: Client, type: string, id: string, rest: unknown[]): void {
+    const rules = negentropy && program.negentropy;
+    if (!rules) return client.send("NOTICE", program.unknownCommand);
     if (type === "NEG-CLOSE") return void client.reconciling.delete(id);
     const refusal = authRefusal(client, "reads") ?? core.faults.refuseReads;
-    if (refusal) return send(client, "NEG-ERR", id, refusal);
-    if (type === "NEG-OPEN") client.reconciling.set(id, negentropyResponder(held.find(rest[0] as Filter)));
-    const respond = client.reconciling.get(id);
-    if (respond) send(client, "NEG-MSG", id, respond(rest.at(-1) as string));
-    else send(client, "NEG-ERR", id, "closed: unknown subscription");
+    if (refusal) return client.send(rules.errorLabel, id, refusal);
+    if (type === "NEG-OPEN") {
+      const set = rules.open(client, rest[0] as Filter);
+      if (typeof set === "string") return client.send(rules.errorLabel, id, set);
+      client.reconciling.set(id, { respond: negentropyResponder(set), usedAt: clock.now() });
+    }
+    const open = client.reconciling.get(id);
+    if (!open || clock.now() - open.usedAt > rules.idleMs)
+      return client.send(rules.errorLabel, id, rules.unknownSession);
+    open.usedAt = clock.now();
+    client.send("NEG-MSG", id, open.respond(rest.at(-1) as string));
   }
 
-  function handle(client: Client, text: string): void {
-    const frame = JSON.parse(text) as Frame;
+  function handle(client: Client, frame: Frame, bytes: number): void {
     const [type, first, ...rest] = frame;
-    const { swallow, dropOn } = core.faults;
-    if (Buffer.byteLength(text) > core.limits.frameBytes || dropOn?.(frame)) return disconnect(client);
-    if (typeof swallow === "function" ? swallow(frame) : swallow) return;
-    if (type === "EVENT") send(client, "OK", (first as NostrEvent).id, ...write(client, first));
-    else if (type === "AUTH") send(client, "OK", (first as NostrEvent).id, ...authenticate(client, first));
+    const { swallow, dropOn, writeDelayMs } = core.faults;
+    if (dropOn?.(frame)) return client.close();
+    if (!program.admit(client, frame, bytes) || (typeof swallow === "function" ? swallow(frame) : swallow)) return;
+    const store = (): void => client.send("OK", (first as NostrEvent).id, ...write(client, first));
+    if (type === "EVENT" && writeDelayMs) clock.after(writeDelayMs, store);
+    else if (type === "EVENT") store();
+    else if (type === "AUTH") client.send("OK", (first as NostrEvent).id, ...authenticate(client, first));
     else if (type === "REQ") request(client, first as string, rest as Filter[]);
+    else if (type === "COUNT") count(client, first as string, rest as Filter[]);
     else if (type === "CLOSE") client.subscriptions.delete(first as string);
-    else if (type.startsWith("NEG-") && options.negentropy) reconcile(client, [type, first as string, ...rest]);
-    else send(client, "NOTICE", "ERROR: bad msg: unknown cmd");
+    else if (type.startsWith("NEG-")) reconcile(client, type, first as string, rest);
+    else client.send("NOTICE", program.unknownCommand);
+  }
+
+  function workAt(client: Client, due: number): void {
+    clock.after(due - clock.now(), () => work(client, Math.max(due, clock.now())));
   }
 
   /** Handles the frames at the head of the inbox that are due by `time`. */
   function work(client: Client, time = clock.now()): void {
     while (stalls === 0 && client.open && client.inbox[0] && client.inbox[0].due <= time) {
-      handle(client, client.inbox.shift()!.text);
+      const next = client.inbox[0];
+      const wait = next.throttled ? 0 : (program.delay?.(client, next.frame) ?? 0);
+      if (wait > 0) return workAt(client, Object.assign(next, { due: time + wait, throttled: true }).due);
+      client.inbox.shift();
+      handle(client, next.frame, next.bytes);
     }
   }
 
   const core: RelayCore = {
     faults: { ...options.faults },
-    limits: { ...STRFRY_LIMITS, ...options.limits },
+    limits,
     frames: [],
     connections: clients,
     bytes: { received: 0, sent: 0 },
-    info: () =>
-      options.info === false
-        ? null
-        : {
-            supported_nips: [1, 9, 11, 40, 42, ...(options.negentropy ? [77] : [])],
-            limitation: {
-              max_limit: core.limits.results,
-              max_message_length: core.limits.frameBytes,
-              max_subscriptions: core.limits.subscriptions,
-            },
-          },
-    add: (...events) => events.forEach(store),
-    events: (filter = {}) => held.find(filter),
-    forget: (filter = {}) => held.forget(filter),
+    info: () => (options.info === false ? null : program.info()),
+    add(...events) {
+      for (const event of events)
+        if (isEphemeral(event.kind) || program.events.put(event) === "stored") broadcast(event);
+    },
+    events: (filter = {}) => program.events.find(filter),
+    forget: (filter = {}) => program.events.forget(filter),
     sendRaw: (text) => connected().forEach((client) => sendText(client, text)),
-    drop: () => connected().forEach(disconnect),
+    drop: () => connected().forEach((client) => client.close()),
     stall() {
       let holding = true;
       stalls++;
@@ -246,17 +190,32 @@ export function createRelayCore(clock: Clock, options: RelayOptions = {}): Relay
         reconciling: new Map(),
         inbox: [],
         open: true,
+        address: peer.address ?? "127.0.0.1",
+        challenged: false,
+        send(...frame) {
+          if (!core.faults.withhold?.(frame)) sendText(client, JSON.stringify(frame));
+        },
+        sendChallenge() {
+          client.challenged = true;
+          client.send("AUTH", client.challenge);
+        },
+        close() {
+          client.open = false;
+          peer.close();
+        },
       };
       clients.push(client);
+      program.connect?.(client);
       return {
         receive(text) {
+          const [frame, bytes] = [JSON.parse(text) as Frame, Buffer.byteLength(text)];
           core.frames.push(text);
-          core.bytes.received += Buffer.byteLength(text);
-          client.frames.push(JSON.parse(text) as Frame);
+          core.bytes.received += bytes;
+          client.frames.push(frame);
           const { delayMs = 0 } = core.faults;
           const due = clock.now() + delayMs;
-          client.inbox.push({ due, text });
-          if (delayMs > 0) clock.after(delayMs, () => work(client, Math.max(due, clock.now())));
+          client.inbox.push({ due, frame, bytes });
+          if (delayMs > 0) workAt(client, due);
           else work(client);
         },
         closed: () => void (client.open = false),

@@ -1,35 +1,42 @@
-/** What the test relay holds, and the rules by which it takes an event. Its limits are strfry's defaults. */
+/** What a test relay holds: its rows, and the rules by which one replaces or deletes another. */
 import { matchFilter, type Filter as ToolsFilter } from "nostr-tools/filter";
 import { verifySchnorr } from "tiny-secp256k1";
 import { address, expiryOf, hasRightId, newestFirst, tagValue } from "../../src/engine/protocol/event.ts";
 import type { Filter, NostrEvent } from "../../src/shared/api.ts";
 
-export const STRFRY_LIMITS = {
-  eventBytes: 65_536,
-  frameBytes: 131_072,
-  /** Results for one filter. */
-  results: 500,
-  tags: 2000,
-  tagValueBytes: 1024,
-  filters: 200,
-  subscriptions: 20,
-  secondsAhead: 900,
-  secondsBehind: 94_608_000,
-};
+export interface StorageRules {
+  /** Which of two versions in one second stays. */
+  tie: "lowest id" | "first";
+  /** The order of results within one second. */
+  order: "lowest id" | "last stored";
+  /** Applies the `a` tags of a deletion request. */
+  deletesAddresses: boolean;
+  /** Refuses an event whose deletion request came before it. */
+  remembersDeletions: boolean;
+  /** A deleted event stays as a hidden row, which goes on outranking older versions. */
+  keepsDeletedRows: boolean;
+  /** An expired version goes on outranking older ones. */
+  keepsExpiredRows: boolean;
+  /** Finds the version that an event replaces, where that is not simply the one at its address. */
+  rivalOf?: (event: NostrEvent) => NostrEvent | undefined;
+}
 
-export type RelayLimits = typeof STRFRY_LIMITS;
+export type Outcome = "stored" | "duplicate" | "outranked" | "deleted";
 
 export interface RelayEvents {
-  /** Stores an event unless it is held, replaced or deleted, and gives the last two fields of the OK. */
-  put(event: NostrEvent): [ok: boolean, reason: string];
-  /** Matches that have not expired, newest first. */
+  put(event: NostrEvent): Outcome;
+  /** Matches that are neither deleted nor expired, newest first. */
   find(filter: Filter): NostrEvent[];
+  /** Every row, newest first, with the deleted and expired ones that are kept. */
+  rows(): readonly NostrEvent[];
+  /** Whether a row is neither deleted nor expired. */
+  isLive(event: NostrEvent): boolean;
   /** Loses the matches, as a relay that prunes does. */
   forget(filter: Filter): void;
 }
 
 export const matches = (filter: Filter, event: NostrEvent): boolean =>
-  matchFilter(filter as ToolsFilter, event) && event.created_at <= (filter.until ?? Infinity);
+  event.created_at <= (filter.until ?? Infinity) && matchFilter(filter as ToolsFilter, event);
 
 export function isSigned(event: NostrEvent): boolean {
   const [id, pubkey, sig] = [event.id, event.pubkey, event.sig].map((hex) => Buffer.from(hex, "hex"));
@@ -40,78 +47,83 @@ export function isSigned(event: NostrEvent): boolean {
   }
 }
 
-/** Why a relay with these limits refuses the event, if it does. */
-export function breach(event: NostrEvent, limits: RelayLimits, now: number): string | undefined {
-  const bytes = Buffer.byteLength(JSON.stringify(event));
-  if (bytes > limits.eventBytes) return `invalid: event too large: ${bytes}`;
-  if (event.tags.length > limits.tags) return `invalid: too many tags: ${event.tags.length}`;
-  if (event.tags.some(([name, value = ""]) => name?.length === 1 && Buffer.byteLength(value) > limits.tagValueBytes))
-    return "invalid: tag val too large";
-  if (event.created_at > now + limits.secondsAhead) return "invalid: created_at too late";
-  if (event.created_at < now - limits.secondsBehind) return "invalid: created_at too early";
-  return expiryOf(event) <= now ? "invalid: event expired" : undefined;
+/** The first `limit` rows that pass the test. */
+export function take(rows: readonly NostrEvent[], limit: number, test: (event: NostrEvent) => boolean): NostrEvent[] {
+  const found: NostrEvent[] = [];
+  for (let at = 0; at < rows.length && found.length < limit; at++) if (test(rows[at]!)) found.push(rows[at]!);
+  return found;
 }
 
-function slotOf(event: NostrEvent): string | undefined {
+function addressOf(event: NostrEvent): string | undefined {
   const identifier = tagValue(event, "d") ?? "";
   return address(event.kind, event.pubkey, Buffer.byteLength(identifier) > 255 ? "" : identifier);
 }
 
-export function createRelayEvents(now: () => number): RelayEvents {
+export function createRelayEvents(now: () => number, rules: StorageRules): RelayEvents {
   const byId = new Map<string, NostrEvent>();
-  const bySlot = new Map<string, NostrEvent>();
+  const byAddress = new Map<string, NostrEvent>();
+  const hidden = new Set<string>();
   /** The time of the latest request to delete each `author:id` or address. */
-  const deleted = new Map<string, number>();
+  const deletions = new Map<string, number>();
   let sorted: NostrEvent[] | undefined;
+
+  const order =
+    rules.order === "lowest id" ? newestFirst : (a: NostrEvent, b: NostrEvent) => b.created_at - a.created_at;
+  const rows = (): NostrEvent[] => (sorted ??= [...byId.values()].reverse().sort(order));
+  const isLive = (event: NostrEvent): boolean => !hidden.has(event.id) && expiryOf(event) > now();
 
   function drop(event: NostrEvent): void {
     byId.delete(event.id);
-    bySlot.delete(slotOf(event) ?? "");
+    hidden.delete(event.id);
+    byAddress.delete(addressOf(event) ?? "");
     sorted = undefined;
   }
 
   const isDeleted = (event: NostrEvent): boolean =>
-    deleted.has(`${event.pubkey}:${event.id}`) || event.created_at <= (deleted.get(slotOf(event) ?? "") ?? -1);
+    deletions.has(`${event.pubkey}:${event.id}`) || event.created_at <= (deletions.get(addressOf(event) ?? "") ?? -1);
 
   function applyDeletion({ pubkey, created_at, tags }: NostrEvent): void {
     for (const [name, value = ""] of tags) {
-      if (name === "e") deleted.set(`${pubkey}:${value}`, created_at);
-      else if (name === "a" && value.split(":")[1] === pubkey)
-        deleted.set(value, Math.max(created_at, deleted.get(value) ?? 0));
-      const target = byId.get(value) ?? bySlot.get(value);
-      if (target && isDeleted(target)) drop(target);
+      if (name === "e") deletions.set(`${pubkey}:${value}`, created_at);
+      else if (name === "a" && rules.deletesAddresses && value.split(":")[1] === pubkey)
+        deletions.set(value, Math.max(created_at, deletions.get(value) ?? 0));
+      const target = byId.get(value) ?? byAddress.get(value);
+      if (!target || !isDeleted(target)) continue;
+      if (rules.keepsDeletedRows) hidden.add(target.id);
+      else drop(target);
     }
+    if (!rules.remembersDeletions) deletions.clear();
+  }
+
+  function outranks(rival: NostrEvent, event: NostrEvent): boolean {
+    if (!rules.keepsExpiredRows && expiryOf(rival) <= now()) return false;
+    return rules.tie === "first" ? rival.created_at >= event.created_at : newestFirst(rival, event) < 0;
   }
 
   function find(filter: Filter): NostrEvent[] {
-    const candidates = filter.ids
-      ? [...new Set(filter.ids)].flatMap((id) => byId.get(id) ?? []).sort(newestFirst)
-      : (sorted ??= [...byId.values()].sort(newestFirst));
-    const found: NostrEvent[] = [];
-    for (const event of candidates) {
-      if (found.length === filter.limit) break;
-      if (event.created_at > (filter.until ?? Infinity)) continue;
-      if (matches(filter, event) && expiryOf(event) > now()) found.push(event);
-    }
-    return found;
+    const candidates = filter.ids ? [...new Set(filter.ids)].flatMap((id) => byId.get(id) ?? []).sort(order) : rows();
+    return take(candidates, filter.limit ?? Infinity, (event) => matches(filter, event) && isLive(event));
   }
 
   return {
     find,
-    forget: (filter) => find(filter).forEach(drop),
+    rows,
+    isLive,
+    forget: (filter) => take(rows(), filter.limit ?? Infinity, (event) => matches(filter, event)).forEach(drop),
     put(event) {
-      if (byId.has(event.id)) return [true, "duplicate: have this event"];
-      if (isDeleted(event)) return [false, "deleted: user requested deletion"];
-      const slot = slotOf(event);
-      const rival = slot === undefined ? undefined : bySlot.get(slot);
-      if (rival && expiryOf(rival) > now() && newestFirst(rival, event) < 0)
-        return [false, "replaced: have newer event"];
+      if (byId.has(event.id)) return "duplicate";
+      const deleted = isDeleted(event);
+      if (deleted && !rules.keepsDeletedRows) return "deleted";
+      const at = addressOf(event);
+      const rival = at === undefined ? undefined : rules.rivalOf ? rules.rivalOf(event) : byAddress.get(at);
+      if (rival && outranks(rival, event)) return "outranked";
       if (rival) drop(rival);
-      if (slot !== undefined) bySlot.set(slot, event);
+      if (at !== undefined) byAddress.set(at, event);
       byId.set(event.id, event);
       sorted = undefined;
+      if (deleted) hidden.add(event.id);
       if (event.kind === 5) applyDeletion(event);
-      return [true, ""];
+      return deleted ? "deleted" : "stored";
     },
   };
 }

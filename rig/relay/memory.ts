@@ -12,12 +12,13 @@ export interface MemoryNetwork extends Pick<Platform, "openSocket" | "fetch"> {
 /**
  * One device's network. `route` gives the relay at an address, or nothing while it cannot be reached: a new socket
  * then fails, and an open one silently loses its frames. With no `latencyMs`, frames travel as microtasks and the
- * clock need not move.
+ * clock need not move. Devices that have no `address` share one rate limit.
  */
 export function memoryNetwork(
   clock: Clock,
   route: (url: string) => RelayCore | undefined,
   latencyMs: () => number = () => 0,
+  address?: string,
 ): MemoryNetwork {
   const contacted: string[] = [];
   const open = new Map<() => void, string>();
@@ -59,7 +60,11 @@ export function memoryNetwork(
       const relay = route(url);
       if (!relay || !open.has(end)) return end();
       down(() => fire(socket.onopen));
-      link = relay.accept({ send: (data) => down(() => route(url) && fire(socket.onmessage, { data })), close: end });
+      link = relay.accept({
+        address,
+        send: (data) => down(() => route(url) && fire(socket.onmessage, { data })),
+        close: end,
+      });
     });
     return socket;
   }
@@ -67,16 +72,16 @@ export function memoryNetwork(
   return {
     contacted,
     openSocket,
-    async fetch(address) {
-      contacted.push(address);
-      const relay = route(address.replace(/^http/, "ws"));
+    async fetch(url) {
+      contacted.push(url);
+      const relay = route(url.replace(/^http/, "ws"));
       if (!relay) throw new TypeError("Failed to fetch");
       const info = relay.info();
       // A real body takes turns of the event loop to read, which a seeded run could not repeat.
       return { ok: info !== null, body: bodyOf(JSON.stringify(info)) } as Response;
     },
     cut(url) {
-      for (const [end, address] of open) if (url === undefined || url === address) end();
+      for (const [end, to] of open) if (url === undefined || url === to) end();
     },
   };
 }

@@ -1,4 +1,4 @@
-/** A relay on loopback that has strfry's default limits and fails on request. */
+/** A relay on loopback that behaves as its profile's program, and fails on request. */
 import { systemClock } from "../../src/engine/platform/clock.ts";
 import { createRelayCore, type RelayCore, type RelayOptions } from "./core.ts";
 import { serveRelay, type RelayServer } from "./server.ts";
@@ -7,7 +7,7 @@ export interface TestRelay extends RelayCore, RelayServer {
   close(): Promise<void>;
 }
 
-/** Like strfry, it refuses events over three years old: sign with a current time, or put them in with `add`. */
+/** With no profile, as with strfry's, it refuses events over three years old: sign with a current time, or put them in with `add`. */
 export async function startRelay(options: RelayOptions = {}): Promise<TestRelay> {
   const core = createRelayCore(systemClock, options);
   const server = await serveRelay(({ socket, onText }) => {
