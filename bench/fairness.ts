@@ -48,9 +48,9 @@ async function during(
   p95 = 100,
 ): Promise<void> {
   await sleep(200);
-  await work();
-  await sleep(100);
-  await other.call("stop");
+  await work()
+    .then(() => sleep(100))
+    .finally(() => other.call("stop"));
   const times = await calls;
   const detail = `${times.length} calls, median ${figure(percentile(times, 0.5))}`;
   printTarget(`${name} (${detail}), p95 in ms`, percentile(times, 0.95), "at most", p95);

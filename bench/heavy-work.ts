@@ -30,5 +30,5 @@ export const UNDER_SEARCH_STREAMS = `
   for (const stream of streams) stream.close();`;
 
 export const REMOVE_MANY = `
-  const removed = await db.remove({ kinds: [1, 7], limit: 20_000 });
+  const removed = await db.remove({ ids: (await db.query({ limit: 20_000 })).map(({ id }) => id) });
   if (removed === 0) throw new Error("Nothing was removed.");`;
