@@ -16,6 +16,7 @@ import { useAuthorName } from "./author-name.tsx";
 import { setAuthorRule } from "./author-rules.tsx";
 import { Content } from "./content.tsx";
 import { kindName } from "./kinds.ts";
+import { Sources } from "./sources.tsx";
 
 interface EventDialogProps {
   event: NostrEvent;
@@ -57,6 +58,7 @@ export function EventDialog({ event, onSearch, onRemoved, onClose }: EventDialog
         </button>
       </div>
       <Content event={event} onSearch={onSearch} />
+      <Sources id={id} />
       <details>
         <summary>{t("eventRaw")}</summary>
         <Json value={event} />

@@ -1,6 +1,7 @@
 /** What the user typed into a search field, as a filter. */
-import { decodeNostrURI } from "nostr-tools/nip19";
 import type { Filter } from "../../src/shared/api.ts";
+import { visibleText } from "../../src/shared/pasted/clean.ts";
+import { isSecret, parsePasted } from "../../src/shared/pasted/identifier.ts";
 
 export type Search =
   | { filter: Filter }
@@ -8,41 +9,41 @@ export type Search =
   | { hex: string }
   | { fault: "badCode" | "badJson" | "secret" };
 
-function fromCode(code: string): Search {
-  const { type, data } = decodeNostrURI(code.toLowerCase());
-  switch (type) {
-    case "npub":
-      return { filter: { authors: [data] } };
-    case "nprofile":
-      return { filter: { authors: [data.pubkey] } };
-    case "note":
-      return { filter: { ids: [data] } };
-    case "nevent":
-      return { filter: { ids: [data.id] } };
-    case "naddr": {
-      const filter = { kinds: [data.kind], authors: [data.pubkey] };
-      // A replaceable event, whose address has no identifier, has no `d` tag to match.
-      return { filter: data.identifier === "" && data.kind < 30000 ? filter : { ...filter, "#d": [data.identifier] } };
-    }
-    default:
-      return { fault: "badCode" };
+/** Words are ranked by relevance. Every match of a topic alone ranks the same, so those come newest first. */
+export const isRanked = ({ search }: Filter): boolean => Boolean(search) && !/^hashtag:\S+$/.test(search!);
+
+function fromJson(text: string): Search {
+  try {
+    return { filter: JSON.parse(text) as Filter };
+  } catch {
+    return { fault: "badJson" };
   }
 }
 
 export function parseSearch(typed: string): Search {
-  const text = typed.trim();
+  const text = visibleText(typed).trim();
+  const pasted = parsePasted(typed);
   if (text === "") return { filter: {} };
-  if (/\b(?:nsec|ncryptsec)1[a-z\d]{20}/i.test(text)) return { fault: "secret" };
-  if (/^[\da-f]{64}$/i.test(text)) return { hex: text.toLowerCase() };
-  if (/^#\S+$/.test(text)) return { filter: { "#t": [...new Set([text.slice(1).toLowerCase(), text.slice(1)])] } };
-  if (text.startsWith("{")) {
-    try {
-      return { filter: JSON.parse(text) as Filter };
-    } catch {
-      return { fault: "badJson" };
+  if (isSecret(pasted)) return { fault: "secret" };
+  // Unlike a `#t` filter, this ignores case.
+  if (/^#\S+$/.test(text)) return { filter: { search: `hashtag:${text.slice(1)}` } };
+  if (text.startsWith("{")) return fromJson(typed.trim());
+  switch (pasted.type) {
+    case "pubkey":
+      return { filter: { authors: [pasted.pubkey] } };
+    case "event":
+      return { filter: { ids: [pasted.id] } };
+    case "address": {
+      const { kind, pubkey, identifier } = pasted;
+      // A replaceable event, whose address has no identifier, has no `d` tag to match.
+      const named = identifier === "" && kind < 30000 ? {} : { "#d": [identifier] };
+      return { filter: { kinds: [kind], authors: [pubkey], ...named } };
     }
+    case "hex":
+      return { hex: pasted.hex };
+    case "mistyped":
+      return { fault: "badCode" };
+    default:
+      return { filter: { search: typed.trim() } };
   }
-  // A code comes bare, after `nostr:` or `@`, or at the end of a web client's link.
-  const code = /^(?:\S*[:/@])?((?:npub|nprofile|note|nevent|naddr)1[a-z\d]{8,})\/?$/i.exec(text)?.[1];
-  return code ? fromCode(code) : { filter: { search: text } };
 }

@@ -5,6 +5,7 @@ import { errorText } from "../kit/error-text.ts";
 import { useLive } from "../kit/use-live.ts";
 import { worker } from "../worker-calls.ts";
 import { filterOf, type Query } from "./search-fields.tsx";
+import { isRanked } from "./search-filter.ts";
 
 const PAGE = 100;
 /** A search is ordered by relevance, which has no position to go on from. It gets its best matches in one page. */
@@ -35,10 +36,10 @@ const limitOf = (filter: Filter): number => (typeof filter.limit === "number" ? 
 
 async function firstPage(query: Query): Promise<List> {
   const filter = await filterOf(query);
-  const limit = Math.min(filter.search ? SEARCH_PAGE : PAGE, limitOf(filter));
+  const limit = Math.min(isRanked(filter) ? SEARCH_PAGE : PAGE, limitOf(filter));
   const events = await worker.events.query([{ ...filter, limit }]);
   const total = events.length < limit ? events.length : Math.min(await worker.events.count([filter]), limitOf(filter));
-  return { query, filter, events, total, more: !filter.search && events.length < total };
+  return { query, filter, events, total, more: !isRanked(filter) && events.length < total };
 }
 
 async function withNextPage(list: List): Promise<List> {

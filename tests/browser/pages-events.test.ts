@@ -10,7 +10,7 @@ import { serveSite } from "../../rig/browser/site.ts";
 const [many, few] = [author("many"), author("few")];
 // Three a second, so that pages end in the middle of one.
 const notes = Array.from({ length: 450 }, (_, i) =>
-  many.sign({ created_at: 1_700_000_000 - Math.floor(i / 3), content: `Note ${i}.` }),
+  many.sign({ created_at: 1_700_000_000 - Math.floor(i / 3), tags: [["t", i % 2 ? "PlumJam" : "plumjam"]], content: `Note ${i}.` }),
 );
 const article = few.sign({ kind: 30023, created_at: 1_600_000_000, tags: [["d", "a:b"]], content: "On marmalade" });
 const profile = few.sign({ kind: 0, created_at: 1_600_000_001, content: `{"name":"Sample writer"}` });
@@ -81,6 +81,25 @@ test.each([
 ])("%s finds its events", async (_, search, expected) => {
   await fill(page, "Search events", search);
   await expect.poll(rows).toEqual(expected);
+});
+
+test("a topic finds its tag in any case, and reaches its oldest note", async () => {
+  await fill(page, "Search events", "#plumjam");
+  await sees(page, "450 events");
+  await expect.poll(() => scrollTo(1e6).then(rows)).toContain("Note 449.");
+  expect(await page.$eval(".viewport li:last-child", (row) => row.ariaPosInSet)).toBe("450");
+});
+
+test("an event shows the relays that it was seen on", async () => {
+  await openOnly(notes[3].id, "Note 3.");
+  await sees(page, "No relay is known to have this event.");
+  const site = await serveSite();
+  const app = await device.openAllowed(site.origin);
+  await app.evaluate((note) => nostrdb.add(note, { relay: "wss://name:secret@relay.example.com/?key=1" }), notes[3]);
+  await Promise.all([app.close(), site.close()]);
+  await page.bringToFront();
+  await sees(page, "Seen on relay.example.com.");
+  await press(page, "Close");
 });
 
 test("a bad filter is explained, with no stale results beside it", async () => {
