@@ -34,7 +34,9 @@ async function emptyRelay() {
   return relays.at(-1)!;
 }
 
-describe.each(readdirSync("tests/fixtures"))("written by %s", (version) => {
+const RELEASES = readdirSync("tests/fixtures").filter((name) => /^\d/.test(name));
+
+describe.each(RELEASES)("written by %s", (version) => {
   const read = (name: string) => readFileSync(`tests/fixtures/${version}/${name}`);
   const profile = ({ url }: RealRelay): DatabaseDump[] =>
     JSON.parse(read("profile.json").toString().replaceAll(RELAY, url).replaceAll(SITE, site.origin));

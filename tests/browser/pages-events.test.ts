@@ -10,7 +10,11 @@ import { serveSite } from "../../rig/browser/site.ts";
 const [many, few] = [author("many"), author("few")];
 // Three a second, so that pages end in the middle of one.
 const notes = Array.from({ length: 450 }, (_, i) =>
-  many.sign({ created_at: 1_700_000_000 - Math.floor(i / 3), tags: [["t", i % 2 ? "PlumJam" : "plumjam"]], content: `Note ${i}.` }),
+  many.sign({
+    created_at: 1_700_000_000 - Math.floor(i / 3),
+    tags: [["t", i % 2 ? "PlumJam" : "plumjam"]],
+    content: `Note ${i}.`,
+  }),
 );
 const article = few.sign({ kind: 30023, created_at: 1_600_000_000, tags: [["d", "a:b"]], content: "On marmalade" });
 const profile = few.sign({ kind: 0, created_at: 1_600_000_001, content: `{"name":"Sample writer"}` });

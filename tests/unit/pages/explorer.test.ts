@@ -11,7 +11,11 @@ const npub = npubEncode(pubkey);
 test.each([
   ["spaces alone", "  ", { filter: {} }],
   ["a topic", "#Jam", { filter: { search: "hashtag:Jam" } }],
-  ["a quoted npub with a zero-width space", `“@${npub.slice(0, 9)}\u200b${npub.slice(9)}”`, { filter: { authors: [pubkey] } }],
+  [
+    "a quoted npub with a zero-width space",
+    `“@${npub.slice(0, 9)}\u200b${npub.slice(9)}”`,
+    { filter: { authors: [pubkey] } },
+  ],
   ["an address with a port", "localhost:4869", { filter: { search: "localhost:4869" } }],
   ["a filter that names a key", `{"authors":["${pubkey}"]}`, { filter: { authors: [pubkey] } }],
   ["an npub in capitals", npub.toUpperCase(), { filter: { authors: [pubkey] } }],
