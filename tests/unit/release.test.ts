@@ -5,8 +5,8 @@ import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import webExt from "web-ext";
-import manifest from "../../../manifest.json" with { type: "json" };
-import project from "../../../package.json" with { type: "json" };
+import manifest from "../../manifest.json" with { type: "json" };
+import project from "../../package.json" with { type: "json" };
 
 const scratch = mkdtempSync(join(tmpdir(), "larder-release-"));
 const zipOf = (run: string, browser: string) => join(scratch, run, `release/larder-${browser}-${project.version}.zip`);
