@@ -1,32 +1,38 @@
 import { unzipSync } from "fflate";
 import { execFileSync } from "node:child_process";
-import { cpSync, mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { mkdirSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { join, resolve } from "node:path";
+import { dirname, join, resolve } from "node:path";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import webExt from "web-ext";
 import manifest from "../../manifest.json" with { type: "json" };
 import project from "../../package.json" with { type: "json" };
 
 const scratch = mkdtempSync(join(tmpdir(), "larder-release-"));
-const zipOf = (run: string, browser: string) => join(scratch, run, `release/larder-${browser}-${project.version}.zip`);
+const zipOf = (run: string, name: string) => join(scratch, run, `larder-${name}-${project.version}.zip`);
 
-/** Packages a copy of the build, whose files have new times and another place. */
-function packageCopy(run: string, TZ: string) {
-  const cwd = join(scratch, run);
-  for (const path of ["dist/chrome", "dist/firefox", "LICENSE"]) cpSync(path, join(cwd, path), { recursive: true });
-  execFileSync(resolve("node_modules/.bin/tsx"), [resolve("scripts/package.ts")], { cwd, env: { ...process.env, TZ } });
+function pack(run: string, cwd: string, TZ: string) {
+  const env = { ...process.env, TZ };
+  execFileSync(resolve("node_modules/.bin/tsx"), ["scripts/package.ts", join(scratch, run)], { cwd, env });
 }
 
-beforeAll(() => packageCopy("first", "America/Los_Angeles"), 60_000);
+beforeAll(() => pack("first", ".", "America/Los_Angeles"), 60_000);
 afterAll(() => rmSync(scratch, { recursive: true }));
 
-test("packaging again, elsewhere and in another time zone, gives the same bytes", () => {
-  packageCopy("second", "Asia/Tokyo");
-  for (const browser of ["chrome", "firefox"]) {
-    expect(readFileSync(zipOf("second", browser)).equals(readFileSync(zipOf("first", browser)))).toBe(true);
+test("a clean build of the source archive, elsewhere and in another time zone, gives the same zips", () => {
+  const cwd = join(scratch, "source");
+  for (const [path, bytes] of Object.entries(unzipSync(readFileSync(zipOf("first", "source"))))) {
+    mkdirSync(dirname(join(cwd, path)), { recursive: true });
+    writeFileSync(join(cwd, path), bytes);
   }
-});
+  symlinkSync(resolve("node_modules"), join(cwd, "node_modules"));
+  // The test runner sets NODE_ENV, which a build would heed.
+  execFileSync("npm", ["run", "-s", "build"], { cwd, env: { ...process.env, NODE_ENV: undefined }, stdio: "pipe" });
+  pack("second", cwd, "Asia/Tokyo");
+  for (const name of ["chrome", "firefox", "source"]) {
+    expect(readFileSync(zipOf("second", name)).equals(readFileSync(zipOf("first", name))), name).toBe(true);
+  }
+}, 180_000);
 
 test.each(["chrome", "firefox"])("the %s zip holds the manifest, icons and licence, and no source", (browser) => {
   const files = unzipSync(readFileSync(zipOf("first", browser)));
