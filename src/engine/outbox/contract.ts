@@ -24,6 +24,8 @@ export interface Outbox {
   onDrained(listener: (url: string) => void): void;
   /** Empties the queue of `forward` for a relay. */
   cancel(url: string): Promise<void>;
+  /** Stops sending the broadcasts of these events. Resolves to how many were still in the outbox. */
+  discardBroadcasts(eventIds: string[]): Promise<number>;
   /** Forgets backoff and refusals, and sends everything now. */
   retry(): Promise<void>;
   /** Picks up deliveries after the worker starts. */
@@ -34,7 +36,7 @@ export interface Outbox {
 export type Change = [key: string, value: unknown];
 
 /** The database that the outbox shares with app data. The keys `job/…`, `parcel/…` and `lanes` are the outbox's. */
-export interface Shelf {
+export interface Records {
   get<T>(key: string): Promise<T | undefined>;
   /** The values of the keys that start with the prefix, which ends in "/". */
   list<T>(prefix: string): Promise<T[]>;
@@ -43,13 +45,13 @@ export interface Shelf {
 }
 
 /** Events that reach a relay in order: the last is sent only when the relay has all the others. */
-export interface Parcel {
+export interface Outgoing {
   id: string;
   /** The thing that it is a version of. */
   group: string;
   /** Whom the connection may authenticate as. */
   author: string;
-  /** The shelf key of the events. Withdraw the parcel in the commit that deletes them. */
+  /** The records key of the events. Withdraw the parcel in the commit that deletes them. */
   body: string;
   /** A `write` counts as unsent until a relay accepts it. A `repair` is a copy of what some relay has had. */
   purpose: "write" | "repair";
@@ -61,7 +63,7 @@ export interface Parcel {
 
 export interface Commit {
   changes?: Change[];
-  send?: Parcel[];
+  send?: Outgoing[];
   /** Events whose refusal is no problem, for one relay each. */
   notes?: { url: string; event: NostrEvent }[];
   /** Ids of parcels that must not be sent any more. */
@@ -71,7 +73,7 @@ export interface Commit {
 /** `refused` means that no relay can have stored the write; `unknown` that one may have, or may yet. */
 export type Outcome = "accepted" | "refused" | "unknown";
 
-export interface ParcelState {
+export interface JobState {
   id: string;
   /** Null for a broadcast. */
   author: string | null;
@@ -89,8 +91,8 @@ export interface Answer {
 }
 
 /** The outbox as app data uses it. */
-export interface ParcelOutbox {
-  shelf: Shelf;
+export interface VersionOutbox {
+  records: Records;
   /** Stores the changes and the outbox's entries in one transaction, and only then sends anything. */
   commit(commit: Commit): Promise<void>;
   release(id: string): void;
@@ -98,7 +100,7 @@ export interface ParcelOutbox {
   outcome(group: string, until: number): Promise<Outcome>;
   isUnsent(id: string): Promise<boolean>;
   /** The writes, repairs and broadcasts that some relay still lacks. */
-  parcels(): Promise<ParcelState[]>;
+  jobs(): Promise<JobState[]>;
   /** Runs when a relay has accepted or refused a parcel. `outcome` waits for it. */
   onAnswer(listener: (answer: Answer) => Promise<void>): void;
   /** Authenticates with the key if it is at hand when a relay asks, and never with another. */

@@ -7,14 +7,14 @@ export interface Refusal {
   retryAt: number;
 }
 
-/** Never changed in place: the shelf may still be writing it. */
+/** Never changed in place: the records may still be writing it. */
 export interface Job {
   id: string;
   type: "parcel" | "note" | "broadcast" | "forward";
   group: string;
   /** Null for public events, which never travel as the user. */
   author: string | null;
-  /** The shelf key of its events. */
+  /** The records key of its events. */
   body: string;
   /** Rises with each job. */
   order: number;
@@ -31,7 +31,7 @@ export interface Job {
 const DAY_MS = 86_400_000;
 const LONGEST_BACKOFF_MS = 300_000;
 /** How long a relay is owed something that nobody would miss. */
-export const PATIENCE_MS = 30 * DAY_MS;
+export const GIVE_UP_MS = 30 * DAY_MS;
 
 export const JOB_PREFIX = "job/";
 
@@ -51,7 +51,7 @@ export function changesFor(job: Job, kept: boolean): Change[] {
 
 export function accepted(job: Job, url: string, now: number): Job {
   const { [url]: _, ...refusals } = job.refusals;
-  const until = job.until ?? (job.type === "broadcast" ? now + PATIENCE_MS : null);
+  const until = job.until ?? (job.type === "broadcast" ? now + GIVE_UP_MS : null);
   return { ...job, unsent: false, done: [...job.done, url], refusals, until };
 }
 

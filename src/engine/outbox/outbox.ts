@@ -7,17 +7,17 @@ import type { Platform } from "../platform/contract.ts";
 import { createListeners } from "../platform/listeners.ts";
 import type { Identity, Pool, RelayList } from "../relays/contract.ts";
 import type { Keyring } from "../signer/contract.ts";
-import type { Answer, Change, Outbox, ParcelOutbox, Shelf } from "./contract.ts";
-import { ALARM, loadCourier, type Courier } from "./scheduler.ts";
-import { owedTo, PATIENCE_MS, widened, type Job } from "./job.ts";
-import { openShelf } from "./database.ts";
+import type { Answer, Change, Outbox, VersionOutbox, Records } from "./contract.ts";
+import { ALARM, loadScheduler, type Scheduler } from "./scheduler.ts";
+import { owedTo, GIVE_UP_MS, widened, type Job } from "./job.ts";
+import { openRecords } from "./records.ts";
 
 export interface OutboxParts {
   platform: Platform;
   pool: Pool;
   relays: RelayList;
   keyring: Keyring;
-  shelf?: Shelf;
+  records?: Records;
 }
 
 const ANSWER_MS = 4500;
@@ -29,8 +29,8 @@ const forwardGroup = (url: string): string => `forward ${url}`;
 /** The id of a public job ends with that of its event. */
 const eventIdOf = (job: Job): string => job.id.slice(-64);
 
-export function createOutbox(parts: OutboxParts): Outbox & ParcelOutbox {
-  const { platform, pool, relays, keyring, shelf = openShelf(platform.openDatabase) } = parts;
+export function createOutbox(parts: OutboxParts): Outbox & VersionOutbox {
+  const { platform, pool, relays, keyring, records = openRecords(platform.openDatabase) } = parts;
   const { clock } = platform;
   const drained = createListeners<[string]>();
   const lent = new Map<string, Identity>();
@@ -46,11 +46,11 @@ export function createOutbox(parts: OutboxParts): Outbox & ParcelOutbox {
     },
   });
 
-  const courier = once(async () => {
-    const loaded: Courier = await loadCourier({
+  const scheduler = once(async () => {
+    const loaded: Scheduler = await loadScheduler({
       platform,
       pool,
-      shelf,
+      records,
       relays: await relays.urls(),
       identity,
       async answered({ id, type, group }, url, { outcome }) {
@@ -63,7 +63,8 @@ export function createOutbox(parts: OutboxParts): Outbox & ParcelOutbox {
     return loaded;
   });
 
-  const inGroup = ({ jobs }: Courier, group: string): Job[] => [...jobs.values()].filter((job) => job.group === group);
+  const inGroup = ({ jobs }: Scheduler, group: string): Job[] =>
+    [...jobs.values()].filter((job) => job.group === group);
 
   function jobOf(fields: Pick<Job, "id" | "type" | "group"> & Partial<Job>): Job {
     const body = `parcel/${fields.id}`;
@@ -72,28 +73,28 @@ export function createOutbox(parts: OutboxParts): Outbox & ParcelOutbox {
   }
 
   function retry(applies?: (url: string, author: string | null) => boolean): void {
-    courier()
+    scheduler()
       .then((loaded) => loaded.retry(applies))
       .catch(console.error);
   }
 
-  platform.alarms.on(ALARM, async () => (await courier()).run());
+  platform.alarms.on(ALARM, async () => (await scheduler()).run());
   pool.onRecovered((recovered) => retry((url) => url === recovered));
   keyring.onChange(() => retry((_, author) => author !== null));
   relays.onChange(() => {
-    Promise.all([courier(), relays.urls()])
+    Promise.all([scheduler(), relays.urls()])
       .then(([loaded, urls]) => loaded.setRelays(urls))
       .catch(console.error);
   });
   keyring.guardUnsent(async (pubkey) => {
-    const unsent = [...(await courier()).jobs.values()].filter((job) => job.unsent && job.author === pubkey);
+    const unsent = [...(await scheduler()).jobs.values()].filter((job) => job.unsent && job.author === pubkey);
     return new Set(unsent.map(({ group }) => group)).size;
   });
 
   return {
     async broadcast(event: NostrEvent) {
       const now = clock.now();
-      const loaded = await courier();
+      const loaded = await scheduler();
       const id = `broadcast ${event.id}`;
       const known = loaded.jobs.get(id);
       if (known && !known.unsent) return { status: "synced" };
@@ -108,7 +109,7 @@ export function createOutbox(parts: OutboxParts): Outbox & ParcelOutbox {
       return { status: sent ? "synced" : "pending" };
     },
     async forward(url, events) {
-      const loaded = await courier();
+      const loaded = await scheduler();
       const group = forwardGroup(url);
       const jobs = events.map(({ id }) => jobOf({ id: `${group} ${id}`, type: "forward", group, urls: [url] }));
       await loaded.commit(
@@ -118,7 +119,7 @@ export function createOutbox(parts: OutboxParts): Outbox & ParcelOutbox {
       );
     },
     async queue(url) {
-      const loaded = await courier();
+      const loaded = await scheduler();
       if (url !== null) {
         return { unsent: inGroup(loaded, forwardGroup(url)).map(eventIdOf), error: loaded.errorAt(url, null) ?? null };
       }
@@ -129,21 +130,27 @@ export function createOutbox(parts: OutboxParts): Outbox & ParcelOutbox {
     },
     onDrained: (listener) => void drained.add(listener),
     async cancel(url) {
-      const loaded = await courier();
+      const loaded = await scheduler();
       await loaded.commit([], inGroup(loaded, forwardGroup(url)), []);
     },
-    retry: async () => void (await courier()).retry(),
-    resume: async () => void (await courier()).run(),
+    async discardBroadcasts(eventIds) {
+      const loaded = await scheduler();
+      const jobs = [...new Set(eventIds)].flatMap((id) => loaded.jobs.get(`broadcast ${id}`) ?? []);
+      await loaded.commit([], jobs, []);
+      return jobs.length;
+    },
+    retry: async () => void (await scheduler()).retry(),
+    resume: async () => void (await scheduler()).run(),
 
-    shelf,
+    records,
     async commit({ changes = [], send = [], notes = [], withdraw = [] }) {
-      const loaded = await courier();
+      const loaded = await scheduler();
       const parcels = send.map(({ id, group, author, body, purpose, urls = null }) => {
         const known = loaded.jobs.get(id);
         if (known) return widened(known, urls);
         return jobOf({ id, type: "parcel", group, author, body, unsent: purpose === "write", urls });
       });
-      const until = clock.now() + PATIENCE_MS;
+      const until = clock.now() + GIVE_UP_MS;
       const noted = notes.map(({ url, event }) => {
         const id = `note ${url} ${event.id}`;
         return jobOf({ id, type: "note", group: id, author: event.pubkey, unsent: false, urls: [url], until });
@@ -155,16 +162,16 @@ export function createOutbox(parts: OutboxParts): Outbox & ParcelOutbox {
         send.filter(({ held }) => held).map(({ id }) => id),
       );
     },
-    release: (id) => void courier().then((loaded) => loaded.release(id), console.error),
+    release: (id) => void scheduler().then((loaded) => loaded.release(id), console.error),
     async outcome(group, until) {
-      const loaded = await courier();
+      const loaded = await scheduler();
       const unsent = inGroup(loaded, group).filter((job) => job.unsent);
       const [latest] = unsent.sort((a, b) => b.order - a.order);
       return latest ? loaded.outcome(latest, until) : "accepted";
     },
-    isUnsent: async (id) => (await courier()).jobs.get(id)?.unsent ?? false,
-    async parcels() {
-      const [{ jobs, refusalOf }, urls] = await Promise.all([courier(), relays.urls()]);
+    isUnsent: async (id) => (await scheduler()).jobs.get(id)?.unsent ?? false,
+    async jobs() {
+      const [{ jobs, refusalOf }, urls] = await Promise.all([scheduler(), relays.urls()]);
       const shown = [...jobs.values()].filter(({ type }) => type === "parcel" || type === "broadcast");
       return shown.map((job) => {
         const refusals = owedTo(job, urls).flatMap((url) => {

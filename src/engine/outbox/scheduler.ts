@@ -5,7 +5,7 @@
 import type { NostrEvent } from "../../shared/api.ts";
 import type { Platform, Teardown } from "../platform/contract.ts";
 import type { Identity, Pool, PublishResult } from "../relays/contract.ts";
-import type { Outcome, Shelf } from "./contract.ts";
+import type { Outcome, Records } from "./contract.ts";
 import { accepted, backoff, changesFor, dueAt, isFinished, JOB_PREFIX, owedTo, refused, type Job } from "./job.ts";
 import { send } from "./send.ts";
 import { createWaiters } from "./waiters.ts";
@@ -25,16 +25,16 @@ interface Trouble {
   error: string;
 }
 
-export interface CourierParts {
+export interface SchedulerParts {
   platform: Platform;
   pool: Pool;
-  shelf: Shelf;
+  records: Records;
   relays: string[];
   identity(pubkey: string): Identity;
   answered(job: Job, url: string, result: PublishResult): Promise<void>;
 }
 
-export interface Courier {
+export interface Scheduler {
   jobs: ReadonlyMap<string, Job>;
   /** Stores the jobs and the removals with the other changes. A job that is `held` waits for `release`. */
   commit(put: Job[], remove: Job[], changes: [string, unknown][], held?: string[]): Promise<void>;
@@ -52,16 +52,19 @@ export interface Courier {
 
 const laneOf = (url: string, author: string | null): string => `${url} ${author ?? ""}`;
 
-export async function loadCourier({
+export async function loadScheduler({
   platform,
   pool,
-  shelf,
+  records,
   relays,
   identity,
   answered,
-}: CourierParts): Promise<Courier> {
+}: SchedulerParts): Promise<Scheduler> {
   const { clock, alarms } = platform;
-  const [stored, lanes] = await Promise.all([shelf.list<Job>(JOB_PREFIX), shelf.get<[string, Trouble][]>(LANES_KEY)]);
+  const [stored, lanes] = await Promise.all([
+    records.list<Job>(JOB_PREFIX),
+    records.get<[string, Trouble][]>(LANES_KEY),
+  ]);
   const jobs = new Map(stored.sort((a, b) => a.order - b.order).map((job) => [job.id, job]));
   const troubles = new Map(lanes);
   const waiters = createWaiters(clock);
@@ -78,7 +81,7 @@ export async function loadCourier({
 
   function save(changes: [string, unknown][]): void {
     // Progress that is lost costs only a repeat.
-    shelf.write(changes, false).catch(console.error);
+    records.write(changes, false).catch(console.error);
     platform.notify("appData");
   }
 
@@ -116,7 +119,7 @@ export async function loadCourier({
     const wanted = (): boolean => jobs.has(job.id);
     let result: PublishResult = { outcome: "refused", reason: "Its events are missing from this device." };
     try {
-      const events = await shelf.get<NostrEvent[]>(job.body);
+      const events = await records.get<NostrEvent[]>(job.body);
       const as = job.author === null ? undefined : identity(job.author);
       if (events) result = await send(pool, { url, events, identity: as, now: clock.now(), first, wanted });
     } catch (error) {
@@ -209,7 +212,7 @@ export async function loadCourier({
         ...put.flatMap((job) => changesFor(job, true)),
       ];
       try {
-        await shelf.write(
+        await records.write(
           [...changes, ...entries],
           put.some(({ unsent }) => unsent),
         );

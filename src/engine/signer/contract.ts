@@ -5,6 +5,11 @@ import type { Signer } from "../protocol/local-signer.ts";
 export type { Signer };
 
 export interface Keyring {
+  /**
+   * Any call of the keyring or its signer may prompt the user, as with a page's NIP-07 signer. Sync then makes none
+   * until a page has used it, and none that it can put off.
+   */
+  onDemand?: boolean;
   /** Rejects with `SignerNotSet` or `SignerLocked`. */
   signer(): Promise<Signer>;
   /** Known while locked, too. */

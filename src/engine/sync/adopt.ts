@@ -1,11 +1,11 @@
 /** Takes a whole, authentic version from a relay or a backup into its item. */
 import type { NostrEvent } from "../../shared/api.ts";
-import type { Parcel } from "../outbox/contract.ts";
+import type { Outgoing } from "../outbox/contract.ts";
 import { newestFirst } from "../protocol/event.ts";
 import type { Signer } from "../signer/contract.ts";
 import type { Core } from "./core.ts";
 import { current, isNews, ranked, superseded, versionOf, type Item, type Version } from "./item.ts";
-import { parcelOf } from "./items.ts";
+import { outgoingOf } from "./items.ts";
 import { covers, type MapDocument } from "./maps/document.ts";
 import type { Address, Head } from "./wire/format.ts";
 
@@ -17,7 +17,7 @@ export interface Arrival {
   /** The relay that it came from. */
   url?: string;
   /** How to send it on, if it becomes current. */
-  purpose?: Parcel["purpose"];
+  purpose?: Outgoing["purpose"];
 }
 
 export async function chunkIdsOf({ items }: Core, version: Version): Promise<string[]> {
@@ -64,7 +64,7 @@ export function adopt(core: Core, signer: Signer | undefined, address: Address, 
     let next = { ...item, versions: [...item.versions, version] };
     if (item.type === "category") next = await intoCategory(core, item, version);
     else if (signer) next = await pruned(core, signer, next, arrival);
-    const send = purpose && current(next).includes(version) ? [parcelOf(item, version, purpose)] : [];
+    const send = purpose && current(next).includes(version) ? [outgoingOf(item, version, purpose)] : [];
     await core.items.save(next, { body: [version.id, events], send });
   });
 }

@@ -1,9 +1,9 @@
-import type { ParcelOutbox } from "../outbox/contract.ts";
+import type { VersionOutbox } from "../outbox/contract.ts";
 import type { Platform } from "../platform/contract.ts";
 import type { Signatures } from "../protocol/signature.ts";
 import type { Pool, RelayList } from "../relays/contract.ts";
 import type { Keyring } from "../signer/contract.ts";
-import type { Findings } from "./read-errors.ts";
+import type { Findings } from "./relay-views.ts";
 import type { Items } from "./items.ts";
 import type { Keys } from "./keys.ts";
 import type { Plaintexts } from "./plaintexts.ts";
@@ -15,7 +15,7 @@ export interface Services {
   pool: Pool;
   relays: RelayList;
   keyring: Keyring;
-  outbox: ParcelOutbox;
+  outbox: VersionOutbox;
 }
 
 /** What the parts of sync share. */

@@ -1,7 +1,7 @@
-/** Items on the shelf. A change to an item, its events and its outbox entries is one transaction. */
+/** Items on the records. A change to an item, its events and its outbox entries is one transaction. */
 import type { NostrEvent } from "../../shared/api.ts";
 import { LarderError } from "../../shared/errors.ts";
-import type { Change, Commit, Parcel, ParcelOutbox } from "../outbox/contract.ts";
+import type { Change, Commit, Outgoing, VersionOutbox } from "../outbox/contract.ts";
 import type { Platform, Teardown } from "../platform/contract.ts";
 import { createListeners } from "../platform/listeners.ts";
 import { once } from "../../shared/once.ts";
@@ -28,22 +28,22 @@ export interface Items {
 
 const bodyKey = (id: string): string => `events/${id}`;
 
-export function parcelOf(item: Address, { id }: Version, purpose: Parcel["purpose"], urls?: string[]): Parcel {
+export function outgoingOf(item: Address, { id }: Version, purpose: Outgoing["purpose"], urls?: string[]): Outgoing {
   return { id, group: keyOf(item), author: item.pubkey, body: bodyKey(id), purpose, urls };
 }
 
 const without = (before: Version[], after: Version[]): string[] =>
   before.map(({ id }) => id).filter((id) => !after.some((version) => version.id === id));
 
-export function createItems(platform: Platform, outbox: ParcelOutbox): Items {
-  const { shelf } = outbox;
+export function createItems(platform: Platform, outbox: VersionOutbox): Items {
+  const { records } = outbox;
   const namespaces = new Map<string, () => Promise<Map<string, Item>>>();
   const locks = new Map<string, Promise<unknown>>();
   const changes = createListeners<[string]>();
 
   function inNamespace(namespace: string): Promise<Map<string, Item>> {
     const load = async (): Promise<Map<string, Item>> =>
-      new Map((await shelf.list<Item>(`${ITEM_PREFIX}${namespace}/`)).map((item) => [keyOf(item), item]));
+      new Map((await records.list<Item>(`${ITEM_PREFIX}${namespace}/`)).map((item) => [keyOf(item), item]));
     if (!namespaces.has(namespace)) namespaces.set(namespace, once(load));
     return namespaces.get(namespace)!();
   }
@@ -55,7 +55,7 @@ export function createItems(platform: Platform, outbox: ParcelOutbox): Items {
   return {
     get,
     inNamespace,
-    all: () => shelf.list<Item>(ITEM_PREFIX),
+    all: () => records.list<Item>(ITEM_PREFIX),
     lock(address, task) {
       const key = keyOf(address);
       const result = (locks.get(key) ?? Promise.resolve()).then(async () => task(await get(address)));
@@ -65,7 +65,7 @@ export function createItems(platform: Platform, outbox: ParcelOutbox): Items {
       return result;
     },
     async events({ id }) {
-      const events = await shelf.get<NostrEvent[]>(bodyKey(id));
+      const events = await records.get<NostrEvent[]>(bodyKey(id));
       if (events) return events;
       throw new LarderError("StorageFailed", "A stored value is missing from this device. Publish it again.");
     },

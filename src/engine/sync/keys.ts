@@ -1,7 +1,7 @@
 /** The keys that app data is under: the user's, and those that come from the secrets of shared maps. */
 import { scryptAsync } from "@noble/hashes/scrypt.js";
 import { getPublicKey } from "nostr-tools/pure";
-import type { ParcelOutbox } from "../outbox/contract.ts";
+import type { VersionOutbox } from "../outbox/contract.ts";
 import type { Teardown } from "../platform/contract.ts";
 import { createSerial } from "../platform/serial.ts";
 import { createLocalSigner } from "../protocol/local-signer.ts";
@@ -23,7 +23,7 @@ export interface Keys {
 const SCRYPT = { N: 2 ** 16, r: 8, p: 1, dkLen: 32 };
 const MOST_SECRETS = 1024;
 
-export function createKeys(keyring: Keyring, outbox: ParcelOutbox): Keys {
+export function createKeys(keyring: Keyring, outbox: VersionOutbox): Keys {
   const bySecret = new Map<string, Promise<Signer>>();
   const byPubkey = new Map<string, { signer: Signer; source: string; stopLending: Teardown }>();
   /** Each derivation takes 64 MiB. */

@@ -6,7 +6,7 @@ import type { Core } from "./core.ts";
 import type { Intake } from "./receive.ts";
 import { current, emptyItem, keyOf, type Item } from "./item.ts";
 import { createPatience } from "./deadlines.ts";
-import type { Upkeep } from "./repair.ts";
+import type { Repair } from "./repair.ts";
 import { filterFor, labelOf, labelsOf, type Address } from "./wire/format.ts";
 
 export interface PullOptions {
@@ -29,7 +29,7 @@ const ITEMS_A_READ = 45;
 /** A head whose chunks are gone was probably just replaced, so the relay is asked again. */
 const TRIES = 3;
 
-export function createPull(core: Core, intake: Intake, upkeep: Upkeep): Pull {
+export function createPull(core: Core, intake: Intake, upkeep: Repair): Pull {
   const { platform, pool, relays, outbox, items, findings } = core;
   const patience = createPatience(platform.clock, relays);
 

@@ -6,7 +6,7 @@ import { isAuthentic } from "../protocol/signature.ts";
 import type { Signer } from "../signer/contract.ts";
 import { adopt } from "./adopt.ts";
 import type { Core } from "./core.ts";
-import type { Trouble } from "./read-errors.ts";
+import type { Trouble } from "./relay-views.ts";
 import { isNews } from "./item.ts";
 import { APP_DATA, isPast, readHead, type Address, type Head } from "./wire/format.ts";
 

@@ -3,10 +3,10 @@ import type { NostrEvent } from "../../shared/api.ts";
 import { createSerial } from "../platform/serial.ts";
 import type { Core } from "./core.ts";
 import { current, type Item, type Litter, type Version } from "./item.ts";
-import { parcelOf } from "./items.ts";
+import { outgoingOf } from "./items.ts";
 import { isPast, type Address } from "./wire/format.ts";
 
-export interface Upkeep {
+export interface Repair {
   /** Sends the relays those current versions of an item that they lack. */
   repair(address: Address, urls: string[], lacks: (version: Version) => boolean): Promise<void>;
   /** Deletes from a relay the litter of the versions that it is known to hold. */
@@ -20,7 +20,7 @@ const DELETION = 5;
 /** A deletion request has done its work long before this, and need not stay on the relay. */
 const DELETION_SECONDS = 30 * 86_400;
 
-export function createUpkeep({ platform, relays, keyring, outbox, items, keys }: Core): Upkeep {
+export function createRepair({ platform, relays, keyring, outbox, items, keys }: Core): Repair {
   const { clock } = platform;
   /** By the first id to delete. A refusal is remembered too, so that a remote signer is not pestered. */
   const requests = new Map<string, Promise<NostrEvent | undefined>>();
@@ -31,7 +31,7 @@ export function createUpkeep({ platform, relays, keyring, outbox, items, keys }:
       current(item).filter((version) => lacks(version) && (version.marked || !isPast(version.expiresAt, clock.now())));
     if (wanted(await items.get(address)).length === 0) return;
     await items.lock(address, (item) =>
-      outbox.commit({ send: wanted(item).map((version) => parcelOf(item, version, "repair", urls)) }),
+      outbox.commit({ send: wanted(item).map((version) => outgoingOf(item, version, "repair", urls)) }),
     );
   }
 
@@ -76,7 +76,7 @@ export function createUpkeep({ platform, relays, keyring, outbox, items, keys }:
     },
     stockNewRelays: () =>
       oneAtATime(async () => {
-        const [urls, stocked = []] = await Promise.all([relays.urls(), outbox.shelf.get<string[]>(STOCKED_KEY)]);
+        const [urls, stocked = []] = await Promise.all([relays.urls(), outbox.records.get<string[]>(STOCKED_KEY)]);
         const added = urls.filter((url) => !stocked.includes(url));
         if (added.length > 0) {
           const pubkey = await keyring.pubkey();
@@ -84,7 +84,8 @@ export function createUpkeep({ platform, relays, keyring, outbox, items, keys }:
           const mine = (await items.all()).filter((item) => item.pubkey === pubkey || item.type === "secretMap");
           await Promise.all(mine.map((item) => repair(item, added, () => true)));
         }
-        if (added.length > 0 || urls.length !== stocked.length) await outbox.shelf.write([[STOCKED_KEY, urls]], false);
+        if (added.length > 0 || urls.length !== stocked.length)
+          await outbox.records.write([[STOCKED_KEY, urls]], false);
       }),
   };
 }

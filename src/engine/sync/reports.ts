@@ -1,7 +1,7 @@
 /** What pages and the dashboard are told of the state of app data. None of it needs an unlocked key. */
 import type { SyncProblem, SyncStatus } from "../../shared/api.ts";
 import type { NamespaceSummary, OutboxSummary } from "../../shared/dashboard/app-data.ts";
-import type { ParcelState } from "../outbox/contract.ts";
+import type { JobState } from "../outbox/contract.ts";
 import type { Core } from "./core.ts";
 import { addressAt, alive, bytesOf, keyOf } from "./item.ts";
 import type { Address } from "./wire/format.ts";
@@ -18,16 +18,16 @@ interface Located {
   problem: SyncProblem;
 }
 
-const addressOf = ({ author, group }: ParcelState): Address | undefined =>
+const addressOf = ({ author, group }: JobState): Address | undefined =>
   author === null ? undefined : addressAt(group);
-const unsentOf = (parcels: ParcelState[]): Set<string> =>
+const unsentOf = (parcels: JobState[]): Set<string> =>
   new Set(parcels.filter(({ unsent }) => unsent).map(({ group }) => group));
 
 export function createReports({ platform, relays, keyring, outbox, items, findings, deviceId }: Core): Reports {
   const isInUse = (address: Address, pubkey: string | null): boolean =>
     address.pubkey === pubkey || address.type === "secretMap";
 
-  async function problems(parcels: ParcelState[]): Promise<Located[]> {
+  async function problems(parcels: JobState[]): Promise<Located[]> {
     const found = new Map<string, Located>();
     function add(about: Address | undefined, name: string, message: string, relay: string): void {
       const problem = { name, message, relay, ...(about && { category: about.name }) };
@@ -47,7 +47,7 @@ export function createReports({ platform, relays, keyring, outbox, items, findin
 
   return {
     async status(namespace) {
-      const [parcels, health] = await Promise.all([outbox.parcels(), relays.dashboard.list()]);
+      const [parcels, health] = await Promise.all([outbox.jobs(), relays.dashboard.list()]);
       return {
         ready: await keyring.signer().then(
           () => true,
@@ -63,7 +63,7 @@ export function createReports({ platform, relays, keyring, outbox, items, findin
       };
     },
     async namespaces() {
-      const [all, parcels, pubkey] = await Promise.all([items.all(), outbox.parcels(), keyring.pubkey()]);
+      const [all, parcels, pubkey] = await Promise.all([items.all(), outbox.jobs(), keyring.pubkey()]);
       const [unsent, located] = [unsentOf(parcels), await problems(parcels)];
       const summaries = new Map<string, NamespaceSummary>();
       for (const item of all) {
@@ -84,7 +84,7 @@ export function createReports({ platform, relays, keyring, outbox, items, findin
       return [...summaries.values()];
     },
     async outbox() {
-      const parcels = await outbox.parcels();
+      const parcels = await outbox.jobs();
       const located = await problems(parcels);
       return {
         unsent: unsentOf(parcels).size,

@@ -11,7 +11,7 @@ import type { SyncService } from "./contract.ts";
 import type { Core, Services } from "./core.ts";
 import { dump, mergeDump } from "./dump.ts";
 import { createFeed } from "./feed.ts";
-import { createFindings } from "./read-errors.ts";
+import { createFindings } from "./relay-views.ts";
 import { createIntake } from "./receive.ts";
 import { addressAt } from "./item.ts";
 import { createItems } from "./items.ts";
@@ -21,7 +21,7 @@ import { createPlaintexts } from "./plaintexts.ts";
 import { createPull } from "./pull.ts";
 import { createQuota } from "./quota.ts";
 import { createReports } from "./reports.ts";
-import { createUpkeep } from "./repair.ts";
+import { createRepair } from "./repair.ts";
 import { randomHex } from "./wire/format.ts";
 
 const DEVICE_KEY = "device id";
@@ -37,9 +37,9 @@ function createCore(services: Services): Core {
     findings: createFindings(() => platform.notify("appData")),
     // It only labels writes. Nothing depends on its being unique or lasting.
     deviceId: once(async () => {
-      const stored = await outbox.shelf.get<string>(DEVICE_KEY);
+      const stored = await outbox.records.get<string>(DEVICE_KEY);
       const id = stored ?? randomHex(16);
-      if (!stored) await outbox.shelf.write([[DEVICE_KEY, id]], true);
+      if (!stored) await outbox.records.write([[DEVICE_KEY, id]], true);
       return id;
     }),
   };
@@ -49,7 +49,7 @@ export function createSync(services: Services & { outbox: Outbox }): SyncService
   const { platform, relays, keyring, outbox } = services;
   const core = createCore(services);
   const intake = createIntake(core);
-  const upkeep = createUpkeep(core);
+  const upkeep = createRepair(core);
   const pull = createPull(core, intake, upkeep);
   const feed = createFeed(core, intake, pull);
   const quota = createQuota(core);

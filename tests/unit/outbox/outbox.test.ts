@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { openShelf } from "../../../src/engine/outbox/database.ts";
+import { openRecords } from "../../../src/engine/outbox/records.ts";
 import { testPlatform } from "../../support/platform.ts";
 import { createWorld, user } from "../sync/world.ts";
 
@@ -44,6 +44,20 @@ test("a refused broadcast stays, shows the relay's words, is never sent as the u
   expect(await a.use(({ outbox }) => outbox.queue(null))).toEqual({ unsent: [], error: null });
 });
 
+test("a discarded broadcast leaves the outbox and the disk, and is never sent", async () => {
+  const { device, relay, time, seconds } = await createWorld();
+  const a = await device();
+  const [kept, discarded] = ["kept", "discarded"].map((content) => user.sign({ created_at: seconds(), content }));
+  a.setOnline(false);
+  for (const event of [kept, discarded]) await a.use(({ outbox }) => outbox.broadcast(event));
+  expect(await a.use(({ outbox }) => outbox.discardBroadcasts([discarded.id, "0".repeat(64)]))).toBe(1);
+  expect([...a.disk].join()).not.toContain(discarded.id);
+  a.stop("browser");
+  a.setOnline(true);
+  await time.pass(60_000);
+  expect(relay.events()).toEqual([kept]);
+});
+
 test("forwarded events survive a power cut, a refused one is dropped and named, and cancel empties the queue", async () => {
   const { device, relay, urls, time, seconds } = await createWorld();
   const a = await device({ urls: [] });
@@ -62,11 +76,11 @@ test("forwarded events survive a power cut, a refused one is dropped and named, 
   expect(await a.use(({ outbox }) => outbox.queue(urls[0]))).toEqual({ unsent: [], error: "blocked: not that one" });
 });
 
-test("the shelf keeps the order of writes, and a newer release's database is refused", async () => {
+test("the records keeps the order of writes, and a newer release's database is refused", async () => {
   const { openDatabase } = testPlatform();
-  const shelf = openShelf(openDatabase);
+  const records = openRecords(openDatabase);
   await Promise.all([
-    shelf.write(
+    records.write(
       [
         ["a/1", 1],
         ["a/\uffff", 2],
@@ -74,10 +88,10 @@ test("the shelf keeps the order of writes, and a newer release's database is ref
       ],
       true,
     ),
-    shelf.write([["a/1", undefined]], false),
+    records.write([["a/1", undefined]], false),
   ]);
-  expect(await shelf.list("a/")).toEqual([2]);
+  expect(await records.list("a/")).toEqual([2]);
   const later = testPlatform();
   (await later.openDatabase("larder-sync", 2, () => {})).close();
-  await expect(openShelf(later.openDatabase).get("a0")).rejects.toMatchObject({ name: "NewerVersion" });
+  await expect(openRecords(later.openDatabase).get("a0")).rejects.toMatchObject({ name: "NewerVersion" });
 });

@@ -1,5 +1,5 @@
 /** A device that runs the real outbox, sync and relay pool on virtual time, and can be stopped at any step. */
-import type { Change, Shelf } from "../../../src/engine/outbox/contract.ts";
+import type { Change, Records } from "../../../src/engine/outbox/contract.ts";
 import { createOutbox } from "../../../src/engine/outbox/outbox.ts";
 import { createCell } from "../../../src/engine/platform/cell.ts";
 import type { Clock, Platform } from "../../../src/engine/platform/contract.ts";
@@ -69,7 +69,7 @@ export function createNode({ time, relays, urls, signatures, latencyMs = () => 5
           }
         }),
       );
-    const shelf: Shelf = {
+    const records: Records = {
       get: (key) => later(() => (node.disk.has(key) ? JSON.parse(node.disk.get(key)!) : undefined)),
       list: (prefix) =>
         later(() => [...node.disk].filter(([key]) => key.startsWith(prefix)).map(([, text]) => JSON.parse(text))),
@@ -110,7 +110,7 @@ export function createNode({ time, relays, urls, signatures, latencyMs = () => 5
         clear: (name) => void (self.alive && alarms.get(name)?.()),
         on: (name, run) => void self.alarmed.set(name, run),
       },
-      openDatabase: () => Promise.reject(new Error("The shelf stands in for the database.")),
+      openDatabase: () => Promise.reject(new Error("The records stands in for the database.")),
       setting: cellsIn(settings),
       session: cellsIn(session),
       openSocket: (url) => network.openSocket(self.alive ? url : "nowhere"),
@@ -122,7 +122,7 @@ export function createNode({ time, relays, urls, signatures, latencyMs = () => 5
     const services = { platform, signatures, ...createRelays({ platform }) };
     if (options.direct) Object.assign(services, { pool: directPool(time, clock, route, latencyMs) });
     const keyring = options.keyring(services);
-    const outbox = createOutbox({ ...services, keyring, shelf });
+    const outbox = createOutbox({ ...services, keyring, records });
     const sync = createSync({ ...services, keyring, outbox });
     isStarting = true;
     clock.after(500, () => void Promise.all([outbox.resume(), sync.resume()]).then(() => (isStarting = false)));
@@ -130,7 +130,7 @@ export function createNode({ time, relays, urls, signatures, latencyMs = () => 5
   }
 
   const node = {
-    /** The shelf's records, as JSON. The first relays were added long ago, and need no stocking. */
+    /** The records's records, as JSON. The first relays were added long ago, and need no stocking. */
     disk: new Map([["stocked relays", JSON.stringify(urls)]]),
     isDiskFull: false,
     skewMs: 0,

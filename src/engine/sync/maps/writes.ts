@@ -9,7 +9,7 @@ import { chunkIdsOf } from "../adopt.ts";
 import type { Caller } from "../contract.ts";
 import type { Core } from "../core.ts";
 import { bytesOf, keyOf, receiptFor, superseded, versionOf, withReceipts, type Item, type Version } from "../item.ts";
-import { parcelOf } from "../items.ts";
+import { outgoingOf } from "../items.ts";
 import type { Keyed } from "../keys.ts";
 import { covers, encodeDocument, entryOf, isBloated, merge, sizeOf, toAbsorb, type MapDocument } from "./document.ts";
 import { namespaceFull, type Quota, type Room } from "../quota.ts";
@@ -134,7 +134,7 @@ export function createMapWrites(
       next = superseded(next, old.id, version.id, ids, await relays.urls());
     }
     plaintexts.remember(version.id, { value: document, bytes: version.bytes });
-    const send = [parcelOf(item, version, "write")];
+    const send = [outgoingOf(item, version, "write")];
     await items.save(withReceipts(next, callers, version), { body: [version.id, events], send });
   }
 

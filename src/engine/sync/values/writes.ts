@@ -5,7 +5,7 @@ import { chunkIdsOf } from "../adopt.ts";
 import type { Caller, Versioned } from "../contract.ts";
 import type { Core } from "../core.ts";
 import { keyOf, ranked, receiptFor, superseded, versionOf, withReceipts, type Item, type Version } from "../item.ts";
-import { parcelOf } from "../items.ts";
+import { outgoingOf } from "../items.ts";
 import type { Keyed } from "../keys.ts";
 import type { Pull } from "../pull.ts";
 import type { Quota, Room } from "../quota.ts";
@@ -114,7 +114,7 @@ export function createCategoryWrites(core: Core, pull: Pull, quota: Quota): Cate
     // No burst gets this far ahead, so the clock was set back.
     const spentMs = (ahead > 2 * BURST_SECONDS * 1000 ? 0 : Math.max(0, ahead)) + (replaces ? 0 : 1000);
     const [spent, holdMs] = [clock.now() + spentMs, spentMs - BURST_SECONDS * 1000];
-    const send = [{ ...parcelOf(item, version, "write"), held: holdMs > 0 }];
+    const send = [{ ...outgoingOf(item, version, "write"), held: holdMs > 0 }];
     await items.save(next, { body: [version.id, events], send });
     if (change.json !== null) plaintexts.remember(version.id, { value: change.json, bytes: version.bytes });
     spentUntil.set(key, spent);

@@ -2,14 +2,14 @@ import type { DBSchema } from "idb";
 import type { OpenDatabase } from "../platform/contract.ts";
 import { connection } from "../platform/database.ts";
 import { ensureRoom } from "../platform/disk-room.ts";
-import type { Change, Shelf } from "./contract.ts";
+import type { Change, Records } from "./contract.ts";
 
-interface ShelfSchema extends DBSchema {
+interface RecordsSchema extends DBSchema {
   shelf: { key: string; value: unknown };
 }
 
 /** Covers the shape of every record of the outbox and of app data. */
-const SHELF_VERSION = 1;
+const RECORDS_VERSION = 1;
 
 interface Batch {
   changes: Map<string, unknown>;
@@ -18,9 +18,9 @@ interface Batch {
 }
 
 /** Writes that arrive during a transaction share the next one, since waiting for the disk is most of the cost. */
-export function openShelf(openDatabase: OpenDatabase): Shelf {
+export function openRecords(openDatabase: OpenDatabase): Records {
   const database = connection(() =>
-    openDatabase<ShelfSchema>("larder-sync", SHELF_VERSION, (db) => db.createObjectStore("shelf")),
+    openDatabase<RecordsSchema>("larder-sync", RECORDS_VERSION, (db) => db.createObjectStore("shelf")),
   );
   let last: Promise<unknown> = Promise.resolve();
   let open: Batch | undefined;
