@@ -117,14 +117,18 @@ export async function loadScheduler({
     const first = tried.get(job.id)?.has(url) === false;
     tried.get(job.id)?.add(url);
     const wanted = (): boolean => jobs.has(job.id);
-    let result: PublishResult = { outcome: "refused", reason: "Its events are missing from this device." };
+    let result: PublishResult = {
+      outcome: "refused",
+      code: "other",
+      reason: "Its events are missing from this device.",
+    };
     try {
       const events = await records.get<NostrEvent[]>(job.body);
       const as = job.author === null ? undefined : identity(job.author);
       if (events) result = await send(pool, { url, events, identity: as, now: clock.now(), first, wanted });
     } catch (error) {
       console.error(error);
-      result = { outcome: "failed", reason: "The browser's storage failed." };
+      result = { outcome: "failed", code: "unanswered", reason: "The browser's storage failed." };
     }
     const answers = wanted() && result.outcome !== "failed";
     record(job.id, url, lane, result);

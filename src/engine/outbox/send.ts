@@ -14,7 +14,7 @@ export interface Attempt {
 }
 
 const AT_ONCE = 4;
-const ACCEPTED: PublishResult = { outcome: "accepted", reason: "" };
+const ACCEPTED: PublishResult = { outcome: "accepted", code: "ok", reason: "" };
 
 /** An expiry marker can lose its address to that of another version, even of a worse one in the same second. */
 const isOutranked = ({ outcome, reason }: PublishResult): boolean =>
@@ -45,7 +45,7 @@ export async function send(
     const failure = (await Promise.all(sent)).find((result) => result.outcome !== "accepted" && !isOutranked(result));
     if (failure) return failure;
   }
-  if (!wanted()) return { outcome: "refused", reason: "withdrawn" };
+  if (!wanted()) return { outcome: "refused", code: "other", reason: "withdrawn" };
 
   const result = await pool.publish(url, last, { identity });
   // The version has expired, and only its marker was left to send.
@@ -53,6 +53,7 @@ export async function send(
   if (!identity || result.outcome !== "accepted" || !result.reason.startsWith("duplicate:")) return result;
   // Relays say the same of an event that they have, and of one that lost to a newer version.
   const missing = await lacking([last]);
-  if (!missing) return { outcome: "failed", reason: "The relay did not say which version it kept." };
-  return missing.length === 0 ? result : { outcome: "refused", reason: result.reason };
+  if (!missing)
+    return { outcome: "failed", code: "unanswered", reason: "The relay did not say which version it kept." };
+  return missing.length === 0 ? result : { outcome: "refused", code: "replaced", reason: result.reason };
 }

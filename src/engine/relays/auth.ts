@@ -1,36 +1,40 @@
 /** NIP-42. However many requests need it, a connection answers each challenge once. */
-import type { Identity } from "./contract.ts";
 import { within } from "../platform/timers.ts";
 import type { Connection } from "./connection.ts";
+import type { Identity } from "./contract.ts";
 import { offer } from "./exchange.ts";
-import { Failure, isRefusal, PASSING, reasonOf } from "./failure.ts";
+import { Failure, isRefusal, reasonOf } from "./failure.ts";
+import { isTemporary } from "./reasons.ts";
 
 const AUTH_KIND = 22242;
 const CHALLENGE_MS = 3000;
 /** Long enough for a person to approve at a remote signer. */
 const SIGN_MS = 120_000;
+/** A relay that demands a log-in this long after one has let the session expire. Sooner, it does not want this key. */
+const SESSION_MS = 60_000;
 
 export interface Auth {
-  /** Runs a request, and again after AUTH if the relay demands that. */
-  demanded<T>(identity: Identity, request: () => Promise<T>): Promise<T>;
-  /**
-   * Runs a read. Some relays send a challenge and then, without a word, leave out what a stranger may not see, so
-   * an answer that came before the challenge was met is discarded and asked for again.
-   */
-  offered<T>(identity: Identity, request: () => Promise<T>, discard: (answer: T) => void): Promise<T>;
+  isLoggedIn(): boolean;
+  /** Answers the relay's challenge, and waits a moment for one that has not come. Rejects with a `Failure`. */
+  logIn(identity: Identity): Promise<void>;
+  /** The relay has demanded a log-in of a connection that had one. Says whether another is worth making. */
+  expire(): boolean;
+  /** Runs a request that is no REQ, and again after a log-in if the relay demands one. */
+  onDemand<T>(identity: Identity | undefined, request: () => Promise<T>): Promise<T>;
 }
 
 export function createAuth(connection: Connection): Auth {
   const { clock, url } = connection;
   let attempt: { challenge: string; done: Promise<void> } | undefined;
-  let [isAuthenticated, hasFailed] = [false, false];
+  let loggedInAt: number | undefined;
 
   async function challenged(): Promise<string | undefined> {
-    if (connection.challenge !== undefined) return connection.challenge;
+    if (connection.challenge) return connection.challenge.text;
     let stop!: () => void;
-    await within(clock, CHALLENGE_MS, new Promise((resolve) => (stop = connection.listen("AUTH", resolve))));
-    stop();
-    return connection.challenge;
+    const next = new Promise<string>(
+      (resolve) => (stop = connection.listen("AUTH", ([, text]) => resolve(text as string))),
+    );
+    return within(clock, CHALLENGE_MS, next).finally(stop);
   }
 
   async function answer(identity: Identity, challenge: string): Promise<void> {
@@ -44,49 +48,46 @@ export function createAuth(connection: Connection): Auth {
     await offer(connection, ["AUTH", event]).catch((error: unknown) => {
       throw isRefusal(error, /^/) ? new Failure("auth", reasonOf(error)) : error;
     });
-    isAuthenticated = true;
+    loggedInAt = clock.now();
   }
 
-  function authenticate(identity: Identity, challenge: string): Promise<void> {
+  async function logIn(identity: Identity): Promise<void> {
+    const challenge = await challenged();
+    if (challenge === undefined) throw new Failure("auth", "The relay wants a log-in, and sent no challenge.");
     if (attempt?.challenge === challenge) return attempt.done;
     const done = answer(identity, challenge);
     done.catch((error: Failure) => {
-      hasFailed = true;
-      if (error.kind !== "auth" || PASSING.test(error.message)) attempt = undefined;
+      if (error.kind !== "auth" || isTemporary(error.message)) attempt = undefined;
     });
     attempt = { challenge, done };
     return done;
   }
 
-  async function demanded<T>(identity: Identity, request: () => Promise<T>): Promise<T> {
-    const wasAuthenticated = isAuthenticated;
-    try {
-      return await request();
-    } catch (error) {
-      // Some relays say `restricted:` to a stranger too.
-      const isDemand = isRefusal(error, wasAuthenticated ? /^auth-required/ : /^(?:auth-required|restricted)/);
-      const challenge = isDemand ? await challenged() : undefined;
-      if (challenge === undefined) throw error;
-      await authenticate(identity, challenge);
-      return request();
+  function expire(): boolean {
+    const isNewChallenge = attempt?.challenge !== connection.challenge?.text;
+    if (loggedInAt !== undefined && (isNewChallenge || clock.now() - loggedInAt > SESSION_MS)) {
+      attempt = loggedInAt = undefined;
     }
+    return loggedInAt === undefined;
   }
 
   return {
-    demanded,
-    async offered(identity, request, discard) {
-      let asStranger = true;
-      const first = await demanded(identity, () => {
-        asStranger = !isAuthenticated;
+    isLoggedIn: () => loggedInAt !== undefined,
+    logIn,
+    expire,
+    async onDemand(identity, request) {
+      const wasLoggedIn = loggedInAt !== undefined;
+      try {
+        return await request();
+      } catch (error) {
+        // Some relays say `restricted:` to a stranger too.
+        const isDemand = wasLoggedIn
+          ? isRefusal(error, /^auth-required/) && expire()
+          : isRefusal(error, /^(?:auth-required|restricted)/);
+        if (!identity || !isDemand || (await challenged()) === undefined) throw error;
+        await logIn(identity);
         return request();
-      });
-      const { challenge } = connection;
-      if (!asStranger || hasFailed || challenge === undefined) return first;
-      // The relay has not insisted, so its first answer stands if AUTH cannot be had.
-      await authenticate(identity, challenge).catch(() => {});
-      if (!isAuthenticated) return first;
-      discard(first);
-      return request();
+      }
     },
   };
 }

@@ -1,10 +1,12 @@
 /** One socket to one relay, from dialling to closing: routes its frames, and bounds what the relay can cost us. */
 import type { Clock, Platform, Socket, Teardown } from "../platform/contract.ts";
 import { createListeners } from "../platform/listeners.ts";
-import { Failure, OVERSUBSCRIBED, wordsOf } from "./failure.ts";
+import { Failure } from "./failure.ts";
 import type { Health } from "./health.ts";
 import type { RelayInfo } from "./info.ts";
+import { complaintOf, wordsOf } from "./reasons.ts";
 import { createSlots, type Slots } from "./slots.ts";
+import { createTurns, type Turns } from "./turns.ts";
 
 export type Frame = [type: string, ...rest: unknown[]];
 
@@ -21,14 +23,17 @@ export interface Connection {
   failure?: Failure;
   /** The number of frames that have come. */
   heard: number;
-  challenge?: string;
+  /** `isDemand` if it came in answer to a request, and not as the relay's greeting. */
+  challenge?: { text: string; isDemand: boolean };
   /** The most events that the relay has sent for one filter, which its cap cannot be below. */
   largestPage: number;
   info(): RelayInfo;
+  learn(shown: RelayInfo): void;
   /** Resolves when `info` is as good as it will get. */
   informed: Promise<void>;
   subscriptions: Slots;
   writes: Slots;
+  turns: Turns;
   /** How many subscriptions may be open at once. */
   room(): number;
   /** The relay said that it has too many subscriptions. */
@@ -74,6 +79,7 @@ export function openConnection(platform: Platform, health: Health, url: string):
   const closings = createListeners<[Failure]>();
   let socket: Socket | undefined;
   let [holders, ids, ceiling, isInformed] = [0, 0, MOST_SUBSCRIPTIONS, false];
+  let [hasAnswered, hasDroppedFrames] = [false, false];
   let unasked = { since: clock.now(), frames: 0 };
   let cancelIdle: Teardown | undefined;
   let onOpen!: () => void;
@@ -86,15 +92,27 @@ export function openConnection(platform: Platform, health: Health, url: string):
     return Math.max(FEWEST_SUBSCRIPTIONS, Math.min(ceiling, declared));
   }
 
+  function noticed(words: string): void {
+    health.noticed(url, words);
+    const type = complaintOf(words)?.type;
+    if (type === "rate-limited") hasDroppedFrames = true;
+    if (type !== "too-many-subscriptions") return;
+    // nostream's rate limit drops a CLOSE like any frame, and only a new socket ends that subscription.
+    if (hasDroppedFrames) connection.close(new Failure("dropped", words));
+    else connection.shrink();
+  }
+
   function receive(data: unknown): void {
     connection.heard++;
     const frame = parseFrame(data);
     if (!frame) return connection.blame("The relay sent a malformed frame.");
     const [type, first] = frame as [string, string];
     const isGeneral = type === "NOTICE" || type === "AUTH";
-    if (type === "AUTH") connection.challenge = first;
-    if (type === "NOTICE") health.noticed(url, wordsOf(first));
-    if (type === "NOTICE" && OVERSUBSCRIBED.test(wordsOf(first))) connection.shrink();
+    if (type === "AUTH" && first !== connection.challenge?.text) {
+      connection.challenge = { text: first, isDemand: hasAnswered };
+    }
+    if (type === "NOTICE") noticed(wordsOf(first));
+    hasAnswered ||= !isGeneral;
     const handlers = routes.get(isGeneral ? type : first);
     if (isGeneral || !handlers) connection.charge();
     for (const handler of handlers ?? []) handler(frame, (data as string).length);
@@ -111,12 +129,14 @@ export function openConnection(platform: Platform, health: Health, url: string):
     heard: 0,
     largestPage: 0,
     info: () => health.of(url).info,
+    learn: (shown) => health.learn(url, shown),
     informed: health.refreshInfo(url).then(() => {
       isInformed = true;
       connection.subscriptions.admit();
     }),
     subscriptions: createSlots(room),
     writes: createSlots(() => MOST_WRITES),
+    turns: createTurns(),
     room,
     shrink() {
       ceiling = Math.min(ceiling, Math.floor(connection.subscriptions.taken() / 2));

@@ -9,13 +9,11 @@ import type { Health } from "./health.ts";
 
 export interface Task<T> extends RequestOptions {
   type: "read" | "write";
-  run(connection: Connection): Promise<T>;
-  /** Undoes a read that will be made again after AUTH. */
-  discard?(answer: T): void;
+  run(connection: Connection, auth: Auth): Promise<T>;
 }
 
 export interface Connections {
-  /** Connects if need be, runs a request with any AUTH that it needs, and keeps the relay's health. */
+  /** Connects if need be, runs a request, and keeps the relay's health. */
   request<T>(url: string, task: Task<T>): Promise<T>;
   /** Connects, only to learn whether the relay is there. */
   probe(url: string): Promise<void>;
@@ -45,20 +43,18 @@ export function createConnections(platform: Platform, health: Health): Connectio
     if (kind === "timeout" || kind === "dropped") health.failed(url, "timeout", message);
     else if (kind === "auth" || kind === "unsigned") health.failed(url, "auth", message, type === "write");
     else if (identity && isRefusal(error, UNWELCOME)) health.failed(url, "refused", message, type === "write");
-    else if (kind === "refused") health.worked(url, "read");
+    else if (kind === "refused" || kind === "rate-limited") health.worked(url, "read");
   }
 
   async function attempt<T>(url: string, task: Task<T>, mayRepeat: boolean): Promise<T> {
-    const { identity, signal, type, discard = (): void => {} } = task;
+    const { identity, signal } = task;
     if (signal?.aborted) throw cancelled();
     const { connection, auth } = connect(url, identity?.pubkey);
     const wasOpen = connection.isOpen;
     const release = connection.hold();
-    const run = (): Promise<T> => task.run(connection);
     try {
       await connection.opened;
-      if (!identity) return await run();
-      return await (type === "read" ? auth.offered(identity, run, discard) : auth.demanded(identity, run));
+      return await task.run(connection, auth);
     } catch (error) {
       // A relay may close a socket that has been idle just as we use it again.
       if (mayRepeat && wasOpen && error instanceof Failure && error.kind === "dropped")

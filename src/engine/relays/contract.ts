@@ -11,6 +11,8 @@ import type { EventTemplate } from "../protocol/event.ts";
 export interface Identity {
   pubkey: string;
   sign(template: EventTemplate): Promise<NostrEvent>;
+  /** Whether signing may ask the user. Such a signer is not called for a challenge that a relay merely offers. */
+  mayPrompt?(): Promise<boolean>;
 }
 
 export interface RequestOptions {
@@ -19,22 +21,29 @@ export interface RequestOptions {
 }
 
 export interface ReadOptions extends RequestOptions {
+  /** How long each page may wait for a rate limit to pass. By default 7.5 s. */
+  rateLimitMs?: number;
   /** Runs after each page. */
   onPage?(): void;
   /** Every match later than `until` has been handed on, so a read that is cut short can go on from there. */
   onCheckpoint?(until: number): void;
 }
 
+/** `reason` is in the relay's own words, if it gave any. No `OK` proves that a version is the relay's newest. */
 export type PublishResult =
-  /** The relay said `OK true`. A `duplicate:` reason can mean that it kept another version. */
-  | { outcome: "accepted"; reason: string }
-  /** The relay said no, in its own words, and will say so again. */
-  | { outcome: "refused"; reason: string }
-  /** No connection, no answer, or a passing refusal such as `rate-limited:`. */
-  | { outcome: "failed"; reason: string };
+  /** khatru says `ok` of an outranked version too. A `duplicate` is this event, or another version that was kept. */
+  | { outcome: "accepted"; code: "ok" | "duplicate"; reason: string }
+  /** The relay said no, and will say so again. `bad-time` is a `created_at` that is wrong in a way that it did not say. */
+  | {
+      outcome: "refused";
+      code: "replaced" | "deleted" | "too-old" | "too-far-ahead" | "bad-time" | "too-large" | "auth" | "other";
+      reason: string;
+    }
+  /** Another attempt may work. Only an `unanswered` event can have been stored. */
+  | { outcome: "failed"; code: "rate-limited" | "not-stored" | "unanswered"; reason: string };
 
-/** `complete` means a real EOSE on every page. A time-out, a refusal or a lost connection is never complete. */
-export type ReadResult = { complete: true } | { complete: false; reason: string };
+/** `complete` means a whole answer, as whole-answer.ts judges it: an event that did not come is not on the relay. */
+export type ReadResult = { complete: true } | { complete: false; reason: string; rateLimited?: true };
 
 export interface LiveHandlers {
   event(event: NostrEvent): void;

@@ -1,8 +1,11 @@
 import type { Connection, Frame } from "./connection.ts";
-import { Failure, wordsOf } from "./failure.ts";
+import { Failure } from "./failure.ts";
+import { complaintOf, parseOk, wordsOf } from "./reasons.ts";
 
 /** A slow relay is given this long between frames. */
 const SILENCE_MS = 15_000;
+/** Some relays turn a request down with a NOTICE and nothing else, so after one the wait for a first frame is short. */
+const REJECTED_MS = 2000;
 /** Bounds an answer that trickles for ever. */
 const LONGEST_MS = 180_000;
 
@@ -11,27 +14,37 @@ export interface Exchange<T> {
   send: Frame;
   /** Gets each frame of the route until it returns a result or throws a `Failure`. */
   handle(frame: Frame, chars: number): T | undefined;
+  /** Gets each NOTICE that comes meanwhile, and says whether it may be all the answer that there will be. */
+  isRejection?(notice: string): boolean;
   signal?: AbortSignal;
 }
 
 export const cancelled = (): Failure => new Failure("cancelled", "The request was cancelled.");
 
 /** Sends one frame on an open connection and waits for the end of the answer. Rejects with a `Failure`. */
-export function exchange<T>(connection: Connection, { route, send, handle, signal }: Exchange<T>): Promise<T> {
+export function exchange<T>(connection: Connection, request: Exchange<T>): Promise<T> {
+  const { route, send, handle, isRejection, signal } = request;
   const { clock } = connection;
   return new Promise((resolve, reject) => {
     if (connection.failure || signal?.aborted) return reject(connection.failure ?? cancelled());
     const [began, heardBefore] = [clock.now(), connection.heard];
     let answeredAt: number | undefined;
-    let notice = "";
+    let [notice, isWaiting] = ["", true];
     let cancelTimer = clock.after(SILENCE_MS, check);
     const abort = (): void => fail(cancelled());
     const teardowns = [
       () => cancelTimer(),
       () => signal?.removeEventListener("abort", abort),
       connection.onClose(fail),
-      connection.listen("NOTICE", ([, words]) => (notice = ` It said: ${wordsOf(words)}`)),
+      connection.listen("NOTICE", ([, words]) => {
+        notice = ` It said: ${wordsOf(words)}`;
+        if (!isRejection?.(wordsOf(words)) || !isWaiting) return;
+        isWaiting = false;
+        cancelTimer();
+        cancelTimer = clock.after(REJECTED_MS, check);
+      }),
       connection.listen(route, (frame, chars) => {
+        isWaiting = false;
         answeredAt = clock.now();
         try {
           const result = handle(frame, chars);
@@ -72,16 +85,27 @@ export function exchange<T>(connection: Connection, { route, send, handle, signa
 }
 
 /** Sends an event, or an AUTH, and gives the words of the relay's `OK true`. */
-export function offer(connection: Connection, send: [string, { id: string }], signal?: AbortSignal): Promise<string> {
+export async function offer(
+  connection: Connection,
+  send: [string, { id: string }],
+  signal?: AbortSignal,
+): Promise<string> {
+  let rateLimit: string | undefined;
   return exchange(connection, {
     route: send[1].id,
     send,
     signal,
+    isRejection(notice) {
+      if (complaintOf(notice)?.type === "rate-limited") rateLimit = notice;
+      return rateLimit !== undefined;
+    },
     handle([type, , accepted, words]) {
       if (type !== "OK") return undefined;
       const reason = wordsOf(words);
-      if (accepted === true || reason.startsWith("duplicate:")) return reason;
+      if (accepted === true || parseOk(false, reason).outcome === "accepted") return reason;
       throw new Failure("refused", reason || "The relay refused without a reason.");
     },
+  }).catch((error: Failure) => {
+    throw rateLimit !== undefined && error.kind === "timeout" ? new Failure("rate-limited", rateLimit) : error;
   });
 }

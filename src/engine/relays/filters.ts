@@ -2,11 +2,12 @@
 import type { Filter } from "../../shared/api.ts";
 import { address } from "../protocol/event.ts";
 import type { RelayInfo } from "./info.ts";
+import type { ListName } from "./reasons.ts";
 
 type List = (string | number)[];
 
 /** A filter with several long lists splits into the product of their parts. */
-const MOST_PARTS = 500;
+const MOST_PARTS = 2000;
 const FRAME_BYTES = 65_536;
 /** What a frame holds besides its filters. */
 const ENVELOPE_BYTES = 200;
@@ -18,8 +19,17 @@ export const bytesOf = (value: unknown): number => encoder.encode(JSON.stringify
 export const filterBytes = ({ frameBytes = FRAME_BYTES }: RelayInfo): number =>
   Math.min(frameBytes, FRAME_BYTES) - ENVELOPE_BYTES;
 
-/** The longest list that the strictest common relays take. */
-const mostValues = (field: string): number => (field === "kinds" ? 20 : field[0] === "#" ? 250 : 500);
+/** The longest lists that the strictest common relay takes, which is khatru on an SQL store. */
+export const LIST_VALUES: Record<ListName, number> = { ids: 500, authors: 500, kinds: 10, tags: 100 };
+
+/** Messages, which relays hide from all but their parties. */
+export const MESSAGE_KINDS = [4, 44, 1059];
+/** Kinds that relays may hide from a stranger. They ask for a log-in only if a filter has no other kind. */
+export const RESTRICTED_KINDS = [...MESSAGE_KINDS, 78, 30078];
+
+const listName = (field: string): ListName => (field[0] === "#" ? "tags" : (field as ListName));
+
+const mostValues = (list: ListName, info: RelayInfo): number => info.listValues?.[list] ?? LIST_VALUES[list];
 
 /** The lists of which an event needs to match any one value. */
 export function listsOf(filter: Filter): [field: string, values: List][] {
@@ -32,6 +42,10 @@ export function matchesNothing(filter: Filter): boolean {
   return until < Math.max(since, 0) || Object.values(filter).some((value) => Array.isArray(value) && !value.length);
 }
 
+/** Relays refuse a negative time, and some refuse 0. */
+export const onWire = ({ since, ...rest }: Filter): Filter =>
+  since !== undefined && since > 0 ? { ...rest, since } : rest;
+
 /** Few relays know `&t` (NIP-91), and some refuse it. Asking for one of its values finds all of its matches, and more. */
 export function withoutAnd(filter: Filter): Filter {
   const fields = Object.entries(filter);
@@ -41,20 +55,37 @@ export function withoutAnd(filter: Filter): Filter {
   return Object.fromEntries([...loosened, ...fields.filter(([field]) => field[0] !== "&")]) as Filter;
 }
 
+export const valuesIn = (filter: Filter, list: ListName): number =>
+  listsOf(filter).reduce((sum, [field, values]) => sum + (listName(field) === list ? values.length : 0), 0);
+
+/** One filter for each restricted kind, and then one for the others. Undefined if the filter has no such mixture. */
+function byRestriction(filter: Filter): Filter[] | undefined {
+  const { kinds = [] } = filter;
+  const restricted = kinds.filter((kind) => RESTRICTED_KINDS.includes(kind));
+  if (restricted.length === 0 || kinds.length === 1) return undefined;
+  const lists = [...restricted.map((kind) => [kind]), kinds.filter((kind) => !restricted.includes(kind))];
+  return lists.filter((list) => list.length > 0).map((list) => ({ ...filter, kinds: list }));
+}
+
 export function fits(filter: Filter, info: RelayInfo): boolean {
+  const isShort = (list: ListName): boolean => valuesIn(filter, list) <= mostValues(list, info);
   return (
-    listsOf(filter).every(([field, values]) => values.length <= mostValues(field)) &&
+    listsOf(filter).every(([field]) => isShort(listName(field))) &&
+    !byRestriction(filter) &&
     bytesOf(filter) <= filterBytes(info)
   );
 }
 
 /** Two filters that match between them what this one does, or undefined if no list of it has two values. */
-export function halve(filter: Filter): Filter[] | undefined {
-  const fullness = ([field, values]: [string, List]): number => values.length / mostValues(field);
+export function halve(filter: Filter, info: RelayInfo): Filter[] | undefined {
+  const fullness = (field: string): number => valuesIn(filter, listName(field)) / mostValues(listName(field), info);
   const lists = listsOf(filter).filter(([, values]) => values.length > 1);
-  const [field, values] = lists.sort((a, b) => fullness(b) - fullness(a))[0] ?? [];
+  lists.sort(([a, inA], [b, inB]) => fullness(b) - fullness(a) || inB.length - inA.length);
+  const [field, values] = lists[0] ?? [];
   if (!field || !values) return undefined;
-  const middle = Math.ceil(values.length / 2);
+  // A cut at a multiple of the limit fills each request.
+  const step = values.length > mostValues(listName(field), info) ? mostValues(listName(field), info) : 1;
+  const middle = step * Math.ceil(Math.ceil(values.length / step) / 2);
   return [values.slice(0, middle), values.slice(middle)].map((half) => ({ ...filter, [field]: half }));
 }
 
@@ -65,9 +96,9 @@ export function split(filter: Filter, info: RelayInfo): Filter[] | undefined {
     const next = waiting.shift()!;
     if (fits(next, info)) parts.push(next);
     else {
-      const halves = halve(next);
-      if (!halves || parts.length + waiting.length >= MOST_PARTS) return undefined;
-      waiting.unshift(...halves);
+      const smaller = byRestriction(next) ?? halve(next, info);
+      if (!smaller || parts.length + waiting.length >= MOST_PARTS) return undefined;
+      waiting.unshift(...smaller);
     }
   }
   return parts;

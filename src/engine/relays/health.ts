@@ -25,6 +25,8 @@ export interface Health {
   worked(url: string, how: "connect" | "read" | "write"): void;
   failed(url: string, kind: Fault["kind"], detail: string, onWrite?: boolean): void;
   noticed(url: string, notice: string): void;
+  /** Keeps a limit that the relay has shown, for as long as its NIP-11 document is kept. */
+  learn(url: string, shown: RelayInfo): void;
   /** It turned out not to speak NIP-77. Its NOTICE about our attempt is no news to the user. */
   lacksNegentropy(url: string): void;
   /** Forgets errors and declared limits. */
@@ -124,6 +126,7 @@ export function createHealth(platform: Platform): Health {
     noticed(url, notice) {
       if (notice !== of(url).notice) change(url, { notice });
     },
+    learn: (url, shown) => change(url, { info: { ...of(url).info, ...shown } }),
     lacksNegentropy: (url) => change(url, { info: { ...of(url).info, negentropy: false }, notice: null }),
     forgive(url) {
       change(url, { error: null, notice: null, silences: 0, info: {}, infoAt: 0 });

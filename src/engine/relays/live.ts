@@ -90,8 +90,7 @@ export function createLive(url: string, clock: Clock, connections: Connections, 
     await connections.request(url, {
       type: "read",
       identity,
-      discard: () => closeStreams([]),
-      async run(connection) {
+      async run(connection, auth) {
         // Half of the relay's allowance is left for reads.
         const pack = (): Filter[][] | undefined =>
           packLive(filters, connection.info(), Math.floor(connection.room() / 2));
@@ -99,7 +98,8 @@ export function createLive(url: string, clock: Clock, connections: Connections, 
         if (!groups) throw new Error("There are more subscriptions than the relay allows.");
         const keys = groups.map((group) => JSON.stringify(group));
         for (const [i, key] of keys.entries()) {
-          if (!streams.get(key)?.isOpen) streams.set(key, await openStream(connection, groups[i]!, handlers));
+          if (streams.get(key)?.isOpen) continue;
+          streams.set(key, await openStream({ connection, auth, identity }, groups[i]!, handlers));
         }
         closeStreams(keys);
       },

@@ -7,7 +7,7 @@ import type { Connection, Frame } from "./connection.ts";
 import { exchange } from "./exchange.ts";
 import { Failure } from "./failure.ts";
 import { filterBytes } from "./filters.ts";
-import { closedBy } from "./page.ts";
+import { closedBy } from "./request.ts";
 
 /** nostr-tools computes with times as 32-bit numbers. */
 const LAST_SECOND = 2 ** 31 - 2;

@@ -1,32 +1,18 @@
 /**
- * Reads every match from a relay that caps its answers, usually without saying so. Pages go back in time, and each
- * starts at the oldest second of the last, which the cap may have cut. A second that fills a whole page is split
- * by the filter's lists, or listed by NIP-77. What cannot be had that way makes the read incomplete.
+ * Reads every match from a relay, by doing what each page's verdict says. Pages go back in time, and each starts at
+ * the oldest second of the last, which a cap may have cut. A second that fills a whole page is split by the filter's
+ * lists, or listed by NIP-77. What cannot be had that way makes the read incomplete.
  */
 import type { Filter, NostrEvent } from "../../shared/api.ts";
 import { LIMITS } from "../../shared/limits.ts";
-import { addressOf, newestFirst } from "../protocol/event.ts";
+import { newestFirst } from "../protocol/event.ts";
 import type { ReadOptions } from "./contract.ts";
-import { halve, matchesNothing, mostMatches, split } from "./filters.ts";
-import type { RelayInfo } from "./info.ts";
-import type { Page } from "./page.ts";
+import { Failure } from "./failure.ts";
+import { filterBytes, fits, halve, matchesNothing, split } from "./filters.ts";
+import { COMMON_KINDS, everyKind, newestCounted } from "./hidden-events.ts";
+import type { JudgedPage, PageSource } from "./page-source.ts";
+import { DOUBTFUL_EVENTS, isUnderCap, PAGE_EVENTS, widestLimit } from "./whole-answer.ts";
 
-export interface Source {
-  /** One page. `failure` is why it did not reach its EOSE. */
-  ask(filter: Filter): Promise<Page & { failure?: Error }>;
-  info(): RelayInfo;
-  /** Waits a moment for limits that are on their way, and gives a number that the relay's cap is not below. */
-  leastCap(): Promise<number>;
-  /** The most events that it has been seen to send at once. */
-  largestPage(): number;
-  /** The id of every match, if the relay can list them. */
-  listIds(filter: Filter): Promise<string[] | undefined>;
-}
-
-const PAGE_EVENTS = 500;
-const CROWDED_PAGE_EVENTS = 5000;
-/** A page of this many is followed up whatever the relay declares, since real caps are often lower. */
-const DOUBTFUL_EVENTS = 20;
 /** Caps are round numbers. */
 const ROUND = 50;
 /** Bounds a relay that invents events. */
@@ -34,19 +20,30 @@ const [MOST_EVENTS, MOST_PAGES] = [1_000_000, 50_000];
 
 type Receive = (events: NostrEvent[]) => Promise<void> | void;
 
+interface Asked extends JudgedPage {
+  filter: Filter;
+  /** How many of its events no earlier page had. */
+  fresh: number;
+}
+
 /** Rejects, after handing on what it could get, unless it got everything. */
-export async function readAll(source: Source, wanted: Filter, receive: Receive, options: ReadOptions): Promise<void> {
+export async function readAll(
+  source: PageSource,
+  wanted: Filter,
+  receive: Receive,
+  options: ReadOptions,
+): Promise<void> {
   const seen = new Set<string>();
   const kindsSeen = new Set<number>();
-  /** The size of a page that is known to have been cut short. */
-  let provenCap = Infinity;
+  /** By their size, the filters of pages that more events followed. Such a size is the cap, unless those came late. */
+  const followed = new Map<number, Filter>();
   let pages = 0;
   let shortfall: Error | undefined;
   /** With a limit, the newest are known only at the end. */
   const held: NostrEvent[] = [];
   let heldChars = 0;
 
-  async function ask(filter: Filter): Promise<Page & { fresh: number }> {
+  async function ask(filter: Filter): Promise<Asked> {
     if (++pages > MOST_PAGES || seen.size > MOST_EVENTS || heldChars > LIMITS.resultBytes)
       throw new Error("The relay's answer has no end.");
     const page = await source.ask(filter);
@@ -57,86 +54,134 @@ export async function readAll(source: Source, wanted: Filter, receive: Receive, 
       seen.add(id);
       kindsSeen.add(kind);
     }
-    if (!page.failure) options.onPage?.();
+    if (page.verdict.type !== "incomplete") options.onPage?.();
     if (wanted.limit !== undefined) {
       held.push(...fresh);
       heldChars += page.chars;
     } else if (fresh.length > 0) await receive(fresh);
-    if (page.failure) throw page.failure;
-    return { ...page, fresh: seen.size - before };
+    if (page.verdict.type === "incomplete") throw page.verdict.failure;
+    return { ...page, filter, fresh: seen.size - before };
   }
 
-  async function isWhole(filter: Filter, { events, size, more }: Page): Promise<boolean> {
-    if (more !== undefined) return !more;
-    const most = mostMatches(filter);
-    if (size >= most && new Set(events.map((event) => (filter.ids ? event.id : addressOf(event)))).size >= most) {
-      return true;
-    }
-    if (size >= Math.min(filter.limit!, DOUBTFUL_EVENTS, provenCap)) return false;
-    return size <= 1 || size < (await source.leastCap());
-  }
-
-  /** Whether a page was cut short, when nothing that followed it could tell. */
-  async function looksCut(filter: Filter, { size, more }: Page): Promise<boolean> {
-    if (more || size >= Math.min(filter.limit!, provenCap, source.info().results ?? Infinity)) return true;
+  /** Whether a page of one second was cut short, which the pages after it cannot tell. */
+  async function looksCut({ filter, size, more }: Asked): Promise<boolean> {
+    const info = source.info();
+    if (more || size >= Math.min(filter.limit!, info.results ?? Infinity)) return true;
+    if (isUnderCap(size, { info, largestPage: source.largestPage() })) return false;
+    // A relay that now sends more for the same filter has no cap of that size.
+    const again = followed.get(size);
+    if (again) return (await ask({ ...again, limit: Math.max(again.limit!, size + 1) })).size <= size;
     if (size % ROUND !== 0 || size < source.largestPage()) return false;
     return (await source.ask({ limit: size + 1 })).size <= size;
   }
 
-  async function readCrowded(second: Filter): Promise<void> {
-    const halves = halve(second);
+  async function readCrowded(second: Filter, known: number): Promise<void> {
+    const halves = fits(second, source.info()) ? halve(second, source.info()) : undefined;
     if (halves) return walkEach(halves);
-    const filter = { ...second, limit: Math.min(CROWDED_PAGE_EVENTS, source.info().results ?? Infinity) };
-    if (filter.limit > PAGE_EVENTS) {
-      const page = await ask(filter);
-      if (page.size > PAGE_EVENTS) provenCap = Infinity;
-      if (page.more === false || !(await looksCut(filter, page))) return;
+    const limit = widestLimit(source.info());
+    if (limit > known) {
+      const page = await ask({ ...second, limit });
+      const isSound = page.verdict.type !== "split" && page.size >= known;
+      if (isSound && (page.more === false || !(await looksCut(page)))) return;
     }
     const ids = await source.listIds(second);
-    if (ids) return walkEach([{ ...second, ids: ids.filter((id) => !seen.has(id)) }]);
+    // khatru cuts a NIP-77 set to the same cap.
+    const { program } = source.info();
+    const mayBeCut = program === "khatru" || (program !== "strfry" && known % ROUND === 0);
+    if (ids && ids.length >= known + Number(mayBeCut))
+      return walkEach([{ ...second, ids: ids.filter((id) => !seen.has(id)) }].filter((rest) => !matchesNothing(rest)));
     shortfall ??= new Error("The relay holds more events of one second than it will send.");
     if (!second.kinds && kindsSeen.size > 1) await walkEach([{ ...second, kinds: [...kindsSeen] }]);
   }
 
+  /** A filter without kinds got a bare EOSE. If the relay has matches after all, they are asked for by kind. */
+  async function nameKinds(part: Filter): Promise<void> {
+    const { answersBroad, program } = source.info();
+    if (answersBroad === undefined && program !== "nostr-rs-relay") {
+      const probe = await source.ask({ ...part, kinds: COMMON_KINDS, limit: 1 });
+      if (probe.verdict.type === "incomplete") throw probe.verdict.failure;
+      if (probe.size === 0) return;
+      // The match may just have arrived.
+      if ((await source.ask({ ...part, limit: 1 })).size > 0) return walk(part);
+      source.learn({ answersBroad: false });
+    }
+    for (const kinds of everyKind(part, filterBytes(source.info()))) await walk({ ...part, kinds });
+  }
+
   async function walk(part: Filter): Promise<void> {
     const { limit: most = Infinity, ...conditions } = part;
+    const found = new Set<string>();
     let until = part.until;
-    let [found, overlap] = [0, 0];
-    let last: { filter: Filter; page: Page; second?: number } | undefined;
+    /** `isWide` after a page so thin that rows which the relay does not send may have filled it. */
+    let [overlap, isWide] = [0, false];
+    let last: (Asked & { second?: number }) | undefined;
 
-    async function settleLast(wasCut: boolean): Promise<void> {
-      if (!last) return;
-      const { filter, page, second } = last;
-      if (wasCut) provenCap = Math.min(provenCap, page.size);
-      if (second === undefined || !(wasCut || (await looksCut(filter, page)))) return;
-      await readCrowded({ ...conditions, since: second, until: second });
+    async function settleLast(wasFollowed: boolean): Promise<void> {
+      if (last && wasFollowed) followed.set(last.size, last.filter);
+      if (last?.second === undefined || !(await looksCut(last))) return;
+      await readCrowded({ ...conditions, since: last.second, until: last.second }, last.size);
     }
 
     while (!matchesNothing({ ...conditions, until })) {
-      const limit = Math.min(most - found + overlap, PAGE_EVENTS, source.info().results ?? Infinity);
-      const filter = { ...conditions, until, limit };
-      const page = await ask(filter);
+      const widest = widestLimit(source.info());
+      const limit = isWide ? widest : Math.min(most - found.size + overlap, PAGE_EVENTS, widest);
+      const page = await ask({ ...conditions, until, limit });
+      const { verdict, events, times, size } = page;
+      if (verdict.type === "split") {
+        if (limit > widestLimit(source.info())) continue;
+        const rest = { ...part, until };
+        const pieces = verdict.isLimitKnown && !fits(rest, source.info()) ? [rest] : halve(rest, source.info());
+        if (!pieces) throw verdict.failure;
+        await walkEach(pieces);
+        break;
+      }
       await settleLast(page.fresh > 0);
-      found += new Set(page.events.map(({ id }) => id)).size - Math.min(overlap, page.events.length);
-      if (found >= most || (await isWhole(filter, page))) return;
+      for (const { id } of events) found.add(id);
+      if (verdict.type === "name-kinds") return last ? undefined : nameKinds(part);
+      if (found.size >= most || verdict.type === "whole") return;
+      if (size > 0 && times.length === 0 && part.search === undefined)
+        throw new Error("The relay answers with events that were not asked for.");
+      const isThin = size < limit && size < Math.max(DOUBTFUL_EVENTS, source.largestPage());
+      const canWiden = isThin && limit < widestLimit(source.info());
+      isWide = isThin;
       // Results of a search are not in order of time.
-      if (part.search !== undefined) throw new Error("The relay may hold more matches than it sent.");
-      if (page.events.length === 0) throw new Error("The relay answers with events that were not asked for.");
-      const oldest = page.events.reduce((time, event) => Math.min(time, event.created_at), Infinity);
-      overlap = page.events.filter((event) => event.created_at === oldest).length;
-      const isOneSecond = overlap === page.events.length;
-      if (part === wanted && wanted.limit === undefined && !shortfall) options.onCheckpoint?.(oldest);
-      last = { filter, page, second: isOneSecond ? oldest : undefined };
-      [until, overlap] = isOneSecond ? [oldest - 1, 0] : [oldest, overlap];
+      if (part.search !== undefined) {
+        if (verdict.type === "count" && !canWiden) return;
+        if (canWiden) continue;
+        throw new Error("The relay may hold more matches than it sent.");
+      }
+      const oldest = times.reduce((a, b) => Math.min(a, b), until ?? Infinity);
+      overlap = times.filter((time) => time === oldest).length;
+      if (size > 0 && part === wanted && wanted.limit === undefined && !shortfall) options.onCheckpoint?.(oldest);
+      const isStuck = !canWiden && (size === 0 || oldest === until);
+      until = oldest === Infinity ? undefined : oldest;
+      last = page;
+      if (verdict.type === "count") {
+        const count = await source.count({ ...conditions, until });
+        if (count !== undefined && count <= overlap) return;
+        if (!isStuck) continue;
+        if (count === undefined) return;
+        until = await newestCounted(source, { ...conditions, until: until === undefined ? until : until - 1 });
+        if (until === undefined) return;
+      } else if (size === 0 && isStuck) return;
+      else if (overlap === times.length && !canWiden) [last.second, until, overlap] = [oldest, oldest - 1, 0];
     }
     await settleLast(false);
   }
 
   async function walkEach(filters: Filter[]): Promise<void> {
-    for (const filter of filters) {
-      const parts = split(filter, source.info());
-      if (!parts) throw new Error("The filter is too large for a relay.");
-      for (const part of parts) await walk(part);
+    for (const waiting = [...filters]; waiting.length > 0;) {
+      // Each is fitted in its turn, as an earlier one may have shown a limit.
+      const filter = waiting.shift()!;
+      const [part, ...others] = split(filter, source.info()) ?? [];
+      if (!part) throw new Error("The filter is too large for a relay.");
+      waiting.unshift(...others);
+      await walk(part).catch((error: unknown) => {
+        // A relay that will not show one part may show the others.
+        const isOfPart = error instanceof Failure && ["refused", "auth", "unsigned"].includes(error.kind);
+        if (!isOfPart || part.kinds?.length !== 1 || wanted.kinds?.length === 1) throw error;
+        shortfall ??= error;
+      });
     }
   }
 

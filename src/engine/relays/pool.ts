@@ -1,27 +1,32 @@
-import type { Filter } from "../../shared/api.ts";
 import type { Platform } from "../platform/contract.ts";
 import { createListeners } from "../platform/listeners.ts";
-import type { Difference, Pool, RequestOptions, StorePool } from "./contract.ts";
-import { pause, within } from "../platform/timers.ts";
+import { within } from "../platform/timers.ts";
+import type { Auth } from "./auth.ts";
 import type { Connection } from "./connection.ts";
 import type { Connections } from "./connections.ts";
+import type { Difference, Pool, PublishResult, StorePool } from "./contract.ts";
 import { offer } from "./exchange.ts";
-import { Failure, isRefusal, OVERSUBSCRIBED, PASSING, reasonOf } from "./failure.ts";
-import { bytesOf, fits, matchesNothing } from "./filters.ts";
+import { Failure, reasonOf } from "./failure.ts";
+import { bytesOf, fits, matchesNothing, onWire } from "./filters.ts";
 import type { Health } from "./health.ts";
 import { createLive, type Live } from "./live.ts";
 import { negotiate } from "./negentropy.ts";
-import { askPage, emptyPage, type Page } from "./page.ts";
-import { readAll, type Source } from "./paging.ts";
+import { createPageSource, type PageSource } from "./page-source.ts";
+import { readAll } from "./paging.ts";
+import { isTemporary, parseOk } from "./reasons.ts";
+import { INFO_WAIT_MS } from "./request.ts";
 
-/** NIP-11 is asked for while the socket connects, so it is rarely later than this. */
-const INFO_WAIT_MS = 200;
 /** Every relay takes a frame of this size. A larger one may make it close the socket on all our requests. */
 const SAFE_FRAME_BYTES = 65_536;
-const BUSY_WAITS_MS = [500, 2000, 5000];
 
-/** Relays refuse a negative time, and some refuse 0. */
-const onWire = ({ since, ...rest }: Filter): Filter => (since !== undefined && since > 0 ? { ...rest, since } : rest);
+function resultOf(error: unknown, mayBeStored: boolean): PublishResult {
+  const reason = reasonOf(error);
+  const kind = error instanceof Failure ? error.kind : undefined;
+  if (kind === "refused") return parseOk(false, reason);
+  if (kind === "auth" && !isTemporary(reason)) return { outcome: "refused", code: "auth", reason };
+  // A NOTICE of a rate limit may have been about another frame, so this event may be stored.
+  return { outcome: "failed", code: mayBeStored ? "unanswered" : "not-stored", reason };
+}
 
 export function createPool(platform: Platform, health: Health, connections: Connections): StorePool {
   const { clock } = platform;
@@ -29,52 +34,29 @@ export function createPool(platform: Platform, health: Health, connections: Conn
   const refusals = createListeners<[url: string, reason: string]>();
 
   const reconcile: StorePool["reconcile"] = async (url, filter, ours, options = {}) => {
-    async function run(connection: Connection): Promise<Difference | undefined> {
+    async function run(connection: Connection, auth: Auth): Promise<Difference | undefined> {
       await connection.informed;
       if (connection.info().negentropy === false || !fits(filter, connection.info())) return undefined;
-      const difference = await negotiate(connection, onWire(filter), ours, options.signal);
+      const compare = (): Promise<Difference | undefined> =>
+        negotiate(connection, onWire(filter), ours, options.signal);
+      const difference = await auth.onDemand(options.identity, compare);
       if (!difference) health.lacksNegentropy(url);
       return difference;
     }
     return connections.request(url, { ...options, type: "read", run }).catch(() => undefined);
   };
 
-  function sourceOf(url: string, options: RequestOptions): Source {
-    let latest: Connection | undefined;
-    async function ask(filter: Filter, waits = BUSY_WAITS_MS): Promise<Page & { failure?: Error }> {
-      let page = emptyPage();
-      const run = (connection: Connection): Promise<void> =>
-        askPage((latest = connection), onWire(filter), (page = emptyPage()), options.signal);
-      try {
-        await connections.request(url, { ...options, type: "read", run });
-        return page;
-      } catch (error) {
-        const isBusy = isRefusal(error, /^rate-limited/) || isRefusal(error, OVERSUBSCRIBED);
-        if (!isBusy || waits[0] === undefined) return { ...page, failure: error as Error };
-        await pause(clock, waits[0]);
-        return ask(filter, waits.slice(1));
-      }
-    }
-    return {
-      ask,
-      info: () => health.of(url).info,
-      async leastCap() {
-        await within(clock, INFO_WAIT_MS, latest!.informed);
-        return Math.max(latest!.largestPage, latest!.info().results ?? 0);
-      },
-      largestPage: () => latest!.largestPage,
-      listIds: async (filter) => (await reconcile(url, filter, async () => [], options))?.need,
-    };
-  }
-
   const read: Pool["read"] = async (url, filter, receive, options = {}) => {
     if (filter.limit === 0 || matchesNothing(filter)) return { complete: true };
+    const listIds: PageSource["listIds"] = async (second) =>
+      (await reconcile(url, second, async () => [], options))?.need;
     try {
       await health.load();
-      await readAll(sourceOf(url, options), filter, receive, options);
+      await readAll(createPageSource({ clock, health, connections, listIds }, url, options), filter, receive, options);
       return { complete: true };
     } catch (error) {
-      return { complete: false, reason: reasonOf(error) };
+      const isRateLimited = error instanceof Failure && error.kind === "rate-limited";
+      return { complete: false, reason: reasonOf(error), ...(isRateLimited && { rateLimited: true }) };
     }
   };
 
@@ -87,22 +69,29 @@ export function createPool(platform: Platform, health: Health, connections: Conn
     reconcile,
     async publish(url, event, options = {}) {
       const bytes = bytesOf(["EVENT", event]);
-      async function run(connection: Connection): Promise<string> {
+      let unanswered = 0;
+      async function send(connection: Connection): Promise<string> {
         if (bytes > SAFE_FRAME_BYTES) await within(clock, INFO_WAIT_MS, connection.informed);
         const { frameBytes = Infinity } = connection.info();
         if (bytes > frameBytes) throw new Failure("refused", `invalid: the relay takes ${frameBytes} bytes at most`);
         const release = await connection.writes.take();
-        return offer(connection, ["EVENT", event], options.signal).finally(release);
+        try {
+          return await offer(connection, ["EVENT", event], options.signal);
+        } catch (error) {
+          if ((error as Failure).kind !== "refused") unanswered++;
+          throw error;
+        } finally {
+          release();
+        }
       }
-      try {
-        return { outcome: "accepted", reason: await connections.request(url, { ...options, type: "write", run }) };
-      } catch (error) {
-        const reason = reasonOf(error);
-        const saidNo = error instanceof Failure && (error.kind === "refused" || error.kind === "auth");
-        if (!saidNo || PASSING.test(reason)) return { outcome: "failed", reason };
-        if (!options.identity) refusals.emit(url, reason);
-        return { outcome: "refused", reason };
-      }
+      const run = (connection: Connection, auth: Auth): Promise<string> =>
+        auth.onDemand(options.identity, () => send(connection));
+      const result = await connections.request(url, { ...options, type: "write", run }).then(
+        (reason) => parseOk(true, reason),
+        (error: unknown) => resultOf(error, unanswered > 0),
+      );
+      if (result.outcome === "refused" && !options.identity) refusals.emit(url, result.reason);
+      return result;
     },
     subscribe(url, filters, handlers, { identity, signal } = {}) {
       if (signal?.aborted) return () => {};

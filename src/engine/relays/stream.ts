@@ -4,9 +4,9 @@ import { isEphemeral } from "../../shared/kinds.ts";
 import type { Teardown } from "../platform/contract.ts";
 import { parseEvent } from "../protocol/event.ts";
 import type { Connection } from "./connection.ts";
-import { exchange } from "./exchange.ts";
 import type { Failure } from "./failure.ts";
-import { askPage, closedBy, emptyPage } from "./page.ts";
+import { askPage } from "./page.ts";
+import { askAndJudge, closedBy, sendRequest, type Reply, type Session } from "./request.ts";
 
 export interface StreamHandlers {
   event(event: NostrEvent): void;
@@ -33,16 +33,21 @@ function watchForSilence(connection: Connection, isNeeded: () => boolean): void 
     stopListening();
     watched.delete(connection);
     if (!isNeeded()) return;
-    if (connection.heard === heard) askPage(connection, NOTHING, emptyPage()).catch(() => {});
+    if (connection.heard === heard) askPage(connection, NOTHING, false).catch(() => {});
     watchForSilence(connection, isNeeded);
   });
   const stopListening = connection.onClose(cancel);
 }
 
-/** Resolves at its EOSE. Stored events are not handed on, except ephemeral ones, which a read would not find. */
-export async function openStream(connection: Connection, filters: Filter[], handlers: StreamHandlers): Promise<Stream> {
+async function subscribe(
+  connection: Connection,
+  filters: Filter[],
+  handlers: StreamHandlers,
+  alone: boolean,
+): Promise<Reply & { stream: Stream }> {
   const release = await connection.subscriptions.take();
   const id = connection.nextId();
+  const stored: NostrEvent[] = [];
   let isLive = false;
 
   function end(failure: Failure): void {
@@ -62,6 +67,7 @@ export async function openStream(connection: Connection, filters: Filter[], hand
       const event = parseEvent(payload);
       if (typeof event === "string") connection.blame(`The relay sent a malformed event: ${event}.`);
       else if (isLive || isEphemeral(event.kind)) handlers.event(event);
+      else if (stored.length < filters.length) stored.push(event);
     }),
   ];
   const stream: Stream = {
@@ -73,19 +79,27 @@ export async function openStream(connection: Connection, filters: Filter[], hand
     },
   };
 
-  try {
-    await exchange(connection, {
-      route: id,
-      send: ["REQ", id, ...filters],
-      handle([type, , payload]) {
-        if (type === "CLOSED") throw closedBy(connection, payload);
-        return type === "EOSE" || undefined;
-      },
-    });
-  } catch (error) {
-    stream.close();
-    throw error;
+  const ending = await sendRequest(connection, { id, filters, alone });
+  return { ...ending, events: stored, size: stored.length, stream };
+}
+
+/**
+ * Resolves once the relay has taken the subscription. Stored events are not handed on, except ephemeral ones, which
+ * a read would not find.
+ */
+export async function openStream(session: Session, filters: Filter[], handlers: StreamHandlers): Promise<Stream> {
+  const { connection } = session;
+  let latest: Stream | undefined;
+  const { reply, verdict } = await askAndJudge(session, filters, async (alone) => {
+    latest?.close();
+    const opened = await subscribe(connection, filters, handlers, alone);
+    latest = opened.stream;
+    return opened;
+  });
+  if ("failure" in verdict) {
+    reply.stream.close();
+    throw verdict.failure;
   }
   watchForSilence(connection, () => connection.subscriptions.taken() > 0);
-  return stream;
+  return reply.stream;
 }

@@ -31,15 +31,16 @@ test("nothing touches the network until a relay is added, and each spelling name
 });
 
 test.each([
-  [{}, "accepted", ""],
-  [{ refuse: "blocked: members only" }, "refused", "blocked: members only"],
-  [{ refuse: "rate-limited: slow down" }, "failed", "rate-limited: slow down"],
-  [{ swallow: true }, "failed", "in time"],
-  [{ dropOn: () => true }, "failed", "closed"],
-  [{ auth: "writes", refuseAuth: "restricted: not you" }, "refused", "restricted: not you"],
-])("a write to a relay with the faults %j is %s", async (faults, outcome, reason) => {
+  [{}, "accepted", "ok", ""],
+  [{ refuse: "blocked: members only" }, "refused", "other", "blocked: members only"],
+  [{ refuse: "rate-limited: slow down" }, "failed", "rate-limited", "rate-limited: slow down"],
+  [{ swallow: true }, "failed", "unanswered", "in time"],
+  [{ dropOn: () => true }, "failed", "unanswered", "closed"],
+  [{ auth: "writes", refuseAuth: "restricted: not you" }, "refused", "auth", "restricted: not you"],
+])("a write to a relay with the faults %j is %s", async (faults, outcome, code, words) => {
   const { pool, finish } = world({ faults });
-  expect(await finish(pool.publish(URL, note, asAlice))).toEqual({ outcome, reason: expect.stringContaining(reason) });
+  const reason = expect.stringContaining(words);
+  expect(await finish(pool.publish(URL, note, asAlice))).toEqual({ outcome, code, reason });
 });
 
 test("writes that need AUTH share one, and a stranger's request never travels on that connection", async () => {
@@ -54,7 +55,11 @@ test("writes that need AUTH share one, and a stranger's request never travels on
 test("a write whose AUTH could not be signed goes through once the signer works", async () => {
   const { pool, finish } = world({ faults: { auth: "all" } });
   const locked = { identity: { pubkey: alice.pubkey, sign: () => Promise.reject(new Error("Locked.")) } };
-  expect(await finish(pool.publish(URL, note, locked))).toEqual({ outcome: "failed", reason: "Locked." });
+  expect(await finish(pool.publish(URL, note, locked))).toEqual({
+    outcome: "failed",
+    code: "not-stored",
+    reason: "Locked.",
+  });
   expect((await finish(pool.publish(URL, note, asAlice))).outcome).toBe("accepted");
 });
 

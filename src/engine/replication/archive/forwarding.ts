@@ -7,7 +7,7 @@ import { createSerial } from "../../platform/serial.ts";
 import { parseFilter } from "../../protocol/filter.ts";
 import { eventOf } from "../../protocol/packed.ts";
 import { parseRelayUrl } from "../../protocol/relay-url.ts";
-import { OUTDATED, PASSING } from "../../relays/failure.ts";
+import { isOutdated, isTemporary } from "../../relays/reasons.ts";
 import type { Services } from "../services.ts";
 import { archiveSetting } from "./setting.ts";
 
@@ -59,7 +59,7 @@ export function createForwarding({ platform, store, outbox, pool, relays }: Serv
 
   async function noteRefusal(url: string, reason: string): Promise<void> {
     const archive = await setting.get();
-    if (archive?.url !== url || archive.refusal || OUTDATED.test(reason)) return;
+    if (archive?.url !== url || archive.refusal || isOutdated(reason)) return;
     await setting.update(() => ({ ...archive, refusal: { reason, from: archive.from } }));
     platform.notify("mirrors");
   }
@@ -82,7 +82,7 @@ export function createForwarding({ platform, store, outbox, pool, relays }: Serv
           if (!archive) return null;
           const { url, through, refusal } = archive;
           const [{ unsent, error }, later] = await Promise.all([outbox.queue(url), store.countAfter(through)]);
-          const delay = error !== null && PASSING.test(error) ? error : null;
+          const delay = error !== null && isTemporary(error) ? error : null;
           return {
             url,
             behind: unsent.length + later,

@@ -2,7 +2,7 @@
 import type { NostrEvent } from "../../../shared/api.ts";
 import { parseFilter } from "../../protocol/filter.ts";
 import { eventOf } from "../../protocol/packed.ts";
-import { OUTDATED } from "../../relays/failure.ts";
+import { isOutdated } from "../../relays/reasons.ts";
 import type { Services } from "../services.ts";
 import { groupsOf } from "./jobs.ts";
 
@@ -36,7 +36,7 @@ export async function upload({ pool, store }: Services, request: Upload): Promis
     if (outcome === "accepted") return request.onAccepted();
     if (outcome === "refused") refused.add(event.id);
     else hasFailed = true;
-    if (!OUTDATED.test(reason)) error = reason;
+    if (!isOutdated(reason)) error = reason;
   }
 
   for (const ids of groupsOf(wanted, AT_ONCE)) {

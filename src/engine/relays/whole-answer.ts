@@ -1,0 +1,172 @@
+/**
+ * Where a relay's answer is judged whole. An EOSE proves little: relays also send one after a store's error, at a
+ * cap that they do not declare, and after leaving events out in silence. Every read, page and subscription of the
+ * pool passes through `judgeAnswer`, and the code around it only does what the verdict says.
+ */
+import type { Filter, NostrEvent } from "../../shared/api.ts";
+import { addressOf } from "../protocol/event.ts";
+import { listsOf, MESSAGE_KINDS, mostMatches, RESTRICTED_KINDS, valuesIn } from "./filters.ts";
+import type { RelayInfo } from "./info.ts";
+import { complaintOf, type ListName } from "./reasons.ts";
+
+/** One REQ, and all that the relay sent for it. */
+export interface Answer {
+  filter: Filter;
+  end: "eose" | "closed" | "silence";
+  /** The words of a CLOSED, or of the time-out. */
+  reason: string;
+  /** The NOTICEs that came meanwhile, which are about this request for certain only if it was alone in flight. */
+  notices: string[];
+  wasAlone: boolean;
+  /** Those that have a valid shape and match. */
+  events: NostrEvent[];
+  /** How many the relay sent, all of which counted towards its cap. */
+  size: number;
+  /** NIP-67: whether the relay holds more matches, if it said. */
+  more?: boolean;
+}
+
+/** What is known of the relay and of the connection. */
+export interface Context {
+  info: RelayInfo;
+  /** The most events that it has sent for one filter. */
+  largestPage: number;
+  /** `offered` is a challenge that came as a greeting, and `demanded` one that came in answer to a request. */
+  challenge: "none" | "offered" | "demanded";
+  /** As the request went out: logged in, or else whether a log-in could be had. */
+  login: "done" | "unattended" | "prompts" | "failed" | "no-key";
+}
+
+export type Verdict =
+  /** The relay holds no other match. */
+  | { type: "whole" }
+  /** What came is sound, and older matches may follow. */
+  | { type: "next-page" }
+  /** As `next-page`, but a COUNT can tell whether any follow. */
+  | { type: "count" }
+  /** The filter may have been too broad to be answered at all. */
+  | { type: "name-kinds" }
+  /** Ask again with no other request in flight, to learn whom the NOTICE meant. */
+  | { type: "ask-alone" }
+  | { type: "log-in"; isDemanded: boolean }
+  /** Ask again within this limit, or in halves if the relay named none. */
+  | { type: "split"; reason: string; limit?: RelayInfo }
+  | { type: "wait"; reason: string }
+  | { type: "incomplete"; reason: string };
+
+export const PAGE_EVENTS = 500;
+const WIDE_PAGE_EVENTS = 5000;
+/** A page of this many is followed up whatever the relay declares, since real caps are often lower. */
+export const DOUBTFUL_EVENTS = 20;
+/** What khatru's SQL stores took until 2025, and so the first guess when a relay takes fewer values than we sent. */
+const FEW_VALUES = 10;
+
+const WHOLE: Verdict = { type: "whole" };
+const NEXT_PAGE: Verdict = { type: "next-page" };
+
+/** The highest `limit` that is worth asking for. */
+export const widestLimit = ({ results = Infinity }: RelayInfo): number => Math.min(results, WIDE_PAGE_EVENTS);
+
+/** With `limit_scrapers`, nostr-rs-relay answers such a filter with a bare EOSE. */
+export function isBroad(filter: Filter): boolean {
+  const conditions = new Set(listsOf(filter).map(([field]) => (field[0] === "#" ? "tags" : field)));
+  return !conditions.has("ids") && conditions.size < 2;
+}
+
+/** Whether a page of this size is too small to have met the relay's cap. No relay has a cap of 1. */
+export const isUnderCap = (size: number, { info, largestPage }: Pick<Context, "info" | "largestPage">): boolean =>
+  size <= 1 || size < Math.min(DOUBTFUL_EVENTS, Math.max(largestPage, info.results ?? 0));
+
+function smaller(filter: Filter, list: ListName | undefined, info: RelayInfo, reason: string): Verdict {
+  const count = list ? valuesIn(filter, list) : Math.max(0, ...listsOf(filter).map(([, values]) => values.length));
+  if (count <= 1) return { type: "incomplete", reason };
+  const most = count > FEW_VALUES ? FEW_VALUES : Math.ceil(count / 2);
+  return { type: "split", reason, limit: list && { listValues: { ...info.listValues, [list]: most } } };
+}
+
+/** A CLOSED, a silence, or an EOSE after a NOTICE. */
+function judgeComplaint(answer: Answer, { info, login }: Context): Verdict | undefined {
+  const { filter, end, notices, size } = answer;
+  const notice = notices.find(complaintOf) ?? notices.at(-1);
+  const reason = end === "closed" ? answer.reason : (notice ?? answer.reason);
+  const complaint = complaintOf(end === "closed" ? reason : (notice ?? ""));
+  // A store's error can be any text, but leaves the page empty.
+  if (end === "eose" && (notice === undefined || (!complaint && size > 0))) return undefined;
+  if (end === "silence" && (!complaint || complaint.type === "other" || size > 0)) {
+    return { type: "incomplete", reason: answer.reason };
+  }
+  if (complaint?.type === "rate-limited" || complaint?.type === "too-many-subscriptions") {
+    // A request that was turned away gets no event.
+    return end === "eose" && size > 0 ? undefined : { type: "wait", reason };
+  }
+  if (end !== "closed" && !answer.wasAlone) return { type: "ask-alone" };
+  if (complaint?.type === "filter-too-large") return smaller(filter, complaint.list, info, reason);
+  const isDemand = complaint?.type === "auth-required" || complaint?.type === "restricted";
+  if (isDemand && (login === "unattended" || login === "prompts")) return { type: "log-in", isDemanded: true };
+  const { limit = 0 } = filter;
+  const isLimitRefused = complaint?.type === "limit-too-high" || (limit > PAGE_EVENTS && !isDemand && !info.results);
+  if (isLimitRefused && limit > DOUBTFUL_EVENTS) {
+    return { type: "split", reason, limit: { results: limit > PAGE_EVENTS ? PAGE_EVENTS : Math.ceil(limit / 2) } };
+  }
+  return { type: "incomplete", reason: end === "eose" ? `The relay said: ${reason}` : reason };
+}
+
+/** Some relays send a challenge and then, without a word, leave out what a stranger may not see. */
+function judgeStranger({ filter, events }: Answer, { info, challenge, login }: Context): Verdict | undefined {
+  if (login === "done" || challenge === "none") return undefined;
+  const unseen = (filter.kinds ?? []).filter((kind) => !events.some((event) => event.kind === kind));
+  // Of the kinds that they restrict, these two hide only messages without saying so.
+  const isFrank = info.program === "nostream" || info.program === "nostr-rs-relay";
+  const hidesMessages = unseen.some((kind) => MESSAGE_KINDS.includes(kind));
+  if (!hidesMessages && (events.length > 0 || isFrank)) return undefined;
+  const isDemanded = hidesMessages || challenge === "demanded" || info.needsLogin === true;
+  if (login === "unattended" || (login === "prompts" && isDemanded)) return { type: "log-in", isDemanded };
+  const hidesAppData = login === "failed" && unseen.some((kind) => RESTRICTED_KINDS.includes(kind));
+  if (!hidesMessages && !hidesAppData && info.needsLogin !== true) return undefined;
+  return { type: "incomplete", reason: "The relay may hide these events from anyone who has not logged in." };
+}
+
+/**
+ * Whether rows that the relay does not send may count towards `limit`: nostream's deleted and expired ones, and the
+ * restricted kinds of strfry and nostr-rs-relay.
+ */
+function mayCountHiddenRows(filter: Filter, { program }: RelayInfo): boolean {
+  return program === "strfry" || program === "nostr-rs-relay" ? !filter.kinds : program !== "khatru";
+}
+
+function judgeLength({ filter, events, size, more }: Answer, context: Context): Verdict {
+  const { info } = context;
+  const { limit = Infinity, until = Infinity } = filter;
+  if (more !== undefined) return more ? NEXT_PAGE : WHOLE;
+  const most = mostMatches(filter);
+  if (new Set(events.map((event) => (filter.ids ? event.id : addressOf(event)))).size >= most) return WHOLE;
+  if (size === 0 && isBroad(filter) && info.answersBroad !== true) {
+    if (!filter.kinds && listsOf(filter).length > 0) return { type: "name-kinds" };
+    if (info.answersBroad === false || info.program === "nostr-rs-relay") {
+      return { type: "incomplete", reason: "The relay may answer only filters with two of authors, kinds and tags." };
+    }
+  }
+  if (info.program === "nostream" && listsOf(filter).filter(([field]) => field[0] === "#").length > 1) {
+    return { type: "incomplete", reason: "The relay cannot match two tag names in one filter." };
+  }
+  if (size >= limit || !isUnderCap(size, context)) return NEXT_PAGE;
+  if (most <= limit || !mayCountHiddenRows(filter, info)) return WHOLE;
+  if (info.program === "nostream" && info.counts && filter.kinds) return { type: "count" };
+  // A search cannot be paged, so it has had all that there is to get.
+  const hasMoved = filter.search === undefined && events.some(({ created_at }) => created_at < until);
+  return hasMoved || limit < (info.results ? widestLimit(info) : PAGE_EVENTS) ? NEXT_PAGE : WHOLE;
+}
+
+export function judgeAnswer(answer: Answer, context: Context): Verdict {
+  return judgeComplaint(answer, context) ?? judgeStranger(answer, context) ?? judgeLength(answer, context);
+}
+
+/**
+ * The same for the set of a NIP-77 exchange, of which only the size is known. khatru cuts it to its result cap and
+ * gives an empty one after a store's error, and strfry leaves restricted kinds out of it even after a log-in.
+ */
+export function judgeSet(filter: Filter, size: number, info: RelayInfo): "whole" | "may-be-cut" | "unusable" {
+  if (size === 0 || filter.kinds?.some((kind) => RESTRICTED_KINDS.includes(kind))) return "unusable";
+  const isSmall = size < Math.min(DOUBTFUL_EVENTS, info.results ?? Infinity);
+  return isSmall || size >= mostMatches(filter) || info.program === "strfry" ? "whole" : "may-be-cut";
+}
