@@ -11,8 +11,11 @@ import { startDevice, type Device } from "../rig/browser/device.ts";
 import { findBrowser, type BrowserName } from "../rig/browser/find-browser.ts";
 import { startRealRelay } from "../rig/relay/real-relay.ts";
 import { requireBrowsers } from "./browsers.ts";
+import { reloadOnChange } from "./watch.ts";
 
-const { values: flags } = parseArgs({ options: { headless: { type: "boolean" }, firefox: { type: "boolean" } } });
+const { values: flags } = parseArgs({
+  options: { headless: { type: "boolean" }, firefox: { type: "boolean" }, watch: { type: "boolean" } },
+});
 const hasDisplay = process.platform !== "linux" || Boolean(process.env.DISPLAY || process.env.WAYLAND_DISPLAY);
 const headless = flags.headless ?? !hasDisplay;
 const onlyFirefox = findBrowser("firefox") && !findBrowser("chromium");
@@ -40,7 +43,9 @@ async function showDemo(): Promise<void> {
   await device.open(demo.origin);
   for (const tab of setUpTabs) await tab.close();
   console.log("The profile has a new key and this relay. Close the browser, or press Ctrl+C, to end and erase it.");
+  const stopWatching = flags.watch ? reloadOnChange(device, browser) : undefined;
   await closed;
+  stopWatching?.();
 }
 
 async function runTour(): Promise<void> {
@@ -55,7 +60,7 @@ process.on("exit", () => {
 });
 
 try {
-  await (headless ? runTour() : showDemo());
+  await (headless && !flags.watch ? runTour() : showDemo());
 } finally {
   await Promise.allSettled([...devices, demo, relay].map((part) => part.close()));
 }
