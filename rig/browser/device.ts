@@ -41,7 +41,10 @@ export interface Device extends Profile {
 const CALL_IN_PAGE = `(args) => new Promise((resolve, reject) => {
   const port = chrome.runtime.connect({ name: "dashboard" });
   port.onDisconnect.addListener(() => reject(new Error("The worker went away.")));
+  let pieces = "";
   port.onMessage.addListener((message) => {
+    pieces += message.piece ?? "";
+    if (message.last) message = JSON.parse(pieces);
     if (message.id !== "call") return;
     port.disconnect();
     resolve(JSON.stringify(message.value));

@@ -1,6 +1,7 @@
 import type { Endpoint } from "comlink";
 import type { Runtime } from "webextension-polyfill";
 import type { ErrorReport } from "../errors.ts";
+import { createJoiner, inPieces } from "./message-pieces.ts";
 import type { Topic } from "./table.ts";
 
 /** The one function that the worker exposes to its own pages. Failures come back as values, without a stack. */
@@ -15,19 +16,44 @@ export interface ChangeNotice {
   changed: Topic;
 }
 
-/** Lets Comlink speak over a runtime port, and shows it only the messages that `admit` accepts. */
-export function portEndpoint(port: Runtime.Port, admit: (message: Record<string, unknown>) => boolean): Endpoint {
+type Message = Record<string, unknown>;
+
+function failureOf(cause: unknown): ErrorReport {
+  // No string can be that long.
+  if (cause instanceof RangeError || (cause instanceof Error && cause.name === "InternalError"))
+    return { name: "LimitExceeded", message: "That is more than Larder can hand over at once. Ask for less." };
+  return { name: "InternalError", message: "Larder could not deliver a message. Try again." };
+}
+
+/**
+ * Lets Comlink speak over a runtime port, and shows it only the messages that `admit` accepts. A message may have any
+ * size. A call whose request or reply cannot be sent is answered with an error.
+ */
+export function portEndpoint(port: Runtime.Port, admit: (message: Message) => boolean): Endpoint {
   const listeners = new Set<EventListener>();
-  port.onMessage.addListener((data: unknown) => {
-    if (typeof data !== "object" || data === null || !admit(data as Record<string, unknown>)) return;
+  const join = createJoiner();
+  function deliver(data: Message): void {
     for (const listener of listeners) listener(new MessageEvent("message", { data }));
+  }
+  function fail({ id, type }: Message, cause: unknown): void {
+    const reply = { id, type: "RAW", value: { error: failureOf(cause) } };
+    if (type === "APPLY") return deliver(reply);
+    try {
+      if (id !== undefined) port.postMessage(reply);
+    } catch {
+      // The other end has gone, and its `onDisconnect` fails the call.
+    }
+  }
+  port.onMessage.addListener((received: unknown) => {
+    const data = join(received);
+    if (typeof data === "object" && data !== null && admit(data as Message)) deliver(data as Message);
   });
   return {
-    postMessage(message): void {
+    postMessage(message: Message): void {
       try {
-        port.postMessage(message);
-      } catch {
-        // The other end has gone, which the port's `onDisconnect` reports.
+        for (const piece of inPieces(message)) port.postMessage(piece);
+      } catch (cause) {
+        fail(message, cause);
       }
     },
     addEventListener: (_, listener) => void listeners.add(listener as EventListener),
