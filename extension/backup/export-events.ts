@@ -1,5 +1,6 @@
 import type { Filter } from "../../src/shared/api.ts";
 import type { EventCalls, ExportPage } from "../../src/shared/dashboard/events.ts";
+import { assembleFile } from "./file-sink.ts";
 
 export interface ExportOptions {
   signal?: AbortSignal;
@@ -12,16 +13,16 @@ export async function exportEvents(
   events: EventCalls,
   options: ExportOptions,
 ): Promise<{ blob: Blob; events: number }> {
-  // A blob a page, since the browser can move blobs to disk and cannot move strings.
-  const parts: Blob[] = [];
   let count = 0;
-  for (let from: number | null = 0; from !== null;) {
-    const page: ExportPage = await events.exportPage(filters, from);
-    options.signal?.throwIfAborted();
-    parts.push(new Blob([page.lines]));
-    count += page.events;
-    from = page.next;
-    options.onProgress?.(count);
-  }
-  return { blob: new Blob(parts, { type: "application/jsonl" }), events: count };
+  const blob = await assembleFile("application/jsonl", async (write) => {
+    for (let from: number | null = 0; from !== null;) {
+      const page: ExportPage = await events.exportPage(filters, from);
+      options.signal?.throwIfAborted();
+      await write(new TextEncoder().encode(page.lines));
+      count += page.events;
+      from = page.next;
+      options.onProgress?.(count);
+    }
+  });
+  return { blob, events: count };
 }

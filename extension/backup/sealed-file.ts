@@ -1,64 +1,150 @@
-/** The envelope of a backup: magic, version, scrypt's cost and salt, nonce, AES-256-GCM ciphertext, SHA-256. */
+/**
+ * The envelope of a backup: a header, and a run of AES-256-GCM records that are written and read one at a time.
+ * Each record's nonce is its number and an empty one ends the run, so none can be moved, dropped or cut off unseen.
+ */
 import { scryptAsync } from "@noble/hashes/scrypt.js";
 import { concatBytes, randomBytes, utf8ToBytes } from "@noble/hashes/utils.js";
 import { LarderError } from "../../src/shared/errors.ts";
+import type { Bytes, Write } from "./file-sink.ts";
 
 export const BACKUP_MAGIC = "larder-backup\n";
 /** Covers the envelope and what is in it. */
-const VERSION = 1;
+const VERSION = 2;
 /** As a power of two. It takes 64 MiB. */
 const COST = 16;
 
 const VERSION_AT = BACKUP_MAGIC.length;
 const COST_AT = VERSION_AT + 1;
 const SALT_AT = COST_AT + 1;
-const NONCE_AT = SALT_AT + 16;
-const HEADER_BYTES = NONCE_AT + 12;
-const CHECKSUM_BYTES = 32;
+const HEADER_BYTES = SALT_AT + 16;
+const [LENGTH_BYTES, NONCE_BYTES, TAG_BYTES, CHECKSUM_BYTES] = [4, 12, 16, 32];
+const RECORDS_AT = HEADER_BYTES + TAG_BYTES + CHECKSUM_BYTES;
 
-type Bytes = Uint8Array<ArrayBuffer>;
+export interface SealedFile {
+  /** Each call reads from the start. Rejects with `DecryptionFailed` on reaching a damaged record. */
+  records(): AsyncGenerator<{ bytes: ArrayBuffer; end: number }>;
+}
 
 export function damaged(): LarderError {
   return new LarderError("DecryptionFailed", "The backup is damaged or cut short. Use another copy of it.");
 }
 
-export async function isSealedFile(file: Blob): Promise<boolean> {
-  return (await file.slice(0, BACKUP_MAGIC.length).text()) === BACKUP_MAGIC;
+function refuse(error: LarderError): never {
+  throw error;
 }
 
-async function cipherOf(header: Bytes, passphrase: string): Promise<[AesGcmParams, CryptoKey]> {
-  const salt = header.subarray(SALT_AT, NONCE_AT);
-  const secret = await scryptAsync(passphrase.normalize("NFKC"), salt, { N: 2 ** COST, r: 8, p: 1, dkLen: 32 });
-  const key = await crypto.subtle.importKey("raw", new Uint8Array(secret), "AES-GCM", false, ["encrypt", "decrypt"]);
-  return [{ name: "AES-GCM", iv: header.subarray(NONCE_AT), additionalData: header }, key];
+const wrongPassphrase = (): never =>
+  refuse(new LarderError("WrongPassphrase", "That is not this backup's passphrase. Try again."));
+
+async function read(file: Blob, from: number, length: number): Promise<Bytes> {
+  try {
+    return new Uint8Array(await file.slice(from, from + length).arrayBuffer());
+  } catch {
+    throw new LarderError("InvalidArgument", "The file was moved or changed, or cannot be read. Choose it again.");
+  }
 }
+
+export async function isSealedFile(file: Blob): Promise<boolean> {
+  return String.fromCharCode(...(await read(file, 0, BACKUP_MAGIC.length))) === BACKUP_MAGIC;
+}
+
+async function keyOf(header: Bytes, passphrase: string): Promise<CryptoKey> {
+  const salt = header.subarray(SALT_AT, HEADER_BYTES);
+  const secret = await scryptAsync(passphrase.normalize("NFKC"), salt, { N: 2 ** COST, r: 8, p: 1, dkLen: 32 });
+  return crypto.subtle.importKey("raw", new Uint8Array(secret), "AES-GCM", false, ["encrypt", "decrypt"]);
+}
+
+function bigEndian(value: number, length: number): Bytes {
+  const bytes = new Uint8Array(length);
+  new DataView(bytes.buffer).setUint32(length - 4, value);
+  return bytes;
+}
+
+/** Counting is safe, since the salt makes each file's key its own. */
+const cipherOf = (header: Bytes, record: number): AesGcmParams => ({
+  name: "AES-GCM",
+  iv: bigEndian(record, NONCE_BYTES),
+  additionalData: header,
+});
 
 const checksumOf = async (bytes: Bytes): Promise<Bytes> => new Uint8Array(await crypto.subtle.digest("SHA-256", bytes));
 
-export async function sealFile(text: string, passphrase: string): Promise<Blob> {
-  const header = Uint8Array.of(...utf8ToBytes(BACKUP_MAGIC), VERSION, COST, ...randomBytes(HEADER_BYTES - SALT_AT));
-  const ciphertext = await crypto.subtle.encrypt(
-    ...(await cipherOf(header, passphrase)),
-    new TextEncoder().encode(text),
-  );
-  const body = concatBytes(header, new Uint8Array(ciphertext)) as Bytes;
-  return new Blob([body, await checksumOf(body)], { type: "application/octet-stream" });
-}
-
-export async function openFile(file: Blob, passphrase: string): Promise<string> {
-  if (!(await isSealedFile(file))) throw new LarderError("InvalidArgument", "That file is no Larder backup.");
-  const bytes = new Uint8Array(await file.arrayBuffer());
-  if ((bytes[VERSION_AT] ?? 0) > VERSION) {
-    throw new LarderError("NewerVersion", "A newer Larder made that backup. Update Larder to restore it.");
-  }
-  // The cipher cannot tell damage from a wrong passphrase; the checksum can.
+/** The bytes before a checksum. The cipher cannot tell damage from a wrong passphrase; the checksum can. */
+async function checked(bytes: Bytes): Promise<Bytes> {
   const body = bytes.subarray(0, -CHECKSUM_BYTES);
   const isWhole = (await checksumOf(body)).every((byte, i) => byte === bytes[body.length + i]);
-  if (!isWhole || body[COST_AT] !== COST) throw damaged();
-  const cipher = await cipherOf(body.subarray(0, HEADER_BYTES), passphrase);
-  try {
-    return new TextDecoder().decode(await crypto.subtle.decrypt(...cipher, body.subarray(HEADER_BYTES)));
-  } catch {
-    throw new LarderError("WrongPassphrase", "That is not this backup's passphrase. Try again.");
+  return isWhole && body[COST_AT] === COST ? body : refuse(damaged());
+}
+
+/** No text may be empty. */
+export async function sealFile(
+  texts: AsyncIterable<string> | Iterable<string>,
+  passphrase: string,
+  write: Write,
+): Promise<void> {
+  const header = Uint8Array.of(...utf8ToBytes(BACKUP_MAGIC), VERSION, COST, ...randomBytes(HEADER_BYTES - SALT_AT));
+  const key = await keyOf(header, passphrase);
+  let count = 0;
+  const seal = async (text: string): Promise<Bytes> =>
+    new Uint8Array(await crypto.subtle.encrypt(cipherOf(header, count++), key, new TextEncoder().encode(text)));
+  async function writeRecord(text: string): Promise<void> {
+    const sealed = await seal(text);
+    await write(bigEndian(sealed.length, LENGTH_BYTES));
+    await write(sealed);
   }
+  const opening = concatBytes(header, await seal("")) as Bytes;
+  await write(concatBytes(opening, await checksumOf(opening)) as Bytes);
+  for await (const text of texts) await writeRecord(text);
+  await writeRecord("");
+}
+
+/** Version 1 is a single record, with its nonce after the header and a checksum of the whole at the end. */
+async function openVersion1(file: Blob, passphrase: string): Promise<SealedFile> {
+  const body = await checked(await read(file, 0, file.size));
+  const additionalData = body.subarray(0, HEADER_BYTES + NONCE_BYTES);
+  const cipher = { name: "AES-GCM", iv: additionalData.subarray(HEADER_BYTES), additionalData };
+  const key = await keyOf(body, passphrase);
+  const bytes = await crypto.subtle.decrypt(cipher, key, body.subarray(additionalData.length)).catch(wrongPassphrase);
+  return {
+    async *records() {
+      yield { bytes, end: file.size };
+    },
+  };
+}
+
+/** Where each record's ciphertext lies. The lengths must lead exactly to the end of the file. */
+async function recordSpans(file: Blob): Promise<{ from: number; length: number }[]> {
+  const spans: { from: number; length: number }[] = [];
+  for (let at = RECORDS_AT; ;) {
+    const from = at + LENGTH_BYTES;
+    const length = from > file.size ? 0 : new DataView((await read(file, at, LENGTH_BYTES)).buffer).getUint32(0);
+    spans.push({ from, length });
+    at = from + length;
+    if (length === TAG_BYTES && at === file.size) return spans;
+    if (length <= TAG_BYTES) throw damaged();
+  }
+}
+
+export async function openFile(file: Blob, passphrase: string): Promise<SealedFile> {
+  if (!(await isSealedFile(file))) throw new LarderError("InvalidArgument", "That file is no Larder backup.");
+  const start = await read(file, 0, RECORDS_AT);
+  const version = start[VERSION_AT] ?? 0;
+  if (version > VERSION) {
+    throw new LarderError("NewerVersion", "A newer Larder made that backup. Update Larder to restore it.");
+  }
+  if (version === 1) return openVersion1(file, passphrase);
+  const opening = await checked(start);
+  const spans = await recordSpans(file);
+  const header = opening.subarray(0, HEADER_BYTES);
+  const key = await keyOf(header, passphrase);
+  await crypto.subtle.decrypt(cipherOf(header, 0), key, opening.subarray(HEADER_BYTES)).catch(wrongPassphrase);
+  return {
+    async *records() {
+      for (const [i, { from, length }] of spans.entries()) {
+        const sealed = await read(file, from, length);
+        const bytes = await crypto.subtle.decrypt(cipherOf(header, i + 1), key, sealed).catch(() => refuse(damaged()));
+        if (bytes.byteLength > 0) yield { bytes, end: from + length };
+      }
+    },
+  };
 }

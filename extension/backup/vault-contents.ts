@@ -1,4 +1,4 @@
-/** What a backup holds once it is decrypted. */
+/** A backup's first record, once it is decrypted. The others are pages of app data. */
 import * as v from "valibot";
 import { damaged } from "./sealed-file.ts";
 
@@ -30,8 +30,8 @@ const Contents = v.object({
   store: v.object({ budgetBytes: v.number(), protectedAuthors: strings, bannedAuthors: strings }),
   mirrors: v.array(v.object({ pubkey: v.string(), choices: v.record(v.string(), v.boolean()) })),
   archive: v.nullable(v.string()),
-  /** Sync's own dump, which has a version of its own. */
-  appData: v.string(),
+  /** Version 1 has its only page of app data here. */
+  appData: v.optional(v.string()),
 });
 
 export type VaultContents = v.InferOutput<typeof Contents>;

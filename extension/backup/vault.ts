@@ -1,9 +1,11 @@
 /** The encrypted backup of app data, key and settings. Stored events are exported apart from it. */
+import type { DumpPage } from "../../src/shared/dashboard/app-data.ts";
 import { DEFAULT_MIRROR_CHOICES } from "../../src/shared/dashboard/mirrors.ts";
 import type { Grant } from "../../src/shared/dashboard/sites.ts";
 import type { DashboardTable } from "../../src/shared/dashboard/table.ts";
 import { LarderError, reportOf, type ErrorReport } from "../../src/shared/errors.ts";
-import { openFile, sealFile } from "./sealed-file.ts";
+import { assembleFile } from "./file-sink.ts";
+import { damaged, openFile, sealFile, type SealedFile } from "./sealed-file.ts";
 import { parseContents, type VaultContents } from "./vault-contents.ts";
 
 export { isSealedFile as isBackup } from "./sealed-file.ts";
@@ -24,8 +26,23 @@ export interface RestoreReport {
   failures: (ErrorReport & { part: BackupPart })[];
 }
 
-/** Rejects with `SignerLocked` while the key is locked. */
-export async function createBackup(table: DashboardTable, passphrase: string): Promise<Blob> {
+export interface BackupOptions {
+  signal?: AbortSignal;
+  /** The share that is done, from 0 to 1. */
+  onProgress?(share: number): void;
+}
+
+/** Reading a backup through takes about this share of a restore's time. */
+const CHECKING_SHARE = 0.1;
+
+const textOf = (bytes: ArrayBuffer): string => new TextDecoder().decode(bytes);
+
+/** Rejects with `SignerLocked` while the key is locked, and with the signal's reason after a cancel. */
+export async function createBackup(
+  table: DashboardTable,
+  passphrase: string,
+  options: BackupOptions = {},
+): Promise<Blob> {
   if (!passphrase) throw new LarderError("InvalidArgument", "Enter a passphrase for the backup.");
   const { pubkey, hasPassphrase, autoLockMinutes } = await table.signer.state();
   const pairingCode = pubkey && (await table.signer.pairingCode(passphrase));
@@ -38,9 +55,45 @@ export async function createBackup(table: DashboardTable, passphrase: string): P
     store: await table.events.settings(),
     mirrors: (await table.mirrors.list()).map((mirror) => ({ pubkey: mirror.pubkey, choices: { ...mirror.choices } })),
     archive: (await table.mirrors.archive())?.url ?? null,
-    appData: await table.appData.dump(),
   };
-  return sealFile(JSON.stringify(contents), passphrase);
+  async function* records(): AsyncGenerator<string> {
+    yield JSON.stringify(contents);
+    let total = 1;
+    for (let after: string | null | undefined; after !== null;) {
+      const page: DumpPage = await table.appData.dump(after);
+      options.signal?.throwIfAborted();
+      yield page.text;
+      total = Math.max(total, page.left + 1);
+      options.onProgress?.(1 - page.left / total);
+      after = page.next;
+    }
+  }
+  return assembleFile("application/octet-stream", (write) => sealFile(records(), passphrase, write));
+}
+
+/** Reads the whole file, so that damage anywhere in it is known before anything is changed. */
+async function checkedContents(sealed: SealedFile, onRead: (bytes: number) => void): Promise<VaultContents> {
+  let contents: VaultContents | undefined;
+  for await (const { bytes, end } of sealed.records()) {
+    contents ??= parseContents(textOf(bytes));
+    onRead(end);
+  }
+  if (contents) return contents;
+  throw damaged();
+}
+
+async function* appDataPages(
+  sealed: SealedFile,
+  { appData }: VaultContents,
+  onRead: (bytes: number) => void,
+): AsyncGenerator<string> {
+  if (appData !== undefined) return yield appData;
+  const records = sealed.records();
+  await records.next();
+  for await (const { bytes, end } of records) {
+    yield textOf(bytes);
+    onRead(end);
+  }
 }
 
 async function restoreKey(
@@ -91,9 +144,12 @@ export async function restoreBackup(
   file: Blob,
   passphrase: string,
   table: DashboardTable,
-  options: { force?: boolean } = {},
+  options: { force?: boolean } & Pick<BackupOptions, "onProgress"> = {},
 ): Promise<RestoreReport> {
-  const contents = parseContents(await openFile(file, passphrase));
+  const progress = (from: number, to: number) => (bytes: number) =>
+    options.onProgress?.(from + ((to - from) * bytes) / file.size);
+  const sealed = await openFile(file, passphrase);
+  const contents = await checkedContents(sealed, progress(0, CHECKING_SHARE));
   const key = await restoreKey(contents, passphrase, table, options.force ?? false);
   const failures: RestoreReport["failures"] = [];
 
@@ -108,8 +164,21 @@ export async function restoreBackup(
   const blocked = new Set((await table.sites.list()).filter(({ state }) => state === "blocked").map(subjectOf));
   const open = contents.grants.filter((grant) => !blocked.has(subjectOf(grant)));
   let appData = 0;
+  async function mergePages(pages: AsyncIterable<string>): Promise<void> {
+    let refusal: LarderError | undefined;
+    for await (const page of pages) {
+      try {
+        appData += await table.appData.merge(page);
+      } catch (error) {
+        // A page that is refused costs only itself. A full disk or a lost worker would fail them all.
+        if (!(error instanceof LarderError && error.name.startsWith("Invalid"))) throw error;
+        refusal = error;
+      }
+    }
+    if (refusal) throw refusal;
+  }
   const relays = await each("relays", contents.relays, (url) => table.relays.add(url));
-  await each("appData", [contents.appData], async (dump) => (appData = await table.appData.merge(dump)));
+  await each("appData", [appDataPages(sealed, contents, progress(CHECKING_SHARE, 1))], mergePages);
   const grants = await each("grants", open, ({ site, scope, state }) => table.sites.set(site, scope, state));
   await each("settings", [contents], (saved) => restoreSettings(saved, table));
   const mirrors = await each("mirrors", contents.mirrors, ({ pubkey, choices }) =>

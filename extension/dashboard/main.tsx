@@ -2,6 +2,7 @@
 import type { ComponentType, VNode } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
 import { AppDataPage } from "../app-data/app-data-page.tsx";
+import { removeAbandonedFiles } from "../backup/file-sink.ts";
 import { DataPage } from "../data/data-page.tsx";
 import { EventsPage } from "../events/events-page.tsx";
 import { KeysPage } from "../keys/keys-page.tsx";
@@ -79,3 +80,4 @@ function Dashboard(): VNode {
 }
 
 mount(<Dashboard />);
+void removeAbandonedFiles();

@@ -1,5 +1,5 @@
 import type { VNode } from "preact";
-import { useRef, useState } from "preact/hooks";
+import { useEffect, useRef, useState } from "preact/hooks";
 import { exportEvents } from "../backup/export-events.ts";
 import { createBackup } from "../backup/vault.ts";
 import { EVERYTHING, filterOf, SearchFields } from "../events/search-fields.tsx";
@@ -13,14 +13,28 @@ import { PassphraseForm } from "../kit/passphrase-form.tsx";
 import { plural, t } from "../kit/text.tsx";
 import { useAction } from "../kit/use-action.ts";
 import { useLive } from "../kit/use-live.ts";
+import { warnOnLeave } from "../kit/warn-on-leave.ts";
 import { worker } from "../worker-calls.ts";
 
 function BackupDialog({ onSaved, onClose }: { onSaved(): void; onClose(): void }): VNode {
   const { value: signer } = useLive("signer", () => worker.signer.state());
+  const [share, setShare] = useState<number>();
+  const [closed] = useState(() => new AbortController());
+  useEffect(() => () => closed.abort(), []);
   async function save(passphrase: string): Promise<void> {
-    download(await createBackup(worker, passphrase), "backup", "larder");
-    onSaved();
-    onClose();
+    const { signal } = closed;
+    try {
+      download(
+        await warnOnLeave(createBackup(worker, passphrase, { signal, onProgress: setShare })),
+        "backup",
+        "larder",
+      );
+      onSaved();
+      onClose();
+    } catch (error) {
+      setShare(undefined);
+      if (!signal.aborted) throw error;
+    }
   }
   return (
     <Dialog title={t("backupLine")} onClose={onClose}>
@@ -29,6 +43,7 @@ function BackupDialog({ onSaved, onClose }: { onSaved(): void; onClose(): void }
       ) : (
         <PassphraseForm about={t("backupDialogAbout")} proceed={t("backupSave")} submit={save} />
       )}
+      {share !== undefined && <progress aria-label={t("backupRunning")} value={share} />}
     </Dialog>
   );
 }

@@ -2,6 +2,7 @@
 import { useEffect, useState } from "preact/hooks";
 import { importEvents, type ImportProgress, type ImportReport } from "../backup/import-events.ts";
 import { errorText } from "../kit/error-text.ts";
+import { warnOnLeave } from "../kit/warn-on-leave.ts";
 import { worker } from "../worker-calls.ts";
 
 export interface ImportJob {
@@ -27,17 +28,16 @@ export async function startImport(file: File): Promise<void> {
   if (isRunning(job)) return;
   const stopper = new AbortController();
   const started = { file, cancel: () => stopper.abort() };
-  const warn = (event: Event): void => event.preventDefault();
   publish(started);
-  addEventListener("beforeunload", warn);
-  const outcome = await importEvents(file, worker.events, {
-    signal: stopper.signal,
-    onProgress: (progress) => publish({ ...started, progress }),
-  }).then(
+  const outcome = await warnOnLeave(
+    importEvents(file, worker.events, {
+      signal: stopper.signal,
+      onProgress: (progress) => publish({ ...started, progress }),
+    }),
+  ).then(
     (report) => ({ report }),
     (error: unknown) => ({ error: errorText(error) }),
   );
-  removeEventListener("beforeunload", warn);
   publish({ ...started, ...outcome });
 }
 

@@ -10,6 +10,7 @@ import { formatMoment } from "../kit/format.ts";
 import { Notice } from "../kit/notice.tsx";
 import { t, type MessageKey } from "../kit/text.tsx";
 import { useAction } from "../kit/use-action.ts";
+import { warnOnLeave } from "../kit/warn-on-leave.ts";
 import { worker } from "../worker-calls.ts";
 
 const PARTS: Record<BackupPart, MessageKey> = {
@@ -29,16 +30,20 @@ const KEY_OUTCOMES: Record<RestoreReport["key"], MessageKey> = {
 };
 
 /** Resolves to nothing if the backup would replace a key, and the user would rather keep it. */
-async function restore(file: File, passphrase: string): Promise<RestoreReport | undefined> {
+async function restore(
+  file: File,
+  passphrase: string,
+  onProgress: (share: number) => void,
+): Promise<RestoreReport | undefined> {
   try {
-    return await restoreBackup(file, passphrase, worker);
+    return await restoreBackup(file, passphrase, worker, { onProgress });
   } catch (error) {
     const otherKey =
       error instanceof LarderError && error.name === "InvalidKey" && (await worker.signer.state()).pubkey;
     if (!otherKey) throw error;
     if (!(await agreesToReplace())) return undefined;
     if ((await worker.appData.outbox()).unsent > 0 && !(await agreesDespiteUnsent())) return undefined;
-    return restoreBackup(file, passphrase, worker, { force: true });
+    return restoreBackup(file, passphrase, worker, { force: true, onProgress });
   }
 }
 
@@ -59,16 +64,21 @@ function Restored({ report }: { report: RestoreReport }): VNode {
 
 export function Restore({ file }: { file: File }): VNode {
   const [report, setReport] = useState<RestoreReport>();
+  const [share, setShare] = useState(0);
   const restoring = useAction();
   if (report) return <Restored report={report} />;
   return (
-    <Form action={restoring} submit={(values) => restore(file, values("passphrase")).then(setReport)}>
+    <Form
+      action={restoring}
+      submit={(values) => warnOnLeave(restore(file, values("passphrase"), setShare)).then(setReport)}
+    >
       <Notice tone="plain">{t("restoreAbout", { name: file.name })}</Notice>
       <Field secret name="passphrase" label={t("restorePassphrase")}>
         <Button look="primary" busy={restoring.busy}>
           {t("restore")}
         </Button>
       </Field>
+      {restoring.busy && <progress aria-label={t("restoreRunning")} value={share} />}
     </Form>
   );
 }

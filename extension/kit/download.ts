@@ -1,5 +1,4 @@
-/** The browser may start reading long after the click, while it asks where to save. */
-const KEEP_MS = 10 * 60_000;
+import { KEEP_MS } from "../backup/file-sink.ts";
 
 /** Saves a file named like `larder-events-2026-01-31.jsonl`. */
 export function download(content: Blob, what: string, extension: string): void {

@@ -1,19 +1,20 @@
-/** App data as one JSON text for a backup: the signed events, still encrypted, and nothing that names this device's state. */
+/** App data as pages of JSON for a backup: the signed events, still encrypted, and nothing that names this device's state. */
 import * as v from "valibot";
 import type { NostrEvent } from "../../shared/api.ts";
+import type { DumpPage } from "../../shared/dashboard/app-data.ts";
 import { LarderError } from "../../shared/errors.ts";
 import { parseEvent } from "../protocol/event.ts";
 import { parseCategory, parseNamespace } from "../protocol/names.ts";
 import { isAuthentic } from "../protocol/signature.ts";
 import { adopt, type Arrival } from "./adopt.ts";
 import type { Core } from "./core.ts";
-import { current } from "./item.ts";
+import { keyOf } from "./item.ts";
 import { APP_DATA, isPast, labelOf, labelsOf, readHead, type Address, type Head } from "./wire/format.ts";
 
 const FORMAT = "larder-app-data";
 const VERSION = 1;
-/** A port message holds 64 MiB. History is left out where it would take the dump past this. */
-const HISTORY_UNTIL_BYTES = 16 * 1024 * 1024;
+/** A page ends with the item that takes it past this. */
+const PAGE_CHARS = 2 * 1024 * 1024;
 
 const DumpedVersion = v.object({
   bytes: v.pipe(v.number(), v.integer(), v.minValue(0)),
@@ -36,18 +37,17 @@ const Dump = v.object({
 });
 
 const damaged = (): LarderError =>
-  new LarderError("InvalidArgument", "The app data in this backup is damaged. None of it was used.");
+  new LarderError("InvalidArgument", "Some app data in this backup is damaged, and was left out.");
 
 /** `release` makes a version final, so that no other can take its stamp once it is in a backup. */
-export async function dump({ items, outbox }: Core, release: (id: string) => void): Promise<string> {
-  const all = await items.all();
-  let bytes = all.flatMap(current).reduce((sum, version) => sum + version.bytes, 0);
-  const dumped: object[] = [];
-  for (const { namespace, pubkey, type, name } of all) {
-    await items.lock({ namespace, pubkey, type, name }, async (item) => {
+export async function dump({ items, outbox }: Core, release: (id: string) => void, after = ""): Promise<DumpPage> {
+  const rest = (await items.all()).filter((item) => keyOf(item) > after).sort((a, b) => (keyOf(a) < keyOf(b) ? -1 : 1));
+  const dumped: string[] = [];
+  let chars = 0;
+  for (const { namespace, pubkey, type, name } of rest) {
+    const json = await items.lock({ namespace, pubkey, type, name }, async (item) => {
       const versions: object[] = [];
       for (const version of item.versions) {
-        if (!current(item).includes(version) && (bytes += version.bytes) > HISTORY_UNTIL_BYTES) break;
         release(version.id);
         versions.push({
           bytes: version.bytes,
@@ -55,10 +55,16 @@ export async function dump({ items, outbox }: Core, release: (id: string) => voi
           events: await items.events(version),
         });
       }
-      dumped.push({ namespace, pubkey, type, name, versions });
+      return JSON.stringify({ namespace, pubkey, type, name, versions });
     });
+    dumped.push(json);
+    if ((chars += json.length) >= PAGE_CHARS) break;
   }
-  return JSON.stringify({ format: FORMAT, version: VERSION, items: dumped });
+  return {
+    text: `{"format":"${FORMAT}","version":${VERSION},"items":[${dumped.join(",")}]}`,
+    next: dumped.length < rest.length ? keyOf(rest[dumped.length - 1]!) : null,
+    left: rest.length - dumped.length,
+  };
 }
 
 async function checked(
@@ -84,7 +90,7 @@ async function checked(
   return { head: { ...head, type: "deleted", chunkIds }, events };
 }
 
-/** Checks all of a dump before it uses any of it. */
+/** Checks all of a page before it uses any of it. */
 export async function mergeDump(core: Core, text: string): Promise<number> {
   let value: { format?: unknown; version?: unknown } | null;
   try {

@@ -110,7 +110,7 @@ export function createSync(services: Services & { outbox: Outbox }): SyncService
         return { status: (await writes.add(keyed, undefined, change)).status };
       },
       mapEntries: async (namespace, name) => storedEntries(await core.keys.map(namespace, { name })),
-      dump: () => dump(core, writes.release),
+      dump: (after) => dump(core, writes.release, after),
       merge: (text) => mergeDump(core, text),
     },
   };

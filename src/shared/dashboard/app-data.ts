@@ -25,6 +25,15 @@ export interface OutboxSummary {
 /** A stored version, with the name by which `restore` finds it. */
 export type Version = Synced & { version: string };
 
+export interface DumpPage {
+  /** Whole items with their history, as versioned JSON. Values are still ciphertext. */
+  text: string;
+  /** What to ask for the next page with, or null after the last one. */
+  next: string | null;
+  /** The number of items on later pages. */
+  left: number;
+}
+
 export interface AppDataCalls {
   /** Needs no unlocked key. */
   namespaces(): Promise<NamespaceSummary[]>;
@@ -38,8 +47,8 @@ export interface AppDataCalls {
   outbox(): Promise<OutboxSummary>;
   /** Forgets backoff and refusals, and sends everything now. */
   retry(): Promise<void>;
-  /** All app data as versioned JSON text, still ciphertext, for a backup. */
-  dump(): Promise<string>;
-  /** Merges a dump: newer values stay, and what relays may lack is sent. Resolves to the number of items read. */
+  /** App data for a backup, a few megabytes at a time. */
+  dump(after?: string): Promise<DumpPage>;
+  /** Merges a page of a dump: newer values stay, and what relays may lack is sent. Resolves to the number of items read. */
   merge(dump: string): Promise<number>;
 }

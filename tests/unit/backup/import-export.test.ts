@@ -1,9 +1,9 @@
+import { readFileSync } from "node:fs";
 import { constants, gunzipSync, gzipSync } from "node:zlib";
 import { verifyEvent } from "nostr-tools/pure";
 import { describe, expect, test } from "vitest";
 import { exportEvents } from "../../../extension/backup/export-events.ts";
 import { importEvents } from "../../../extension/backup/import-events.ts";
-import { sealFile } from "../../../extension/backup/sealed-file.ts";
 import { createStore } from "../../../src/engine/store/store.ts";
 import { LarderError } from "../../../src/shared/errors.ts";
 import { author } from "../../../rig/events.ts";
@@ -139,7 +139,7 @@ describe("an import", () => {
   });
 
   test("tells an encrypted backup from a file of events", async () => {
-    expect((await imported(await sealFile("{}", "pass"))).noEvents).toBe("backup");
+    expect((await imported(readFileSync("tests/fixtures/1.0.0/backup.larder"))).noEvents).toBe("backup");
   });
 });
 

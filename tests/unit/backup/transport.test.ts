@@ -25,7 +25,14 @@ function connected(serve, refuses = (json) => json.length > 8 * MiB) {
 
 test("requests and replies larger than a message arrive whole, among small ones", async () => {
   const call = connected((value) => value);
-  const values = ["a", "😀".repeat(2.5 * MiB), "b", { ["k".repeat(9 * MiB)]: 1 }, Array(9000).fill("v".repeat(1000)), null];
+  const values = [
+    "a",
+    "😀".repeat(2.5 * MiB),
+    "b",
+    { ["k".repeat(9 * MiB)]: 1 },
+    Array(9000).fill("v".repeat(1000)),
+    null,
+  ];
   const replies = await Promise.all(values.map((value) => call(value)));
   expect(JSON.stringify(replies.map(({ value }) => value)) === JSON.stringify(values)).toBe(true);
 });

@@ -1,4 +1,5 @@
 import { createDecipheriv, scryptSync } from "node:crypto";
+import { readFileSync } from "node:fs";
 import { beforeAll, expect, test } from "vitest";
 import { sealFile } from "../../../extension/backup/sealed-file.ts";
 import { createBackup, isBackup, restoreBackup } from "../../../extension/backup/vault.ts";
@@ -12,6 +13,7 @@ import { createSync } from "../../../src/engine/sync/sync.ts";
 import { DEFAULT_MIRROR_CHOICES } from "../../../src/shared/dashboard/mirrors.ts";
 import { LarderError } from "../../../src/shared/errors.ts";
 import { author } from "../../../rig/events.ts";
+import { PASSPHRASE as FIXTURE_PASSPHRASE } from "../../../rig/fixture-contents.ts";
 import { signatures, testPlatform } from "../../support/platform.ts";
 
 const [ada, bob, eve] = ["ada", "bob", "eve"].map(author);
@@ -52,6 +54,18 @@ async function everything(table) {
   };
 }
 
+/** Each with its length before it. */
+function recordsOf(file: Buffer, at = 80): Buffer[] {
+  const end = at < file.length && at + 4 + file.readUInt32BE(at);
+  return end ? [file.subarray(at, end), ...recordsOf(file, end)] : [];
+}
+
+async function sealed(text: string) {
+  const parts = [];
+  await sealFile([text], PASSPHRASE, async (part) => void parts.push(part));
+  return new Blob(parts);
+}
+
 const old = profile();
 let backup: Blob;
 let bytes: Buffer;
@@ -87,22 +101,68 @@ test("a backup shows nothing, and opens by its documented format", async () => {
   expect([await isBackup(backup), await isBackup(new Blob(["{}"]))]).toEqual([true, false]);
   expect(bytes.toString("latin1")).not.toMatch(/127\.0\.0\.1|notes|larder1/);
   const key = scryptSync(PASSPHRASE, bytes.subarray(16, 32), 32, { N: 2 ** bytes[15], maxmem: 2 ** 27 });
-  const cipher = createDecipheriv("aes-256-gcm", key, bytes.subarray(32, 44));
-  cipher.setAAD(bytes.subarray(0, 44)).setAuthTag(bytes.subarray(-48, -32));
-  const text = Buffer.concat([cipher.update(bytes.subarray(44, -48)), cipher.final()]).toString();
-  expect(JSON.parse(text).relays).toEqual(["ws://127.0.0.1:7001"]);
+  const [first, ...pages] = recordsOf(bytes).map((record, i) => {
+    const nonce = Buffer.alloc(12);
+    nonce.writeUInt32BE(i + 1, 8);
+    const cipher = createDecipheriv("aes-256-gcm", key, nonce);
+    cipher.setAAD(bytes.subarray(0, 32)).setAuthTag(record.subarray(-16));
+    return Buffer.concat([cipher.update(record.subarray(4, -16)), cipher.final()]).toString();
+  });
+  expect(JSON.parse(first).relays).toEqual(["ws://127.0.0.1:7001"]);
+  expect(pages.map((page) => page && JSON.parse(page).items.length)).toEqual([2, ""]);
+});
+
+test("a backup of 1.0.0 restores, and says so when it is cut or its passphrase is wrong", async () => {
+  const { table } = profile();
+  const file = new Blob([readFileSync("tests/fixtures/1.0.0/backup.larder")]);
+  await expect(restoreBackup(file.slice(0, -1), FIXTURE_PASSPHRASE, table)).rejects.toMatchObject({
+    name: "DecryptionFailed",
+  });
+  await expect(restoreBackup(file, "wrong", table)).rejects.toMatchObject({ name: "WrongPassphrase" });
+  const report = await restoreBackup(file, FIXTURE_PASSPHRASE, table);
+  expect([report.failures, report.appData > 0]).toEqual([[], true]);
+});
+
+test("app data of many pages comes back with its history, and a backup can be cancelled", async () => {
+  const [from, to] = [profile(), profile()];
+  await from.table.signer.create({});
+  const names = ["a", "B", "c"];
+  const valueOf = (name) => name.repeat(name === "c" ? 10 : 800_000);
+  for (const [call, name] of names.entries())
+    await from.sync.publish({ ...caller, call }, name, JSON.stringify(valueOf(name)));
+  await from.table.appData.dump();
+  await from.sync.publish({ ...caller, call: 9 }, "c", '"newer"');
+  const shares = [];
+  const made = await createBackup(from.table, PASSPHRASE, { onProgress: (share) => shares.push(share) });
+  expect([shares.length > 1, shares.at(-1)]).toEqual([true, 1]);
+  expect(await restoreBackup(made, PASSPHRASE, to.table)).toMatchObject({ appData: 3, failures: [] });
+  for (const name of names) {
+    const history = (await to.table.appData.history("notes", name)).map(({ payload }) => payload);
+    expect(String(history) === String(name === "c" ? ["newer", valueOf(name)] : valueOf(name)), name).toBe(true);
+  }
+  await expect(createBackup(from.table, PASSPHRASE, { signal: AbortSignal.abort() })).rejects.toMatchObject({
+    name: "AbortError",
+  });
 });
 
 test("a wrong passphrase, a damaged file and a newer one each get their own error, and change nothing", async () => {
   const { table } = profile();
   const before = await everything(table);
+  const [first, page, last] = recordsOf(bytes);
+  const rebuilt = (...records) => Buffer.concat([bytes.subarray(0, 80), ...records]);
   for (const [content, passphrase, name] of [
+    [rebuilt(first, page), PASSPHRASE, "DecryptionFailed"],
+    [rebuilt(first, last), PASSPHRASE, "DecryptionFailed"],
+    [rebuilt(first, page, last, last), PASSPHRASE, "DecryptionFailed"],
+    [rebuilt(first, page.with(50, page[50] ^ 1), last), PASSPHRASE, "DecryptionFailed"],
+    [bytes.with(20, bytes[20] ^ 1), PASSPHRASE, "DecryptionFailed"],
+    [bytes.with(80, 255), PASSPHRASE, "DecryptionFailed"],
     [bytes, "cafe au lait", "WrongPassphrase"],
     [bytes.subarray(0, -1), PASSPHRASE, "DecryptionFailed"],
     [bytes.subarray(0, 14), PASSPHRASE, "DecryptionFailed"],
     [bytes.with(100, bytes[100] ^ 1), PASSPHRASE, "DecryptionFailed"],
-    [await sealFile('{"relays":1}', PASSPHRASE), PASSPHRASE, "DecryptionFailed"],
-    [bytes.with(14, 2), PASSPHRASE, "NewerVersion"],
+    [await sealed('{"relays":1}'), PASSPHRASE, "DecryptionFailed"],
+    [bytes.with(14, 3), PASSPHRASE, "NewerVersion"],
     ["[]", PASSPHRASE, "InvalidArgument"],
   ]) {
     await expect(restoreBackup(new Blob([content]), passphrase, table)).rejects.toMatchObject({ name });

@@ -11,7 +11,7 @@ async function stocked() {
   await a.publish("y", "plum-stale");
   await a.unpublish("z");
   await a.map().set("plum-key", "plum-value");
-  return { ...world, a, dump: await a.use(({ sync }) => sync.dashboard.dump()) };
+  return { ...world, a, dump: (await a.use(({ sync }) => sync.dashboard.dump())).text };
 }
 
 test("neither the disk nor a dump holds plaintext", async () => {

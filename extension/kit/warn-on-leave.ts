@@ -1,0 +1,6 @@
+/** Has the browser ask before the tab is closed, for as long as a task runs. */
+export async function warnOnLeave<T>(task: Promise<T>): Promise<T> {
+  const warn = (event: Event): void => event.preventDefault();
+  addEventListener("beforeunload", warn);
+  return task.finally(() => removeEventListener("beforeunload", warn));
+}
