@@ -1,7 +1,7 @@
 import { DeleteManager, type IEventStoreStreams } from "applesauce-core/event-store";
 import { isFromCache } from "applesauce-core/helpers/event";
 import type { Filter, NostrDB, NostrEvent } from "../shared/api.ts";
-import { cacheOf } from "./cache.ts";
+import { cacheOf } from "./cache/cache.ts";
 import { findNostrDB } from "./discovery.ts";
 
 /** A value for the `cacheRequest` or `cache` option of applesauce's loaders. */

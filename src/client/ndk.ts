@@ -1,6 +1,6 @@
 import { NDKEvent, profileFromEvent, type NDKCacheAdapter } from "@nostr-dev-kit/ndk";
 import type { Filter, NostrDB, NostrEvent } from "../shared/api.ts";
-import { cacheOf } from "./cache.ts";
+import { cacheOf } from "./cache/cache.ts";
 import { findNostrDB } from "./discovery.ts";
 
 /** A value for NDK's `cacheAdapter`. It has no place for decrypted events, since other sites read the store. */

@@ -1,7 +1,7 @@
 import type { NStore } from "@nostrify/nostrify";
 import type { Filter, NostrDB } from "../shared/api.ts";
 import { LarderError } from "../shared/errors.ts";
-import { addOne, withoutWaiting } from "./cache.ts";
+import { addOne, withoutWaiting } from "./cache/cache.ts";
 import { findNostrDB } from "./discovery.ts";
 
 /** The provider's calls cannot be cancelled, so an abort only stops the wait. */

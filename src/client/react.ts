@@ -3,10 +3,10 @@
 import { useMemo, useSyncExternalStore } from "react";
 import type { Filter, Filters, NostrDB, NostrEvent, SyncApi } from "../shared/api.ts";
 import { findNostrDB } from "./discovery.ts";
-import { liveQuery, LOADING_EVENTS, NO_EVENTS, type EventsState } from "./live-query.ts";
+import { liveQuery, LOADING_EVENTS, NO_EVENTS, type EventsState } from "./hooks/live-query.ts";
 import { NoProviderError } from "./no-provider.ts";
-import { observed } from "./observed.ts";
-import { LOADING_VALUE, syncedValue, type SyncedState, type SyncedValue } from "./synced-value.ts";
+import { observed } from "./hooks/observed.ts";
+import { LOADING_VALUE, syncedValue, type SyncedState, type SyncedValue } from "./hooks/synced-value.ts";
 
 export type { EventsState, SyncedState };
 

@@ -1,6 +1,6 @@
 /** The relay's side of NIP-01 and NIP-45, answered from the store. */
 import type { Filter, NostrDB, NostrEvent } from "../shared/api.ts";
-import { addOne } from "./cache.ts";
+import { addOne } from "./cache/cache.ts";
 import { followChanges } from "./changes.ts";
 
 export interface RelaySession {

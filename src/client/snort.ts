@@ -1,6 +1,6 @@
 import type { CacheRelay } from "@snort/system";
 import type { Filter, NostrDB } from "../shared/api.ts";
-import { cacheOf } from "./cache.ts";
+import { cacheOf } from "./cache/cache.ts";
 import { findNostrDB } from "./discovery.ts";
 import { STORE_URL } from "./socket.ts";
 

@@ -1,8 +1,8 @@
-import type { Changes, Filter, NostrDB, NostrEvent } from "../shared/api.ts";
-import { isEphemeral } from "../shared/kinds.ts";
-import { followChanges, reportsRemovals } from "./changes.ts";
-import { findNostrDB } from "./discovery.ts";
-import { NoProviderError } from "./no-provider.ts";
+import type { Changes, Filter, NostrDB, NostrEvent } from "../../shared/api.ts";
+import { isEphemeral } from "../../shared/kinds.ts";
+import { followChanges, reportsRemovals } from "../changes.ts";
+import { findNostrDB } from "../discovery.ts";
+import { NoProviderError } from "../no-provider.ts";
 import { observed, type Observed } from "./observed.ts";
 
 export interface EventsState {

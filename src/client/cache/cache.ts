@@ -1,5 +1,5 @@
-import type { AddResult, Filter, NostrDB, NostrEvent } from "../shared/api.ts";
-import { isEphemeral } from "../shared/kinds.ts";
+import type { AddResult, Filter, NostrDB, NostrEvent } from "../../shared/api.ts";
+import { isEphemeral } from "../../shared/kinds.ts";
 
 /** `add` with a reason, where the provider gives one. */
 export async function addOne(db: NostrDB, event: NostrEvent): Promise<AddResult> {

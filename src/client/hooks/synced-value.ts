@@ -1,5 +1,5 @@
 /** One category as state: the last confirmed value, with this page's unfinished write shown over it. */
-import type { SyncApi } from "../shared/api.ts";
+import type { SyncApi } from "../../shared/api.ts";
 import { observed, type Observed } from "./observed.ts";
 
 export interface SyncedState<T = unknown> {
