@@ -1,41 +1,78 @@
-import { DeleteManager, type IEventStoreStreams } from "applesauce-core/event-store";
-import { isFromCache } from "applesauce-core/helpers/event";
-import type { Filter, NostrDB, NostrEvent } from "../shared/api.ts";
-import { cacheOf } from "./cache/cache.ts";
-import { findNostrDB } from "./discovery.ts";
+import { markFromCache, verifiedSymbol } from "applesauce-core/helpers/event";
+import { addSeenRelay, mergeRelaySets } from "applesauce-core/helpers/relays";
+import type { Filter, NostrEvent } from "../shared/api.ts";
+import { answerLoaders, type LoaderAnswer } from "./applesauce/loader-answer.ts";
+import { persistedStoresOf } from "./applesauce/persisted-stores.ts";
+import { createCache } from "./cache/cache.ts";
+import { optionsOf, type CacheOptions } from "./cache/options.ts";
+import type { Entry } from "./cache/reads.ts";
+import { FOLLOW_LIST, isReplaceable } from "./events.ts";
+import { featuresOf, type NipDB } from "./nip-db.ts";
+
+export { createDeleteManager, persistEvents } from "./applesauce/persist.ts";
+export type { CacheOptions };
+
+export interface CacheRequestOptions extends CacheOptions {
+  /**
+   * Whether the app may publish a new version built on this event. An action takes the first version that it sees, so
+   * an unconfirmed one waits for the relays. By default true of every follow list.
+   */
+  mayEdit?: (event: NostrEvent) => boolean;
+}
+
+const ADDRESS_KEYS = new Set(["kinds", "authors", "#d"]);
+
+const asksForAddresses = (filter: Filter): boolean =>
+  Boolean(filter.authors && filter.kinds?.every(isReplaceable)) &&
+  Object.keys(filter).every((key) => ADDRESS_KEYS.has(key));
+
+/** Larder checks every signature, and 1.0.0 has no name for that. The `window.nostrdb.js` polyfill takes forgeries. */
+const verifies = (features: ReadonlySet<string>): boolean =>
+  features.has("verified") || ["changes", "lookup", "addMany", "broadcast", "sync"].every((name) => features.has(name));
 
 /** A value for the `cacheRequest` or `cache` option of applesauce's loaders. */
 export function createCacheRequest(
-  db: NostrDB | undefined = findNostrDB(),
+  options?: NipDB | CacheRequestOptions,
 ): (filters: Filter[]) => Promise<NostrEvent[]> {
-  return cacheOf(db).query;
-}
+  const cache = createCache(options);
+  const { mayEdit = ({ kind }: NostrEvent) => kind === FOLLOW_LIST } = optionsOf(options);
+  const stores = persistedStoresOf(cache.db);
+  /** Each address is parsed once: that costs more than the rest of a result. */
+  const relayNames = new Map<string, string[]>();
+  const namesOf = (url: string): string[] => relayNames.get(url) ?? relayNames.set(url, mergeRelaySets(url)).get(url)!;
 
-/**
- * Stores what enters an applesauce event store from now on, and returns the way to stop. Each event goes at once, so
- * that closing the page loses none: the provider groups them.
- */
-export function persistEvents(
-  eventStore: Pick<IEventStoreStreams, "insert$">,
-  db: NostrDB | undefined = findNostrDB(),
-): () => void {
-  const { keep } = cacheOf(db);
-  const subscription = eventStore.insert$.subscribe((event) => {
-    if (!isFromCache(event)) void keep(event);
-  });
-  return () => subscription.unsubscribe();
-}
-
-/**
- * A value for the `deleteManager` option of an applesauce event store, which hands deletion requests to it alone.
- * Without it they miss `persistEvents`, and the store goes on serving what they deleted.
- */
-export function createDeleteManager(db: NostrDB | undefined = findNostrDB()): DeleteManager {
-  const { keep } = cacheOf(db);
-  return new (class extends DeleteManager {
-    override add(event: NostrEvent): ReturnType<DeleteManager["add"]> {
-      if (!isFromCache(event)) void keep(event);
-      return super.add(event);
+  async function mark(entries: Entry[]): Promise<Entry[]> {
+    const verified = entries.length > 0 && verifies(await featuresOf(cache.db!));
+    for (const { event, relays } of entries) {
+      markFromCache(event);
+      if (verified) Reflect.set(event, verifiedSymbol, true);
+      for (const url of relays.flatMap(namesOf)) addSeenRelay(event, url);
     }
-  })();
+    return entries;
+  }
+
+  function sort(entries: Entry[]): LoaderAnswer {
+    const answer: LoaderAnswer = { shown: [], provisional: [] };
+    for (const { event, unconfirmed } of entries) {
+      const isEditable = isReplaceable(event.kind) && mayEdit(event);
+      if (unconfirmed && isEditable) {
+        stores.withhold(event);
+        continue;
+      }
+      answer.shown.push(event);
+      // Another device may have changed a list within the day.
+      if (unconfirmed || isEditable) answer.provisional.push(event);
+    }
+    return answer;
+  }
+
+  return (filters) => {
+    const byAddress = Array.isArray(filters) && filters.every(asksForAddresses);
+    // The loader has gone on without them, and a version that no relay has is better than none.
+    const late = async (entries: Entry[]): Promise<void> =>
+      byAddress ? sort(await mark(entries)).shown.forEach(stores.deliver) : undefined;
+    const entries = cache.read(filters, { late }).then(mark);
+    const events = entries.then((found) => found.map(({ event }) => event));
+    return byAddress ? answerLoaders(events, () => entries.then(sort)) : events;
+  };
 }

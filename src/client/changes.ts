@@ -1,16 +1,18 @@
-import type { Changes, Filter, NostrDB } from "../shared/api.ts";
+import type { Changes, Filter } from "../shared/api.ts";
+import { FINAL_WAIT_MS, withoutWaiting, type Skip } from "./deadline.ts";
+import type { AnyProvider } from "./nip-db.ts";
 
 export interface ChangeHandlers {
   /** The first call is the stored result, even when it is empty. */
   change(changes: Changes, first: boolean): void;
+  /** The stored result waits for the user or on a stuck store. It may still come. */
+  delayed(reason: Skip): void;
   /** The provider ended the stream: with an error, or without one when the site has no access. */
   end(error?: Error): void;
 }
 
-export const reportsRemovals = (db: NostrDB): boolean => typeof db.changes === "function";
-
 /** For a provider with NIP-DB's own calls alone. */
-async function* additions(db: NostrDB, filters: Filter[]): AsyncGenerator<Changes, void> {
+async function* additions(db: AnyProvider, filters: Filter[]): AsyncGenerator<Changes, void> {
   const stored = await db.query(filters);
   const known = new Set(stored.map(({ id }) => id));
   yield { added: stored, removed: [] };
@@ -22,25 +24,30 @@ async function* additions(db: NostrDB, filters: Filter[]): AsyncGenerator<Change
 }
 
 /** Follows a query. No handler runs after the returned function was called. */
-export function followChanges(db: NostrDB, filters: Filter[], handlers: ChangeHandlers): () => void {
-  const stream = reportsRemovals(db) ? db.changes(filters) : additions(db, filters);
+export function followChanges(db: AnyProvider, filters: Filter[], handlers: ChangeHandlers): () => void {
+  const stream = typeof db.changes === "function" ? db.changes(filters) : additions(db, filters);
   let open = true;
 
   async function read(): Promise<void> {
-    let first = true;
-    for await (const changes of stream) {
-      if (!open) return;
-      handlers.change(changes, first);
-      first = false;
+    const stored = stream.next();
+    const { skipped } = await withoutWaiting(db, stored, FINAL_WAIT_MS);
+    if (skipped && open) handlers.delayed(skipped);
+    for (let step = await stored, first = true; open && !step.done; first = false) {
+      handlers.change(step.value, first);
+      step = await stream.next();
     }
   }
 
-  read().then(
-    () => open && handlers.end(),
-    (error: Error) => open && handlers.end(error),
-  );
-  return () => {
+  function close(): void {
     open = false;
     stream.return().catch(() => {});
-  };
+  }
+
+  read()
+    .then(
+      () => open && handlers.end(),
+      (error: Error) => open && handlers.end(error),
+    )
+    .finally(close);
+  return close;
 }

@@ -1,7 +1,10 @@
 /** The tables of the nostr-key-value package: plaintext events of kind 30078, named by `d`. */
-import type { NostrDB, NostrEvent } from "../shared/api.ts";
+import type { NostrEvent } from "../shared/api.ts";
 import { LarderError } from "../shared/errors.ts";
+import { FINAL_WAIT_MS, overdueError, withoutWaiting } from "./deadline.ts";
 import { findNostrDB } from "./discovery.ts";
+import { unixNow } from "./events.ts";
+import type { NipDB } from "./nip-db.ts";
 
 export type UnsignedEvent = Pick<NostrEvent, "kind" | "created_at" | "tags" | "content">;
 
@@ -22,8 +25,6 @@ const KIND = 30078;
 const HEAD = ["d", "title", "t"];
 /** As tags, these would rename the table or make relays drop it. */
 const RESERVED_KEYS = new Set([...HEAD, "expiration", "-"]);
-
-const now = (): number => Math.floor(Date.now() / 1000);
 
 function jsonValues(content: string): Table["values"] | undefined {
   try {
@@ -55,9 +56,12 @@ export function readTable(event: UnsignedEvent): Table | undefined {
 export async function getTable(
   author: string,
   name: string,
-  db: NostrDB | undefined = findNostrDB(),
+  db: NipDB | undefined = findNostrDB(),
 ): Promise<Table | undefined> {
-  const event = await db?.replaceable(KIND, author, name);
+  if (!db) return undefined;
+  const { value: event, skipped } = await withoutWaiting(db, db.replaceable(KIND, author, name), FINAL_WAIT_MS);
+  // An app that took this for "no table" would publish a new one over it.
+  if (skipped === "overdue") throw overdueError();
   return event && readTable(event);
 }
 
@@ -70,7 +74,7 @@ function check(layout: Layout, key: string, value: unknown): asserts value is st
 
 /** Stamped after the version that it replaces, which would otherwise win a tie or a slow clock. */
 function nextVersion({ layout, event }: Table, rows: [string, string][]): UnsignedEvent {
-  const created_at = Math.max(now(), event.created_at + 1);
+  const created_at = Math.max(unixNow(), event.created_at + 1);
   const tags = event.tags.map((tag) => [...tag]);
   return layout === "json"
     ? { kind: KIND, created_at, tags, content: JSON.stringify(Object.fromEntries(rows)) }

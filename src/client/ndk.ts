@@ -1,30 +1,39 @@
-import { NDKEvent, profileFromEvent, type NDKCacheAdapter } from "@nostr-dev-kit/ndk";
-import type { Filter, NostrDB, NostrEvent } from "../shared/api.ts";
-import { cacheOf } from "./cache/cache.ts";
-import { findNostrDB } from "./discovery.ts";
+import type { NDKCacheAdapter } from "@nostr-dev-kit/ndk";
+import { createCache } from "./cache/cache.ts";
+import type { CacheOptions } from "./cache/options.ts";
+import { createProfileCalls } from "./ndk/profiles.ts";
+import { answer } from "./ndk/query.ts";
+import { createRefresher } from "./ndk/refresh.ts";
+import { createUnpublished } from "./ndk/unpublished.ts";
+import { featuresOf, type NipDB } from "./nip-db.ts";
 
-/** A value for NDK's `cacheAdapter`. It has no place for decrypted events, since other sites read the store. */
-export function createCacheAdapter(db: NostrDB | undefined = findNostrDB()): NDKCacheAdapter {
-  const cache = cacheOf(db);
-  async function keep(event: NDKEvent): Promise<void> {
-    await cache.keep(event.rawEvent() as NostrEvent);
-  }
+export type { CacheOptions };
+
+/**
+ * A value for NDK's `cacheAdapter`. It has no place for decrypted events, since other sites read the store, and no
+ * `deleteEventIds`, which NDK calls before any relay has accepted the deletion: the request itself is stored.
+ */
+export function createCacheAdapter(options?: NipDB | CacheOptions): NDKCacheAdapter {
+  const cache = createCache(options);
+  const refresher = createRefresher();
+  const { confirm, ...unpublishedCalls } = createUnpublished(cache, () => refresher.ndk);
   return {
     locking: true,
     ready: true,
-    // NDK suggests dropping `limit`, `since` and `until`, which suits a cache of one app's events but not of all.
-    query: async ({ ndk, filters }) => (await cache.query(filters as Filter[])).map((raw) => new NDKEvent(ndk, raw)),
-    setEvent: keep,
-    // NDK's only call for what the app itself publishes, deletions included.
-    addUnpublishedEvent: keep,
-    async fetchProfile(pubkey) {
-      const [event] = await cache.query([{ kinds: [0], authors: [pubkey], limit: 1 }]);
-      try {
-        return event ? profileFromEvent(new NDKEvent(undefined, event)) : null;
-      } catch {
-        // Its content is no JSON object.
-        return null;
-      }
+    initializeAsync: async (ndk) => refresher.attach(ndk),
+    query(subscription) {
+      refresher.attach(subscription.ndk);
+      return answer(cache, refresher, subscription);
     },
+    setEvent(event, _filters, relay) {
+      refresher.attach(event.ndk);
+      return confirm(event, relay);
+    },
+    async setEventDup(event, relay) {
+      // NDK has not checked this copy, and a provider that records no sources may not check it either.
+      if (cache.db && (await featuresOf(cache.db)).has("sources")) await confirm(event, relay);
+    },
+    ...createProfileCalls(cache, refresher),
+    ...unpublishedCalls,
   };
 }

@@ -1,8 +1,29 @@
-import type { NStore } from "@nostrify/nostrify";
-import type { Filter, NostrDB } from "../shared/api.ts";
+import type { NostrFilter, NStore } from "@nostrify/nostrify";
+import type { AddOptions, Filter, NostrEvent } from "../shared/api.ts";
 import { LarderError } from "../shared/errors.ts";
-import { addOne, withoutWaiting } from "./cache/cache.ts";
-import { findNostrDB } from "./discovery.ts";
+import { optionsOf, settingsOf, type CacheOptions } from "./cache/options.ts";
+import { queryStore, readEntries, without } from "./cache/reads.ts";
+import { createThrottle, filtersForVersionsOf } from "./cache/refresh.ts";
+import { addSeen, addUnpublished } from "./cache/writes.ts";
+import { FINAL_WAIT_MS, withoutWaiting } from "./deadline.ts";
+import { addressOf, currentVersions, FOLLOW_LIST, newestFirst } from "./events.ts";
+import type { AnyProvider, NipDB } from "./nip-db.ts";
+
+export interface NStoreOptions extends CacheOptions {
+  /** The app's `NRelay1` or `NPool`, to ask about events that no relay has shown within `maxAge`. */
+  upstream?: Pick<NStore, "query">;
+}
+
+interface CallOptions {
+  signal?: AbortSignal;
+}
+
+export interface EventStore extends Required<NStore> {
+  event(event: NostrEvent, options?: CallOptions & AddOptions): Promise<void>;
+  query(filters: (NostrFilter & Pick<Filter, "seenOn">)[], options?: CallOptions): Promise<NostrEvent[]>;
+}
+
+const UPSTREAM_WAIT_MS = 10_000;
 
 /** The provider's calls cannot be cancelled, so an abort only stops the wait. */
 async function abortable<T>(signal: AbortSignal | undefined, call: () => Promise<T>): Promise<T> {
@@ -17,24 +38,87 @@ async function abortable<T>(signal: AbortSignal | undefined, call: () => Promise
   });
 }
 
-/** The store as a Nostrify `NStore`. With no provider it is always empty. */
-export function createNStore(db: NostrDB | undefined = findNostrDB()): Required<NStore> {
+/** The store as a Nostrify `NStore`. With no provider, or one that is stuck or not allowed, it is empty. */
+export function createNStore(options?: NipDB | NStoreOptions): EventStore {
+  const { db, maxAge, keep } = settingsOf(options);
+  const { upstream } = optionsOf(options);
+  const throttle = createThrottle();
+  /** What was removed from a provider that cannot remove. */
+  const hidden = new Set<string>();
+
+  async function call<T>(run: (db: AnyProvider) => Promise<T>, empty: T): Promise<T> {
+    return db ? ((await withoutWaiting(db, run(db), FINAL_WAIT_MS)).value ?? empty) : empty;
+  }
+
+  /** Hidden events must not use up a filter's limit. */
+  async function queryVisible(db: AnyProvider, filters: Filter[]): Promise<NostrEvent[]> {
+    if (hidden.size === 0) return queryStore(db, filters);
+    const lists = filters.map(async ({ limit, ...rest }) => {
+      const found = await queryStore(db, [limit === undefined ? rest : { ...rest, limit: limit + hidden.size }]);
+      return found.filter(({ id }) => !hidden.has(id)).slice(0, limit);
+    });
+    return [...new Map((await Promise.all(lists)).flat().map((event) => [event.id, event])).values()].sort(newestFirst);
+  }
+
+  /** Stores and gives what the upstream has at these events' addresses. One that fails has nothing. */
+  async function refresh(events: NostrEvent[]): Promise<NostrEvent[]> {
+    if (!db || !upstream || events.length === 0) return [];
+    const signal = AbortSignal.timeout(UPSTREAM_WAIT_MS);
+    const ask = (): Promise<NostrEvent[]> => upstream.query(filtersForVersionsOf(events), { signal });
+    const received = await abortable(signal, ask).catch(() => []);
+    // A relay has an address. A pool does not say which of its relays answered.
+    const url: unknown = Reflect.get(upstream, "url");
+    const relays = typeof url === "string" ? [url] : [];
+    const store = async (event: NostrEvent): Promise<unknown> => keep(event) && addSeen(db, event, relays);
+    await call(() => Promise.allSettled(received.map(store)), []);
+    return received;
+  }
+
+  async function query(filters: Filter[]): Promise<NostrEvent[]> {
+    if (!upstream) return call((db) => queryVisible(db, filters), []);
+    const entries = await call((db) => readEntries(db, filters, maxAge, queryVisible), []);
+    const unconfirmed = entries.filter((entry) => entry.unconfirmed).map(({ event }) => event);
+    void refresh(throttle(unconfirmed.filter(({ kind }) => kind !== FOLLOW_LIST)));
+    const events = entries.map(({ event }) => event);
+    // The app may build its next follow list on this answer, so that waits for the upstream's.
+    const lists = await refresh(unconfirmed.filter(({ kind }) => kind === FOLLOW_LIST));
+    if (lists.length === 0) return events;
+    // The store knows whether a newer version still matches, unless the app keeps that version out of it.
+    const current = await call((db) => queryVisible(db, filters), events);
+    const newest = new Map(currentVersions([...current, ...lists]).map((event) => [addressOf(event), event]));
+    return current.map((event) => newest.get(addressOf(event))!);
+  }
+
+  async function count(db: AnyProvider, filters: Filter[]): Promise<number> {
+    if (hidden.size === 0) return db.count(filters);
+    const unlimited = filters.map((filter) => without("limit", filter));
+    return (await queryVisible(db, unlimited)).length;
+  }
+
+  async function remove(db: AnyProvider, filters: Filter[]): Promise<void> {
+    if (typeof db.remove === "function") await db.remove(filters);
+    else for (const { id } of await queryStore(db, filters)) hidden.add(id);
+  }
+
   return {
-    event: (event, options) =>
-      abortable(options?.signal, async () => {
-        const result = db && (await addOne(db, event));
+    event: (event, { signal, relay, unpublished, relays = [] } = {}) =>
+      abortable(signal, async () => {
+        if (!keep(event)) return;
+        hidden.delete(event?.id);
+        const result = await call(
+          (db) => (unpublished ? addUnpublished(db, event, relays) : addSeen(db, event, relay ? [relay] : [])),
+          undefined,
+        );
         // An old version or a deleted event is no fault of the caller's.
         if (result?.reason?.startsWith("invalid:")) throw new LarderError("InvalidEvent", result.reason);
       }),
-    query: (filters, options) =>
-      abortable(options?.signal, async () => (db ? withoutWaiting(db, db.query(filters as Filter[]), []) : [])),
+    query: (filters, options) => abortable(options?.signal, () => query(filters as Filter[])),
     count: (filters, options) =>
       abortable(options?.signal, async () => ({
-        count: db ? await withoutWaiting(db, db.count(filters as Filter[]), 0) : 0,
+        count: await call((db) => count(db, filters as Filter[]), 0),
         approximate: false,
       })),
-    async remove(filters, options) {
-      await abortable(options?.signal, async () => db?.remove(filters as Filter[]));
-    },
+    remove: (filters, options) =>
+      abortable(options?.signal, () => call((db) => remove(db, filters as Filter[]), undefined)),
   };
 }

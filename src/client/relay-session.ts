@@ -1,7 +1,8 @@
 /** The relay's side of NIP-01 and NIP-45, answered from the store. */
-import type { Filter, NostrDB, NostrEvent } from "../shared/api.ts";
-import { addOne } from "./cache/cache.ts";
+import type { AddResult, Filter, NostrEvent } from "../shared/api.ts";
 import { followChanges } from "./changes.ts";
+import { FINAL_WAIT_MS, overdueError, withoutWaiting } from "./deadline.ts";
+import { addOne, type AnyProvider } from "./nip-db.ts";
 
 export interface RelaySession {
   receive(data: unknown): void;
@@ -9,6 +10,9 @@ export interface RelaySession {
 }
 
 const reasonOf = ({ name, message }: Error): string => `${name === "InvalidFilter" ? "invalid" : "error"}: ${message}`;
+
+const UNASKED: AddResult = { ok: false, reason: "blocked: the user has not yet allowed this site the event store" };
+const KEPT_OUT: AddResult = { ok: false, reason: "blocked: the app keeps this event out of the store" };
 
 function parseMessage(data: unknown): unknown[] {
   try {
@@ -19,8 +23,19 @@ function parseMessage(data: unknown): unknown[] {
   }
 }
 
-export function createRelaySession(db: NostrDB, send: (...message: unknown[]) => void): RelaySession {
+export function createRelaySession(
+  db: AnyProvider,
+  keep: (event: NostrEvent) => boolean,
+  send: (...message: unknown[]) => void,
+): RelaySession {
   const subscriptions = new Map<string, () => void>();
+
+  /** A stuck store is an error, which a client can tell from an empty one. */
+  async function answer<T>(call: () => Promise<T>, unasked: T): Promise<T> {
+    const outcome = await withoutWaiting(db, call(), FINAL_WAIT_MS);
+    if (outcome.skipped === "overdue") throw overdueError();
+    return outcome.skipped ? unasked : outcome.value;
+  }
 
   function unsubscribe(id: string): void {
     subscriptions.get(id)?.();
@@ -29,12 +44,23 @@ export function createRelaySession(db: NostrDB, send: (...message: unknown[]) =>
 
   function subscribe(id: string, filters: Filter[]): void {
     unsubscribe(id);
+    let sentEose = false;
+    function endStored(): void {
+      if (!sentEose) send("EOSE", id);
+      sentEose = true;
+    }
     const stop = followChanges(db, filters, {
-      change({ added }, first) {
+      delayed(reason) {
+        // If the user allows the site, the stored events follow as live ones.
+        if (reason === "unasked") return endStored();
+        unsubscribe(id);
+        send("CLOSED", id, reasonOf(overdueError()));
+      },
+      change({ added }) {
         // The client may close the subscription from its handler, in the middle of a batch.
         const isOpen = (): boolean => subscriptions.get(id) === stop;
         for (const event of added) if (isOpen()) send("EVENT", id, event);
-        if (first && isOpen()) send("EOSE", id);
+        if (isOpen()) endStored();
       },
       end(error) {
         subscriptions.delete(id);
@@ -45,14 +71,14 @@ export function createRelaySession(db: NostrDB, send: (...message: unknown[]) =>
   }
 
   function count(id: string, filters: Filter[]): void {
-    db.count(filters).then(
+    answer(() => db.count(filters), 0).then(
       (count) => send("COUNT", id, { count }),
       (error: Error) => send("CLOSED", id, reasonOf(error)),
     );
   }
 
   function store(event: NostrEvent): void {
-    addOne(db, event).then(
+    answer(async () => (keep(event) ? addOne(db, event) : KEPT_OUT), UNASKED).then(
       ({ ok, reason = "" }) => send("OK", event.id, ok, reason),
       (error: Error) => send("OK", event.id, false, reasonOf(error)),
     );

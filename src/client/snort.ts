@@ -1,26 +1,92 @@
-import type { CacheRelay } from "@snort/system";
-import type { Filter, NostrDB } from "../shared/api.ts";
-import { cacheOf } from "./cache/cache.ts";
-import { findNostrDB } from "./discovery.ts";
+import type { CacheRelay, OkResponse, ReqFilter, SystemInterface, TaggedNostrEvent } from "@snort/system";
+import type { Filter, NostrEvent } from "../shared/api.ts";
+import { createCache } from "./cache/cache.ts";
+import type { CacheOptions } from "./cache/options.ts";
+import { pinTo, queryStore, without, type Entry } from "./cache/reads.ts";
+import type { AnyProvider, NipDB } from "./nip-db.ts";
 import { STORE_URL } from "./socket.ts";
+
+export type { CacheOptions };
+
+export interface StoreCacheRelay extends CacheRelay {
+  /**
+   * Learns from the system what Snort does not tell a cache: which relays accepted the app's events. It also turns off
+   * `useSyncModule`, which takes the newest cached match for proof that all older ones are cached.
+   */
+  attach(system: SystemInterface): void;
+}
+
+const filterOf = ({ relays, ...filter }: ReqFilter): Filter => pinTo(relays, filter as Filter);
+
+/** Snort's own mark for the event that the app is about to publish is an empty list, so an unknown source has none. */
+const tagged = ({ event, relays }: Entry): TaggedNostrEvent => (relays.length > 0 ? { ...event, relays } : event);
+
+async function remove(db: AnyProvider, filters: Filter[]): Promise<string[]> {
+  if (typeof db.remove !== "function") return [];
+  const before = await queryStore(db, filters);
+  await db.remove(filters);
+  // Protected events stay.
+  const left = new Set((await queryStore(db, filters)).map(({ id }) => id));
+  return before.map(({ id }) => id).filter((id) => !left.has(id));
+}
 
 /**
  * A value for the `cachingRelay` of Snort's `NostrSystem`. It has no `syncState`: the store evicts, so it cannot
  * promise that a span of time stays complete.
  */
-export function createCacheRelay(db: NostrDB | undefined = findNostrDB()): CacheRelay {
-  const cache = cacheOf(db);
+export function createCacheRelay(options?: NipDB | CacheOptions): StoreCacheRelay {
+  const cache = createCache(options);
+  let attached: SystemInterface | undefined;
+  /** The event that `WriteOnceToRelay` is handing over, which it marks with the relay before it has sent it. */
+  let sending: string | undefined;
+
+  function keep(event: TaggedNostrEvent): Promise<boolean> {
+    const isOwn = event.relays?.length === 0 || event.id === sending;
+    return isOwn ? cache.keepUnpublished(event, event.relays) : cache.keep(event, event.relays);
+  }
+
+  function confirm(event: NostrEvent, { ok, relay }: OkResponse): void {
+    if (ok) void cache.keep(event, [relay]);
+  }
+
   return {
-    event: async (event) => ({ ok: await cache.keep(event), id: event.id, relay: STORE_URL, event }),
-    query: ([, , ...filters]) => cache.query(filters as Filter[]),
+    event: async (event) => ({ ok: await keep(event), id: event.id, relay: STORE_URL, event }),
+    async query([, id, ...filters]) {
+      const late = (entries: Entry[]): void => attached?.GetQuery(id)?.feed.add(entries.map(tagged));
+      return (await cache.read(filters.map(filterOf), { late })).map(tagged);
+    },
     async delete([, , ...given]) {
-      if (typeof db?.remove !== "function") return [];
-      const filters = given as Filter[];
-      const before = await db.query(filters);
-      await db.remove(filters);
-      // Protected events stay.
-      const left = new Set((await db.query(filters)).map(({ id }) => id));
-      return before.map(({ id }) => id).filter((id) => !left.has(id));
+      const filters = given.map((filter) => without("relays", filter));
+      let refusal: Error | undefined;
+      const removal = (db: AnyProvider): Promise<string[]> =>
+        remove(db, filters).catch((error: Error) => ((refusal = error), []));
+      const ids = await cache.attempt(removal, [], { final: true });
+      if (refusal) throw refusal;
+      return ids;
+    },
+    attach(system) {
+      if (attached === system) return;
+      attached = system;
+      system.config.disableSyncModule = true;
+      const [broadcast, writeOnce] = [system.BroadcastEvent.bind(system), system.WriteOnceToRelay.bind(system)];
+      system.BroadcastEvent = async (event, callback) => {
+        const heard = new Set<OkResponse>();
+        const responses = await broadcast(event, (response) => {
+          heard.add(response);
+          confirm(event, response);
+          callback?.(response);
+        });
+        // The callback misses the relays of those whom the event mentions.
+        for (const response of responses) if (!heard.has(response)) confirm(event, response);
+        return responses;
+      };
+      system.WriteOnceToRelay = async (relay, event) => {
+        sending = event.id;
+        const sent = writeOnce(relay, event);
+        sending = undefined;
+        confirm(event, await sent);
+        return sent;
+      };
     },
   };
 }

@@ -1,5 +1,5 @@
-import type { NostrDB } from "../shared/api.ts";
-import { findNostrDB } from "./discovery.ts";
+import { settingsOf, type CacheOptions, type CacheSettings } from "./cache/options.ts";
+import type { NipDB } from "./nip-db.ts";
 import { NoProviderError } from "./no-provider.ts";
 import { createRelaySession, type RelaySession } from "./relay-session.ts";
 
@@ -10,6 +10,8 @@ export const STORE_URL = "wss://nostrdb.invalid/";
 const NetworkSocket = globalThis.WebSocket as typeof WebSocket | undefined;
 
 const isStoreUrl = (url: string | URL): boolean => /^wss:\/\/nostrdb\.invalid\/?$/i.test(String(url));
+
+export type SocketOptions = Pick<CacheOptions, "db" | "keep">;
 
 type Handler<E extends Event> = ((this: WebSocket, event: E) => unknown) | null;
 
@@ -22,12 +24,14 @@ export class StoreSocket extends EventTarget implements WebSocket {
   static readonly OPEN = 1;
   static readonly CLOSING = 2;
   static readonly CLOSED = 3;
-  protected static provider: () => NostrDB | undefined = findNostrDB;
+  protected static options: NipDB | SocketOptions | undefined;
 
-  /** The same class on a provider of your choice. */
-  static using(db: NostrDB): typeof StoreSocket {
+  /** The same class on a provider of your choice, or with options. */
+  static using(options: NipDB | SocketOptions): typeof StoreSocket {
+    // Bad options are refused here, and not when a socket opens.
+    settingsOf(options);
     return class extends StoreSocket {
-      protected static override provider = (): NostrDB => db;
+      protected static override options = options;
     };
   }
 
@@ -61,7 +65,7 @@ export class StoreSocket extends EventTarget implements WebSocket {
     this.addEventListener("error", (event) => this.onerror?.(event));
     this.addEventListener("close", (event) => this.onclose?.(event));
     // A task, not a microtask: callers may await something before they set their handlers.
-    setTimeout(() => this.#open(new.target.provider()));
+    setTimeout(() => this.#open(settingsOf(new.target.options)));
   }
 
   get readyState(): 0 | 1 | 2 | 3 {
@@ -79,14 +83,14 @@ export class StoreSocket extends EventTarget implements WebSocket {
     setTimeout(() => this.#finish(code, reason, true));
   }
 
-  #open(db: NostrDB | undefined): void {
+  #open({ db, keep }: CacheSettings): void {
     if (this.#state !== this.CONNECTING) return;
     if (!db) {
       this.#state = this.CLOSED;
       this.dispatchEvent(new Event("error"));
       return this.#finish(1006, new NoProviderError().message, false);
     }
-    this.#session = createRelaySession(db, (...message) => {
+    this.#session = createRelaySession(db, keep, (...message) => {
       if (this.#state === this.OPEN) this.dispatchEvent(new MessageEvent("message", { data: JSON.stringify(message) }));
     });
     this.#state = this.OPEN;

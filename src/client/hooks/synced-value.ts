@@ -1,6 +1,7 @@
 /** One category as state: the last confirmed value, with this page's unfinished write shown over it. */
 import type { SyncApi } from "../../shared/api.ts";
 import { observed, type Observed } from "./observed.ts";
+import { awaitsKey, createReadFault, RECHECK_MS } from "./recovery.ts";
 
 export interface SyncedState<T = unknown> {
   /** Undefined while loading, and when there is none. */
@@ -25,10 +26,6 @@ export const LOADING_VALUE: SyncedState = {
   error: undefined,
 };
 
-const RECHECK_MS = 2000;
-/** These end without a reload: the user sets or unlocks a key, or a relay comes back. */
-const PASSING_ERRORS = new Set(["Offline", "SignerNotSet", "SignerLocked", "SigningFailed"]);
-
 /** `connect` throws if there is no provider. */
 export function syncedValue(connect: () => SyncApi, category: string): SyncedValue {
   let confirmed: unknown;
@@ -38,26 +35,31 @@ export function syncedValue(connect: () => SyncApi, category: string): SyncedVal
   let writesBegun = 0;
   let newestDone = 0;
   let undelivered = false;
-  let readError: Error | undefined;
+  const fault = createReadFault();
   let writeError: Error | undefined;
   let watching: AsyncGenerator<unknown, void> | undefined;
   let reading = false;
 
   function show(change: Partial<SyncedState> = {}): void {
     const value = lastWrite ? lastWrite.value : confirmed;
-    state.update({ value, pending: undelivered || lastWrite !== undefined, error: writeError ?? readError, ...change });
+    state.update({
+      value,
+      pending: undelivered || lastWrite !== undefined,
+      error: writeError ?? fault.error,
+      ...change,
+    });
   }
 
   function confirm(value: unknown, stale: boolean): void {
     revision++;
     // Reading the same value again must not look like a change to React.
     if (JSON.stringify(value) !== JSON.stringify(confirmed)) confirmed = value;
-    readError = undefined;
+    fault.clear();
     show({ loading: false, stale });
   }
 
   function failRead(error: Error): void {
-    if (String(error) !== String(readError)) readError = error;
+    fault.fail(error);
     show({ loading: false });
   }
 
@@ -88,15 +90,14 @@ export function syncedValue(connect: () => SyncApi, category: string): SyncedVal
     void read();
   }
 
-  /** The provider pushes neither a delivery nor the end of a fault. */
   async function recheck(): Promise<void> {
-    const mayMend = readError ? PASSING_ERRORS.has(readError.name) : !watching || state.snapshot().stale;
+    const mayMend = fault.isDue(watching !== undefined) ?? (!watching || state.snapshot().stale);
     if (mayMend && !reading) open();
-    if (!undelivered) return;
+    if (!undelivered && !awaitsKey(writeError)) return;
     const asked = revision;
-    const { pending } = await connect().getStatus();
-    if (pending > 0 || revision !== asked) return;
-    undelivered = false;
+    const { pending, ready } = await connect().getStatus();
+    if (ready && awaitsKey(writeError)) writeError = undefined;
+    if (pending === 0 && revision === asked) undelivered = false;
     show();
   }
 

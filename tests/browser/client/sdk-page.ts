@@ -3,7 +3,8 @@ import NDK, { NDKEvent, NDKSubscriptionCacheUsage } from "@nostr-dev-kit/ndk";
 import { NRelay1 } from "@nostrify/nostrify";
 import { DefaultRelays, MetadataRelays, NostrSystem, RequestBuilder } from "@snort/system";
 import { EventStore } from "applesauce-core";
-import { isFromCache } from "applesauce-core/helpers/event";
+import { isFromCache, verifiedSymbol } from "applesauce-core/helpers/event";
+import { getSeenRelays } from "applesauce-core/helpers/relays";
 import { createAddressLoader, createEventLoader } from "applesauce-loaders/loaders";
 import { createCacheRequest, createDeleteManager, persistEvents } from "nostr-larder/applesauce";
 import { createCacheAdapter } from "nostr-larder/ndk";
@@ -11,7 +12,7 @@ import { createNStore } from "nostr-larder/nostrify";
 import { createCacheRelay } from "nostr-larder/snort";
 import { STORE_URL, StoreSocket } from "nostr-larder/socket";
 import { SimplePool, useWebSocketImplementation } from "nostr-tools/pool";
-import { firstValueFrom, from, mergeAll } from "rxjs";
+import { firstValueFrom, from, lastValueFrom, mergeAll, toArray } from "rxjs";
 
 // The SDKs would otherwise turn to public relays.
 DefaultRelays.length = 0;
@@ -85,3 +86,5 @@ export { findProviders } from "nostr-larder";
 export * as keyValue from "nostr-larder/key-value";
 export { createCacheRelay, createNStore, firstValueFrom, isFromCache, NDKEvent, NDKSubscriptionCacheUsage };
 export { STORE_URL, StoreSocket };
+export { createCacheRequest, EventStore, from, getSeenRelays, lastValueFrom, toArray, verifiedSymbol };
+export { openApp } from "./sdk-apps.ts";

@@ -1,0 +1,97 @@
+/** From an applesauce event store into the provider. */
+import { DeleteManager, type IEventStoreStreams } from "applesauce-core/event-store";
+import { isFromCache } from "applesauce-core/helpers/event";
+import { getSeenRelays } from "applesauce-core/helpers/relays";
+import type { NostrEvent } from "../../shared/api.ts";
+import { createCache, type Cache } from "../cache/cache.ts";
+import type { CacheOptions } from "../cache/options.ts";
+import { isReplaceable, unixNow } from "../events.ts";
+import type { NipDB } from "../nip-db.ts";
+import { persistedStoresOf } from "./persisted-stores.ts";
+
+type Add = (event: NostrEvent, fromRelay?: string) => unknown;
+
+const JUST_MADE_SECONDS = 600;
+
+/**
+ * Whether an event with no relay on it is the app's own, which applesauce does not say. Where the pool marks no event
+ * at all, it is assumed only of one that would take another's place for every site.
+ */
+export function looksUnpublished({ kind, created_at }: NostrEvent, marksRelays: boolean, now: number): boolean {
+  return now - created_at < JUST_MADE_SECONDS && (marksRelays || isReplaceable(kind));
+}
+
+const relaysOf = (event: NostrEvent): string[] => [...(getSeenRelays(event) ?? [])];
+
+function keep(cache: Cache, event: NostrEvent, relays: string[]): void {
+  const stores = persistedStoresOf(cache.db);
+  stores.marksRelays ||= relays.length > 0;
+  const isOwn = relays.length === 0 && looksUnpublished(event, stores.marksRelays, unixNow());
+  void (isOwn ? cache.keepUnpublished(event) : cache.keep(event, relays));
+}
+
+/**
+ * Tells of each relay that shows an event which the store holds already, and returns the way to stop. `update$` cannot:
+ * it fires alike for a copy from the cache, and puts the relays of an older version on the newer.
+ */
+function watchDuplicates(store: { add: Add }, listener: (event: NostrEvent, relays: string[]) => void): () => void {
+  const { add } = store;
+  let watching = true;
+  const watched: Add = (event, fromRelay) => {
+    const marked = isFromCache(event) ? [] : relaysOf(event);
+    const result = add.call(store, event, fromRelay);
+    function tell(held: unknown): void {
+      if (!watching || (held as NostrEvent | null)?.id !== event.id) return;
+      const relays = fromRelay ? [fromRelay] : held === event ? [] : marked;
+      if (relays.length > 0) listener(held as NostrEvent, relays);
+    }
+    if (result instanceof Promise) result.then(tell, () => {});
+    else tell(result);
+    return result;
+  };
+  store.add = watched;
+  return () => {
+    watching = false;
+    if (store.add === watched) store.add = add;
+  };
+}
+
+/**
+ * Stores what enters an applesauce event store from now on, and returns the way to stop. Each event goes at once, so
+ * that closing the page loses none: the provider groups them.
+ */
+export function persistEvents(
+  eventStore: Pick<IEventStoreStreams, "insert$"> & { add?: Add },
+  options?: NipDB | CacheOptions,
+): () => void {
+  const cache = createCache(options);
+  const stores = persistedStoresOf(cache.db);
+  const sink = (event: NostrEvent): void => void eventStore.add?.(event);
+  stores.sinks.add(sink);
+  const inserts = eventStore.insert$.subscribe((event) => {
+    if (isFromCache(event)) return;
+    keep(cache, event, relaysOf(event));
+    stores.release(event);
+  });
+  const unwatch =
+    eventStore.add && watchDuplicates(eventStore as { add: Add }, (event, relays) => keep(cache, event, relays));
+  return () => {
+    stores.sinks.delete(sink);
+    inserts.unsubscribe();
+    unwatch?.();
+  };
+}
+
+/**
+ * A value for the `deleteManager` option of an applesauce event store, which hands deletion requests to it alone.
+ * Without it they miss `persistEvents`, and the store goes on serving what they deleted.
+ */
+export function createDeleteManager(options?: NipDB | CacheOptions): DeleteManager {
+  const cache = createCache(options);
+  return new (class extends DeleteManager {
+    override add(event: NostrEvent): ReturnType<DeleteManager["add"]> {
+      if (!isFromCache(event)) keep(cache, event, relaysOf(event));
+      return super.add(event);
+    }
+  })();
+}

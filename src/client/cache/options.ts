@@ -1,0 +1,34 @@
+import type { NostrEvent } from "../../shared/api.ts";
+import { LarderError } from "../../shared/errors.ts";
+import { findNostrDB } from "../discovery.ts";
+import type { AnyProvider, NipDB } from "../nip-db.ts";
+
+export interface CacheOptions {
+  /** By default the first provider found. */
+  db?: NipDB;
+  /** For how many seconds a relay's showing a profile or list vouches for it. A day by default. */
+  maxAge?: number;
+  /** The events for which it gives false stay out of the store. */
+  keep?: (event: NostrEvent) => boolean;
+}
+
+export interface CacheSettings extends Required<Omit<CacheOptions, "db">> {
+  db: AnyProvider | undefined;
+}
+
+const DAY = 24 * 60 * 60;
+
+/** An adapter takes a provider, or options that may name one. */
+export function optionsOf<Options extends CacheOptions>(given: NipDB | Options | undefined): Partial<Options> {
+  const isProvider = given && ("query" in given || "add" in given);
+  return ((isProvider ? { db: given } : given) ?? {}) as Partial<Options>;
+}
+
+export function settingsOf(given: NipDB | CacheOptions | undefined): CacheSettings {
+  const { db = findNostrDB(), maxAge = DAY, keep = () => true } = optionsOf(given);
+  if (typeof maxAge !== "number" || !(maxAge >= 0)) {
+    throw new LarderError("InvalidArgument", "maxAge must be a number of seconds, 0 or more.");
+  }
+  if (typeof keep !== "function") throw new LarderError("InvalidArgument", "keep must be a function of an event.");
+  return { db, maxAge, keep };
+}

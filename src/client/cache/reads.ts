@@ -1,0 +1,64 @@
+/** A cache's read: the stored events, where each was seen, and whether a relay may have a newer version. */
+import type { Filter, NostrDB, NostrEvent, Sources } from "../../shared/api.ts";
+import { isReplaceable, unixNow } from "../events.ts";
+import { featuresOf, type AnyProvider } from "../nip-db.ts";
+
+export interface Entry extends Sources {
+  event: NostrEvent;
+  /** It can be replaced, and no relay has shown it within `maxAge`. */
+  unconfirmed: boolean;
+}
+
+const NO_SOURCES: Sources = { relays: [], seenAt: null };
+const IDS_A_CALL = 10_000;
+
+export function isUnconfirmed(kind: number, seenAt: number | null, maxAge: number, now: number): boolean {
+  return isReplaceable(kind) && maxAge !== Infinity && (seenAt === null || Math.max(now - seenAt, 0) >= maxAge);
+}
+
+export function without(key: string, filter: object): Filter {
+  return Object.fromEntries(Object.entries(filter).filter(([name]) => name !== key));
+}
+
+/** The filter of a request that goes to these relays alone. Beside `ids` they are mere hints: an id means one event. */
+export function pinTo(relays: string[] | undefined, filter: Filter): Filter {
+  return relays?.length && !filter.ids ? { ...filter, seenOn: relays } : filter;
+}
+
+/** NIP-29's groups mean nothing apart from their relay. */
+const isOfGroup = ({ kind, tags }: NostrEvent): boolean =>
+  (kind >= 39000 && kind < 39010) || tags.some((tag) => tag[0] === "h");
+
+/** A provider without `seenOn` would ignore it. It can still say what some authors wrote, but not what a relay holds. */
+async function queryWithoutSeenOn(db: AnyProvider, filters: Filter[]): Promise<NostrEvent[]> {
+  const usable = filters.filter(({ seenOn, authors }) => !seenOn || authors).map((filter) => without("seenOn", filter));
+  return usable.length > 0 ? (await db.query(usable)).filter((event) => !isOfGroup(event)) : [];
+}
+
+export async function queryStore(db: AnyProvider, filters: Filter[]): Promise<NostrEvent[]> {
+  const isPinned = Array.isArray(filters) && filters.some((filter) => filter?.seenOn);
+  return isPinned && !(await featuresOf(db)).has("seenOn") ? queryWithoutSeenOn(db, filters) : db.query(filters);
+}
+
+async function sourcesOf(db: NostrDB, events: NostrEvent[]): Promise<Sources[]> {
+  const calls: Promise<Sources[]>[] = [];
+  for (let i = 0; i < events.length; i += IDS_A_CALL) {
+    calls.push(db.sources(events.slice(i, i + IDS_A_CALL).map(({ id }) => id)));
+  }
+  return (await Promise.all(calls)).flat();
+}
+
+export async function readEntries(
+  db: AnyProvider,
+  filters: Filter[],
+  maxAge: number,
+  query = queryStore,
+): Promise<Entry[]> {
+  const [events, features] = await Promise.all([query(db, filters), featuresOf(db)]);
+  const sources = features.has("sources") ? await sourcesOf(db as NostrDB, events) : [];
+  const now = unixNow();
+  return events.map((event, i) => {
+    const { relays, seenAt } = sources[i] ?? NO_SOURCES;
+    return { event, relays, seenAt, unconfirmed: isUnconfirmed(event.kind, seenAt, maxAge, now) };
+  });
+}

@@ -1,0 +1,32 @@
+/** NIP-01's rules on order and on versions. */
+import type { NostrEvent } from "../shared/api.ts";
+
+export const FOLLOW_LIST = 3;
+
+export const unixNow = (): number => Math.floor(Date.now() / 1000);
+
+export const isAddressable = (kind: number): boolean => kind >= 30000 && kind < 40000;
+
+/** Whether a newer event can take the place of one of this kind. Addressable kinds count. */
+export const isReplaceable = (kind: number): boolean =>
+  kind === 0 || kind === FOLLOW_LIST || (kind >= 10000 && kind < 20000) || isAddressable(kind);
+
+export const identifierOf = ({ kind, tags }: NostrEvent): string =>
+  (isAddressable(kind) && tags.find((tag) => tag[0] === "d")?.[1]) || "";
+
+/** What all versions of an event have in common. An event that has no versions is known by its id. */
+export const addressOf = (event: NostrEvent): string =>
+  isReplaceable(event.kind) ? `${event.kind}:${event.pubkey}:${identifierOf(event)}` : event.id;
+
+export const newestFirst = (a: NostrEvent, b: NostrEvent): number =>
+  b.created_at - a.created_at || (a.id < b.id ? -1 : a.id > b.id ? 1 : 0);
+
+/** The newest version at each address, newest first. */
+export function currentVersions(events: NostrEvent[]): NostrEvent[] {
+  const current = new Map<string, NostrEvent>();
+  for (const event of events.toSorted(newestFirst)) {
+    const address = addressOf(event);
+    if (!current.has(address)) current.set(address, event);
+  }
+  return [...current.values()];
+}
