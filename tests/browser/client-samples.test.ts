@@ -12,7 +12,8 @@ import { startDevice, type Device } from "../../rig/browser/device.ts";
 import { author } from "../../rig/events.ts";
 import { startRealRelay, type RealRelay } from "../../rig/relay/real-relay.ts";
 import { serveModules } from "./client/module-site.ts";
-import { findSamples, sampleFiles, type Sample } from "./client/samples.ts";
+import { findSamples, type Sample } from "../../rig/samples.ts";
+import { sampleFiles } from "./client/samples.ts";
 
 declare const window: any;
 

@@ -1,28 +1,8 @@
 /**
- * The `js` and `jsx` blocks of the README and the docs, as modules that a page can run. A one-line expression that ends
- * in `; // => value` is checked against that value. A `jsx` block's default export is rendered.
+ * Samples as modules that a page can run. A one-line expression that ends in `; // => value` is checked against that
+ * value. A `jsx` block's default export is rendered.
  */
-import { existsSync, readdirSync, readFileSync } from "node:fs";
-
-export interface Sample {
-  place: string;
-  language: string;
-  code: string;
-}
-
-export function findSamples(): Sample[] {
-  const pages = readdirSync("docs").filter((name) => name.endsWith(".md"));
-  return ["README.md", ...pages.map((name) => `docs/${name}`)].filter(existsSync).flatMap((path) => {
-    const text = readFileSync(path, "utf8");
-    return [...text.matchAll(/^( *)```(js|javascript|jsx)\n([^]*?)^\1```/gm)].map(
-      ({ 2: language, 3: code, index }) => ({
-        place: `${path}:${text.slice(0, index).split("\n").length}`,
-        language,
-        code,
-      }),
-    );
-  });
-}
+import type { Sample } from "../../../rig/samples.ts";
 
 const RENDER = `
 import { createElement, StrictMode } from "react";
