@@ -7,7 +7,7 @@ import { address, addressOf } from "../../protocol/event.ts";
 import { eventOf, pack, type PackedEvent } from "../../protocol/packed.ts";
 import { isAuthentic } from "../../protocol/signature.ts";
 import type { Replication } from "../contract.ts";
-import { FORGED } from "../inflow.ts";
+import { FORGED } from "../ingest.ts";
 import { mergeLookups } from "../load/lookups.ts";
 import { withoutAnd } from "../../relays/filters.ts";
 import type { Services } from "../services.ts";

@@ -1,14 +1,14 @@
 /** Asks all of the user's relays for one filter, and decides how long each is worth waiting for. */
 import type { Filter, NostrEvent } from "../../../shared/api.ts";
 import type { Teardown } from "../../platform/contract.ts";
-import { createInflow } from "../inflow.ts";
+import { createIngest } from "../ingest.ts";
 import type { Services } from "../services.ts";
 
 /** Resolves when the answer is good enough. Later answers still reach the store. Never rejects. */
 export type FanOut = (urls: string[], filter: Filter, keeps?: (event: NostrEvent) => boolean) => Promise<void>;
 
 /** How long a relay may be silent, before and after another one has given its whole answer. */
-const PATIENCE_MS = { trusted: { alone: 8000, beaten: 1000 }, doubted: { alone: 1000, beaten: 50 } };
+const SILENCE_MS = { trusted: { alone: 8000, beaten: 1000 }, doubted: { alone: 1000, beaten: 50 } };
 /** What one filter may take from one relay. */
 const [MOST_EVENTS, LONGEST_MS] = [20_000, 60_000];
 
@@ -16,7 +16,7 @@ export function createFanOut(services: Services): FanOut {
   const { pool, platform } = services;
   const { clock } = platform;
   /** Relays that were last given up on, until they send a page. */
-  const laggards = new Set<string>();
+  const slow = new Set<string>();
 
   return async (urls, filter, keeps = () => true) => {
     const standings = await Promise.all(urls.map(pool.standing));
@@ -24,7 +24,7 @@ export function createFanOut(services: Services): FanOut {
     const request = new AbortController();
     /** Each relay that is still waited for, with its timer. One whose answer is being stored has none. */
     const awaited = new Map<string, Teardown | undefined>();
-    const doubted = new Set(urls.filter((url, i) => standings[i] !== "sound" || laggards.has(url)));
+    const doubted = new Set(urls.filter((url, i) => standings[i] !== "sound" || slow.has(url)));
     const storing: (() => Promise<void>)[] = [];
     let isBeaten = false;
     let finish!: () => void;
@@ -37,31 +37,31 @@ export function createFanOut(services: Services): FanOut {
     }
 
     function wait(url: string): void {
-      const patience = PATIENCE_MS[doubted.has(url) ? "doubted" : "trusted"][isBeaten ? "beaten" : "alone"];
+      const deadline = SILENCE_MS[doubted.has(url) ? "doubted" : "trusted"][isBeaten ? "beaten" : "alone"];
       awaited.get(url)?.();
       awaited.set(
         url,
-        clock.after(patience, () => {
-          laggards.add(url);
+        clock.after(deadline, () => {
+          slow.add(url);
           drop(url);
         }),
       );
     }
 
     async function ask(url: string): Promise<void> {
-      const inflow = createInflow(services, url, ({ id }, { reason }) => {
+      const ingest = createIngest(services, url, ({ id }, { reason }) => {
         if (!reason?.startsWith("invalid:") && missing?.delete(id) && missing.size === 0) finish();
       });
-      storing.push(inflow.stored);
+      storing.push(ingest.stored);
       let count = 0;
       async function receive(events: NostrEvent[]): Promise<void> {
         if (awaited.has(url)) awaited.set(url, void awaited.get(url)?.());
-        await inflow.take(events.filter(keeps));
+        await ingest.take(events.filter(keeps));
         if (awaited.has(url)) wait(url);
         if ((count += events.length) >= MOST_EVENTS) throw new Error("That is enough.");
       }
       function onPage(): void {
-        laggards.delete(url);
+        slow.delete(url);
         doubted.delete(url);
         if (awaited.has(url)) wait(url);
       }

@@ -3,7 +3,7 @@ import type { Filter, NostrEvent } from "../../../shared/api.ts";
 import type { Position } from "../../../shared/dashboard/events.ts";
 import { matcher, parseFilter } from "../../protocol/filter.ts";
 import type { ReadOptions, RequestOptions } from "../../relays/contract.ts";
-import { createInflow, FORGED } from "../inflow.ts";
+import { createIngest, FORGED } from "../ingest.ts";
 import { reasonOf } from "../../relays/failure.ts";
 import type { Services } from "../services.ts";
 import { groupsOf, type Job } from "./jobs.ts";
@@ -44,7 +44,7 @@ export async function download(services: Services, request: Download): Promise<D
     if (passedOver.size < MOST_PASSED_OVER) passedOver.set(id, { id, created_at });
   }
 
-  const inflow = createInflow(services, url, (event, { reason }) => {
+  const ingest = createIngest(services, url, (event, { reason }) => {
     if (reason === undefined) request.onReceived();
     else if (LASTING.test(reason)) passOver(event);
     else if (reason.startsWith("invalid:")) error ??= FORGED;
@@ -58,7 +58,7 @@ export async function download(services: Services, request: Download): Promise<D
       if (matches(event) && !job.unwanted.includes(event.kind)) wanted.push(event);
       else passOver(event);
     }
-    return inflow.take(wanted);
+    return ingest.take(wanted);
   }
 
   async function read(filter: Filter, options: ReadOptions = {}): Promise<void> {
@@ -85,7 +85,7 @@ export async function download(services: Services, request: Download): Promise<D
     const filter = { ...job.filter, until: span.until, since: Math.max(span.since ?? 0, job.filter.since ?? 0) };
     await read(filter, {
       onCheckpoint: (until) =>
-        void inflow.stored().then(
+        void ingest.stored().then(
           () => request.onCheckpoint(until),
           () => {},
         ),
@@ -95,7 +95,7 @@ export async function download(services: Services, request: Download): Promise<D
   }
 
   const [transferred] = await Promise.allSettled([transfer()]);
-  const [stored] = await Promise.allSettled([inflow.stored()]);
+  const [stored] = await Promise.allSettled([ingest.stored()]);
   const failed = [stored, transferred].find((outcome) => outcome.status === "rejected");
   return {
     passedOver: [...passedOver.values()],

@@ -5,8 +5,8 @@ import { once } from "../../../shared/once.ts";
 import { createSerial } from "../../platform/serial.ts";
 import type { Services } from "../services.ts";
 import { resolveAccount } from "./account.ts";
-import type { Mirror } from "./facts.ts";
-import { createProgressBook } from "./progress.ts";
+import type { Mirror } from "./plan.ts";
+import { createProgressStore } from "./progress.ts";
 import { startRunner, type Runner } from "./runner.ts";
 
 export interface Mirrors {
@@ -33,7 +33,7 @@ function parseChoices(given: unknown): MirrorChoices {
 export function createMirrors(services: Services): Mirrors {
   const { platform, store, relays, pool } = services;
   const setting = platform.setting<Mirror[]>("mirrors", []);
-  const book = createProgressBook(platform);
+  const saved = createProgressStore(platform);
   const serial = createSerial();
   const runners = new Map<string, Runner>();
 
@@ -44,7 +44,7 @@ export function createMirrors(services: Services): Mirrors {
     else platform.alarms.set(ALARM, Math.max(dueAt, platform.clock.now() + WATCHDOG_MS));
   }
 
-  const start = (mirror: Mirror): Promise<Runner> => startRunner(services, book, mirror, changed);
+  const start = (mirror: Mirror): Promise<Runner> => startRunner(services, saved, mirror, changed);
 
   const loaded = once(async () => {
     for (const mirror of await setting.get()) runners.set(mirror.pubkey, await start(mirror));
@@ -93,7 +93,7 @@ export function createMirrors(services: Services): Mirrors {
         edit(async () => {
           await setting.update((all) => all.filter((mirror) => mirror.pubkey !== pubkey));
           await runners.get(pubkey)?.stop();
-          if (runners.delete(pubkey)) await book.forget(pubkey);
+          if (runners.delete(pubkey)) await saved.forget(pubkey);
           changed();
         }),
       runNow: (pubkey) =>

@@ -43,7 +43,7 @@ interface Schema extends DBSchema {
   settled: { key: Key; value: Settled };
 }
 
-export interface ProgressBook {
+export interface ProgressStore {
   all(pubkey: string): Promise<Progress[]>;
   save(pubkey: string, progress: Progress): Promise<void>;
   settled(pubkey: string, url: string): Promise<Settled>;
@@ -58,7 +58,7 @@ export function freshProgress(url: string): Progress {
   return { url, received: 0, uploaded: 0, lastSuccessAt: null, error: null, dueAt: 0, failures: 0, fullAt: 0 };
 }
 
-export function createProgressBook(platform: Platform): ProgressBook {
+export function createProgressStore(platform: Platform): ProgressStore {
   const database = connection(() =>
     platform.openDatabase<Schema>("larder-mirrors", VERSION, (db) => {
       db.createObjectStore("progress");

@@ -4,10 +4,10 @@ import type { MirrorRelayState, MirrorState } from "../../../shared/dashboard/mi
 import { createSerial } from "../../platform/serial.ts";
 import type { Services } from "../services.ts";
 import { within } from "../../platform/timers.ts";
-import { currentJobs, currentSources, type Mirror } from "./facts.ts";
-import { freshProgress, type Progress, type ProgressBook } from "./progress.ts";
+import { currentJobs, currentRelays, type Mirror } from "./plan.ts";
+import { freshProgress, type Progress, type ProgressStore } from "./progress.ts";
 import { breakOff, isDue, restart } from "./schedule.ts";
-import type { Source } from "./sources.ts";
+import type { MirrorRelay } from "./relay-choice.ts";
 import { visit } from "./visit.ts";
 
 export interface Runner {
@@ -30,7 +30,7 @@ const LISTS_WAIT_MS = 2000;
 
 export async function startRunner(
   services: Services,
-  book: ProgressBook,
+  saved: ProgressStore,
   mirror: Mirror,
   onChange: () => void,
 ): Promise<Runner> {
@@ -38,30 +38,30 @@ export async function startRunner(
   const { clock } = platform;
   const { pubkey } = mirror;
   const serial = createSerial();
-  const relays = new Map((await book.all(pubkey)).map((progress) => [progress.url, progress]));
+  const relays = new Map((await saved.all(pubkey)).map((progress) => [progress.url, progress]));
   const visits = new Map<string, { request: AbortController; lists: Promise<void> }>();
-  let barred: Source[] = [];
+  let barred: MirrorRelay[] = [];
   let [hasLists, isStopped] = [false, false];
 
   const allLists = (): Promise<unknown> =>
     within(clock, LISTS_WAIT_MS, Promise.all([...visits.values()].map(({ lists }) => lists)));
 
-  function begin(source: Source, progress: Progress): void {
+  function begin(target: MirrorRelay, progress: Progress): void {
     const request = new AbortController();
     const { signal } = request;
     let onLists!: () => void;
-    visits.set(source.url, { request, lists: new Promise((resolve) => (onLists = resolve)) });
+    visits.set(target.url, { request, lists: new Promise((resolve) => (onLists = resolve)) });
     async function listsRead(): Promise<void> {
       onLists();
       await allLists();
       hasLists = true;
       await review();
     }
-    visit(services, { mirror, source, progress, book, signal, listsRead })
+    visit(services, { mirror, target, progress, saved, signal, listsRead })
       .catch((error: unknown) => signal.aborted || breakOff(progress, reportOf(error).message, clock.now()))
       .then(() => {
         onLists();
-        if (!signal.aborted) visits.delete(source.url);
+        if (!signal.aborted) visits.delete(target.url);
         return review();
       })
       .finally(platform.stayAwake())
@@ -78,24 +78,24 @@ export async function startRunner(
   }
 
   async function arrange(): Promise<void> {
-    const [sources, jobs] = await Promise.all([currentSources(services, mirror), currentJobs(services, mirror)]);
+    const [targets, jobs] = await Promise.all([currentRelays(services, mirror), currentJobs(services, mirror)]);
     if (isStopped) return;
-    barred = sources.filter((source) => source.barred);
-    const usable = sources.filter((source) => !source.barred);
+    barred = targets.filter((target) => target.barred);
+    const usable = targets.filter((target) => !target.barred);
     for (const url of relays.keys()) {
-      if (usable.some((source) => source.url === url)) continue;
+      if (usable.some((target) => target.url === url)) continue;
       end(url);
       relays.delete(url);
-      await book.forget(pubkey, url);
+      await saved.forget(pubkey, url);
     }
-    for (const source of usable) {
-      const progress = relays.get(source.url) ?? freshProgress(source.url);
-      relays.set(source.url, progress);
+    for (const target of usable) {
+      const progress = relays.get(target.url) ?? freshProgress(target.url);
+      relays.set(target.url, progress);
       // A slower relay can bring a follow list after this one has finished.
       const isBehind = progress.error === null && jobs.some(({ key }) => !progress.last?.done.includes(key));
       // The user's relays come first, and may tell us that this one is blocked.
-      const mustWait = visits.has(source.url) || (!source.isChosen && !hasLists && visits.size > 0);
-      if ((isDue(progress, clock.now()) || isBehind) && !mustWait && !isStopped) begin(source, progress);
+      const mustWait = visits.has(target.url) || (!target.isChosen && !hasLists && visits.size > 0);
+      if ((isDue(progress, clock.now()) || isBehind) && !mustWait && !isStopped) begin(target, progress);
     }
   }
 
@@ -133,8 +133,8 @@ export async function startRunner(
           const progress = { ...before };
           restart(progress);
           relays.set(url, progress);
-          await book.save(pubkey, progress);
-          await book.settle(pubkey, url, { ...(await book.settled(pubkey, url)), refused: [] });
+          await saved.save(pubkey, progress);
+          await saved.settle(pubkey, url, { ...(await saved.settled(pubkey, url)), refused: [] });
         }
       }),
     stop() {

@@ -1,21 +1,21 @@
 /** One pass of a mirror over one relay. */
 import type { Identity } from "../../relays/contract.ts";
-import { createInflow } from "../inflow.ts";
+import { createIngest } from "../ingest.ts";
 import type { Services } from "../services.ts";
 import { download } from "./download.ts";
-import { closingJobs, currentJobs, listsFilter, type Mirror } from "./facts.ts";
+import { closingJobs, currentJobs, listsFilter, type Mirror } from "./plan.ts";
 import type { Job } from "./jobs.ts";
-import type { Progress, ProgressBook } from "./progress.ts";
+import type { Progress, ProgressStore } from "./progress.ts";
 import { beginPass, breakOff, endPass, readFrom } from "./schedule.ts";
-import type { Source } from "./sources.ts";
+import type { MirrorRelay } from "./relay-choice.ts";
 import { upload } from "./upload.ts";
 
 export interface Visit {
   mirror: Mirror;
-  source: Source;
+  target: MirrorRelay;
   /** Changed in place as the pass goes on. */
   progress: Progress;
-  book: ProgressBook;
+  saved: ProgressStore;
   signal: AbortSignal;
   /** The account's lists have been asked for. Resolves when the pass may go on. */
   listsRead(): Promise<void>;
@@ -23,18 +23,18 @@ export interface Visit {
 
 export async function visit(
   services: Services,
-  { mirror, source, progress, book, signal, listsRead }: Visit,
+  { mirror, target, progress, saved, signal, listsRead }: Visit,
 ): Promise<void> {
   const { platform, pool, keyring } = services;
   const { pubkey } = mirror;
-  const { url } = source;
+  const { url } = target;
   const pass = beginPass(progress, platform.clock.now());
-  const settled = await book.settled(pubkey, url);
+  const settled = await saved.settled(pubkey, url);
   const refused = new Set(settled.refused);
   const tried = new Set(pass.done);
   let error: string | undefined;
 
-  const save = (): Promise<void> => (signal.aborted ? Promise.resolve() : book.save(pubkey, progress));
+  const save = (): Promise<void> => (signal.aborted ? Promise.resolve() : saved.save(pubkey, progress));
 
   function count(field: "received" | "uploaded"): void {
     progress[field]++;
@@ -48,9 +48,9 @@ export async function visit(
   }
 
   async function readLists(): Promise<string | undefined> {
-    const inflow = createInflow(services, url, (_, { reason }) => reason ?? count("received"));
-    const result = await pool.read(url, listsFilter(pubkey), inflow.take, { signal });
-    await inflow.stored();
+    const ingest = createIngest(services, url, (_, { reason }) => reason ?? count("received"));
+    const result = await pool.read(url, listsFilter(pubkey), ingest.take, { signal });
+    await ingest.stored();
     return result.complete ? undefined : result.reason;
   }
 
@@ -73,7 +73,7 @@ export async function visit(
     settled.passedOver[key] = result.passedOver;
     if (!result.lacking) return result.error;
     let failure: string | undefined;
-    if (job.isOwn && mirror.choices.upload && source.takesUploads) {
+    if (job.isOwn && mirror.choices.upload && target.takesUploads) {
       const ids = await result.lacking();
       failure = await upload(services, { url, ids, unwanted, refused, signal, onAccepted: () => count("uploaded") });
     }
@@ -113,6 +113,6 @@ export async function visit(
   const kept = Object.entries(settled.passedOver).filter(
     ([key, held]) => held.length && (!reachedEnd || tried.has(key)),
   );
-  await book.settle(pubkey, url, { passedOver: Object.fromEntries(kept), refused: [...refused] });
+  await saved.settle(pubkey, url, { passedOver: Object.fromEntries(kept), refused: [...refused] });
   await save();
 }

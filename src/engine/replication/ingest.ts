@@ -3,7 +3,7 @@ import type { AddResult, NostrEvent } from "../../shared/api.ts";
 import { reportOf } from "../../shared/errors.ts";
 import type { Services } from "./services.ts";
 
-export interface Inflow {
+export interface Ingest {
   /**
    * Resolves as soon as there is room for more, so that the relay sends the next page while this one is checked.
    * Rejects once storage has failed, or the relay has sent too many invalid events.
@@ -23,11 +23,11 @@ const MOST_INVALID = 1000;
 /** Near enough to the length of its JSON. */
 const charsOf = ({ content, tags }: NostrEvent): number => content.length + 80 * tags.length;
 
-export function createInflow(
+export function createIngest(
   { store, pool }: Services,
   url: string,
   onResult: (event: NostrEvent, result: AddResult) => void = () => {},
-): Inflow {
+): Ingest {
   const writes = new Set<Promise<void>>();
   let [inFlight, chars, invalid] = [0, 0, 0];
   let failure: Error | undefined;

@@ -7,7 +7,7 @@ import { eventOf } from "../../protocol/packed.ts";
 import type { Services } from "../services.ts";
 import type { Account } from "./account.ts";
 import { deletionJobs, jobsOf, MENTIONS, type Job } from "./jobs.ts";
-import { BLOCKED_RELAYS, FOLLOWS, INBOX_RELAYS, RELAY_LIST, sourcesOf, type Source } from "./sources.ts";
+import { BLOCKED_RELAYS, FOLLOWS, INBOX_RELAYS, RELAY_LIST, mirrorRelays, type MirrorRelay } from "./relay-choice.ts";
 
 export interface Mirror extends Account {
   choices: MirrorChoices;
@@ -26,11 +26,11 @@ async function stored({ store }: Services, filter: Filter): Promise<NostrEvent[]
 }
 
 /** None while the user has no relay, since Larder then stays off the network. */
-export async function currentSources(services: Services, { pubkey, hints, choices }: Mirror): Promise<Source[]> {
+export async function currentRelays(services: Services, { pubkey, hints, choices }: Mirror): Promise<MirrorRelay[]> {
   const chosen = await services.relays.urls();
   if (chosen.length === 0) return [];
   const lists = await stored(services, listsFilter(pubkey));
-  return sourcesOf({ chosen, hints, lists, directMessages: choices.directMessages });
+  return mirrorRelays({ chosen, hints, lists, directMessages: choices.directMessages });
 }
 
 export async function currentJobs(services: Services, { pubkey, choices }: Mirror): Promise<Job[]> {

@@ -5,7 +5,7 @@ import { isPublicRelay } from "./public-address.ts";
 
 export const [FOLLOWS, RELAY_LIST, BLOCKED_RELAYS, INBOX_RELAYS] = [3, 10002, 10006, 10050];
 
-export interface Source {
+export interface MirrorRelay {
   url: string;
   /** It is one of the user's relays. */
   isChosen?: true;
@@ -15,7 +15,7 @@ export interface Source {
   barred?: string;
 }
 
-export interface SourceFacts {
+export interface RelayFacts {
   /** The user's relays. */
   chosen: string[];
   hints: string[];
@@ -27,7 +27,7 @@ export interface SourceFacts {
 /** NIP-65 advises a handful, and a list is anyone's to write. */
 const MOST_FOUND = 12;
 
-export function sourcesOf({ chosen, hints, lists, directMessages }: SourceFacts): Source[] {
+export function mirrorRelays({ chosen, hints, lists, directMessages }: RelayFacts): MirrorRelay[] {
   const tags = (kind: number, name: string): string[][] =>
     lists.find((list) => list.kind === kind)?.tags.filter((tag) => tag[0] === name) ?? [];
   const blocked = new Set(tags(BLOCKED_RELAYS, "relay").map(([, typed]) => normalRelayUrl(typed)));
@@ -37,14 +37,14 @@ export function sourcesOf({ chosen, hints, lists, directMessages }: SourceFacts)
     ...hints.map((typed) => ({ typed, takesUploads: false })),
   ];
 
-  const sources = new Map(chosen.map((url): [string, Source] => [url, { url, isChosen: true, takesUploads: true }]));
+  const targets = new Map(chosen.map((url): [string, MirrorRelay] => [url, { url, isChosen: true, takesUploads: true }]));
   for (const { typed, takesUploads } of found) {
     const url = normalRelayUrl(typed);
-    if (!url || sources.has(url) || blocked.has(url) || sources.size >= chosen.length + MOST_FOUND) continue;
+    if (!url || targets.has(url) || blocked.has(url) || targets.size >= chosen.length + MOST_FOUND) continue;
     const barred = isPublicRelay(url) ? undefined : "Not a public wss:// address. Add it to your relays to use it.";
-    sources.set(url, { url, takesUploads, barred });
+    targets.set(url, { url, takesUploads, barred });
   }
-  return [...sources.values()].map((source) =>
-    blocked.has(source.url) ? { ...source, barred: "It is on the account's list of blocked relays." } : source,
+  return [...targets.values()].map((target) =>
+    blocked.has(target.url) ? { ...target, barred: "It is on the account's list of blocked relays." } : target,
   );
 }
