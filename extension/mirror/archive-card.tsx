@@ -1,4 +1,5 @@
 import type { VNode } from "preact";
+import { useState } from "preact/hooks";
 import type { ArchiveState } from "../../src/shared/dashboard/mirrors.ts";
 import { Button } from "../kit/button.tsx";
 import { Field } from "../kit/fields.tsx";
@@ -6,6 +7,7 @@ import { Form } from "../kit/form.tsx";
 import { Card, Line, Pill } from "../kit/layout.tsx";
 import { Failure } from "../kit/notice.tsx";
 import { plural, t } from "../kit/text.tsx";
+import { UnencryptedWarning } from "../kit/unencrypted-warning.tsx";
 import { useAction } from "../kit/use-action.ts";
 import { useLive } from "../kit/use-live.ts";
 import { worker } from "../worker-calls.ts";
@@ -48,17 +50,33 @@ function Archive({ url, behind, error }: ArchiveState): VNode {
 export function ArchiveCard(): VNode {
   const archive = useLive("mirrors", () => worker.mirrors.archive(), [], READ_GAP_MS);
   const setting = useAction();
+  const [typed, setTyped] = useState("");
   return (
     <Card title={t("archiveTitle")} about={t("archiveAbout")}>
       <Failure of={archive} />
       {archive.value && <Archive {...archive.value} />}
       {archive.value === null && (
-        <Form action={setting} submit={(values) => worker.mirrors.setArchive(values("url")).then(archive.retry)}>
-          <Field name="url" label={t("archiveAddress")} hint={t("archiveWarning")} placeholder="ws://localhost:4869">
+        <Form
+          action={setting}
+          submit={(values) =>
+            worker.mirrors
+              .setArchive(values("url"))
+              .then(() => setTyped(""))
+              .then(archive.retry)
+          }
+        >
+          <Field
+            name="url"
+            label={t("archiveAddress")}
+            hint={t("archiveWarning")}
+            placeholder="ws://localhost:4869"
+            onInput={setTyped}
+          >
             <Button busy={setting.busy}>{t("archiveUse")}</Button>
           </Field>
         </Form>
       )}
+      <UnencryptedWarning text={archive.value?.url ?? typed} />
     </Card>
   );
 }

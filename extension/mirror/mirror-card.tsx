@@ -5,17 +5,18 @@ import { useAuthorName } from "../events/author-name.tsx";
 import { Button } from "../kit/button.tsx";
 import { Dialog } from "../kit/dialog.tsx";
 import { Form } from "../kit/form.tsx";
-import { formatAge } from "../kit/format.ts";
+import { formatAge, formatMoment } from "../kit/format.ts";
 import { Card, Line, Pill } from "../kit/layout.tsx";
 import { Failure } from "../kit/notice.tsx";
-import { t, type MessageKey } from "../kit/text.tsx";
+import { plural, t, type MessageKey } from "../kit/text.tsx";
 import { useAction } from "../kit/use-action.ts";
 import { useNow } from "../kit/use-now.ts";
 import { worker } from "../worker-calls.ts";
 import { ChoiceBoxes, choicesOf, choicesText } from "./choices.tsx";
 
 function RelayLine({ relay, now }: { relay: MirrorRelayState; now: number }): VNode {
-  const { url, running, received, uploaded, lastSuccessAt, error } = relay;
+  const { url, running, received, uploaded, lastSuccessAt, error, refusals, pausedUntil } = relay;
+  const failure = pausedUntil === null && error !== refusals?.reason ? error : null;
   const facts = [
     t("mirrorReceived", { count: received }),
     uploaded > 0 && t("mirrorUploaded", { count: uploaded }),
@@ -23,15 +24,22 @@ function RelayLine({ relay, now }: { relay: MirrorRelayState; now: number }): VN
   ];
   const about = (
     <>
-      {error && <p class="fault">{t("mirrorFailed", { reason: error })}</p>}
+      {failure && <p class="fault">{t("mirrorFailed", { reason: failure })}</p>}
+      {pausedUntil !== null && <p>{t("mirrorPausedAbout", { time: formatMoment(pausedUntil) })}</p>}
+      {refusals && <p class="fault">{plural("mirrorRefused", refusals.count, { reason: refusals.reason })}</p>}
       <p>{facts.filter(Boolean).join(" · ")}</p>
     </>
   );
+  function status(): VNode | null {
+    if (running) return <Pill tone="warn">{t("mirrorRunning")}</Pill>;
+    if (pausedUntil !== null) return <Pill tone="warn">{t("mirrorPaused")}</Pill>;
+    if (failure) return <Pill tone="bad">{t("failing")}</Pill>;
+    if (refusals) return <Pill tone="warn">{t("mirrorIncomplete")}</Pill>;
+    return lastSuccessAt === null ? null : <Pill tone="good">{t("upToDate")}</Pill>;
+  }
   return (
     <Line title={url} about={about}>
-      {running && <Pill tone="warn">{t("mirrorRunning")}</Pill>}
-      {!running && error && <Pill tone="bad">{t("failing")}</Pill>}
-      {!running && !error && lastSuccessAt !== null && <Pill tone="good">{t("upToDate")}</Pill>}
+      {status()}
     </Line>
   );
 }

@@ -6,6 +6,7 @@ import { openConnection, type Connection } from "./connection.ts";
 import { cancelled } from "./exchange.ts";
 import { Failure, isRefusal } from "./failure.ts";
 import type { Health } from "./health.ts";
+import { UNWELCOME } from "./reasons.ts";
 
 export interface Task<T> extends RequestOptions {
   type: "read" | "write";
@@ -19,9 +20,6 @@ export interface Connections {
   probe(url: string): Promise<void>;
   isOpen(url: string): boolean;
 }
-
-/** Refusals that are about us, where others are about one event or filter. */
-const UNWELCOME = /^(?:blocked|restricted|pow|auth-required)/;
 
 export function createConnections(platform: Platform, health: Health): Connections {
   const open = new Map<string, { connection: Connection; auth: Auth }>();

@@ -23,6 +23,8 @@ export interface RequestOptions {
 export interface ReadOptions extends RequestOptions {
   /** How long each page may wait for a rate limit to pass. By default 7.5 s. */
   rateLimitMs?: number;
+  /** Events that fail this test are not handed on, and use up no `limit`. */
+  keeps?(event: NostrEvent): boolean;
   /** Runs after each page. */
   onPage?(): void;
   /** Every match later than `until` has been handed on, so a read that is cut short can go on from there. */
@@ -43,7 +45,17 @@ export type PublishResult =
   | { outcome: "failed"; code: "rate-limited" | "not-stored" | "unanswered"; reason: string };
 
 /** `complete` means a whole answer, as whole-answer.ts judges it: an event that did not come is not on the relay. */
-export type ReadResult = { complete: true } | { complete: false; reason: string; rateLimited?: true };
+export type ReadResult =
+  | { complete: true }
+  | {
+      complete: false;
+      reason: string;
+      rateLimited?: true;
+      /** The relay gave no sign of life: it could not be reached, or sent nothing for this read. */
+      silent?: true;
+      /** A lasting no: it blocks or restricts us, or refused the log-in. */
+      barred?: true;
+    };
 
 export interface LiveHandlers {
   event(event: NostrEvent): void;
@@ -79,11 +91,13 @@ export interface Pool {
 export interface Difference {
   need: string[];
   have: string[];
+  /** The relay's set may lack its oldest matches. */
+  mayBeCut: boolean;
 }
 
 /** What the event store needs of the pool besides. */
 export interface StorePool extends Pool {
-  /** Compares our matches of a filter with the relay's by NIP-77. Undefined if the relay cannot, or did not finish. */
+  /** Compares our matches of a filter with the relay's by NIP-77. Undefined if it cannot, or its set is of no use. */
   reconcile(
     url: string,
     filter: Filter,
@@ -94,6 +108,8 @@ export interface StorePool extends Pool {
   standing(url: string): Promise<"sound" | "failing" | "resting">;
   /** The latest failure in a relay's health. */
   fault(url: string): Promise<string | null>;
+  /** Runs when a relay accepts an event that was published without an identity. `publish` waits for it. */
+  onAccepted(listener: (url: string, event: NostrEvent, isDuplicate: boolean) => Promise<void>): void;
   /** Runs when a relay refuses for good an event that was published without an identity. */
   onRefused(listener: (url: string, reason: string) => void): Teardown;
   /** Notes in a relay's health that it sent something wrong. */

@@ -46,8 +46,11 @@ export function matchesNothing(filter: Filter): boolean {
 export const onWire = ({ since, ...rest }: Filter): Filter =>
   since !== undefined && since > 0 ? { ...rest, since } : rest;
 
-/** Few relays know `&t` (NIP-91), and some refuse it. Asking for one of its values finds all of its matches, and more. */
-export function withoutAnd(filter: Filter): Filter {
+/**
+ * A site's filter as a relay can take it, with at least the same matches. `seenOn` is ours alone. Few relays know
+ * `&t` (NIP-91), and some refuse it, so one of its values is asked for.
+ */
+export function forRelays({ seenOn: _seenOn, ...filter }: Filter): Filter {
   const fields = Object.entries(filter);
   const loosened = fields.flatMap(([field, values]) =>
     field[0] === "&" ? [[`#${field.slice(1)}`, (values as string[]).slice(0, 1)]] : [],

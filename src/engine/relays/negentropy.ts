@@ -16,13 +16,13 @@ const [MOST_ROUNDS, MOST_IDS] = [1000, 1_000_000];
 /** A relay that does not declare NIP-77 may ignore it without a word. */
 const UNDECLARED_MS = 3000;
 
-/** Undefined if the relay turns out not to speak it. Rejects if the exchange fails. */
+/** `size` is that of the relay's set. Undefined if it turns out not to speak NIP-77. Rejects if the exchange fails. */
 export async function negotiate(
   connection: Connection,
   filter: Filter,
   ours: () => Promise<Position[]>,
   signal?: AbortSignal,
-): Promise<Difference | undefined> {
+): Promise<(Omit<Difference, "mayBeCut"> & { size: number }) | undefined> {
   const info = connection.info();
   const items = new NegentropyStorageVector();
   for (const { created_at, id } of await ours()) if (created_at <= LAST_SECOND) items.insert(created_at, id);
@@ -52,7 +52,7 @@ export async function negotiate(
       });
       for (const stop of doubts) stop();
       const reply = negentropy.reconcile(message, have.add.bind(have), need.add.bind(need));
-      if (reply === null) return { need: [...need], have: [...have] };
+      if (reply === null) return { need: [...need], have: [...have], size: items.size() - have.size + need.size };
       send = ["NEG-MSG", id, reply];
     }
     throw new Error("It has no end.");

@@ -26,6 +26,8 @@ export interface PageSource {
   learn(shown: RelayInfo): void;
   /** The most events that it has been seen to send at once. */
   largestPage(): number;
+  /** Whether it has sent anything for this read. */
+  hasAnswered(): boolean;
 }
 
 export interface PageServices extends Pick<PageSource, "listIds"> {
@@ -42,6 +44,7 @@ export function createPageSource(services: PageServices, url: string, options: R
   const { clock, health, connections, listIds } = services;
   const { identity, signal, rateLimitMs = RATE_LIMIT_MS } = options;
   let latest: Connection | undefined;
+  let hasAnswered = false;
 
   async function waitingOutRateLimits<T>(request: () => Promise<T>): Promise<T> {
     for (let round = 0, waited = 0; ; round++) {
@@ -66,9 +69,11 @@ export function createPageSource(services: PageServices, url: string, options: R
         signal,
         async run(connection, auth) {
           latest = connection;
-          const { reply, verdict } = await askAndJudge({ connection, auth, identity }, [filter], (alone) =>
-            askPage(connection, onWire(filter), alone, signal),
-          );
+          const { reply, verdict } = await askAndJudge({ connection, auth, identity }, [filter], async (alone) => {
+            const answer = await askPage(connection, onWire(filter), alone, signal);
+            hasAnswered ||= answer.end !== "silence" || answer.size > 0;
+            return answer;
+          });
           page = { ...reply, verdict };
           if (reply.size > 0 && isBroad(filter) && !info().answersBroad) health.learn(url, { answersBroad: true });
           if (verdict.type === "wait" || verdict.type === "incomplete") throw verdict.failure;
@@ -87,6 +92,7 @@ export function createPageSource(services: PageServices, url: string, options: R
     info,
     learn: (shown) => health.learn(url, shown),
     largestPage: () => latest?.largestPage ?? 0,
+    hasAnswered: () => hasAnswered,
     count(filter) {
       const run = (connection: Connection): Promise<number | undefined> =>
         askCount(connection, onWire(filter), signal).catch((failure: Failure) => {

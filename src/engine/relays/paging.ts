@@ -33,6 +33,7 @@ export async function readAll(
   receive: Receive,
   options: ReadOptions,
 ): Promise<void> {
+  const { keeps = (): boolean => true } = options;
   const seen = new Set<string>();
   const kindsSeen = new Set<number>();
   /** By their size, the filters of pages that more events followed. Such a size is the cap, unless those came late. */
@@ -55,10 +56,11 @@ export async function readAll(
       kindsSeen.add(kind);
     }
     if (page.verdict.type !== "incomplete") options.onPage?.();
+    const kept = fresh.filter(keeps);
     if (wanted.limit !== undefined) {
-      held.push(...fresh);
+      held.push(...kept);
       heldChars += page.chars;
-    } else if (fresh.length > 0) await receive(fresh);
+    } else if (kept.length > 0) await receive(kept);
     if (page.verdict.type === "incomplete") throw page.verdict.failure;
     return { ...page, filter, fresh: seen.size - before };
   }
@@ -110,7 +112,7 @@ export async function readAll(
 
   async function walk(part: Filter): Promise<void> {
     const { limit: most = Infinity, ...conditions } = part;
-    const found = new Set<string>();
+    const [found, dropped] = [new Set<string>(), new Set<string>()];
     let until = part.until;
     /** `isWide` after a page so thin that rows which the relay does not send may have filled it. */
     let [overlap, isWide] = [0, false];
@@ -124,7 +126,7 @@ export async function readAll(
 
     while (!matchesNothing({ ...conditions, until })) {
       const widest = widestLimit(source.info());
-      const limit = isWide ? widest : Math.min(most - found.size + overlap, PAGE_EVENTS, widest);
+      const limit = isWide ? widest : Math.min(most - found.size + overlap + 4 * dropped.size, PAGE_EVENTS, widest);
       const page = await ask({ ...conditions, until, limit });
       const { verdict, events, times, size } = page;
       if (verdict.type === "split") {
@@ -136,7 +138,7 @@ export async function readAll(
         break;
       }
       await settleLast(page.fresh > 0);
-      for (const { id } of events) found.add(id);
+      for (const event of events) (keeps(event) ? found : dropped).add(event.id);
       if (verdict.type === "name-kinds") return last ? undefined : nameKinds(part);
       if (found.size >= most || verdict.type === "whole") return;
       if (size > 0 && times.length === 0 && part.search === undefined)

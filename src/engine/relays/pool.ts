@@ -4,17 +4,18 @@ import { within } from "../platform/timers.ts";
 import type { Auth } from "./auth.ts";
 import type { Connection } from "./connection.ts";
 import type { Connections } from "./connections.ts";
-import type { Difference, Pool, PublishResult, StorePool } from "./contract.ts";
+import type { Difference, Pool, PublishResult, ReadResult, StorePool } from "./contract.ts";
 import { offer } from "./exchange.ts";
-import { Failure, reasonOf } from "./failure.ts";
+import { Failure, isRefusal, reasonOf } from "./failure.ts";
 import { bytesOf, fits, matchesNothing, onWire } from "./filters.ts";
 import type { Health } from "./health.ts";
 import { createLive, type Live } from "./live.ts";
 import { negotiate } from "./negentropy.ts";
 import { createPageSource, type PageSource } from "./page-source.ts";
 import { readAll } from "./paging.ts";
-import { isTemporary, parseOk } from "./reasons.ts";
+import { isTemporary, parseOk, UNWELCOME } from "./reasons.ts";
 import { INFO_WAIT_MS } from "./request.ts";
+import { judgeSet } from "./whole-answer.ts";
 
 /** Every relay takes a frame of this size. A larger one may make it close the socket on all our requests. */
 const SAFE_FRAME_BYTES = 65_536;
@@ -28,20 +29,32 @@ function resultOf(error: unknown, mayBeStored: boolean): PublishResult {
   return { outcome: "failed", code: mayBeStored ? "unanswered" : "not-stored", reason };
 }
 
+function incomplete(error: unknown, hasAnswered: boolean): ReadResult {
+  const result = { complete: false, reason: reasonOf(error) } as const;
+  const kind = error instanceof Failure ? error.kind : undefined;
+  if (kind === "rate-limited") return { ...result, rateLimited: true };
+  if (kind === "auth" || isRefusal(error, UNWELCOME)) return { ...result, barred: true };
+  const isSilent = !hasAnswered && (kind === "unreachable" || kind === "timeout" || kind === "dropped");
+  return isSilent ? { ...result, silent: true } : result;
+}
+
 export function createPool(platform: Platform, health: Health, connections: Connections): StorePool {
   const { clock } = platform;
   const lives = new Map<string, Live>();
   const refusals = createListeners<[url: string, reason: string]>();
+  let onAccepted: Parameters<StorePool["onAccepted"]>[0] | undefined;
 
   const reconcile: StorePool["reconcile"] = async (url, filter, ours, options = {}) => {
     async function run(connection: Connection, auth: Auth): Promise<Difference | undefined> {
       await connection.informed;
       if (connection.info().negentropy === false || !fits(filter, connection.info())) return undefined;
-      const compare = (): Promise<Difference | undefined> =>
-        negotiate(connection, onWire(filter), ours, options.signal);
-      const difference = await auth.onDemand(options.identity, compare);
-      if (!difference) health.lacksNegentropy(url);
-      return difference;
+      if (judgeSet(filter, Infinity, connection.info()) === "unusable") return undefined;
+      const sets = await auth.onDemand(options.identity, () =>
+        negotiate(connection, onWire(filter), ours, options.signal),
+      );
+      if (!sets) return void health.lacksNegentropy(url);
+      const verdict = judgeSet(filter, sets.size, connection.info());
+      return verdict === "unusable" ? undefined : { need: sets.need, have: sets.have, mayBeCut: verdict !== "whole" };
     }
     return connections.request(url, { ...options, type: "read", run }).catch(() => undefined);
   };
@@ -50,13 +63,13 @@ export function createPool(platform: Platform, health: Health, connections: Conn
     if (filter.limit === 0 || matchesNothing(filter)) return { complete: true };
     const listIds: PageSource["listIds"] = async (second) =>
       (await reconcile(url, second, async () => [], options))?.need;
+    const source = createPageSource({ clock, health, connections, listIds }, url, options);
     try {
       await health.load();
-      await readAll(createPageSource({ clock, health, connections, listIds }, url, options), filter, receive, options);
+      await readAll(source, filter, receive, options);
       return { complete: true };
     } catch (error) {
-      const isRateLimited = error instanceof Failure && error.kind === "rate-limited";
-      return { complete: false, reason: reasonOf(error), ...(isRateLimited && { rateLimited: true }) };
+      return incomplete(error, source.hasAnswered());
     }
   };
 
@@ -91,6 +104,8 @@ export function createPool(platform: Platform, health: Health, connections: Conn
         (error: unknown) => resultOf(error, unanswered > 0),
       );
       if (result.outcome === "refused" && !options.identity) refusals.emit(url, result.reason);
+      if (result.outcome === "accepted" && !options.identity)
+        await onAccepted?.(url, event, result.code === "duplicate");
       return result;
     },
     subscribe(url, filters, handlers, { identity, signal } = {}) {
@@ -102,6 +117,7 @@ export function createPool(platform: Platform, health: Health, connections: Conn
       signal?.addEventListener("abort", stop);
       return stop;
     },
+    onAccepted: (listener) => void (onAccepted = listener),
     onRefused: refusals.add,
     onRecovered: health.onRecovered,
     async standing(url) {

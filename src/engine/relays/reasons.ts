@@ -32,6 +32,9 @@ const COMPLAINTS: [RegExp, Complaint][] = [
 export const complaintOf = (words: string): Complaint | undefined =>
   COMPLAINTS.find(([pattern]) => pattern.test(words))?.[1];
 
+/** Refusals that are about us, where others are about one event or filter. */
+export const UNWELCOME = /^(?:blocked|restricted|pow|auth-required)/;
+
 /** Whether a refusal says nothing about the next attempt. */
 export const isTemporary = (words: string): boolean => /^(?:rate-limited|error|Write error):/.test(words);
 

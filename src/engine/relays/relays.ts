@@ -1,8 +1,9 @@
 /** The user's relays, and the pool through which everything reaches them. */
 import { LarderError } from "../../shared/errors.ts";
+import { parseRelayUrl } from "../../shared/pasted/relays.ts";
+import { findRelay } from "../../shared/relay-url.ts";
 import type { Platform } from "../platform/contract.ts";
 import { createListeners } from "../platform/listeners.ts";
-import { parseRelayUrl } from "../protocol/relay-url.ts";
 import type { RelayList, StorePool } from "./contract.ts";
 import { createConnections } from "./connections.ts";
 import { createHealth } from "./health.ts";
@@ -27,6 +28,8 @@ export function createRelays<Services extends { platform: Platform }>({
     platform.notify("relays");
   }
 
+  const named = async (typed: string): Promise<string> => findRelay(await chosen.get(), typed) ?? parseRelayUrl(typed);
+
   const relays: RelayList = {
     urls: chosen.get,
     onChange: changes.add,
@@ -49,11 +52,11 @@ export function createRelays<Services extends { platform: Platform }>({
         return url;
       },
       async remove(typed) {
-        const url = parseRelayUrl(typed);
+        const url = await named(typed);
         await edit((urls) => urls.filter((other) => other !== url));
       },
       async retry(typed) {
-        const url = parseRelayUrl(typed);
+        const url = await named(typed);
         await health.load();
         health.forgive(url);
         void connections.probe(url);

@@ -166,7 +166,9 @@ export function judgeAnswer(answer: Answer, context: Context): Verdict {
  * gives an empty one after a store's error, and strfry leaves restricted kinds out of it even after a log-in.
  */
 export function judgeSet(filter: Filter, size: number, info: RelayInfo): "whole" | "may-be-cut" | "unusable" {
-  if (size === 0 || filter.kinds?.some((kind) => RESTRICTED_KINDS.includes(kind))) return "unusable";
+  if (filter.kinds?.some((kind) => RESTRICTED_KINDS.includes(kind))) return "unusable";
+  if (info.program === "strfry") return "whole";
+  if (size === 0) return "unusable";
   const isSmall = size < Math.min(DOUBTFUL_EVENTS, info.results ?? Infinity);
-  return isSmall || size >= mostMatches(filter) || info.program === "strfry" ? "whole" : "may-be-cut";
+  return isSmall || size >= mostMatches(filter) ? "whole" : "may-be-cut";
 }

@@ -1,6 +1,7 @@
-/** The way from one relay into the store, through the same checks as `add`. */
+/** The way from one relay into the store, through the same checks as `add`, with the relay as the source. */
 import type { AddResult, NostrEvent } from "../../shared/api.ts";
 import { reportOf } from "../../shared/errors.ts";
+import type { Viewer } from "../store/contract.ts";
 import type { Services } from "./services.ts";
 
 export interface Ingest {
@@ -27,6 +28,7 @@ export function createIngest(
   { store, pool }: Services,
   url: string,
   onResult: (event: NostrEvent, result: AddResult) => void = () => {},
+  viewer?: Viewer,
 ): Ingest {
   const writes = new Set<Promise<void>>();
   let [inFlight, chars, invalid] = [0, 0, 0];
@@ -37,7 +39,7 @@ export function createIngest(
     inFlight += events.length;
     chars += size;
     try {
-      const results = await store.add(events);
+      const results = await store.add(events, { ...viewer, relays: events.map(() => url) });
       results.forEach((result, i) => onResult(events[i]!, result));
       const bad = results.filter(({ reason }) => reason?.startsWith("invalid:")).length;
       if (bad > 0) pool.blame(url, FORGED);

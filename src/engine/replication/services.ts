@@ -5,7 +5,7 @@ import type { Keyring } from "../signer/contract.ts";
 import type { EventStore } from "../store/contract.ts";
 import type { RelayList, StorePool } from "../relays/contract.ts";
 
-/** What the parts of the relayed store are built on. */
+/** What the parts of replication are built on. */
 export interface Services {
   platform: Platform;
   signatures: Signatures;

@@ -24,8 +24,14 @@ export interface MirrorRelayState {
   /** Of the current run, or else the last one. */
   received: number;
   uploaded: number;
+  /** When a run last ended with whole answers and no refused upload. */
   lastSuccessAt: number | null;
+  /** Why the last run was no success. */
   error: string | null;
+  /** The account's events that the relay lacks and has refused, and its latest words. */
+  refusals: { count: number; reason: string } | null;
+  /** When the run goes on, if the relay's rate limit has stopped it. */
+  pausedUntil: number | null;
 }
 
 export interface MirrorState {

@@ -1,6 +1,6 @@
 import { nprofileEncode, npubEncode, nsecEncode } from "nostr-tools/nip19";
 import { expect, test } from "vitest";
-import { normalRelayUrl } from "../../../src/engine/protocol/relay-url.ts";
+import { normalRelayUrl } from "../../../src/shared/relay-url.ts";
 import { isPublicRelay } from "../../../src/engine/replication/mirror/public-address.ts";
 import { DEFAULT_MIRROR_CHOICES } from "../../../src/shared/dashboard/mirrors.ts";
 import { author } from "../../../rig/events.ts";
@@ -164,7 +164,9 @@ test.each(WAYS)("by %s, an upload sends what a relay lacks, and nothing private 
   const state = await mirror({ upload: true });
   expect(state.relays).toMatchObject([{ uploaded: 30, error: "invalid: created_at too early" }]);
   expect(relay.events()).toEqual(events);
-  expect((await ring()).relays).toMatchObject([{ uploaded: 0, error: null }]);
+  expect((await ring()).relays).toMatchObject([
+    { uploaded: 0, error: "invalid: created_at too early", refusals: { count: 1 } },
+  ]);
   expect(sent("EVENT")).toHaveLength(31);
 });
 

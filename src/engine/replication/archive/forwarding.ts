@@ -3,10 +3,10 @@
  * outage costs no second copy of the store: a cursor marks the rest, which is spared from eviction until it has gone.
  */
 import type { MirrorCalls } from "../../../shared/dashboard/mirrors.ts";
+import { parseRelayUrl } from "../../../shared/pasted/relays.ts";
 import { createSerial } from "../../platform/serial.ts";
 import { parseFilter } from "../../protocol/filter.ts";
 import { eventOf } from "../../protocol/packed.ts";
-import { parseRelayUrl } from "../../protocol/relay-url.ts";
 import { isOutdated, isTemporary } from "../../relays/reasons.ts";
 import type { Services } from "../services.ts";
 import { archiveSetting } from "./setting.ts";

@@ -4,8 +4,15 @@ import { addressOf, newestFirst } from "../../protocol/event.ts";
 import { matcher } from "../../protocol/filter.ts";
 import { parseSearch, relevance, wordsOf } from "../../protocol/search.ts";
 
-/** The result of a query over events from several places: one version an address, each filter's limit, in order. */
-export function mergeResults(filters: Filter[], events: NostrEvent[]): NostrEvent[] {
+/**
+ * The result of a query over events from several places: one version an address, each filter's limit, in order.
+ * `meetsSeenOn` decides the one condition that an event does not tell.
+ */
+export function mergeResults(
+  filters: Filter[],
+  events: NostrEvent[],
+  meetsSeenOn: (filter: Filter, event: NostrEvent) => boolean = () => true,
+): NostrEvent[] {
   const winners = new Map<string, NostrEvent>();
   for (const event of events.toSorted(newestFirst)) {
     const name = addressOf(event) ?? event.id;
@@ -16,7 +23,7 @@ export function mergeResults(filters: Filter[], events: NostrEvent[]): NostrEven
     const search = parseSearch(filter.search);
     const matches = matcher(filter);
     const ranked = [...winners.values()]
-      .filter((event) => matches(event))
+      .filter((event) => matches(event) && meetsSeenOn(filter, event))
       .map((event) => ({ event, score: search ? relevance(search, wordsOf(event)) : 0 }))
       .sort((a, b) => b.score - a.score);
     for (const { event, score } of ranked.slice(0, filter.limit)) {

@@ -4,12 +4,16 @@ import { LarderError } from "../../../shared/errors.ts";
 import { LIMITS } from "../../../shared/limits.ts";
 import type { Teardown } from "../../platform/contract.ts";
 import { address, addressOf } from "../../protocol/event.ts";
+import { isPersonal } from "../../protocol/personal.ts";
+import type { ParsedFilter } from "../../protocol/filter.ts";
+import type { Viewer } from "../../store/contract.ts";
 import { eventOf, pack, type PackedEvent } from "../../protocol/packed.ts";
 import { isAuthentic } from "../../protocol/signature.ts";
 import type { Replication } from "../contract.ts";
 import { FORGED } from "../ingest.ts";
 import { mergeLookups } from "../load/lookups.ts";
-import { withoutAnd } from "../../relays/filters.ts";
+import { forRelays } from "../../relays/filters.ts";
+import { admits } from "../seen-on.ts";
 import type { Services } from "../services.ts";
 import { mergeResults } from "./merge.ts";
 
@@ -27,17 +31,23 @@ export function createArchiveReads(
   /** The archive that owes an answer past its deadline. It is asked nothing more until that is settled. */
   let overdue: string | undefined;
 
-  /** What the archive sends in time, of the events that we do not hold. */
-  async function ask(url: string, filters: Filter[], held: Set<string>): Promise<NostrEvent[]> {
+  /** What the archive sends in time and the viewer may see. `held` is what the store has shown the viewer. */
+  async function ask(url: string, filters: Filter[], held: Set<string>, viewer?: Viewer): Promise<NostrEvent[]> {
+    // The archive does not know which site brought a personal event.
+    const keeps = (event: NostrEvent): boolean =>
+      !viewer || viewer.seesPersonal || held.has(event.id) || !isPersonal(event);
     const events: NostrEvent[] = [];
+    let unheld = 0;
     const request = new AbortController();
     let [isOver, hasAnswered] = [false, false];
     let cancelPage: Teardown | undefined;
     let finish!: () => void;
     const finished = new Promise<void>((resolve) => (finish = resolve));
     function receive(page: NostrEvent[]): void {
-      if (!isOver) events.push(...page.filter(({ id }) => !held.has(id)));
-      if (events.length >= MOST_EVENTS) finish();
+      for (const event of isOver ? [] : page) {
+        if (held.has(event.id) || ++unheld <= MOST_EVENTS) events.push(event);
+      }
+      if (unheld >= MOST_EVENTS) finish();
     }
     function onPage(): void {
       hasAnswered = true;
@@ -51,7 +61,8 @@ export function createArchiveReads(
       finish();
     });
     const cancelAll = clock.after(LONGEST_MS, finish);
-    const reads = filters.map((filter) => pool.read(url, filter, receive, { signal: request.signal, onPage }));
+    const options = { signal: request.signal, onPage, keeps };
+    const reads = filters.map((filter) => pool.read(url, filter, receive, options));
     void Promise.all(reads).then(() => {
       if (overdue === url) overdue = undefined;
       finish();
@@ -62,7 +73,7 @@ export function createArchiveReads(
     cancelAll();
     // A request that has had no answer is left open, which is how we learn whether the archive is slow or gone.
     if (hasAnswered) request.abort();
-    return events.slice(0, MOST_EVENTS);
+    return events;
   }
 
   async function vetted(url: string, candidates: NostrEvent[]): Promise<NostrEvent[]> {
@@ -75,33 +86,58 @@ export function createArchiveReads(
     return events;
   }
 
-  /** The local events with the archive's, or undefined when the archive adds nothing. */
-  async function widen(url: string, filters: Filter[], stored: PackedEvent[]): Promise<NostrEvent[] | undefined> {
+  /** The archive's events that the store's answer lacks, and the ids of all that it showed. */
+  async function widen(
+    url: string,
+    filters: Filter[],
+    stored: PackedEvent[],
+    viewer?: Viewer,
+  ): Promise<{ events: NostrEvent[]; shown: Set<string> } | undefined> {
     if (overdue === url || (await pool.standing(url)) === "resting") return undefined;
     const local = stored.map(eventOf);
     const held = new Set(local.map(({ id }) => id));
-    const open = filters.filter(({ ids }) => !ids?.every((id) => held.has(id))).map(withoutAnd);
-    const more = await vetted(url, await ask(url, open, held));
-    return more.length > 0 ? [...local, ...more] : undefined;
+    const open = filters.filter((filter) => admits(filter, url) && !filter.ids?.every((id) => held.has(id)));
+    const answer = await ask(url, open.map(forRelays), held, viewer);
+    const shown = new Set(answer.map(({ id }) => id));
+    // The archive only echoes this store, so its copy of a profile or list is no sign that the version is current.
+    const confirmed = local.filter((event) => shown.has(event.id) && !addressOf(event)).map(({ id }) => id);
+    if (confirmed.length > 0) store.confirm(confirmed, url).catch(console.error);
+    const more = await vetted(
+      url,
+      answer.filter(({ id }) => !held.has(id)),
+    );
+    return more.length > 0 ? { events: [...local, ...more], shown } : undefined;
+  }
+
+  /** The ids that the store gives for each filter with `seenOn`. */
+  async function seenOnMatches(filters: ParsedFilter[], viewer?: Viewer): Promise<Map<Filter, Set<string>>> {
+    const matches = new Map<Filter, Set<string>>();
+    for (const filter of filters.filter(({ seenOn }) => seenOn)) {
+      matches.set(filter, new Set((await store.query([filter], viewer)).map((packed) => eventOf(packed).id)));
+    }
+    return matches;
   }
 
   return {
-    async query(filters) {
-      const [stored, url] = await Promise.all([store.query(filters), archiveUrl()]);
-      const events = url && (await widen(url, filters, stored));
-      if (!events) return stored;
-      const merged = mergeResults(filters, events).map((event) => pack(event)!);
+    async query(filters, viewer) {
+      const [stored, url] = await Promise.all([store.query(filters, viewer), archiveUrl()]);
+      const wider = url && (await widen(url, filters, stored, viewer));
+      if (!wider) return stored;
+      const inStore = await seenOnMatches(filters, viewer);
+      const meetsSeenOn = (filter: Filter, { id }: NostrEvent): boolean =>
+        (inStore.get(filter)?.has(id) ?? true) || (wider.shown.has(id) && admits(filter, url));
+      const merged = mergeResults(filters, wider.events, meetsSeenOn).map((event) => pack(event)!);
       const bytes = merged.reduce((sum, { size }) => sum + size, 0);
       if (merged.length <= LIMITS.resultEvents && bytes <= LIMITS.resultBytes)
         return merged.map(({ packed }) => packed);
       throw new LarderError("LimitExceeded", `With the archive's events the result is too large. Set a "limit".`);
     },
-    async replaceable(kind, author, identifier) {
-      const [stored, url] = await Promise.all([store.replaceable(kind, author, identifier), archiveUrl()]);
+    async replaceable(kind, author, identifier, viewer) {
+      const [stored, url] = await Promise.all([store.replaceable(kind, author, identifier, viewer), archiveUrl()]);
       const name = address(kind, author, identifier);
       if (!url || !name) return stored;
-      const events = await widen(url, [mergeLookups([name])[0]!.filter], stored ? [stored] : []);
-      const newest = events && mergeResults([{}], events).find((event) => addressOf(event) === name);
+      const wider = await widen(url, [mergeLookups([name])[0]!.filter], stored ? [stored] : [], viewer);
+      const newest = wider && mergeResults([{}], wider.events).find((event) => addressOf(event) === name);
       return newest ? pack(newest)!.packed : stored;
     },
   };

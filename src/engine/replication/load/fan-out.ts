@@ -1,16 +1,26 @@
 /** Asks all of the user's relays for one filter, and decides how long each is worth waiting for. */
-import type { Filter, NostrEvent } from "../../../shared/api.ts";
+import type { AddResult, Filter, NostrEvent } from "../../../shared/api.ts";
 import type { Teardown } from "../../platform/contract.ts";
+import type { Viewer } from "../../store/contract.ts";
 import { createIngest } from "../ingest.ts";
 import type { Services } from "../services.ts";
+import { isSyncEvent } from "./sync-events.ts";
+
+/** Which relays are asked, and for which site their events are stored. */
+export interface Asker {
+  urls: string[];
+  viewer?: Viewer;
+}
 
 /** Resolves when the answer is good enough. Later answers still reach the store. Never rejects. */
-export type FanOut = (urls: string[], filter: Filter, keeps?: (event: NostrEvent) => boolean) => Promise<void>;
+export type FanOut = (asker: Asker, filter: Filter, isWanted?: (event: NostrEvent) => boolean) => Promise<void>;
 
 /** How long a relay may be silent, before and after another one has given its whole answer. */
 const SILENCE_MS = { trusted: { alone: 8000, beaten: 1000 }, doubted: { alone: 1000, beaten: 50 } };
 /** What one filter may take from one relay. */
 const [MOST_EVENTS, LONGEST_MS] = [20_000, 60_000];
+
+const keeps = (event: NostrEvent): boolean => !isSyncEvent(event);
 
 export function createFanOut(services: Services): FanOut {
   const { pool, platform } = services;
@@ -18,7 +28,7 @@ export function createFanOut(services: Services): FanOut {
   /** Relays that were last given up on, until they send a page. */
   const slow = new Set<string>();
 
-  return async (urls, filter, keeps = () => true) => {
+  return async ({ urls, viewer }, filter, isWanted = () => true) => {
     const standings = await Promise.all(urls.map(pool.standing));
     const missing = filter.ids && new Set(filter.ids);
     const request = new AbortController();
@@ -49,14 +59,15 @@ export function createFanOut(services: Services): FanOut {
     }
 
     async function ask(url: string): Promise<void> {
-      const ingest = createIngest(services, url, ({ id }, { reason }) => {
+      function onResult({ id }: NostrEvent, { reason }: AddResult): void {
         if (!reason?.startsWith("invalid:") && missing?.delete(id) && missing.size === 0) finish();
-      });
+      }
+      const ingest = createIngest(services, url, onResult, viewer);
       storing.push(ingest.stored);
       let count = 0;
       async function receive(events: NostrEvent[]): Promise<void> {
         if (awaited.has(url)) awaited.set(url, void awaited.get(url)?.());
-        await ingest.take(events.filter(keeps));
+        await ingest.take(events.filter(isWanted));
         if (awaited.has(url)) wait(url);
         if ((count += events.length) >= MOST_EVENTS) throw new Error("That is enough.");
       }
@@ -67,7 +78,7 @@ export function createFanOut(services: Services): FanOut {
       }
       wait(url);
       const bounded = (filter.limit ?? 0) > MOST_EVENTS ? { ...filter, limit: MOST_EVENTS } : filter;
-      const { complete } = await pool.read(url, bounded, receive, { signal: request.signal, onPage });
+      const { complete } = await pool.read(url, bounded, receive, { signal: request.signal, onPage, keeps });
       drop(url);
       if (!complete || isBeaten) return;
       isBeaten = true;

@@ -1,6 +1,6 @@
 /** From what a person types in the "Account" field to a public key. */
-import { decode, type DecodedResult } from "nostr-tools/nip19";
 import { LarderError } from "../../../shared/errors.ts";
+import { isSecret, parsePasted } from "../../../shared/pasted/identifier.ts";
 import { isHex32 } from "../../protocol/event.ts";
 import { fetchJson } from "../../relays/bounded-json.ts";
 import type { Services } from "../services.ts";
@@ -11,21 +11,12 @@ export interface Account {
   hints: string[];
 }
 
-const NIP05 = /^(?:([\w.+-]*)@)?([^\s@/:?#\\]+\.[^\s@/:?#\\]+)$/;
 const MOST_HINTS = 5;
 
 const invalid = (message: string): LarderError => new LarderError("InvalidKey", message);
 
 const hintsOf = (value: unknown): string[] =>
   Array.isArray(value) ? value.filter((item) => typeof item === "string").slice(0, MOST_HINTS) : [];
-
-function decoded(text: string): DecodedResult | undefined {
-  try {
-    return decode(text);
-  } catch {
-    return undefined;
-  }
-}
 
 async function lookUp({ platform, relays }: Services, name: string, domain: string): Promise<Account> {
   if ((await relays.urls()).length === 0) {
@@ -43,18 +34,13 @@ async function lookUp({ platform, relays }: Services, name: string, domain: stri
 }
 
 export async function resolveAccount(services: Services, typed: unknown): Promise<Account> {
-  const text = (typeof typed === "string" ? typed : "")
-    .trim()
-    .toLowerCase()
-    .replace(/^nostr:/, "");
-  if (/(?:nsec|ncryptsec)1\w{40}/.test(text)) {
-    throw invalid("That is a secret key, which a mirror does not need. Enter the account's npub.");
-  }
-  if (isHex32(text)) return { pubkey: text, hints: [] };
-  const entity = decoded(text);
-  if (entity?.type === "npub" && isHex32(entity.data)) return { pubkey: entity.data, hints: [] };
-  if (entity?.type === "nprofile") return { pubkey: entity.data.pubkey, hints: hintsOf(entity.data.relays) };
-  const [, name, domain] = NIP05.exec(text) ?? [];
-  if (domain) return lookUp(services, name || "_", domain);
+  const pasted = parsePasted(typed);
+  if (isSecret(pasted)) throw invalid("That is a secret key, which a mirror does not need. Enter the account's npub.");
+  if (pasted.type === "hex") return { pubkey: pasted.hex, hints: [] };
+  if (pasted.type === "pubkey") return { pubkey: pasted.pubkey, hints: hintsOf(pasted.relays) };
+  if (pasted.type === "nip05") return lookUp(services, pasted.name, pasted.domain);
+  if (pasted.type === "mistyped") throw invalid(`That ${pasted.prefix} is cut short or mistyped. Copy it again.`);
+  if (pasted.type === "event" || pasted.type === "address")
+    throw invalid("That names an event, not an account. Enter its author's npub.");
   throw invalid("That is no account. Enter an npub, an nprofile, a hex key, or a name such as bob@example.com.");
 }

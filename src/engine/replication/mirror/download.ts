@@ -1,44 +1,57 @@
-/** One job on one relay: by NIP-77 where the relay has it, and otherwise page by page. */
+/** One job on one relay: by NIP-77 where the relay gives a whole set, and otherwise page by page. */
 import type { Filter, NostrEvent } from "../../../shared/api.ts";
 import type { Position } from "../../../shared/dashboard/events.ts";
 import { matcher, parseFilter } from "../../protocol/filter.ts";
-import type { ReadOptions, RequestOptions } from "../../relays/contract.ts";
-import { createIngest, FORGED } from "../ingest.ts";
+import type { Difference, ReadOptions, RequestOptions } from "../../relays/contract.ts";
 import { reasonOf } from "../../relays/failure.ts";
+import { createIngest, FORGED } from "../ingest.ts";
 import type { Services } from "../services.ts";
 import { groupsOf, type Job } from "./jobs.ts";
+import type { Shortfall } from "./progress.ts";
 
 export interface Download extends RequestOptions {
   url: string;
   job: Job;
-  /** The span that a paged read covers. NIP-77 always covers everything. */
-  span: Pick<Filter, "since" | "until">;
+  /** Where a paged read stops. NIP-77 always covers everything. */
+  since: number;
+  /** Goes on with a paged read from `until`, and then asks for what is new from `newSince`, if that is given. */
+  resume?: { until: number; newSince?: number };
+  mayReconcile: boolean;
+  /** Gives the relay as their source to the stored events that NIP-77 shows it to have. */
+  confirms: boolean;
   /** What the relay had last time that the store does not keep. NIP-77 counts these as ours. */
   passedOver: Position[];
   /** An event is new to the store. */
   onReceived(): void;
   /** Every match later than `until` is stored. */
   onCheckpoint(until: number): void;
+  onCutSet(): void;
 }
 
 export interface Downloaded {
   passedOver: Position[];
-  /** Ids of stored matches that the relay does not have. Absent unless the download was complete. */
-  lacking?(): Promise<string[]>;
-  error?: string;
+  /** Ids of stored matches that the relay does not have, and whether older ones were left out. Absent unless complete. */
+  lacking?(): Promise<{ ids: string[]; isAll: boolean }>;
+  shortfall?: Shortfall;
 }
 
 const IDS_A_REQUEST = 500;
+const IDS_A_CONFIRMATION = 5000;
 const MOST_PASSED_OVER = 100_000;
 const LASTING = /^(?:superseded|deleted|expired):/;
 
 export async function download(services: Services, request: Download): Promise<Downloaded> {
   const { pool, store } = services;
-  const { url, job, span, identity, signal } = request;
+  const { url, job, resume, identity, signal } = request;
   const passedOver = new Map(request.passedOver.map((position) => [position.id, position]));
   const matches = matcher(job.filter);
-  const seen = new Set<string>();
-  let error: string | undefined;
+  /** The time of each event that the relay has sent or listed. */
+  const theirs = new Map<string, number>();
+  let shortfall: Shortfall | undefined;
+  let isRateLimited = false;
+
+  const positions = (span: Filter = {}): Promise<Position[]> =>
+    store.positions(parseFilter({ ...job.filter, ...span }));
 
   function passOver({ id, created_at }: NostrEvent): void {
     if (passedOver.size < MOST_PASSED_OVER) passedOver.set(id, { id, created_at });
@@ -47,13 +60,13 @@ export async function download(services: Services, request: Download): Promise<D
   const ingest = createIngest(services, url, (event, { reason }) => {
     if (reason === undefined) request.onReceived();
     else if (LASTING.test(reason)) passOver(event);
-    else if (reason.startsWith("invalid:")) error ??= FORGED;
+    else if (reason.startsWith("invalid:")) shortfall ??= { reason: FORGED };
   });
 
   function receive(events: NostrEvent[]): Promise<void> {
     const wanted: NostrEvent[] = [];
     for (const event of events) {
-      seen.add(event.id);
+      theirs.set(event.id, event.created_at);
       // A relay could name any id as a match.
       if (matches(event) && !job.unwanted.includes(event.kind)) wanted.push(event);
       else passOver(event);
@@ -63,35 +76,73 @@ export async function download(services: Services, request: Download): Promise<D
 
   async function read(filter: Filter, options: ReadOptions = {}): Promise<void> {
     const result = await pool.read(url, filter, receive, { identity, signal, ...options });
-    if (!result.complete) throw new Error(result.reason);
+    if (result.complete) return;
+    isRateLimited = result.rateLimited === true;
+    throw new Error(result.reason);
   }
 
-  async function ours(): Promise<Position[]> {
-    const stored = await store.positions(parseFilter(job.filter));
-    // What was superseded in a store that has since been cleared is wanted again.
-    if (stored.length === 0) passedOver.clear();
-    for (const { id } of stored) passedOver.delete(id);
-    return [...stored, ...passedOver.values()];
+  /** Whether the relay's set left out older matches. A cap keeps the newest, so its oldest second is listed again. */
+  async function isCut({ need }: Difference, oldest: number): Promise<boolean> {
+    const listed = new Set([...theirs.keys(), ...need]);
+    const edge = [...theirs].flatMap(([id, created_at]) => (created_at === oldest ? { id, created_at } : []));
+    if (edge.length === theirs.size) return true;
+    const rest = await pool.reconcile(url, { ...job.filter, until: oldest }, async () => edge, { identity, signal });
+    return !rest || rest.need.some((id) => !listed.has(id));
+  }
+
+  /** Gives the second from which pages must go on back, or `true` if they need not. Undefined without a usable set. */
+  async function reconcile(): Promise<number | true | undefined> {
+    let stored: Position[] = [];
+    async function ours(): Promise<Position[]> {
+      stored = await positions();
+      // What was superseded in a store that has since been cleared is wanted again.
+      if (stored.length === 0) passedOver.clear();
+      for (const { id } of stored) passedOver.delete(id);
+      return [...stored, ...passedOver.values()];
+    }
+    const difference = await pool.reconcile(url, job.filter, ours, { identity, signal });
+    if (!difference) return undefined;
+    const onlyOurs = new Set(difference.have);
+    for (const id of onlyOurs) passedOver.delete(id);
+    const shared = stored.filter(({ id }) => !onlyOurs.has(id));
+    for (const { id, created_at } of [...shared, ...passedOver.values()]) theirs.set(id, created_at);
+    // Ids come roughly in order of time, and the newest are wanted first.
+    for (const ids of groupsOf(difference.need.toReversed(), IDS_A_REQUEST)) await read({ ids });
+    for (const group of groupsOf(request.confirms ? shared : [], IDS_A_CONFIRMATION)) {
+      await store.confirm(
+        group.map(({ id }) => id),
+        url,
+      );
+    }
+    if (!difference.mayBeCut) return true;
+    if (theirs.size === 0) return undefined;
+    const oldest = [...theirs.values()].reduce((a, b) => Math.min(a, b));
+    if (!(await isCut(difference, oldest))) return true;
+    request.onCutSet();
+    return oldest;
   }
 
   async function transfer(): Promise<Downloaded["lacking"]> {
-    const difference = await pool.reconcile(url, job.filter, ours, { identity, signal });
-    if (difference) {
-      const lacking = difference.have.filter((id) => !passedOver.delete(id));
-      // Ids come roughly in order of time, and the newest are wanted first.
-      for (const ids of groupsOf(difference.need.reverse(), IDS_A_REQUEST)) await read({ ids });
-      return async () => lacking;
-    }
-    const filter = { ...job.filter, until: span.until, since: Math.max(span.since ?? 0, job.filter.since ?? 0) };
-    await read(filter, {
-      onCheckpoint: (until) =>
+    const rest = request.mayReconcile && !resume ? await reconcile() : undefined;
+    const floor = job.filter.since ?? 0;
+    const since = rest === true ? floor : Math.max(request.since, floor);
+    if (rest !== true) {
+      const onCheckpoint = (until: number): void =>
         void ingest.stored().then(
           () => request.onCheckpoint(until),
           () => {},
-        ),
-    });
-    passedOver.clear();
-    return async () => (await store.positions(parseFilter(filter))).map(({ id }) => id).filter((id) => !seen.has(id));
+        );
+      await read({ ...job.filter, since, until: rest ?? resume?.until }, { onCheckpoint });
+      if (resume?.newSince !== undefined) await read({ ...job.filter, since: Math.max(resume.newSince, floor) });
+      passedOver.clear();
+    }
+    return async () => {
+      // What came before the checkpoint has the relay as its source.
+      const earlier = resume ? await positions({ since: resume.until, seenOn: [url] }) : [];
+      for (const { id, created_at } of earlier) theirs.set(id, created_at);
+      const ids = (await positions({ since })).map(({ id }) => id).filter((id) => !theirs.has(id));
+      return { ids, isAll: since === floor };
+    };
   }
 
   const [transferred] = await Promise.allSettled([transfer()]);
@@ -100,6 +151,6 @@ export async function download(services: Services, request: Download): Promise<D
   return {
     passedOver: [...passedOver.values()],
     lacking: !failed && transferred.status === "fulfilled" ? transferred.value : undefined,
-    error: failed ? reasonOf(failed.reason) : error,
+    shortfall: failed ? { reason: reasonOf(failed.reason), rateLimited: isRateLimited } : shortfall,
   };
 }

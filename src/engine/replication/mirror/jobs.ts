@@ -3,6 +3,7 @@ import { sha256 } from "@noble/hashes/sha2.js";
 import { bytesToHex, utf8ToBytes } from "@noble/hashes/utils.js";
 import type { Filter } from "../../../shared/api.ts";
 import type { MirrorChoices } from "../../../shared/dashboard/mirrors.ts";
+import { LIST_VALUES, split } from "../../relays/filters.ts";
 
 export interface Job {
   /** Stays the same while the job asks for the same thing. */
@@ -40,6 +41,9 @@ function job(filter: Filter, { unwanted = [], isOwn = false, isPrivate = false }
   return { key, filter, unwanted, isOwn, isPrivate };
 }
 
+/** In pieces that common relays take whole, since each job is one NIP-77 exchange or one paged read with a checkpoint. */
+const jobsFor = (filter: Filter, traits?: Partial<Job>): Job[] => split(filter, {})!.map((part) => job(part, traits));
+
 /** Most wanted first. `now` is in Unix seconds. */
 export function jobsOf(pubkey: string, choices: MirrorChoices, follows: string[], now: number): Job[] {
   const authors = [pubkey];
@@ -50,15 +54,16 @@ export function jobsOf(pubkey: string, choices: MirrorChoices, follows: string[]
     const unwanted = [...MESSAGES, ...APP_DATA].filter((kind) => !privateKinds.includes(kind));
     jobs.push(job({ authors }, { unwanted, isOwn: true }));
   }
-  if (privateKinds.length > 0) jobs.push(job({ authors, kinds: [...privateKinds, DELETION] }, { isPrivate: true }));
-  if (choices.directMessages) jobs.push(job({ "#p": authors, kinds: [4, 1059] }, { isPrivate: true }));
+  if (privateKinds.length > 0)
+    jobs.push(...jobsFor({ authors, kinds: [...privateKinds, DELETION] }, { isPrivate: true }));
+  if (choices.directMessages) jobs.push(...jobsFor({ "#p": authors, kinds: [4, 1059] }, { isPrivate: true }));
 
   const groups = groupsOf(follows.slice(0, MOST_FOLLOWS));
   for (const group of choices.own ? groups : []) {
-    jobs.push(job({ authors: group, kinds: PROFILE_AND_LISTS }));
+    jobs.push(...jobsFor({ authors: group, kinds: PROFILE_AND_LISTS }));
     jobs.push(job({ authors: group, kinds: [DELETION], "#k": PROFILE_AND_LISTS.map(String) }));
   }
-  if (choices.mentions) jobs.push(job({ "#p": authors, kinds: MENTIONS }));
+  if (choices.mentions) jobs.push(...jobsFor({ "#p": authors, kinds: MENTIONS }));
   const since = (Math.floor(now / DAY) - RECENT_DAYS) * DAY;
   for (const group of choices.followsNotes ? groups : []) {
     jobs.push(job({ authors: group, kinds: [...NOTES, DELETION], since }));
@@ -68,4 +73,4 @@ export function jobsOf(pubkey: string, choices: MirrorChoices, follows: string[]
 
 /** Requests to delete events by others, whose authors no job follows. */
 export const deletionJobs = (ids: string[]): Job[] =>
-  groupsOf(ids).map((group) => job({ kinds: [DELETION], "#e": group }));
+  groupsOf(ids, LIST_VALUES.tags).map((group) => job({ kinds: [DELETION], "#e": group }));

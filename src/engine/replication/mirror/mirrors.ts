@@ -5,12 +5,13 @@ import { once } from "../../../shared/once.ts";
 import { createSerial } from "../../platform/serial.ts";
 import type { Services } from "../services.ts";
 import { resolveAccount } from "./account.ts";
-import type { Mirror } from "./plan.ts";
 import { createProgressStore } from "./progress.ts";
 import { startRunner, type Runner } from "./runner.ts";
+import { mirrorsSetting, type Mirror } from "./setting.ts";
 
 export interface Mirrors {
   resume(): Promise<void>;
+  refresh(): Promise<void>;
   dashboard: Pick<MirrorCalls, "list" | "start" | "stop" | "runNow">;
 }
 
@@ -32,7 +33,7 @@ function parseChoices(given: unknown): MirrorChoices {
 
 export function createMirrors(services: Services): Mirrors {
   const { platform, store, relays, pool } = services;
-  const setting = platform.setting<Mirror[]>("mirrors", []);
+  const setting = mirrorsSetting(platform);
   const saved = createProgressStore(platform);
   const serial = createSerial();
   const runners = new Map<string, Runner>();
@@ -70,6 +71,7 @@ export function createMirrors(services: Services): Mirrors {
 
   return {
     resume,
+    refresh: async () => void (await each((runner) => runner.refresh())),
     dashboard: {
       list: () => each((runner) => runner.state()),
       async start(typed, given) {

@@ -1,17 +1,13 @@
 /** What the store knows of a mirrored account, from which its relays and jobs follow. */
 import type { Filter, NostrEvent } from "../../../shared/api.ts";
-import type { MirrorChoices } from "../../../shared/dashboard/mirrors.ts";
 import { isHex32 } from "../../protocol/event.ts";
 import { parseFilter } from "../../protocol/filter.ts";
 import { eventOf } from "../../protocol/packed.ts";
+import type { Viewer } from "../../store/contract.ts";
 import type { Services } from "../services.ts";
-import type { Account } from "./account.ts";
 import { deletionJobs, jobsOf, MENTIONS, type Job } from "./jobs.ts";
 import { BLOCKED_RELAYS, FOLLOWS, INBOX_RELAYS, RELAY_LIST, mirrorRelays, type MirrorRelay } from "./relay-choice.ts";
-
-export interface Mirror extends Account {
-  choices: MirrorChoices;
-}
+import type { Mirror } from "./setting.ts";
 
 /** Deletions are looked for of this many of the newest mentions. */
 const WATCHED_MENTIONS = 1000;
@@ -21,8 +17,11 @@ export const listsFilter = (pubkey: string): Filter => ({
   kinds: [FOLLOWS, RELAY_LIST, BLOCKED_RELAYS, INBOX_RELAYS],
 });
 
-async function stored({ store }: Services, filter: Filter): Promise<NostrEvent[]> {
-  return (await store.query([parseFilter(filter)])).map(eventOf);
+/** No site is named so. It sees everything but unpublished events, which a mirror must neither follow nor upload. */
+const PUBLISHED: Viewer = { site: "", seesPersonal: true };
+
+export async function stored({ store }: Services, filter: Filter): Promise<NostrEvent[]> {
+  return (await store.query([parseFilter(filter)], PUBLISHED)).map(eventOf);
 }
 
 /** None while the user has no relay, since Larder then stays off the network. */

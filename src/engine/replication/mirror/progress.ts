@@ -13,16 +13,38 @@ export interface Pass {
   isFull: boolean;
   /** Keys of the jobs that it has finished. */
   done: string[];
-  /** The job that it was in the middle of, and the second from which that goes on back. */
-  checkpoint?: { key: string; until: number };
+  endedAt?: number;
 }
 
-export interface Progress extends Omit<MirrorRelayState, "running"> {
+/** Why a job or a pass did not get or send everything. */
+export interface Shortfall {
+  reason: string;
+  rateLimited?: boolean;
+}
+
+/** A paged read that was cut short. It has every match later than `until` that the relay held at `startedAt`. */
+export interface Checkpoint {
+  until: number;
+  startedAt: number;
+}
+
+export interface Progress extends Pick<MirrorRelayState, "url" | "received" | "uploaded" | "lastSuccessAt"> {
+  /** Why the latest pass did not get or send everything, apart from `refusals`. */
+  error: string | null;
+  refusals?: MirrorRelayState["refusals"];
   dueAt: number;
   /** Passes in a row that were broken off. */
   failures: number;
+  /** The latest pass was broken off by the relay's rate limit. */
+  isRateLimited?: boolean;
   /** When the latest full pass began, or 0 if the next one must be full. */
   fullAt: number;
+  /** When the events that NIP-77 shows the relay to have were last given it as their source. */
+  confirmedAt?: number;
+  /** Its NIP-77 sets were cut to a cap in the latest full pass. */
+  cutsSets?: boolean;
+  /** By job. They outlast a pass, so that no relay's budget can keep a job from its end. */
+  checkpoints?: Record<string, Checkpoint>;
   /** The latest pass that reached its end. */
   last?: Pass;
   current?: Pass;
@@ -32,8 +54,8 @@ export interface Progress extends Omit<MirrorRelayState, "running"> {
 export interface Settled {
   /** By job: events that it has and the store does not keep. */
   passedOver: Record<string, Position[]>;
-  /** Ids of events that it refused. */
-  refused: string[];
+  /** Uploads that it did not store, with its words. Records of 1.0.0 have none, so those are offered once more. */
+  declined?: [id: string, reason: string][];
 }
 
 type Key = [pubkey: string, url: string];
@@ -72,8 +94,7 @@ export function createProgressStore(platform: Platform): ProgressStore {
       await ensureRoom();
       await (await database()).put("progress", progress, [pubkey, progress.url]);
     },
-    settled: async (pubkey, url) =>
-      (await (await database()).get("settled", [pubkey, url])) ?? { passedOver: {}, refused: [] },
+    settled: async (pubkey, url) => (await (await database()).get("settled", [pubkey, url])) ?? { passedOver: {} },
     async settle(pubkey, url, settled) {
       await ensureRoom();
       await (await database()).put("settled", settled, [pubkey, url]);

@@ -1,6 +1,6 @@
 /** Which relays a mirror uses. */
 import type { NostrEvent } from "../../../shared/api.ts";
-import { normalRelayUrl } from "../../protocol/relay-url.ts";
+import { normalRelayUrl, relayIdentity } from "../../../shared/relay-url.ts";
 import { isPublicRelay } from "./public-address.ts";
 
 export const [FOLLOWS, RELAY_LIST, BLOCKED_RELAYS, INBOX_RELAYS] = [3, 10002, 10006, 10050];
@@ -30,21 +30,25 @@ const MOST_FOUND = 12;
 export function mirrorRelays({ chosen, hints, lists, directMessages }: RelayFacts): MirrorRelay[] {
   const tags = (kind: number, name: string): string[][] =>
     lists.find((list) => list.kind === kind)?.tags.filter((tag) => tag[0] === name) ?? [];
-  const blocked = new Set(tags(BLOCKED_RELAYS, "relay").map(([, typed]) => normalRelayUrl(typed)));
+  const blocked = new Set(tags(BLOCKED_RELAYS, "relay").map(([, typed]) => relayIdentity(normalRelayUrl(typed) ?? "")));
   const found = [
     ...tags(RELAY_LIST, "r").map(([, typed, marker]) => ({ typed, takesUploads: marker !== "read" })),
     ...(directMessages ? tags(INBOX_RELAYS, "relay") : []).map(([, typed]) => ({ typed, takesUploads: false })),
     ...hints.map((typed) => ({ typed, takesUploads: false })),
   ];
 
-  const targets = new Map(chosen.map((url): [string, MirrorRelay] => [url, { url, isChosen: true, takesUploads: true }]));
+  const relays = chosen.map((url): MirrorRelay => ({ url, isChosen: true, takesUploads: true }));
   for (const { typed, takesUploads } of found) {
     const url = normalRelayUrl(typed);
-    if (!url || targets.has(url) || blocked.has(url) || targets.size >= chosen.length + MOST_FOUND) continue;
+    if (!url || relays.length >= chosen.length + MOST_FOUND) continue;
+    const identity = relayIdentity(url);
+    if (blocked.has(identity) || relays.some((other) => relayIdentity(other.url) === identity)) continue;
     const barred = isPublicRelay(url) ? undefined : "Not a public wss:// address. Add it to your relays to use it.";
-    targets.set(url, { url, takesUploads, barred });
+    relays.push({ url, takesUploads, barred });
   }
-  return [...targets.values()].map((target) =>
-    blocked.has(target.url) ? { ...target, barred: "It is on the account's list of blocked relays." } : target,
+  return relays.map((relay) =>
+    blocked.has(relayIdentity(relay.url))
+      ? { ...relay, barred: "It is on the account's list of blocked relays." }
+      : relay,
   );
 }

@@ -4,10 +4,11 @@ import type { MirrorRelayState, MirrorState } from "../../../shared/dashboard/mi
 import { createSerial } from "../../platform/serial.ts";
 import type { Services } from "../services.ts";
 import { within } from "../../platform/timers.ts";
-import { currentJobs, currentRelays, type Mirror } from "./plan.ts";
+import { currentJobs, currentRelays } from "./plan.ts";
 import { freshProgress, type Progress, type ProgressStore } from "./progress.ts";
-import { breakOff, isDue, restart } from "./schedule.ts";
+import { breakOff, isDue, isStale, restart } from "./schedule.ts";
 import type { MirrorRelay } from "./relay-choice.ts";
+import type { Mirror } from "./setting.ts";
 import { visit } from "./visit.ts";
 
 export interface Runner {
@@ -17,6 +18,8 @@ export interface Runner {
   dueAt(): number;
   /** Brings the set of relays up to date, and starts the visits that are due. */
   review(): Promise<void>;
+  /** Visits now each working relay whose last pass is over a minute old. */
+  refresh(): Promise<void>;
   /** A relay works again. */
   recovered(url: string): Promise<void>;
   /** Visits every relay now, through all of history, and offers again what was refused. */
@@ -58,7 +61,7 @@ export async function startRunner(
       await review();
     }
     visit(services, { mirror, target, progress, saved, signal, listsRead })
-      .catch((error: unknown) => signal.aborted || breakOff(progress, reportOf(error).message, clock.now()))
+      .catch((error: unknown) => signal.aborted || breakOff(progress, { reason: reportOf(error).message }, clock.now()))
       .then(() => {
         onLists();
         if (!signal.aborted) visits.delete(target.url);
@@ -68,8 +71,19 @@ export async function startRunner(
       .catch(console.error);
   }
 
-  function stateOf({ url, received, uploaded, lastSuccessAt, error }: Progress): MirrorRelayState {
-    return { url, running: visits.has(url), received, uploaded, lastSuccessAt, error };
+  function stateOf(progress: Progress): MirrorRelayState {
+    const { url, received, uploaded, lastSuccessAt, refusals, isRateLimited, dueAt } = progress;
+    const running = visits.has(url);
+    return {
+      url,
+      running,
+      received,
+      uploaded,
+      lastSuccessAt,
+      error: progress.error ?? refusals?.reason ?? null,
+      refusals: refusals ?? null,
+      pausedUntil: isRateLimited && !running ? dueAt : null,
+    };
   }
 
   function end(url: string): void {
@@ -119,9 +133,14 @@ export async function startRunner(
           ...barred.map(({ url, barred: error = null }) => stateOf({ ...freshProgress(url), error })),
         ],
       })),
+    refresh: () =>
+      review(async () => {
+        for (const [url, progress] of relays)
+          if (!visits.has(url) && isStale(progress, clock.now())) progress.dueAt = 0;
+      }),
     async recovered(url) {
       const progress = relays.get(url);
-      if (!progress || progress.failures === 0 || visits.has(url)) return;
+      if (!progress || progress.failures === 0 || progress.isRateLimited || visits.has(url)) return;
       progress.dueAt = 0;
       await review();
     },
@@ -134,7 +153,7 @@ export async function startRunner(
           restart(progress);
           relays.set(url, progress);
           await saved.save(pubkey, progress);
-          await saved.settle(pubkey, url, { ...(await saved.settled(pubkey, url)), refused: [] });
+          await saved.settle(pubkey, url, { ...(await saved.settled(pubkey, url)), declined: [] });
         }
       }),
     stop() {

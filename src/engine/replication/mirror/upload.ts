@@ -1,17 +1,18 @@
 /** Gives a relay the account's events that it lacks. The next pass finds again whatever this one did not send. */
 import type { NostrEvent } from "../../../shared/api.ts";
-import { parseFilter } from "../../protocol/filter.ts";
-import { eventOf } from "../../protocol/packed.ts";
-import { isOutdated } from "../../relays/reasons.ts";
+import type { MirrorRelayState } from "../../../shared/dashboard/mirrors.ts";
+import { isOutdated, parseOk } from "../../relays/reasons.ts";
 import type { Services } from "../services.ts";
 import { groupsOf } from "./jobs.ts";
+import { stored } from "./plan.ts";
+import type { Shortfall } from "./progress.ts";
 
 export interface Upload {
   url: string;
   ids: string[];
   unwanted: number[];
-  /** Ids that the relay has refused. New refusals are added. */
-  refused: Set<string>;
+  /** The relay's words for each event that it did not store, and is not offered again. New ones are added. */
+  declined: Map<string, string>;
   signal: AbortSignal;
   onAccepted(): void;
 }
@@ -23,26 +24,33 @@ const MOST_REFUSALS = 200;
 /** NIP-70: only its author may publish it. */
 const isProtected = ({ tags }: NostrEvent): boolean => tags.some(([name]) => name === "-");
 
-/** Resolves to the latest failure, if any. Never authenticates, since any allowed site can put events in the store. */
-export async function upload({ pool, store }: Services, request: Upload): Promise<string | undefined> {
-  const { url, unwanted, refused, signal } = request;
-  const wanted = request.ids.filter((id) => !refused.has(id));
-  const refusedBefore = refused.size;
-  let error: string | undefined;
-  let hasFailed = false;
+/** It is no fault that a relay has an event without showing it, or knows of a newer version or a deletion. */
+const isFault = (reason: string): boolean => parseOk(false, reason).outcome !== "accepted" && !isOutdated(reason);
+
+export function refusalsAmong(declined: Map<string, string>): MirrorRelayState["refusals"] {
+  const reasons = [...declined.values()].filter(isFault);
+  return reasons.length > 0 ? { count: reasons.length, reason: reasons.at(-1)! } : null;
+}
+
+/** Says why it stopped early, if it did. Never authenticates, since any allowed site can put events in the store. */
+export async function upload(services: Services, request: Upload): Promise<Shortfall | undefined> {
+  const { url, unwanted, declined, signal } = request;
+  const wanted = request.ids.filter((id) => !declined.has(id));
+  let refusals = 0;
+  let shortfall: Shortfall | undefined;
 
   async function send(event: NostrEvent): Promise<void> {
-    const { outcome, reason } = await pool.publish(url, event, { signal });
-    if (outcome === "accepted") return request.onAccepted();
-    if (outcome === "refused") refused.add(event.id);
-    else hasFailed = true;
-    if (!isOutdated(reason)) error = reason;
+    const { outcome, code, reason } = await services.pool.publish(url, event, { signal });
+    if (code === "ok") return request.onAccepted();
+    if (outcome === "failed") return void (shortfall = { reason });
+    declined.set(event.id, reason);
+    if (isFault(reason) && ++refusals >= MOST_REFUSALS) shortfall ??= { reason };
   }
 
   for (const ids of groupsOf(wanted, AT_ONCE)) {
-    const events = (await store.query([parseFilter({ ids })])).map(eventOf);
+    const events = await stored(services, { ids });
     await Promise.all(events.filter((event) => !unwanted.includes(event.kind) && !isProtected(event)).map(send));
-    if (hasFailed || refused.size - refusedBefore >= MOST_REFUSALS) break;
+    if (shortfall) break;
   }
-  return error;
+  return shortfall;
 }

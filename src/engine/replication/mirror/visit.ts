@@ -3,12 +3,13 @@ import type { Identity } from "../../relays/contract.ts";
 import { createIngest } from "../ingest.ts";
 import type { Services } from "../services.ts";
 import { download } from "./download.ts";
-import { closingJobs, currentJobs, listsFilter, type Mirror } from "./plan.ts";
 import type { Job } from "./jobs.ts";
-import type { Progress, ProgressStore } from "./progress.ts";
-import { beginPass, breakOff, endPass, readFrom } from "./schedule.ts";
+import { closingJobs, currentJobs, listsFilter } from "./plan.ts";
+import type { Progress, ProgressStore, Shortfall } from "./progress.ts";
 import type { MirrorRelay } from "./relay-choice.ts";
-import { upload } from "./upload.ts";
+import { beginPass, breakOff, endPass, readFrom, secondBefore } from "./schedule.ts";
+import type { Mirror } from "./setting.ts";
+import { refusalsAmong, upload } from "./upload.ts";
 
 export interface Visit {
   mirror: Mirror;
@@ -21,6 +22,9 @@ export interface Visit {
   listsRead(): Promise<void>;
 }
 
+/** An event's `seenAt` is kept to within an hour. */
+const CONFIRM_EVERY_MS = 40 * 60_000;
+
 export async function visit(
   services: Services,
   { mirror, target, progress, saved, signal, listsRead }: Visit,
@@ -30,9 +34,11 @@ export async function visit(
   const { url } = target;
   const pass = beginPass(progress, platform.clock.now());
   const settled = await saved.settled(pubkey, url);
-  const refused = new Set(settled.refused);
+  const declined = new Map(mirror.choices.upload && target.takesUploads ? settled.declined : []);
+  const checkpoints = (progress.checkpoints ??= {});
+  const confirms = pass.isFull || Math.abs(pass.startedAt - (progress.confirmedAt ?? 0)) > CONFIRM_EVERY_MS;
   const tried = new Set(pass.done);
-  let error: string | undefined;
+  let shortfall: Shortfall | undefined;
 
   const save = (): Promise<void> => (signal.aborted ? Promise.resolve() : saved.save(pubkey, progress));
 
@@ -47,72 +53,96 @@ export async function visit(
     return keyring.signer().catch(() => undefined);
   }
 
-  async function readLists(): Promise<string | undefined> {
+  async function readLists(): Promise<Shortfall | undefined> {
     const ingest = createIngest(services, url, (_, { reason }) => reason ?? count("received"));
     const result = await pool.read(url, listsFilter(pubkey), ingest.take, { signal });
     await ingest.stored();
-    return result.complete ? undefined : result.reason;
+    return result.complete ? undefined : result;
   }
 
-  async function run(job: Job): Promise<string | undefined> {
-    const { key, unwanted } = job;
-    const until = pass.checkpoint?.key === key ? pass.checkpoint.until : undefined;
+  async function fill(job: Job, { ids, isAll }: { ids: string[]; isAll: boolean }): Promise<Shortfall | undefined> {
+    // A refusal ends when the relay has the event after all, or the store no longer does.
+    const lacking = new Set(ids);
+    for (const id of isAll ? declined.keys() : []) if (!lacking.has(id)) declined.delete(id);
+    return upload(services, {
+      url,
+      ids,
+      unwanted: job.unwanted,
+      declined,
+      signal,
+      onAccepted: () => count("uploaded"),
+    });
+  }
+
+  async function run(job: Job): Promise<Shortfall | undefined> {
+    const { key, isPrivate } = job;
+    const checkpoint = checkpoints[key];
+    const { startedAt } = checkpoint ?? pass;
+    const newSince = startedAt === pass.startedAt ? undefined : secondBefore(startedAt, isPrivate);
+    let isReading = true;
     const result = await download(services, {
       url,
       job,
       signal,
       identity: await identityFor(job),
-      span: { since: readFrom(progress, key, job.isPrivate), until },
+      since: readFrom(progress, key, isPrivate),
+      resume: checkpoint && { until: checkpoint.until, newSince },
+      mayReconcile: !progress.cutsSets,
+      confirms,
       passedOver: settled.passedOver[key] ?? [],
       onReceived: () => count("received"),
-      onCheckpoint(reached) {
-        pass.checkpoint = { key, until: reached };
+      onCutSet: () => void (progress.cutsSets = true),
+      onCheckpoint(until) {
+        if (!isReading || signal.aborted) return;
+        checkpoints[key] = { until, startedAt };
         save().catch(console.error);
       },
     });
     settled.passedOver[key] = result.passedOver;
-    if (!result.lacking) return result.error;
-    let failure: string | undefined;
-    if (job.isOwn && mirror.choices.upload && target.takesUploads) {
-      const ids = await result.lacking();
-      failure = await upload(services, { url, ids, unwanted, refused, signal, onAccepted: () => count("uploaded") });
-    }
+    if (!result.lacking) return result.shortfall;
+    isReading = false;
+    delete checkpoints[key];
+    const uploads = job.isOwn && mirror.choices.upload && target.takesUploads;
+    const unsent = uploads ? await fill(job, await result.lacking()) : undefined;
     // A job that is not done is read in full next time, which also finds again what is still to be uploaded.
-    if (failure === undefined) pass.done.push(key);
-    if (pass.checkpoint?.key === key) pass.checkpoint = undefined;
+    if (!unsent) pass.done.push(key);
     await save();
-    return failure ?? result.error;
+    return unsent ?? result.shortfall;
   }
 
-  /** Whether the relay is still there after a failure. One that ignores a single kind of request is. */
-  async function isThere(): Promise<boolean> {
-    return (await pool.standing(url)) === "sound" || (await readLists()) === undefined;
+  /** Whether the relay still answers after a failure. One that ignores a single kind of request does. */
+  async function isAnswering(): Promise<boolean> {
+    return !shortfall?.rateLimited && ((await pool.standing(url)) === "sound" || (await readLists()) === undefined);
   }
 
-  /** Runs jobs until none is new, since one job can bring a follow list that makes more. False if the relay has gone. */
+  /** Runs jobs until none is new, since one job can bring a follow list that makes more. False if it had to stop. */
   async function runAll(plan: typeof currentJobs): Promise<boolean> {
     const jobs = (await plan(services, mirror)).filter(({ key }) => !tried.has(key));
     for (const job of jobs) {
       if (signal.aborted) return false;
       tried.add(job.key);
       const failure = await run(job);
-      error = failure ?? error;
-      if (failure !== undefined && !(await isThere())) return false;
+      shortfall = failure ?? shortfall;
+      if (failure && !(await isAnswering())) return false;
     }
     return jobs.length === 0 || plan === closingJobs || runAll(plan);
   }
 
-  error = await readLists();
+  shortfall = await readLists();
   await listsRead();
-  const isAnswering = error === undefined || (await pool.standing(url)) === "sound";
-  const reachedEnd = isAnswering && (await runAll(currentJobs)) && (await runAll(closingJobs));
+  const isOpen = !shortfall || (!shortfall.rateLimited && (await pool.standing(url)) === "sound");
+  const reachedEnd = isOpen && (await runAll(currentJobs)) && (await runAll(closingJobs));
   if (signal.aborted) return;
 
-  if (reachedEnd) endPass(progress, error ?? null, platform.clock.now());
-  else breakOff(progress, error!, platform.clock.now());
+  progress.refusals = refusalsAmong(declined);
+  if (reachedEnd) {
+    for (const key of Object.keys(checkpoints)) if (!tried.has(key)) delete checkpoints[key];
+    if (confirms) progress.confirmedAt = pass.startedAt;
+    endPass(progress, shortfall?.reason ?? null, platform.clock.now());
+  } else breakOff(progress, shortfall!, platform.clock.now());
   const kept = Object.entries(settled.passedOver).filter(
     ([key, held]) => held.length && (!reachedEnd || tried.has(key)),
   );
-  await saved.settle(pubkey, url, { passedOver: Object.fromEntries(kept), refused: [...refused] });
+  await saved.settle(pubkey, url, { passedOver: Object.fromEntries(kept), declined: [...declined] });
   await save();
 }

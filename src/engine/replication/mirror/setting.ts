@@ -1,0 +1,10 @@
+import type { MirrorChoices } from "../../../shared/dashboard/mirrors.ts";
+import type { Cell, Platform } from "../../platform/contract.ts";
+import type { Account } from "./account.ts";
+
+export interface Mirror extends Account {
+  choices: MirrorChoices;
+}
+
+/** Apart from the rest, so that a host can learn that there is no mirror without loading the relay code. */
+export const mirrorsSetting = (platform: Platform): Cell<Mirror[]> => platform.setting("mirrors", []);
