@@ -4,7 +4,7 @@ import { defineConfig, type Plugin } from "vite";
 import { writeLocales } from "./scripts/locales.ts";
 import { buildWorker, WORKER_FILE } from "./scripts/worker-build.ts";
 import manifest from "./manifest.json" with { type: "json" };
-import { VERIFIER_PAGE } from "./src/background/verifier/messages.ts";
+import { VERIFIER_PAGE } from "./src/background/verifier/address.ts";
 import { DIRECT_PAGE } from "./src/shared/messages.ts";
 
 type Browser = "chrome" | "firefox";

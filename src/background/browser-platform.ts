@@ -1,8 +1,8 @@
 import type { Browser } from "webextension-polyfill";
-import { VERIFIER_PAGE } from "./verifier/messages.ts";
+import { VERIFIER_PAGE } from "./verifier/address.ts";
 import type { Topic } from "../shared/dashboard/table.ts";
 import { createCells, createSettings, type KeyValues } from "../engine/platform/cell.ts";
-import { createVerifierPool, type VerifierPage } from "./verifier/verifier-pool.ts";
+import { createVerifierPool, type VerifierPage } from "../engine/store/verifiers/pool.ts";
 import { systemClock } from "../engine/platform/clock.ts";
 import { createYield } from "../engine/platform/time-slice.ts";
 import type { Alarms, Platform, Teardown } from "../engine/platform/contract.ts";

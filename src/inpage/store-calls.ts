@@ -28,7 +28,7 @@ function guarded(run: () => void): void {
   }
 }
 
-const isHandlers = (given: StreamHandlers): boolean =>
+export const isHandlers = (given: StreamHandlers): boolean =>
   !("signal" in Object(given)) || Boolean(given.event ?? given.error ?? given.complete);
 
 /** The handlers form of a stream. No handler runs after `close()` or an abort. */

@@ -1,19 +1,6 @@
 /** One thread that checks signatures for the worker. */
-import { CLAIM_BYTES, createSignatures } from "../../engine/protocol/signature.ts";
 import { fetchSecp256k1 } from "../../engine/protocol/signature-binary.ts";
-import { VERIFIER_CHANNEL, type VerifierMessage } from "./messages.ts";
+import { createSignatures } from "../../engine/protocol/signature.ts";
+import { serveVerifier } from "../../engine/store/verifiers/serve.ts";
 
-const check = await createSignatures(fetchSecp256k1)();
-const verifier = crypto.randomUUID();
-const channel = new BroadcastChannel(VERIFIER_CHANNEL);
-const post = (message: VerifierMessage): void => channel.postMessage(message);
-
-channel.onmessage = ({ data }: MessageEvent<VerifierMessage>): void => {
-  if (data.type === "call") post({ type: "here", verifier });
-  if (data.type === "check" && data.verifier === verifier) {
-    const { task, claims } = data;
-    const valid = Array.from({ length: claims.length / CLAIM_BYTES }, (_, index) => check(claims, index));
-    post({ type: "checked", task, valid });
-  }
-};
-post({ type: "here", verifier });
+serveVerifier(await createSignatures(fetchSecp256k1)());

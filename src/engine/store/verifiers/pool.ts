@@ -1,10 +1,11 @@
 /** Threads that check signatures on other cores. They start under a flood of events, and stop soon after it. */
 import { VERIFIER_CHANNEL, type VerifierMessage } from "./messages.ts";
-import type { Verifiers, Clock, Teardown } from "../../engine/platform/contract.ts";
+import type { Verifiers, Clock, Teardown } from "../../platform/contract.ts";
 
 /** Opens and closes the page that holds the threads. */
 export interface VerifierPage {
-  open(): Promise<void>;
+  /** `onGone` is for a page that goes away by itself, so that nothing waits for its threads. */
+  open(onGone: () => void): Promise<void>;
   close(): Promise<void>;
 }
 
@@ -32,7 +33,7 @@ export function createVerifierPool(page: VerifierPage, clock: Clock): Verifiers 
       if (data.type === "checked") tasks.get(data.task)?.(data.valid);
     };
     // The page is there already if a worker was stopped before it could close it.
-    page.open().catch(() => post({ type: "call" }));
+    page.open(stop).catch(() => post({ type: "call" }));
   }
 
   function stop(): void {

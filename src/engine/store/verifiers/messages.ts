@@ -1,8 +1,7 @@
 /** The messages between the worker and its verifiers: threads that check signatures during a large ingest. */
 
-/** A broadcast channel, which only the extension's own origin can join. */
+/** A broadcast channel, which only the engine's own origin can join. */
 export const VERIFIER_CHANNEL = "larder-verifiers";
-export const VERIFIER_PAGE = "src/background/verifier/page.html";
 
 export type VerifierMessage =
   /** The worker asks who is there. */

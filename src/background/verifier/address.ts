@@ -1,0 +1,1 @@
+export const VERIFIER_PAGE = "src/background/verifier/page.html";
