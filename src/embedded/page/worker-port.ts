@@ -1,0 +1,102 @@
+/** One connection to one worker: the site's shared one, or else the page's own. It reports the worker's end. */
+import { LarderError } from "../../shared/errors.ts";
+import { hold, whenReleased } from "../locks.ts";
+import type { Files, Hello, ToPage, ToWorker } from "../messages.ts";
+
+export interface WorkerPort {
+  post(message: ToWorker): void;
+  close(): void;
+}
+
+export interface PortListener {
+  message(message: ToPage): void;
+  /** `unusable` is a shared worker that did not load or does not answer. */
+  ended(how: "gone" | "unusable"): void;
+  failed(error: Error): void;
+}
+
+const PING_MS = 1000;
+/** A shared worker runs in the process of some tab, and stands still if the system stops that. */
+const MOST_UNANSWERED_PINGS = 3;
+const MOST_VERIFIERS = 3;
+
+export const cannotRun = (why: string): Error => new LarderError("StorageFailed", `Larder cannot run in this page: ${why}.`);
+
+function startShared(url: string): SharedWorker | undefined {
+  try {
+    return new SharedWorker(url, { type: "module", name: "larder" });
+  } catch {
+    return undefined;
+  }
+}
+
+/** Threads that check signatures, on the cores that the engine leaves. */
+function startVerifiers(url: string, files: Files): Worker[] {
+  return Array.from({ length: Math.min(MOST_VERIFIERS, navigator.hardwareConcurrency - 1) }, () => {
+    const thread = new Worker(url, { type: "module", name: "larder verifier" });
+    thread.postMessage({ type: "verify", files } satisfies ToWorker);
+    return thread;
+  });
+}
+
+/** Throws where no worker can start. */
+export function openPort(hello: Omit<Hello, "lock">, mayShare: boolean, listener: PortListener): WorkerPort {
+  const url = Object.values(hello.files)[0]!;
+  const shared = mayShare ? startShared(url) : undefined;
+  const own = shared ? undefined : new Worker(url, { type: "module", name: "larder" });
+  const port = shared?.port ?? own!;
+  const lock = `larder:page:${crypto.randomUUID()}`;
+  const life = new AbortController();
+  const { signal } = life;
+  const post = (message: ToWorker): void => port.postMessage(message);
+  let verifiers: Worker[] = [];
+  let hasStarted = false;
+  let unanswered = 0;
+  let pings: ReturnType<typeof setInterval> | undefined;
+
+  function stopVerifiers(): void {
+    for (const thread of verifiers.splice(0)) thread.terminate();
+  }
+
+  function close(): void {
+    life.abort();
+    clearInterval(pings);
+    stopVerifiers();
+    port.onmessage = null;
+    shared?.port.close();
+    own?.terminate();
+  }
+
+  function end(how: "gone" | "unusable" | Error): void {
+    if (signal.aborted) return;
+    close();
+    if (typeof how === "string") listener.ended(how);
+    else listener.failed(how);
+  }
+
+  port.onmessage = ({ data }: MessageEvent<ToPage>): void => {
+    unanswered = 0;
+    hasStarted = true;
+    if (typeof data === "string" || !("type" in data)) listener.message(data);
+    else if (data.type === "worker") whenReleased(data.lock, signal, () => end("gone"));
+    else if (data.type !== "verifiers") listener.message(data);
+    else if (!data.wanted) stopVerifiers();
+    else if (verifiers.length === 0) verifiers = startVerifiers(url, hello.files);
+  };
+  (shared ?? own!).onerror = (): void => {
+    if (hasStarted) return;
+    const hint = `see the option "assets", and worker-src in the page's Content-Security-Policy`;
+    end(shared ? "unusable" : cannotRun(`${url} did not load (${hint})`));
+  };
+  hold(lock, signal).then(
+    () => {
+      if (signal.aborted) return;
+      post({ ...hello, lock });
+      // Counted, not timed: a page that was busy or asleep has not yet had its answers.
+      const ping = (): void => (++unanswered > MOST_UNANSWERED_PINGS ? end("unusable") : post({ type: "ping" }));
+      if (shared) pings = setInterval(ping, PING_MS);
+    },
+    () => end(cannotRun("the browser denies it storage")),
+  );
+  return { post, close };
+}

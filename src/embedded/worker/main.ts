@@ -1,0 +1,107 @@
+/** The worker's entry, shared or dedicated. It serves its pages from its own engine while it leads, or from the leader's. */
+import { LarderError, reportOf, type ErrorReport } from "../../shared/errors.ts";
+import { hold, whenReleased } from "../locks.ts";
+import { PROTOCOL, type Files, type Hello, type Server, type Session, type ToPage, type ToWorker } from "../messages.ts";
+import { elect } from "../tabs/election.ts";
+import { forwardTo, serveForwarded } from "../tabs/forwarding.ts";
+import { startEngine } from "./site-engine.ts";
+
+/** The build provides these. Its loader of lazy files finds their addresses in `files`. */
+declare const PACKAGE_VERSION: string;
+declare const files: Files;
+declare const hooks: { loadFailed(): Error };
+
+hooks.loadFailed = (): Error =>
+  new LarderError("Offline", "A part of Larder could not be downloaded. Try again when online, or reload the page.");
+
+type Port = Pick<MessagePort, "onmessage"> & { postMessage(message: ToPage, transfer: Transferable[]): void };
+
+interface Page {
+  hello: Hello;
+  post(message: ToPage): void;
+  session: Session | undefined;
+}
+
+const OUTDATED: ErrorReport = {
+  name: "NewerVersion",
+  message: "Another tab runs a newer version of this site. Reload the page.",
+};
+
+const id = crypto.randomUUID();
+const lock = `larder:worker:${id}`;
+const life = new AbortController();
+const pages = new Set<Page>();
+let server: Server | undefined;
+let alive: Promise<void> | undefined;
+
+const refusing =
+  (error: ErrorReport): Server =>
+  (_, post) => {
+    post({ type: "failed", error });
+    return { receive() {}, close() {} };
+  };
+
+function serveBy(next: Server): void {
+  server = next;
+  for (const page of pages) {
+    page.session?.close();
+    page.session = next(page.hello, page.post);
+  }
+}
+
+/** Says nothing more. Its pages see its lock go, start another worker, and send again what was unanswered. */
+function end(): void {
+  life.abort();
+  close();
+}
+
+function start(): Promise<void> {
+  const failed = (error: unknown): void => serveBy(refusing(reportOf(error)));
+  elect(
+    id,
+    { version: PACKAGE_VERSION, protocol: PROTOCOL },
+    {
+      lead: (predecessors) => serveBy(startEngine({ id, predecessors, end })),
+      joined: (channel, hello) => serveForwarded(server!, channel, hello, life.signal),
+      follow: (join) => serveBy(forwardTo(join)),
+      giveUp: () => serveBy(refusing(OUTDATED)),
+      deposed: end,
+      failed,
+    },
+  );
+  return hold(lock);
+}
+
+function accept(port: Port): void {
+  let page: Page | undefined;
+
+  function post(message: ToPage): void {
+    if (!life.signal.aborted) port.postMessage(message, message instanceof ArrayBuffer ? [message] : []);
+  }
+
+  function greet(hello: Hello): void {
+    const greeted: Page = (page = { hello, post, session: server?.(hello, post) });
+    pages.add(greeted);
+    (alive ??= start()).then(
+      () => post({ type: "worker", lock }),
+      () => {},
+    );
+    whenReleased(hello.lock, life.signal, () => {
+      pages.delete(greeted);
+      greeted.session?.close();
+      port.onmessage = null;
+    });
+  }
+
+  port.onmessage = ({ data }: MessageEvent<ToWorker>): void => {
+    if (typeof data === "string") return page?.session?.receive(data);
+    if ("files" in data) Object.assign(files, data.files);
+    if (data.type === "hello") greet(data);
+    else if (data.type === "ping") post({ type: "pong" });
+    else if (data.type === "verify") void import("./verifier.ts").then(({ runVerifier }) => runVerifier());
+    else page?.session?.receive(data);
+  };
+}
+
+if ("onconnect" in globalThis) addEventListener("connect", (event) => accept((event as MessageEvent).ports[0]!));
+else accept(globalThis as unknown as Port);
