@@ -1,13 +1,16 @@
 import { defineConfig } from "vitest/config";
 
+/** WebKit takes no extension, so it runs the tests of the embedded host. */
+const WITHOUT_EXTENSION = "tests/browser/{provider,embedded-tabs,embedded-sync}.test.ts";
+
 export default defineConfig({
   test: {
     projects: [
       { test: { name: "unit", include: ["tests/unit/**/*.test.ts"], testTimeout: 60_000 } },
-      ...["chromium", "firefox"].map((name) => ({
+      ...["chromium", "firefox", ...(process.platform === "linux" ? ["webkit"] : [])].map((name) => ({
         test: {
           name,
-          include: ["tests/browser/**/*.test.ts"],
+          include: [name === "webkit" ? WITHOUT_EXTENSION : "tests/browser/**/*.test.ts"],
           env: { LARDER_BROWSER: name },
           testTimeout: 120_000,
           hookTimeout: 120_000,

@@ -1,7 +1,9 @@
 /** Makes sure that the machine has the browsers, by installing Debian's where that is possible. */
 import { spawnSync } from "node:child_process";
 import { existsSync } from "node:fs";
-import { BROWSERS, findBrowser, type BrowserName } from "../rig/browser/find-browser.ts";
+import { BROWSERS, findBrowser } from "../rig/browser/find-browser.ts";
+
+type Name = keyof typeof BROWSERS;
 
 function run(command: string[]): boolean {
   console.log(`$ ${command.join(" ")}`);
@@ -18,9 +20,13 @@ function installFromDebian(packages: string[]): void {
   run([...asRoot, "apt-get", "install", "-y", "--no-install-recommends", ...packages]);
 }
 
-function whatToDo(name: BrowserName): string | undefined {
+/** WebKit has no headless mode, so it counts only together with a virtual display. */
+const locate = (name: Name): string | undefined =>
+  name === "webkit" && spawnSync("xvfb-run", ["--help"]).error ? undefined : findBrowser(name);
+
+function whatToDo(name: Name): string | undefined {
   const { setting, debian, commands } = BROWSERS[name];
-  const path = findBrowser(name);
+  const path = locate(name);
   if (path !== undefined) {
     return existsSync(path)
       ? undefined
@@ -35,9 +41,9 @@ function whatToDo(name: BrowserName): string | undefined {
 }
 
 /** Ends the process, saying what to install, if one of the browsers is not to be had. */
-export function requireBrowsers(names: BrowserName[]): void {
-  const missing = names.filter((name) => findBrowser(name) === undefined);
-  if (missing.length > 0) installFromDebian(missing.map((name) => BROWSERS[name].debian));
+export function requireBrowsers(names: Name[]): void {
+  const missing = names.filter((name) => locate(name) === undefined);
+  if (missing.length > 0) installFromDebian(missing.flatMap((name) => BROWSERS[name].debian.split(" ")));
   const advice = names.flatMap((name) => whatToDo(name) ?? []);
   if (advice.length === 0) return;
   console.error(advice.join("\n"));

@@ -14,25 +14,32 @@ const OUT = "dist/lib";
 const FOLDER = "larder";
 const LICENCES = "THIRD-PARTY-LICENSES.md";
 
-/** `needs` lists, for each lazy file, all the files that must be there before it runs. */
+/**
+ * `needs` lists, for each lazy file, all the files that must be there before it runs. An `import()` compiles to a
+ * `require` inside a promise, so that one may answer with a promise. A browser may remember a failed import by its address.
+ */
 const loader = (needs: Record<string, string[]>): string => `const files = {}, hooks = {}, factories = {}, modules = {};
+const needs = ${JSON.stringify(needs)};
 let failures = 0;
+async function download(name) {
+  factories[name] = (await import(/* @vite-ignore */ files[name] + (failures ? "#" + failures : ""))).default;
+}
 function require(path) {
   const name = path.slice("./".length);
-  if (!modules[name]) factories[name]((modules[name] = {}), require, loadPart);
+  const missing = needs[name]?.filter((other) => !factories[other]) ?? [];
+  if (missing.length > 0) {
+    return Promise.all(missing.map(download)).then(() => require(path), () => { failures++; throw hooks.loadFailed(); });
+  }
+  if (!modules[name]) factories[name]((modules[name] = {}), require);
   return modules[name];
 }
-async function fetchPart(name) {
-  /* A browser may remember a failed import by its address. */
-  const url = files[name] + (failures ? "#" + failures : "");
-  factories[name] ??= (await import(/* @vite-ignore */ url)).default;
-}
-const loadPart = (path) => Promise.all(${JSON.stringify(needs)}[path.slice("./".length)].map(fetchPart)).then(
-  () => require(path),
-  (error) => { failures++; throw hooks.loadFailed(error); });
 `;
 
-async function bundle(input: string, format: "es" | "cjs", define: Record<string, string>): Promise<Rolldown.RolldownOutput> {
+async function bundle(
+  input: string,
+  format: "es" | "cjs",
+  define: Record<string, string>,
+): Promise<Rolldown.RolldownOutput> {
   const built = await build({
     configFile: false,
     publicDir: false,
@@ -45,7 +52,12 @@ async function bundle(input: string, format: "es" | "cjs", define: Record<string
       // As a library, so that Vite adds no helpers for a document.
       lib: { entry: input, formats: [format] },
       rolldownOptions: {
-        output: { minify: true, entryFileNames: "engine-[hash].js", chunkFileNames: "[name]-[hash].js" },
+        output: {
+          minify: true,
+          dynamicImportInCjs: false,
+          entryFileNames: "engine-[hash].js",
+          chunkFileNames: "[name]-[hash].js",
+        },
       },
     },
   });
@@ -66,8 +78,7 @@ async function buildWorker(): Promise<string[]> {
   const late = [...chunks.keys()].filter((name) => !early.has(name));
   const needs = Object.fromEntries(late.map((name) => [name, [...withImports(name)].filter((n) => !early.has(n))]));
   // The parentheses have the browser compile the function at once, and not skim it first.
-  const factory = (name: string): string =>
-    `(function (exports, require, loadPart) {${chunks.get(name)!.code.replaceAll(/\bimport\((?=["'`]\.\/)/g, "loadPart(")}\n})`;
+  const factory = (name: string): string => `(function (exports, require) {${chunks.get(name)!.code}\n})`;
 
   const wasm = readFileSync("node_modules/tiny-secp256k1/lib/secp256k1.wasm");
   const wasmName = `secp256k1-${createHash("sha256").update(wasm).digest("hex").slice(0, 8)}.wasm`;

@@ -1,3 +1,3 @@
 import { requireBrowsers } from "./browsers.ts";
 
-requireBrowsers(["chromium", "firefox"]);
+requireBrowsers(["chromium", "firefox", ...(process.platform === "linux" ? (["webkit"] as const) : [])]);

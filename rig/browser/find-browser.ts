@@ -19,10 +19,17 @@ export const BROWSERS = {
     commands: ["firefox-esr", "firefox"],
     places: ["/Applications/Firefox.app/Contents/MacOS/firefox"],
   },
+  /** For the embedded host alone, and on Linux alone. */
+  webkit: {
+    setting: "LARDER_WEBKIT",
+    debian: "webkit2gtk-driver xvfb xauth",
+    commands: ["WebKitWebDriver"],
+    places: [],
+  },
 };
 
 /** The browser named in its setting, or else one on PATH or in its usual place. */
-export function findBrowser(name: BrowserName): string | undefined {
+export function findBrowser(name: keyof typeof BROWSERS): string | undefined {
   const { setting, commands, places } = BROWSERS[name];
   const folders = (process.env.PATH ?? "").split(delimiter);
   const onPath = commands.flatMap((command) => folders.map((folder) => join(folder, command)));

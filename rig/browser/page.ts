@@ -1,9 +1,12 @@
-import type { Frame, Page } from "puppeteer-core";
+/** A page or frame of Puppeteer's, or a tab of WebKit's. */
+interface Scriptable {
+  evaluate(expression: string): Promise<unknown>;
+}
 
 /** Runs the body of an async function in the page, with `db` as the provider and each value under its name. */
 // oxlint-disable-next-line typescript/no-explicit-any -- What a page returns has no type here.
 export async function inPage<T = any>(
-  page: Page | Frame,
+  page: Scriptable,
   body: string,
   values: Record<string, unknown> = {},
 ): Promise<T> {
@@ -13,11 +16,7 @@ export async function inPage<T = any>(
 }
 
 /** The name of the error with which an expression rejects, or "resolved". */
-export function failureOf(
-  page: Page | Frame,
-  expression: string,
-  values: Record<string, unknown> = {},
-): Promise<string> {
+export function failureOf(page: Scriptable, expression: string, values: Record<string, unknown> = {}): Promise<string> {
   return inPage(
     page,
     `return (${expression}).then(() => "resolved", (e) => (e instanceof Error ? e.name : "no Error"))`,

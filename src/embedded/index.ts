@@ -38,10 +38,10 @@ export function openLarder(options?: LarderOptions): Larder {
   }
 
   const store =
-    extension?.access().then(
-      (access) => (access === "allowed" ? sharedStore(extension, own, relayHost === own) : useOwn()),
-      useOwn,
-    ) ?? useOwn();
+    extension
+      ?.access()
+      .then((access) => (access === "allowed" ? sharedStore(extension, own, relayHost === own) : useOwn()), useOwn) ??
+    useOwn();
 
   const syncCalls = (sync: SyncApi, relays: SyncApi): SyncApi =>
     facade.over(sync, { ...sync, ...pick(relays, RELAY_CALLS) });

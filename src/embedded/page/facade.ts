@@ -22,7 +22,7 @@ export function createFacade(): Facade {
     const forget = (): boolean => streams.delete(close);
     function close(): void {
       forget();
-      opened.then((source) => (source.close ? source.close() : source.return())).catch(() => {});
+      opened.then((source): unknown => (source.close ? source.close() : source.return())).catch(() => {});
     }
     streams.add(close);
     opened.catch(forget);
@@ -42,7 +42,11 @@ export function createFacade(): Facade {
         }
       };
     // A real generator has `Symbol.asyncIterator`, and `Symbol.asyncDispose` where there is one.
-    return Object.assign((async function* () {})(), { next: step("next"), return: step("return"), throw: step("throw") });
+    return Object.assign((async function* () {})(), {
+      next: step("next"),
+      return: step("return"),
+      throw: step("throw"),
+    });
   }
 
   function over<Api extends object>(shape: Api, target: Api | Promise<Api>): Api {
@@ -61,7 +65,9 @@ export function createFacade(): Facade {
       return isStream ? stream(name, Promise.resolve(result as Stream), args[1] as StreamHandlers) : result;
     }
 
-    return Object.fromEntries(Object.keys(shape).map((name) => [name, (...args: unknown[]) => call(name, args)])) as Api;
+    return Object.fromEntries(
+      Object.keys(shape).map((name) => [name, (...args: unknown[]) => call(name, args)]),
+    ) as Api;
   }
 
   return {

@@ -9,6 +9,9 @@ declare const WORKER_FILES: Record<string, () => URL>;
 export function workerFiles(assets: string | undefined): Files {
   const folder = assets?.replace(/\/?$/, "/");
   return Object.fromEntries(
-    Object.entries(WORKER_FILES).map(([name, url]) => [name, (folder ? new URL(folder + name, location.href) : url()).href]),
+    Object.entries(WORKER_FILES).map(([name, url]) => [
+      name,
+      (folder ? new URL(folder + name, location.href) : url()).href,
+    ]),
   );
 }

@@ -10,17 +10,22 @@ const BATCH_EVENTS = 500;
 type Addition = [events: NostrEvent[], options?: AddOptions];
 
 /** The adds that carry over what the own store knows of its events: where each was seen, or that it is unpublished. */
-async function additionsOf(own: EventStoreApi, events: NostrEvent[], unsent: Map<string, string[]>): Promise<Addition[]> {
+async function additionsOf(
+  own: EventStoreApi,
+  events: NostrEvent[],
+  unsent: Map<string, string[]>,
+): Promise<Addition[]> {
   const sources = await own.sources(events.map(({ id }) => id));
   const byRelay = new Map<string | undefined, NostrEvent[]>();
   const additions: Addition[] = [];
   for (const [i, event] of events.entries()) {
     const { relays } = sources[i]!;
     if (unsent.has(event.id)) additions.push([[event], { unpublished: true, relays: unsent.get(event.id)! }]);
-    else for (const relay of relays.length > 0 ? relays : [undefined]) {
-      if (!byRelay.has(relay)) byRelay.set(relay, []);
-      byRelay.get(relay)!.push(event);
-    }
+    else
+      for (const relay of relays.length > 0 ? relays : [undefined]) {
+        if (!byRelay.has(relay)) byRelay.set(relay, []);
+        byRelay.get(relay)!.push(event);
+      }
   }
   for (const [relay, seen] of byRelay) additions.push([seen, relay ? { relay } : {}]);
   return additions;
@@ -40,7 +45,8 @@ export async function handOver(own: EventStoreApi, shared: EventStoreApi, only?:
     const additions = await additionsOf(own, moved, unsent);
     const results = await Promise.all(additions.map((addition) => shared.addMany(...addition)));
     // `blocked:` is also the word for an author whom the user has banned.
-    if (results.flat().some(isBlocked) && (await shared.access()) !== "allowed") throw new Error("The site is blocked.");
+    if (results.flat().some(isBlocked) && (await shared.access()) !== "allowed")
+      throw new Error("The site is blocked.");
     await own.remove({ ids: moved.map(({ id }) => id) });
   }
 

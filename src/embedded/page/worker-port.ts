@@ -20,7 +20,8 @@ const PING_MS = 1000;
 const MOST_UNANSWERED_PINGS = 3;
 const MOST_VERIFIERS = 3;
 
-export const cannotRun = (why: string): Error => new LarderError("StorageFailed", `Larder cannot run in this page: ${why}.`);
+export const cannotRun = (why: string): Error =>
+  new LarderError("StorageFailed", `Larder cannot run in this page: ${why}.`);
 
 function startShared(url: string): SharedWorker | undefined {
   try {

@@ -46,12 +46,15 @@ export function createAccount(name: string, { core, edits, findHolders }: Accoun
   const keyring = {
     async signer() {
       if (signer) return signer;
-      throw new LarderError("SignerNotSet", `Sync needs a key. Give openLarder the option "signer", or install Larder.`);
+      throw new LarderError(
+        "SignerNotSet",
+        `Sync needs a key. Give openLarder the option "signer", or install Larder.`,
+      );
     },
     pubkey: async () => signer?.pubkey ?? null,
     onChange: changes.add,
     guardUnsent() {},
-  } as Keyring;
+  } as unknown as Keyring;
   const services = createServices({ ...core, platform }, () => keyring);
   const { relays } = services;
 

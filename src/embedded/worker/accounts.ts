@@ -22,14 +22,16 @@ type Call = (...args: unknown[]) => Promise<unknown>;
 /** An object whose every method is `call`. */
 const calling = <Api extends object>(call: (method: keyof Api, args: unknown[]) => Promise<unknown>): Api =>
   new Proxy({} as Api, {
-    get:
-      (_, method) =>
-      (...args: unknown[]) =>
-        call(method as keyof Api, args),
+    // With a `then`, it could not be the result of a promise.
+    get: (_, method) => (method === "then" ? undefined : (...args: unknown[]) => call(method as keyof Api, args)),
   });
 
 /** A stream of one account's data must not go on in a tab that is now another's. */
-async function untilKeyChanges(key: TabKey, sink: Sink<unknown, unknown>, opened: Promise<Teardown>): Promise<Teardown> {
+async function untilKeyChanges(
+  key: TabKey,
+  sink: Sink<unknown, unknown>,
+  opened: Promise<Teardown>,
+): Promise<Teardown> {
   const stopWatching = key.onChange(() =>
     sink.fail(new LarderError("SignerNotSet", "The signer has changed its key. Read the data and watch it anew.")),
   );

@@ -1,7 +1,15 @@
 /** The worker's entry, shared or dedicated. It serves its pages from its own engine while it leads, or from the leader's. */
 import { LarderError, reportOf, type ErrorReport } from "../../shared/errors.ts";
 import { hold, whenReleased } from "../locks.ts";
-import { PROTOCOL, type Files, type Hello, type Server, type Session, type ToPage, type ToWorker } from "../messages.ts";
+import {
+  PROTOCOL,
+  type Files,
+  type Hello,
+  type Server,
+  type Session,
+  type ToPage,
+  type ToWorker,
+} from "../messages.ts";
 import { elect } from "../tabs/election.ts";
 import { forwardTo, serveForwarded } from "../tabs/forwarding.ts";
 import { startEngine } from "./site-engine.ts";

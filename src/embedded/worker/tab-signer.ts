@@ -19,7 +19,7 @@ export type Holders = (isLogIn: boolean) => Promise<Holder[]>;
 
 const AUTH_KIND = 22242;
 /** The signer may be a remote one, whose requests must themselves fit an event. */
-const MAX_PLAINTEXT_BYTES = 20_000;
+const MAX_PLAINTEXT_BYTES = 28_672;
 
 function lengthsAgree(plaintext: string, ciphertext: string): boolean {
   const bytes = utf8ToBytes(plaintext).length;

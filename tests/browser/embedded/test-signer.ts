@@ -1,0 +1,29 @@
+/** Runs in the page: a NIP-07 signer that notes its calls, and misbehaves when told to. */
+import { hexToBytes } from "@noble/hashes/utils.js";
+import { decrypt, encrypt, getConversationKey } from "nostr-tools/nip44";
+import { finalizeEvent, getPublicKey, type EventTemplate } from "nostr-tools/pure";
+
+export function testSigner(secret: string) {
+  const key = () => hexToBytes(signer.secret);
+  async function run<T>(method: string, answer: () => T): Promise<T> {
+    signer.calls.push(method);
+    if (signer.refuses.includes(method)) throw new Error("The user said no.");
+    if (signer.ignores.includes(method)) await new Promise(() => {});
+    return answer();
+  }
+  const signer = {
+    secret,
+    calls: [] as string[],
+    refuses: [] as string[],
+    ignores: [] as string[],
+    getPublicKey: (): Promise<string> => run("getPublicKey", () => getPublicKey(key())),
+    signEvent: (template: EventTemplate): Promise<unknown> => run("signEvent", () => finalizeEvent(template, key())),
+    nip44: {
+      encrypt: (to: string, text: string): Promise<string> =>
+        run("encrypt", () => encrypt(text, getConversationKey(key(), to))),
+      decrypt: (from: string, text: string): Promise<string> =>
+        run("decrypt", () => decrypt(text, getConversationKey(key(), from))),
+    },
+  };
+  return signer;
+}

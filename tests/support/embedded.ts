@@ -1,0 +1,63 @@
+/** A site that calls `openLarder`, and a browser without the extension to visit it. */
+import { bundle } from "../../rig/browser/bundle.ts";
+import { embeddedFiles } from "../../rig/browser/embedded.ts";
+import { inPage } from "../../rig/browser/page.ts";
+import { browserName, startProfile } from "../../rig/browser/profile.ts";
+import { serveSite, type Served, type TestSite } from "../../rig/browser/site.ts";
+import { startWebKit, type Tab } from "../../rig/browser/webkit.ts";
+import type { Author } from "../../rig/events.ts";
+
+export type { Tab };
+
+/** The browser of this run, which for the embedded host may be WebKit too. */
+export const engine = process.env.LARDER_BROWSER === "webkit" ? "webkit" : browserName;
+
+export interface Visitor {
+  open(url: string): Promise<Tab>;
+  close(): Promise<void>;
+}
+
+export const startVisitor = (): Promise<Visitor> => (engine === "webkit" ? startWebKit() : startProfile());
+
+let signerScript: Promise<string> | undefined;
+
+/** Each call gives another origin, and so empty storage. */
+export async function serveApp(files: Record<string, string | Served> = {}): Promise<TestSite> {
+  signerScript ??= bundle("tests/browser/embedded/test-signer.ts");
+  return serveSite({ ...embeddedFiles(), "/signer.js": await signerScript, ...files });
+}
+
+export interface AppOptions {
+  /** Gives the page `signer`, a `testSigner` of this key. */
+  as?: Author;
+  relays?: string[];
+  budget?: number;
+  /** As in a browser that has none. */
+  withoutSharedWorker?: boolean;
+  /** Where the site serves the package. */
+  folder?: string;
+}
+
+export const secretOf = ({ secret }: Author): string => Buffer.from(secret).toString("hex");
+
+/** Opens Larder in the page, and makes it the `db` of `inPage`. The extension's provider stays as `extension`. */
+export function openLarderIn(
+  tab: Tab,
+  { as, folder = "/nostr-larder", withoutSharedWorker, ...options }: AppOptions = {},
+) {
+  return inPage(
+    tab,
+    `if (withoutSharedWorker) window.SharedWorker = undefined;
+     window.signer = secret && (await import("/signer.js")).testSigner(secret);
+     const { openLarder } = await import(folder + "/embedded.js");
+     window.extension ??= db;
+     window.nostrdb = openLarder({ ...options, signer });`,
+    { secret: as && secretOf(as), folder, withoutSharedWorker, options },
+  );
+}
+
+export async function openApp(visitor: Visitor, site: TestSite, options?: AppOptions): Promise<Tab> {
+  const tab = await visitor.open(site.origin);
+  await openLarderIn(tab, options);
+  return tab;
+}
