@@ -37,9 +37,9 @@ export function createWorkerTransport({ signer, relays, budget, assets }: Settin
         if (request.method === "getPublicKey") pubkey = String(value);
         to.post({ type: "answer", id, json: JSON.stringify(value) });
       })
-      .catch((error?: Partial<Error>) => {
+      .catch((error: unknown) => {
         pubkey = undefined;
-        to.post({ type: "answer", id, refusal: String(error?.message ?? error) });
+        to.post({ type: "answer", id, refusal: String((error as Error | undefined)?.message ?? error) });
       });
   }
 

@@ -37,6 +37,16 @@ describe("installed from its tarball", () => {
     expect(JSON.parse(output)).toEqual([[], null, 1006, [], [], null]);
   });
 
+  test("on a server openLarder keeps nothing running, and its calls reject", () => {
+    const output = onServer(`
+      import "nostr-larder/polyfill";
+      import { openLarder } from "nostr-larder/embedded";
+      const db = openLarder({ relays: ["wss://relay.example.com"] });
+      const calls = [db.query({}), db.changes({}).next(), db.fetch("theme")];
+      console.log(await Promise.all(calls.map((call) => call.catch((error) => error.name))), globalThis.nostrdb);`);
+    expect(output).toBe("[ 'StorageFailed', 'StorageFailed', 'StorageFailed' ] undefined");
+  });
+
   describe("beside the SDKs", () => {
     beforeAll(() => {
       const others = ["applesauce-loaders", "nostr-tools", "react-dom", "@types/react"];
@@ -53,7 +63,7 @@ describe("installed from its tarball", () => {
         (path) => `console.log(Object.keys(await import("nostr-larder${path.slice(1)}")).length);`,
       );
       const counts = onServer(code.join("")).split("\n").map(Number);
-      expect(counts.map((count) => count > 0)).toEqual(paths.map(() => true));
+      expect(counts.map((count) => count > 0)).toEqual(paths.map((path) => path !== "./polyfill"));
     });
 
     test("the hooks render their loading state on a server", () => {
