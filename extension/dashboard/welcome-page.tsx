@@ -1,5 +1,4 @@
 import type { ComponentChildren, VNode } from "preact";
-import { useBackupDue } from "../keys/backup-due.ts";
 import { BackupStep } from "../keys/backup-step.tsx";
 import { KeySetup } from "../keys/key-setup.tsx";
 import { Unlock } from "../keys/key-state.tsx";
@@ -48,7 +47,7 @@ export function WelcomePage(): VNode {
   const { value: signer } = signerState;
   const { value: relays = [] } = relayList;
   const pubkey = signer?.pubkey;
-  const backupDue = useBackupDue(pubkey);
+  const backupDue = signer?.backupDue;
   const relayWorks = relays.some((relay) => !relay.error);
   const ready = Boolean(pubkey) && !signer?.locked && relayWorks;
   return (

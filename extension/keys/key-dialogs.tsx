@@ -16,6 +16,13 @@ interface Closing {
   onClose(): void;
 }
 
+/** Shows a copy of the key, which from then on counts as backed up. */
+async function handOver(makeCopy: () => Promise<string>, show: (copy: string) => void): Promise<void> {
+  const { pubkey } = await worker.signer.state();
+  show(await makeCopy());
+  if (pubkey) await worker.signer.markBackedUp(pubkey);
+}
+
 export function PassphraseDialog({ onClose }: Closing): VNode {
   return (
     <Dialog title={t("passphraseTitle")} onClose={onClose}>
@@ -43,9 +50,12 @@ export function ExportDialog({ onClose }: Closing): VNode {
         <PassphraseForm
           about={t("keyExportDialogAbout")}
           proceed={t("keyExportSealed")}
-          submit={(passphrase) => worker.signer.exportKey(passphrase).then(setSecret)}
+          submit={(passphrase) => handOver(() => worker.signer.exportKey(passphrase), setSecret)}
         >
-          <Button look="quiet" onClick={() => exporting.run(() => worker.signer.exportKey().then(setSecret))}>
+          <Button
+            look="quiet"
+            onClick={() => exporting.run(() => handOver(() => worker.signer.exportKey(), setSecret))}
+          >
             {t("keyExportPlain")}
           </Button>
         </PassphraseForm>
@@ -72,7 +82,7 @@ export function PairDialog({ onClose }: Closing): VNode {
         <PassphraseForm
           about={t("pairDialogAbout")}
           proceed={t("pairShow")}
-          submit={(passphrase) => worker.signer.pairingCode(passphrase).then(setCode)}
+          submit={(passphrase) => handOver(() => worker.signer.pairingCode(passphrase), setCode)}
         />
       )}
     </Dialog>

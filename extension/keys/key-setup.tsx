@@ -2,6 +2,7 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import type { SignerState } from "../../src/shared/dashboard/signer.ts";
+import { parsePasted } from "../../src/shared/pasted/identifier.ts";
 import { Button } from "../kit/button.tsx";
 import { Checkbox, Field, FilePicker } from "../kit/fields.tsx";
 import { Form, type Values } from "../kit/form.tsx";
@@ -9,21 +10,18 @@ import { Failure } from "../kit/notice.tsx";
 import { t } from "../kit/text.tsx";
 import { useAction } from "../kit/use-action.ts";
 import { worker } from "../worker-calls.ts";
-import { setBackupDue } from "./backup-due.ts";
+import { BunkerRelayWarning } from "./bunker-relay-warning.tsx";
 import { setKey } from "./key-change.ts";
 import { readQrCode } from "./qr.tsx";
 
 export function CreateKey({ signer }: { signer: SignerState }): VNode {
   const creating = useAction();
-  async function create(): Promise<void> {
-    if (await setKey(signer, worker.signer.create)) setBackupDue((await worker.signer.state()).pubkey);
-  }
   return (
     <>
       <Button
         look={signer.type === "none" ? "primary" : undefined}
         busy={creating.busy}
-        onClick={() => creating.run(create)}
+        onClick={() => creating.run(() => setKey(signer, worker.signer.create))}
       >
         {t("keyCreate")}
       </Button>
@@ -32,20 +30,18 @@ export function CreateKey({ signer }: { signer: SignerState }): VNode {
   );
 }
 
-/** An `ncryptsec` or a pairing code. */
-const isSealed = (secret: string): boolean => /(?:ncryptsec|larder)1/i.test(secret);
-
 /** `compact` leaves out what the popup has no room for. */
 export function ImportKey({ signer, compact }: { signer: SignerState; compact?: boolean }): VNode {
   const [secret, setSecret] = useState("");
   const importing = useAction();
-  const sealed = isSealed(secret);
+  const { type } = parsePasted(secret);
+  const sealed = type === "ncryptsec" || type === "pairing";
 
   async function submit(values: Values): Promise<boolean> {
     const text = values("secret").trim();
     const choices = { passphrase: values("passphrase") || undefined, derive: values("derive") !== "" };
     const done = await setKey(signer, (change) =>
-      /^bunker:/i.test(text)
+      parsePasted(text).type === "bunker"
         ? worker.signer.connect(text, change)
         : worker.signer.import(text, { ...change, ...choices }),
     );
@@ -67,6 +63,7 @@ export function ImportKey({ signer, compact }: { signer: SignerState; compact?: 
       >
         {compact && button}
       </Field>
+      <BunkerRelayWarning typed={secret} />
       {(sealed || !compact) && (
         <Field
           secret

@@ -6,7 +6,6 @@ import { t } from "../kit/text.tsx";
 import { useLive } from "../kit/use-live.ts";
 import { NeedsRelays } from "../relays/needs-relays.tsx";
 import { worker } from "../worker-calls.ts";
-import { useBackupDue } from "./backup-due.ts";
 import { BackupStep } from "./backup-step.tsx";
 import { CurrentKey } from "./current-key.tsx";
 import { KeySetup } from "./key-setup.tsx";
@@ -16,13 +15,12 @@ import { RemoteSigner } from "./remote-signer.tsx";
 export function KeysPage(): VNode {
   const live = useLive("signer", () => worker.signer.state());
   const signer = live.value;
-  const backupDue = useBackupDue(signer?.pubkey);
   // A new key and its backup step appear at the top, far from the form that set it.
   useEffect(() => {
     scrollTo(0, 0);
   }, [signer?.pubkey]);
   if (!signer) return <Failure of={live} />;
-  const { pubkey } = signer;
+  const { pubkey, backupDue } = signer;
   return (
     <>
       <Failure of={live} />

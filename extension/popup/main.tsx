@@ -1,7 +1,6 @@
 /** The toolbar's popup: this site, the key, the relays and the store, each at a glance. */
 import type { VNode } from "preact";
 import browser from "webextension-polyfill";
-import { useBackupDue } from "../keys/backup-due.ts";
 import { CreateKey, ImportKey } from "../keys/key-setup.tsx";
 import { KeyPill, SignerNotices, Unlock } from "../keys/key-state.tsx";
 import { Button } from "../kit/button.tsx";
@@ -33,7 +32,7 @@ function KeySection(): VNode {
   const live = useLive("signer", () => worker.signer.state());
   const locking = useAction();
   const signer = live.value;
-  const backupDue = useBackupDue(signer?.pubkey);
+  const backupDue = signer?.backupDue;
   const backUp = (
     <a class="button small" href="dashboard.html#keys" target="_blank">
       {t("popupBackUp")}

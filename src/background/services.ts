@@ -1,6 +1,7 @@
 /** The engine's services with the extension's keyring, and the dashboard's table and badge on top. It loads on demand. */
 import type { Browser } from "webextension-polyfill";
 import { createServices, type Core, type Services } from "../engine/services.ts";
+import type { ExtensionKeyring } from "../engine/signer/contract.ts";
 import { createKeyring } from "../engine/signer/keyring.ts";
 import type { DashboardTable } from "../shared/dashboard/table.ts";
 import type { Access } from "./access/access.ts";
@@ -12,7 +13,7 @@ export interface ExtensionCore extends Core {
   onChange: BadgeServices["onChange"];
 }
 
-export interface ExtensionServices extends Services {
+export interface ExtensionServices extends Services<ExtensionKeyring> {
   table: DashboardTable;
 }
 

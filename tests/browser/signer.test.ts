@@ -137,6 +137,27 @@ test("a key change waits for an unsent write, which is still delivered after a f
   await expect.poll(() => onRelay("unsent")).toBe("kept");
 });
 
+test("a page is answered while a passphrase is worked on", async () => {
+  await device.dashboard.signer.create(force);
+  const counting = await page.evaluateHandle(() => {
+    const state = { isDone: false, answeredAt: [] as number[] };
+    void (async () => {
+      while (!state.isDone) {
+        await (window as LarderWindow).nostrdb.getPubkey();
+        state.answeredAt.push(Date.now());
+      }
+    })();
+    return state;
+  });
+  const from = Date.now();
+  await device.dashboard.signer.exportKey("pass");
+  const to = Date.now();
+  const times = await counting.evaluate((state) => Object.assign(state, { isDone: true }).answeredAt);
+  // A thread that is held answers only the few calls before and after.
+  const quarter = (to - from) / 4;
+  expect(times.filter((at) => at > from + quarter && at < to - quarter).length).toBeGreaterThan(0);
+});
+
 test("a key with a passphrase outlasts the worker, is locked by a browser restart, and is not on disk", async () => {
   const { secret, pubkey } = author("careful user");
   const hex = Buffer.from(secret).toString("hex");

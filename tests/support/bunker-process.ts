@@ -12,13 +12,17 @@ export type Misdeed =
   | "otherKey"
   | "badSignature"
   /** Sends an `auth_url`, and answers after `approve`. */
-  | "askUser";
+  | "askUser"
+  /** Answers after `approve`, with no word before. */
+  | "late";
 
 export interface BunkerSettings {
   /** By method. */
   misdeeds?: Record<string, Misdeed>;
   /** The answer to `switch_relays`. */
   relays?: string[];
+  /** Having answered `switch_relays`, it serves only those relays, as Amber does. */
+  moves?: boolean;
 }
 
 const user = new Uint8Array(Buffer.from(process.argv[2]!, "hex"));
@@ -31,6 +35,7 @@ const seen = new Set<string>();
 const unapproved: (() => void)[] = [];
 let methods: string[] = [];
 let settings: BunkerSettings = {};
+let movedTo: string[] | undefined;
 
 const now = () => Math.floor(Date.now() / 1000);
 
@@ -48,6 +53,7 @@ function perform(client: string, method: string, [first = "", second = ""]: stri
   const key = misdeed === "otherKey" ? stranger : user;
   const changed = (text: string) => (misdeed === "otherContent" ? `~${text.slice(1)}` : text);
   if (method === "connect") return "ack";
+  if (method === "ping") return "pong";
   if (method === "get_public_key") return getPublicKey(key);
   if (method === "switch_relays") return JSON.stringify(settings.relays ?? null);
   if (method === "nip44_encrypt") return encrypt(changed(second), getConversationKey(key, first));
@@ -59,6 +65,7 @@ function perform(client: string, method: string, [first = "", second = ""]: stri
 }
 
 function serve(socket: WebSocket, event: Event) {
+  if (movedTo && !movedTo.some((url) => sockets.get(url) === socket)) return;
   if (seen.has(event.id) || !verifyEvent(event)) return;
   seen.add(event.id);
   const { id, method, params } = JSON.parse(decrypt(event.content, getConversationKey(own, event.pubkey)));
@@ -70,11 +77,13 @@ function serve(socket: WebSocket, event: Event) {
     } catch (error) {
       reply(socket, event.pubkey, { id, result: "", error: (error as Error).message });
     }
+    if (method === "switch_relays" && settings.moves) movedTo = settings.relays;
   }
   if (misdeed === "askUser") {
     unapproved.push(answer);
     reply(socket, event.pubkey, { id, result: "auth_url", error: "http://127.0.0.1/approve" });
-  } else if (misdeed !== "silent") answer();
+  } else if (misdeed === "late") unapproved.push(answer);
+  else if (misdeed !== "silent") answer();
 }
 
 function listen(url: string): Promise<WebSocket> {
@@ -114,7 +123,7 @@ const commands = {
   },
   /** Also forgets the requests so far. */
   async set(next: BunkerSettings) {
-    [settings, methods] = [next, []];
+    [settings, methods, movedTo] = [next, [], undefined];
   },
   approve: async () => unapproved.splice(0).forEach((answer) => answer()),
   /** The methods of the requests that have come. */

@@ -19,12 +19,15 @@ export interface BunkerServices extends ChannelServices {
 export interface BunkerClient {
   /** Rejects with a `BunkerFailure`. */
   call(method: string, params: string[], timeoutMs?: number): Promise<unknown>;
+  /** Goes on over other relays, and sends the calls that wait again. */
+  move(relays: string[]): void;
   /** Fails the calls that wait. */
   close: Teardown;
 }
 
 interface Waiting {
   answer(response: BunkerResponse): void;
+  send(): void;
   fail(error: unknown): void;
 }
 
@@ -33,10 +36,19 @@ const ANSWER_MS = 30_000;
 export const APPROVAL_MS = 120_000;
 const IDLE_MS = 15_000;
 
+export const NO_ANSWER =
+  "The remote signer did not answer. Check that it is running. If it has moved to other relays, connect it again.";
+
 const isWebAddress = (url: unknown): url is string =>
   typeof url === "string" && /^https?:\/\//i.test(url) && URL.canParse(url);
 
-export function createBunkerClient(services: BunkerServices, secret: Uint8Array, bunker: Bunker): BunkerClient {
+/** `onSilence` is told of each call whether it went unanswered. */
+export function createBunkerClient(
+  services: BunkerServices,
+  secret: Uint8Array,
+  { pubkey, relays }: Bunker,
+  onSilence?: (silent: boolean) => void,
+): BunkerClient {
   const { clock, stayAwake } = services.platform;
   const waiting = new Map<unknown, Waiting>();
   let channel: Channel | undefined;
@@ -50,7 +62,6 @@ export function createBunkerClient(services: BunkerServices, secret: Uint8Array,
 
   function call(method: string, params: string[], timeoutMs = ANSWER_MS): Promise<unknown> {
     stopIdling?.();
-    const used = (channel ??= openChannel(services, secret, bunker, (said) => waiting.get(said.id)?.answer(said)));
     const id = randomToken();
     const sending = new AbortController();
     const release = stayAwake();
@@ -61,11 +72,13 @@ export function createBunkerClient(services: BunkerServices, secret: Uint8Array,
     return new Promise((resolve, reject) => {
       function allow(ms: number): void {
         stopTimer?.();
-        stopTimer = clock.after(ms, () =>
-          reject(new BunkerFailure("The remote signer did not answer. Check that it is running, and try again.")),
-        );
+        stopTimer = clock.after(ms, () => {
+          onSilence?.(true);
+          reject(new BunkerFailure(NO_ANSWER));
+        });
       }
       function answer({ result, error }: BunkerResponse): void {
+        onSilence?.(false);
         if (result !== "auth_url") {
           if (error) reject(new BunkerFailure(`The remote signer refused: ${quoted(error)}.`));
           else resolve(result);
@@ -75,12 +88,19 @@ export function createBunkerClient(services: BunkerServices, secret: Uint8Array,
           services.show({ authUrl: error });
         }
       }
-      allow(timeoutMs);
-      waiting.set(id, { answer, fail: reject });
-      used.send(bunker.pubkey, { id, method, params }, sending.signal).catch((error: unknown) => {
-        unreachable = true;
-        reject(error);
-      });
+      function send(): void {
+        const used = (channel ??= openChannel(services, secret, { pubkey, relays }, (said) =>
+          waiting.get(said.id)?.answer(said),
+        ));
+        allow(askedUser ? APPROVAL_MS : timeoutMs);
+        used.send(pubkey, { id, method, params }, sending.signal).catch((error: unknown) => {
+          if (used !== channel) return;
+          unreachable = true;
+          reject(error);
+        });
+      }
+      waiting.set(id, { answer, send, fail: reject });
+      send();
     }).finally(() => {
       waiting.delete(id);
       sending.abort();
@@ -96,6 +116,11 @@ export function createBunkerClient(services: BunkerServices, secret: Uint8Array,
 
   return {
     call,
+    move(moved) {
+      relays = moved;
+      hangUp();
+      for (const { send } of waiting.values()) send();
+    },
     close() {
       hangUp();
       for (const { fail } of waiting.values())

@@ -1,11 +1,12 @@
 /** The two ways to start with a remote signer (NIP-46): its `bunker://` address, or our `nostrconnect://` offer. */
 import { generateSecretKey } from "nostr-tools/pure";
 import { LarderError } from "../../shared/errors.ts";
-import type { Teardown } from "../platform/contract.ts";
+import { parsePasted } from "../../shared/pasted/identifier.ts";
+import { normalRelayUrl } from "../../shared/relay-url.ts";
+import type { Clock, Teardown } from "../platform/contract.ts";
 import { isHex32 } from "../protocol/event.ts";
-import { normalRelayUrl } from "../protocol/relay-url.ts";
 import { BunkerFailure, openChannel, randomToken } from "./bunker-channel.ts";
-import { APPROVAL_MS, createBunkerClient, type BunkerClient, type BunkerServices } from "./bunker-client.ts";
+import { APPROVAL_MS, createBunkerClient, NO_ANSWER, type BunkerClient, type BunkerServices } from "./bunker-client.ts";
 import type { Bunker, OpenKey } from "./key-safe.ts";
 import { invalidKey, isPubkey, mistyped, pubkeyOf } from "./secret-key.ts";
 
@@ -14,10 +15,18 @@ export interface BunkerAddress extends Bunker {
   token: string;
 }
 
+export interface Connected {
+  key: OpenKey;
+  /** Still open: whoever takes the key closes it. */
+  client: BunkerClient;
+  /** The answer to `switch_relays`, if it has not come yet: no relays to stay, or undefined if it never came. */
+  lateSwitch?: Promise<string[] | undefined>;
+}
+
 export interface Offer {
   address: string;
   /** The key once a signer has taken the offer, or null after `cancel`. */
-  taken: Promise<OpenKey | null>;
+  taken: Promise<Connected | null>;
   cancel: Teardown;
 }
 
@@ -26,15 +35,19 @@ const NAME = "Larder";
 const PERMISSIONS = "nip44_encrypt,nip44_decrypt,sign_event:30078,sign_event:5,sign_event:22242";
 const MOST_RELAYS = 5;
 const OFFER_MS = 5 * 60_000;
-/** Signers older than `switch_relays` may never answer it. */
+/** Signers older than `switch_relays` may never answer it, so connecting waits only this long. */
 const SWITCH_MS = 3000;
+/** But a signer moves as soon as it has answered, however late, so the answer is listened for this long. */
+const LATE_SWITCH_MS = 5 * 60_000;
 
 function relaysOf(urls: unknown[]): string[] {
   return [...new Set(urls.flatMap((url) => normalRelayUrl(url) ?? []))].slice(0, MOST_RELAYS);
 }
 
 export function parseBunkerAddress(typed: string): BunkerAddress {
-  const [, key, query] = /^bunker:\/\/([^/?]*)\/?(?:\?(.*))?$/i.exec(typed.replace(/[\s\p{Cf}]/gu, "")) ?? [];
+  const pasted = parsePasted(typed);
+  const [, key, query] =
+    /^bunker:\/\/([^/?]*)\/?(?:\?(.*))?$/i.exec(pasted.type === "bunker" ? pasted.address : "") ?? [];
   if (key === undefined) throw invalidKey("That is no remote signer's address. One starts with bunker://.");
   const pubkey = key.toLowerCase();
   if (!isPubkey(pubkey)) throw mistyped("bunker:// address");
@@ -45,35 +58,42 @@ export function parseBunkerAddress(typed: string): BunkerAddress {
   throw new LarderError("InvalidRelay", "That bunker:// address names no relay. Copy the whole of it again.");
 }
 
-async function preferredRelays(client: BunkerClient): Promise<string[]> {
+async function preferredRelays(client: BunkerClient): Promise<string[] | undefined> {
   try {
-    const result = await client.call("switch_relays", [], SWITCH_MS);
+    const result = await client.call("switch_relays", [], LATE_SWITCH_MS);
     const urls: unknown = typeof result === "string" ? JSON.parse(result) : result;
     return Array.isArray(urls) ? relaysOf(urls) : [];
-  } catch {
-    return [];
+  } catch (error) {
+    return (error as Error).message === NO_ANSWER ? undefined : [];
   }
 }
 
 /** Learns whose key the signer holds, which need not be the one it talks with, and where it wants to be reached. */
-async function introduce(client: BunkerClient, secret: Uint8Array, bunker: Bunker): Promise<OpenKey> {
+async function introduce(clock: Clock, client: BunkerClient, secret: Uint8Array, bunker: Bunker): Promise<Connected> {
   const pubkey = await client.call("get_public_key", [], APPROVAL_MS);
   if (!isHex32(pubkey)) throw new BunkerFailure("The remote signer did not say whose key it holds. Connect again.");
-  const preferred = await preferredRelays(client);
-  const relays = preferred.length > 0 ? preferred : bunker.relays;
-  return { account: { type: "remote", pubkey, bunker: { pubkey: bunker.pubkey, relays } }, secret };
+  const answer = preferredRelays(client);
+  const preferred = await new Promise<string[] | undefined>((resolve) => {
+    const stopTimer = clock.after(SWITCH_MS, () => resolve(undefined));
+    void answer.then(resolve).finally(stopTimer);
+  });
+  const relays = preferred?.length ? preferred : bunker.relays;
+  const key: OpenKey = { account: { type: "remote", pubkey, bunker: { pubkey: bunker.pubkey, relays } }, secret };
+  return { key, client, lateSwitch: preferred ? undefined : answer };
 }
 
-export async function connectBunker(services: BunkerServices, address: BunkerAddress): Promise<OpenKey> {
+export async function connectBunker(services: BunkerServices, address: BunkerAddress): Promise<Connected> {
   const secret = generateSecretKey();
   const client = createBunkerClient(services, secret, address);
   try {
     const params = [address.pubkey, address.token, PERMISSIONS, JSON.stringify({ name: NAME })];
     const result = await client.call("connect", params, APPROVAL_MS);
-    if (result === "ack" || (result && result === address.token)) return await introduce(client, secret, address);
+    if (result === "ack" || (result && result === address.token))
+      return await introduce(services.platform.clock, client, secret, address);
     throw new BunkerFailure("The remote signer did not accept the connection. Get a new address from it.");
-  } finally {
+  } catch (error) {
     client.close();
+    throw error;
   }
 }
 
@@ -96,14 +116,20 @@ export function makeOffer(services: BunkerServices, userRelays: string[]): Offer
   const release = stayAwake();
   let client: BunkerClient | undefined;
 
-  async function take(): Promise<OpenKey | null> {
+  async function take(): Promise<Connected | null> {
     try {
       const pubkey = await answered.finally(stopTimer);
       if (pubkey === null) return null;
       client = createBunkerClient(services, secret, { pubkey, relays });
-      return await introduce(client, secret, { pubkey, relays });
+      return await introduce(clock, client, secret, { pubkey, relays });
+    } catch (error) {
+      client?.close();
+      throw error;
     } finally {
-      for (const teardown of [channel.close, client?.close, release]) teardown?.();
+      // The client is no longer the offer's to cancel.
+      client = undefined;
+      channel.close();
+      release();
     }
   }
 

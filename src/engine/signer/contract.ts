@@ -18,5 +18,9 @@ export interface Keyring {
   onChange(listener: () => void): Teardown;
   /** Names the count of unsent writes, which a key change consults. */
   guardUnsent(count: (pubkey: string) => Promise<number>): void;
+}
+
+/** A keyring that holds the key itself, which the user manages. */
+export interface ExtensionKeyring extends Keyring {
   dashboard: SignerCalls;
 }

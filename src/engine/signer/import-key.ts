@@ -1,6 +1,8 @@
+import { parsePasted } from "../../shared/pasted/identifier.ts";
 import type { OpenKey } from "./key-safe.ts";
-import { decodePairing, isPairingCode } from "./pairing-code.ts";
-import { deriveSyncKey, isSealed, isWellSealed, parsePlainKey, pubkeyOf, seal, tidy, unseal } from "./secret-key.ts";
+import { isWellSealed, seal, unseal } from "./ncryptsec.ts";
+import { decodePairing } from "./pairing-code.ts";
+import { deriveSyncKey, parsePlainKey, pubkeyOf } from "./secret-key.ts";
 
 export interface Imported {
   key: OpenKey;
@@ -8,29 +10,30 @@ export interface Imported {
   relays: string[];
 }
 
-export function ownKey(type: "local" | "derived", secret: Uint8Array, passphrase: string): OpenKey {
+export async function ownKey(type: "local" | "derived", secret: Uint8Array, passphrase: string): Promise<OpenKey> {
   const account = { type, pubkey: pubkeyOf(secret) };
-  return { account, secret, sealed: passphrase ? seal(secret, passphrase) : undefined };
+  return { account, secret, sealed: passphrase ? await seal(secret, passphrase) : undefined };
 }
 
 /** Reads whatever the user pasted as a key. An empty passphrase is none. */
-export function importKey(typed: string, passphrase: string, derive: boolean): Imported {
-  const text = tidy(typed);
+export async function importKey(typed: string, passphrase: string, derive: boolean): Promise<Imported> {
+  const pasted = parsePasted(typed);
   // A pairing code already holds the key that the other device syncs with, so nothing is derived from it.
-  if (isPairingCode(text)) {
-    const { sealed, account, relays } = decodePairing(text);
-    const secret = unseal(sealed, passphrase);
+  if (pasted.type === "pairing") {
+    const { sealed, account, relays } = decodePairing(pasted.code);
+    const secret = await unseal(sealed, passphrase);
     return { key: { account: { pubkey: pubkeyOf(secret), ...account }, secret, sealed }, relays };
   }
-  const secret = isSealed(text) ? unseal(text, passphrase) : parsePlainKey(text);
+  const sealed = pasted.type === "ncryptsec" ? pasted.code : undefined;
+  const secret = sealed ? await unseal(sealed, passphrase) : parsePlainKey(pasted);
   const pubkey = pubkeyOf(secret);
   if (derive) {
     const derived = deriveSyncKey(secret);
     secret.fill(0);
-    return { key: ownKey("derived", derived, passphrase), relays: [] };
+    return { key: await ownKey("derived", derived, passphrase), relays: [] };
   }
-  if (passphrase && isSealed(text) && isWellSealed(text)) {
-    return { key: { account: { type: "local", pubkey }, secret, sealed: text }, relays: [] };
+  if (passphrase && sealed && isWellSealed(sealed)) {
+    return { key: { account: { type: "local", pubkey }, secret, sealed }, relays: [] };
   }
-  return { key: ownKey("local", secret, passphrase), relays: [] };
+  return { key: await ownKey("local", secret, passphrase), relays: [] };
 }

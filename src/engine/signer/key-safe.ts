@@ -6,7 +6,7 @@ import { bytesToHex, hexToBytes } from "@noble/hashes/utils.js";
 import { LarderError } from "../../shared/errors.ts";
 import type { Platform } from "../platform/contract.ts";
 import { createSerial } from "../platform/serial.ts";
-import { isSealed } from "./secret-key.ts";
+import { isSealed } from "./ncryptsec.ts";
 
 /** A remote signer, by the key that it talks with, which need not be the user's. */
 export interface Bunker {
@@ -18,8 +18,16 @@ export interface Bunker {
 export type Account =
   { type: "local" | "derived"; pubkey: string } | { type: "remote"; pubkey: string; bunker: Bunker };
 
-export interface OpenKey {
+/** What is known of a key without its secret. */
+export interface KeyFacts {
   account: Account;
+  /** The user holds a copy. 1.0.0 did not record it, nor where a key came from. */
+  backedUp?: boolean;
+  /** The remote signer did not answer the last request. */
+  silent?: boolean;
+}
+
+export interface OpenKey extends KeyFacts {
   secret: Uint8Array;
   /** The secret as an `ncryptsec`, when it has a passphrase. */
   sealed?: string;
@@ -32,6 +40,8 @@ export interface KeySafe {
   read(): Promise<KeptKey | null>;
   /** Keeps a key, unlocked, in place of the last one. */
   put(key: OpenKey | null): Promise<void>;
+  /** Changes what is known of the key, if it is still this one. It stays as locked as it is. */
+  amend(pubkey: string, facts: Partial<KeyFacts>): Promise<void>;
   lock(): Promise<void>;
   /** Notes a use, which puts off the auto-lock. */
   touch(): Promise<void>;
@@ -42,7 +52,7 @@ export interface KeySafe {
 interface Stored {
   version: number;
   /** `secret` is hex or an `ncryptsec`. */
-  key: { account: Account; secret: string } | null;
+  key: (KeyFacts & { secret: string }) | null;
   autoLockMinutes: number | null;
 }
 
@@ -57,6 +67,10 @@ const VERSION = 1;
 const ALARM = "auto-lock";
 /** Uses are noted no more often than this, since each note is a write. */
 const TOUCH_MS = 1000;
+
+function storedForm({ secret, sealed, ...facts }: OpenKey): Stored["key"] {
+  return { ...facts, secret: sealed ?? bytesToHex(secret) };
+}
 
 export function createKeySafe(platform: Platform, onChange: () => void): KeySafe {
   const { clock, alarms } = platform;
@@ -108,20 +122,27 @@ export function createKeySafe(platform: Platform, onChange: () => void): KeySafe
       access(async () => {
         const { key } = await load();
         if (!key) return null;
-        const { account, secret } = key;
-        if (!isSealed(secret)) return { account, secret: hexToBytes(secret) };
+        const { secret, ...facts } = key;
+        if (!isSealed(secret)) return { ...facts, secret: hexToBytes(secret) };
         const open = await unlocked.get();
-        return { account, sealed: secret, secret: open?.sealed === secret ? hexToBytes(open.secret) : undefined };
+        return { ...facts, sealed: secret, secret: open?.sealed === secret ? hexToBytes(open.secret) : undefined };
       }),
     put: (key) =>
       access(async () => {
-        const kept = key && { account: key.account, secret: key.sealed ?? bytesToHex(key.secret) };
+        const kept = key && storedForm(key);
         await stored.update((value) => ({ ...value, key: kept }));
         await unlocked.update(() =>
           key?.sealed ? { sealed: key.sealed, secret: bytesToHex(key.secret), usedAt: clock.now() } : null,
         );
         await setAlarm();
         onChange();
+      }),
+    amend: (pubkey, facts) =>
+      access(async () => {
+        const { key } = await load();
+        if (key?.account.pubkey !== pubkey || JSON.stringify({ ...key, ...facts }) === JSON.stringify(key)) return;
+        await stored.update((value) => ({ ...value, key: { ...key, ...facts } }));
+        platform.notify("signer");
       }),
     lock: () => access(lock),
     touch: () => access(touch),

@@ -2,20 +2,20 @@
 import { generateSecretKey } from "nostr-tools/pure";
 import type { KeyChange, SignerCalls } from "../../shared/dashboard/signer.ts";
 import { LarderError } from "../../shared/errors.ts";
-import type { Teardown } from "../platform/contract.ts";
 import { createListeners } from "../platform/listeners.ts";
 import { createSerial } from "../platform/serial.ts";
 import type { RelayList } from "../relays/contract.ts";
 import type { ChannelServices } from "./bunker-channel.ts";
-import { createBunkerClient } from "./bunker-client.ts";
-import type { Keyring, Signer } from "./contract.ts";
+import { createBunkerClient, NO_ANSWER, type BunkerClient } from "./bunker-client.ts";
+import type { ExtensionKeyring, Signer } from "./contract.ts";
 import { importKey, ownKey } from "./import-key.ts";
-import { createKeySafe, type KeptKey, type OpenKey } from "./key-safe.ts";
+import { createKeySafe, type KeptKey, type KeyFacts, type OpenKey } from "./key-safe.ts";
 import { createLocalSigner } from "../protocol/local-signer.ts";
+import { seal, unseal } from "./ncryptsec.ts";
 import { encodePairing } from "./pairing-code.ts";
 import { createRemoteSetup } from "./remote-setup.ts";
 import { createRemoteSigner } from "./remote-signer.ts";
-import { encodeBech32, invalidKey, seal, unseal } from "./secret-key.ts";
+import { encodeBech32, invalidKey } from "./secret-key.ts";
 
 export interface KeyringServices extends ChannelServices {
   relays: RelayList;
@@ -29,15 +29,19 @@ function required(passphrase: string): string {
   throw new LarderError("InvalidArgument", "Enter a passphrase.");
 }
 
-export function createKeyring({ relays, ...services }: KeyringServices): Keyring {
+export function createKeyring({ relays, ...services }: KeyringServices): ExtensionKeyring {
   const { platform } = services;
   const changes = createListeners();
   const unsentCounts: ((pubkey: string) => Promise<number>)[] = [];
   const oneChange = createSerial();
-  const remote = createRemoteSetup(services, relays, { check: checkUnsent, replace });
-  let active: { signer: Signer; close?: Teardown } | undefined;
+  const remote = createRemoteSetup(services, relays, {
+    check: checkUnsent,
+    replace: (key, options) => replace(async () => key, options),
+    amend,
+  });
+  let active: { signer: Signer; client?: BunkerClient } | undefined;
   const safe = createKeySafe(platform, () => {
-    active?.close?.();
+    active?.client?.close();
     active = undefined;
     platform.notify("signer");
     changes.emit();
@@ -57,8 +61,13 @@ export function createKeyring({ relays, ...services }: KeyringServices): Keyring
 
   function activate({ account, secret }: OpenKey): NonNullable<typeof active> {
     if (account.type !== "remote") return { signer: createLocalSigner(secret, account.pubkey) };
-    const client = createBunkerClient(remote.services, secret, account.bunker);
-    return { signer: createRemoteSigner(remote.services, client, account.pubkey), close: client.close };
+    const client = createBunkerClient(
+      remote.services,
+      secret,
+      account.bunker,
+      (silent) => void amend(account.pubkey, { silent }).catch(console.error),
+    );
+    return { signer: createRemoteSigner(remote.services, client, account.pubkey), client };
   }
 
   async function activeSigner(): Promise<Signer> {
@@ -68,7 +77,7 @@ export function createKeyring({ relays, ...services }: KeyringServices): Keyring
 
   /** What is lent out holds no secret, so that a lock or a key change also stops those who kept it. */
   async function lend(): Promise<Signer> {
-    const { pubkey, maxPlaintextBytes } = await activeSigner();
+    const { pubkey, maxPlaintextBytes, mayPrompt } = await activeSigner();
     async function use(isActivity = true): Promise<Signer> {
       if (isActivity) await safe.touch();
       const signer = await activeSigner();
@@ -78,6 +87,7 @@ export function createKeyring({ relays, ...services }: KeyringServices): Keyring
     return {
       pubkey,
       maxPlaintextBytes,
+      mayPrompt,
       sign: async (template) => (await use(template.kind !== AUTH_KIND)).sign(template),
       encrypt: async (plaintext) => (await use()).encrypt(plaintext),
       decrypt: async (ciphertext) => (await use()).decrypt(ciphertext),
@@ -96,34 +106,50 @@ export function createKeyring({ relays, ...services }: KeyringServices): Keyring
     throw new LarderError("UnsentWrites", `${writes} not reached a relay yet. Wait, or change the key anyway.`);
   }
 
-  function replace(key: OpenKey | null, options: KeyChange): Promise<void> {
+  /** Making a key can take seconds, and is part of the change, so that changes keep their order. */
+  function replace(makeKey: () => Promise<OpenKey | null>, options: KeyChange): Promise<void> {
     return oneChange(async () => {
+      const key = await makeKey();
       await checkUnsent(options, key?.account.pubkey);
       await safe.put(key);
       remote.reset();
     });
   }
 
+  function amend(of: string, facts: Partial<KeyFacts>): Promise<void> {
+    return oneChange(async () => {
+      await safe.amend(of, facts);
+      if (facts.account?.type === "remote" && active?.signer.pubkey === of)
+        active.client?.move(facts.account.bunker.relays);
+    });
+  }
+
   const dashboard: SignerCalls = {
     async state() {
-      const key = await safe.read();
+      const [key, status] = [await safe.read(), remote.status()];
       return {
         type: key?.account.type ?? "none",
         pubkey: key?.account.pubkey ?? null,
         hasPassphrase: key?.sealed !== undefined,
         locked: key !== null && !key.secret,
+        backupDue: key?.account.type === "local" && !key.backedUp,
         autoLockMinutes: await safe.autoLockMinutes(),
-        ...remote.status(),
+        ...status,
+        error: status.error ?? (key?.silent ? NO_ANSWER : null),
       };
     },
-    create: async (options) => replace(ownKey("local", generateSecretKey(), options.passphrase ?? ""), options),
+    create: (options) => replace(() => ownKey("local", generateSecretKey(), options.passphrase ?? ""), options),
     async import(secret, options) {
-      const imported = importKey(secret, options.passphrase ?? "", options.derive ?? false);
-      await replace(imported.key, options);
-      for (const url of imported.relays) await relays.dashboard.add(url);
+      let urls: string[] = [];
+      await replace(async () => {
+        const imported = await importKey(secret, options.passphrase ?? "", options.derive ?? false);
+        urls = imported.relays;
+        return { ...imported.key, backedUp: true };
+      }, options);
+      for (const url of urls) await relays.dashboard.add(url);
     },
     ...remote.calls,
-    forget: (options) => replace(null, options),
+    forget: (options) => replace(async () => null, options),
     async exportKey(passphrase) {
       const { account, secret } = await openKey();
       if (account.type === "remote") throw invalidKey("Your remote signer holds the key. Export it there.");
@@ -131,12 +157,16 @@ export function createKeyring({ relays, ...services }: KeyringServices): Keyring
     },
     async pairingCode(passphrase) {
       const { account, secret } = await openKey();
-      return encodePairing({ sealed: seal(secret, required(passphrase)), account, relays: await relays.urls() });
+      return encodePairing({ sealed: await seal(secret, required(passphrase)), account, relays: await relays.urls() });
     },
+    markBackedUp: (of) => amend(of, { backedUp: true }),
     setPassphrase: (passphrase) =>
       oneChange(async () => {
         const key = await openKey();
-        await safe.put({ ...key, sealed: passphrase === null ? undefined : seal(key.secret, required(passphrase)) });
+        await safe.put({
+          ...key,
+          sealed: passphrase === null ? undefined : await seal(key.secret, required(passphrase)),
+        });
       }),
     async setAutoLock(minutes) {
       if (minutes !== null && !(Number.isFinite(minutes) && minutes > 0)) {
@@ -153,7 +183,7 @@ export function createKeyring({ relays, ...services }: KeyringServices): Keyring
     unlock: (passphrase) =>
       oneChange(async () => {
         const key = await keptKey();
-        if (key.sealed) await safe.put({ ...key, secret: unseal(key.sealed, passphrase) });
+        if (key.sealed) await safe.put({ ...key, secret: await unseal(key.sealed, passphrase) });
       }),
   };
 

@@ -1,10 +1,11 @@
 /** One line that sets up a second device. It is bech32, so that a typing error in any part of it is caught. */
 import { concatBytes, utf8ToBytes } from "@noble/hashes/utils.js";
 import { LarderError } from "../../shared/errors.ts";
+import { isStoredRelayUrl } from "../../shared/relay-url.ts";
 import { isHex32 } from "../protocol/event.ts";
-import { normalRelayUrl } from "../protocol/relay-url.ts";
 import type { Account } from "./key-safe.ts";
-import { decodeBech32, encodeBech32, isPubkey, mistyped, NCRYPTSEC_BYTES } from "./secret-key.ts";
+import { NCRYPTSEC_BYTES } from "./ncryptsec.ts";
+import { decodeBech32, encodeBech32, isPubkey, mistyped } from "./secret-key.ts";
 
 export interface Pairing {
   /** The secret, as an `ncryptsec`. */
@@ -19,10 +20,6 @@ const VERSION = 1;
 /** The largest QR code holds 2,331 characters at medium error correction. */
 const LONGEST = 2300;
 
-export function isPairingCode(text: string): boolean {
-  return text.startsWith(`${PREFIX}1`);
-}
-
 /** Leaves out the last relays if a QR code could not hold them all. */
 export function encodePairing({ sealed, account, relays }: Pairing): string {
   const lines = [[account.type], relays];
@@ -33,7 +30,7 @@ export function encodePairing({ sealed, account, relays }: Pairing): string {
   return encodePairing({ sealed, account, relays: relays.slice(0, -1) });
 }
 
-const areRelays = (urls: string[]): boolean => urls.every((url) => normalRelayUrl(url) === url);
+const areRelays = (urls: string[]): boolean => urls.every(isStoredRelayUrl);
 
 export function decodePairing(code: string): Pairing {
   const bytes = decodeBech32(code) ?? new Uint8Array();

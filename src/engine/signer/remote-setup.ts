@@ -3,9 +3,9 @@ import type { KeyChange, SignerCalls, SignerState } from "../../shared/dashboard
 import { LarderError, reportOf } from "../../shared/errors.ts";
 import type { RelayList } from "../relays/contract.ts";
 import { BunkerFailure, type ChannelServices } from "./bunker-channel.ts";
-import type { BunkerServices } from "./bunker-client.ts";
-import { connectBunker, makeOffer, parseBunkerAddress, type Offer } from "./bunker-handshake.ts";
-import type { OpenKey } from "./key-safe.ts";
+import { NO_ANSWER, type BunkerServices } from "./bunker-client.ts";
+import { connectBunker, makeOffer, parseBunkerAddress, type Connected, type Offer } from "./bunker-handshake.ts";
+import type { KeyFacts, OpenKey } from "./key-safe.ts";
 
 type RemoteStatus = Pick<SignerState, "offer" | "authUrl" | "error">;
 
@@ -13,6 +13,8 @@ export interface KeyChanges {
   /** Rejects with `UnsentWrites` if the key may not be changed now. */
   check(options: KeyChange): Promise<void>;
   replace(key: OpenKey, options: KeyChange): Promise<void>;
+  /** Records what a remote signer did after its key was set. */
+  amend(pubkey: string, facts: Partial<KeyFacts>): Promise<void>;
 }
 
 export interface RemoteSetup {
@@ -40,10 +42,36 @@ export function createRemoteSetup(base: ChannelServices, relays: RelayList, keys
     show({ offer: null, authUrl: null, error: null });
   }
 
+  /** Follows a signer that answers `switch_relays` late. If no answer comes, finds out whether it is still there. */
+  async function followSwitch({ key: { account }, client, lateSwitch }: Connected): Promise<void> {
+    if (!lateSwitch || account.type !== "remote") return;
+    const following = (underWay = { cancel: client.close });
+    const moved = await lateSwitch;
+    const isUnanswered = (error: Error): boolean => error.message === NO_ANSWER;
+    const silent = !moved && underWay === following && (await client.call("ping", []).then(() => false, isUnanswered));
+    if (underWay !== following) return;
+    const where = moved?.length ? { account: { ...account, bunker: { ...account.bunker, relays: moved } } } : {};
+    await keys.amend(account.pubkey, { ...where, silent });
+    if (moved?.length) show({ error: null });
+  }
+
+  /** Sets the key, unless the attempt was dropped meanwhile. */
+  async function adopt(attempt: object, connected: Connected, options: KeyChange): Promise<void> {
+    try {
+      if (underWay !== attempt)
+        throw new LarderError("SigningFailed", "Connecting to the remote signer was cancelled.");
+      await keys.replace(connected.key, options);
+    } catch (error) {
+      connected.client.close();
+      throw error;
+    }
+    void followSwitch(connected).catch(console.error).finally(connected.client.close);
+  }
+
   async function awaitOffer(offer: Offer, options: KeyChange): Promise<void> {
     try {
-      const key = await offer.taken;
-      if (key && underWay === offer) await keys.replace(key, options);
+      const connected = await offer.taken;
+      if (connected) await adopt(offer, connected, options);
     } catch (error) {
       if (underWay !== offer) return;
       show({ offer: null, error: error instanceof BunkerFailure ? error.message : reportOf(error).message });
@@ -57,12 +85,10 @@ export function createRemoteSetup(base: ChannelServices, relays: RelayList, keys
       await keys.check(options);
       reset();
       const attempt = (underWay = {});
-      const key = await connectBunker(services, address).catch((error: unknown) => {
+      const connected = await connectBunker(services, address).catch((error: unknown) => {
         throw error instanceof BunkerFailure ? new LarderError("SigningFailed", error.message) : error;
       });
-      if (underWay !== attempt)
-        throw new LarderError("SigningFailed", "Connecting to the remote signer was cancelled.");
-      await keys.replace(key, options);
+      await adopt(attempt, connected, options);
     },
     async offer(options) {
       await keys.check(options);

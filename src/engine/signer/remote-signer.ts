@@ -1,12 +1,10 @@
-/** A signer on another machine. Nothing that it returns is used unchecked, since a bad value would replace a good one. */
-import { utf8ToBytes } from "@noble/hashes/utils.js";
-import { v2 } from "nostr-tools/nip44";
+/** A signer on another machine. Nothing that it returns is used unchecked. */
 import type { NostrEvent } from "../../shared/api.ts";
 import { LarderError, type ErrorName } from "../../shared/errors.ts";
-import { parseEvent, type EventTemplate } from "../protocol/event.ts";
-import { isAuthentic } from "../protocol/signature.ts";
+import type { EventTemplate } from "../protocol/event.ts";
 import { BunkerFailure } from "./bunker-channel.ts";
 import type { BunkerClient, BunkerServices } from "./bunker-client.ts";
+import { checkSigned, fieldsOf, lengthsAgree } from "./checked-answers.ts";
 import type { Signer } from "./contract.ts";
 
 /**
@@ -15,29 +13,6 @@ import type { Signer } from "./contract.ts";
  */
 const MAX_PLAINTEXT_BYTES = 20_000;
 const REMEMBERED_CHARS = 4 * 1024 * 1024;
-
-/** NIP-44's version, nonce, length prefix and MAC. */
-const OVERHEAD_BYTES = 1 + 32 + 2 + 32;
-
-/** Whether two texts could be each other's plaintext and ciphertext, by NIP-44's padding. */
-function lengthsAgree(plaintext: string, ciphertext: string): boolean {
-  const bytes = utf8ToBytes(plaintext).length;
-  if (bytes === 0) return false;
-  // Longer texts have a longer prefix.
-  const overhead = OVERHEAD_BYTES + (bytes > 0xffff ? 4 : 0);
-  return ciphertext.length === 4 * Math.ceil((v2.utils.calcPaddedLen(bytes) + overhead) / 3);
-}
-
-function parseSigned(result: unknown): NostrEvent | string {
-  try {
-    return parseEvent(typeof result === "string" ? JSON.parse(result) : result);
-  } catch {
-    return "not JSON";
-  }
-}
-
-const fieldsOf = ({ kind, created_at, tags, content }: EventTemplate): string =>
-  JSON.stringify({ kind, created_at, tags, content });
 
 const wrong = (what: string): BunkerFailure =>
   new BunkerFailure(`The remote signer returned ${what}. Check that it still holds your key, and try again.`);
@@ -70,11 +45,13 @@ export function createRemoteSigner({ signatures, show }: BunkerServices, client:
   }
 
   async function sign(template: EventTemplate): Promise<NostrEvent> {
-    const asked = fieldsOf(template);
-    const event = parseSigned(await client.call("sign_event", [asked]));
-    if (typeof event === "string") throw wrong("no event");
-    if (event.pubkey !== pubkey || fieldsOf(event) !== asked) throw wrong("another event than the one asked for");
-    if (!(await isAuthentic(event, signatures))) throw wrong("an invalid signature");
+    const event = await checkSigned(
+      await client.call("sign_event", [fieldsOf(template)]),
+      template,
+      pubkey,
+      signatures,
+    );
+    if (typeof event === "string") throw wrong(event);
     return event;
   }
 
@@ -95,6 +72,7 @@ export function createRemoteSigner({ signatures, show }: BunkerServices, client:
 
   return {
     pubkey,
+    mayPrompt: true,
     maxPlaintextBytes: MAX_PLAINTEXT_BYTES,
     sign: (template) => attempt("SigningFailed", () => sign(template)),
     encrypt: (plaintext) => attempt("EncryptionFailed", () => encrypt(plaintext)),

@@ -4,6 +4,8 @@ export interface SignerState {
   pubkey: string | null;
   hasPassphrase: boolean;
   locked: boolean;
+  /** The key was made here, or stored by 1.0.0, and the user is not known to hold a copy. */
+  backupDue: boolean;
   /** Minutes without use after which the key locks; null for never. */
   autoLockMinutes: number | null;
   /** A `nostrconnect://` offer that waits for a remote signer. */
@@ -37,6 +39,8 @@ export interface SignerCalls {
   exportKey(passphrase?: string): Promise<string>;
   /** One line, short enough for a QR code, that holds the key under the passphrase and the user's relays. */
   pairingCode(passphrase: string): Promise<string>;
+  /** Notes that the user now holds a copy of this key. The two calls above do not, as their result may reach nobody. */
+  markBackedUp(pubkey: string): Promise<void>;
   /** Sets or changes the passphrase; null removes it. The key must be unlocked. */
   setPassphrase(passphrase: string | null): Promise<void>;
   setAutoLock(minutes: number | null): Promise<void>;

@@ -69,6 +69,8 @@ describe("a key", () => {
     NIP19.hex,
     NIP19.hex.toUpperCase(),
     `0x${NIP19.hex}`,
+    `NOSTR_KEY="${NIP19.nsec}"`,
+    `public: ${NIP19.npub}\nsecret: ${NIP19.nsec}\n`,
     `NOSTR:${NIP19.nsec.toUpperCase()}`,
     ` "${NIP19.nsec.slice(0, 30)}\r\n\u200b${NIP19.nsec.slice(30)}"\n`,
   ])("is imported from %j", async (typed) => {
@@ -138,7 +140,57 @@ describe("a key", () => {
   });
 });
 
+describe("a backup of the key", () => {
+  const isDue = async ({ keys }) => (await keys.state()).backupDue;
+
+  test("is due from its making until a copy is confirmed, through restarts and passphrases", async () => {
+    const device = start();
+    const { platform, keyring, keys } = device;
+    expect(await isDue(device)).toBe(false);
+    await keys.create({});
+    await keys.exportKey();
+    await keys.markBackedUp(ada.pubkey);
+    await keys.setPassphrase("pass");
+    const later = afterBrowserRestart(platform);
+    expect(await isDue(later)).toBe(true);
+    await later.keys.markBackedUp((await keyring.pubkey())!);
+    expect(await later.keys.state()).toMatchObject({ backupDue: false, locked: true });
+    await later.keys.unlock("pass");
+    expect(await isDue(afterBrowserRestart(platform))).toBe(false);
+    await later.keys.create({});
+    expect(await isDue(later)).toBe(true);
+  });
+
+  test("is not due for a key that was imported or derived", async () => {
+    const device = start();
+    for (const derive of [false, true]) {
+      await device.keys.import(NIP19.nsec, { derive });
+      expect(await isDue(device)).toBe(false);
+    }
+  });
+
+  test.each([
+    ["local", true],
+    ["derived", false],
+  ])("of a %s key that 1.0.0 stored is due: %s", async (type, due) => {
+    const platform = testPlatform();
+    const key = { account: { type, pubkey: NIP19.pubkey }, secret: NIP19.hex };
+    await platform.setting("signer", {}).update(() => ({ version: 1, key, autoLockMinutes: null }));
+    expect(await isDue(start(platform))).toBe(due);
+  });
+});
+
 describe("a passphrase", () => {
+  test("leaves the thread free for other tasks while it is worked on, and changes keep their order", async () => {
+    const { keyring, keys } = start();
+    let turns = 0;
+    const timer = setInterval(() => turns++);
+    await Promise.all([keys.import(NIP49.ncryptsec, { passphrase: "nostr" }), keys.import(NIP19.nsec, {})]);
+    clearInterval(timer);
+    expect(turns).toBeGreaterThan(2);
+    expect(await keyring.pubkey()).toBe(NIP19.pubkey);
+  });
+
   test("takes the plain key off the disk, and locks it at a browser restart but not at a worker's", async () => {
     const { platform, keys, stored } = start();
     await keys.import(NIP19.nsec, {});

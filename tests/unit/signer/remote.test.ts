@@ -113,6 +113,54 @@ describe("a bunker:// address", () => {
   });
 });
 
+describe("a signer that is slow to answer switch_relays", () => {
+  async function connectedBeforeTheAnswer(settings) {
+    await bunker.set(settings);
+    const device = start();
+    const connecting = device.keys.connect(await bunker.address(relay.url), {});
+    await until(bunker.requests).toContain("switch_relays");
+    device.clock.advance(3000);
+    await connecting;
+    return { ...device, signer: await device.keyring.signer() };
+  }
+
+  test("is followed when it moves, by a call that waits and after a restart", async () => {
+    const preferred = await otherRelay();
+    await bunker.address(preferred.url);
+    const misdeeds = { switch_relays: "late", sign_event: "silent" };
+    const { clock, platform, keys, signer } = await connectedBeforeTheAnswer({ misdeeds });
+    clock.advance(4 * 60_000);
+    const signing = signer.sign(template);
+    await until(bunker.requests).toContain("sign_event");
+    await bunker.set({ relays: [preferred.url], moves: true });
+    await bunker.approve();
+    expect(await signing).toMatchObject(template);
+    expect(await (await start(clock, platform).keyring.signer()).sign(template)).toMatchObject(template);
+    expect((await keys.state()).error).toBeNull();
+  });
+
+  test("is shown as failing if it is gone and its answer never came, also after a restart, until it answers", async () => {
+    const misdeeds = { switch_relays: "silent", ping: "silent" };
+    const { clock, platform, keys } = await connectedBeforeTheAnswer({ misdeeds });
+    clock.advance(5 * 60_000);
+    await until(bunker.requests).toContain("ping");
+    clock.advance(30_000);
+    await until(keys.state).toMatchObject({ error: expect.stringMatching(/moved to other relays/) });
+    const restarted = start(clock, platform);
+    expect((await restarted.keys.state()).error).toMatch(/did not answer/);
+    await (await restarted.keyring.signer()).sign(template);
+    await until(restarted.keys.state).toMatchObject({ error: null });
+  });
+
+  test("stays connected if it does not know the method", async () => {
+    const { clock, keys, signer } = await connectedBeforeTheAnswer({ misdeeds: { switch_relays: "silent" } });
+    clock.advance(5 * 60_000);
+    await until(bunker.requests).toContain("ping");
+    await signer.sign(template);
+    expect((await keys.state()).error).toBeNull();
+  });
+});
+
 describe("a nostrconnect:// offer", () => {
   test("needs a relay", async () => {
     await expect(start().keys.offer({})).rejects.toMatchObject(named("InvalidRelay"));

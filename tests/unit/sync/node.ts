@@ -5,7 +5,7 @@ import { createCell } from "../../../src/engine/platform/cell.ts";
 import type { Clock, Platform } from "../../../src/engine/platform/contract.ts";
 import type { Signatures } from "../../../src/engine/protocol/signature.ts";
 import { createRelays } from "../../../src/engine/relays/relays.ts";
-import type { Keyring } from "../../../src/engine/signer/contract.ts";
+import type { ExtensionKeyring as Keyring } from "../../../src/engine/signer/contract.ts";
 import type { SyncService } from "../../../src/engine/sync/contract.ts";
 import { createSync } from "../../../src/engine/sync/sync.ts";
 import type { RelayCore } from "../../../rig/relay/core.ts";

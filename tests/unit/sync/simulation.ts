@@ -4,7 +4,7 @@
  * The relay pool, which costs most of a run, is the real one for every twentieth seed.
  */
 import { createHash } from "node:crypto";
-import type { Keyring, Signer } from "../../../src/engine/signer/contract.ts";
+import type { ExtensionKeyring as Keyring, Signer } from "../../../src/engine/signer/contract.ts";
 import type { Caller, Seen, SyncService } from "../../../src/engine/sync/contract.ts";
 import type { Delivery } from "../../../src/shared/api.ts";
 import type { Random } from "../../../rig/random.ts";
