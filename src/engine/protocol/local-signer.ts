@@ -17,7 +17,7 @@ export interface Signer {
   /** The most plaintext, in UTF-8 bytes, for one event. */
   maxPlaintextBytes: number;
   /** Each call is a round trip to another program, which may ask the user. */
-  mayPrompt?: boolean;
+  asksUser?: boolean;
 }
 
 /** NIP-44 pads one byte more into an event over 64 KiB, which is where many relays stop. */

@@ -77,7 +77,7 @@ export function createKeyring({ relays, ...services }: KeyringServices): Extensi
 
   /** What is lent out holds no secret, so that a lock or a key change also stops those who kept it. */
   async function lend(): Promise<Signer> {
-    const { pubkey, maxPlaintextBytes, mayPrompt } = await activeSigner();
+    const { pubkey, maxPlaintextBytes, asksUser } = await activeSigner();
     async function use(isActivity = true): Promise<Signer> {
       if (isActivity) await safe.touch();
       const signer = await activeSigner();
@@ -87,7 +87,7 @@ export function createKeyring({ relays, ...services }: KeyringServices): Extensi
     return {
       pubkey,
       maxPlaintextBytes,
-      mayPrompt,
+      asksUser,
       sign: async (template) => (await use(template.kind !== AUTH_KIND)).sign(template),
       encrypt: async (plaintext) => (await use()).encrypt(plaintext),
       decrypt: async (ciphertext) => (await use()).decrypt(ciphertext),

@@ -72,7 +72,7 @@ export function createRemoteSigner({ signatures, show }: BunkerServices, client:
 
   return {
     pubkey,
-    mayPrompt: true,
+    asksUser: true,
     maxPlaintextBytes: MAX_PLAINTEXT_BYTES,
     sign: (template) => attempt("SigningFailed", () => sign(template)),
     encrypt: (plaintext) => attempt("EncryptionFailed", () => encrypt(plaintext)),
