@@ -16,7 +16,7 @@ function judgeMemory({ store, heapPeak, ingestMemory = 0, queryMemory }: Measure
 }
 
 export function judgeAgainstPeers(ours: Measurement, peers: Measurement[], browser: BrowserName): void {
-  const embedded = ours.store !== "extension";
+  const embedded = ours.store === "embedded";
   function atLeast(name: string, ratio: number, target: number): void {
     // A row that no chosen peer has, or that a kept profile skipped.
     if (Number.isFinite(ratio) && ratio > 0) printTarget(`${ours.store}: ${name}`, ratio, "at least", target);

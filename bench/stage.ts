@@ -53,8 +53,11 @@ async function pageFiles(isolated: boolean): Promise<Record<string, Served>> {
     logLevel: "error",
     worker: { format: "es" },
     resolve: {
-      // worker-relay imports this file by a path that its package does not export.
-      alias: [{ find: /^@sqlite.org\/sqlite-wasm\/sqlite3.wasm/, replacement: resolve(SQLITE_WASM) }],
+      alias: [
+        // worker-relay imports this file by a path that its package does not export.
+        { find: /^@sqlite.org\/sqlite-wasm\/sqlite3.wasm/, replacement: resolve(SQLITE_WASM) },
+        { find: "../../src/embedded/index.ts", replacement: resolve("dist/lib/embedded.js") },
+      ],
     },
     build: { outDir: PAGE_FOLDER, emptyOutDir: true, assetsDir: "" },
   }));

@@ -9,7 +9,7 @@ import { setStage, type Setting } from "./stage.ts";
 import { surveyOf } from "./survey.ts";
 import { questionsFor } from "./workloads.ts";
 
-export const HOSTS: StoreName[] = ["extension"];
+export const HOSTS: StoreName[] = ["extension", "embedded"];
 export const PEERS: StoreName[] = ["nostr-idb", "nostrify", "worker-relay"];
 
 export interface StoreOptions extends Setting {

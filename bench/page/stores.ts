@@ -20,6 +20,14 @@ export const CONTENDERS = {
     return { add, query, count, async settle() {} };
   },
 
+  async embedded(): Promise<Contender> {
+    // The stage puts the package's build in the place of this source.
+    const { openLarder } = await import("../../src/embedded/index.ts");
+    // By default it evicts beyond 256 MiB.
+    const { add, query, count } = openLarder({ budget: 2 ** 31 });
+    return { add, query, count, async settle() {} };
+  },
+
   async "nostr-idb"(): Promise<Contender> {
     const { NostrIDB, openDB } = await import("nostr-idb");
     // By default it prunes to 10,000 events.
