@@ -3,7 +3,7 @@ import type { NostrEvent } from "../../shared/api.ts";
 import { address, addressOf, isHex32 } from "./event.ts";
 
 export const GIFT_WRAP = 1059;
-const [DELETION, VANISH] = [5, 62];
+export const [DELETION, VANISH] = [5, 62];
 
 /**
  * Keeps out what its key names, if made no later than `until`. The key is `e:{owner}:{id}`, `a:{address}` or
@@ -30,16 +30,20 @@ export function tombstonesOf({ kind, pubkey, tags, created_at }: NostrEvent): To
   });
 }
 
+/** The keys of the tombstones that would concern an event. */
+export function deletionKeysOf(event: NostrEvent): string[] {
+  const { kind, id, pubkey, tags } = event;
+  if (kind === VANISH) return [];
+  const owners = [pubkey];
+  if (kind === GIFT_WRAP) for (const [name, value] of tags) if (name === "p" && isHex32(value)) owners.push(value);
+  const keys: string[] = [];
+  for (const owner of owners) keys.push(`v:${owner}`, ...(kind === DELETION ? [] : [`e:${owner}:${id}`]));
+  const place = addressOf(event);
+  if (place !== undefined) keys.push(`a:${place}`);
+  return keys;
+}
+
 /** `until` looks up a tombstone by its key. */
 export function isDeleted(event: NostrEvent, until: (key: string) => number | undefined): boolean {
-  if (event.kind === VANISH) return false;
-  const buried = (key: string): boolean => event.created_at <= (until(key) ?? -1);
-  const owned = (owner: string): boolean =>
-    buried(`v:${owner}`) || (event.kind !== DELETION && buried(`e:${owner}:${event.id}`));
-  const place = addressOf(event);
-  return (
-    owned(event.pubkey) ||
-    (place !== undefined && buried(`a:${place}`)) ||
-    (event.kind === GIFT_WRAP && event.tags.some(([name, value]) => name === "p" && isHex32(value) && owned(value)))
-  );
+  return deletionKeysOf(event).some((key) => event.created_at <= (until(key) ?? -1));
 }

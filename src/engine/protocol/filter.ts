@@ -1,8 +1,7 @@
-import type { Filter, NostrEvent } from "../../shared/api.ts";
+import type { Filter } from "../../shared/api.ts";
 import { LarderError } from "../../shared/errors.ts";
 import { LIMITS } from "../../shared/limits.ts";
 import { isHex32 } from "./event.ts";
-import { matchesSearch, parseSearch } from "./search.ts";
 import { sourceUrl } from "./sources.ts";
 
 const SEARCH_CHARS = 4096;
@@ -102,22 +101,4 @@ export function tagConditions(filter: Filter): TagCondition[] {
     else for (const one of values) conditions.push({ name, values: [one] });
   }
   return conditions;
-}
-
-/** A test of every condition but `limit` and `seenOn`, which an event does not tell. */
-export function matcher(filter: Filter): (event: NostrEvent) => boolean {
-  const ids = filter.ids && new Set(filter.ids);
-  const authors = filter.authors && new Set(filter.authors);
-  const kinds = filter.kinds && new Set(filter.kinds);
-  const tags = tagConditions(filter).map(({ name, values }) => ({ name, values: new Set<string | undefined>(values) }));
-  const search = parseSearch(filter.search);
-  const { since = -Infinity, until = Infinity } = filter;
-  return (event) =>
-    event.created_at >= since &&
-    event.created_at <= until &&
-    (!kinds || kinds.has(event.kind)) &&
-    (!authors || authors.has(event.pubkey)) &&
-    (!ids || ids.has(event.id)) &&
-    tags.every(({ name, values }) => event.tags.some((tag) => tag[0] === name && values.has(tag[1]))) &&
-    (!search || matchesSearch(search, event));
 }

@@ -60,8 +60,11 @@ function phraseAt(at: number, end: number): number {
 }
 
 /** Packs an event that has passed `parseEvent`. `size` is the bytes of its JSON. Undefined if that is over the limit. */
-export function pack(event: NostrEvent): { packed: PackedEvent; size: number } | undefined {
-  const { written: size } = encoder.encodeInto(JSON.stringify(event), scratch);
+export function pack(
+  event: NostrEvent,
+  json = JSON.stringify(event),
+): { packed: PackedEvent; size: number } | undefined {
+  const { written: size } = encoder.encodeInto(json, scratch);
   if (size > LIMITS.eventBytes) return undefined;
   // In place, since the output never overtakes the input.
   let to = 0;

@@ -5,7 +5,7 @@
  */
 import type { Filter, NostrEvent } from "../../shared/api.ts";
 import type { Clock, Teardown } from "../platform/contract.ts";
-import { matcher } from "../protocol/filter.ts";
+import { matcher } from "../protocol/matcher.ts";
 import type { Identity, LiveHandlers, Pool } from "./contract.ts";
 import { backoff } from "../platform/timers.ts";
 import type { Connections } from "./connections.ts";

@@ -2,7 +2,7 @@
 import type { Filter, NostrEvent } from "../../shared/api.ts";
 import { LIMITS } from "../../shared/limits.ts";
 import { parseEvent } from "../protocol/event.ts";
-import { matcher } from "../protocol/filter.ts";
+import { matcher } from "../protocol/matcher.ts";
 import type { Connection } from "./connection.ts";
 import { exchange } from "./exchange.ts";
 import { Failure } from "./failure.ts";

@@ -1,5 +1,5 @@
-import type { AddResult, NostrEvent } from "../../shared/api.ts";
-import type { EventCalls, EventSources, Position } from "../../shared/dashboard/events.ts";
+import type { AddResult, NostrEvent, Sources, UnpublishedEvent } from "../../shared/api.ts";
+import type { EventCalls, Position } from "../../shared/dashboard/events.ts";
 import type { Teardown } from "../platform/contract.ts";
 import type { ParsedFilter } from "../protocol/filter.ts";
 import type { PackedEvent } from "../protocol/packed.ts";
@@ -64,9 +64,9 @@ export interface EventStore {
   /** Records that a relay showed or accepted these events, if they are stored. That publishes unpublished ones. */
   confirm(ids: string[], relay: string): Promise<void>;
   /** In the order of the ids. An event that is not stored, or is hidden, has none. */
-  sources(ids: string[], viewer?: Viewer): Promise<EventSources[]>;
+  sources(ids: string[], viewer?: Viewer): Promise<Sources[]>;
   /** The viewer's unpublished events, newest first. */
-  unpublished(viewer?: Viewer): Promise<{ event: NostrEvent; relays: string[]; lastTryAt: number }[]>;
+  unpublished(viewer?: Viewer): Promise<UnpublishedEvent[]>;
   /** Removes those of the events that are the viewer's and still unpublished, and counts them. */
   discardUnpublished(ids: string[], viewer?: Viewer): Promise<number>;
   /**
@@ -79,11 +79,11 @@ export interface EventStore {
   replaceable(kind: number, author: string, identifier: string, viewer?: Viewer): Promise<PackedEvent | undefined>;
   lookup(text: string, limit: number, viewer?: Viewer): Promise<{ pubkey: string }[]>;
   remove(filters: ParsedFilter[], viewer?: Viewer): Promise<number>;
-  /** The id and time of every match, in no order, with no limit. */
+  /** The id and time of every published match, in no order, with no limit. */
   positions(filter: ParsedFilter): Promise<Position[]>;
-  /** Up to `most` matches (and about 2 MiB) in order of arrival. Each stored event has a sequence number from 1 up. */
+  /** Up to `most` published matches (and about 2 MiB) in order of arrival. Each stored event has a sequence number from 1 up. */
   arrivals(filters: ParsedFilter[], after: number, most: number): Promise<Arrivals>;
-  /** How many stored events arrived after a sequence number. */
+  /** How many published events arrived after a sequence number. */
   countAfter(after: number): Promise<number>;
   /** The first batch is the stored result, or what was missed since `resume`. Resolves after sending it. */
   stream(

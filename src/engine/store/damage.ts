@@ -1,5 +1,5 @@
 /** Browsers keep a large record in a file of its own, which a loss of power can leave missing, empty or blank. */
-import type { EventsDatabase } from "./schema.ts";
+import type { EventsDatabase, EventsSchema } from "./schema.ts";
 
 /** A record that the index names is not there: a write came in between, or the store is damaged. */
 export class Stale extends Error {}
@@ -28,4 +28,16 @@ export async function intact<T>(db: EventsDatabase, read: () => Promise<T | unde
   const record = await unlessDamaged(db, read);
   if (record === undefined) throw new Stale();
   return record;
+}
+
+/** Every record of a store that has few, by key. A damaged one is undefined. */
+export async function readPages<Name extends "tombstones" | "visibility">(
+  db: EventsDatabase,
+  name: Name,
+): Promise<Map<number, EventsSchema[Name]["value"] | undefined>> {
+  const keys = await db.getAllKeys(name);
+  const pages =
+    (await unlessDamaged(db, () => db.getAll(name))) ??
+    (await Promise.all(keys.map((key) => unlessDamaged(db, () => db.get(name, key)))));
+  return new Map(keys.map((key, i) => [key, pages[i] ?? undefined]));
 }

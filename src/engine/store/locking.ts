@@ -2,25 +2,47 @@
 import { LarderError } from "../../shared/errors.ts";
 import type { Platform } from "../platform/contract.ts";
 import { reopenable } from "../platform/database.ts";
-import { createSerial } from "../platform/serial.ts";
-import { openCatalog, type Catalog } from "./index/catalog.ts";
 import { Stale } from "./damage.ts";
+import { openCatalog, type Catalog } from "./index/catalog.ts";
 
 type Task<T> = (catalog: Catalog) => Promise<T>;
 
-export interface Engine {
+export interface Locks {
   /** Takes no lock. If a write pulls a record from under it, the task runs again with the writer's lock. */
   read<T>(task: Task<T>): Promise<T>;
-  write<T>(task: Task<T>): Promise<T>;
+  /** A task that is `brief` goes ahead of waiting ones that are not. */
+  write<T>(task: Task<T>, brief?: boolean): Promise<T>;
   rebuild(): Promise<void>;
 }
 
-export function createEngine(platform: Platform, onOpen: () => void): Engine {
-  const lock = createSerial();
+/** How often a long task lets a brief one go first. */
+const MOST_OVERTAKEN = 8;
+
+function createLock(): <T>(task: () => Promise<T>, brief?: boolean) => Promise<T> {
+  const waiting: { start(): void; yields: number }[] = [];
+  let isHeld = false;
+  return async (task, brief) => {
+    if (isHeld) {
+      let at = waiting.length;
+      if (brief) while (waiting[at - 1]?.yields) waiting[--at]!.yields--;
+      await new Promise<void>((start) => waiting.splice(at, 0, { start, yields: brief ? 0 : MOST_OVERTAKEN }));
+    }
+    isHeld = true;
+    try {
+      return await task();
+    } finally {
+      isHeld = waiting.length > 0;
+      waiting.shift()?.start();
+    }
+  };
+}
+
+export function createLocks(platform: Platform, onOpen: (catalog: Catalog) => void): Locks {
+  const lock = createLock();
 
   async function open(rebuild: boolean): Promise<Catalog> {
     const opened = await openCatalog(platform, rebuild);
-    onOpen();
+    onOpen(opened);
     return opened;
   }
 
@@ -41,14 +63,14 @@ export function createEngine(platform: Platform, onOpen: () => void): Engine {
     });
   }
 
-  const write = <T>(task: Task<T>): Promise<T> => lock(() => repairing(task));
+  const write: Locks["write"] = (task, brief) => lock(() => repairing(task), brief);
   return {
     write,
     async read(task) {
       try {
         return await task(await catalog());
       } catch (error) {
-        if (error instanceof Stale) return write(task);
+        if (error instanceof Stale) return write(task, true);
         throw error;
       }
     },

@@ -3,7 +3,7 @@ import type { PackedEvent } from "../protocol/packed.ts";
 
 export interface Pack {
   id: number;
-  /** Each event's sequence number, ascending, and the offset at which it ends. */
+  /** Each event's sequence number, and the offset at which it ends. */
   seqs: number[];
   ends: number[];
   bytes: Uint8Array;
@@ -14,21 +14,22 @@ export interface Entry {
   bytes: PackedEvent;
 }
 
-const SHELF_PACKS = 2 ** 29;
+const PARTITION_PACKS = 2 ** 29;
 
 /**
- * Kinds that are read together share a shelf: a run of pack ids. Small packs suit scattered reads, and reactions are
- * the most scattered; profiles are asked for by the hundred, so theirs are larger. An event over the size gets a pack to itself.
+ * Kinds that are read together share a partition: a run of pack ids. Small packs suit scattered reads, and reactions
+ * are the most scattered; profiles are asked for by the hundred, so theirs are larger. An event over the size gets a
+ * pack to itself.
  */
-export const SHELVES = [32, 8, 8, 4].map((kibibytes, shelf) => ({
-  first: shelf * SHELF_PACKS,
+export const PARTITIONS = [32, 8, 8, 4].map((kibibytes, partition) => ({
+  first: partition * PARTITION_PACKS,
   packBytes: kibibytes * 1024,
 }));
 
-export const shelfOfPack = (id: number): number => Math.floor(id / SHELF_PACKS);
+export const partitionOfPack = (id: number): number => Math.floor(id / PARTITION_PACKS);
 
 /** Profiles; notes; lists, articles and whatever else has versions; reactions and the rest. */
-export function shelfOf(kind: number): number {
+export function partitionOf(kind: number): number {
   if (kind === 0) return 0;
   if (kind === 1 || kind === 6 || kind === 1111) return 1;
   return kind === 3 || kind >= 10000 ? 2 : 3;

@@ -1,4 +1,4 @@
-import type { AddResult, Filter, NostrEvent } from "../api.ts";
+import type { AddResult, Filter, NostrEvent, Sources } from "../api.ts";
 
 export interface StoreSettings {
   budgetBytes: number;
@@ -10,8 +10,10 @@ export interface StoreSettings {
 
 export interface StoreUsage {
   events: number;
-  /** What counts against the budget: the events' JSON and their indexes. */
+  /** What counts against the budget: the events' JSON, their indexes and the tombstones. */
   bytes: number;
+  /** The part of `bytes` that remembers deletions. */
+  tombstoneBytes: number;
   budgetBytes: number;
 }
 
@@ -33,20 +35,13 @@ export interface ExportPage {
 /** The place of an event in the order of results. */
 export type Position = Pick<NostrEvent, "created_at" | "id">;
 
-export interface EventSources {
-  /** Up to 8 relays that showed the event. */
-  relays: string[];
-  /** The Unix second at which one last did, to within an hour. */
-  seenAt: number | null;
-}
-
 export interface EventCalls {
   query(filters: Filter[]): Promise<NostrEvent[]>;
   /** Up to `filter.limit` matches that come after a position, newest first. A search is not ranked here. */
   queryAfter(filter: Filter, after: Position): Promise<NostrEvent[]>;
   count(filters: Filter[]): Promise<number>;
   /** In the order of the ids. */
-  sources(ids: string[]): Promise<EventSources[]>;
+  sources(ids: string[]): Promise<Sources[]>;
   /** Each item is the JSON text of one candidate event. */
   addTexts(texts: string[]): Promise<AddResult[]>;
   /** About 2 MiB of matches, in order of arrival. Start at 0. Limits are ignored. */

@@ -19,6 +19,7 @@ export function history(seed: number, length: number) {
     const by = pick(AUTHORS);
     const tags = some(TOPICS, 2).map((topic) => [pick(["t", "t", "topic"]), topic]);
     if (chance(0.15)) tags.push(["expiration", String(NOW - 2 + int(12))]);
+    if (chance(0.15)) tags.push(pick([["h", "group"], ["-"]]));
     if (chance(0.02))
       return by.sign({ kind: 62, created_at: time() - 6, tags: [["relay", pick(["ALL_RELAYS", "wss://r"])]] });
     if (chance(0.15) && events.length > 0) {

@@ -1,8 +1,8 @@
 import { expect, test } from "vitest";
 import { parseFilter, parseFilters } from "../../../src/engine/protocol/filter.ts";
 import { eventOf } from "../../../src/engine/protocol/packed.ts";
-import { nextMerge } from "../../../src/engine/store/index/merging.ts";
-import type { Segment } from "../../../src/engine/store/index/segment.ts";
+import { nextMerge, outputsOf, type Mergeable } from "../../../src/engine/store/index/merge-policy.ts";
+import { INDEX_VERSION } from "../../../src/engine/store/schema.ts";
 import { author } from "../../../rig/events.ts";
 import { seeded } from "../../../rig/random.ts";
 import { matches } from "./model.ts";
@@ -22,11 +22,12 @@ test("copies of an event cost one signature check, whether stored or in flight",
   expect(rig.disk.checks).toBe(1);
 });
 
-test.each(["segments", "columns", "authors", "used", "names", "tags", "words", "head"])(
+test.each(["segments", "columns", "authors", "names", "tags", "words", "head"])(
   "the index is rebuilt when its %s are lost",
   async (name) => {
     const rig = setUp();
-    await rig.add(...notes);
+    // Enough for a segment whose pieces have records of their own.
+    await rig.add(...notes, a.sign({ kind: 7, tags: Array.from({ length: 2000 }, (_, i) => ["t", `${i}`]) }));
     await rig.pass(0);
     const transaction = rig.disk.raw.transaction(name, "readwrite");
     transaction.objectStore(name).clear();
@@ -36,16 +37,16 @@ test.each(["segments", "columns", "authors", "used", "names", "tags", "words", "
       await rig.query({ ids: notes.map(({ id }) => id), authors: [a.pubkey], "#t": ["x"], search: "note" }),
     ).toEqual(ordered);
     expect(await rig.add(notes[0], a.sign())).toEqual(["duplicate", ""]);
-    expect(await rig.count({})).toBe(31);
+    expect(await rig.count({})).toBe(32);
   },
 );
 
 test("a database of a newer version is refused, and left as it is", async () => {
   const rig = setUp();
-  const newer = await rig.device.openDatabase<any>("larder-events", 2, (db) => db.createObjectStore("future"));
+  const newer = await rig.device.openDatabase<any>("larder-events", 3, (db) => db.createObjectStore("future"));
   await expect(rig.add(notes[0])).rejects.toMatchObject({ name: "NewerVersion" });
   await expect(rig.query({})).rejects.toThrow(/Update Larder/);
-  expect([newer.version, [...newer.objectStoreNames]]).toEqual([2, ["future"]]);
+  expect([newer.version, [...newer.objectStoreNames]]).toEqual([3, ["future"]]);
 });
 
 test("a reader always finds one version of a profile while it is being replaced", async () => {
@@ -96,7 +97,10 @@ test("a segment of thousands of rows gives the right answers after a restart, at
     (i % 400 === 0 ? author("rare") : pick(authors)).sign({
       kind: pick([1, 1, 7]),
       created_at: int(5000),
-      tags: [["t", `${int(30)}`]],
+      tags: [
+        ["t", `${int(30)}`],
+        ["r", `${i}`],
+      ],
       content: `note ${i}`,
     }),
   );
@@ -121,16 +125,34 @@ test("a segment of thousands of rows gives the right answers after a restart, at
 
 test("a million events in commits of any size end up in a few dozen segments", () => {
   const { int, chance } = seeded(1);
-  const segmentOf = (live: number) => ({ live, rows: live, stained: false }) as Segment;
-  const segments: Segment[] = [];
+  const segmentOf = (live: number, kinds: number[]) =>
+    ({ live, rows: live, kinds, rowBytes: 130, version: INDEX_VERSION }) as Mergeable;
+  let segments: Mergeable[] = [];
   let [rows, rewritten, most] = [0, 0, 0];
   while (rows < 1_000_000) {
-    segments.push(segmentOf(1 + int(chance(0.7) ? 3 : 1000)));
+    segments.push(segmentOf(1 + int(chance(0.7) ? 3 : 1000), [0, 1]));
     rows += segments.at(-1)!.live;
     for (let sources; (sources = nextMerge(segments, false));) {
-      const merged = segmentOf(sources.reduce((sum, { live }) => sum + live, 0));
-      segments.splice(segments.indexOf(sources[0]!), sources.length, merged);
-      rewritten += merged.live;
+      const outputOf = outputsOf(sources);
+      const outputs: { live: number; kinds: Set<number> }[] = [];
+      for (const { live, kinds } of sources) {
+        for (let row = 0; row < live; row++) {
+          const kind = kinds[row % 20 === 0 ? 0 : kinds.length - 1];
+          const output = (outputs[outputOf(kind)] ??= { live: 0, kinds: new Set() });
+          output.live++;
+          output.kinds.add(kind);
+        }
+        rewritten += live;
+      }
+      segments = segments.filter((segment) => !sources.includes(segment));
+      outputs.forEach(({ live, kinds }) =>
+        segments.push(
+          segmentOf(
+            live,
+            [...kinds].sort((x, y) => x - y),
+          ),
+        ),
+      );
     }
     most = Math.max(most, segments.length);
   }

@@ -1,4 +1,5 @@
 /** The store's rules at their most naive: a list, one event at a time, and a full scan. It shares no code with it. */
+import type { Provenance, Viewer } from "../../../src/engine/store/contract.ts";
 import type { Filter, NostrEvent } from "../../../src/shared/api.ts";
 
 const values = (event: NostrEvent, name: string) =>
@@ -36,7 +37,7 @@ function found(search: string, event: NostrEvent) {
 
 export function matches(filter: Filter, event: NostrEvent) {
   return Object.entries(filter).every(([key, want]: [string, any]) => {
-    if (want === undefined || key === "limit") return true;
+    if (want === undefined || key === "limit" || key === "seenOn") return true;
     if (key === "ids") return want.includes(event.id);
     if (key === "authors") return want.includes(event.pubkey);
     if (key === "kinds") return want.includes(event.kind);
@@ -48,44 +49,129 @@ export function matches(filter: Filter, event: NostrEvent) {
   });
 }
 
+const personal = ({ kind, tags }: NostrEvent) =>
+  [4, 1059].includes(kind) || tags.some(([name]) => name === "h" || name === "-");
+const outranks = (a: NostrEvent, b: NostrEvent) =>
+  addressOf(a) !== undefined && addressOf(a) === addressOf(b) && order(a, b) < 0;
+
+interface Kept {
+  event: NostrEvent;
+  published: boolean;
+  holders: string[];
+  sightings: { relay: string; by?: string }[];
+}
+
 export class Model {
-  private kept: NostrEvent[] = [];
+  private all: Kept[] = [];
   private requests: NostrEvent[] = [];
 
   constructor(private now: () => number) {}
 
   private expired = (event: NostrEvent) => Number(values(event, "expiration")[0] ?? Infinity) <= this.now();
 
+  private get kept() {
+    return this.all.filter(({ event }) => !this.expired(event)).sort((a, b) => order(a.event, b.event));
+  }
+
+  private allowed({ event, published, holders }: Kept, viewer?: Viewer) {
+    return !viewer || holders.includes(viewer.site) || (published && (viewer.seesPersonal || !personal(event)));
+  }
+
+  private shown(viewer?: Viewer) {
+    const own = viewer ? this.unpublished(viewer) : [];
+    const hides = (mine: NostrEvent, event: NostrEvent) =>
+      outranks(mine, event) || ([5, 62].includes(mine.kind) && deletes(mine, event));
+    return this.kept.filter((one) => this.allowed(one, viewer) && !own.some((mine) => hides(mine, one.event)));
+  }
+
+  private release(one: Kept, site: string) {
+    one.holders = one.holders.filter((holder) => holder !== site);
+    one.sightings = one.sightings.filter(({ by }) => by !== site);
+    if (one.holders.length === 0) this.drop([one.event.id]);
+  }
+
   get events() {
-    return this.kept.filter((event) => !this.expired(event)).sort(order);
+    return this.kept.map(({ event }) => event);
+  }
+
+  unpublished({ site }: Viewer) {
+    return this.kept.filter(({ published, holders }) => !published && holders.includes(site)).map(({ event }) => event);
   }
 
   /** The prefix of the store's reason, or "" for an event that was taken. */
-  add(event: NostrEvent) {
+  add(event: NostrEvent, { site, seesPersonal = false, unpublished }: Provenance = {}, relay?: string) {
     if (this.expired(event)) return "expired";
     if (this.requests.some((request) => deletes(request, event))) return "deleted";
     if (event.kind >= 20000 && event.kind < 30000) return "";
-    if (this.events.some(({ id }) => id === event.id)) return "duplicate";
-    const rival = addressOf(event) && this.events.find((other) => addressOf(other) === addressOf(event));
-    if (rival && order(rival, event) < 0) return "superseded";
-    this.kept = [...this.kept.filter((other) => other !== rival), event];
-    if (event.kind === 5 || event.kind === 62) {
-      this.requests.push(event);
-      this.kept = this.kept.filter((other) => !deletes(event, other));
+    const publishing = !unpublished || relay !== undefined;
+    const tell = (reason: string, about: Kept) =>
+      this.allowed(about, site === undefined ? undefined : { site, seesPersonal }) ? reason : "";
+    const isOwn = (other: Kept) => !publishing && !other.published && other.holders.includes(site!);
+    let one = this.kept.find((other) => other.event.id === event.id);
+    const answer = one ? tell("duplicate", one) : "";
+    if (!one?.published) {
+      const newer = this.kept.filter((other) => outranks(other.event, event));
+      const winner = newer.find(isOwn) ?? newer.find(({ published }) => published);
+      if (winner) return tell("superseded", winner);
+      for (const older of this.kept.filter((other) => outranks(event, other.event))) {
+        if (publishing) this.drop([older.event.id]);
+        else if (isOwn(older)) this.release(older, site!);
+      }
     }
-    return "";
+    if (!one) this.all.push((one = { event, published: false, holders: [], sightings: [] }));
+    if (site !== undefined && !one.holders.includes(site)) one.holders.push(site);
+    const by = personal(event) ? site : undefined;
+    if (relay && !one.sightings.some((seen) => seen.relay === relay && seen.by === by)) {
+      one.sightings = [...one.sightings, { relay, by }].slice(-8);
+    }
+    one.published ||= publishing;
+    if (one.published && (event.kind === 5 || event.kind === 62)) {
+      this.requests.push(event);
+      this.all = this.all.filter((other) => !deletes(event, other.event));
+    }
+    return answer;
   }
 
   drop(ids: string[]) {
-    this.kept = this.kept.filter(({ id }) => !ids.includes(id));
+    this.all = this.all.filter(({ event }) => !ids.includes(event.id));
   }
 
-  query(filters: Filter[]) {
-    const each = filters.map((filter) => this.events.filter((event) => matches(filter, event)).slice(0, filter.limit));
-    return [...new Set(each.flat())].sort(order);
+  /** Takes events that the site sees, or its unpublished ones. */
+  remove(ids: string[], { site, seesPersonal }: Viewer) {
+    for (const one of this.kept.filter(({ event }) => ids.includes(event.id))) {
+      if (!one.published || (personal(one.event) && !seesPersonal)) this.release(one, site);
+      else this.drop([one.event.id]);
+    }
   }
 
-  count(filters: Filter[]) {
-    return this.events.filter((event) => filters.some((filter) => matches(filter, event))).length;
+  private relaysOf({ sightings }: Kept, viewer?: Viewer) {
+    const known = sightings.filter(({ by }) => !viewer || viewer.seesPersonal || !by || by === viewer.site);
+    return [...new Set(known.map(({ relay }) => relay))];
+  }
+
+  relays(ids: string[], viewer?: Viewer) {
+    const shown = this.shown(viewer);
+    return ids.map((id) => shown.filter(({ event }) => event.id === id).flatMap((one) => this.relaysOf(one, viewer)));
+  }
+
+  query(filters: Filter[], viewer?: Viewer) {
+    const shown = this.shown(viewer);
+    const each = filters.map((filter) =>
+      shown
+        .filter(
+          (one) =>
+            matches(filter, one.event) &&
+            (filter.seenOn?.some((relay) => this.relaysOf(one, viewer).includes(relay)) ?? true),
+        )
+        .slice(0, filter.limit),
+    );
+    return [...new Set(each.flat())].map(({ event }) => event).sort(order);
+  }
+
+  count(filters: Filter[], viewer?: Viewer) {
+    return this.query(
+      filters.map((filter) => ({ ...filter, limit: undefined })),
+      viewer,
+    ).length;
   }
 }

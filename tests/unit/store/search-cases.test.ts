@@ -2,7 +2,7 @@ import fc from "fast-check";
 import { naddrEncode, neventEncode, noteEncode, nprofileEncode, npubEncode } from "nostr-tools/nip19";
 import { expect, test } from "vitest";
 import { author } from "../../../rig/events.ts";
-import { matcher } from "../../../src/engine/protocol/filter.ts";
+import { matcher } from "../../../src/engine/protocol/matcher.ts";
 import { setUp } from "./setup.ts";
 
 const [writer, named] = ["writer", "named"].map(author);

@@ -2,6 +2,7 @@
 import { unwrap } from "idb";
 import { parseFilters } from "../../../src/engine/protocol/filter.ts";
 import { eventOf } from "../../../src/engine/protocol/packed.ts";
+import type { Provenance, Viewer } from "../../../src/engine/store/contract.ts";
 import { createStore } from "../../../src/engine/store/store.ts";
 import type { Filters } from "../../../src/shared/api.ts";
 import { manualClock, signatures, testPlatform } from "../../support/platform.ts";
@@ -42,7 +43,7 @@ export function setUp() {
             const fault = mine.over ? undefined : disk.fault();
             if (fault === "crash") die();
             // A stopped worker's write goes nowhere, and never answers.
-            if (mine.over) return { objectStore: () => ({ put() {}, delete() {}, clear() {} }) } as any;
+            if (mine.over) return { objectStore: () => ({ put() {}, delete() {}, clear() {} }), commit() {} } as any;
             const transaction = begin(names, mode, options);
             if (fault === "full") queueMicrotask(() => (transaction as any)._abort("QuotaExceededError"));
             if (fault === "crashAfter") {
@@ -65,9 +66,12 @@ export function setUp() {
       rig.store = start();
     },
     add: async (...events: unknown[]) => (await rig.store.add(events)).map(({ reason }) => reason?.split(":")[0] ?? ""),
-    query: async (filters: Filters) => (await rig.store.query(parseFilters(filters))).map(eventOf),
-    ids: async (filters: Filters) => (await rig.query(filters)).map(({ id }) => id),
-    count: (filters: Filters) => rig.store.count(parseFilters(filters)),
+    addFrom: async (provenance: Provenance, ...events: unknown[]) =>
+      (await rig.store.add(events, provenance)).map(({ reason }) => reason?.split(":")[0] ?? ""),
+    query: async (filters: Filters, viewer?: Viewer) =>
+      (await rig.store.query(parseFilters(filters), viewer)).map(eventOf),
+    ids: async (filters: Filters, viewer?: Viewer) => (await rig.query(filters, viewer)).map(({ id }) => id),
+    count: (filters: Filters, viewer?: Viewer) => rig.store.count(parseFilters(filters), viewer),
     /** Moves time on, and waits for the maintenance that falls due. */
     async pass(ms: number) {
       await rig.store.dashboard.configure({});

@@ -1,7 +1,7 @@
 import type { Filter, NostrEvent } from "../../../shared/api.ts";
 import { isEphemeral } from "../../../shared/kinds.ts";
 import { addressOf, newestFirst } from "../../protocol/event.ts";
-import { matcher } from "../../protocol/filter.ts";
+import { matcher } from "../../protocol/matcher.ts";
 import { parseSearch, relevance, wordsOf } from "../../protocol/search.ts";
 
 /**

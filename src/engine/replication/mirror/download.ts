@@ -1,7 +1,8 @@
 /** One job on one relay: by NIP-77 where the relay gives a whole set, and otherwise page by page. */
 import type { Filter, NostrEvent } from "../../../shared/api.ts";
 import type { Position } from "../../../shared/dashboard/events.ts";
-import { matcher, parseFilter } from "../../protocol/filter.ts";
+import { parseFilter } from "../../protocol/filter.ts";
+import { matcher } from "../../protocol/matcher.ts";
 import type { Difference, ReadOptions, RequestOptions } from "../../relays/contract.ts";
 import { reasonOf } from "../../relays/failure.ts";
 import { createIngest, FORGED } from "../ingest.ts";

@@ -1,43 +1,49 @@
-/** Keeps segments few, and free of dead rows. */
-import { install, load, type Catalog } from "./catalog.ts";
-import { segmentDeletes, segmentWrites, write } from "../schema.ts";
-import { mergeSegments, MOST_ROWS, PARTS, type Segment } from "./segment.ts";
+/** Replaces segments by better ones. The work is done beside the writer, whose lock is taken only for the swap. */
+import type { Locks } from "../locking.ts";
+import { write } from "../write/transaction.ts";
+import { mergeSegments } from "./build.ts";
+import { loadUsed, loadWhole, type Catalog } from "./catalog.ts";
+import { outputsOf } from "./merge-policy.ts";
+import { install, kill, segmentDeletes, segmentWrites } from "./segment-writes.ts";
+import { PARTS, type Segment } from "./segment.ts";
 
-const [FEWEST_MERGED, MOST_MERGED] = [8, 24];
-/** A segment is rewritten once this share of its rows is dead. */
-const DEAD_SHARE = 0.25;
-
-/**
- * Neighbours to merge next. None may be over half of the result, so a row is rewritten only when its segment at least
- * doubles, and the number of small segments stays logarithmic.
- */
-export function nextMerge(segments: Segment[], withStained: boolean): Segment[] | undefined {
-  for (let end = segments.length; end > 1; end--) {
-    let [rows, largest] = [0, 0];
-    let chosen: Segment[] | undefined;
-    for (let start = end - 1; start >= Math.max(0, end - MOST_MERGED); start--) {
-      rows += segments[start]!.live;
-      largest = Math.max(largest, segments[start]!.live);
-      if (rows > MOST_ROWS) break;
-      const enough = end - start >= FEWEST_MERGED || rows > MOST_ROWS / 2;
-      if (enough && largest * 2 <= rows) chosen = segments.slice(start, end);
-    }
-    if (chosen) return chosen;
+/** Marks the rows that died in the sources while their successors were being built. */
+function catchUp(sources: Segment[], successors: Segment[]): void {
+  const count = (segments: Segment[]): number => segments.reduce((sum, { live }) => sum + live, 0);
+  if (count(sources) === count(successors)) return;
+  const died = new Set<number>();
+  for (const { dead, seq } of sources) dead.forEach((isDead, row) => isDead && died.add(seq[row]!));
+  for (const segment of successors) {
+    segment.seq.forEach((seq, row) => died.has(seq) && kill(segment, row));
+    segment.needsErasing = segment.live < segment.rows && sources.some(({ needsErasing }) => needsErasing);
   }
-  const worn = segments.find(({ live, rows, stained }) => live <= rows * (1 - DEAD_SHARE) || (withStained && stained));
-  return worn && [worn];
 }
 
-/** The caller holds the writer's lock. */
-export async function merge(catalog: Catalog, sources: Segment[]): Promise<void> {
+/** One transaction, so that a stop leaves either the sources or their successors. The sources' columns must be in memory. */
+export function swap(locks: Locks, sources: Segment[], successors: Segment[]): Promise<void> {
+  return locks.write(async (catalog) => {
+    // The index has been opened or built anew.
+    if (!sources.every((source) => catalog.segments.includes(source))) return;
+    catchUp(sources, successors);
+    const writes = sources.flatMap(segmentDeletes);
+    for (const segment of successors) {
+      segment.id = ++catalog.head.lastSegment;
+      writes.push(...(await segmentWrites(catalog.db, segment)));
+    }
+    const segments = catalog.segments.length - sources.length + successors.length;
+    await write(catalog.db, [["head", "head", { ...catalog.head, segments }], ...writes]);
+    catalog.head.segments = segments;
+    install(catalog, successors, sources);
+  });
+}
+
+export async function merge(locks: Locks, catalog: Catalog, sources: Segment[]): Promise<void> {
   const living = sources.filter(({ live }) => live > 0);
-  await load(catalog, living, ["columns", ...PARTS]);
-  const id = ++catalog.head.lastSegment;
-  const merged = living.length > 0 ? await mergeSegments(id, living, catalog.timeSlice()) : undefined;
-  await write(catalog.db, [
-    ["head", "head", catalog.head],
-    ...sources.flatMap(segmentDeletes),
-    ...(merged ? segmentWrites(merged) : []),
-  ]);
-  install(catalog, merged, sources);
+  const isCurrent = await locks.read(async (current) => {
+    for (const segment of current === catalog ? living : []) {
+      await Promise.all([loadWhole(catalog, segment, ["columns", ...PARTS]), loadUsed(catalog, segment)]);
+    }
+    return current === catalog;
+  });
+  if (isCurrent) await swap(locks, sources, await mergeSegments(living, outputsOf(living), catalog.timeSlice()));
 }

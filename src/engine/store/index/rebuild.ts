@@ -5,23 +5,24 @@ import type { TimeSlice } from "../../platform/time-slice.ts";
 import { textOf } from "../../protocol/packed.ts";
 import { wordsOf } from "../../protocol/search.ts";
 import { unlessDamaged } from "../damage.ts";
-import { entriesOf, shelfOfPack, SHELVES, type Pack } from "../pack.ts";
-import {
-  INDEX_STORES,
-  INDEX_VERSION,
-  segmentWrites,
-  write,
-  type EventsDatabase,
-  type Head,
-  type Write,
-} from "../schema.ts";
-import { buildSegment, type Indexed } from "./segment.ts";
-import { createHash, type Seed } from "./terms.ts";
+import { entriesOf, partitionOfPack, PARTITIONS, type Entry, type Pack } from "../pack.ts";
+import { INDEX_STORES, INDEX_VERSION, type EventsDatabase, type Head } from "../schema.ts";
+import { write, type Write } from "../write/transaction.ts";
+import { buildSegment, type Indexed } from "./build.ts";
+import { segmentWrites } from "./segment-writes.ts";
+import { createHash, type Hash, type Seed } from "./terms.ts";
 
 /** Maintenance merges the small segments that this gives. */
 const STEP_PACKS = 128;
 
 const encoder = new TextEncoder();
+
+/** What the index needs of a stored event. */
+export function reindexed({ seq, bytes }: Entry, pack: number, used: number, hash: Hash): Indexed {
+  const text = textOf(bytes);
+  const event = JSON.parse(text) as NostrEvent;
+  return { event, words: wordsOf(event), print: hash(text), seq, pack, size: encoder.encode(text).length, used };
+}
 
 /** A pack that the browser has lost is deleted, or it would fail every later read and write that comes near it. */
 async function readPacks(db: EventsDatabase, ids: number[]): Promise<Pack[]> {
@@ -36,11 +37,13 @@ async function readPacks(db: EventsDatabase, ids: number[]): Promise<Pack[]> {
 export async function rebuildIndex(db: EventsDatabase, timeSlice: TimeSlice): Promise<void> {
   const old = await db.get("head", "head");
   const head: Head = {
+    ...old,
     indexVersion: 0,
+    segments: 0,
     seed: [...crypto.getRandomValues(new Int32Array(2))] as Seed,
     lastSeq: old?.lastSeq ?? 0,
     lastSegment: old?.lastSegment ?? 0,
-    openPacks: SHELVES.map(({ first }) => first),
+    openPacks: PARTITIONS.map(({ first }) => first),
     tick: 0,
   };
   await write(db, [["head", "head", head], ...INDEX_STORES.map((name): Write => [name])], RESERVE.other);
@@ -52,16 +55,17 @@ export async function rebuildIndex(db: EventsDatabase, timeSlice: TimeSlice): Pr
     if (packs.length === 0) continue;
     const events: Indexed[] = [];
     for (const pack of packs) {
-      head.openPacks[shelfOfPack(pack.id)] = pack.id;
-      for (const { seq, bytes } of entriesOf(pack)) {
-        const text = textOf(bytes);
-        const event = JSON.parse(text) as NostrEvent;
-        events.push({ event, words: wordsOf(event), seq, pack: pack.id, size: encoder.encode(text).length });
-        head.lastSeq = Math.max(head.lastSeq, seq);
+      head.openPacks[partitionOfPack(pack.id)] = pack.id;
+      for (const entry of entriesOf(pack)) {
+        events.push(reindexed(entry, pack.id, head.tick, hash));
+        head.lastSeq = Math.max(head.lastSeq, entry.seq);
       }
       await timeSlice();
     }
-    await write(db, segmentWrites(await buildSegment(++head.lastSegment, events, hash, head.tick, timeSlice)));
+    const segment = await buildSegment(events, hash, timeSlice);
+    segment.id = ++head.lastSegment;
+    head.segments!++;
+    await write(db, await segmentWrites(db, segment));
   }
   await write(db, [["head", "head", { ...head, indexVersion: INDEX_VERSION }]], RESERVE.other);
 }

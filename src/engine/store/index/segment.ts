@@ -1,17 +1,14 @@
-/** A segment indexes a run of stored events: a row an event, newest first. Once it is built, rows can only die. */
-import type { NostrEvent } from "../../../shared/api.ts";
-import type { TimeSlice } from "../../platform/time-slice.ts";
-import { expiryOf, newestFirst } from "../../protocol/event.ts";
-import { buildPostings, DROPPED, mergePostings, postingsBytes, type Postings } from "./postings.ts";
-import { nameTerms, tagTerms, type Hash } from "./terms.ts";
+/** A segment indexes some of the stored events: a row an event, newest first. Once it is built, rows can only die. */
+import type { Postings } from "./postings.ts";
 
 /** Rows are 16-bit numbers. The bound is lower than it could be, to keep a merge short. */
 export const MOST_ROWS = 40_000;
 
-/** A segment's inverted indexes. Each is a record of its own, read when a call first needs it. */
+/** A segment's inverted indexes. Each is read when a call first needs it, and `words` a block at a time. */
 export const PARTS = ["authors", "names", "tags", "words"] as const;
 export type Part = (typeof PARTS)[number];
 
+/** From the widest, so that they stay aligned in one buffer. */
 const COLUMNS = {
   /** `created_at`. */
   time: Float64Array,
@@ -26,19 +23,33 @@ const COLUMNS = {
   /** Bytes of JSON. */
   size: Uint32Array,
   kind: Uint16Array,
+  /** 1 for a personal event. Index version 2 lacks it. */
+  personal: Uint8Array,
 };
 export const NEVER = 0xffffffff;
 
 type Column = keyof typeof COLUMNS;
 export type Columns = { [Name in Column]: InstanceType<(typeof COLUMNS)[Name]> };
-const COLUMN_NAMES = Object.keys(COLUMNS) as Column[];
+export const COLUMN_NAMES = Object.keys(COLUMNS) as Column[];
+export const COLUMN_BYTES = COLUMN_NAMES.reduce((sum, name) => sum + COLUMNS[name].BYTES_PER_ELEMENT, 0);
 
-/** The little that is read of every segment at start. */
+/** The little that is read of every segment at a start. It tells which segments and blocks a call can skip. */
 export interface Summary {
   id: number;
+  /** The index version that built it. */
+  version: number;
   rows: number;
-  /** The latest `created_at`. */
+  /** The latest and the earliest `created_at`. */
   newest: number;
+  oldest: number;
+  /** The kinds of its rows, unless they are many. */
+  kinds: number[] | undefined;
+  /** Columns are stored in blocks of `2 ** blockBits` rows. */
+  blockBits: number;
+  /** The time of each block's first row. */
+  blockTimes: number[];
+  /** The first word of each block of words but the first. */
+  blockWords: string[];
   firstSeq: number;
   lastSeq: number;
   firstExpiry: number;
@@ -46,23 +57,34 @@ export interface Summary {
   rowBytes: number;
   /** What its live rows count against the budget. */
   bytes: number;
+  /** The last use of any row for which `used` tells no later one. */
+  tick: number;
   /** It still lists the words of an event that was deleted, and is to be rewritten soon. */
-  stained: boolean;
+  needsErasing: boolean;
 }
 
-/** Its columns and `used` are empty until `loaded`. */
-export interface Segment extends Summary, Columns {
-  loaded: boolean;
-  parts: Partial<Record<Part, Postings>>;
-  /** 1 for a row whose event has been removed. */
-  dead: Uint8Array;
-  live: number;
-  /** The tick of each row's last use. */
-  used: Uint32Array;
+/** A small segment's whole index, which lies in its summary's record. */
+export interface Inline {
+  columns: Columns;
+  parts: Record<Part, Postings[]>;
 }
 
 /** A summary as it is stored, with the rows that have died. It is written again at every removal. */
-export type SegmentRecord = Summary & { deadRows: Uint16Array };
+export type SegmentRecord = Summary & { deadRows: Uint16Array; inline?: Inline };
+
+export interface Segment extends Summary, Columns {
+  /** 1 for a block of the columns that has been read. The other rows hold zeros. */
+  hasBlock: Uint8Array;
+  /** The blocks that have been read. */
+  parts: Record<Part, Postings[]>;
+  inline: Inline | undefined;
+  /** 1 for a row whose event has been removed. */
+  dead: Uint8Array;
+  live: number;
+  /** The tick of each row's last use. Until `hasUsed`, only of the uses since the start. */
+  used: Uint32Array;
+  hasUsed: boolean;
+}
 
 /** One row of one segment. */
 export interface Hit {
@@ -72,18 +94,7 @@ export interface Hit {
   score: number;
 }
 
-/** An event with what the index wants to know of it. */
-export interface Indexed {
-  event: NostrEvent;
-  words: Map<string, number>;
-  seq: number;
-  pack: number;
-  size: number;
-}
-
 export const rankOf = (id: string): number => parseInt(id.slice(0, 13), 16);
-
-export const printOf = (event: NostrEvent, hash: Hash): number => hash(JSON.stringify(event));
 
 /** Relevance first, then the order of results. */
 export function compareHits(a: Hit, b: Hit): number {
@@ -97,153 +108,71 @@ export function compareHits(a: Hit, b: Hit): number {
 export const seqOf = ({ segment, row }: Hit): number => segment.seq[row]!;
 export const chargeOf = (segment: Segment, row: number): number => segment.size[row]! + segment.rowBytes;
 
-function emptyColumns(rows: number): Columns {
-  return Object.fromEntries(COLUMN_NAMES.map((name) => [name, new COLUMNS[name](rows)])) as Columns;
+/** Views of one buffer. A large buffer's pages take no memory until a block is put into them. */
+export function emptyColumns(rows: number): Columns {
+  const buffer = new ArrayBuffer(rows * COLUMN_BYTES);
+  const columns: Record<string, unknown> = {};
+  let offset = 0;
+  for (const name of COLUMN_NAMES) {
+    columns[name] = new COLUMNS[name](buffer, offset, rows);
+    offset += rows * COLUMNS[name].BYTES_PER_ELEMENT;
+  }
+  return columns as Columns;
 }
 
-export function columnsOf(segment: Segment): Columns {
-  return Object.fromEntries(COLUMN_NAMES.map((name) => [name, segment[name]])) as Columns;
+const NO_COLUMNS = emptyColumns(0);
+const NOT_USED = new Uint32Array(0);
+
+/** Takes one block of columns, or all of them at once. */
+export function putColumns(segment: Segment, block: number, columns: Columns): void {
+  const { rows, hasBlock } = segment;
+  if (segment.used.length === 0) segment.used = new Uint32Array(rows);
+  if (columns.time.length === rows) {
+    Object.assign(segment, columns, { personal: columns.personal ?? new Uint8Array(rows) });
+    hasBlock.fill(1);
+    return;
+  }
+  if (segment.time.length === 0) Object.assign(segment, emptyColumns(rows));
+  for (const name of COLUMN_NAMES) segment[name].set(columns[name], block << segment.blockBits);
+  hasBlock[block] = 1;
 }
 
-export function fromRecord({ deadRows, ...summary }: SegmentRecord): Segment {
-  const dead = new Uint8Array(summary.rows);
+type AddedIn3 = "version" | "oldest" | "blockBits" | "blockTimes" | "blockWords" | "tick";
+
+/** A record of index version 2 lacks the fields that have a default here: it is one block, and says nothing of kinds. */
+export function fromRecord(
+  record: Omit<SegmentRecord, AddedIn3> & Partial<SegmentRecord> & { stained?: boolean },
+): Segment {
+  const { id, rows, newest, firstSeq, lastSeq, firstExpiry, rowBytes, bytes, kinds, deadRows, inline } = record;
+  const { version = 2, oldest = 0, blockBits = 16, blockTimes = [newest], blockWords = [], tick = 0 } = record;
+  const dead = new Uint8Array(rows);
   for (const row of deadRows) dead[row] = 1;
-  const live = summary.rows - deadRows.length;
-  return { ...summary, ...emptyColumns(0), used: new Uint32Array(0), loaded: false, parts: {}, dead, live };
-}
-
-/** The segment's record as it will be once the `dying` rows are dead too. */
-export function toRecord(segment: Segment, dying: number[] = [], stained = segment.stained): SegmentRecord {
-  const { id, rows, newest, firstSeq, lastSeq, firstExpiry, rowBytes, dead } = segment;
-  const bytes = dying.reduce((left, row) => left - chargeOf(segment, row), segment.bytes);
-  const deadRows = [...dying];
-  for (let row = dead.indexOf(1); row >= 0; row = dead.indexOf(1, row + 1)) deadRows.push(row);
-  return {
+  const segment: Segment = {
     id,
+    version,
     rows,
     newest,
+    oldest,
+    kinds,
+    blockBits,
+    blockTimes,
+    blockWords,
     firstSeq,
     lastSeq,
     firstExpiry,
     rowBytes,
     bytes,
-    stained,
-    deadRows: new Uint16Array(deadRows),
+    tick,
+    needsErasing: record.stained ?? record.needsErasing,
+    ...NO_COLUMNS,
+    hasBlock: new Uint8Array(blockTimes.length),
+    parts: inline?.parts ?? { authors: [], names: [], tags: [], words: [] },
+    inline,
+    dead,
+    live: rows - deadRows.length,
+    used: NOT_USED,
+    hasUsed: false,
   };
-}
-
-export function kill(segment: Segment, row: number): void {
-  segment.dead[row] = 1;
-  segment.live--;
-  segment.bytes -= chargeOf(segment, row);
-}
-
-function seal(id: number, columns: Columns, used: Uint32Array, parts: Record<Part, Postings>): Segment {
-  const rows = used.length;
-  const sizes = [
-    ...Object.values(columns).map((column) => column.byteLength),
-    ...Object.values(parts).map(postingsBytes),
-  ];
-  const rowBytes = Math.ceil(sizes.reduce((sum, size) => sum + size, used.byteLength) / rows);
-  let [firstSeq, lastSeq, firstExpiry, bytes] = [Infinity, 0, NEVER, rows * rowBytes];
-  for (let row = 0; row < rows; row++) {
-    firstSeq = Math.min(firstSeq, columns.seq[row]!);
-    lastSeq = Math.max(lastSeq, columns.seq[row]!);
-    firstExpiry = Math.min(firstExpiry, columns.expiry[row]!);
-    bytes += columns.size[row]!;
-  }
-  const summary = {
-    id,
-    rows,
-    newest: columns.time[0]!,
-    firstSeq,
-    lastSeq,
-    firstExpiry,
-    rowBytes,
-    bytes,
-    stained: false,
-  };
-  return Object.assign(fromRecord({ ...summary, deadRows: new Uint16Array(0) }), columns, {
-    used,
-    parts,
-    loaded: true,
-  });
-}
-
-export async function buildSegment(
-  id: number,
-  events: Indexed[],
-  hash: Hash,
-  tick: number,
-  timeSlice: TimeSlice,
-): Promise<Segment> {
-  const rows = events.toSorted((a, b) => newestFirst(a.event, b.event));
-  const columns = emptyColumns(rows.length);
-  rows.forEach(({ event, seq, pack, size }, row) => {
-    columns.time[row] = event.created_at;
-    columns.rank[row] = rankOf(event.id);
-    columns.seq[row] = seq;
-    columns.print[row] = printOf(event, hash);
-    columns.expiry[row] = Math.min(expiryOf(event), NEVER);
-    columns.pack[row] = pack;
-    columns.size[row] = size;
-    columns.kind[row] = event.kind;
-  });
-  async function hashed(terms: (event: NostrEvent) => string[]): Promise<Postings> {
-    await timeSlice();
-    return buildPostings(
-      rows.map(({ event }) => terms(event).map(hash)),
-      false,
-    );
-  }
-  return seal(id, columns, new Uint32Array(rows.length).fill(tick), {
-    words: buildPostings(
-      rows.map(({ words }) => words),
-      true,
-    ),
-    authors: await hashed((event) => [event.pubkey]),
-    names: await hashed(nameTerms),
-    tags: await hashed(tagTerms),
-  });
-}
-
-/** For each source, the new row of each of its rows. */
-function interleave(sources: Segment[], rows: number): Uint16Array[] {
-  const maps = sources.map(({ dead }) => new Uint16Array(dead.length).fill(DROPPED));
-  const heads: Hit[] = sources.map((segment) => ({ segment, row: 0, score: 0 }));
-  for (let row = 0; row < rows; row++) {
-    let first = -1;
-    for (let s = 0; s < heads.length; s++) {
-      const head = heads[s]!;
-      while (head.segment.dead[head.row] === 1) head.row++;
-      if (head.row < head.segment.dead.length && (first < 0 || compareHits(head, heads[first]!) < 0)) first = s;
-    }
-    maps[first]![heads[first]!.row++] = row;
-  }
-  return maps;
-}
-
-function scatter(from: ArrayLike<number>, map: Uint16Array, to: Record<number, number>): void {
-  for (let row = 0; row < map.length; row++) if (map[row] !== DROPPED) to[map[row]!] = from[row]!;
-}
-
-/** One segment of the sources' live rows, of which there must be some. The sources must be wholly in memory. */
-export async function mergeSegments(id: number, sources: Segment[], timeSlice: TimeSlice): Promise<Segment> {
-  const rows = sources.reduce((sum, { live }) => sum + live, 0);
-  const maps = interleave(sources, rows);
-  const parts = {} as Record<Part, Postings>;
-  for (const part of PARTS)
-    parts[part] = await mergePostings(
-      sources.map((source) => source.parts[part]!),
-      maps,
-      timeSlice,
-    );
-  const columns = emptyColumns(rows);
-  const used = new Uint32Array(rows);
-  for (const [s, source] of sources.entries()) {
-    await timeSlice();
-    for (const name of COLUMN_NAMES) scatter(source[name], maps[s]!, columns[name]);
-    scatter(source.used, maps[s]!, used);
-  }
-  return seal(id, columns, used, parts);
+  if (inline) putColumns(segment, 0, inline.columns);
+  return segment;
 }

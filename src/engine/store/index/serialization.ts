@@ -1,6 +1,7 @@
 /**
  * How a piece of the index is stored. Chromium copies a large value three times on its way out of IndexedDB, and a blob
- * once. So a large piece's arrays lie end to end in a blob, and come back as views of one buffer.
+ * once. So a large piece's arrays lie end to end in a blob, and come back as views of one buffer. Where the
+ * browser takes no blobs, every piece is a plain value.
  */
 
 const TYPES = { Float64Array, Uint32Array, Uint16Array, Uint8Array };
@@ -11,7 +12,7 @@ type Numbers = InstanceType<(typeof TYPES)[TypeName]>;
 const FEWEST_BLOB_BYTES = 64 * 1024;
 const ALIGNMENT = 8;
 
-export interface Sheet<T> {
+export interface Serialized<T> {
   /** The fields that are not in the blob. */
   rest: Partial<T>;
   arrays: [field: string, type: TypeName, offset: number, length: number, sample: number][];
@@ -27,29 +28,33 @@ function sampleOf(array: Numbers): number {
 
 const padded = (bytes: number): number => Math.ceil(bytes / ALIGNMENT) * ALIGNMENT;
 
-export function toSheet<T extends object>(piece: T): Sheet<T> {
+/** `acceptsBlobs` is asked only for a large piece. */
+export async function serialize<T extends object>(
+  piece: T,
+  acceptsBlobs: () => Promise<boolean>,
+): Promise<Serialized<T>> {
   const fields = Object.entries(piece).filter(([, value]) => ArrayBuffer.isView(value)) as [string, Numbers][];
   const bytes = fields.reduce((sum, [, array]) => sum + padded(array.byteLength), 0);
-  if (bytes < FEWEST_BLOB_BYTES) return { rest: piece, arrays: [] };
+  if (bytes < FEWEST_BLOB_BYTES || !(await acceptsBlobs())) return { rest: piece, arrays: [] };
 
-  const sheet: Sheet<T> = { rest: { ...piece }, arrays: [] };
+  const record: Serialized<T> = { rest: { ...piece }, arrays: [] };
   const parts: BlobPart[] = [];
   let offset = 0;
   for (const [field, array] of fields) {
-    sheet.arrays.push([field, array.constructor.name as TypeName, offset, array.length, sampleOf(array)]);
+    record.arrays.push([field, array.constructor.name as TypeName, offset, array.length, sampleOf(array)]);
     parts.push(array as BlobPart, new Uint8Array(padded(array.byteLength) - array.byteLength));
     offset += padded(array.byteLength);
-    delete sheet.rest[field as keyof T];
+    delete record.rest[field as keyof T];
   }
-  return { ...sheet, blob: new Blob(parts) };
+  return { ...record, blob: new Blob(parts) };
 }
 
-/** Undefined for a sheet that is missing or blanked. Rejects if its blob is gone or cut short. */
-export async function fromSheet<T>(sheet: Sheet<T> | undefined): Promise<T | undefined> {
-  if (!sheet?.blob) return sheet?.rest as T | undefined;
-  const buffer = await sheet.blob.arrayBuffer();
-  const piece: Record<string, unknown> = { ...sheet.rest };
-  for (const [field, type, offset, length, sample] of sheet.arrays) {
+/** Undefined for a record that is missing or blanked. Rejects if its blob is gone or cut short. */
+export async function deserialize<T>(record: Serialized<T> | undefined): Promise<T | undefined> {
+  if (!record?.blob) return record?.rest as T | undefined;
+  const buffer = await record.blob.arrayBuffer();
+  const piece: Record<string, unknown> = { ...record.rest };
+  for (const [field, type, offset, length, sample] of record.arrays) {
     const array = new TYPES[type](buffer, offset, length);
     if (sampleOf(array) !== sample) return undefined;
     piece[field] = array;

@@ -1,8 +1,8 @@
 /** Reads packs, and keeps the most recently used in memory. */
-import { unwrap } from "idb";
 import { intact } from "../damage.ts";
-import { shelfOfPack, SHELVES, type Pack } from "../pack.ts";
+import { partitionOfPack, PARTITIONS, type Pack } from "../pack.ts";
 import type { EventsDatabase } from "../schema.ts";
+import type { Records } from "./records.ts";
 
 export interface PackCache {
   /** The packs that exist among `ids`. A scan passes `keep: false`, so that it does not flush the cache. */
@@ -25,33 +25,19 @@ function rangesOf(ids: number[]): [first: number, last: number][] {
   const ranges: [number, number][] = [];
   for (const id of ids) {
     const range = ranges.at(-1);
-    const { packBytes } = SHELVES[shelfOfPack(id)]!;
+    const { packBytes } = PARTITIONS[partitionOfPack(id)]!;
     if (range?.[1] === id - 1 && (id - range[0] + 1) * packBytes <= RANGE_BYTES) range[1] = id;
     else ranges.push([id, id]);
   }
   return ranges;
 }
 
-/** The requests are answered in order, so only the last is awaited. */
-function getMany(db: EventsDatabase, ids: number[]): Promise<Pack[]> {
-  const transaction = unwrap(db).transaction("packs");
-  const store = transaction.objectStore("packs");
-  const requests = rangesOf(ids.sort((a, b) => a - b)).map(([first, last]) =>
-    first === last ? store.get(first) : store.getAll(IDBKeyRange.bound(first, last)),
-  ) as IDBRequest<Pack[] | Pack | undefined>[];
-  return new Promise((resolve, reject) => {
-    requests.at(-1)!.onsuccess = (): void =>
-      resolve(requests.flatMap(({ result }) => result).filter((pack): pack is Pack => Boolean(pack)));
-    transaction.onabort = (): void => reject(transaction.error ?? new DOMException("Aborted", "AbortError"));
-  });
-}
-
-export function createPackCache(db: EventsDatabase): PackCache {
+export function createPackCache(db: EventsDatabase, records: Records): PackCache {
   /** In order of use, the oldest first. */
   const cache = new Map<number, Pack>();
   let cachedBytes = 0;
-  /** For each read under way, the packs written since it began, of which it may hold an old copy. */
-  const reads = new Set<Set<number>>();
+  /** The read under way for each pack, which later calls share. A write of the pack takes it off this list. */
+  const reads = new Map<number, Promise<Pack[]>>();
 
   function forget(id: number): void {
     cachedBytes -= cache.get(id)?.bytes.length ?? 0;
@@ -65,30 +51,38 @@ export function createPackCache(db: EventsDatabase): PackCache {
     while (cachedBytes > CACHE_BYTES) forget(cache.keys().next().value!);
   }
 
-  async function fetch(ids: number[], keep: boolean): Promise<Pack[]> {
-    if (ids.length === 0) return [];
-    const outdated = new Set<number>();
-    reads.add(outdated);
-    try {
-      const packs = await intact(db, () => getMany(db, ids));
-      if (keep) for (const pack of packs) if (!outdated.has(pack.id)) remember(pack);
-      return packs;
-    } finally {
-      reads.delete(outdated);
-    }
+  function readRange(first: number, last: number, keep: boolean): void {
+    const request = async (): Promise<(Pack | undefined)[]> =>
+      first === last ? [await records.get("packs", first)] : records.range("packs", first, last);
+    const read: Promise<Pack[]> = intact(db, request)
+      .then((found) => {
+        const packs = found.filter((pack): pack is Pack => Boolean(pack));
+        if (keep) for (const pack of packs) if (reads.get(pack.id) === read) remember(pack);
+        return packs;
+      })
+      .finally(() => {
+        for (let id = first; id <= last; id++) if (reads.get(id) === read) reads.delete(id);
+      });
+    for (let id = first; id <= last; id++) reads.set(id, read);
+  }
+
+  function fetch(ids: number[], keep: boolean): Promise<(Pack | undefined)[]> {
+    const unasked = ids.filter((id) => !reads.has(id)).sort((a, b) => a - b);
+    for (const [first, last] of rangesOf(unasked)) readRange(first, last, keep);
+    return Promise.all(ids.map((id) => reads.get(id)!.then((packs) => packs.find((pack) => pack.id === id))));
   }
 
   return {
     async read(ids, keep) {
       const found = new Map<number, Pack>();
       const missing: number[] = [];
-      for (const id of new Set(ids)) {
+      for (const id of ids) {
         const pack = cache.get(id);
         if (!pack) missing.push(id);
         else found.set(id, pack);
         if (pack && keep) remember(pack);
       }
-      for (const pack of await fetch(missing, keep)) found.set(pack.id, pack);
+      if (missing.length > 0) for (const pack of await fetch(missing, keep)) if (pack) found.set(pack.id, pack);
       return found;
     },
     readAhead: (ids) =>
@@ -99,7 +93,7 @@ export function createPackCache(db: EventsDatabase): PackCache {
     hasRoom: () => cachedBytes < CACHE_BYTES * 0.98,
     wrote(packs, keep) {
       for (const pack of packs) {
-        for (const outdated of reads) outdated.add(pack.id);
+        reads.delete(pack.id);
         if (pack.seqs.length > 0 && keep(pack.id)) remember(pack);
         else forget(pack.id);
       }

@@ -4,9 +4,9 @@
  */
 import type { Platform, Teardown } from "../../platform/contract.ts";
 import { createIdle } from "../../platform/idle.ts";
-import { load, type Catalog } from "../index/catalog.ts";
+import { loadWhole, type Catalog } from "../index/catalog.ts";
 import { Stale } from "../damage.ts";
-import { SHELVES } from "../pack.ts";
+import { PARTITIONS } from "../pack.ts";
 import { PARTS } from "../index/segment.ts";
 import { CACHE_BYTES } from "./pack-cache.ts";
 
@@ -21,34 +21,38 @@ export interface Prefetch {
 const READS_BEFORE = 5;
 const PAUSE_MS = 100;
 const READERS_MS = 1000;
-const WARM_ROWS = 150_000;
+const PREFETCHED_ROWS = 150_000;
+/** Before the browser's 30 s, after which an idle worker is stopped. */
+const SAVE_USE_MS = 15_000;
 const STEP_PACKS = 48;
 /** The worker is kept this long after the last read, so that the work is not lost at every idle stop. */
 const LINGER_MS = 120_000;
 
-/** Pack ids from the newest, every shelf at the same timeSlice relative to its length. Long lists come last. */
+/** Pack ids from the newest, every partition at the same pace relative to its length. Long lists come last. */
 function packsByAge({ head }: Catalog): number[] {
-  const aged = head.openPacks.flatMap((open, shelf) => {
-    const count = open - SHELVES[shelf]!.first + 1;
-    const length = Math.min(count, CACHE_BYTES / SHELVES[shelf]!.packBytes);
-    return Array.from({ length }, (_, back) => ({ id: open - back, age: back / count + Number(shelf === 2) }));
+  const aged = head.openPacks.flatMap((open, partition) => {
+    const count = open - PARTITIONS[partition]!.first + 1;
+    const length = Math.min(count, CACHE_BYTES / PARTITIONS[partition]!.packBytes);
+    return Array.from({ length }, (_, back) => ({ id: open - back, age: back / count + Number(partition === 2) }));
   });
   return aged.sort((a, b) => a.age - b.age).map(({ id }) => id);
 }
 
-export function createPrefetch({ clock, stayAwake }: Platform): Prefetch {
+/** `saveUse` is called a while after reads. */
+export function createPrefetch({ clock, stayAwake }: Platform, saveUse: () => void): Prefetch {
   const idle = createIdle(clock);
   let reads = 0;
   let lastRead = 0;
+  let isSaveDue = false;
   let release: Teardown | undefined;
 
-  async function warm(catalog: Catalog): Promise<void> {
+  async function readAhead(catalog: Catalog): Promise<void> {
     let rows = 0;
-    for (const segment of catalog.segments.toReversed()) {
-      if ((rows += segment.rows) > WARM_ROWS) break;
+    for (const segment of catalog.segments) {
+      if ((rows += segment.rows) > PREFETCHED_ROWS) break;
       for (const piece of ["columns", ...PARTS] as const) {
         await idle.wait(PAUSE_MS);
-        if (catalog.segments.includes(segment)) await load(catalog, [segment], [piece]);
+        if (catalog.segments.includes(segment)) await loadWhole(catalog, segment, [piece]);
       }
     }
     const ids = packsByAge(catalog);
@@ -72,10 +76,17 @@ export function createPrefetch({ clock, stayAwake }: Platform): Prefetch {
     read(catalog) {
       lastRead = clock.now();
       idle.markBusy();
+      if (!isSaveDue) {
+        clock.after(SAVE_USE_MS, () => {
+          isSaveDue = false;
+          saveUse();
+        });
+      }
+      isSaveDue = true;
       if (++reads < READS_BEFORE || release) return;
       release = stayAwake();
       linger();
-      warm(catalog).catch((error: unknown) => error instanceof Stale || console.error(error));
+      readAhead(catalog).catch((error: unknown) => error instanceof Stale || console.error(error));
     },
   };
 }

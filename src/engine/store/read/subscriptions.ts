@@ -1,98 +1,175 @@
-/** Open streams. Each filter is listed under its most selective condition, so an event meets only a few of them. */
+/**
+ * Tells open streams what each commit changed for them. Each site's streams are served from a queue of their own, in
+ * time slices, so that very many filters delay only the site that has them.
+ */
 import type { Filter, NostrEvent } from "../../../shared/api.ts";
-import type { Teardown } from "../../platform/contract.ts";
-import { matcher, tagConditions } from "../../protocol/filter.ts";
-import { eventOf } from "../../protocol/packed.ts";
-import { matchesSearch, parseSearch, wordsOf } from "../../protocol/search.ts";
-import type { Checked, Removal } from "../write/commit.ts";
-import type { StreamBatch } from "../contract.ts";
-import { createRecent } from "../recent.ts";
-import { tagTerm, tagTerms } from "../index/terms.ts";
+import type { Platform, Teardown } from "../../platform/contract.ts";
+import { createTimeSlice } from "../../platform/time-slice.ts";
+import { matcherWithWords, type Matcher } from "../../protocol/matcher.ts";
+import { isPersonal } from "../../protocol/personal.ts";
+import { wordsOf } from "../../protocol/search.ts";
+import type { StreamBatch, Viewer } from "../contract.ts";
+import { shownRelay } from "../sources.ts";
+import { isVisible } from "../visibility.ts";
+import type { Edit, Standing } from "../write/change.ts";
+import { createFilterIndex, type FilterIndex } from "./filter-index.ts";
 
 export type Listener = (batch: StreamBatch, stored: boolean) => void;
 
 export interface Subscriptions {
-  join(filters: Filter[], listener: Listener): Teardown;
-  /** Tells the listeners of one commit. */
-  committed(added: Checked[], removed: Removal[], through: number): void;
-  /** Passes on ephemeral events, each once. */
-  passing(events: Checked[], through: number): void;
+  join(filters: Filter[], viewer: Viewer | undefined, listener: Listener): Promise<Teardown>;
+  /** Takes the edits of one commit, or ephemeral events, which are not `stored`. */
+  tell(edits: Edit[], through: number, stored: boolean): void;
+  /** Resolves once this site's streams have been told all, and no other site's are far behind. */
+  told(site: string | undefined): Promise<unknown>;
+  /** Ids of events that were stored already, and that a recent commit after this one brought into the filters' view. */
+  revealedSince(after: number, filters: Filter[], viewer: Viewer | undefined): string[];
 }
 
-interface Seat {
-  matches(event: NostrEvent, words: () => Map<string, number>): boolean;
+interface Stream {
+  viewer: Viewer | undefined;
   listener: Listener;
+  isOpen: boolean;
 }
 
-const EVERYTHING = "";
-const REMEMBERED = 10_000;
-
-/** Every event that matches has one of these keys. Keys of different sorts may coincide, which only costs a test. */
-function keysOf(filter: Filter): (string | number)[] {
-  const [tag] = tagConditions(filter);
-  return (
-    filter.ids ?? tag?.values.map((value) => tagTerm(tag.name, value)) ?? filter.authors ?? filter.kinds ?? [EVERYTHING]
-  );
+interface LiveFilter {
+  matches: Matcher;
+  seenOn: string[] | undefined;
 }
 
-function seatOf(filter: Filter, listener: Listener): Seat {
-  const plain = matcher({ ...filter, search: undefined });
-  const search = parseSearch(filter.search);
-  return { listener, matches: (event, words) => plain(event) && (!search || matchesSearch(search, event, words())) };
+interface Site {
+  filters: FilterIndex<LiveFilter & { stream: Stream }>;
+  streams: number;
+  queue: { edits: Edit[]; through: number; stored: boolean }[];
+  /** The edits in the queue. */
+  backlog: number;
+  serving?: Promise<void>;
 }
 
-export function createSubscriptions(): Subscriptions {
-  const seats = new Map<string | number, Set<Seat>>();
-  const passed = createRecent<string, true>(REMEMBERED);
+/** From here on adds wait for a site's streams, or the queue would fill the memory. */
+const MOST_BACKLOG = 20_000;
+const REMEMBERED_AMENDMENTS = 500;
 
-  function listenersOf(event: NostrEvent, known?: Map<string, number>): Set<Listener> {
-    const found = new Set<Listener>();
-    const words = (): Map<string, number> => (known ??= wordsOf(event));
-    for (const key of [event.id, event.pubkey, event.kind, EVERYTHING, ...tagTerms(event)]) {
-      for (const { listener, matches } of seats.get(key) ?? []) {
-        if (!found.has(listener) && matches(event, words)) found.add(listener);
+const liveFilter = (filter: Filter): LiveFilter => ({ matches: matcherWithWords(filter), seenOn: filter.seenOn });
+
+/** Whether an event that matches the filter's other conditions is in its result. */
+function isShown(
+  standing: Standing | undefined,
+  personal: boolean,
+  { seenOn }: LiveFilter,
+  viewer: Viewer | undefined,
+): boolean {
+  if (!standing || !isVisible(standing.visibility, personal, viewer)) return false;
+  return !seenOn || standing.sources.relays.some((relay) => seenOn.includes(shownRelay(relay, viewer) ?? ""));
+}
+
+const mayReveal = ({ hit, before, after, fresh }: Edit): boolean =>
+  hit !== undefined &&
+  after !== undefined &&
+  !fresh &&
+  (before!.visibility !== after.visibility || before!.sources.relays !== after.sources.relays);
+
+function wordsOnce(event: NostrEvent, known?: Map<string, number>): () => Map<string, number> {
+  return () => (known ??= wordsOf(event));
+}
+
+export function createSubscriptions(platform: Platform): Subscriptions {
+  const sites = new Map<string | undefined, Site>();
+  let amendments: (Pick<Edit, "event" | "before" | "after"> & { through: number })[] = [];
+
+  async function serve(site: Site): Promise<void> {
+    const timeSlice = createTimeSlice(platform);
+    for (let work = 0; site.queue.length > 0; site.backlog -= site.queue.shift()!.edits.length) {
+      const { edits, through, stored } = site.queue[0]!;
+      const batches = new Map<Stream, StreamBatch>();
+      for (const { event, before, after, fresh, packed } of edits) {
+        const [personal, words] = [isPersonal(event), wordsOnce(event, fresh?.words)];
+        const [had, has] = [new Set<Stream>(), new Set<Stream>()];
+        for (const list of site.filters.candidates(event, words)) {
+          for (const filter of list) {
+            const { stream } = filter;
+            const was = !had.has(stream) && isShown(before, personal, filter, stream.viewer);
+            const is = !has.has(stream) && isShown(after, personal, filter, stream.viewer);
+            if ((was || is) && filter.matches(event, words)) {
+              if (was) had.add(stream);
+              if (is) has.add(stream);
+            }
+            // A test costs less than a look at the clock, unless the event is large.
+            if ((work += 1 + event.tags.length + event.content.length / 64) < 256) continue;
+            work = 0;
+            const pause = timeSlice();
+            if (pause) await pause;
+          }
+        }
+        for (const stream of [...had, ...has]) {
+          if (had.has(stream) === has.has(stream)) continue;
+          if (!batches.has(stream)) batches.set(stream, { added: [], removed: [], through });
+          if (has.has(stream)) batches.get(stream)!.added.push(packed());
+          else batches.get(stream)!.removed.push(event.id);
+        }
+        const pause = timeSlice();
+        if (pause) await pause;
       }
+      for (const [stream, batch] of batches) if (stream.isOpen) stream.listener(batch, stored);
     }
-    return found;
   }
 
-  function tell(added: Checked[], removed: Removal[], through: number, stored: boolean): void {
-    if (seats.size === 0) return;
-    const batches = new Map<Listener, StreamBatch>();
-    function batchOf(listener: Listener): StreamBatch {
-      if (!batches.has(listener)) batches.set(listener, { added: [], removed: [], through });
-      return batches.get(listener)!;
-    }
-    for (const { packed } of removed) {
-      const event = eventOf(packed);
-      for (const listener of listenersOf(event)) batchOf(listener).removed.push(event.id);
-    }
-    for (const { event, packed, words } of added) {
-      for (const listener of listenersOf(event, words)) batchOf(listener).added.push(packed);
-    }
-    for (const [listener, batch] of batches) listener(batch, stored);
+  /** Does at once what fits into a time slice. */
+  function start(site: Site): void {
+    site.serving ??= serve(site)
+      .catch((error: unknown) => {
+        console.error(error);
+        site.backlog -= site.queue.shift()!.edits.length;
+      })
+      .then(() => {
+        site.serving = undefined;
+        if (site.queue.length > 0) start(site);
+        return site.serving;
+      });
   }
 
   return {
-    join(filters, listener) {
-      const taken = filters.map((filter) => ({ seat: seatOf(filter, listener), keys: keysOf(filter) }));
-      for (const { seat, keys } of taken) {
-        for (const key of keys) seats.set(key, (seats.get(key) ?? new Set<Seat>()).add(seat));
+    async join(filters, viewer, listener) {
+      const name = viewer?.site;
+      if (!sites.has(name)) sites.set(name, { filters: createFilterIndex(), streams: 0, queue: [], backlog: 0 });
+      const site = sites.get(name)!;
+      const stream: Stream = { viewer, listener, isOpen: true };
+      const timeSlice = createTimeSlice(platform);
+      const teardowns: Teardown[] = [];
+      site.streams++;
+      for (const filter of filters) {
+        teardowns.push(site.filters.add(filter, { ...liveFilter(filter), stream }));
+        await timeSlice();
       }
       return () => {
-        for (const { seat, keys } of taken) {
-          for (const key of keys) if (seats.get(key)?.delete(seat) && seats.get(key)!.size === 0) seats.delete(key);
-        }
+        if (!stream.isOpen) return;
+        stream.isOpen = false;
+        for (const teardown of teardowns) teardown();
+        if (--site.streams === 0) sites.delete(name);
       };
     },
-    committed: (added, removed, through) => tell(added, removed, through, true),
-    passing(events, through) {
-      const fresh: Checked[] = [];
-      for (const checked of events) {
-        if (!passed.get(checked.event.id)) fresh.push(checked);
-        passed.set(checked.event.id, true);
+    tell(edits, through, stored) {
+      if (edits.length === 0) return;
+      const amended = edits.filter(mayReveal).map(({ event, before, after }) => ({ event, before, after, through }));
+      if (amended.length > 0) amendments = [...amendments, ...amended].slice(-REMEMBERED_AMENDMENTS);
+      for (const site of sites.values()) {
+        site.queue.push({ edits, through, stored });
+        site.backlog += edits.length;
+        start(site);
       }
-      tell(fresh, [], through, false);
+    },
+    told: (name) =>
+      Promise.all(
+        [...sites].flatMap(([key, site]) => ((key === name || site.backlog > MOST_BACKLOG) && site.serving) || []),
+      ),
+    revealedSince(after, filters, viewer) {
+      const recent = amendments.filter(({ through }) => through > after);
+      const live = recent.length > 0 ? filters.map(liveFilter) : [];
+      const shows = (event: NostrEvent, standing: Standing | undefined): boolean =>
+        live.some((filter) => isShown(standing, isPersonal(event), filter, viewer) && filter.matches(event));
+      return recent
+        .filter((edit) => shows(edit.event, edit.after) && !shows(edit.event, edit.before))
+        .map(({ event }) => event.id);
     },
   };
 }

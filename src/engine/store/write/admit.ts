@@ -1,13 +1,17 @@
-/** Decides what a group of checked events does to the store, as if they came one after another. */
-import type { AddResult, Filter, NostrEvent } from "../../../shared/api.ts";
+/** Decides what a group of authentic events does to the store, as if they came one after another. */
+import type { AddResult, NostrEvent } from "../../../shared/api.ts";
 import { isEphemeral } from "../../../shared/kinds.ts";
-import { GIFT_WRAP, isDeleted, tombstonesOf, type Tombstone } from "../../protocol/deletion.ts";
+import { isDeleted } from "../../protocol/deletion.ts";
 import { addressOf, expiryOf, newestFirst } from "../../protocol/event.ts";
-import { eventOf, type PackedEvent } from "../../protocol/packed.ts";
-import { eventsOf, viewOf, withNames, type Catalog } from "../index/catalog.ts";
-import type { Change, Checked, Removal } from "./commit.ts";
+import { isPersonal } from "../../protocol/personal.ts";
+import type { Provenance } from "../contract.ts";
+import type { Catalog } from "../index/catalog.ts";
 import { seqOf, type Hit } from "../index/segment.ts";
-import { allMatches, findNamed, prepare } from "../read/select.ts";
+import { findNamed } from "../read/names.ts";
+import { isVisible } from "../visibility.ts";
+import { beginChange, include, includeKnown, type Change, type Checked, type Edit, type Standing } from "./change.ts";
+import { applyDeletions, noteRequest, tombstoneLookup } from "./deletions.ts";
+import { attempted, PLAIN, published, released } from "./standing.ts";
 
 /** An authentic event. What storing it needs is worked out on demand, since a duplicate needs none of it. */
 export interface Arrival {
@@ -15,19 +19,17 @@ export interface Arrival {
   /** The bytes of its JSON. */
   size: number;
   checked(): Checked;
+  provenance: Provenance;
+  /** The relay that showed it, as `sourceUrl` writes it. */
+  relay?: string;
 }
 
-export interface Admission extends Change {
+export interface Admission {
+  change: Change;
   results: AddResult[];
-  ephemeral: Checked[];
+  ephemeral: Arrival[];
   /** Stored events that came again. */
   repeated: Hit[];
-}
-
-interface Stored {
-  hit: Hit;
-  packed: PackedEvent;
-  event: NostrEvent;
 }
 
 const STORED: AddResult = { ok: true };
@@ -37,82 +39,108 @@ const EXPIRED: AddResult = { ok: false, reason: "expired: the event's expiration
 const DELETED: AddResult = { ok: false, reason: "deleted: its owner has deleted the event" };
 const SUPERSEDED: AddResult = { ok: false, reason: "superseded: a newer version is stored" };
 
-async function load(catalog: Catalog, hits: Hit[]): Promise<Stored[]> {
-  return (await eventsOf(catalog, hits)).map((packed, i) => ({ hit: hits[i]!, packed, event: eventOf(packed) }));
-}
+const isUnconfirmed = ({ provenance, relay }: Arrival): boolean => provenance.unpublished === true && !relay;
 
-/** Filters that find at least every stored event that the tombstones could bury. */
-function targetsOf(tombstones: Tombstone[]): Filter[] {
-  const filters: Filter[] = [];
-  const names: string[] = [];
-  for (const [key, until] of tombstones) {
-    const rest = key.slice(2);
-    if (key[0] === "v") filters.push({ authors: [rest], until }, { kinds: [GIFT_WRAP], "#p": [rest], until });
-    else names.push(key[0] === "a" ? rest : rest.slice(rest.indexOf(":") + 1));
+/** An event's standing once it has arrived. `standing` is undefined if the store does not have it. */
+export function arrived(standing: Standing | undefined, arrival: Arrival, now: number): Standing {
+  const { event, provenance, relay } = arrival;
+  if (!isUnconfirmed(arrival) || (standing && !standing.visibility.unpublished)) {
+    return published(standing ?? PLAIN, isPersonal(event), provenance.site, relay, now);
   }
-  return [...filters, { ids: names }];
+  return attempted(standing ?? PLAIN, event.id, {
+    site: provenance.site ?? "",
+    relays: provenance.targets ?? [],
+    lastTryAt: now,
+  });
 }
 
-/** Changes nothing. Only the writer may commit the result. */
+/** An answer that tells of a stored event is given only to a site that may see it. Others hear that theirs was taken. */
+function telling(result: AddResult, { event, after }: Edit, { site, seesPersonal = false }: Provenance): AddResult {
+  const visibility = { ...after!.visibility, hiddenFrom: undefined };
+  return site === undefined || isVisible(visibility, isPersonal(event), { site, seesPersonal }) ? result : STORED;
+}
+
+/** Changes nothing yet. The arrivals come from one site, and the caller holds the writer's lock. */
 export async function admit(catalog: Catalog, arrivals: Arrival[], banned: Set<string>): Promise<Admission> {
-  const graveyard = await catalog.graveyard();
-  const view = await withNames(viewOf(catalog));
-  const copies = arrivals.map(({ event }) => findNamed(view, event.id));
-  const addresses = arrivals.map(({ event }) => addressOf(event));
-  const rivals = [...new Set(addresses.filter((_, i) => !copies[i]))].flatMap(
-    (name) => (name && findNamed(view, name)) || [],
-  );
+  const change = beginChange(catalog, arrivals[0]?.provenance.site);
+  const { view, edits } = change;
+  const events = arrivals.map(({ event }) => event);
+  const addresses = events.map(addressOf);
+  const until = await tombstoneLookup(change, events);
+  const named = await findNamed(view, [
+    ...events.map(({ id }) => id),
+    ...addresses.filter((name) => name !== undefined),
+  ]);
 
-  /** The winner at each address so far. It has a hit if it is stored. */
-  const versions = new Map<string, Pick<Stored, "event"> & Partial<Stored>>();
-  for (const stored of await load(catalog, rivals)) versions.set(addressOf(stored.event)!, stored);
-  const tombstones = new Map<string, number>();
-  const until = (key: string): number | undefined => tombstones.get(key) ?? graveyard.until(key);
-  const added = new Map<string, Checked>();
-  const removed = new Map<number, Removal>();
-  const ephemeral: Checked[] = [];
-  const repeated: Hit[] = [];
+  const repeated = events.flatMap(({ id }) => named.get(id) ?? []);
+  await catalog.sources.load(repeated.map(seqOf));
+  for (const { event, checked } of arrivals) {
+    const copy = named.get(event.id)?.[0];
+    if (copy) includeKnown(change, copy, event, () => checked().packed);
+  }
+  /** At each address: the published version, and the unpublished ones of some sites. */
+  const versions = new Map<string, Set<Edit>>();
+  for (const address of addresses) if (address !== undefined) versions.set(address, new Set());
+  for (const edit of await include(
+    change,
+    [...versions.keys()].flatMap((address) => named.get(address) ?? []),
+  )) {
+    versions.get(addressOf(edit.event)!)?.add(edit);
+  }
+  const ephemeral: Arrival[] = [];
 
-  function decide({ event, checked }: Arrival, i: number): AddResult {
+  /** The version that keeps this one out, if any. Otherwise the older ones give way. */
+  function compete(arrival: Arrival, rivals: Set<Edit>): Edit | undefined {
+    const { event, provenance } = arrival;
+    const site = provenance.site ?? "";
+    for (const rival of rivals) if (!rival.after) rivals.delete(rival);
+    const others = [...rivals].filter((rival) => rival.event.id !== event.id && !isDeleted(rival.event, until));
+    const isPublished = ({ after }: Edit): boolean => !after!.visibility.unpublished;
+    const isOwn = (rival: Edit): boolean =>
+      isUnconfirmed(arrival) && !isPublished(rival) && rival.after!.visibility.holders.includes(site);
+    const newer = others.filter((rival) => newestFirst(rival.event, event) < 0);
+    const winner = newer.find(isOwn) ?? newer.find(isPublished);
+    if (winner) return winner;
+    for (const rival of others) {
+      if (newer.includes(rival)) continue;
+      if (!isUnconfirmed(arrival)) rival.after = undefined;
+      else if (isOwn(rival)) rival.after = released(rival.after!, site);
+    }
+    return undefined;
+  }
+
+  function decide(arrival: Arrival, address: string | undefined): AddResult {
+    const { event, provenance } = arrival;
     if (banned.has(event.pubkey)) return BANNED;
     if (expiryOf(event) <= view.now) return EXPIRED;
     if (isDeleted(event, until)) return DELETED;
     if (isEphemeral(event.kind)) {
-      ephemeral.push(checked());
+      ephemeral.push(arrival);
       return STORED;
     }
-    const [copy, address] = [copies[i], addresses[i]];
-    if (added.has(event.id)) return DUPLICATE;
-    if (copy && !removed.has(seqOf(copy))) {
-      repeated.push(copy);
-      return DUPLICATE;
-    }
-    const rival = address === undefined ? undefined : versions.get(address);
-    if (rival && !isDeleted(rival.event, until)) {
-      if (newestFirst(rival.event, event) < 0) return SUPERSEDED;
-      if (rival.hit) removed.set(seqOf(rival.hit), { hit: rival.hit, packed: rival.packed!, erase: false });
-      else added.delete(rival.event.id);
-    }
-    if (address !== undefined) versions.set(address, { event });
-    for (const [key, time] of tombstonesOf(event)) if (time > (until(key) ?? -1)) tombstones.set(key, time);
-    added.set(event.id, checked());
-    return STORED;
+    const edit = edits.get(event.id) ?? { event, packed: () => arrival.checked().packed };
+    const wasPublished = edit.after !== undefined && !edit.after.visibility.unpublished;
+    const rivals = address === undefined ? undefined : versions.get(address);
+    const winner = rivals && !wasPublished && compete(arrival, rivals);
+    if (winner) return telling(SUPERSEDED, winner, provenance);
+
+    const result = edit.after ? telling(DUPLICATE, edit, provenance) : STORED;
+    const isNew = !edit.after;
+    edit.after = arrived(edit.after, arrival, view.now);
+    const isPublished = !edit.after.visibility.unpublished;
+    if (isNew || isPublished !== wasPublished) edit.fresh = arrival.checked();
+    if (isPublished) noteRequest(change, event, until);
+    edits.set(event.id, edit);
+    rivals?.add(edit);
+    return result;
   }
 
-  const results = arrivals.map(decide);
-  if (tombstones.size > 0) {
-    for (const [id, { event }] of added) if (isDeleted(event, until)) added.delete(id);
-    const targets = await allMatches(await prepare(catalog, targetsOf([...tombstones])));
-    for (const { hit, packed, event } of await load(catalog, targets)) {
-      if (isDeleted(event, until)) removed.set(seqOf(hit), { hit, packed, erase: true });
-    }
+  const results: AddResult[] = [];
+  for (const [i, arrival] of arrivals.entries()) {
+    results.push(decide(arrival, addresses[i]));
+    const pause = view.timeSlice();
+    if (pause) await pause;
   }
-  return {
-    results,
-    ephemeral,
-    repeated,
-    added: [...added.values()],
-    removed: [...removed.values()],
-    tombstones: [...tombstones],
-  };
+  await applyDeletions(change, until);
+  return { change, results, ephemeral, repeated };
 }

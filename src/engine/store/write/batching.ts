@@ -1,15 +1,23 @@
-/** Takes candidate events through their checks in turns, and hands the authentic ones to the writer in groups. */
+/**
+ * Takes candidate events through their checks in turns, and hands the authentic ones to the writer in groups. Each site
+ * has a pipeline of its own, which keeps its adds in order and out of the way of other sites'.
+ */
 import type { AddResult } from "../../../shared/api.ts";
 import type { Clock } from "../../platform/contract.ts";
+import { sourceUrl } from "../../protocol/sources.ts";
+import type { Provenance } from "../contract.ts";
+import { createRecent } from "../recent.ts";
 import type { Arrival } from "./admit.ts";
-import type { View } from "../index/catalog.ts";
 import type { Check, Outcome } from "./verification.ts";
 
 /** A group is written when the checks run dry, or when it is this large or this old. */
 const GROUP_EVENTS = 1000;
-/** Reads wait for a write that is under way, so beside readers the groups are smaller. */
+/** Others wait for a write that is under way, so beside readers and other sites' adds the groups are smaller. */
 const SHARED_GROUP_EVENTS = 200;
-const GROUP_BYTES = 4 * 1024 * 1024;
+const GROUP_BYTES = 1024 * 1024;
+/** A group this small goes ahead of larger ones that wait for the writer. */
+const BRIEF_EVENTS = 16;
+const SHARED_MS = 2000;
 const GROUP_MS = 400;
 /** Callers take turns of this many events, so that a flood from one does not hold up the others. */
 const TURN_EVENTS = 250;
@@ -18,6 +26,7 @@ const TURNS_AHEAD = 4;
 
 interface Job {
   candidates: unknown[];
+  provenance: Provenance;
   results: AddResult[];
   checked: number;
   unsettled: number;
@@ -25,22 +34,23 @@ interface Job {
   reject(error: unknown): void;
 }
 
-export interface IntakeParts {
+export interface BatchingParts {
   clock: Clock;
   check: Check;
   hasReaders(): boolean;
-  view(): Promise<View>;
   /** Runs `take` when the writer is free, stores what it gives, and resolves to the results. */
-  store(take: () => Arrival[]): Promise<AddResult[]>;
+  store(take: () => Arrival[], isBrief: boolean): Promise<AddResult[]>;
 }
 
-export function createIntake({
-  clock,
-  check,
-  hasReaders,
-  view,
-  store,
-}: IntakeParts): (events: unknown[]) => Promise<AddResult[]> {
+type Add = (candidates: unknown[], provenance: Provenance) => Promise<AddResult[]>;
+
+function createPipeline({ clock, check, store }: BatchingParts, isShared: () => boolean): Add {
+  const spellings = createRecent<string, string>(100);
+  function relayOf(given: string | undefined): string | undefined {
+    if (given !== undefined && spellings.get(given) === undefined) spellings.set(given, sourceUrl(given) ?? "");
+    return given && spellings.get(given);
+  }
+
   const jobs: Job[] = [];
   const turns: Promise<void>[] = [];
   let running = false;
@@ -60,7 +70,7 @@ export function createIntake({
       if (group === mine) startGroup();
       return mine.arrivals;
     }
-    return (mine.written ??= store(close).then(
+    return (mine.written ??= store(close, mine.arrivals.length <= BRIEF_EVENTS).then(
       (results) => mine.places.forEach(([job, index], i) => settle(job, index, results[i]!)),
       (error: unknown) => {
         close();
@@ -75,12 +85,17 @@ export function createIntake({
         settle(job, from + i, outcome);
         continue;
       }
-      if (group.arrivals.push(outcome) === 1) group.since = clock.now();
+      const { provenance } = job;
+      const { event, size, checked } = outcome;
+      if (
+        group.arrivals.push({ event, size, checked, provenance, relay: relayOf(provenance.relays?.[from + i]) }) === 1
+      )
+        group.since = clock.now();
       group.places.push([job, from + i]);
       group.bytes += outcome.size;
     }
     const isFull =
-      group.arrivals.length >= (hasReaders() ? SHARED_GROUP_EVENTS : GROUP_EVENTS) || group.bytes >= GROUP_BYTES;
+      group.arrivals.length >= (isShared() ? SHARED_GROUP_EVENTS : GROUP_EVENTS) || group.bytes >= GROUP_BYTES;
     // A full group that the writer has not taken yet stops the checks, which bounds the memory.
     if (isFull && group.written) await group.written;
     else if (isFull || (group.arrivals.length > 0 && clock.now() - group.since >= GROUP_MS)) void flush();
@@ -90,7 +105,7 @@ export function createIntake({
   async function takeTurn(job: Job): Promise<void> {
     const from = job.checked;
     job.checked += TURN_EVENTS;
-    const { outcomes } = await check(job.candidates.slice(from, job.checked), await view());
+    const { outcomes } = await check(job.candidates.slice(from, job.checked));
     if (job.checked < job.candidates.length) jobs.push(job);
     const turn = Promise.all([outcomes, turns.at(-1)])
       .then(([checked]) => gather(job, from, checked), job.reject)
@@ -115,10 +130,23 @@ export function createIntake({
     flushIfDry();
   }
 
-  return (candidates) =>
+  return (candidates, provenance) =>
     new Promise((resolve, reject) => {
       if (candidates.length === 0) return resolve([]);
-      jobs.push({ candidates, results: [], checked: 0, unsettled: candidates.length, resolve, reject });
+      jobs.push({ candidates, provenance, results: [], checked: 0, unsettled: candidates.length, resolve, reject });
       if (!running) void run();
     });
+}
+
+export function createBatching(parts: BatchingParts): Add {
+  const pipelines = new Map<string | undefined, { add: Add; lastAt: number }>();
+  const isShared = (site: string | undefined): boolean =>
+    parts.hasReaders() ||
+    [...pipelines].some(([other, { lastAt }]) => other !== site && parts.clock.now() - lastAt < SHARED_MS);
+  return (candidates, provenance) => {
+    const { site } = provenance;
+    const add = pipelines.get(site)?.add ?? createPipeline(parts, () => isShared(site));
+    pipelines.set(site, { add, lastAt: parts.clock.now() });
+    return add(candidates, provenance);
+  };
 }

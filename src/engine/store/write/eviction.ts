@@ -1,19 +1,20 @@
 /** Chooses the events that must go: expired ones, and the least recently used when the store is over its budget. */
-import { load, type Catalog } from "../index/catalog.ts";
+import { loadUsed, loadWhole, type Catalog } from "../index/catalog.ts";
 import type { Protection } from "../contract.ts";
 import { chargeOf, NEVER, seqOf, type Hit, type Segment } from "../index/segment.ts";
 import { eachMatch, prepare } from "../read/select.ts";
 
-export const bytesOf = ({ segments }: Catalog): number => segments.reduce((sum, { bytes }) => sum + bytes, 0);
+/** What counts against the budget. */
+export const bytesOf = ({ segments, head }: Catalog): number =>
+  segments.reduce((sum, { bytes }) => sum + bytes, head.tombstoneBytes ?? 0);
 
-/** The expired rows, and the Unix second at which the next one expires. */
-export async function findExpired(catalog: Catalog): Promise<{ hits: Hit[]; next: number }> {
+/** The expired rows, which stay a segment's first expiry until they are removed. */
+export async function findExpired(catalog: Catalog): Promise<Hit[]> {
   const now = catalog.now();
   const hits: Hit[] = [];
-  let next = NEVER;
   for (const segment of catalog.segments) {
     if (segment.firstExpiry <= now) {
-      await load(catalog, [segment], ["columns"]);
+      await loadWhole(catalog, segment, ["columns"]);
       let first = NEVER;
       segment.expiry.forEach((expiry, row) => {
         if (segment.dead[row] === 1) return;
@@ -22,13 +23,12 @@ export async function findExpired(catalog: Catalog): Promise<{ hits: Hit[]; next
       });
       segment.firstExpiry = first;
     }
-    next = Math.min(next, segment.firstExpiry);
   }
-  return { hits, next };
+  return hits;
 }
 
 /** A test of whether a row belongs to a protected author or id. */
-export async function shield(
+export async function protectedRows(
   catalog: Catalog,
   protections: Protection[],
 ): Promise<(segment: Segment, row: number) => boolean> {
@@ -40,8 +40,13 @@ export async function shield(
 }
 
 /** The least recently used rows that add up to `excess` bytes, or all that may go if they are fewer. */
-export async function leastUsed(catalog: Catalog, excess: number, protections: Protection[]): Promise<Hit[]> {
-  const isProtected = await shield(catalog, protections);
+export async function leastUsed(
+  catalog: Catalog,
+  excess: number,
+  protections: Protection[],
+): Promise<{ hits: Hit[]; bytes: number }> {
+  await Promise.all(catalog.segments.map((segment) => loadUsed(catalog, segment)));
+  const isProtected = await protectedRows(catalog, protections);
   const through = Math.min(Infinity, ...protections.map(({ after }) => after ?? Infinity));
   const everything = await prepare(catalog, [{}]);
   const eachEvictable = (visit: (segment: Segment, row: number) => void): Promise<void> =>
@@ -66,5 +71,5 @@ export async function leastUsed(catalog: Catalog, excess: number, protections: P
   hits.sort((a, b) => a.segment.used[a.row]! - b.segment.used[b.row]! || seqOf(a) - seqOf(b));
   sum = 0;
   const last = hits.findIndex(({ segment, row }) => (sum += chargeOf(segment, row)) >= excess);
-  return last < 0 ? hits : hits.slice(0, last + 1);
+  return { hits: last < 0 ? hits : hits.slice(0, last + 1), bytes: sum };
 }

@@ -1,28 +1,35 @@
-/** The store's background work: expiry, eviction, merges, and saving which events were used. */
+/** The store's background work: expiry, eviction, merges, migration, and saving which events were used. */
 import type { Platform, Teardown } from "../../platform/contract.ts";
-import type { Catalog } from "../index/catalog.ts";
+import { createSerial } from "../../platform/serial.ts";
 import type { Protection } from "../contract.ts";
-import type { Engine } from "../locking.ts";
+import { isOutdated, loadUsed, type Catalog } from "../index/catalog.ts";
+import { nextMerge } from "../index/merge-policy.ts";
+import { merge } from "../index/merging.ts";
+import { migrate } from "../index/migration.ts";
+import { NEVER } from "../index/segment.ts";
+import type { Locks } from "../locking.ts";
 import { bytesOf, findExpired, leastUsed } from "./eviction.ts";
-import { merge, nextMerge } from "../index/merging.ts";
-import { write, type Write } from "../schema.ts";
-import { NEVER, type Hit } from "../index/segment.ts";
+import { dropping, type RemoveRows } from "./removal.ts";
+import { tombstonesIn } from "./tombstones.ts";
+import { write, type Write } from "./transaction.ts";
 
 export interface Maintenance {
   /** After the store has opened or changed. Resolves when nothing is left to do at once. */
   run(): Promise<void>;
   /** After the budget or the protections have changed. */
   reconsider(): Promise<void>;
-  /** After a read. */
-  used(): void;
+  /** Resolves once no segment is of an older version, or a try has failed. */
+  migrate(): Promise<void>;
+  /** Some time after reads. */
+  saveUse(): Promise<void>;
 }
 
 export interface MaintenanceParts {
   platform: Platform;
-  engine: Engine;
+  locks: Locks;
   budget(): Promise<number>;
   protections(): Promise<Protection[]>;
-  discard(catalog: Catalog, hits: Hit[], erase: boolean): Promise<void>;
+  removeRows: RemoveRows;
 }
 
 /** Eviction goes this far below the budget, so that it is rare. */
@@ -31,86 +38,103 @@ const REFILL_SHARE = 0.05;
 const FUTILE_MS = 30_000;
 /** Erasing a deleted event's words rewrites its segment, so deletions that come together share one rewrite. */
 const ERASE_MS = 2000;
-/** Before the browser's 30 s, after which an idle worker is stopped. */
-const SAVE_USE_MS = 15_000;
 
 async function saveUse(catalog: Catalog): Promise<void> {
   const touched = catalog.segments.filter((segment) => catalog.touched.has(segment));
   catalog.touched.clear();
   if (touched.length === 0) return;
+  await Promise.all(touched.map((segment) => loadUsed(catalog, segment)));
   await write(catalog.db, [
     ["head", "head", catalog.head],
     ...touched.map(({ id, used }): Write => ["used", id, used]),
   ]);
 }
 
-export function createMaintenance({ platform, engine, budget, protections, discard }: MaintenanceParts): Maintenance {
+/** Version 1 did not count them. */
+export async function countTombstones(locks: Locks): Promise<void> {
+  if (await locks.read(async ({ head }) => head.tombstoneBytes === undefined)) await locks.write(tombstonesIn);
+}
+
+export function createMaintenance({ platform, locks, budget, protections, removeRows }: MaintenanceParts): Maintenance {
   const { clock } = platform;
+  const current = (): Promise<Catalog> => locks.read(async (catalog) => catalog);
+  const oneMigration = createSerial();
   let running: Promise<void> | undefined;
   let again = false;
-  let erasing = false;
+  let erasing: "no" | "soon" | "now" = "no";
   let futile = { until: 0, bytes: 0 };
-  let cancelExpiry: Teardown | undefined;
+  let expiry: { at: number; cancel?: Teardown } = { at: NEVER };
 
-  /** A trigger that runs the task after a delay. Triggers in the meantime change nothing. */
-  function delayed(ms: number, task: () => Promise<void>): () => void {
-    let waiting = false;
-    return () => {
-      if (waiting) return;
-      waiting = true;
-      clock.after(ms, () => {
-        waiting = false;
-        task().catch(console.error);
-      });
-    };
-  }
-
-  const eraseSoon = delayed(ERASE_MS, () => {
-    erasing = true;
-    return run();
-  });
-
-  async function expire(catalog: Catalog): Promise<void> {
-    const { hits, next } = await findExpired(catalog);
-    if (hits.length > 0) return discard(catalog, hits, true);
-    cancelExpiry?.();
-    if (next !== NEVER) cancelExpiry = clock.after(next * 1000 - clock.now(), () => void run());
+  async function expire(): Promise<void> {
+    const nextOf = ({ segments }: Catalog): number =>
+      Math.min(NEVER, ...segments.map(({ firstExpiry }) => firstExpiry));
+    const catalog = await current();
+    if (nextOf(catalog) <= catalog.now()) {
+      // The segments' first expiries are right only once nothing more is found.
+      if ((await removeRows(findExpired, dropping(true))) > 0) again = true;
+      if (again) return;
+    }
+    const at = nextOf(await current());
+    if (at === expiry.at) return;
+    expiry.cancel?.();
+    function due(): void {
+      expiry = { at: NEVER };
+      void run();
+    }
+    expiry = { at, cancel: at === NEVER ? undefined : clock.after(at * 1000 - clock.now(), due) };
   }
 
   async function evict(): Promise<void> {
+    await countTombstones(locks);
     const most = await budget();
-    const bytes = await engine.read(async (catalog) => bytesOf(catalog));
+    const bytes = bytesOf(await current());
     if (bytes <= most || (clock.now() < futile.until && bytes < futile.bytes + most * REFILL_SHARE)) return;
-    // Asked outside the lock, since a source may read the store.
+    // Asked outside the lock, since a protector may read the store.
     const spared = await protections();
-    await engine.write(async (catalog) => {
-      await discard(catalog, await leastUsed(catalog, bytesOf(catalog) - most * (1 - REFILL_SHARE), spared), false);
-      if (bytesOf(catalog) > most) futile = { until: clock.now() + FUTILE_MS, bytes: bytesOf(catalog) };
-    });
+    let isFutile = false;
+    await removeRows(async (catalog) => {
+      const { hits, bytes: freed } = await leastUsed(catalog, bytesOf(catalog) - most * (1 - REFILL_SHARE), spared);
+      isFutile = bytesOf(catalog) - freed > most;
+      return hits;
+    }, dropping(false));
+    if (isFutile) futile = { until: clock.now() + FUTILE_MS, bytes: bytesOf(await current()) };
   }
 
-  async function mergeOnce(catalog: Catalog): Promise<void> {
-    const sources = nextMerge(catalog.segments, erasing);
+  /** False if there was nothing to merge. */
+  async function mergeOnce(): Promise<boolean> {
+    const catalog = await current();
+    const sources = nextMerge(catalog.segments, erasing === "now");
     if (sources) {
-      await merge(catalog, sources);
-      again = true;
-    } else {
-      erasing = false;
-      if (catalog.segments.some(({ stained }) => stained)) eraseSoon();
+      await merge(locks, catalog, sources);
+      return true;
     }
+    if (erasing === "now") erasing = "no";
+    if (erasing === "no" && catalog.segments.some(({ needsErasing }) => needsErasing)) {
+      erasing = "soon";
+      clock.after(ERASE_MS, () => {
+        erasing = "now";
+        void run();
+      });
+    }
+    return false;
   }
+
+  const migrateOnce = (): Promise<boolean> =>
+    oneMigration(async () => {
+      const catalog = await current();
+      const outdated = catalog.segments.find(isOutdated);
+      if (outdated) await migrate(locks, catalog, outdated);
+      return outdated !== undefined;
+    });
 
   async function work(): Promise<void> {
     const release = platform.stayAwake();
     try {
       while (again) {
         again = false;
-        await engine.write(expire);
+        await expire();
         await evict();
-        // Merges of small segments are quick, and must keep up with a stream of commits.
-        await engine.write(async (catalog) => {
-          for (let round = 0; round < 4; round++) await mergeOnce(catalog);
-        });
+        if ((await mergeOnce()) || (await migrateOnce())) again = true;
       }
     } catch (error) {
       // Nothing is lost by it, and the next change tries again.
@@ -132,6 +156,9 @@ export function createMaintenance({ platform, engine, budget, protections, disca
       futile = { until: 0, bytes: 0 };
       return run();
     },
-    used: delayed(SAVE_USE_MS, () => engine.write(saveUse)),
+    async migrate() {
+      while (await migrateOnce().catch(console.error));
+    },
+    saveUse: () => locks.write(saveUse),
   };
 }

@@ -1,37 +1,137 @@
-/** Tombstones on disk, in pages, and in memory by hash. They are never evicted, so a deleted event cannot return. */
-import type { Tombstone } from "../../protocol/deletion.ts";
-import type { EventsDatabase, Write } from "../schema.ts";
-import type { Hash } from "../index/terms.ts";
+/**
+ * Tombstones on disk, in pages by the site that brought them, and in memory by hash. They outlive their requests, so
+ * that a deleted event cannot return. Only the holder of the writer's lock may use them.
+ */
+import type { Filter } from "../../../shared/api.ts";
+import { DELETION, tombstonesOf, VANISH, type Tombstone } from "../../protocol/deletion.ts";
+import { eventOf } from "../../protocol/packed.ts";
+import { RESERVE } from "../../platform/disk-room.ts";
+import { readPages } from "../damage.ts";
+import type { Catalog } from "../index/catalog.ts";
+import { eventsOf } from "../read/events.ts";
+import { allMatches, prepare } from "../read/select.ts";
+import type { Head } from "../schema.ts";
+import { PUBLISHED } from "../visibility.ts";
+import { write, type Staged, type Write } from "./transaction.ts";
 
 export interface Tombstones {
   until(key: string): number | undefined;
-  /** The writes that add tombstones, and what to call once they have committed. */
-  stage(tombstones: Tombstone[]): { writes: Write[]; apply(): void };
+  /** Adds tombstones, and counts them in `head`. A site that goes over `share` bytes loses its oldest. */
+  stage(head: Head, tombstones: Iterable<Tombstone>, site: string | undefined, share: number): Staged;
 }
 
-const PAGE_TOMBSTONES = 200;
+interface Page {
+  key: number;
+  bytes: number;
+  /** Kept in memory only for a site's last page. */
+  tombstones?: Tombstone[];
+}
 
-export async function loadTombstones(db: EventsDatabase, hash: Hash): Promise<Tombstones> {
+const PAGE_BYTES = 16 * 1024;
+const [SMALLEST_SHARE, LARGEST_SHARE] = [256 * 1024, 8 * 1024 * 1024];
+/** Dropping reloads them all, so it goes this far below the share. */
+const KEPT_OF_SHARE = 0.75;
+/** The user's own: imports, mirrors, and all of version 1. They have no bound. */
+const NO_SITE = "";
+const REQUESTS_STEP = 500;
+
+/** The bytes of tombstones that one site may have under a budget. */
+export const tombstoneShare = (budget: number): number =>
+  Math.min(LARGEST_SHARE, Math.max(SMALLEST_SHARE, budget / 16));
+
+const bytesOf = ([key]: Tombstone): number => key.length + 8;
+const sum = (pages: Page[]): number => pages.reduce((total, { bytes }) => total + bytes, 0);
+
+/** The tombstones of the published requests that are stored and match the filters. */
+export async function storedRequests(catalog: Catalog, filters: Filter[]): Promise<Map<string, number>> {
+  const hits = await allMatches(await prepare(catalog, filters, PUBLISHED));
+  const timeSlice = catalog.timeSlice();
+  const found = new Map<string, number>();
+  for (let from = 0; from < hits.length; from += REQUESTS_STEP) {
+    for (const packed of await eventsOf(catalog, hits.slice(from, from + REQUESTS_STEP))) {
+      for (const [key, until] of tombstonesOf(eventOf(packed))) found.set(key, Math.max(until, found.get(key) ?? 0));
+      await timeSlice();
+    }
+  }
+  return found;
+}
+
+const loaded = new WeakMap<Catalog, Tombstones>();
+
+async function load(catalog: Catalog): Promise<Tombstones> {
+  const { db, hash } = catalog;
   const times = new Map<number, number>();
-  /** A later tombstone of a key always reaches further than an earlier one. */
-  const note = ([key, until]: Tombstone): unknown => times.set(hash(key), until);
+  const bySite = new Map<string, Page[]>();
+  const damaged: Write[] = [];
+  let [lastKey, total] = [-1, 0];
+  function note([key, until]: Tombstone): void {
+    const hashed = hash(key);
+    times.set(hashed, Math.max(until, times.get(hashed) ?? 0));
+  }
 
-  const pages = await db.getAll("tombstones");
-  for (const page of pages) page.forEach(note);
-  let last = { number: Math.max(0, pages.length - 1), page: pages.at(-1) ?? [] };
+  function stage(head: Head, added: Iterable<Tombstone>, site = NO_SITE, share: number): Staged {
+    const before = bySite.get(site) ?? [];
+    const pages = before.map((page) => ({ ...page, tombstones: page.tombstones?.slice() }));
+    const changed = new Set<Page>();
+    for (const tombstone of added) {
+      if (!pages.at(-1)?.tombstones || pages.at(-1)!.bytes >= PAGE_BYTES)
+        pages.push({ key: ++lastKey, bytes: 0, tombstones: [] });
+      const page = pages.at(-1)!;
+      page.tombstones!.push(tombstone);
+      page.bytes += bytesOf(tombstone);
+      changed.add(page);
+    }
+    const dropped: Page[] = [];
+    if (site !== NO_SITE && sum(pages) > share) while (sum(pages) > share * KEPT_OF_SHARE) dropped.push(pages.shift()!);
+    for (const page of dropped) changed.delete(page);
+    head.tombstoneBytes = total + sum(pages) - sum(before);
+    if (dropped.length > 0) head.tombstonesDropped = true;
+    return {
+      writes: [
+        ...dropped.map(({ key }): Write => ["tombstones", key]),
+        ...[...changed].map(({ key, tombstones }): Write => ["tombstones", key, { site, tombstones: tombstones! }]),
+      ],
+      apply(): void {
+        if (dropped.length > 0) return void loaded.delete(catalog);
+        for (const page of changed) page.tombstones!.forEach(note);
+        for (const page of pages.slice(0, -1)) page.tombstones = undefined;
+        bySite.set(site, pages);
+        total = head.tombstoneBytes!;
+      },
+    };
+  }
 
-  return {
-    until: (key) => (times.size === 0 ? undefined : times.get(hash(key))),
-    stage(tombstones) {
-      const isFull = last.page.length >= PAGE_TOMBSTONES;
-      const next = { number: last.number + Number(isFull), page: [...(isFull ? [] : last.page), ...tombstones] };
-      return {
-        writes: [["tombstones", next.number, next.page]],
-        apply(): void {
-          tombstones.forEach(note);
-          last = next;
-        },
-      };
-    },
-  };
+  const timeSlice = catalog.timeSlice();
+  for (const [key, page] of catalog.head.tombstoneBytes === 0 ? [] : await readPages(db, "tombstones")) {
+    lastKey = key;
+    const { site, tombstones } = Array.isArray(page) ? { site: NO_SITE, tombstones: page } : (page ?? {});
+    if (site === undefined || !Array.isArray(tombstones)) {
+      damaged.push(["tombstones", key]);
+      continue;
+    }
+    tombstones.forEach(note);
+    const pages = bySite.get(site) ?? bySite.set(site, []).get(site)!;
+    if (pages.length > 0) pages.at(-1)!.tombstones = undefined;
+    pages.push({ key, tombstones, bytes: tombstones.reduce((bytes, tombstone) => bytes + bytesOf(tombstone), 0) });
+    total += pages.at(-1)!.bytes;
+    await timeSlice();
+  }
+
+  // What a damaged or missing page held is made again from the requests that are still stored.
+  const { tombstoneBytes: counted } = catalog.head;
+  if (damaged.length > 0 || total < (counted ?? 0)) {
+    const requested = await storedRequests(catalog, [{ kinds: [DELETION, VANISH] }]);
+    const lost = [...requested].filter(([key, until]) => until > (times.get(hash(key)) ?? -1));
+    const head = { ...catalog.head };
+    const staged = stage(head, lost, NO_SITE, Infinity);
+    await write(db, [["head", "head", head], ...damaged, ...staged.writes], RESERVE.other);
+    staged.apply();
+  }
+  catalog.head.tombstoneBytes = total;
+  return { stage, until: (key) => (times.size === 0 ? undefined : times.get(hash(key))) };
+}
+
+export async function tombstonesIn(catalog: Catalog): Promise<Tombstones> {
+  if (!loaded.has(catalog)) loaded.set(catalog, await load(catalog));
+  return loaded.get(catalog)!;
 }

@@ -6,18 +6,22 @@ import { hasRightId, parseEvent } from "../../protocol/event.ts";
 import { pack } from "../../protocol/packed.ts";
 import { wordsOf } from "../../protocol/search.ts";
 import { CLAIM_BYTES, claimsOf, type Signatures } from "../../protocol/signature.ts";
-import type { Arrival } from "./admit.ts";
-import type { View } from "../index/catalog.ts";
-import type { Checked } from "./commit.ts";
+import type { Hit } from "../index/segment.ts";
+import type { Hash } from "../index/terms.ts";
+import type { Locks } from "../locking.ts";
+import { findNamed } from "../read/names.ts";
+import { viewOf } from "../read/view.ts";
 import { createRecent } from "../recent.ts";
-import { printOf } from "../index/segment.ts";
-import { findNamed } from "../read/select.ts";
+import type { Arrival } from "./admit.ts";
+import type { Checked } from "./change.ts";
+
+export type Authentic = Pick<Arrival, "event" | "size" | "checked">;
 
 /** The authentic event, or the refusal. */
-export type Outcome = Arrival | AddResult;
+export type Outcome = Authentic | AddResult;
 
 /** Resolves when this thread's share of the work is done. Other threads may still be at the signatures then. */
-export type Check = (candidates: unknown[], view: View) => Promise<{ outcomes: Promise<Outcome[]> }>;
+export type Check = (candidates: unknown[]) => Promise<{ outcomes: Promise<Outcome[]> }>;
 
 /** A signature's place in a batch of checks. */
 interface Verdict {
@@ -33,27 +37,37 @@ const FEWEST_SENT_OUT = 16;
 const invalid = (why: string): AddResult => ({ ok: false, reason: `invalid: ${why}` });
 const TOO_LARGE = invalid("the event is over 1 MiB");
 
-/** Everything but the signature. `known` is true of an exact copy of a stored event. */
-function inspect(candidate: unknown, view: View): AddResult | (Arrival & { known: boolean }) {
+/** An event that is known to be authentic, since it is stored. */
+export function knownEvent(event: NostrEvent, size: number, hash: Hash): Authentic {
+  let made: Checked | undefined;
+  function checked(): Checked {
+    const json = JSON.stringify(event);
+    return { ...pack(event, json)!, print: hash(json), words: wordsOf(event) };
+  }
+  return { event, size, checked: () => (made ??= checked()) };
+}
+
+function shapeOf(candidate: unknown): NostrEvent | AddResult {
   // The provider sends this word in place of an event that is too long to be worth sending.
   if (candidate === "too large") return TOO_LARGE;
   const event = parseEvent(candidate);
-  if (typeof event === "string") return invalid(event);
-  const copy = findNamed(view, event.id);
-  if (copy && copy.segment.print[copy.row] === printOf(event, view.hash)) {
-    const checked = (): Checked => ({ event, ...pack(event)!, words: wordsOf(event) });
-    return { event, size: copy.segment.size[copy.row]!, checked, known: true };
-  }
-
-  const packing = pack(event);
-  if (!packing) return TOO_LARGE;
-  if (!hasRightId(event)) return invalid("the id is not the hash of the event");
-  // Made here, where it is paced, and not in the writer.
-  const made = { event, ...packing, words: wordsOf(event) };
-  return { event, size: packing.size, checked: () => made, known: false };
+  return typeof event === "string" ? invalid(event) : event;
 }
 
-export function createCheck(signatures: Signatures, verifiers: Verifiers): Check {
+/** Everything but the signature, which an exact copy of a stored event does not need. */
+function inspect(event: NostrEvent, copy: Hit | undefined, hash: Hash): [Outcome, needsSignature?: true] {
+  const json = JSON.stringify(event);
+  const print = hash(json);
+  if (copy && copy.segment.print[copy.row] === print) return [knownEvent(event, copy.segment.size[copy.row]!, hash)];
+  const packing = pack(event, json);
+  if (!packing) return [TOO_LARGE];
+  if (!hasRightId(event)) return [invalid("the id is not the hash of the event")];
+  const { packed, size } = packing;
+  let made: Checked | undefined;
+  return [{ event, size, checked: () => (made ??= { packed, size, print, words: wordsOf(event) }) }, true];
+}
+
+export function createCheck(locks: Locks, signatures: Signatures, verifiers: Verifiers): Check {
   /** By id, for events that may not be stored yet, or ever. The id has been checked, and fixes the key. */
   const verdicts = createRecent<string, Verdict>(REMEMBERED);
 
@@ -66,33 +80,47 @@ export function createCheck(signatures: Signatures, verifiers: Verifiers): Check
     return valid;
   }
 
-  return async (candidates, view) => {
+  return async (candidates) => {
+    const shaped = candidates.map(shapeOf);
+    const ids = shaped.flatMap((event) => ("id" in event ? event.id : []));
+    const { view, copies } = await locks.read(async (catalog) => {
+      const view = viewOf(catalog);
+      return { view, copies: await findNamed(view, ids) };
+    });
+    const { timeSlice } = view;
+
     const unverified: NostrEvent[] = [];
     let begin!: (valid: Promise<boolean[]>) => void;
     const batch = new Promise<boolean[]>((resolve) => (begin = resolve));
     const inspected: [Outcome, Verdict?][] = [];
-    for (const candidate of candidates) {
-      const outcome = inspect(candidate, view);
-      if ("ok" in outcome || outcome.known) inspected.push([outcome]);
+    for (const event of shaped) {
+      const [outcome, needsSignature] =
+        "id" in event ? inspect(event, copies.get(event.id)?.[0], view.catalog.hash) : [event];
+      if (!needsSignature || "ok" in outcome) inspected.push([outcome]);
       else {
         const { id, sig } = outcome.event;
         if (verdicts.get(id)?.sig !== sig) verdicts.set(id, { sig, batch, index: unverified.push(outcome.event) - 1 });
         inspected.push([outcome, verdicts.get(id)]);
       }
-      const pause = view.timeSlice();
+      const pause = timeSlice();
       if (pause) await pause;
     }
 
     const claims = claimsOf(unverified);
     const sentOut = unverified.length >= FEWEST_SENT_OUT ? verifiers(claims, unverified.length) : undefined;
-    begin(sentOut?.then((valid) => valid ?? verifyHere(claims, view.timeSlice)) ?? verifyHere(claims, view.timeSlice));
+    begin(sentOut?.then((valid) => valid ?? verifyHere(claims, timeSlice)) ?? verifyHere(claims, timeSlice));
     batch.catch(verdicts.clear);
     if (!sentOut) await batch;
 
     async function conclude(): Promise<Outcome[]> {
       const outcomes: Outcome[] = [];
       for (const [outcome, verdict] of inspected) {
-        outcomes.push(!verdict || (await verdict.batch)[verdict.index] ? outcome : invalid("the signature is wrong"));
+        const isValid = !verdict || (await verdict.batch)[verdict.index];
+        outcomes.push(isValid ? outcome : invalid("the signature is wrong"));
+        // Its words are found only now, so that a forgery costs little, and here, so that the writer's lock is not held.
+        if (verdict && isValid) (outcome as Authentic).checked();
+        const pause = timeSlice();
+        if (pause) await pause;
       }
       return outcomes;
     }

@@ -1,0 +1,52 @@
+import type { Filter, NostrEvent } from "../../shared/api.ts";
+import { tagConditions } from "./filter.ts";
+import { matchesSearch, parseSearch } from "./search.ts";
+
+/** `words` gives the event's words, to a caller that has them already. */
+export type Matcher = (event: NostrEvent, words?: () => Map<string, number>) => boolean;
+
+/** With more conditions than this, an event's tags are put into sets first. */
+const FEW_CONDITIONS = 8;
+
+function tagMatcher(filter: Filter): (tags: string[][]) => boolean {
+  const conditions = tagConditions(filter).map(({ name, values }) => ({
+    name,
+    values: new Set<string | undefined>(values),
+  }));
+  if (conditions.length <= FEW_CONDITIONS) {
+    return (tags) => conditions.every(({ name, values }) => tags.some((tag) => tag[0] === name && values.has(tag[1])));
+  }
+  return (tags) => {
+    const byName = new Map<string | undefined, Set<string | undefined>>();
+    for (const [name, value] of tags) byName.set(name, (byName.get(name) ?? new Set<string | undefined>()).add(value));
+    return conditions.every(({ name, values }) => {
+      const had = byName.get(name) ?? new Set();
+      const [fewer, more] = had.size < values.size ? [had, values] : [values, had];
+      return [...fewer].some((value) => more.has(value));
+    });
+  };
+}
+
+/** A test of every condition but `limit` and `seenOn`, which an event does not tell. */
+export function matcherWithWords(filter: Filter): Matcher {
+  const ids = filter.ids && new Set(filter.ids);
+  const authors = filter.authors && new Set(filter.authors);
+  const kinds = filter.kinds && new Set(filter.kinds);
+  const hasTags = tagMatcher(filter);
+  const search = parseSearch(filter.search);
+  const { since = -Infinity, until = Infinity } = filter;
+  return (event, words) =>
+    event.created_at >= since &&
+    event.created_at <= until &&
+    (!kinds || kinds.has(event.kind)) &&
+    (!authors || authors.has(event.pubkey)) &&
+    (!ids || ids.has(event.id)) &&
+    hasTags(event.tags) &&
+    (!search || matchesSearch(search, event, words?.()));
+}
+
+/** The same with one argument, to be given to `Array.filter`. */
+export function matcher(filter: Filter): (event: NostrEvent) => boolean {
+  const matches = matcherWithWords(filter);
+  return (event) => matches(event);
+}

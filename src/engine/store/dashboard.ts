@@ -1,0 +1,71 @@
+/** The store's calls for the user's own pages, which see and may remove everything. */
+import type { Filter, NostrEvent } from "../../shared/api.ts";
+import type { EventCalls } from "../../shared/dashboard/events.ts";
+import { parseFilter, parseFilters } from "../protocol/filter.ts";
+import { eventOf, textOf } from "../protocol/packed.ts";
+import type { EventStore } from "./contract.ts";
+import { arrivals, charts, queryAfter } from "./read/listings.ts";
+import { changeSettings } from "./settings.ts";
+import { bytesOf } from "./write/eviction.ts";
+import { countTombstones } from "./write/maintenance.ts";
+import type { Writer, WriterParts } from "./write/writer.ts";
+
+const EXPORT_EVENTS = 10_000;
+
+function parseText(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}
+
+export function createDashboard(
+  store: EventStore,
+  writer: Writer,
+  { platform, locks, settings }: Pick<WriterParts, "platform" | "locks" | "settings">,
+): EventCalls {
+  const remove = (filters: Filter[]): Promise<number> => writer.remove(filters, []);
+  return {
+    query: async (filters): Promise<NostrEvent[]> => (await store.query(parseFilters(filters))).map(eventOf),
+    queryAfter: async (filter, after) =>
+      (await locks.read((catalog) => queryAfter(catalog, parseFilter(filter), after))).map(eventOf),
+    count: async (filters) => store.count(parseFilters(filters)),
+    sources: (ids) => store.sources(ids),
+    addTexts: (texts) => writer.add(texts.map(parseText)),
+    async exportPage(filters, from) {
+      const parsed = parseFilters(filters);
+      const { events, through, more } = await locks.read((catalog) => arrivals(catalog, parsed, from, EXPORT_EVENTS));
+      return {
+        lines: events.map((event) => `${textOf(event)}\n`).join(""),
+        events: events.length,
+        next: more ? through : null,
+      };
+    },
+    remove: async (filters) => remove(parseFilters(filters)),
+    async clear() {
+      await remove([{}]);
+      await writer.maintenance.run();
+    },
+    rebuildIndex: locks.rebuild,
+    async usage() {
+      await countTombstones(locks);
+      return {
+        events: await store.count(parseFilters({})),
+        ...(await locks.read(async (catalog) => ({
+          bytes: bytesOf(catalog),
+          tombstoneBytes: catalog.head.tombstoneBytes ?? 0,
+        }))),
+        budgetBytes: (await settings.get()).budgetBytes,
+      };
+    },
+    charts: () => locks.read(charts),
+    settings: settings.get,
+    async configure(change) {
+      const { bannedAuthors } = await settings.update((current) => changeSettings(current, change));
+      await remove([{ authors: bannedAuthors }]);
+      await writer.maintenance.reconsider();
+      platform.notify("events");
+    },
+  };
+}

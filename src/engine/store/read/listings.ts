@@ -1,0 +1,97 @@
+/** Reads that go through much of the store, or in another order: for mirrors, the archive, exports and the dashboard. */
+import type { Filter } from "../../../shared/api.ts";
+import type { Position, StoreCharts } from "../../../shared/dashboard/events.ts";
+import { LIMITS } from "../../../shared/limits.ts";
+import { eventOf, type PackedEvent } from "../../protocol/packed.ts";
+import type { Arrivals, Viewer } from "../contract.ts";
+import type { Catalog } from "../index/catalog.ts";
+import { chargeOf, rankOf, seqOf, type Hit } from "../index/segment.ts";
+import { PUBLISHED } from "../visibility.ts";
+import { eventsOf } from "./events.ts";
+import { deliver, sizeOf } from "./queries.ts";
+import { allMatches, eachMatch, prepare, selectHits, type Query } from "./select.ts";
+
+const PAGE_BYTES = 2 * 1024 * 1024;
+const POSITIONS_STEP = 5000;
+const DAY = 86_400;
+
+export async function queryAfter(
+  catalog: Catalog,
+  filter: Filter,
+  { created_at, id }: Position,
+): Promise<PackedEvent[]> {
+  const query = await prepare(catalog, [{ ...filter, until: Math.min(filter.until ?? Infinity, created_at) }]);
+  const [plan, rank] = [query.plans[0]!, rankOf(id)];
+  plan.ranked = false;
+  plan.tests.push((segment, row) => segment.time[row]! < created_at || segment.rank[row]! > rank);
+  return deliver(catalog, await selectHits(query, LIMITS.resultEvents));
+}
+
+export async function positions(catalog: Catalog, filter: Filter): Promise<Position[]> {
+  const hits = (await allMatches(await prepare(catalog, [filter], PUBLISHED))).sort((a, b) => seqOf(a) - seqOf(b));
+  const found: Position[] = [];
+  for (let from = 0; from < hits.length; from += POSITIONS_STEP) {
+    const timeSlice = catalog.timeSlice();
+    for (const packed of await eventsOf(catalog, hits.slice(from, from + POSITIONS_STEP))) {
+      const { id, created_at } = eventOf(packed);
+      found.push({ id, created_at });
+      await timeSlice();
+    }
+  }
+  return found;
+}
+
+/** The first `most` matches that arrived after a sequence number, in order of arrival. */
+export async function selectArrivals({ view, plans }: Query, after: number, most: number): Promise<Hit[]> {
+  let hits: Hit[] = [];
+  let before = Infinity;
+  function trim(): void {
+    hits = hits.sort((a, b) => seqOf(a) - seqOf(b)).slice(0, most);
+    if (hits.length === most) before = seqOf(hits.at(-1)!);
+  }
+  for (const { tests } of plans) tests.push(({ seq }, row) => seq[row]! > after && seq[row]! < before);
+  await eachMatch(
+    { plans, view: { ...view, segments: view.segments.toSorted((a, b) => a.lastSeq - b.lastSeq) } },
+    (segment, row) => hits.push({ segment, row, score: 0 }),
+    ({ firstSeq, lastSeq }) => {
+      if (hits.length > most) trim();
+      return lastSeq > after && firstSeq < before;
+    },
+  );
+  trim();
+  return hits;
+}
+
+export async function arrivals(
+  catalog: Catalog,
+  filters: Filter[],
+  after: number,
+  most: number,
+  viewer?: Viewer,
+): Promise<Arrivals> {
+  const query = await prepare(catalog, filters, viewer);
+  const hits = await selectArrivals(query, after, most + 1);
+  let bytes = 0;
+  const page = hits.slice(0, most).filter((hit, i) => (bytes += sizeOf(hit)) <= PAGE_BYTES || i === 0);
+  const more = page.length < hits.length;
+  const through = !more ? query.view.through : page.length > 0 ? seqOf(page.at(-1)!) : after;
+  return { events: await eventsOf(catalog, page), through, more };
+}
+
+export async function charts(catalog: Catalog): Promise<StoreCharts> {
+  const kinds = new Map<number, StoreCharts["kinds"][number]>();
+  const days = new Map<number, number>();
+  await eachMatch(await prepare(catalog, [{}]), (segment, row) => {
+    const kind = segment.kind[row]!;
+    if (!kinds.has(kind)) kinds.set(kind, { kind, events: 0, bytes: 0 });
+    const sums = kinds.get(kind)!;
+    sums.events++;
+    sums.bytes += chargeOf(segment, row);
+    const day = Math.floor(segment.time[row]! / DAY);
+    days.set(day, (days.get(day) ?? 0) + 1);
+  });
+  return {
+    kinds: [...kinds.values()].sort((a, b) => b.events - a.events),
+    days: [...days].map(([day, events]) => ({ day: day * DAY, events })).sort((a, b) => a.day - b.day),
+  };
+}
