@@ -1,8 +1,8 @@
 /** The engine as a host starts it: the event store and the calls of its pages. Creating it does no I/O. */
-import type { AccessControl, PageConnection, Visitor } from "./calls/contract.ts";
+import { once } from "../shared/once.ts";
+import type { AccessControl, PageConnection, ServedPage, Visitor } from "./calls/contract.ts";
 import { servePage } from "./calls/dispatch.ts";
 import { storeRoutes } from "./calls/store-routes.ts";
-import { syncRoutes } from "./calls/sync-routes.ts";
 import type { Platform } from "./platform/contract.ts";
 import type { Signatures } from "./protocol/signature.ts";
 import { archiveSetting } from "./replication/archive/setting.ts";
@@ -19,24 +19,31 @@ export interface Host {
    * accounts keeps one set for each. There is no visitor when the store asks, to learn what it must not remove.
    */
   services(visitor?: Visitor): Promise<Services>;
+  /** Creates whatever must tell the store what not to remove. By default, all the services. */
+  beforeRemoving?(): Promise<unknown>;
+  /** Runs before a page's call changes the store. Ephemeral events wait for it, since no stream can catch up on them. */
+  beforeWrite?(): Promise<void>;
 }
 
 export interface Engine {
   store: EventStore;
   /** Answers a page's calls until its connection closes. */
-  serve(connection: PageConnection, visitor: Visitor): void;
+  serve(connection: PageConnection, visitor: Visitor): ServedPage;
 }
 
-export function createEngine({ platform, signatures, access, services }: Host): Engine {
-  const store = createStore({ platform, signatures, beforeRemoving: () => services() });
-  const routes = {
-    ...storeRoutes({
-      store,
-      access,
-      replication: async (visitor) => (await services(visitor)).replication,
-      hasArchive: async () => (await archiveSetting(platform).get()) !== null,
-    }),
-    ...syncRoutes(services, access),
+export function createEngine({ platform, signatures, access, services, beforeWrite, beforeRemoving }: Host): Engine {
+  const store = createStore({ platform, signatures, beforeRemoving: beforeRemoving ?? (() => services()) });
+  const routes = storeRoutes({
+    store,
+    access,
+    platform,
+    beforeWrite,
+    replication: async (visitor) => (await services(visitor)).replication,
+    hasArchive: async () => (await archiveSetting(platform).get()) !== null,
+  });
+  const loadRoutes = once(async () => (await import("./calls/sync-routes.ts")).syncRoutes(services, access, platform));
+  return {
+    store,
+    serve: (connection, visitor) => servePage(connection, visitor, { routes, loadRoutes, access, platform }),
   };
-  return { store, serve: (connection, visitor) => servePage(connection, visitor, { routes, access, platform }) };
 }

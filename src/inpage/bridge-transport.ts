@@ -1,7 +1,7 @@
 /** The extension's transport: DOM events to the bridge, and a direct channel to the worker once the bridge has one. */
 import { listenDirect, postDirect } from "../shared/direct-channel.ts";
 import { LarderError } from "../shared/errors.ts";
-import { DIRECT_CLOSED, EXTENSION_GONE, OPEN_EVENT, toPage, toWorker, WORKER_LOST } from "../shared/messages.ts";
+import { DIRECT_CLOSED, EXTENSION_GONE, OPEN_EVENT, toPage, toWorker, WAKE, WORKER_IDLE, WORKER_LOST } from "../shared/messages.ts";
 import type { Connection, Transport } from "./transport.ts";
 
 /** Firefox removes the bridge at an update without a word, so it is checked while anything waits. */
@@ -12,12 +12,18 @@ const isPrerendering = (): boolean => "prerendering" in document && Boolean(docu
 export function bridgeTransport(channel: string): Transport {
   return (receiver): Connection => {
     let direct: MessagePort | undefined;
+    /** The last thing to cross, either way, was the worker's word that it is idle. */
+    let isIdle = false;
     let probe: ReturnType<typeof setInterval> | undefined;
 
     function receive(piece: string): void {
-      if (piece === WORKER_LOST) receiver.lost();
-      else if (piece !== EXTENSION_GONE) receiver.receive(piece);
-      else receiver.fail(new LarderError("Disconnected", "Larder was updated or turned off. Reload the page."));
+      const wasIdle = isIdle;
+      isIdle = piece === WORKER_IDLE;
+      if (piece === WORKER_LOST) receiver.lost(wasIdle);
+      else if (piece === WAKE) receiver.wake();
+      else if (piece === EXTENSION_GONE) {
+        receiver.fail(new LarderError("Disconnected", "Larder was updated or turned off. Reload the page."));
+      } else if (!isIdle) receiver.receive(piece);
     }
 
     function toBridge(piece: string): void {
@@ -39,12 +45,15 @@ export function bridgeTransport(channel: string): Transport {
       if (direct) listenDirect(direct, receive);
     });
     window.dispatchEvent(new CustomEvent(OPEN_EVENT, { detail: channel }));
-    if (isPrerendering()) document.addEventListener("prerenderingchange", receiver.lost);
+    if (isPrerendering()) document.addEventListener("prerenderingchange", () => receiver.lost());
+    // A frozen tab may have missed the call of a new worker.
+    document.addEventListener("resume", receiver.wake);
 
     return {
       send(piece): void {
         // A prerendered page is not yet the tab's page, so the browser cannot say which site it would speak under.
         if (isPrerendering()) return;
+        isIdle = false;
         probe ??= setInterval(checkBridge, PROBE_MS);
         if (direct) postDirect(direct, piece);
         else toBridge(piece);

@@ -15,8 +15,9 @@ interface Batch {
   /** As JSON: the relays that the batch's unpublished events are meant for, or null if they are published. */
   targets: string;
   chars: number;
-  results: Promise<AddResult[]>;
-  send(results: Promise<AddResult[]>): void;
+  /** Null if the site has no access. */
+  results: Promise<AddResult[] | null>;
+  send(results: Promise<AddResult[] | null>): void;
 }
 
 const isRelay = (url: unknown): url is string => typeof url === "string" && url.length <= LIMITS.relayUrlChars;
@@ -37,7 +38,7 @@ export function createIngest(link: Link): (event: unknown, options?: AddOptions)
       const batch = batches.shift()!;
       inFlight++;
       const args = `[[${batch.texts.splice(0).join(",")}],${JSON.stringify(batch.relays)},${batch.targets}]`;
-      const results = link.call<AddResult[]>("addMany", args);
+      const results = link.call<AddResult[] | null>("addMany", args);
       batch.send(
         results.finally(() => {
           inFlight--;
@@ -49,7 +50,7 @@ export function createIngest(link: Link): (event: unknown, options?: AddOptions)
 
   function openBatch(targets: string): Batch {
     let send!: Batch["send"];
-    const results = new Promise<AddResult[]>((resolve) => (send = resolve));
+    const results = new Promise<AddResult[] | null>((resolve) => (send = resolve));
     const batch = { texts: [], relays: [], targets, chars: 0, results, send };
     batches.push(batch);
     queueMicrotask(pump);
@@ -65,6 +66,6 @@ export function createIngest(link: Link): (event: unknown, options?: AddOptions)
     const index = batch.texts.push(text) - 1;
     batch.chars += text.length;
     if (isRelay(options?.relay)) batch.relays[index] = options.relay;
-    return batch.results.then((results) => results[index]!);
+    return batch.results.then((results) => (results ? results[index]! : { ok: false, reason: "blocked: this site may not use the event store" }));
   };
 }

@@ -8,6 +8,8 @@ export interface Exchange {
   method: Method;
   /** The arguments as a JSON list. A stream gives its latest position each time. */
   args(): string;
+  /** Until when, in milliseconds since the epoch, nothing can come for it while no engine runs. */
+  sleepsUntil?(): number;
   part?(value: unknown): void;
   result(value: unknown): void;
   error(error: Error): void;
@@ -23,6 +25,7 @@ const FRAME_CHARS = 128 * 1024;
 /** How many engines in a row may go away without a word before the waiting calls give up. */
 const ATTEMPTS = 8;
 const RETRY_MS = 25;
+const LONGEST_SLEEP_MS = 3_600_000;
 
 export function createLink(transport: Transport): Link {
   const waiting = new Map<number, Exchange>();
@@ -31,6 +34,8 @@ export function createLink(transport: Transport): Link {
   let lastId = 0;
   let losses = 0;
   let scheduled = false;
+  /** Set while streams wait for the next engine, without starting one. */
+  let sleep: ReturnType<typeof setTimeout> | undefined;
   let connection: Connection | undefined;
 
   function failAll(error: Error): void {
@@ -56,13 +61,31 @@ export function createLink(transport: Transport): Link {
     losses = 0;
     for (const reply of JSON.parse(frame) as Reply[]) {
       const exchange = waiting.get(reply[0]);
+      if (reply[1] === "reopen") {
+        if (exchange) queue(reply[0]);
+        continue;
+      }
       if (reply[1] !== "part") waiting.delete(reply[0]);
       if (reply[1] === "error") exchange?.error(new LarderError(reply[2].name, reply[2].message));
       else exchange?.[reply[1]]?.(reply[2]);
     }
   }
 
+  function lost(wasIdle?: boolean): void {
+    let until = wasIdle && unsent.length === 0 ? Date.now() + LONGEST_SLEEP_MS : 0;
+    for (const exchange of waiting.values()) until = Math.min(until, exchange.sleepsUntil?.() ?? 0);
+    if (waiting.size === 0 || until <= Date.now()) return resend();
+    clearTimeout(sleep);
+    sleep = setTimeout(resend, until - Date.now());
+  }
+
+  function wake(): void {
+    if (sleep !== undefined) resend();
+  }
+
   function resend(): void {
+    clearTimeout(sleep);
+    sleep = undefined;
     read = frameReader();
     if (waiting.size === 0) return;
     if (++losses > ATTEMPTS) {
@@ -99,11 +122,13 @@ export function createLink(transport: Transport): Link {
 
   function queue(id: number): void {
     unsent.push(id);
+    // A stream that ends in its sleep is known to no engine.
+    if (sleep !== undefined) return waiting.has(id) ? resend() : void unsent.pop();
     if (scheduled) return;
     scheduled = true;
     queueMicrotask(() => {
       try {
-        connection ??= transport({ receive, lost: resend, fail: failAll, isWaiting: () => waiting.size > 0 });
+        connection ??= transport({ receive, lost, wake, fail: failAll, isWaiting: () => waiting.size > 0 });
         flush();
       } catch (error) {
         scheduled = false;

@@ -5,6 +5,7 @@ import type {
   EventStoreApi,
   Filters,
   NostrEvent,
+  Sources,
   StreamHandlers,
   StreamOptions,
 } from "../shared/api.ts";
@@ -16,8 +17,13 @@ import { createIngest } from "./ingest.ts";
 import type { Link } from "./link.ts";
 import { openStream } from "./stream.ts";
 
-/** `through` is the store's sequence number, from which a new worker goes on. */
-type Part = Changes & { through: number };
+/** `through` is the store's sequence number, from which a new worker goes on. `personal` is what the site saw then. */
+type Part = Changes & { through: number; personal: boolean };
+
+/** In milliseconds since the epoch (NIP-40). */
+function expiryOf({ tags }: NostrEvent): number {
+  return Number(tags.find(([name]) => name === "expiration")?.[1]) * 1000 || Infinity;
+}
 
 /** An app's handler that throws is reported as any listener's would be, and the stream goes on. */
 function guarded(run: () => void): void {
@@ -65,11 +71,13 @@ export function createStoreCalls(link: Link): EventStoreApi {
       () => {
         const json = encodeFilters(filters);
         let after: number | null = null;
+ let sawPersonal = false;
         return {
           method: "subscribe",
-          args: () => `[${json},${after},[]]`,
-          items({ added, through }): NostrEvent[] {
-            after = through;
+          args: () => `[${json},${after},[],${sawPersonal}]`,
+ sleepsUntil: () => Infinity,
+          items({ added, through, personal }): NostrEvent[] {
+            [after, sawPersonal] = [through, personal];
             return added;
           },
         };
@@ -83,19 +91,22 @@ export function createStoreCalls(link: Link): EventStoreApi {
       link,
       () => {
         const json = encodeFilters(filters);
-        const held = new Set<string>();
+        /** When each expires, by id. */
+const held = new Map<string, number>();
         let after: number | null = null;
+ let sawPersonal = false;
         return {
           method: "changes",
-          args: () => `[${json},${after},${JSON.stringify([...held])}]`,
+          args: () => `[${json},${after},${JSON.stringify([...held.keys()])},${sawPersonal}]`,
+ sleepsUntil: () => [...held.values()].reduce((a, b) => Math.min(a, b), Infinity),
           weight: ({ added, removed }) => added.length + removed.length,
           items(part): Changes[] {
             const first = after === null;
-            after = part.through;
+            [after, sawPersonal] = [part.through, part.personal];
             const removed = part.removed.filter((id) => held.delete(id));
             const added = part.added.filter(({ id }) => !held.has(id));
             // Ephemeral events pass through: the store never held them, so it can never remove them.
-            for (const { id, kind } of added) if (!isEphemeral(kind)) held.add(id);
+            for (const event of added) if (!isEphemeral(event.kind)) held.set(event.id, expiryOf(event));
             return first || added.length + removed.length > 0 ? [{ added, removed }] : [];
           },
         };
@@ -126,7 +137,8 @@ export function createStoreCalls(link: Link): EventStoreApi {
     supports: () => link.call("supports", "[]"),
     access: () => link.call("access", "[]"),
     requestAccess: () => link.call("requestAccess", "[]"),
-    sources: (ids) => link.call("sources", `[${encodeValues(ids)}]`),
+    sources: async (ids) =>
+      (await link.call<Sources[] | null>("sources", `[${encodeValues(ids)}]`)) ?? Array.from(ids, () => ({ relays: [], seenAt: null })),
     unpublished: () => link.call("unpublished", "[]"),
     discardUnpublished: (ids) => link.call("discardUnpublished", `[${encodeValues(ids)}]`),
     changes,

@@ -2,12 +2,13 @@
 import { LarderError } from "../shared/errors.ts";
 import { LIMITS } from "../shared/limits.ts";
 import type { Method } from "../shared/messages.ts";
-import type { Link } from "./link.ts";
+import type { Exchange, Link } from "./link.ts";
 
 export interface Source<Part, Item> {
   method: Method;
   /** The arguments as a JSON list, with the position reached. */
   args(): string;
+  sleepsUntil?: Exchange["sleepsUntil"];
   items(part: Part): Item[];
   /** How many unread events an item stands for. One by default. */
   weight?(item: Item): number;
@@ -15,6 +16,25 @@ export interface Source<Part, Item> {
 
 type Step<Item> = IteratorResult<Item, void>;
 const DONE = (): Step<never> => ({ done: true, value: undefined });
+
+interface Observer<Item> {
+  next?(item: Item): void;
+  error?(error: unknown): void;
+  complete?(): void;
+}
+
+/** rxjs's `from` prefers this to an iterator, which it would end only at the item after `unsubscribe`. */
+function observableOf<Item>(stream: AsyncGenerator<Item, void>): object {
+  async function run(observer: Observer<Item>): Promise<void> {
+    for await (const item of stream) observer.next?.(item);
+  }
+  return {
+    subscribe(observer: Observer<Item>): { unsubscribe(): void } {
+      run(observer).then(() => observer.complete?.(), (error) => observer.error?.(error));
+      return { unsubscribe: () => void stream.return() };
+    },
+  };
+}
 
 /** Opens the stream at once. If `prepare` throws, the first `next()` rejects with its error. */
 export function openStream<Part, Item>(
@@ -63,6 +83,7 @@ export function openStream<Part, Item>(
     const leave = link.open({
       method: source.method,
       args: source.args,
+      sleepsUntil: source.sleepsUntil,
       part(part): void {
         for (const item of source.items(part as Part)) {
           const weight = stored ? 0 : (source.weight?.(item) ?? 1);
@@ -97,7 +118,7 @@ export function openStream<Part, Item>(
 
   // The prototype of all async iterators gives `Symbol.asyncIterator`, and `Symbol.asyncDispose` where there is one.
   const asyncIterator = Object.getPrototypeOf(Object.getPrototypeOf(async function* () {}.prototype)) as object;
-  return Object.assign(Object.create(asyncIterator) as AsyncGenerator<Item, void>, {
+  const stream = Object.assign(Object.create(asyncIterator) as AsyncGenerator<Item, void>, {
     next: () =>
       new Promise<Step<Item>>((resolve) => {
         readers.push(resolve);
@@ -112,4 +133,5 @@ export function openStream<Part, Item>(
       throw error;
     },
   });
+  return Object.assign(stream, { [(Symbol as { observable?: symbol }).observable ?? "@@observable"]: () => observableOf(stream) });
 }

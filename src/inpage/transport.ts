@@ -3,8 +3,12 @@
 /** The provider's side, which a transport calls. */
 export interface Receiver {
   receive(piece: string): void;
-  /** The engine went away. Every waiting call and open stream is sent again, for the next engine. */
-  lost(): void;
+  /**
+   * The engine went away. Every waiting call and open stream is sent again, for the next engine. If it `wasIdle`
+   * and only the store's streams are open, they sleep until `wake` or the next call.
+   */
+  lost(wasIdle?: boolean): void;
+  wake(): void;
   /** Rejects every waiting call and open stream. Later calls are sent as usual. */
   fail(error: Error): void;
   /** Whether any call or stream is open. */

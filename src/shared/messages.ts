@@ -1,5 +1,5 @@
 /**
- * The messages between a page and the worker. A frame is the JSON text of a list of messages. It crosses the page's
+ * The messages between a page and the worker. A frame is the JSON text of a list of messages, from a page one a line. It crosses the page's
  * DOM and the runtime port as a string, so the bridge in between never parses anything.
  */
 import type { ErrorReport } from "./errors.ts";
@@ -12,6 +12,14 @@ export const toPage = (channel: string): string => `larder:down:${channel}`;
 
 /** From the bridge: the worker went away, and the next frame will start another. */
 export const WORKER_LOST = "!lost";
+/** From the worker: it has nothing to do, and the next worker will call this page back (see `ports/sleeping-pages.ts`). */
+export const WORKER_IDLE = "!idle";
+/** From a new worker to a tab, and from the bridge: streams that sleep must be opened again. */
+export const WAKE = "!wake";
+/** From the worker to a tab: a question about it is before the user. */
+export const QUESTION_SHOWN = "!asking";
+/** From the bridge, after that: the user is at the page again. */
+export const USER_RETURNED = "!returned";
 /** From the bridge: the extension was updated, disabled or removed. */
 export const EXTENSION_GONE = "!gone";
 
@@ -70,8 +78,8 @@ export type Method = StoreMethod | SyncMethod;
 /** A call, or with the id alone the end of a stream. */
 export type Request = [id: number, method: Method, args: unknown[]] | [id: number];
 
-/** `result` answers a call, and ends a stream. `part` is one batch of a stream. */
-export type Reply = [id: number, type: "result" | "part", value: unknown] | [id: number, type: "error", ErrorReport];
+/** `result` answers a call, and ends a stream. `part` is one batch of a stream, and `reopen` asks for its call again. */
+export type Reply = [id: number, type: "result" | "part" | "reopen", value: unknown] | [id: number, type: "error", ErrorReport];
 
 /** In characters or bytes. A port message holds 64 MiB at most, and a long one holds up every other page. */
 export const PIECE_LENGTH = 256 * 1024;

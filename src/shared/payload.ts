@@ -5,7 +5,7 @@ function refuse(path: string, what: string): never {
   throw new LarderError("InvalidPayload", `${path.slice(0, 200)} is ${what}. Pass plain JSON values only.`);
 }
 
-function tooLarge(): never {
+export function payloadTooLarge(): never {
   throw new LarderError("PayloadTooLarge", "The payload is over 1 MiB of JSON. Split it over several categories.");
 }
 
@@ -16,7 +16,7 @@ export function encodePayload(payload: unknown): string {
 
   function check(value: unknown, path: string): void {
     // Shared references can make a small object expand without bound, and each value takes a byte at least.
-    if (++values > LIMITS.payloadBytes) tooLarge();
+    if (++values > LIMITS.payloadBytes) payloadTooLarge();
     if (value === null || typeof value === "string" || typeof value === "boolean" || Number.isFinite(value)) return;
     if (typeof value === "number" || value === undefined) refuse(path, String(value));
     if (typeof value !== "object") refuse(path, `a ${typeof value}`);
@@ -36,6 +36,6 @@ export function encodePayload(payload: unknown): string {
 
   check(payload, "payload");
   const json = JSON.stringify(payload);
-  if (json.length > LIMITS.payloadBytes || new TextEncoder().encode(json).length > LIMITS.payloadBytes) tooLarge();
+  if (json.length > LIMITS.payloadBytes || new TextEncoder().encode(json).length > LIMITS.payloadBytes) payloadTooLarge();
   return json;
 }

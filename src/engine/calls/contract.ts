@@ -2,11 +2,14 @@
 import type { AccessState } from "../../shared/api.ts";
 import type { Scope, Site, Subject } from "../../shared/dashboard/sites.ts";
 import type { Teardown } from "../platform/contract.ts";
+import type { Viewer } from "../store/contract.ts";
 
 /** One load of one frame. Without a site it can be granted nothing, and is never asked about. */
 export interface Visitor {
   page: string;
   site: Site | undefined;
+  /** The browser's id of the page's tab, where the host asks the user. */
+  tab?: number;
 }
 
 export interface AccessControl {
@@ -18,7 +21,7 @@ export interface AccessControl {
    */
   permit(visitor: Visitor, subject: Subject, isRead?: boolean): Promise<boolean>;
   /** Whose events the page's are, and whether it sees personal events that it did not bring. */
-  viewer(visitor: Visitor): Promise<{ site: string; seesPersonal: boolean }>;
+  viewer(visitor: Visitor): Promise<Viewer>;
   /** Runs when a grant or setting has changed, and some page may have lost its access. */
   onChange(listener: () => void): Teardown;
 }
@@ -29,4 +32,8 @@ export interface PageConnection {
   listen(onPiece: (piece: string) => void, onClose: () => void): void;
   /** Offers the page a direct channel, where the host has them. */
   offerDirect?(): void;
+}
+
+export interface ServedPage {
+  hasStreams(): boolean;
 }

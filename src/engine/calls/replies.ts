@@ -1,12 +1,41 @@
 /** Sends a page its replies, in order. Those of one moment share a frame, and a long frame goes out a piece at a time. */
 import { MORE_PIECES, type Reply } from "../../shared/messages.ts";
+import type { Clock, Teardown } from "../platform/contract.ts";
 import { piecesOfReplies } from "./pieces.ts";
 import type { Fragment, Json } from "./route.ts";
+
+/** Holds a result back until the group's others are there too, so that they share a frame. */
+export type ReplyGroup = <T>(result: Promise<T>) => Promise<T>;
 
 export interface Replies {
   send(id: number, type: Reply[1], json: Json): void;
   /** Sends a frame with nothing in it. */
   signOfLife(): void;
+}
+
+/** How long a result waits for a slow one of its group. */
+const GROUP_WAIT_MS = 30;
+
+export function createReplyGroup(clock: Clock): ReplyGroup {
+  const held: (() => void)[] = [];
+  let running = 0;
+  let cancelWait: Teardown | undefined;
+  function release(): void {
+    cancelWait?.();
+    cancelWait = undefined;
+    for (const resolve of held.splice(0)) resolve();
+  }
+  return (result) => {
+    running++;
+    return result.finally(
+      () =>
+        new Promise<void>((resolve) => {
+          held.push(resolve);
+          if (--running === 0) release();
+          else cancelWait ??= clock.after(GROUP_WAIT_MS, release);
+        }),
+    );
+  };
 }
 
 function fragmentsOf(replies: [number, Reply[1], Json][]): Fragment[] {

@@ -12,22 +12,43 @@ export type Json = string | Fragment[];
 export interface Outlet {
   send(json: Json): void;
   fail(error: unknown): void;
+  /** Ends the stream here, and has the page open it again from where it stands. */
+  reopen(): void;
 }
 
-/** A call whose arguments have been checked. Results are JSON text, so that stored events pass through unparsed. */
-export type Plan = {
+/** What is known of a call before its arguments are parsed. */
+export interface Gate {
   /** The grant that it needs, if any. */
   scope?: Scope;
   /** What a site without the grant gets. With none, the call rejects with `PermissionDenied`. */
   blocked?: string;
   /** It changes nothing, so it need not wait on a question that the user has left open. */
   isRead?: boolean;
+  /** This device answers it, so soon that it can share a reply with the calls that it came with. */
+  isLocalRead?: boolean;
+  isStream?: boolean;
   /** Begins to open what the call will read, while its grant is looked up. It tells the page nothing. */
   prepare?(): void;
-} & ({ run(visitor: Visitor): Promise<Json> } | { stream(outlet: Outlet, visitor: Visitor): Promise<Teardown> });
+}
 
-/** Checks a call's arguments, and throws if they are wrong. It reaches no service until the plan is run. */
-export type Route = (args: unknown[], visitor: Visitor, id: number) => Plan;
+/** A call whose arguments have been checked. Results are JSON text, so that stored events pass through unparsed. */
+export type Plan = Gate &
+  ({ run(visitor: Visitor): Promise<Json> } | { stream(outlet: Outlet, visitor: Visitor): Promise<Teardown> });
+
+export interface Route {
+  /** Checks a call's arguments, and throws if they are wrong. It reaches no service until the plan is run. */
+  (args: unknown[], visitor: Visitor, id: number): Plan;
+  /** For a long call, which is parsed only once it is allowed. Without it, a long call needs the event store's grant. */
+  gate?(first: unknown, visitor: Visitor): Gate;
+}
+
+export const EVENTS: Scope = { type: "events" };
+
+/** Puts a route behind a gate, for short and long calls alike. */
+export function gated(gate: NonNullable<Route["gate"]>, route: Route): Route {
+  const check: Route = (args, visitor, id) => ({ ...gate(args[0], visitor), ...route(args, visitor, id) });
+  return Object.assign(check, { gate });
+}
 
 export const json = async (result: Promise<unknown>): Promise<string> => JSON.stringify((await result) ?? null);
 
@@ -38,4 +59,9 @@ export function text(value: unknown, error: ErrorName, what: string): string {
 
 export function denied(): LarderError {
   return new LarderError("PermissionDenied", "The user has not allowed this. They can change that in Larder's popup.");
+}
+
+export function wholeNumber(value: unknown, what: string): number {
+  if (Number.isSafeInteger(value) && (value as number) >= 0) return value as number;
+  throw new LarderError("InvalidFilter", `"${what}" must be a whole number, 0 or more.`);
 }

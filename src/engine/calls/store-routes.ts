@@ -1,140 +1,134 @@
-/** The event store's calls that a page can reach. */
-import type { AddResult } from "../../shared/api.ts";
-import type { Scope } from "../../shared/dashboard/sites.ts";
+/** The event store's calls that a page can reach. Each goes to the store with the page's viewer. */
 import { LarderError } from "../../shared/errors.ts";
+import { isEphemeral } from "../../shared/kinds.ts";
 import { LIMITS } from "../../shared/limits.ts";
 import type { StoreMethod } from "../../shared/messages.ts";
 import { once } from "../../shared/once.ts";
 import { isHex32 } from "../protocol/event.ts";
-import { parseFilters, type ParsedFilter } from "../protocol/filter.ts";
-import type { PackedEvent } from "../protocol/packed.ts";
 import type { Replication } from "../replication/contract.ts";
-import type { EventStore, Resume } from "../store/contract.ts";
-import type { AccessControl, Visitor } from "./contract.ts";
-import { json, text, type Route } from "./route.ts";
+import type { EventStore, Viewer } from "../store/contract.ts";
+import type { Visitor } from "./contract.ts";
+import { checkFilters } from "./filter-arguments.ts";
+import { EVENTS, gated, json, text, wholeNumber, type Gate, type Json, type Plan, type Route } from "./route.ts";
+import { EMPTY_BATCH, storeStream, type StreamServices } from "./store-streams.ts";
 
 const FEATURES = [
-  "search",
-  "subscribe",
-  "changes",
-  "lookup",
-  "addMany",
-  "remove",
-  "load",
-  "broadcast",
-  "sync",
-  "requestAccess",
-  "signal",
+  ...["search", "subscribe", "changes", "lookup", "addMany", "remove", "load", "broadcast", "sync"],
+  ...["sources", "seenOn", "unpublished", "requestAccess", "signal", "verified"],
 ];
 const LOOKUP_LIMIT = 20;
-const BLOCKED: AddResult = { ok: false, reason: "blocked: this site may not use the event store" };
-const scope: Scope = { type: "events" };
 
-function notYet(): never {
-  throw new LarderError("InvalidArgument", "The store does not record this yet.");
+function list(value: unknown, what: string): unknown[] {
+  if (!Array.isArray(value)) throw new LarderError("InvalidArgument", `Pass a list of ${what}.`);
+  if (value.length <= LIMITS.listValues) return value;
+  throw new LarderError("LimitExceeded", `A call takes 20,000 ${what} at most. Split it.`);
 }
 
-function wholeNumber(value: unknown, what: string): number {
-  if (Number.isSafeInteger(value) && (value as number) >= 0) return value as number;
-  throw new LarderError("InvalidFilter", `"${what}" must be a whole number, 0 or more.`);
-}
+/** One for each given, in order. Like a filter's, an id that is not whole hex matches nothing. */
+const parseIds = (ids: unknown): string[] =>
+  list(ids, "ids").map((id) => text(id, "InvalidArgument", "An id").toLowerCase());
 
-function parseResume(after: unknown, held: unknown): Resume | undefined {
-  if (after === null) return undefined;
-  if (!Array.isArray(held) || !held.every(isHex32)) throw new LarderError("InvalidArgument", "Open the stream again.");
-  return { after: wholeNumber(after, "after"), held };
-}
+/** A site's word on a relay is a hint, so a wrong one refuses no event. */
+const relayHint = (url: unknown): string | undefined =>
+  typeof url === "string" && url.length <= LIMITS.relayUrlChars ? url : undefined;
 
-export interface StoreServices {
-  store: EventStore;
-  access: AccessControl;
+const passesThrough = (candidate: unknown): boolean => isEphemeral(Number((candidate as { kind?: number })?.kind));
+
+export interface StoreServices extends StreamServices {
   replication(visitor: Visitor): Promise<Replication>;
   /** Whether queries also go to an archive relay. */
   hasArchive(): Promise<boolean>;
+  beforeWrite?(): Promise<void>;
 }
 
-export function storeRoutes({ store, access, replication, hasArchive }: StoreServices): Record<StoreMethod, Route> {
+export function storeRoutes(services: StoreServices): Record<StoreMethod, Route> {
+  const { store, access, platform, replication, hasArchive, beforeWrite } = services;
   const reader = async (visitor: Visitor): Promise<EventStore | Replication> =>
     (await hasArchive()) ? replication(visitor) : store;
-  const prepare = once(() => Promise.all([store.open(), hasArchive()]));
+  const open = once(() => Promise.all([store.open(), hasArchive()]));
   /** A failure to open is met again, and reported, when the call runs. */
-  const inStore = { scope, prepare: () => void prepare().catch(() => {}) };
+  const inStore: Gate = { scope: EVENTS, prepare: () => void open().catch(() => {}) };
 
-  const reading =
-    (read: (filters: ParsedFilter[], visitor: Visitor) => Promise<PackedEvent[]>): Route =>
-    ([input]) => {
-      const filters = parseFilters(input);
-      return { ...inStore, blocked: "[]", run: async (visitor) => ["[", await read(filters, visitor), "]"] };
-    };
+  const writing = (blocked: string, route: Route): Route => gated(() => ({ ...inStore, blocked }), route);
+  const reading = (blocked: string, route: Route): Route =>
+    gated(() => ({ ...inStore, blocked, isRead: true, isLocalRead: true }), route);
+  const streaming = (withRemovals: boolean): Route =>
+    gated(() => ({ ...inStore, blocked: EMPTY_BATCH, isStream: true }), storeStream(services, withRemovals));
 
-  const streaming =
-    (withRemovals: boolean): Route =>
-    ([input, after, held]) => {
-      const filters = parseFilters(input);
-      const resume = parseResume(after, held);
-      return {
-        ...inStore,
-        blocked: JSON.stringify({ added: [], removed: [], through: 0 }),
-        stream: (outlet) =>
-          store.stream(filters, resume, ({ added, removed, through }) => {
-            const gone = JSON.stringify(withRemovals ? removed : []);
-            outlet.send([`{"added":[`, added, `],"removed":${gone},"through":${through}}`]);
-          }),
-      };
-    };
+  const viewing = (run: (viewer: Viewer, visitor: Visitor) => Promise<Json>): Plan => ({
+    run: async (visitor) => run(await access.viewer(visitor), visitor),
+  });
+  const changing = (candidates: unknown[], run: (viewer: Viewer, visitor: Visitor) => Promise<Json>): Plan =>
+    viewing(async (viewer, visitor) => {
+      const ready = beforeWrite?.();
+      if (candidates.some(passesThrough)) await ready;
+      return run(viewer, visitor);
+    });
 
   return {
-    query: reading(async (filters, visitor) => (await reader(visitor)).query(filters)),
-    load: reading(async (filters, visitor) => (await replication(visitor)).load(filters)),
-    subscribe: streaming(false),
-    changes: streaming(true),
-    addMany([events]) {
-      if (!Array.isArray(events) || events.length > LIMITS.listValues) {
-        throw new LarderError("InvalidArgument", "addMany takes a list of events.");
-      }
-      return {
-        ...inStore,
-        get blocked(): string {
-          return JSON.stringify(events.map(() => BLOCKED));
-        },
-        run: () => json(store.add(events)),
-      };
-    },
-    replaceable(args) {
+    query: reading("[]", ([input]) => {
+      const filters = checkFilters(input, platform);
+      return viewing(async (viewer, visitor) => ["[", await (await reader(visitor)).query(await filters(), viewer), "]"]);
+    }),
+    replaceable: reading("null", (args) => {
       const kind = wholeNumber(args[0], "kind");
       const author = text(args[1], "InvalidFilter", `"author"`).toLowerCase();
       const identifier = text(args[2] ?? "", "InvalidFilter", `"identifier"`);
-      return {
-        ...inStore,
-        blocked: "null",
-        async run(visitor) {
-          const found = isHex32(author) && (await (await reader(visitor)).replaceable(kind, author, identifier));
-          return found ? [[found]] : "null";
-        },
-      };
-    },
-    count([input]) {
-      const filters = parseFilters(input);
-      return { ...inStore, blocked: "0", run: () => json(store.count(filters)) };
-    },
-    remove([input]) {
-      const filters = parseFilters(input);
-      if (!filters.every((filter) => filter.ids ?? filter.authors)) {
-        throw new LarderError("InvalidFilter", `Each filter of remove must name "ids" or "authors".`);
-      }
-      return { ...inStore, blocked: "0", run: () => json(store.remove(filters)) };
-    },
-    lookup(args) {
+      return viewing(async (viewer, visitor) => {
+        const found = isHex32(author) && (await (await reader(visitor)).replaceable(kind, author, identifier, viewer));
+        return found ? [[found]] : "null";
+      });
+    }),
+    count: reading("0", ([input]) => {
+      const filters = checkFilters(input, platform);
+      return viewing(async (viewer) => json(store.count(await filters(), viewer)));
+    }),
+    lookup: reading("[]", (args) => {
       const words = text(args[0], "InvalidFilter", `"text"`);
       const limit = wholeNumber(args[1] ?? LOOKUP_LIMIT, "limit");
-      return { ...inStore, blocked: "[]", run: () => json(store.lookup(words, limit)) };
-    },
-    broadcast: ([event]) => ({ scope, run: async (visitor) => json((await replication(visitor)).broadcast(event)) }),
-    requestAccess: () => ({ scope, blocked: `"blocked"`, run: async () => `"allowed"` }),
-    sources: notYet,
-    unpublished: notYet,
-    discardUnpublished: notYet,
+      return viewing((viewer) => json(store.lookup(words, limit, viewer)));
+    }),
+    sources: reading("null", (args) => {
+      const ids = parseIds(args[0]);
+      return viewing((viewer) => json(store.sources(ids, viewer)));
+    }),
+    unpublished: reading("[]", () => viewing((viewer) => json(store.unpublished(viewer)))),
+    subscribe: streaming(false),
+    changes: streaming(true),
+    load: gated(
+      () => ({ ...inStore, blocked: "[]", isRead: true }),
+      ([input]) => {
+        const filters = checkFilters(input, platform);
+        return changing([], async (viewer, visitor) => ["[", await (await replication(visitor)).load(await filters(), viewer), "]"]);
+      },
+    ),
+    addMany: writing("null", ([candidates, hints, targets]) => {
+      const events = list(candidates, "events");
+      const relays = list(hints ?? [], "relays").map(relayHint);
+      const unpublished = Array.isArray(targets) && {
+        unpublished: true,
+        targets: targets.slice(0, LIMITS.targetRelays).flatMap((url) => relayHint(url) ?? []),
+      };
+      return changing(events, (viewer) => json(store.add(events, { ...viewer, relays, ...unpublished })));
+    }),
+    remove: writing("0", ([input]) => {
+      const filters = checkFilters(input, platform);
+      const given = [input].flat() as ({ ids?: unknown; authors?: unknown } | null)[];
+      if (!given.every((filter) => filter?.ids ?? filter?.authors)) {
+        throw new LarderError("InvalidFilter", `Each filter of remove must name "ids" or "authors".`);
+      }
+      return changing([], async (viewer) => json(store.remove(await filters(), viewer)));
+    }),
+    discardUnpublished: writing("0", (args) => {
+      const ids = parseIds(args[0]).filter(isHex32);
+      return changing([], async (viewer, visitor) => json((await replication(visitor)).discardUnpublished(ids, viewer)));
+    }),
+    broadcast: gated(
+      () => ({ scope: EVENTS }),
+      ([event]) => changing([event], async (viewer, visitor) => json((await replication(visitor)).broadcast(event, viewer))),
+    ),
+    requestAccess: () => ({ scope: EVENTS, blocked: `"blocked"`, run: async () => `"allowed"` }),
+    access: () => ({ run: (visitor) => json(access.state(visitor, EVENTS)) }),
     supports: () => ({ run: async () => JSON.stringify(FEATURES) }),
-    access: (_, visitor) => ({ run: () => json(access.state(visitor, scope)) }),
   };
 }

@@ -3,14 +3,16 @@ import type { RelayInfo } from "../../shared/api.ts";
 import { LarderError } from "../../shared/errors.ts";
 import { LIMITS } from "../../shared/limits.ts";
 import type { SyncMethod } from "../../shared/messages.ts";
-import { encodePayload } from "../../shared/payload.ts";
+import { parseRelayUrl } from "../../shared/pasted/relays.ts";
+import { findRelay } from "../../shared/relay-url.ts";
+import { encodePayload, payloadTooLarge } from "../../shared/payload.ts";
+import type { Platform, Teardown } from "../platform/contract.ts";
 import { ownNamespace, parseCategory, parseNamespace } from "../protocol/names.ts";
-import { parseRelayUrl } from "../protocol/relay-url.ts";
 import type { RelayList } from "../relays/contract.ts";
 import type { Keyring } from "../signer/contract.ts";
 import type { Caller, MapAddress, Seen, Sink, SyncService } from "../sync/contract.ts";
 import type { AccessControl, Visitor } from "./contract.ts";
-import { denied, json, text, type Outlet, type Plan, type Route } from "./route.ts";
+import { denied, gated, json, text, type Gate, type Outlet, type Plan, type Route } from "./route.ts";
 
 function parseCategories({ namespace }: Caller, names: unknown): string[] {
   if (!Array.isArray(names)) throw new LarderError("InvalidCategory", "Pass a list of categories.");
@@ -22,6 +24,7 @@ function parseCategories({ namespace }: Caller, names: unknown): string[] {
 }
 
 function parsePayload(value: unknown): string {
+  if (typeof value === "string" && value.length > LIMITS.payloadBytes) payloadTooLarge();
   let payload: unknown;
   try {
     payload = JSON.parse(value as string);
@@ -56,15 +59,28 @@ function sinkOf<Item, Cursor>(outlet: Outlet): Sink<Item, Cursor> {
   return { push: (items, cursor) => outlet.send(JSON.stringify({ items, cursor })), fail: outlet.fail };
 }
 
-/** Takes the namespace off the front of the arguments, and makes its grant the plan's condition. */
-function inNamespace(plan: (caller: Caller, args: unknown[], visitor: Visitor) => Plan): Route {
-  return ([name, ...args], visitor, call) => {
-    if (!visitor.site) throw denied();
-    const namespace = parseNamespace(name === null ? ownNamespace(visitor.site.origin) : name);
-    const scope = { type: "namespace", name: namespace } as const;
-    return { scope, ...plan({ namespace, page: visitor.page, call }, args, visitor) };
-  };
+function namespaceOf(name: unknown, { site }: Visitor): string {
+  if (!site) throw denied();
+  return parseNamespace(name === null ? ownNamespace(site.origin) : name);
 }
+
+/** Takes the namespace off the front of the arguments, and makes its grant the call's condition. */
+function inNamespace(gate: Gate, plan: (caller: Caller, args: unknown[], visitor: Visitor) => Plan): Route {
+  return gated(
+    (name, visitor) => ({ ...gate, scope: { type: "namespace", name: namespaceOf(name, visitor) } }),
+    ([name, ...args], visitor, call) => plan({ namespace: namespaceOf(name, visitor), page: visitor.page, call }, args, visitor),
+  );
+}
+
+const READ: Gate = { isRead: true };
+const WRITE: Gate = {};
+const STREAM: Gate = { isStream: true };
+
+/**
+ * A watch listens to relays, so its engine is not idle. The hold ends all the same, to let an update in, but not so
+ * soon that relays take the connections which follow for abuse.
+ */
+const WATCH_HOLD_MS = 5 * 60_000;
 
 export interface SyncServices {
   sync: SyncService;
@@ -75,29 +91,42 @@ export interface SyncServices {
 export function syncRoutes(
   services: (visitor: Visitor) => Promise<SyncServices>,
   access: AccessControl,
+  platform: Platform,
 ): Record<SyncMethod, Route> {
   const calling = (call: (services: SyncServices) => Promise<unknown>): Plan => ({
     run: (visitor) => json(services(visitor).then(call)),
   });
-  const reading = (call: (services: SyncServices) => Promise<unknown>): Plan => ({ ...calling(call), isRead: true });
+
+  const watching = (watch: (sync: SyncService, outlet: Outlet) => Promise<Teardown>): Plan => ({
+    async stream(outlet, visitor) {
+      const stop = await watch((await services(visitor)).sync, outlet);
+      const release = platform.stayAwake();
+      const cancel = platform.clock.after(WATCH_HOLD_MS, release);
+      return () => {
+        for (const undo of [cancel, release, stop]) undo();
+      };
+    },
+  });
 
   const onCategory = (method: "fetch" | "history" | "unpublish"): Route =>
-    inNamespace((caller, [name]) => {
+    inNamespace(method === "unpublish" ? WRITE : READ, (caller, [name]) => {
       const category = parseCategory(caller.namespace, name);
-      return (method === "unpublish" ? calling : reading)(({ sync }) => sync[method](caller, category));
+      return calling(({ sync }) => sync[method](caller, category));
     });
 
   const onMap = (method: "mapClear" | "mapRefresh" | "mapDestroy"): Route =>
-    inNamespace((caller, [name, secret]) => {
+    inNamespace(method === "mapRefresh" ? READ : WRITE, (caller, [name, secret]) => {
       const map = parseMap(caller, name, secret);
-      return (method === "mapRefresh" ? reading : calling)(({ sync }) => sync[method](caller, map));
+      return calling(({ sync }) => sync[method](caller, map));
     });
 
   const onRelay = (type: "addRelay" | "removeRelay"): Route =>
-    inNamespace((_, [address], visitor) => {
-      const url = parseRelayUrl(address);
+    inNamespace(WRITE, (_, [address], visitor) => {
+      const typed = parseRelayUrl(address);
       async function change({ relays }: SyncServices): Promise<void> {
-        if ((await relays.urls()).includes(url) === (type === "addRelay")) return;
+        const stored = findRelay(await relays.urls(), address);
+        if ((stored !== undefined) === (type === "addRelay")) return;
+        const url = stored ?? typed;
         if (!(await access.permit(visitor, { type, url }))) throw denied();
         await (type === "addRelay" ? relays.dashboard.add(url) : relays.dashboard.remove(url));
       }
@@ -113,7 +142,7 @@ export function syncRoutes(
   }
 
   return {
-    publish: inNamespace((caller, args) => {
+    publish: inNamespace(WRITE, (caller, args) => {
       const category = parseCategory(caller.namespace, args[0]);
       const payload = parsePayload(args[1]);
       const expiresAt = parseExpiry(args[2]);
@@ -122,28 +151,25 @@ export function syncRoutes(
     fetch: onCategory("fetch"),
     history: onCategory("history"),
     unpublish: onCategory("unpublish"),
-    syncAll: inNamespace((caller, [names]) => {
+    syncAll: inNamespace(READ, (caller, [names]) => {
       const categories = parseCategories(caller, names);
-      return reading(({ sync }) => sync.syncAll(caller, categories));
+      return calling(({ sync }) => sync.syncAll(caller, categories));
     }),
-    watch: inNamespace((caller, [names, seen]) => {
+    watch: inNamespace(STREAM, (caller, [names, seen]) => {
       const categories = parseCategories(caller, names);
-      return {
-        stream: async (outlet, visitor) =>
-          (await services(visitor)).sync.watch(caller, categories, parseSeen(seen), sinkOf(outlet)),
-      };
+      return watching((sync, outlet) => sync.watch(caller, categories, parseSeen(seen), sinkOf(outlet)));
     }),
-    getStatus: inNamespace((caller) => reading(({ sync }) => sync.status(caller))),
-    getPubkey: inNamespace(() => reading(({ keyring }) => keyring.pubkey())),
-    getRelays: inNamespace(() => reading(getRelays)),
+    getStatus: inNamespace(READ, (caller) => calling(({ sync }) => sync.status(caller))),
+    getPubkey: inNamespace(READ, () => calling(({ keyring }) => keyring.pubkey())),
+    getRelays: inNamespace(READ, () => calling(getRelays)),
     addRelay: onRelay("addRelay"),
     removeRelay: onRelay("removeRelay"),
-    mapRead: inNamespace((caller, args) => {
+    mapRead: inNamespace(READ, (caller, args) => {
       const map = parseMap(caller, args[0], args[1]);
       const key = args[2] === undefined ? undefined : parseKey(args[2]);
-      return reading(({ sync }) => sync.mapRead(caller, map, key));
+      return calling(({ sync }) => sync.mapRead(caller, map, key));
     }),
-    mapWrite: inNamespace((caller, args) => {
+    mapWrite: inNamespace(WRITE, (caller, args) => {
       const map = parseMap(caller, args[0], args[1]);
       const key = parseKey(args[2]);
       const value = args[3] === undefined ? null : parsePayload(args[3]);
@@ -152,12 +178,9 @@ export function syncRoutes(
     mapClear: onMap("mapClear"),
     mapRefresh: onMap("mapRefresh"),
     mapDestroy: onMap("mapDestroy"),
-    mapWatch: inNamespace((caller, [name, secret, cursor]) => {
+    mapWatch: inNamespace(STREAM, (caller, [name, secret, cursor]) => {
       const map = parseMap(caller, name, secret);
-      return {
-        stream: async (outlet, visitor) =>
-          (await services(visitor)).sync.mapWatch(caller, map, cursor ?? null, sinkOf(outlet)),
-      };
+      return watching((sync, outlet) => sync.mapWatch(caller, map, cursor ?? null, sinkOf(outlet)));
     }),
   };
 }

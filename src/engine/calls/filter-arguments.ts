@@ -1,0 +1,38 @@
+/** Checks a call's filters: at once as a rule, and a field at a time when they hold enough values to hold others up. */
+import { LIMITS } from "../../shared/limits.ts";
+import type { Platform } from "../platform/contract.ts";
+import { createTimeSlice } from "../platform/time-slice.ts";
+import { parseFilter, parseFilters, type ParsedFilter } from "../protocol/filter.ts";
+
+const isObject = (value: unknown): value is object =>
+  typeof value === "object" && value !== null && !Array.isArray(value);
+
+function valuesIn(filters: unknown[]): number {
+  let values = 0;
+  for (const filter of filters.filter(isObject)) {
+    for (const field of Object.values(filter)) values += Array.isArray(field) ? field.length + 1 : 1;
+  }
+  return values;
+}
+
+async function parseSlowly(filters: unknown[], platform: Platform): Promise<ParsedFilter[]> {
+  const timeSlice = createTimeSlice(platform);
+  const parsed = parseFilters(filters.map((filter) => (isObject(filter) ? {} : filter)));
+  for (const [i, filter] of filters.entries()) {
+    for (const [field, value] of Object.entries(filter as object)) {
+      Object.assign(parsed[i]!, parseFilter({ [field]: value as unknown }));
+      await timeSlice();
+    }
+  }
+  return parsed;
+}
+
+/** Throws at once for most wrong filters, so that they never lead to a question. */
+export function checkFilters(input: unknown, platform: Platform): () => ParsedFilter[] | Promise<ParsedFilter[]> {
+  const filters: unknown[] = Array.isArray(input) ? input : [input];
+  if (filters.length <= LIMITS.filters && valuesIn(filters) > LIMITS.listValues) {
+    return () => parseSlowly(filters, platform);
+  }
+  const parsed = parseFilters(filters);
+  return () => parsed;
+}
