@@ -2,9 +2,11 @@ import { crx, type ManifestV3Export } from "@crxjs/vite-plugin";
 import { readFileSync, writeFileSync } from "node:fs";
 import { defineConfig, type Plugin } from "vite";
 import { writeLocales } from "./scripts/locales.ts";
+import { privacyPage } from "./scripts/privacy-page.ts";
 import { buildWorker, WORKER_FILE } from "./scripts/worker-build.ts";
 import manifest from "./manifest.json" with { type: "json" };
 import { VERIFIER_PAGE } from "./src/background/verifier/address.ts";
+import { OFFSCREEN_PAGE } from "./src/background/offscreen/messages.ts";
 import { DIRECT_PAGE } from "./src/shared/messages.ts";
 
 type Browser = "chrome" | "firefox";
@@ -16,10 +18,12 @@ function manifestFor(browser: Browser): Record<string, unknown> {
   const { browser_specific_settings, background, ...chrome } = manifest;
   if (browser === "chrome") return chrome;
   // Chrome's alone. The embedder policy lets a site that demands one of its frames load the direct channel's page.
+  // Firefox applies header rules to sockets under the content scripts' hosts.
   const {
     minimum_chrome_version: _a,
     web_accessible_resources: _b,
     cross_origin_embedder_policy: _c,
+    host_permissions: _d,
     ...common
   } = chrome;
   return {
@@ -56,7 +60,11 @@ export default defineConfig(({ mode }) => {
   return {
     publicDir: false,
     logLevel: "warn",
-    plugins: [crx({ manifest: derived, browser, contentScripts: { standaloneFiles } }), finish(browser, outDir)],
+    plugins: [
+      crx({ manifest: derived, browser, contentScripts: { standaloneFiles } }),
+      privacyPage,
+      finish(browser, outDir),
+    ],
     worker: { format: "es" },
     build: {
       outDir,
@@ -65,7 +73,12 @@ export default defineConfig(({ mode }) => {
       license: { fileName: LICENCES },
       reportCompressedSize: false,
       rolldownOptions: {
-        input: ["extension/approve.html", VERIFIER_PAGE, ...(browser === "chrome" ? [DIRECT_PAGE] : [])],
+        input: [
+          "extension/approve.html",
+          "extension/privacy.html",
+          VERIFIER_PAGE,
+          ...(browser === "chrome" ? [DIRECT_PAGE, OFFSCREEN_PAGE] : []),
+        ],
       },
     },
   };

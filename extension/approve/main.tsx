@@ -1,17 +1,21 @@
 /** The approval window. The worker opens it for one question, and closes it on the answer. */
 import type { VNode } from "preact";
+import { useRef } from "preact/hooks";
 import type { Question } from "../../src/shared/dashboard/sites.ts";
 import { Button } from "../kit/button.tsx";
+import { Checkbox } from "../kit/fields.tsx";
 import { formatOrigin } from "../kit/format.ts";
 import { Brand, Icon } from "../kit/icon.tsx";
 import { Failure, Notice } from "../kit/notice.tsx";
 import { mount, openDashboard } from "../kit/page.ts";
 import { emphasised, t } from "../kit/text.tsx";
+import { UnencryptedWarning } from "../kit/unencrypted-warning.tsx";
 import { useAction } from "../kit/use-action.ts";
 import { useLive } from "../kit/use-live.ts";
+import { PrivacyLink } from "../privacy/privacy-link.tsx";
 import { worker } from "../worker-calls.ts";
 import "./approve.css";
-import { Holdings, termsOf } from "./terms.tsx";
+import { ContainerNotice, Holdings, termsOf } from "./terms.tsx";
 
 /** A site chooses when this window opens. Nothing is drawn before this, so half a double click cannot answer it. */
 const SETTLE_MS = 400;
@@ -22,11 +26,12 @@ function Approval({ question }: { question: Question }): VNode {
   const syncs = subject.type === "namespace";
   const { value: signer } = useLive("signer", () => worker.signer.state());
   const answering = useAction();
+  const choices = useRef<HTMLFormElement>(null);
 
   async function allow(): Promise<void> {
     // The answer closes this window, so the way to a key opens first. Its failure must not hold the answer back.
     if (syncs) await leadToKey().catch(console.error);
-    await worker.sites.answer(id, true);
+    await worker.sites.answer(id, true, choices.current !== null && new FormData(choices.current).has("personal"));
   }
 
   return (
@@ -37,6 +42,8 @@ function Approval({ question }: { question: Question }): VNode {
           <span class="asker">{formatOrigin(site.origin)}</span> {wish}
         </h1>
         {site.top && <Notice tone="warn">{emphasised("approveFrame", { top: formatOrigin(site.top) })}</Notice>}
+        <ContainerNotice question={question} />
+        {subject.type === "addRelay" && <UnencryptedWarning text={subject.url} />}
         {syncs && owner !== site.origin && <Holdings question={question} name={subject.name} />}
         <ul class="card stack">
           {effects.map(([icon, key]) => (
@@ -46,6 +53,11 @@ function Approval({ question }: { question: Question }): VNode {
             </li>
           ))}
         </ul>
+        {subject.type === "events" && (
+          <form ref={choices} onSubmit={(event) => event.preventDefault()}>
+            <Checkbox name="personal" label={t("personalEvents")} hint={t("personalEventsAbout")} />
+          </form>
+        )}
         {syncs && signer?.type === "none" && <p class="muted">{t("approveNeedsKey")}</p>}
         {syncs && signer?.locked && <p class="muted">{t("approveLocked")}</p>}
       </div>
@@ -57,7 +69,9 @@ function Approval({ question }: { question: Question }): VNode {
             {t("approveAllow")}
           </Button>
         </div>
-        <p class="muted small">{t("approveLater")}</p>
+        <p class="muted small">
+          {t("approveLater")} <PrivacyLink />
+        </p>
       </footer>
     </main>
   );

@@ -6,6 +6,7 @@ import type { IconName } from "../kit/icon.tsx";
 import { Notice } from "../kit/notice.tsx";
 import { emphasised, plural, t, type MessageKey } from "../kit/text.tsx";
 import { useLive } from "../kit/use-live.ts";
+import { containerNumber } from "../sites/site-text.ts";
 import { worker } from "../worker-calls.ts";
 
 interface Terms {
@@ -44,6 +45,17 @@ export function termsOf({ site, subject, owner }: Question): Terms {
         effects: [["relay", "approveRemoveRelayEffect"]],
       };
   }
+}
+
+/** What a grant would carry across the wall that the user expects of a container. */
+export function ContainerNotice({ question: { site, subject } }: { question: Question }): VNode | null {
+  if (!site.container || "url" in subject) return null;
+  return (
+    <Notice tone="warn">
+      {emphasised("approveContainer", { number: containerNumber(site.container) })}{" "}
+      {t(subject.type === "events" ? "approveContainerEvents" : "approveContainerData")}
+    </Notice>
+  );
 }
 
 /** Whose data a named namespace holds. */

@@ -11,6 +11,7 @@ import { mount } from "../kit/page.ts";
 import { plural, t } from "../kit/text.tsx";
 import { useAction } from "../kit/use-action.ts";
 import { useLive } from "../kit/use-live.ts";
+import { PrivacyLink } from "../privacy/privacy-link.tsx";
 import { AddRelay } from "../relays/add-relay.tsx";
 import { OutboxNotice } from "../relays/outbox-notice.tsx";
 import { RelayList } from "../relays/relay-list.tsx";
@@ -116,5 +117,8 @@ mount(
     <KeySection />
     <RelaySection />
     <StoreSection />
+    <footer class="small">
+      <PrivacyLink />
+    </footer>
   </main>,
 );

@@ -1,23 +1,44 @@
 import type { VNode } from "preact";
+import { useId } from "preact/hooks";
 import type { AccessState } from "../../src/shared/api.ts";
-import type { Grant, Site } from "../../src/shared/dashboard/sites.ts";
+import type { Grant } from "../../src/shared/dashboard/sites.ts";
 import { Button } from "../kit/button.tsx";
 import { Switch } from "../kit/fields.tsx";
-import { formatAge, formatOrigin } from "../kit/format.ts";
+import { formatAge } from "../kit/format.ts";
 import { Card, Empty, Line, Pill } from "../kit/layout.tsx";
 import { Failure } from "../kit/notice.tsx";
 import { t, type MessageKey } from "../kit/text.tsx";
-import { useAction } from "../kit/use-action.ts";
+import { useAction, type Action } from "../kit/use-action.ts";
 import { useLive } from "../kit/use-live.ts";
 import { useNow } from "../kit/use-now.ts";
 import { worker } from "../worker-calls.ts";
+import { HostAccessNotice } from "./host-access.tsx";
 import { scopeText } from "./scope-text.ts";
+import { siteText } from "./site-text.ts";
 
-const siteText = ({ origin, top }: Site): string =>
-  top ? t("siteInside", { site: formatOrigin(origin), top: formatOrigin(top) }) : formatOrigin(origin);
+/** Shows the stored state alone, as a switch does: it moves once the change has been made. */
+function PersonalBox({ grant: { site, scope, seesPersonal }, action }: { grant: Grant; action: Action }): VNode {
+  const id = useId();
+  function toggle(event: Event): void {
+    event.preventDefault();
+    action.run(() => worker.sites.set(site, scope, "allowed", !seesPersonal));
+  }
+  return (
+    <div class="checkbox">
+      <input type="checkbox" id={id} checked={seesPersonal} aria-describedby={`${id}-hint`} onClick={toggle} />
+      <div class="grow">
+        <label for={id}>{t("personalEvents")}</label>
+        <p id={`${id}-hint`} class="muted small">
+          {t("personalEventsAbout")}
+        </p>
+      </div>
+    </div>
+  );
+}
 
 function SiteCard({ name, grants, now }: { name: string; grants: Grant[]; now: number }): VNode {
   const changing = useAction();
+  const store = grants.find(({ scope, state }) => scope.type === "events" && state === "allowed");
   function button(grant: Grant, verb: MessageKey, state: AccessState): VNode {
     return (
       <Button
@@ -46,6 +67,7 @@ function SiteCard({ name, grants, now }: { name: string; grants: Grant[]; now: n
           );
         })}
       </ul>
+      {store && <PersonalBox grant={store} action={changing} />}
       <Failure of={changing} />
     </Card>
   );
@@ -60,6 +82,7 @@ export function SitesPage(): VNode {
   const sorted = (grants.value ?? []).toSorted((a, b) => order(a).localeCompare(order(b)));
   return (
     <>
+      <HostAccessNotice />
       <Failure of={grants} />
       {[...Map.groupBy(sorted, ({ site }) => siteText(site))].map(([name, own]) => (
         <SiteCard key={name} name={name} grants={own} now={now} />

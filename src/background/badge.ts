@@ -7,6 +7,7 @@ import { createSerial } from "../engine/platform/serial.ts";
 export interface BadgeServices {
   table: Pick<DashboardTable, "sites" | "signer" | "appData">;
   onChange(listener: (topic: Topic) => void): Teardown;
+  hasHostAccess(): Promise<boolean>;
   action: Pick<Action.Static, "setBadgeText" | "setBadgeBackgroundColor" | "setBadgeTextColor" | "setTitle">;
   i18n: Pick<I18n.Static, "getMessage">;
 }
@@ -27,7 +28,9 @@ const TOPICS = new Set<Topic>(["sites", "signer", "appData"]);
 const DELAY_MS = 1000;
 const MOST_COUNTED = 99;
 
-export function createBadge({ table, onChange, action, i18n }: BadgeServices): { resume(): Promise<void> } {
+export function createBadge({ table, onChange, hasHostAccess, action, i18n }: BadgeServices): {
+  resume(): Promise<void>;
+} {
   let shown: Mark | undefined;
   let due = false;
   // The browser keeps the badge while the worker is stopped, so a new worker must not blank a count at its first look.
@@ -37,6 +40,7 @@ export function createBadge({ table, onChange, action, i18n }: BadgeServices): {
   async function currentMark(): Promise<Mark> {
     const mark = (title: string, color = AMBER, text = "!"): Mark => ({ text, color, title });
     if ((await table.sites.questions()).length > 0) return mark("badgeQuestion", AMBER, "?");
+    if (!(await hasHostAccess())) return mark("badgeNoHostAccess");
     const signer = await table.signer.state();
     if (signer.locked) return mark("badgeLocked");
     if (signer.authUrl || signer.error) return mark("badgeSigner", RED);

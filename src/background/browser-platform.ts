@@ -7,6 +7,7 @@ import { systemClock } from "../engine/platform/clock.ts";
 import { createYield } from "../engine/platform/time-slice.ts";
 import type { Alarms, Platform, Teardown } from "../engine/platform/contract.ts";
 import { openDatabase } from "../engine/platform/database.ts";
+import { createOffscreenDocument, type OffscreenApi, type OffscreenDocument } from "./offscreen/document.ts";
 
 /** Browsers stop a worker after 30 s without an event or an extension API call. */
 const HEARTBEAT_MS = 15_000;
@@ -33,25 +34,17 @@ function createWakeLock(browser: Browser): () => Teardown {
   };
 }
 
-interface Offscreen {
-  createDocument(options: { url: string; reasons: string[]; justification: string }): Promise<void>;
-  closeDocument(): Promise<void>;
-}
-
-/** An offscreen document in Chrome, and a frame of the background page in Firefox. */
-function verifierPage(browser: Browser): VerifierPage {
-  const { offscreen } = browser as Browser & { offscreen?: Offscreen };
-  if (offscreen) {
-    const justification = "Checks the signatures of many events on other cores.";
-    return {
-      open: () => offscreen.createDocument({ url: VERIFIER_PAGE, reasons: ["WORKERS"], justification }),
-      close: () => offscreen.closeDocument(),
-    };
+/** The threads' page is a frame: of the offscreen document in Chrome, and of the background page in Firefox. */
+function verifierPage(offscreen: OffscreenDocument | undefined): VerifierPage {
+  const src = `/${VERIFIER_PAGE}`;
+  let close: Teardown | undefined;
+  function openHere(): Teardown {
+    const frame = document.body.appendChild(Object.assign(document.createElement("iframe"), { src }));
+    return () => frame.remove();
   }
   return {
-    open: async () =>
-      document.body.append(Object.assign(document.createElement("iframe"), { src: `/${VERIFIER_PAGE}` })),
-    close: async () => document.querySelector("iframe")?.remove(),
+    open: async () => void (close = offscreen ? offscreen.openFrame(src) : openHere()),
+    close: async () => close?.(),
   };
 }
 
@@ -83,15 +76,17 @@ export function createPlatform(browser: Browser, { onChange, beforeAlarm }: Plat
     get: async (key) => (await browser.storage.session.get(key))[key],
     set: (key, value) => browser.storage.session.set({ [key]: value }),
   };
+  const { offscreen: api } = browser as Browser & { offscreen?: OffscreenApi };
+  const offscreen = api && createOffscreenDocument(api);
   const due = new Set<Topic>();
   return {
     clock: systemClock,
     alarms: createAlarms(browser, stayAwake, beforeAlarm),
-    verifiers: createVerifierPool(verifierPage(browser), systemClock),
+    verifiers: createVerifierPool(verifierPage(offscreen), systemClock),
     openDatabase,
     setting: createCells(settings),
     session: createCells(session),
-    openSocket: (url) => new WebSocket(url),
+    openSocket: (url) => offscreen?.openSocket(url) ?? new WebSocket(url),
     fetch: (url, init) => fetch(url, { credentials: "omit", ...init }),
     stayAwake,
     yieldTask: createYield(),

@@ -2,20 +2,23 @@
  * The worker's entry. It runs again after every idle stop, ahead of a page's first answer, and every ten kilobytes of
  * code cost a millisecond. So it holds only what the event store's calls need, and creating a service does no I/O.
  */
-import browser from "webextension-polyfill";
-import type { Topic } from "../shared/dashboard/table.ts";
-import { DASHBOARD_PORT, PAGE_PORT } from "../shared/messages.ts";
-import { once } from "../shared/once.ts";
-import { createAccess } from "./access/access.ts";
-import { siteOf } from "./access/site.ts";
-import { createPlatform } from "./browser-platform.ts";
-import { createListeners } from "../engine/platform/listeners.ts";
-import { createIdle } from "../engine/platform/idle.ts";
-import { serveDashboard } from "./ports/dashboard-port.ts";
-import { createPageConnections } from "./ports/page-connection.ts";
+import type { Visitor } from "../engine/calls/contract.ts";
+import { EVENTS } from "../engine/calls/route.ts";
 import { createEngine } from "../engine/engine.ts";
+import { createIdle } from "../engine/platform/idle.ts";
+import { createListeners } from "../engine/platform/listeners.ts";
 import { fetchSecp256k1 } from "../engine/protocol/signature-binary.ts";
 import { createSignatures } from "../engine/protocol/signature.ts";
+import { mirrorsSetting } from "../engine/replication/mirror/setting.ts";
+import type { Topic } from "../shared/dashboard/table.ts";
+import { DASHBOARD_PORT, PAGE_PORT, WAKE } from "../shared/messages.ts";
+import { once } from "../shared/once.ts";
+import { createAccess } from "./access/access.ts";
+import { createPlatform } from "./browser-platform.ts";
+import { browser } from "./browser.ts";
+import { serveWhenLoaded } from "./ports/held-port.ts";
+import { createPageConnections } from "./ports/page-connection.ts";
+import { createSleepingPages } from "./ports/sleeping-pages.ts";
 import type { ExtensionServices } from "./services.ts";
 
 /** Background work waits for a pause in the calls that woke the worker, but not for ever. */
@@ -23,6 +26,8 @@ const RESUME_PAUSE_MS = 500;
 const RESUME_LATEST_MS = 3000;
 
 const services = once(async (): Promise<ExtensionServices> => {
+  // Any of them may change the store or a grant.
+  void sleeping.wake();
   const { createExtensionServices } = await import("./services.ts");
   return createExtensionServices({ browser, platform, signatures, access, store, onChange: changes.add });
 });
@@ -30,26 +35,42 @@ const services = once(async (): Promise<ExtensionServices> => {
 const changes = createListeners<[Topic]>();
 const platform = createPlatform(browser, { onChange: changes.emit, beforeAlarm: services });
 const signatures = createSignatures(fetchSecp256k1);
-const access = createAccess(platform, {
-  async open(questionId) {
-    const url = browser.runtime.getURL(`extension/approve.html?id=${questionId}`);
-    return (await browser.windows.create({ url, type: "popup", width: 440, height: 620 })).id!;
-  },
-  close: (windowId) => browser.windows.remove(windowId),
-  onClosed: (listener) => browser.windows.onRemoved.addListener(listener),
+const access = createAccess(platform, async (grants) => {
+  const { createAsking, createPrompts } = await import("./access/asking.ts");
+  return createAsking(platform, grants, createPrompts(browser));
 });
-const { store, serve } = createEngine({ platform, signatures, access, services });
+const sleeping = createSleepingPages(platform, (tab) => browser.tabs.sendMessage(tab, WAKE));
+const { store, serve } = createEngine({ platform, signatures, access, services, beforeWrite: sleeping.wake });
 
 const idle = createIdle(platform.clock);
-const connections = createPageConnections("ServiceWorkerGlobalScope" in globalThis, idle.markBusy);
+const inPause = (): Promise<void> => idle.wait(RESUME_PAUSE_MS, RESUME_LATEST_MS);
+const connections = createPageConnections({
+  clock: platform.clock,
+  serve,
+  access,
+  sleeping,
+  hasDirectChannels: "ServiceWorkerGlobalScope" in globalThis,
+  onTraffic: idle.markBusy,
+});
 addEventListener("message", ({ data, ports }) => connections.redeem(data, ports[0]));
+
+/** The user is about to read, so this is when mirrors should be fresh. */
+async function siteOpened(visitor: Visitor): Promise<void> {
+  idle.markBusy();
+  await inPause();
+  if ((await mirrorsSetting(platform).get()).length === 0) return;
+  if ((await access.state(visitor, EVENTS)) === "allowed") await (await services()).replication.refreshMirrors();
+}
 
 browser.runtime.onConnect.addListener((port) => {
   const { name, sender = {} } = port;
   if (name.startsWith(PAGE_PORT)) {
-    serve(connections.open(port), { page: name.slice(PAGE_PORT.length), site: siteOf(sender) });
+    siteOpened(connections.open(port)).catch(console.error);
   } else if (name === DASHBOARD_PORT && sender.url?.startsWith(browser.runtime.getURL("extension/"))) {
-    serveDashboard(port, { table: async () => (await services()).table, onChange: changes.add, platform });
+    serveWhenLoaded(
+      port,
+      services().then(({ serveDashboard }) => serveDashboard),
+    ).catch(console.error);
   } else {
     port.disconnect();
   }
@@ -63,7 +84,11 @@ browser.runtime.onInstalled.addListener(({ reason }) => {
 // Having a listener is what starts the worker with the browser, so that unsent writes go out.
 browser.runtime.onStartup.addListener(() => {});
 
-idle
-  .wait(RESUME_PAUSE_MS, RESUME_LATEST_MS)
+// The badge tells the user when the browser no longer lets Larder into sites.
+const onHostAccess = (): void => void services().then(() => platform.notify("sites"), console.error);
+browser.permissions.onRemoved.addListener(onHostAccess);
+browser.permissions.onAdded.addListener(onHostAccess);
+
+inPause()
   .then(async () => (await services()).resume())
   .catch(console.error);

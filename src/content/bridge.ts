@@ -8,14 +8,19 @@ import {
   DIRECT_SWITCH,
   OPEN_EVENT,
   PAGE_PORT,
+  QUESTION_SHOWN,
   toPage,
   toWorker,
+  USER_RETURNED,
+  WAKE,
   WORKER_LOST,
 } from "../shared/messages.ts";
 import { openDirectChannel, type DirectChannel } from "./direct-channel.ts";
 
 // Ports work alike in both browsers, so the polyfill's weight stays out of every page.
 declare const chrome: Pick<Browser, "runtime">;
+
+const USER_INPUT = ["pointerdown", "keydown"];
 
 function serve(channel: string): void {
   const name = PAGE_PORT + crypto.getRandomValues(new Uint32Array(3)).join("-");
@@ -27,6 +32,7 @@ function serve(channel: string): void {
   }
 
   function receive(piece: unknown): void {
+    offered?.postpone();
     if (piece === DIRECT_SWITCH && offered) {
       port?.postMessage(DIRECT_SWITCH);
       offered.tidy();
@@ -38,6 +44,7 @@ function serve(channel: string): void {
 
   function hangUp(): void {
     if (offered) deliver(DIRECT_CLOSED);
+    offered?.tidy();
     offered?.port.close();
     port = offered = undefined;
   }
@@ -64,6 +71,7 @@ function serve(channel: string): void {
     event.preventDefault();
     const piece: unknown = (event as CustomEvent).detail;
     if (typeof piece !== "string" || piece === "") return;
+    offered?.postpone();
     try {
       (port ??= connect()).postMessage(piece);
     } catch {
@@ -80,8 +88,22 @@ function serve(channel: string): void {
     hangUp();
   });
   window.addEventListener("pageshow", () => {
-    if (cached) lose();
+    if (!cached) return;
     cached = false;
+    lose();
+    deliver(WAKE);
+  });
+
+  function onReturn({ isTrusted }: Event): void {
+    if (!isTrusted) return;
+    for (const type of USER_INPUT) window.removeEventListener(type, onReturn, true);
+    port?.postMessage(USER_RETURNED);
+  }
+
+  chrome.runtime.onMessage.addListener((message: unknown) => {
+    if (message === WAKE) deliver(WAKE);
+    // Not every way back to a page moves the focus of the browser's windows.
+    if (message === QUESTION_SHOWN) for (const type of USER_INPUT) window.addEventListener(type, onReturn, true);
   });
 }
 

@@ -3,23 +3,53 @@
  * in a hidden frame for a moment. If the site's policies forbid that, nothing happens and the runtime port stays in use.
  */
 const GIVE_UP_MS = 3000;
+/** Loading the frame takes the cores from whatever the page is fetching, so it waits for a pause in the calls. */
+const PAUSE_MS = 150;
+/** A page that never pauses gains the most. */
+const LATEST_MS = 1500;
 
 export interface DirectChannel {
   port: MessagePort;
-  /** Takes the frame out of the page. */
+  /** The page is busy. */
+  postpone(): void;
+  /** Takes the frame out of the page, or keeps it from coming. */
   tidy(): void;
 }
 
 export function openDirectChannel(url: string, ticket: string): DirectChannel {
   const { port1, port2 } = new MessageChannel();
   const host = document.createElement("div");
-  const frame = document.createElement("iframe");
-  host.style.setProperty("display", "none", "important");
-  frame.src = url;
-  frame.addEventListener("load", () => frame.contentWindow?.postMessage(ticket, "*", [port2]), { once: true });
-  // In a closed shadow tree, the frame is not among the page's `frames`.
-  host.attachShadow({ mode: "closed" }).append(frame);
-  document.documentElement.append(host);
-  setTimeout(() => host.remove(), GIVE_UP_MS);
-  return { port: port1, tidy: () => host.remove() };
+  const latest = performance.now() + LATEST_MS;
+  let timer: ReturnType<typeof setTimeout> | undefined = setTimeout(loadFrame, PAUSE_MS);
+
+  function loadFrame(): void {
+    timer = undefined;
+    const frame = document.createElement("iframe");
+    host.style.setProperty("display", "none", "important");
+    frame.src = url;
+    frame.addEventListener("load", () => frame.contentWindow?.postMessage(ticket, "*", [port2]), { once: true });
+    // In a closed shadow tree, the frame is not among the page's `frames`.
+    host.attachShadow({ mode: "closed" }).append(frame);
+    document.documentElement.append(host);
+    setTimeout(tidy, GIVE_UP_MS);
+  }
+
+  function tidy(): void {
+    clearTimeout(timer);
+    timer = undefined;
+    host.remove();
+    window.removeEventListener("beforeunload", tidy);
+  }
+
+  // Chrome puts no page in the back/forward cache while the frame is in it.
+  window.addEventListener("beforeunload", tidy);
+  return {
+    port: port1,
+    tidy,
+    postpone(): void {
+      if (timer === undefined || performance.now() > latest) return;
+      clearTimeout(timer);
+      timer = setTimeout(loadFrame, PAUSE_MS);
+    },
+  };
 }

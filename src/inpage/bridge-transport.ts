@@ -1,7 +1,16 @@
 /** The extension's transport: DOM events to the bridge, and a direct channel to the worker once the bridge has one. */
 import { listenDirect, postDirect } from "../shared/direct-channel.ts";
 import { LarderError } from "../shared/errors.ts";
-import { DIRECT_CLOSED, EXTENSION_GONE, OPEN_EVENT, toPage, toWorker, WAKE, WORKER_IDLE, WORKER_LOST } from "../shared/messages.ts";
+import {
+  DIRECT_CLOSED,
+  EXTENSION_GONE,
+  OPEN_EVENT,
+  toPage,
+  toWorker,
+  WAKE,
+  WORKER_IDLE,
+  WORKER_LOST,
+} from "../shared/messages.ts";
 import type { Connection, Transport } from "./transport.ts";
 
 /** Firefox removes the bridge at an update without a word, so it is checked while anything waits. */

@@ -66,6 +66,8 @@ export function createIngest(link: Link): (event: unknown, options?: AddOptions)
     const index = batch.texts.push(text) - 1;
     batch.chars += text.length;
     if (isRelay(options?.relay)) batch.relays[index] = options.relay;
-    return batch.results.then((results) => (results ? results[index]! : { ok: false, reason: "blocked: this site may not use the event store" }));
+    return batch.results.then((results) =>
+      results ? results[index]! : { ok: false, reason: "blocked: this site may not use the event store" },
+    );
   };
 }

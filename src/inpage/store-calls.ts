@@ -71,11 +71,11 @@ export function createStoreCalls(link: Link): EventStoreApi {
       () => {
         const json = encodeFilters(filters);
         let after: number | null = null;
- let sawPersonal = false;
+        let sawPersonal = false;
         return {
           method: "subscribe",
           args: () => `[${json},${after},[],${sawPersonal}]`,
- sleepsUntil: () => Infinity,
+          sleepsUntil: () => Infinity,
           items({ added, through, personal }): NostrEvent[] {
             [after, sawPersonal] = [through, personal];
             return added;
@@ -92,13 +92,13 @@ export function createStoreCalls(link: Link): EventStoreApi {
       () => {
         const json = encodeFilters(filters);
         /** When each expires, by id. */
-const held = new Map<string, number>();
+        const held = new Map<string, number>();
         let after: number | null = null;
- let sawPersonal = false;
+        let sawPersonal = false;
         return {
           method: "changes",
           args: () => `[${json},${after},${JSON.stringify([...held.keys()])},${sawPersonal}]`,
- sleepsUntil: () => [...held.values()].reduce((a, b) => Math.min(a, b), Infinity),
+          sleepsUntil: () => [...held.values()].reduce((a, b) => Math.min(a, b), Infinity),
           weight: ({ added, removed }) => added.length + removed.length,
           items(part): Changes[] {
             const first = after === null;
@@ -138,7 +138,8 @@ const held = new Map<string, number>();
     access: () => link.call("access", "[]"),
     requestAccess: () => link.call("requestAccess", "[]"),
     sources: async (ids) =>
-      (await link.call<Sources[] | null>("sources", `[${encodeValues(ids)}]`)) ?? Array.from(ids, () => ({ relays: [], seenAt: null })),
+      (await link.call<Sources[] | null>("sources", `[${encodeValues(ids)}]`)) ??
+      Array.from(ids, () => ({ relays: [], seenAt: null })),
     unpublished: () => link.call("unpublished", "[]"),
     discardUnpublished: (ids) => link.call("discardUnpublished", `[${encodeValues(ids)}]`),
     changes,

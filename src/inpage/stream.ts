@@ -30,7 +30,10 @@ function observableOf<Item>(stream: AsyncGenerator<Item, void>): object {
   }
   return {
     subscribe(observer: Observer<Item>): { unsubscribe(): void } {
-      run(observer).then(() => observer.complete?.(), (error) => observer.error?.(error));
+      run(observer).then(
+        () => observer.complete?.(),
+        (error) => observer.error?.(error),
+      );
       return { unsubscribe: () => void stream.return() };
     },
   };
@@ -133,5 +136,7 @@ export function openStream<Part, Item>(
       throw error;
     },
   });
-  return Object.assign(stream, { [(Symbol as { observable?: symbol }).observable ?? "@@observable"]: () => observableOf(stream) });
+  return Object.assign(stream, {
+    [(Symbol as { observable?: symbol }).observable ?? "@@observable"]: () => observableOf(stream),
+  });
 }

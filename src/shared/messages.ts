@@ -79,7 +79,8 @@ export type Method = StoreMethod | SyncMethod;
 export type Request = [id: number, method: Method, args: unknown[]] | [id: number];
 
 /** `result` answers a call, and ends a stream. `part` is one batch of a stream, and `reopen` asks for its call again. */
-export type Reply = [id: number, type: "result" | "part" | "reopen", value: unknown] | [id: number, type: "error", ErrorReport];
+export type Reply =
+  [id: number, type: "result" | "part" | "reopen", value: unknown] | [id: number, type: "error", ErrorReport];
 
 /** In characters or bytes. A port message holds 64 MiB at most, and a long one holds up every other page. */
 export const PIECE_LENGTH = 256 * 1024;

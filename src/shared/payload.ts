@@ -36,6 +36,7 @@ export function encodePayload(payload: unknown): string {
 
   check(payload, "payload");
   const json = JSON.stringify(payload);
-  if (json.length > LIMITS.payloadBytes || new TextEncoder().encode(json).length > LIMITS.payloadBytes) payloadTooLarge();
+  if (json.length > LIMITS.payloadBytes || new TextEncoder().encode(json).length > LIMITS.payloadBytes)
+    payloadTooLarge();
   return json;
 }

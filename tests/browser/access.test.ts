@@ -4,6 +4,7 @@ import { startDevice, type Device } from "../../rig/browser/device.ts";
 import { author } from "../../rig/events.ts";
 import { failureOf, inPage } from "../../rig/browser/page.ts";
 import { serveSite, type TestSite } from "../../rig/browser/site.ts";
+import { control } from "../support/pages.ts";
 
 const note = author("a").sign({ content: "stored" });
 const sites: TestSite[] = [];
@@ -147,6 +148,53 @@ test("a cross-origin frame is asked about as a pair, and a same-origin one share
   await press("Block");
   expect(await inPage(frame, "return first")).toBe(0);
   expect(await inPage(inner.page, "return db.count({})")).toBe(1);
+});
+
+test("a tab's frames share one window at a time, a click on the page ends the reads' wait, and no window outlives the tab", async () => {
+  const { page } = await visit();
+  const embedded = await Promise.all([serveSite(), serveSite(), serveSite()]);
+  sites.push(...embedded);
+  const frames = await Promise.all(embedded.map(({ origin }) => frameIn(page, `${origin}/frame`)));
+  await inPage(
+    page,
+    "window.read = db.count({}); window.write = db.add(note); write.then(() => (window.written = true))",
+    { note },
+  );
+  await control(await device.waitForPage("approve.html"), "Privacy statement");
+  for (const frame of frames) await inPage(frame, "window.read = db.count({})");
+  await expect.poll(async () => (await device.dashboard.sites.questions()).length).toBe(4);
+  expect(await inPage(page, `return Promise.race([read, "waiting"])`)).toBe("waiting");
+  await page.mouse.click(2, 2);
+  expect(await inPage(page, "return [await read, await db.query({}), await db.access(), window.written]")).toEqual([
+    0,
+    [],
+    "unasked",
+    null,
+  ]);
+  expect(await inPage(frames[0]!, "return read")).toBe(0);
+  expect(await windows()).toHaveLength(1);
+  await page.close();
+  await expect.poll(windows).toEqual([]);
+  await expect.poll(() => device.dashboard.sites.questions()).toEqual([]);
+});
+
+test("the box for personal events is off until it is ticked in the window, and follows the dashboard", async () => {
+  const { page, origin } = await visit();
+  const isTicked = async () =>
+    (await device.dashboard.sites.list()).find(({ site }) => site.origin === origin)?.seesPersonal;
+  await inPage(page, "window.asked = db.requestAccess()");
+  const box = await control(await device.waitForPage("approve.html"), "Let it see personal events from other sites");
+  expect(await box.evaluate((input) => [input.checked, input.click()][0])).toBe(false);
+  await press("Allow");
+  expect([await inPage(page, "return asked"), await isTicked()]).toEqual(["allowed", true]);
+
+  const dashboard = await device.openExtension("extension/dashboard.html#sites");
+  const listed = `[...document.querySelectorAll("section")].find((card) => card.querySelector("h2").textContent.endsWith(":${new URL(origin).port}"))?.querySelector("input")`;
+  await expect.poll(() => dashboard.evaluate(`${listed}?.checked`)).toBe(true);
+  await dashboard.evaluate(`${listed}.click()`);
+  await expect.poll(isTicked).toBe(false);
+  await expect.poll(() => dashboard.evaluate(`${listed}.checked`)).toBe(false);
+  await dashboard.close();
 });
 
 test("an opaque origin gets nothing, though its address is of an allowed site", async () => {

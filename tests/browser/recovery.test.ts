@@ -59,6 +59,27 @@ test("calls and streams go on, with no gap and no repeat, when the worker is sto
   await Promise.all([reader.close(), writer.close()]);
 });
 
+test("open streams start no worker once an idle one has stopped, and still get later events, ephemeral ones too", async () => {
+  const { sign, pubkey } = author("idle");
+  const events = [sign({ kind: 20001 }), sign({ kind: 1 })];
+  const [writer, reader] = [await device.openAllowed(site.origin), await device.open(site.origin)];
+  await reader.evaluate(`addEventListener("larder:open", ({ detail }) =>
+    addEventListener("larder:down:" + detail, (event) => (window.last = event.detail)))`);
+  // One call, so that the page stays on the bridge, where the test hears what the worker says.
+  await inPage(
+    reader,
+    "window.streamed = []; db.subscribe({ authors: [pubkey] }, { event: ({ id }) => streamed.push(id) })",
+    { pubkey },
+  );
+  await expect.poll(() => reader.evaluate("window.last")).toBe("!idle");
+  await device.stopWorker();
+  await expect.poll(() => reader.evaluate("window.last")).toBe("!lost");
+  expect(await device.workerRuns()).toBe(false);
+  await inPage(writer, "for (const event of events) await db.add(event)", { events });
+  await expect.poll(() => reader.evaluate("streamed")).toEqual(events.map(({ id }) => id));
+  await Promise.all([reader.close(), writer.close()]);
+});
+
 test("a page that returns from the back/forward cache gets what it missed, removals included", async () => {
   const { events, filter, ids } = notesOf("cache", 4);
   const [writer, page] = [await device.openAllowed(site.origin), await device.open(site.origin)];
@@ -93,7 +114,7 @@ test("a busy page can add an event as it leaves for the back/forward cache", asy
   await page.close();
 });
 
-test("malformed messages get an error or nothing, and markBusy neither this page nor another", async () => {
+test("malformed messages get an error or nothing, and disturb neither this page nor another", async () => {
   const { events, filter } = notesOf("noise", 1);
   const other = await device.openAllowed(site.origin);
   await follow(other, filter);

@@ -1,8 +1,9 @@
 /** What the user decided about each site, on disk. */
 import type { AccessState } from "../../shared/api.ts";
 import type { Grant, Scope, Site, SiteSettings } from "../../shared/dashboard/sites.ts";
-import type { Platform } from "../../engine/platform/contract.ts";
-import { siteKey } from "./site.ts";
+import type { Platform, Teardown } from "../../engine/platform/contract.ts";
+import { createListeners } from "../../engine/platform/listeners.ts";
+import { siteKey } from "../../shared/site.ts";
 
 export interface Grants {
   list(): Promise<Grant[]>;
@@ -10,9 +11,11 @@ export interface Grants {
   seesPersonal(site: Site): Promise<boolean>;
   set(site: Site, scope: Scope, state: AccessState, seesPersonal?: boolean): Promise<void>;
   /** Notes a use, to the minute. */
-  touch(site: Site, scope: Scope): Promise<void>;
+  touch(site: Site, scope: Scope): void;
   settings(): Promise<SiteSettings>;
   configure(settings: SiteSettings): Promise<void>;
+  /** Runs after `set` and `configure`. */
+  onChange(listener: () => void): Teardown;
 }
 
 /** Version 1 of the record, which release 1.0.0 wrote, has no `seesPersonal`. */
@@ -35,6 +38,7 @@ export function createGrants(platform: Platform): Grants {
   const { clock } = platform;
   const grants = platform.setting<Record<string, StoredGrant>>("grants", {});
   const settings = platform.setting<SiteSettings>("sites", { openStore: false });
+  const changed = createListeners();
   const touched = new Map<string, number>();
 
   async function change(key: string, next: (grant: Grant | undefined) => Grant | undefined): Promise<void> {
@@ -43,6 +47,10 @@ export function createGrants(platform: Platform): Grants {
       return after ? { ...others, [key]: after } : others;
     });
     platform.notify("sites");
+  }
+
+  async function noteUse(key: string, lastUsedAt: number): Promise<void> {
+    if ((await grants.get())[key]) await change(key, (grant) => grant && { ...grant, lastUsedAt });
   }
 
   return {
@@ -60,21 +68,22 @@ export function createGrants(platform: Platform): Grants {
         if (state === "unasked") return undefined;
         const seesPersonal = state === "allowed" && scope.type === "events" && (wanted ?? grant?.seesPersonal) === true;
         return { site, scope, state, seesPersonal, decidedAt: clock.now(), lastUsedAt: grant?.lastUsedAt ?? null };
-      }),
-    async touch(site, scope) {
+      }).then(() => changed.emit()),
+    touch(site, scope) {
       const key = grantKey(site, scope);
       const lastUsedAt = clock.now();
       if (lastUsedAt - (touched.get(key) ?? -Infinity) < TOUCH_MS) return;
       touched.set(key, lastUsedAt);
-      if (!(await grants.get())[key]) return;
       clock.after(TOUCH_DELAY_MS, () => {
-        change(key, (grant) => grant && { ...grant, lastUsedAt }).catch(console.error);
+        noteUse(key, lastUsedAt).catch(console.error);
       });
     },
     settings: settings.get,
     async configure({ openStore }) {
       await settings.update(() => ({ openStore }));
       platform.notify("sites");
+      changed.emit();
     },
+    onChange: changed.add,
   };
 }

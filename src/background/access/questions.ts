@@ -1,33 +1,30 @@
-/** Approval windows. Open questions are kept for the browser's session, so a restarted worker opens none twice. */
-import type { Site, Subject } from "../../shared/dashboard/sites.ts";
-import type { Platform } from "../../engine/platform/contract.ts";
+/** Asks the user. Open questions are kept for the browser's session, so a restarted worker opens none twice. */
+import type { Platform, Teardown } from "../../engine/platform/contract.ts";
 import { createSerial } from "../../engine/platform/serial.ts";
-import { siteKey } from "./site.ts";
-
-export interface Windows {
-  /** Resolves to the id of the new window. */
-  open(questionId: string): Promise<number>;
-  close(windowId: number): Promise<void>;
-  onClosed(listener: (windowId: number) => void): void;
-}
-
-export interface OpenQuestion {
-  id: string;
-  site: Site;
-  subject: Subject;
-  /** The pages that wait for the answer. */
-  pages: string[];
-  windowId?: number;
-}
+import type { Site, Subject } from "../../shared/dashboard/sites.ts";
+import type { Prompts } from "./prompts.ts";
+import {
+  areRivals,
+  isFromTab,
+  isUnattended,
+  nextToShow,
+  sameQuestion,
+  subjectKey,
+  type Asker,
+  type OpenQuestion,
+} from "./question-queue.ts";
 
 export interface Questions {
-  /** Resolves to whether the user agreed. A site has one window at a time, and its other questions wait. */
-  ask(page: string, site: Site, subject: Subject): Promise<boolean>;
+  /** Resolves to whether the user agreed. A read gets false as soon as the user has left the question open. */
+  ask(asker: Asker, site: Site, subject: Subject, isRead: boolean): Promise<boolean>;
   /** Whether the page had this question closed unanswered. */
   dismissed(page: string, subject: Subject): Promise<boolean>;
   list(): Promise<OpenQuestion[]>;
+  find(site: Site, subject: Subject): Promise<OpenQuestion | undefined>;
   /** Closes the question and settles its calls. */
   settle(id: string, allow: boolean): Promise<void>;
+  userReturned(tab: number): void;
+  pageLeft(page: string): void;
 }
 
 interface Session {
@@ -35,34 +32,49 @@ interface Session {
   dismissed: string[];
 }
 
-/** Past this many open questions of one site, further ones are refused unasked. */
+interface Waiter {
+  isRead: boolean;
+  resolve(allow: boolean | Promise<never>): void;
+}
+
+/** Past this many open questions of one site or tab, further ones are refused unasked. */
 const MOST_OPEN = 16;
 const MOST_DISMISSED = 1000;
+/** A page that reloads and asks again within this time finds its window still there. */
+const RELOAD_MS = 2000;
 
-const subjectKey = (subject: Subject): string =>
-  `${subject.type} ${"name" in subject ? subject.name : "url" in subject ? subject.url : ""}`;
-
-export const sameQuestion = (question: OpenQuestion, site: Site, subject: Subject): boolean =>
-  siteKey(question.site) === siteKey(site) && subjectKey(question.subject) === subjectKey(subject);
+const waitKey = (page: string, subject: Subject): string => `${page} ${subjectKey(subject)}`;
+const topOf = ({ origin, top }: Site): string => top ?? origin;
 
 /** `known` gives an answer that stands already, which is looked up again right before a window would open. */
 export function createQuestions(
   platform: Platform,
-  windows: Windows,
+  prompts: Prompts,
   known: (site: Site, subject: Subject) => Promise<boolean | undefined>,
 ): Questions {
   const session = platform.session<Session>("questions", { open: [], dismissed: [] });
   const serial = createSerial();
-  /** By question id. */
-  const waiters = new Map<string, ((allow: boolean) => void)[]>();
-  /** By page and subject, so that a flood of calls makes one trip through the queue. */
-  const answers = new Map<string, Promise<boolean>>();
+  /** By page and subject, in the order of their calls. */
+  const waiters = new Map<string, Waiter[]>();
+  /** So that a flood of calls makes one trip through the queue. */
+  const joining = new Set<string>();
+  const leaving = new Map<string, Teardown>();
+  let stopWatching: Teardown | undefined;
+  let shownCount = 0;
 
   const list = async (): Promise<OpenQuestion[]> => (await session.get()).open;
-  const ofSite = async (site: Site): Promise<OpenQuestion[]> =>
-    (await list()).filter((question) => siteKey(question.site) === siteKey(site));
   const dismissed = async (page: string, subject: Subject): Promise<boolean> =>
-    (await session.get()).dismissed.includes(`${page} ${subjectKey(subject)}`);
+    (await session.get()).dismissed.includes(waitKey(page, subject));
+  const find = async (site: Site, subject: Subject): Promise<OpenQuestion | undefined> =>
+    (await list()).find((question) => sameQuestion(question, site, subject));
+
+  function release(key: string, answer: boolean | Promise<never>, readsOnly = false): void {
+    const all = waiters.get(key) ?? [];
+    const staying = all.filter(({ isRead }) => readsOnly && !isRead);
+    if (staying.length > 0) waiters.set(key, staying);
+    else waiters.delete(key);
+    for (const { isRead, resolve } of all) if (isRead || !readsOnly) resolve(answer);
+  }
 
   async function save(question: OpenQuestion): Promise<void> {
     await session.update((state) => ({
@@ -74,66 +86,120 @@ export function createQuestions(
     platform.notify("sites");
   }
 
-  async function showNext(site: Site): Promise<void> {
-    const [next] = await ofSite(site);
-    if (!next || next.windowId !== undefined) return;
-    const windowId = await windows.open(next.id).catch(() => undefined);
-    await (windowId === undefined ? finish(next, "dismissed") : save({ ...next, windowId }));
-  }
-
   async function finish(question: OpenQuestion, outcome: "allowed" | "refused" | "dismissed"): Promise<void> {
-    const marks =
-      outcome === "dismissed" ? question.pages.map((page) => `${page} ${subjectKey(question.subject)}`) : [];
+    const keys = question.askers.map(({ page }) => waitKey(page, question.subject));
     await session.update((state) => ({
       open: state.open.filter(({ id }) => id !== question.id),
-      dismissed: [...state.dismissed, ...marks].slice(-MOST_DISMISSED),
+      dismissed: [...state.dismissed, ...(outcome === "dismissed" ? keys : [])].slice(-MOST_DISMISSED),
     }));
-    for (const resolve of waiters.get(question.id) ?? []) resolve(outcome === "allowed");
-    waiters.delete(question.id);
+    for (const key of keys) release(key, outcome === "allowed");
     platform.notify("sites");
-    await showNext(question.site);
+    if (question.promptTab !== undefined) await prompts.close(question.promptTab, question.askers[0]?.tab);
   }
 
-  async function join(page: string, site: Site, subject: Subject, resolve: (allow: boolean) => void): Promise<void> {
-    const answer = (await known(site, subject)) ?? ((await dismissed(page, subject)) ? false : undefined);
-    if (answer !== undefined) return resolve(answer);
-    const others = await ofSite(site);
-    const found = others.find((question) => sameQuestion(question, site, subject));
-    if (!found && others.length >= MOST_OPEN) return resolve(false);
-    const question = found ?? { id: crypto.randomUUID(), site, subject, pages: [] };
-    waiters.set(question.id, [...(waiters.get(question.id) ?? []), resolve]);
-    await save({ ...question, pages: [...new Set([...question.pages, page])] });
-    await showNext(site);
+  /** Takes pages out of their questions, and closes those that nobody waits on then. */
+  async function withdraw(isGone: (asker: Asker, question: OpenQuestion) => boolean): Promise<void> {
+    for (const question of await list()) {
+      const gone = question.askers.filter((asker) => isGone(asker, question));
+      if (gone.length === 0) continue;
+      for (const { page } of gone) release(waitKey(page, question.subject), false);
+      const rest = { ...question, askers: question.askers.filter((asker) => !gone.includes(asker)) };
+      await (rest.askers.length > 0 ? save(rest) : finish(rest, "refused"));
+    }
   }
 
-  windows.onClosed((windowId) => {
-    serial(async () => {
-      const question = (await list()).find((open) => open.windowId === windowId);
-      if (question) await finish(question, "dismissed");
-    }).catch(console.error);
+  async function tabClosed(tab: number): Promise<void> {
+    await withdraw((asker) => asker.tab === tab);
+    const question = (await list()).find(({ promptTab }) => promptTab === tab);
+    if (question) await finish(question, "dismissed");
+  }
+
+  function userReturned(tab: number): void {
+    const before = shownCount;
+    inBackground(async () => {
+      // The focus passes through the page when one window gives way to the next.
+      if (shownCount !== before) return;
+      for (const question of await list()) {
+        const isShown = question.promptTab !== undefined && !question.isLeftOpen;
+        const isTabs = (await list()).some((other) => isFromTab(other, tab) && areRivals(question, other));
+        if (isShown && isTabs) await save({ ...question, isLeftOpen: true });
+      }
+    });
+  }
+
+  /** Brings windows, listeners and waiting reads in line with the list. */
+  async function reconcile(): Promise<void> {
+    if ((await list()).length > 0) {
+      stopWatching ??= prompts.watch({ closed: (tab) => inBackground(() => tabClosed(tab)), focused: userReturned });
+    }
+    for (let next; (next = nextToShow(await list()));) {
+      const promptTab = await prompts.open(next.id).catch(() => undefined);
+      shownCount++;
+      await (promptTab === undefined ? finish(next, "dismissed") : save({ ...next, promptTab }));
+    }
+    const open = await list();
+    for (const question of open) {
+      for (const { page, tab } of question.askers) {
+        if (isUnattended(question, open)) release(waitKey(page, question.subject), false, true);
+        else prompts.announce(tab);
+      }
+    }
+    if (open.length > 0) return;
+    stopWatching?.();
+    stopWatching = undefined;
+  }
+
+  const change = (task: () => Promise<void>): Promise<void> => serial(() => task().then(reconcile));
+  const inBackground = (task: () => Promise<void>): void => void change(task).catch(console.error);
+
+  async function join(asker: Asker, site: Site, subject: Subject): Promise<void> {
+    const key = waitKey(asker.page, subject);
+    joining.delete(key);
+    const answer = (await known(site, subject)) ?? ((await dismissed(asker.page, subject)) ? false : undefined);
+    if (answer !== undefined) return release(key, answer);
+    // The tab has gone on to another site.
+    await withdraw(({ tab }, question) => tab === asker.tab && topOf(question.site) !== topOf(site));
+    const found = await find(site, subject);
+    if (found?.askers.some(({ page }) => page === asker.page)) return;
+    const question = { id: crypto.randomUUID(), site, subject, ...found, askers: [...(found?.askers ?? []), asker] };
+    const rivals = (await list()).filter((other) => areRivals(question, other));
+    if (!found && rivals.length >= MOST_OPEN) return release(key, false);
+    await save(question);
+  }
+
+  // Tabs may have closed while no worker listened.
+  inBackground(async () => {
+    const tabs = (await list()).flatMap(({ askers, promptTab }) => [...askers.map(({ tab }) => tab), promptTab]);
+    for (const tab of new Set(tabs)) if (tab !== undefined && !(await prompts.exists(tab))) await tabClosed(tab);
   });
 
   return {
     list,
+    find,
     dismissed,
-    ask(page, site, subject) {
-      const key = `${page} ${subjectKey(subject)}`;
-      let answer = answers.get(key);
-      if (!answer) {
-        answer = new Promise<boolean>((resolve, reject) => {
-          serial(() => join(page, site, subject, resolve)).catch(reject);
-        }).finally(() => answers.delete(key));
-        answers.set(key, answer);
-      }
-      return answer;
-    },
-    settle: (id, allow) =>
-      serial(async () => {
-        const question = (await list()).find((open) => open.id === id);
-        if (!question) return;
-        await finish(question, allow ? "allowed" : "refused");
-        // The user may have closed it in the meantime.
-        if (question.windowId !== undefined) await windows.close(question.windowId).catch(() => {});
+    userReturned,
+    ask: (asker, site, subject, isRead) =>
+      new Promise((resolve) => {
+        const key = waitKey(asker.page, subject);
+        leaving.get(asker.page)?.();
+        leaving.delete(asker.page);
+        if (!waiters.has(key)) waiters.set(key, []);
+        waiters.get(key)!.push({ isRead, resolve });
+        if (joining.has(key)) return;
+        joining.add(key);
+        change(() => join(asker, site, subject)).catch((error: Error) => release(key, Promise.reject(error)));
       }),
+    settle: (id, allow) =>
+      change(async () => {
+        const question = (await list()).find((open) => open.id === id);
+        if (question) await finish(question, allow ? "allowed" : "refused");
+      }),
+    pageLeft(page) {
+      const cancel = platform.clock.after(RELOAD_MS, () => {
+        leaving.delete(page);
+        inBackground(() => withdraw((asker) => asker.page === page));
+      });
+      leaving.set(page, cancel);
+    },
   };
 }

@@ -4,50 +4,105 @@
  * so a busy page is moved to a direct channel: a message channel straight to its provider.
  */
 import type { Runtime } from "webextension-polyfill";
-import type { PageConnection } from "../../engine/calls/contract.ts";
+import type { Visitor } from "../../engine/calls/contract.ts";
+import type { Engine } from "../../engine/engine.ts";
+import type { Clock } from "../../engine/platform/contract.ts";
+import { createIdle } from "../../engine/platform/idle.ts";
 import { listenDirect, postDirect, textOfPiece } from "../../shared/direct-channel.ts";
-import { DIRECT_OFFER, DIRECT_SWITCH } from "../../shared/messages.ts";
+import { DIRECT_OFFER, DIRECT_SWITCH, PAGE_PORT, USER_RETURNED, WORKER_IDLE } from "../../shared/messages.ts";
+import type { Access } from "../access/access.ts";
+import { siteOf } from "../access/site.ts";
+import type { SleepingPages } from "./sleeping-pages.ts";
 
 export interface PageConnections {
-  open(port: Runtime.Port): PageConnection;
+  open(port: Runtime.Port): Visitor;
   /** Takes a channel that came with a ticket. Each ticket works once. */
   redeem(ticket: unknown, direct: MessagePort | undefined): void;
 }
 
-export function createPageConnections(hasDirectChannels: boolean, onTraffic: () => void): PageConnections {
+export interface ConnectionParts {
+  clock: Clock;
+  serve: Engine["serve"];
+  access: Access;
+  sleeping: SleepingPages;
+  hasDirectChannels: boolean;
+  onTraffic(): void;
+}
+
+/** A page is told that it may sleep after this long without a message. */
+const IDLE_MS = 2000;
+
+export function createPageConnections(parts: ConnectionParts): PageConnections {
+  const { clock, serve, access, sleeping, hasDirectChannels, onTraffic } = parts;
   const offers = new Map<unknown, (direct: MessagePort) => void>();
 
-  function open(port: Runtime.Port): PageConnection {
+  function open(port: Runtime.Port): Visitor {
+    const { name, sender = {} } = port;
+    const visitor: Visitor = { page: name.slice(PAGE_PORT.length), site: siteOf(sender), tab: sender.tab?.id };
+    const idle = createIdle(clock);
     let ticket: string | undefined;
     let direct: MessagePort | undefined;
-    return {
-      post: (piece) => (direct ? postDirect(direct, piece) : port.postMessage(textOfPiece(piece))),
-      listen(onPiece, onClose) {
-        function receive(piece: unknown): void {
-          onTraffic();
-          if (typeof piece === "string") onPiece(piece);
-        }
-        port.onMessage.addListener((piece: unknown) => {
-          // Each side reads the direct channel only after the other's last message on the port, which keeps the order.
-          if (piece !== DIRECT_SWITCH) receive(piece);
-          else if (direct) listenDirect(direct, receive);
-        });
-        port.onDisconnect.addListener(() => {
-          offers.delete(ticket);
-          direct?.close();
-          onClose();
-        });
+    let connected = true;
+    let awaitsIdle = false;
+
+    const post = (piece: string | Uint8Array): void =>
+      direct ? postDirect(direct, piece) : port.postMessage(typeof piece === "string" ? piece : textOfPiece(piece));
+
+    async function tellWhenIdle(): Promise<void> {
+      awaitsIdle = true;
+      await idle.wait(IDLE_MS);
+      awaitsIdle = false;
+      if (!connected || !served.hasStreams()) return;
+      await sleeping.note(visitor.page, visitor.tab!);
+      if (connected && !awaitsIdle) post(WORKER_IDLE);
+    }
+
+    function markBusy(): void {
+      idle.markBusy();
+      if (!awaitsIdle) tellWhenIdle().catch(console.error);
+    }
+
+    const served = serve(
+      {
+        post(piece) {
+          markBusy();
+          sleeping.answered(visitor.page);
+          post(piece);
+        },
+        listen(onPiece, onClose) {
+          function receive(piece: unknown): void {
+            onTraffic();
+            markBusy();
+            if (typeof piece === "string") onPiece(piece);
+          }
+          port.onMessage.addListener((piece: unknown) => {
+            if (piece === USER_RETURNED) access.userReturned(visitor);
+            // Each side reads the direct channel only after the other's last message on the port, which keeps the order.
+            else if (piece !== DIRECT_SWITCH) receive(piece);
+            else if (direct) listenDirect(direct, receive);
+          });
+          port.onDisconnect.addListener(() => {
+            connected = false;
+            offers.delete(ticket);
+            direct?.close();
+            onClose();
+            access.pageLeft(visitor);
+            sleeping.forget(visitor.page);
+          });
+        },
+        offerDirect() {
+          if (!hasDirectChannels || ticket) return;
+          ticket = crypto.randomUUID();
+          port.postMessage(DIRECT_OFFER + ticket);
+          offers.set(ticket, (given) => {
+            port.postMessage(DIRECT_SWITCH);
+            direct = given;
+          });
+        },
       },
-      offerDirect() {
-        if (!hasDirectChannels || ticket) return;
-        ticket = crypto.randomUUID();
-        port.postMessage(DIRECT_OFFER + ticket);
-        offers.set(ticket, (given) => {
-          port.postMessage(DIRECT_SWITCH);
-          direct = given;
-        });
-      },
-    };
+      visitor,
+    );
+    return visitor;
   }
 
   return {

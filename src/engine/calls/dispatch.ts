@@ -69,7 +69,12 @@ export function servePage(connection: PageConnection, visitor: Visitor, services
     replies.send(id, "result", blocked);
   }
 
-  async function carryOut(id: number, gate: Gate, parse: Plan | (() => Promise<Plan>), group: ReplyGroup): Promise<void> {
+  async function carryOut(
+    id: number,
+    gate: Gate,
+    parse: Plan | (() => Promise<Plan>),
+    group: ReplyGroup,
+  ): Promise<void> {
     const stream: Stream = { gate };
     const isOpen = (): boolean => streams.get(id) === stream;
     const isStream = gate.isStream ?? "stream" in parse;
@@ -86,7 +91,8 @@ export function servePage(connection: PageConnection, visitor: Visitor, services
       if (isStream && gate.blocked) replies.send(id, "part", gate.blocked);
       return refuse(id, gate);
     }
-    if (gate.scope?.type === "events" && connected && ++allowedCalls === CALLS_BEFORE_DIRECT) connection.offerDirect?.();
+    if (gate.scope?.type === "events" && connected && ++allowedCalls === CALLS_BEFORE_DIRECT)
+      connection.offerDirect?.();
     // From here on, a stream that loses its grant is ended.
     stream.stop = (): void => {};
 

@@ -13,8 +13,21 @@ import { EVENTS, gated, json, text, wholeNumber, type Gate, type Json, type Plan
 import { EMPTY_BATCH, storeStream, type StreamServices } from "./store-streams.ts";
 
 const FEATURES = [
-  ...["search", "subscribe", "changes", "lookup", "addMany", "remove", "load", "broadcast", "sync"],
-  ...["sources", "seenOn", "unpublished", "requestAccess", "signal", "verified"],
+  "search",
+  "subscribe",
+  "changes",
+  "lookup",
+  "addMany",
+  "remove",
+  "load",
+  "broadcast",
+  "sync",
+  "sources",
+  "seenOn",
+  "unpublished",
+  "requestAccess",
+  "signal",
+  "verified",
 ];
 const LOOKUP_LIMIT = 20;
 
@@ -68,7 +81,11 @@ export function storeRoutes(services: StoreServices): Record<StoreMethod, Route>
   return {
     query: reading("[]", ([input]) => {
       const filters = checkFilters(input, platform);
-      return viewing(async (viewer, visitor) => ["[", await (await reader(visitor)).query(await filters(), viewer), "]"]);
+      return viewing(async (viewer, visitor) => [
+        "[",
+        await (await reader(visitor)).query(await filters(), viewer),
+        "]",
+      ]);
     }),
     replaceable: reading("null", (args) => {
       const kind = wholeNumber(args[0], "kind");
@@ -99,7 +116,11 @@ export function storeRoutes(services: StoreServices): Record<StoreMethod, Route>
       () => ({ ...inStore, blocked: "[]", isRead: true }),
       ([input]) => {
         const filters = checkFilters(input, platform);
-        return changing([], async (viewer, visitor) => ["[", await (await replication(visitor)).load(await filters(), viewer), "]"]);
+        return changing([], async (viewer, visitor) => [
+          "[",
+          await (await replication(visitor)).load(await filters(), viewer),
+          "]",
+        ]);
       },
     ),
     addMany: writing("null", ([candidates, hints, targets]) => {
@@ -121,11 +142,14 @@ export function storeRoutes(services: StoreServices): Record<StoreMethod, Route>
     }),
     discardUnpublished: writing("0", (args) => {
       const ids = parseIds(args[0]).filter(isHex32);
-      return changing([], async (viewer, visitor) => json((await replication(visitor)).discardUnpublished(ids, viewer)));
+      return changing([], async (viewer, visitor) =>
+        json((await replication(visitor)).discardUnpublished(ids, viewer)),
+      );
     }),
     broadcast: gated(
       () => ({ scope: EVENTS }),
-      ([event]) => changing([event], async (viewer, visitor) => json((await replication(visitor)).broadcast(event, viewer))),
+      ([event]) =>
+        changing([event], async (viewer, visitor) => json((await replication(visitor)).broadcast(event, viewer))),
     ),
     requestAccess: () => ({ scope: EVENTS, blocked: `"blocked"`, run: async () => `"allowed"` }),
     access: () => ({ run: (visitor) => json(access.state(visitor, EVENTS)) }),

@@ -68,7 +68,8 @@ function namespaceOf(name: unknown, { site }: Visitor): string {
 function inNamespace(gate: Gate, plan: (caller: Caller, args: unknown[], visitor: Visitor) => Plan): Route {
   return gated(
     (name, visitor) => ({ ...gate, scope: { type: "namespace", name: namespaceOf(name, visitor) } }),
-    ([name, ...args], visitor, call) => plan({ namespace: namespaceOf(name, visitor), page: visitor.page, call }, args, visitor),
+    ([name, ...args], visitor, call) =>
+      plan({ namespace: namespaceOf(name, visitor), page: visitor.page, call }, args, visitor),
   );
 }
 

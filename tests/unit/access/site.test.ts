@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
-import { ownerOf, siteOf } from "../../../src/background/access/site.ts";
+import { ownerOf } from "../../../src/background/access/asking.ts";
+import { siteOf } from "../../../src/background/access/site.ts";
 import { ownNamespace } from "../../../src/engine/protocol/names.ts";
 
 const tab = { url: "https://top.example/page", incognito: false } as any;

@@ -1,0 +1,61 @@
+/** Where a question is shown: in a small window, or in a tab where the browser has no windows (Firefox for Android). */
+import type { Browser } from "webextension-polyfill";
+import type { Teardown } from "../../engine/platform/contract.ts";
+import { QUESTION_SHOWN } from "../../shared/messages.ts";
+
+export interface TabEvents {
+  closed(tab: number): void;
+  /** The tab has come before the user's eyes. */
+  focused(tab: number): void;
+}
+
+export interface Prompts {
+  /** Resolves to the tab that shows the question. */
+  open(questionId: string): Promise<number>;
+  /** `backTo` is the tab that asked. */
+  close(promptTab: number, backTo?: number): Promise<void>;
+  exists(tab: number): Promise<boolean>;
+  /** Has the pages in a tab report when the user is back at them. */
+  announce(tab: number): void;
+  /** A listener makes the browser start the worker for every such event, so listen only while a question is open. */
+  watch(events: TabEvents): Teardown;
+}
+
+const WINDOW = { type: "popup", width: 440, height: 680 } as const;
+
+export function createPrompts(browser: Browser): Prompts {
+  const { tabs } = browser;
+  const windows = (): Browser["windows"] | undefined => browser.windows;
+  return {
+    async open(questionId) {
+      const url = browser.runtime.getURL(`extension/approve.html?id=${questionId}`);
+      const opened = await windows()?.create({ url, ...WINDOW });
+      return (opened ? opened.tabs![0]! : await tabs.create({ url, active: true })).id!;
+    },
+    async close(promptTab, backTo) {
+      // The user may have closed either in the meantime.
+      await tabs.remove(promptTab).catch(() => {});
+      if (!windows() && backTo !== undefined) await tabs.update(backTo, { active: true }).catch(() => {});
+    },
+    exists: (tab) => tabs.get(tab).then(Boolean, () => false),
+    announce: (tab) => void tabs.sendMessage(tab, QUESTION_SHOWN).catch(() => {}),
+    watch({ closed, focused }) {
+      /** Events come late, and also when one approval window gives way to the next, so this looks at how things stand. */
+      async function look(): Promise<void> {
+        const [tab] = await tabs.query(windows() ? { active: true, lastFocusedWindow: true } : { active: true });
+        const window = tab && (await windows()?.get(tab.windowId!));
+        if (tab && window?.focused !== false) focused(tab.id!);
+      }
+      const onFocus = (): void => void look().catch(() => {});
+      const onRemoved = (tab: number): void => closed(tab);
+      tabs.onRemoved.addListener(onRemoved);
+      tabs.onActivated.addListener(onFocus);
+      windows()?.onFocusChanged.addListener(onFocus);
+      return () => {
+        tabs.onRemoved.removeListener(onRemoved);
+        tabs.onActivated.removeListener(onFocus);
+        windows()?.onFocusChanged.removeListener(onFocus);
+      };
+    },
+  };
+}

@@ -1,0 +1,45 @@
+/** The open questions as plain data, and the rule of which may be shown. */
+import type { Site, Subject } from "../../shared/dashboard/sites.ts";
+import { siteKey } from "../../shared/site.ts";
+
+/** A page that waits for the answer. */
+export interface Asker {
+  page: string;
+  tab: number;
+}
+
+export interface OpenQuestion {
+  id: string;
+  site: Site;
+  subject: Subject;
+  askers: Asker[];
+  /** The tab that shows the question, in a window of its own where the browser has windows. */
+  promptTab?: number;
+  /** The user went back to the page without answering. */
+  isLeftOpen?: boolean;
+}
+
+export const subjectKey = (subject: Subject): string =>
+  `${subject.type} ${"name" in subject ? subject.name : "url" in subject ? subject.url : ""}`;
+
+export const sameQuestion = (question: OpenQuestion, site: Site, subject: Subject): boolean =>
+  siteKey(question.site) === siteKey(site) && subjectKey(question.subject) === subjectKey(subject);
+
+export const isFromTab = ({ askers }: OpenQuestion, tab: number): boolean => askers.some((asker) => asker.tab === tab);
+
+/** Whether two questions take turns: a site has one window at a time, and so has a tab. */
+export const areRivals = (a: OpenQuestion, b: OpenQuestion): boolean =>
+  siteKey(a.site) === siteKey(b.site) || a.askers.some(({ tab }) => isFromTab(b, tab));
+
+/** The oldest question that has no window, and no rival with one. */
+export function nextToShow(open: OpenQuestion[]): OpenQuestion | undefined {
+  const shown = open.filter(({ promptTab }) => promptTab !== undefined);
+  return open.find((question) => !shown.some((other) => other === question || areRivals(question, other)));
+}
+
+/** Whether reads stop waiting: the user has left this question, or the one that it stands behind. */
+export const isUnattended = (question: OpenQuestion, open: OpenQuestion[]): boolean =>
+  open.some(
+    (other) =>
+      other.isLeftOpen && (other === question || (question.promptTab === undefined && areRivals(question, other))),
+  );
