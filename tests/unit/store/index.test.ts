@@ -1,4 +1,4 @@
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { parseFilter, parseFilters } from "../../../src/engine/protocol/filter.ts";
 import { eventOf } from "../../../src/engine/protocol/packed.ts";
 import { nextMerge, outputsOf, type Mergeable } from "../../../src/engine/store/index/merge-policy.ts";
@@ -29,9 +29,7 @@ test.each(["segments", "columns", "authors", "names", "tags", "words", "head"])(
     // Enough for a segment whose pieces have records of their own.
     await rig.add(...notes, a.sign({ kind: 7, tags: Array.from({ length: 2000 }, (_, i) => ["t", `${i}`]) }));
     await rig.pass(0);
-    const transaction = rig.disk.raw.transaction(name, "readwrite");
-    transaction.objectStore(name).clear();
-    await new Promise((resolve) => (transaction.oncomplete = resolve));
+    await rig.tamper(name, (store) => store.clear());
     rig.restart();
     expect(
       await rig.query({ ids: notes.map(({ id }) => id), authors: [a.pubkey], "#t": ["x"], search: "note" }),
@@ -40,6 +38,31 @@ test.each(["segments", "columns", "authors", "names", "tags", "words", "head"])(
     expect(await rig.count({})).toBe(32);
   },
 );
+
+test("a large index is stored and read where the browser refuses a Blob", async () => {
+  const { put } = IDBObjectStore.prototype;
+  const spy = vi.spyOn(IDBObjectStore.prototype, "put").mockImplementation(function (this: any, value, key) {
+    // As WebKit does, by failing the transaction later.
+    if (value.blob) queueMicrotask(() => this.transaction._abort("UnknownError"));
+    return put.call(this, value, key);
+  });
+  onTestFinished(() => spy.mockRestore());
+  const rig = setUp();
+  const list = a.sign({ kind: 3, tags: Array.from({ length: 9000 }, (_, i) => ["t", `${i}`]) });
+  expect(await rig.add(list)).toEqual([""]);
+  rig.restart();
+  expect(await rig.query({ "#t": ["8999"] })).toEqual([list]);
+  expect(await rig.dump()).not.toContain(`"blob"`);
+});
+
+test("a search for a hashtag is paged by position", async () => {
+  const rig = setUp();
+  await rig.add(...notes, a.sign({ content: "x" }));
+  const filter = { search: "hashtag:X", limit: 7 };
+  const paged = await rig.store.dashboard.query([filter]);
+  while (paged.length < 30) paged.push(...(await rig.store.dashboard.queryAfter(filter, paged.at(-1)!)));
+  expect(paged).toEqual(ordered);
+});
 
 test("a database of a newer version is refused, and left as it is", async () => {
   const rig = setUp();
@@ -52,10 +75,7 @@ test("a database of a newer version is refused, and left as it is", async () => 
 test("a reader always finds one version of a profile while it is being replaced", async () => {
   const rig = setUp();
   await rig.add(a.sign({ kind: 0, created_at: 0 }));
-  // A clock that runs makes every step of a read give way to the writer.
-  const { now } = rig.clock;
-  let reads = 0;
-  rig.clock.now = () => now() + 10 * reads++;
+  rig.hurry();
   rig.restart();
   let writing = true;
   const sizes = new Set<number>();

@@ -78,6 +78,21 @@ export function setUp() {
       clock.advance(ms);
       await rig.store.dashboard.configure({});
     },
+    /** From now on every look at the clock moves it, so that all long work gives way at every step. */
+    hurry() {
+      const { now } = clock;
+      let looks = 0;
+      clock.now = () => now() + 5 * looks++;
+    },
+    async records(name: string) {
+      const request = disk.raw.transaction(name).objectStore(name).getAll();
+      return new Promise<any[]>((resolve) => (request.onsuccess = () => resolve(request.result)));
+    },
+    async tamper(name: string, change: (store: IDBObjectStore) => void) {
+      const transaction = disk.raw.transaction(name, "readwrite");
+      change(transaction.objectStore(name));
+      await new Promise((resolve) => (transaction.oncomplete = resolve));
+    },
     /** Everything in the database, as text. */
     async dump() {
       const names = [...disk.raw.objectStoreNames];
