@@ -37,8 +37,8 @@ export interface PageServices extends Pick<PageSource, "listIds"> {
 }
 
 const RATE_LIMIT_MS = 7500;
-/** The last one repeats. khatru and nostream give their budgets back by the minute. */
-const WAITS_MS = [500, 2000, 5000, 15_000, 20_000];
+/** The last one repeats. nostream counts refused requests too, and forgets them after a quiet minute. */
+const WAITS_MS = [500, 2000, 5000, 65_000];
 
 export function createPageSource(services: PageServices, url: string, options: ReadOptions): PageSource {
   const { clock, health, connections, listIds } = services;

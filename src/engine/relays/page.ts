@@ -32,7 +32,7 @@ export async function askPage(
   const isExact = filter.search === undefined && Object.keys(filter).every((field) => !/^#../.test(field));
   // khatru's SQLite store matches a tag value anywhere in an event's tags.
   const untagged = Object.fromEntries(Object.entries(filter).filter(([field]) => field[0] !== "#"));
-  const isNearMatch = connection.info().program === "khatru" ? matcher(untagged) : matches;
+  const matchesUntagged = matcher(untagged);
   const events: NostrEvent[] = [];
   const times: number[] = [];
   let [size, chars] = [0, 0];
@@ -46,7 +46,7 @@ export async function askPage(
     if (typeof event === "string") return connection.blame(`The relay sent a malformed event: ${event}.`);
     const isMatch = matches(event);
     if (isMatch) events.push(event);
-    if (isMatch || isNearMatch(event)) times.push(event.created_at);
+    if (isMatch || (connection.info().program === "khatru" && matchesUntagged(event))) times.push(event.created_at);
     else if (isExact) connection.blame("The relay sent an event that was not asked for.");
   }
 

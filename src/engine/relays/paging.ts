@@ -1,17 +1,17 @@
 /**
- * Reads every match from a relay, by doing what each page's verdict says. Pages go back in time, and each starts at
- * the oldest second of the last, which a cap may have cut. A second that fills a whole page is split by the filter's
- * lists, or listed by NIP-77. What cannot be had that way makes the read incomplete.
+ * Reads every match from a relay, by doing what each page's verdict says. A second that fills a whole page is split
+ * by the filter's lists, or listed by NIP-77. What cannot be had that way makes the read incomplete.
  */
 import type { Filter, NostrEvent } from "../../shared/api.ts";
 import { LIMITS } from "../../shared/limits.ts";
 import { newestFirst } from "../protocol/event.ts";
 import type { ReadOptions } from "./contract.ts";
+import { nextCursor, type Cursor } from "./cursor.ts";
 import { Failure } from "./failure.ts";
 import { filterBytes, fits, halve, matchesNothing, split } from "./filters.ts";
 import { COMMON_KINDS, everyKind, newestCounted } from "./hidden-events.ts";
 import type { JudgedPage, PageSource } from "./page-source.ts";
-import { DOUBTFUL_EVENTS, isUnderCap, PAGE_EVENTS, widestLimit } from "./whole-answer.ts";
+import { isCountable, isUnderCap, PAGE_EVENTS, widestLimit } from "./whole-answer.ts";
 
 /** Caps are round numbers. */
 const ROUND = 50;
@@ -66,8 +66,10 @@ export async function readAll(
   }
 
   /** Whether a page of one second was cut short, which the pages after it cannot tell. */
-  async function looksCut({ filter, size, more }: Asked): Promise<boolean> {
+  async function looksCut({ filter, size, more }: Asked, second: Filter): Promise<boolean> {
     const info = source.info();
+    const count = isCountable(second, info) ? await source.count(second) : undefined;
+    if (count !== undefined) return count > size;
     if (more || size >= Math.min(filter.limit!, info.results ?? Infinity)) return true;
     if (isUnderCap(size, { info, largestPage: source.largestPage() })) return false;
     // A relay that now sends more for the same filter has no cap of that size.
@@ -84,7 +86,7 @@ export async function readAll(
     if (limit > known) {
       const page = await ask({ ...second, limit });
       const isSound = page.verdict.type !== "split" && page.size >= known;
-      if (isSound && (page.more === false || !(await looksCut(page)))) return;
+      if (isSound && (page.more === false || !(await looksCut(page, second)))) return;
     }
     const ids = await source.listIds(second);
     // khatru cuts a NIP-77 set to the same cap.
@@ -110,65 +112,66 @@ export async function readAll(
     for (const kinds of everyKind(part, filterBytes(source.info()))) await walk({ ...part, kinds });
   }
 
+  /** Asks again for what a `split` verdict was about. False if the same filter will do, with a lower limit. */
+  async function readInPieces(rest: Filter, { filter, verdict }: Asked): Promise<boolean> {
+    const info = source.info();
+    if (verdict.type !== "split" || filter.limit! > widestLimit(info)) return false;
+    const pieces = verdict.isLimitKnown && !fits(rest, info) ? [rest] : halve(rest, info);
+    if (!pieces) throw verdict.failure;
+    await walkEach(pieces);
+    return true;
+  }
+
   async function walk(part: Filter): Promise<void> {
     const { limit: most = Infinity, ...conditions } = part;
     const [found, dropped] = [new Set<string>(), new Set<string>()];
-    let until = part.until;
-    /** `isWide` after a page so thin that rows which the relay does not send may have filled it. */
-    let [overlap, isWide] = [0, false];
-    let last: (Asked & { second?: number }) | undefined;
+    let cursor: Cursor = { until: part.until, overlap: 0, isWide: false };
+    let last: Asked | undefined;
 
-    async function settleLast(wasFollowed: boolean): Promise<void> {
-      if (last && wasFollowed) followed.set(last.size, last.filter);
-      if (last?.second === undefined || !(await looksCut(last))) return;
-      await readCrowded({ ...conditions, since: last.second, until: last.second }, last.size);
+    /** Makes sure of the second that the cursor has stepped over. */
+    async function checkPassedSecond(): Promise<void> {
+      const second = { ...conditions, since: cursor.passed, until: cursor.passed };
+      if (last && cursor.passed !== undefined && (await looksCut(last, second))) await readCrowded(second, last.size);
     }
 
-    while (!matchesNothing({ ...conditions, until })) {
-      const widest = widestLimit(source.info());
-      const limit = isWide ? widest : Math.min(most - found.size + overlap + 4 * dropped.size, PAGE_EVENTS, widest);
+    while (!matchesNothing({ ...conditions, until: cursor.until })) {
+      const { until, overlap, isWide } = cursor;
+      const lacking = Math.min(most - found.size + overlap + 4 * dropped.size, PAGE_EVENTS);
+      const limit = Math.min(isWide ? Infinity : lacking, widestLimit(source.info()));
       const page = await ask({ ...conditions, until, limit });
-      const { verdict, events, times, size } = page;
-      if (verdict.type === "split") {
-        if (limit > widestLimit(source.info())) continue;
-        const rest = { ...part, until };
-        const pieces = verdict.isLimitKnown && !fits(rest, source.info()) ? [rest] : halve(rest, source.info());
-        if (!pieces) throw verdict.failure;
-        await walkEach(pieces);
-        break;
-      }
-      await settleLast(page.fresh > 0);
-      for (const event of events) (keeps(event) ? found : dropped).add(event.id);
+      const { verdict } = page;
+      if (await readInPieces({ ...part, until }, page)) break;
+      if (verdict.type === "split") continue;
+      if (last && page.fresh > 0) followed.set(last.size, last.filter);
+      await checkPassedSecond();
+      for (const event of page.events) (keeps(event) ? found : dropped).add(event.id);
       if (verdict.type === "name-kinds") return last ? undefined : nameKinds(part);
       if (found.size >= most || verdict.type === "whole") return;
-      if (size > 0 && times.length === 0 && part.search === undefined)
-        throw new Error("The relay answers with events that were not asked for.");
-      const isThin = size < limit && size < Math.max(DOUBTFUL_EVENTS, source.largestPage());
-      const canWiden = isThin && limit < widestLimit(source.info());
-      isWide = isThin;
-      // Results of a search are not in order of time.
-      if (part.search !== undefined) {
-        if (verdict.type === "count" && !canWiden) return;
-        if (canWiden) continue;
+
+      const next = nextCursor(page, widestLimit(source.info()), source.largestPage());
+      if (part.search !== undefined && !next.isRepeat) {
+        if (verdict.type === "count") return;
+        // Results of a search are not in order of time.
         throw new Error("The relay may hold more matches than it sent.");
       }
-      const oldest = times.reduce((a, b) => Math.min(a, b), until ?? Infinity);
-      overlap = times.filter((time) => time === oldest).length;
-      if (size > 0 && part === wanted && wanted.limit === undefined && !shortfall) options.onCheckpoint?.(oldest);
-      const isStuck = !canWiden && (size === 0 || oldest === until);
-      until = oldest === Infinity ? undefined : oldest;
-      last = page;
-      if (verdict.type === "count") {
-        const count = await source.count({ ...conditions, until });
-        if (count !== undefined && count <= overlap) return;
-        if (!isStuck) continue;
-        if (count === undefined) return;
-        until = await newestCounted(source, { ...conditions, until: until === undefined ? until : until - 1 });
-        if (until === undefined) return;
-      } else if (size === 0 && isStuck) return;
-      else if (overlap === times.length && !canWiden) [last.second, until, overlap] = [oldest, oldest - 1, 0];
+      if (part.search === undefined && page.size > 0) {
+        if (page.times.length === 0) throw new Error("The relay answers with events that were not asked for.");
+        if (part === wanted && most === Infinity && !shortfall) options.onCheckpoint?.(next.oldest!);
+      }
+      [cursor, last] = [part.search === undefined ? next : { ...cursor, isWide: true }, page];
+      if (verdict.type !== "count" || part.search !== undefined) {
+        if (page.size === 0 && !next.isRepeat) return;
+        continue;
+      }
+      const count = await source.count({ ...conditions, until: next.oldest });
+      if (count !== undefined && count <= next.atOldest) return;
+      if (next.isRepeat || next.oldest !== until) continue;
+      // The widest page has brought nothing older, so a run of deleted rows lies in the way.
+      if (count === undefined) return;
+      const older = await newestCounted(source, { ...conditions, until: until === undefined ? until : until - 1 });
+      cursor = { until: older ?? -1, overlap: 0, isWide: true, passed: until };
     }
-    await settleLast(false);
+    await checkPassedSecond();
   }
 
   async function walkEach(filters: Filter[]): Promise<void> {

@@ -114,7 +114,8 @@ function judgeComplaint(answer: Answer, { info, login }: Context): Verdict | und
 /** Some relays send a challenge and then, without a word, leave out what a stranger may not see. */
 function judgeStranger({ filter, events }: Answer, { info, challenge, login }: Context): Verdict | undefined {
   if (login === "done" || challenge === "none") return undefined;
-  const unseen = (filter.kinds ?? []).filter((kind) => !events.some((event) => event.kind === kind));
+  // A restricted kind is asked for by itself.
+  const unseen = events.length === 0 && filter.kinds?.length === 1 ? filter.kinds : [];
   // Of the kinds that they restrict, these two hide only messages without saying so.
   const isFrank = info.program === "nostream" || info.program === "nostr-rs-relay";
   const hidesMessages = unseen.some((kind) => MESSAGE_KINDS.includes(kind));
@@ -130,9 +131,14 @@ function judgeStranger({ filter, events }: Answer, { info, challenge, login }: C
  * Whether rows that the relay does not send may count towards `limit`: nostream's deleted and expired ones, and the
  * restricted kinds of strfry and nostr-rs-relay.
  */
-function mayCountHiddenRows(filter: Filter, { program }: RelayInfo): boolean {
-  return program === "strfry" || program === "nostr-rs-relay" ? !filter.kinds : program !== "khatru";
+function mayCountHiddenRows({ kinds }: Filter, { program }: RelayInfo): boolean {
+  if (program !== "strfry" && program !== "nostr-rs-relay") return program !== "khatru";
+  return !kinds || (kinds.length > 1 && kinds.some((kind) => RESTRICTED_KINDS.includes(kind)));
 }
+
+/** nostream's COUNT leaves out the deleted and expired rows, but not the restricted ones. */
+export const isCountable = (filter: Filter, { program, counts }: RelayInfo): boolean =>
+  program === "nostream" && counts === true && filter.kinds !== undefined;
 
 function judgeLength({ filter, events, size, more }: Answer, context: Context): Verdict {
   const { info } = context;
@@ -151,7 +157,7 @@ function judgeLength({ filter, events, size, more }: Answer, context: Context): 
   }
   if (size >= limit || !isUnderCap(size, context)) return NEXT_PAGE;
   if (most <= limit || !mayCountHiddenRows(filter, info)) return WHOLE;
-  if (info.program === "nostream" && info.counts && filter.kinds) return { type: "count" };
+  if (isCountable(filter, info)) return { type: "count" };
   // A search cannot be paged, so it has had all that there is to get.
   const hasMoved = filter.search === undefined && events.some(({ created_at }) => created_at < until);
   return hasMoved || limit < (info.results ? widestLimit(info) : PAGE_EVENTS) ? NEXT_PAGE : WHOLE;

@@ -6,12 +6,14 @@ import { eventOf } from "../../../src/engine/protocol/packed.ts";
 import { CLAIM_BYTES } from "../../../src/engine/protocol/signature.ts";
 import { createReplication } from "../../../src/engine/replication/replication.ts";
 import { createKeyring } from "../../../src/engine/signer/keyring.ts";
+import type { Viewer } from "../../../src/engine/store/contract.ts";
 import { createStore } from "../../../src/engine/store/store.ts";
 import type { Filters } from "../../../src/shared/api.ts";
 import { DEFAULT_MIRROR_CHOICES, type MirrorChoices } from "../../../src/shared/dashboard/mirrors.ts";
 import { signatures as realSignatures } from "../../support/platform.ts";
 import { createRelayCore, type RelayOptions } from "../../../rig/relay/core.ts";
-import { alice, NOW, URL, world } from "./world.ts";
+import { getEventHash } from "nostr-tools/pure";
+import { alice, NOW, unsigned, URL, world } from "./world.ts";
 
 // Node takes the many requests that share one abort signal for a leak.
 setMaxListeners(100);
@@ -21,7 +23,12 @@ const parseAll = (events: Uint8Array[]) => events.map(eventOf);
 export const notes = (count: number, by = alice, newest = NOW) =>
   Array.from({ length: count }, (_, i) => by.sign({ created_at: newest - i, content: `note ${i}` }));
 
-export async function stocked(options: RelayOptions = {}, urls = [URL]) {
+/** Events with a right id and no real signature. */
+export const hashed: typeof unsigned = (count, fields) =>
+  unsigned(count, fields).map((event) => ({ ...event, id: getEventHash(event) }));
+
+/** `verifyStored: false` lets the store take any signature, for tests of many events. */
+export async function stocked(options: RelayOptions & { verifyStored?: false } = {}, urls = [URL]) {
   const base = world(options);
   const { platform, pool, relays, clock } = base;
   const checked: string[] = [];
@@ -29,7 +36,7 @@ export async function stocked(options: RelayOptions = {}, urls = [URL]) {
     const check = await realSignatures();
     return (claims: Uint8Array, index: number) => {
       checked.push(Buffer.from(claims.subarray(index * CLAIM_BYTES)).toString("hex", 0, 32));
-      return check(claims, index);
+      return options.verifyStored === false || check(claims, index);
     };
   }
   const alarms = { at: new Map<string, number>(), run: new Map<string, () => Promise<void>>() };
@@ -90,8 +97,8 @@ export async function stocked(options: RelayOptions = {}, urls = [URL]) {
       return relay;
     },
     stored: async (filters: Filters = {}) => parseAll(await store.query(parseFilters(filters))),
-    query: async (filters: Filters) => parseAll(await finish(relayed.query(parseFilters(filters)))),
-    load: async (filters: Filters) => parseAll(await relayed.load(parseFilters(filters))),
+    query: async (filters: Filters, viewer?: Viewer) => parseAll(await finish(relayed.query(parseFilters(filters), viewer))),
+    load: async (filters: Filters, viewer?: Viewer) => parseAll(await relayed.load(parseFilters(filters), viewer)),
     async mirror(choices: Partial<MirrorChoices> = {}, account = alice.pubkey) {
       await relayed.dashboard.start(account, { ...DEFAULT_MIRROR_CHOICES, ...choices });
       return idle();
