@@ -1,13 +1,14 @@
 /** One request for stored events, or for their number. */
 import type { Filter, NostrEvent } from "../../shared/api.ts";
 import { LIMITS } from "../../shared/limits.ts";
+import { within } from "../platform/timers.ts";
 import { parseEvent } from "../protocol/event.ts";
 import { matcher } from "../protocol/matcher.ts";
 import type { Connection } from "./connection.ts";
 import { exchange } from "./exchange.ts";
 import { Failure } from "./failure.ts";
 import { complaintOf } from "./reasons.ts";
-import { closedBy, sendRequest, type Reply } from "./request.ts";
+import { closedBy, INFO_WAIT_MS, sendRequest, type Reply } from "./request.ts";
 
 export interface Page extends Reply {
   /** The `created_at` of each event by which the relay's order can be followed. */
@@ -17,6 +18,7 @@ export interface Page extends Reply {
 
 /** Some relays ignore `limit`. */
 const SURPLUS_EVENTS = 20_000;
+const UNASKED = "The relay sent an event that was not asked for.";
 
 /** Never rejects: a page that was cut short still has the events that came. */
 export async function askPage(
@@ -34,7 +36,7 @@ export async function askPage(
   const untagged = Object.fromEntries(Object.entries(filter).filter(([field]) => field[0] !== "#"));
   const matchesUntagged = matcher(untagged);
   const events: NostrEvent[] = [];
-  const times: number[] = [];
+  const strayTimes: number[] = [];
   let [size, chars] = [0, 0];
 
   function onEvent(payload: unknown, length: number): void {
@@ -44,16 +46,19 @@ export async function askPage(
     }
     const event = parseEvent(payload);
     if (typeof event === "string") return connection.blame(`The relay sent a malformed event: ${event}.`);
-    const isMatch = matches(event);
-    if (isMatch) events.push(event);
-    if (isMatch || (connection.info().program === "khatru" && matchesUntagged(event))) times.push(event.created_at);
-    else if (isExact) connection.blame("The relay sent an event that was not asked for.");
+    if (matches(event)) events.push(event);
+    else if (matchesUntagged(event)) strayTimes.push(event.created_at);
+    else if (isExact) connection.blame(UNASKED);
   }
 
   const ending = await sendRequest(connection, { id, filters: [filter], alone, signal, onEvent });
   if (ending.end === "eose") connection.largestPage = Math.max(connection.largestPage, size);
   if (ending.end !== "closed") connection.send(["CLOSE", id]);
   release();
+  if (strayTimes.length > 0) await within(connection.clock, INFO_WAIT_MS, connection.informed);
+  const isLoose = connection.info().program === "khatru";
+  if (strayTimes.length > 0 && isExact && !isLoose) connection.blame(UNASKED);
+  const times = [...events.map(({ created_at }) => created_at), ...(isLoose ? strayTimes : [])];
   return { ...ending, events, times, size, chars };
 }
 

@@ -31,7 +31,10 @@ describe.each(VARIANTS)("%s", (_, options) => {
     expect(idsOf(await stored())).toEqual(idsOf(everything));
 
     const created_at = Math.floor(clock.now() / 1000) + 60;
-    const later = [alice.sign({ created_at }), follows[9]!.sign({ kind: 1059, created_at: NOW - 86_400, tags: toAlice })];
+    const later = [
+      alice.sign({ created_at }),
+      follows[9]!.sign({ kind: 1059, created_at: NOW - 86_400, tags: toAlice }),
+    ];
     relay.add(...later);
     expect((await ring()).relays).toMatchObject([{ ...SUCCESS, received: 2 }]);
   });
@@ -58,7 +61,11 @@ describe.each(VARIANTS)("%s", (_, options) => {
 
 test.each([
   ["strfry as it ships, which refuses every log-in", { profile: "strfry", settings: { serviceUrl: false } }, true],
-  ["nostr-rs-relay, for an account without its key", { profile: "nostr-rs-relay", settings: { restrictedKinds: [4] } }, false],
+  [
+    "nostr-rs-relay, for an account without its key",
+    { profile: "nostr-rs-relay", settings: { restrictedKinds: [4] } },
+    false,
+  ],
 ] as const)("messages that %s keeps back are reported, and the rest comes", async (_, options, hasKey) => {
   const { relay, keyring, mirror, ring, stored } = await stocked({ ...options, verifyStored: false } as any);
   if (hasKey) await keyring.dashboard.import(nsecEncode(alice.secret), {});
@@ -83,7 +90,10 @@ test("a mirror that needs more requests than khatru's budget pauses, and goes on
 });
 
 test("progress outlasts a pass that ends in a refusal, and `Update now`, and misses nothing newer", async () => {
-  const { relay, mirror, ring, relayed, idle, stored, clock } = await stocked({ limits: { results: 50 }, verifyStored: false });
+  const { relay, mirror, ring, relayed, idle, stored, clock } = await stocked({
+    limits: { results: 50 },
+    verifyStored: false,
+  });
   const events = hashed(400, (i) => ({ created_at: NOW - 86_400 - i }));
   relay.add(...events);
   let budget = 0;
@@ -121,7 +131,11 @@ test("a site that opens brings up to date a mirror that is over a minute old, an
   const { relay, mirror, relayed, idle, clock, stored } = await stocked();
   await mirror();
   relay.add(...notes(1));
-  for (const [wait, count] of [[50_000, 0], [20_000, 1]]) { // prettier-ignore
+  for (const [wait, count] of [
+    [50_000, 0],
+    [20_000, 1],
+  ]) {
+    // prettier-ignore
     clock.advance(wait!);
     await relayed.refreshMirrors();
     expect((await idle()).relays).toMatchObject([{ url: URL, ...SUCCESS }]);

@@ -97,7 +97,8 @@ export async function stocked(options: RelayOptions & { verifyStored?: false } =
       return relay;
     },
     stored: async (filters: Filters = {}) => parseAll(await store.query(parseFilters(filters))),
-    query: async (filters: Filters, viewer?: Viewer) => parseAll(await finish(relayed.query(parseFilters(filters), viewer))),
+    query: async (filters: Filters, viewer?: Viewer) =>
+      parseAll(await finish(relayed.query(parseFilters(filters), viewer))),
     load: async (filters: Filters, viewer?: Viewer) => parseAll(await relayed.load(parseFilters(filters), viewer)),
     async mirror(choices: Partial<MirrorChoices> = {}, account = alice.pubkey) {
       await relayed.dashboard.start(account, { ...DEFAULT_MIRROR_CHOICES, ...choices });
