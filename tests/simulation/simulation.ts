@@ -4,14 +4,14 @@
  * The relay pool, which costs most of a run, is the real one for every twentieth seed.
  */
 import { createHash } from "node:crypto";
-import type { ExtensionKeyring as Keyring, Signer } from "../../../src/engine/signer/contract.ts";
-import type { Caller, Seen, SyncService } from "../../../src/engine/sync/contract.ts";
-import type { Delivery } from "../../../src/shared/api.ts";
-import type { Random } from "../../../rig/random.ts";
-import { createRelayCore, type Faults } from "../../../rig/relay/core.ts";
-import { createNode, type Stop } from "./node.ts";
+import type { ExtensionKeyring as Keyring, Signer } from "../../src/engine/signer/contract.ts";
+import type { Caller, Seen, SyncService } from "../../src/engine/sync/contract.ts";
+import type { Delivery } from "../../src/shared/api.ts";
+import type { Random } from "../../rig/random.ts";
+import { createRelayCore, type Faults } from "../../rig/relay/core.ts";
+import { createNode, type Stop } from "../unit/sync/node.ts";
 import { verdict, type Attempt } from "./oracle.ts";
-import { virtualTime } from "./time.ts";
+import { virtualTime } from "../unit/sync/time.ts";
 
 export interface Tally {
   writes: number;

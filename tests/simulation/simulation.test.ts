@@ -1,5 +1,5 @@
 import { afterEach, expect, test } from "vitest";
-import { seeded } from "../../../rig/random.ts";
+import { seeded } from "../../rig/random.ts";
 import { simulate, type Tally } from "./simulation.ts";
 
 const SEEDS = Number(process.env.LARDER_SEEDS ?? 40);
