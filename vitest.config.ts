@@ -6,7 +6,9 @@ const WITHOUT_EXTENSION = "tests/browser/{provider,embedded-tabs,embedded-sync}.
 export default defineConfig({
   test: {
     projects: [
-      { test: { name: "unit", include: ["tests/unit/**/*.test.ts", "tests/simulation/*.test.ts"], testTimeout: 60_000 } },
+      {
+        test: { name: "unit", include: ["tests/unit/**/*.test.ts", "tests/simulation/*.test.ts"], testTimeout: 60_000 },
+      },
       ...["chromium", "firefox", ...(process.platform === "linux" ? ["webkit"] : [])].map((name) => ({
         test: {
           name,

@@ -44,6 +44,8 @@ export interface RelayOptions {
   hints?: boolean;
   /** false skips the check of ids and signatures. */
   verify?: boolean;
+  /** Runs for each well-formed event that a client sends. `isHeld` says whether the relay now serves it. */
+  onWrite?(report: { event: NostrEvent; address: string; reason: string; isHeld: boolean }): void;
 }
 
 export interface Peer {

@@ -78,8 +78,13 @@ export function createRelayCore(clock: Clock, options: RelayOptions = {}): Relay
       authRefusal(client, "writes") ??
       (typeof refuse === "function" ? refuse(event) : refuse) ??
       (options.verify === false || isSigned(event) ? undefined : "invalid: bad signature");
-    if (refusal !== undefined) return [false, refusal];
-    const verdict = program.write(client, event);
+    const verdict: Verdict = refusal === undefined ? program.write(client, event) : [false, refusal];
+    options.onWrite?.({
+      event,
+      address: client.address,
+      reason: verdict[1],
+      isHeld: core.events({ ids: [event.id] }).length > 0,
+    });
     return duplicateForOlder && verdict[1].startsWith("replaced:") ? [true, "duplicate: have this event"] : verdict;
   }
 

@@ -1,29 +1,97 @@
-/** Judges the end of a simulated run by what its pages were told, with no knowledge of stamps or formats. */
+/**
+ * The four rules of sync, judged in true time from what pages were told and what relays held. It knows no stamp.
+ *
+ * What no device can know, and so is not demanded:
+ * - Which of two writes came first, if one had a wrong clock, and the later one's device had neither shown the earlier
+ *   nor a prompt relay that held it. A write may lose by way of such a pair to one that it would beat directly.
+ * - Which reading of a clock that went back was the right one, for a write that was unconfirmed at the time.
+ * - What a relay holds that cannot be reached, says nothing or bars the device, when another gives a whole answer.
+ */
+import type { EmptyRead, Write } from "./history.ts";
 
-export interface Attempt {
-  /** A category, or a key of the map. */
-  place: string;
-  /** Undefined for a deletion. Each value is written once. */
-  value: string | undefined;
-  /** The value is gone by the end of the run. */
-  expires?: boolean;
-  startedAt: number;
-  endedAt?: number;
-  /** The page was told that the write is safe, and no disk that held its only copy was wiped. */
-  promised?: "synced" | "pending";
-  /** The writes to the place that its device had made or shown before this one began. */
-  after: Set<Attempt>;
+/** From a call to its first look at the clock. */
+const CALL_MS = 50;
+/** For an event to get from a relay to a device. */
+const TRANSIT_MS = 500;
+/** Clocks that are off by no more count as right, for writes that are further apart than the errors. */
+const SLIGHT_ERROR_MS = 5000;
+
+const hasGoodClock = (write: Write) => Math.abs(write.clockErrorMs) <= SLIGHT_ERROR_MS && !write.clockWentBack;
+const isHeldBefore = (write: Write, url: string, at: number) => (write.heldSince.get(url) ?? Infinity) < at;
+const isSyncedBefore = (write: Write, at: number) => write.status === "synced" && write.endedAt! < at;
+
+/** Why a device can tell that `later` was made after `earlier`, if it can. */
+export function provenLater(later: Write, earlier: Write): string | undefined {
+  if (later.id <= earlier.id) return undefined;
+  if (later.seen.has(earlier)) return "that its device had seen";
+  const before = later.startedAt - TRANSIT_MS;
+  const isAtHand =
+    later.promptRelays.some((url) => isHeldBefore(earlier, url, before)) ||
+    (isSyncedBefore(earlier, before) && earlier.relays.every((url) => later.promptRelays.includes(url)));
+  if (isAtHand) return "that a prompt relay held";
+  // `clear` is only of the keys that its device knows.
+  if (later.action === "clear" || !hasGoodClock(later)) return undefined;
+
+  const margin = CALL_MS + Math.abs(later.clockErrorMs) + Math.abs(earlier.clockErrorMs);
+  if (hasGoodClock(earlier) && later.startedAt > earlier.madeAt + margin) return "though both clocks were right";
+  if (earlier.clockErrorMs < -SLIGHT_ERROR_MS && isSyncedBefore(earlier, before)) return "from a slow clock";
+  const [firstRelay, firstHeld] = [...earlier.heldSince][0] ?? [];
+  const cameSecond = firstRelay !== undefined && isHeldBefore(later, firstRelay, firstHeld! - TRANSIT_MS);
+  if (earlier.knownAhead && cameSecond && later.startedAt > earlier.madeAt + CALL_MS)
+    return "whose stamp was known to be ahead, and which went out after it";
+  return undefined;
 }
 
-/** What is wrong with `final` as the last value of a place, if anything. */
-export function verdict(attempts: Attempt[], final: string | undefined, skewMs: number): string | undefined {
-  const promised = attempts.filter((attempt) => attempt.promised);
-  const sources = attempts.filter(({ value, expires }) => (expires ? undefined : value) === final);
-  if (final === undefined && promised.length === 0) return undefined;
-  if (sources.length === 0)
-    return final === undefined ? "an acknowledged write was lost" : "the value was never written, or has expired";
-  const beats = (later: Attempt, source: Attempt) =>
-    later.after.has(source) || later.startedAt > (source.endedAt ?? Infinity) + skewMs;
-  if (sources.some((source) => !promised.some((later) => beats(later, source)))) return undefined;
-  return "an acknowledged write lost to an earlier one";
+/** The writes that may stand in the end, given that this one was made: itself, and whatever may beat one of them. */
+function successors(write: Write, writes: Write[]): Set<Write> {
+  const found = new Set([write]);
+  for (const loser of found) for (const other of writes) if (!provenLater(loser, other)) found.add(other);
+  // No detour lets a write come back against one that was made in answer to it.
+  if (write.action !== "clear") for (const other of write.seen) found.delete(other);
+  return found;
+}
+
+const mayLeaveNothing = (write: Write) => write.value === undefined || write.expiresAt !== undefined;
+
+/** Rule 3. `writes` are all those to a place, and `final` is what it holds in the end, at `now`. */
+export function judgeWinner(writes: Write[], final: string | undefined, now: number): [string, string] | undefined {
+  const owed = writes.filter(({ isOwed }) => isOwed);
+  const sources = writes.filter(({ value, expiresAt = Infinity }) => (expiresAt <= now ? undefined : value) === final);
+  if (final === undefined && owed.length === 0) return undefined;
+  if (sources.length === 0) {
+    const kind = final === undefined ? "an acknowledged write is gone" : "the value has expired, or was never written";
+    return [kind, `#${owed.at(-1)?.id}`];
+  }
+  const ruledOutBy = (source: Write) => owed.findLast((write) => !successors(write, writes).has(source));
+  if (!sources.every(ruledOutBy)) return undefined;
+  const [winner, loser] = [sources.at(-1)!, ruledOutBy(sources.at(-1)!)!];
+  return [`a write lost to an earlier one ${provenLater(loser, winner)}`, `#${loser.id} lost to #${winner.id}`];
+}
+
+/** Rule 1. `writes` are those to the place that began before the read ended. */
+export function judgeEmpty(writes: Write[], { seen, asked, heard }: EmptyRead): [string, string] | undefined {
+  for (const write of writes) {
+    if (write.value === undefined || [...successors(write, writes)].some(mayLeaveNothing)) continue;
+    const why =
+      (seen.has(write) && (write.isOwed || write.heldSince.size > 0) && "the device had seen") ||
+      (asked?.relays.every((url) => isHeldBefore(write, url, asked.at)) && "every relay held") ||
+      (heard?.relays.some((url) => isHeldBefore(write, url, heard.at)) && "an answering relay held");
+    if (why) return [`a read was empty, though ${why} a value`, `#${write.id}`];
+  }
+  return undefined;
+}
+
+const overwrites = (write: Write, writes: Write[]) =>
+  writes.filter((other) => other.device === write.device && other.id > write.id);
+
+/** Rule 2, as a write is answered `synced`. A later write of the same device to the place may stand for it. */
+export function isTrulySynced(write: Write, writes: Write[]): boolean {
+  const isUntraceable = ({ item, action }: Write) => item.type !== "category" && action !== "set";
+  return [write, ...overwrites(write, writes)].some((made) => made.heldSince.size > 0 || isUntraceable(made));
+}
+
+/** Rule 4: whether a write lost before any relay took it, other than to its own device. */
+export function lostUnsent(write: Write, writes: Write[]): boolean {
+  const isTraceable = write.expiresAt === undefined && (write.action === "set" || write.item.type === "category");
+  return write.isOwed && isTraceable && write.heldSince.size === 0 && overwrites(write, writes).length === 0;
 }

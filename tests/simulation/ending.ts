@@ -1,0 +1,157 @@
+/** The end of a run: every fault is mended, and what the devices then hold is judged. */
+import type { Device, State } from "./device.ts";
+import { nameOf, writesTo, type Item } from "./history.ts";
+import { judgeWinner, lostUnsent } from "./oracle.ts";
+import { readGroups, setUnreachable } from "./steps.ts";
+import { itemsOf, type World } from "./world.ts";
+
+export interface Cast {
+  devices: Device[];
+  /** A new device with these relays. */
+  newcomer(urls: string[], account: number): Promise<Device>;
+  /** Starts a relay that nobody has used. */
+  newRelay(): string;
+  pick<T>(items: T[]): T;
+}
+
+const MINUTE = 60_000;
+/** A relay that has refused a write many times is asked again daily. */
+const LONGEST_WAIT_MS = 3 * 1440 * MINUTE;
+const HISTORY_LENGTH = 10;
+
+const textOf = (state: State, items?: Item[]) =>
+  [...state]
+    .filter(([place]) => items?.some((item) => place.split("[")[0] === nameOf(item)) ?? true)
+    .map(([place, value]) => `${place}=#${parseInt(value.slice(1))}`)
+    .sort()
+    .join(" ");
+
+export async function endRun(world: World, cast: Cast) {
+  const { time, writes, features, fault, trace } = world;
+  const { devices } = cast;
+  const urls = [...world.relays.keys()];
+  const isLimited = () => [...world.relays.values()].some(({ best }) => best !== "prompt");
+
+  /** Waits until nobody has sent an event for longer than a device rests. */
+  async function quiet() {
+    const sent = () =>
+      [...world.cores.values()].flatMap(({ frames }) => frames.filter((text) => text[2] === "E")).length;
+    for (let [before, rounds] = [-1, 0]; sent() > before; rounds++) {
+      if (rounds === 100) return fault("agreement", "the devices never stop sending", "");
+      before = sent();
+      await time.pass((isLimited() ? 12 : 6) * MINUTE);
+    }
+  }
+
+  /** A device that is over a relay's rate may be told to try again. */
+  async function readAll(device: Device): Promise<State> {
+    const state: State = new Map();
+    for (const group of readGroups(device.items())) {
+      let part = await time.until(device.read(group));
+      for (let tries = 0; !part && isLimited() && tries < 10; tries++) {
+        await time.pass(6 * MINUTE);
+        part = await time.until(device.read(group));
+      }
+      if (!part) fault("agreement", "a device cannot read from sound relays", `${device.name}: ${nameOf(group[0])}`);
+      for (const entry of part ?? []) state.set(...entry);
+    }
+    return state;
+  }
+
+  /** Nobody is told that the network works, so the outboxes alone must deliver. */
+  async function delivered() {
+    const mayTakeLong =
+      isLimited() || (["clocks", "relay faults", "key changes"] as const).some((name) => features.has(name));
+    await time.pass(10 * MINUTE);
+    for (const device of devices) {
+      for (let wait = 20 * MINUTE; (await time.until(device.status())).pending > 0; wait *= 2) {
+        if (!mayTakeLong || wait > LONGEST_WAIT_MS) return fault("agreement", "a write stays pending", device.name);
+        await time.pass(wait);
+      }
+    }
+  }
+
+  function judgeState(state: State, items: Item[], say: (kind: string, detail: string) => void) {
+    for (const item of items) {
+      for (const key of new Set(writes.flatMap((write) => (write.item === item ? (write.key ?? []) : [])))) {
+        const wrong = judgeWinner(writesTo(writes, item, key), state.get(nameOf(item, key)), time.now());
+        if (wrong) say(wrong[0], `${nameOf(item, key)}: ${wrong[1]}`);
+      }
+    }
+  }
+
+  async function judgeLosses(device: Device) {
+    for (const write of device.own().filter(({ item }) => device.items().includes(item))) {
+      const { item, id, value } = write;
+      const rivals = writesTo(writes, item, write.key ?? "");
+      if (!lostUnsent(write, rivals)) continue;
+      const { problems } = await time.until(device.status());
+      const history = await time.until(device.page.call(({ sync }, caller) => sync.history(caller, item.name)));
+      // Writing the item again settles the problem, and a history has an end.
+      const isTold = problems.some(({ category }) => category === item.name);
+      if (!isTold && !device.own().some((other) => other.item === item && other.id > id))
+        fault("rule 4", "a lost write is not told as a problem", `#${id}`);
+      if (value && history.length < HISTORY_LENGTH && !JSON.stringify(history).includes(value))
+        fault("rule 4", "a lost write is not in the history", `#${id}`);
+    }
+  }
+
+  /** One device adds a relay, in some runs under another key. That relay alone must then have everything. */
+  async function move(account: number) {
+    const [mover, url, other] = [cast.pick(devices), cast.newRelay(), cast.pick(world.accounts)];
+    trace?.(`${mover.name}: adds ${url} under account ${other}`);
+    if (other !== account) await time.until(mover.useAccount(other));
+    await time.until(mover.setRelay(url, true));
+    if (other !== account) await time.pass(MINUTE).then(() => time.until(mover.useAccount(account)));
+    await quiet();
+    const state = await readAll(await cast.newcomer([url], account));
+    await time.until(mover.setRelay(url, false));
+    return state;
+  }
+
+  trace?.("everything is mended");
+  world.crashRate = 0;
+  for (const relay of world.relays.values()) relay.setFaults();
+  for (const device of devices) {
+    setUnreachable(device, []);
+    if (device.page.machine.skewMs !== 0) device.setClock(0);
+    for (const url of urls) if (!device.links.urls().includes(url)) await time.until(device.setRelay(url, true));
+  }
+
+  for (const account of world.accounts) {
+    const items = itemsOf(world, account);
+    if (world.accounts.length > 1) {
+      trace?.(`every device takes the key of account ${account}`);
+      await time.pass(3 * MINUTE);
+      for (const device of devices) await time.until(device.useAccount(account));
+    }
+    await delivered();
+    const moved = features.has("relay changes") && account === 0 ? await move(account) : undefined;
+    // A read repairs the relays, and the second finds what the others' first brought.
+    for (const device of devices) await readAll(device);
+    await quiet();
+    const states: State[] = [];
+    for (const device of devices) states.push(await readAll(device));
+    const final = textOf(states[0]);
+    function expectFinal(state: State | undefined, kind: string, who: string, only?: Item[]) {
+      if (state && textOf(state, only) !== textOf(states[0], only))
+        fault("agreement", kind, `${who} has ${textOf(state)}, not ${final}`);
+    }
+    devices.forEach((device, i) => expectFinal(states[i], "the devices disagree", device.name));
+    await time.pass(isLimited() ? 12 * MINUTE : 1000);
+    for (const device of devices) expectFinal(device.watched(), "a watch missed an update", device.name);
+    const url = cast.pick(urls);
+    expectFinal(await readAll(await cast.newcomer([url], account)), "a new device with one relay disagrees", url);
+
+    const before = world.faults.length;
+    judgeState(states[0], items, (kind, detail) => fault("rule 3", kind, detail));
+    // A secret map can be moved only by a device that has its secret.
+    if (moved && world.faults.length === before)
+      judgeState(
+        moved,
+        items.filter(({ type }) => type !== "secretMap"),
+        (_, detail) => fault("agreement", "a new relay was not filled", detail),
+      );
+    for (const device of devices) await judgeLosses(device);
+  }
+}

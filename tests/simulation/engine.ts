@@ -1,0 +1,76 @@
+/** Loads the relay pool, keyring, outbox and sync of any checkout since 1.0.0, with cheap cryptography. */
+import { existsSync } from "node:fs";
+import { createRequire } from "node:module";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { runInThisContext } from "node:vm";
+import { build, type Plugin } from "esbuild";
+import type { Records } from "../../src/engine/outbox/contract.ts";
+import type { Platform } from "../../src/engine/platform/contract.ts";
+import type { RelayList } from "../../src/engine/relays/contract.ts";
+import type { ExtensionKeyring, Signer } from "../../src/engine/signer/contract.ts";
+import type { SyncService } from "../../src/engine/sync/contract.ts";
+import { signatures } from "./cheap-crypto.ts";
+
+export interface Services {
+  sync: SyncService;
+  relays: RelayList;
+  keyring: ExtensionKeyring;
+  resume(): Promise<unknown>;
+}
+
+/** Starts a worker's services. */
+export type Engine = (platform: Platform, records: Records) => Services;
+
+const here = (path: string) => fileURLToPath(new URL(path, import.meta.url));
+const COSTLY = ["nostr-tools/pure", "nostr-tools/nip44", "@noble/hashes/scrypt.js"];
+/** So that short values take chunks. */
+const EVENT_BYTES = 400;
+
+const ENTRY = `
+  export { createRelays } from "./relays/relays.ts";
+  export { createKeyring } from "./signer/keyring.ts";
+  export { createOutbox } from "./outbox/outbox.ts";
+  export { createSync } from "./sync/sync.ts";
+`;
+
+/** A checkout needs no packages of its own, not even for the file that it imports by its path. */
+const ownPackages: Plugin = {
+  name: "own packages",
+  setup: ({ onResolve }) =>
+    onResolve({ filter: /^\.[./]*node_modules\// }, ({ path }) => ({ path: here(path.replace(/^[./]*/, "../../")) })),
+};
+
+async function bundle(checkout: string) {
+  const resolveDir = ["src/engine", "src/background"].map((path) => join(checkout, path)).find(existsSync);
+  if (!resolveDir) throw new Error(`${checkout} is no checkout of Larder.`);
+  const { outputFiles } = await build({
+    stdin: { contents: ENTRY, resolveDir },
+    absWorkingDir: here("."),
+    alias: Object.fromEntries(COSTLY.map((name) => [name, "./cheap-crypto.ts"])),
+    nodePaths: [here("../../node_modules")],
+    plugins: [ownPackages],
+    bundle: true,
+    write: false,
+    format: "cjs",
+    platform: "node",
+  });
+  const module = { exports: {} as Record<string, (parts: object) => any> };
+  runInThisContext(`(module, require) => {${outputFiles[0].text}\n}`, "engine")(module, createRequire(import.meta.url));
+  return module.exports;
+}
+
+export async function loadEngine(checkout = here("../..")): Promise<Engine> {
+  const { createRelays, createKeyring, createOutbox, createSync } = await bundle(checkout);
+  return (given, records) => {
+    // `breathe` and `shelf` are 1.0.0's names.
+    const platform = { ...given, breathe: given.yieldTask };
+    const parts = { platform, signatures, ...createRelays({ platform, signatures }) };
+    const real = createKeyring(parts);
+    const signer = async (): Promise<Signer> => ({ ...(await real.signer()), maxPlaintextBytes: EVENT_BYTES });
+    const keyring = { ...real, signer };
+    const outbox = createOutbox({ ...parts, keyring, records, shelf: records });
+    const sync = createSync({ ...parts, keyring, outbox });
+    return { sync, keyring, relays: parts.relays, resume: () => Promise.all([outbox.resume(), sync.resume()]) };
+  };
+}
