@@ -17,14 +17,15 @@ export interface StorageRules {
   keepsDeletedRows: boolean;
   /** An expired version goes on outranking older ones. */
   keepsExpiredRows: boolean;
-  /** Finds the version that an event replaces, where that is not simply the one at its address. */
-  rivalOf?: (event: NostrEvent) => NostrEvent | undefined;
 }
 
 export type Outcome = "stored" | "duplicate" | "outranked" | "deleted";
 
 export interface RelayEvents {
-  put(event: NostrEvent): Outcome;
+  /** `rivalOf` finds the version that the event replaces, where that is not simply the one at its address. */
+  put(event: NostrEvent, rivalOf?: (event: NostrEvent) => NostrEvent | undefined): Outcome;
+  /** Deletes what a request names, without storing it. */
+  applyDeletion(request: NostrEvent): void;
   /** Matches that are neither deleted nor expired, newest first. */
   find(filter: Filter): NostrEvent[];
   /** Every row, newest first, with the deleted and expired ones that are kept. */
@@ -110,12 +111,13 @@ export function createRelayEvents(now: () => number, rules: StorageRules): Relay
     rows,
     isLive,
     forget: (filter) => take(rows(), filter.limit ?? Infinity, (event) => matches(filter, event)).forEach(drop),
-    put(event) {
+    applyDeletion,
+    put(event, rivalOf) {
       if (byId.has(event.id)) return "duplicate";
       const deleted = isDeleted(event);
       if (deleted && !rules.keepsDeletedRows) return "deleted";
       const at = addressOf(event);
-      const rival = at === undefined ? undefined : rules.rivalOf ? rules.rivalOf(event) : byAddress.get(at);
+      const rival = at === undefined ? undefined : rivalOf ? rivalOf(event) : byAddress.get(at);
       if (rival && outranks(rival, event)) return "outranked";
       if (rival) drop(rival);
       if (at !== undefined) byAddress.set(at, event);

@@ -45,6 +45,8 @@ export interface RelaySettings {
   challenge?: boolean;
   /** khatru: its store, postgres unless told. */
   store?: "postgres" | "sqlite" | "lmdb";
+  /** nostream: `false` turns off NIP-45, which its NIP-11 document lists all the same. */
+  counts?: boolean;
   /** nostr-rs-relay: `limit_scrapers`. */
   limitScrapers?: boolean;
 }

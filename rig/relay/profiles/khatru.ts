@@ -1,11 +1,11 @@
 /**
  * khatru at 9f99b98 (`handlers`, `adding`, `responding`, `negentropy`, `policies`) over eventstore at 8e40a49. Limits
- * on `created_at` are policies, and so off unless set.
+ * on `created_at` are policies, and so off unless set. NIP-77 is on here, where an operator has to turn it on.
  */
 import { expiryOf, tagValue } from "../../../src/engine/protocol/event.ts";
 import type { Filter, NostrEvent } from "../../../src/shared/api.ts";
 import { isEphemeral } from "../../../src/shared/kinds.ts";
-import { createRelayEvents, matches, take, type RelayEvents } from "../events.ts";
+import { createRelayEvents, matches, take } from "../events.ts";
 import { tokenBucket } from "../rate-limits.ts";
 import type { Profile, Session } from "./contract.ts";
 import { budgetOf, fitsOrCloses, isProtected, tagConditions } from "./rules.ts";
@@ -26,6 +26,12 @@ function matchesLike(filter: Filter, event: NostrEvent): boolean {
   return tagConditions(filter).every((values) => values.some(isLike));
 }
 
+const isReplaceable = (kind: number): boolean => kind === 0 || kind === 3 || (kind >= 10_000 && kind < 20_000);
+const isAddressable = (kind: number): boolean => kind >= 30_000 && kind < 40_000;
+
+const isBounded = ({ ids, authors, kinds, "#d": identifiers }: Filter): boolean =>
+  Boolean(ids ?? (authors && (kinds?.every(isReplaceable) || (identifiers && kinds?.every(isAddressable)))));
+
 export const khatru: Profile = {
   limits: ({ store }) => ({
     frameBytes: 512_000,
@@ -42,11 +48,11 @@ export const khatru: Profile = {
       take(events.rows(), limit, (event) => isMatch(filter, event) && expiryOf(event) > lastSweep());
 
     function rivalOf(event: NostrEvent): NostrEvent | undefined {
-      const identifier = event.kind >= 30_000 && { "#d": [tagValue(event, "d") ?? ""] };
+      const identifier = isAddressable(event.kind) && { "#d": [tagValue(event, "d") ?? ""] };
       return select({ kinds: [event.kind], authors: [event.pubkey], ...identifier }, 1)[0];
     }
 
-    const events: RelayEvents = createRelayEvents(lastSweep, {
+    const events = createRelayEvents(lastSweep, {
       tie: "lowest id",
       order: "lowest id",
       deletesAddresses: true,
@@ -54,7 +60,6 @@ export const khatru: Profile = {
       remembersDeletions: store !== "lmdb",
       keepsDeletedRows: false,
       keepsExpiredRows: false,
-      ...(store === "sqlite" && { rivalOf }),
     });
     const overRequests = tokenBucket(host.now, budgetOf(settings, "requests", 100), 20, MINUTE_MS);
     const overEvents = tokenBucket(host.now, budgetOf(settings, "events", 10), 2, 3 * MINUTE_MS);
@@ -83,9 +88,11 @@ export const khatru: Profile = {
     function query(filter: Filter, reconciling: boolean): NostrEvent[] | string {
       const { limit = Infinity } = filter;
       if (store === "lmdb") {
+        if (filter.search) return [];
+        // Any limit gives way where the filter itself bounds the results, as one of ids or of addresses does.
+        if (isBounded(filter)) return select(filter, Infinity);
         // A limit above the cap is taken as none, which gives a quarter of the cap.
-        const unasked = filter.ids?.length ?? Math.floor(limits.results / 4);
-        return select(filter, reconciling || limit <= limits.results ? limit : unasked);
+        return select(filter, reconciling || limit <= limits.results ? limit : Math.floor(limits.results / 4));
       }
       if ((filter.ids?.length ?? 0) > 500) return "too many ids";
       if ((filter.authors?.length ?? 0) > 500) return "too many authors";
@@ -100,6 +107,13 @@ export const khatru: Profile = {
         if (session.pubkeys.length > 0) return "blocked: must be published by event author";
         session.sendChallenge();
         return "auth-required: must be published by authenticated event author";
+      }
+      if (event.kind === 5) {
+        // The request is carried out before any policy is asked.
+        const ids = event.tags.flatMap(([name, id = ""]) => (name === "e" ? [id] : []));
+        if (events.find({ ids }).some(({ pubkey }) => pubkey !== event.pubkey))
+          return "blocked: you are not the author of this event";
+        events.applyDeletion(event);
       }
       if (overEvents(session.address)) return "rate-limited: slow down, please";
       if (event.created_at > host.seconds() + limits.secondsAhead) return "blocked: event too much in the future";
@@ -125,11 +139,10 @@ export const khatru: Profile = {
           const heard = host.broadcast(event);
           return heard ? [true, `broadcasted to ${heard} listeners`] : [false, "mute: no one was listening for this"];
         }
-        const outcome = events.put(event);
+        const outcome = events.put(event, store === "sqlite" ? rivalOf : undefined);
         if (outcome === "deleted") return [false, "blocked: this event has been deleted"];
         // Replacing reports no error when it stores nothing, so listeners get an outranked or repeated version too.
-        const isReplaceable = event.kind === 0 || event.kind === 3 || event.kind >= 10_000;
-        if (outcome === "stored" || isReplaceable) host.broadcast(event);
+        if (outcome === "stored" || isReplaceable(event.kind) || isAddressable(event.kind)) host.broadcast(event);
         return [true, ""];
       },
       authenticate: (_, __, valid) => [valid, valid ? "" : "error: failed to authenticate"],

@@ -29,6 +29,8 @@ export const nostrRsRelay: Profile = {
     const throttles = new WeakMap<Session, () => number>();
     const guardsMessages = (): boolean => Boolean(settings.restrictedKinds?.length);
 
+    const challenges = (): boolean => Boolean(settings.challenge) || guardsMessages();
+
     /** It never says `auth-required`: what a session may not read is left out. */
     function mayRead({ pubkeys: [user] }: Session, event: NostrEvent): boolean {
       if (!guardsMessages() || !DIRECT_MESSAGES.includes(event.kind)) return true;
@@ -42,12 +44,12 @@ export const nostrRsRelay: Profile = {
       unknownCommand: "could not parse command",
       info: () => ({
         software: "https://git.sr.ht/~gheartsfield/nostr-rs-relay",
-        supported_nips: [1, 2, 9, 11, 12, 15, 16, 20, 22, 33, 40],
+        supported_nips: [1, 2, 9, 11, 12, 15, 16, 20, 22, 33, 40, ...(challenges() ? [42] : [])],
         limitation: { payment_required: false, restricted_writes: false },
       }),
       connect(session) {
         if (requestsPerMinute < Infinity) throttles.set(session, throttle(host.now, requestsPerMinute));
-        if (settings.challenge || guardsMessages()) session.sendChallenge();
+        if (challenges()) session.sendChallenge();
       },
       // The connection's one loop sleeps until the quota allows the request.
       delay: (session, [type]) => (type === "REQ" ? (throttles.get(session)?.() ?? 0) : 0),

@@ -141,10 +141,12 @@ export const nostream: Profile = {
         return [valid, valid ? "" : "invalid: challenge does not match"];
       },
       // A count, unlike a request, leaves out deleted and expired rows in the database.
-      count: (session, filters) =>
-        mayCount(session, settings.restrictedKinds ?? [], filters)
-          ? new Set(filters.filter((filter) => tagConditions(filter).length < 2).flatMap(events.find)).size
-          : "auth-required: authentication is required to count these event kinds",
+      count(session, filters) {
+        if (settings.counts === false) return "COUNT is disabled by relay configuration";
+        if (!mayCount(session, settings.restrictedKinds ?? [], filters))
+          return "auth-required: authentication is required to count these event kinds";
+        return new Set(filters.filter((filter) => tagConditions(filter).length < 2).flatMap(events.find)).size;
+      },
       request(session, id, filters) {
         if (filters.length > limits.filters)
           return session.send("NOTICE", "invalid: REQ message must contain at most 12 elements");

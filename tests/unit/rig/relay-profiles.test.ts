@@ -154,6 +154,13 @@ describe("khatru", () => {
     expect(notes(12).filter((note) => publish(note)[0])).toHaveLength(10);
   });
 
+  test("carries out a deletion request that it then refuses for its rate", () => {
+    const { relay, publish } = start({ profile: "khatru", settings: { rateLimits: { events: 1 } } });
+    publish(version("a"));
+    expect(publish(deletion(["e", version("a").id]))).toEqual([false, "rate-limited: slow down, please"]);
+    expect(relay.events()).toEqual([]);
+  });
+
   test("over SQLite, replaces an event whose address merely contains the new one's", () => {
     const { relay, publish } = start({ profile: "khatru", settings: { store: "sqlite" } });
     publish(version("app.example.com/a/v1", NOW - 1));
