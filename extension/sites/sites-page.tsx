@@ -1,4 +1,4 @@
-import type { VNode } from "preact";
+import { Fragment, type VNode } from "preact";
 import { useId } from "preact/hooks";
 import type { AccessState } from "../../src/shared/api.ts";
 import type { Grant } from "../../src/shared/dashboard/sites.ts";
@@ -24,7 +24,7 @@ function PersonalBox({ grant: { site, scope, seesPersonal }, action }: { grant: 
     action.run(() => worker.sites.set(site, scope, "allowed", !seesPersonal));
   }
   return (
-    <div class="checkbox">
+    <li class="checkbox">
       <input type="checkbox" id={id} checked={seesPersonal} aria-describedby={`${id}-hint`} onClick={toggle} />
       <div class="grow">
         <label for={id}>{t("personalEvents")}</label>
@@ -32,13 +32,12 @@ function PersonalBox({ grant: { site, scope, seesPersonal }, action }: { grant: 
           {t("personalEventsAbout")}
         </p>
       </div>
-    </div>
+    </li>
   );
 }
 
 function SiteCard({ name, grants, now }: { name: string; grants: Grant[]; now: number }): VNode {
   const changing = useAction();
-  const store = grants.find(({ scope, state }) => scope.type === "events" && state === "allowed");
   function button(grant: Grant, verb: MessageKey, state: AccessState): VNode {
     return (
       <Button
@@ -59,15 +58,17 @@ function SiteCard({ name, grants, now }: { name: string; grants: Grant[]; now: n
           const used =
             grant.lastUsedAt === null ? t("grantUnused") : t("grantUsed", { age: formatAge(grant.lastUsedAt, now) });
           return (
-            <Line key={scopeText(grant)} title={scopeText(grant)} about={used}>
-              <Pill tone={allowed ? "good" : "bad"}>{t(allowed ? "grantAllowed" : "grantBlocked")}</Pill>
-              {allowed && button(grant, "grantBlock", "blocked")}
-              {button(grant, allowed ? "grantRevoke" : "grantUnblock", "unasked")}
-            </Line>
+            <Fragment key={scopeText(grant)}>
+              <Line title={scopeText(grant)} about={used}>
+                <Pill tone={allowed ? "good" : "bad"}>{t(allowed ? "grantAllowed" : "grantBlocked")}</Pill>
+                {allowed && button(grant, "grantBlock", "blocked")}
+                {button(grant, allowed ? "grantRevoke" : "grantUnblock", "unasked")}
+              </Line>
+              {allowed && grant.scope.type === "events" && <PersonalBox grant={grant} action={changing} />}
+            </Fragment>
           );
         })}
       </ul>
-      {store && <PersonalBox grant={store} action={changing} />}
       <Failure of={changing} />
     </Card>
   );

@@ -15,7 +15,10 @@ let device: Device;
 let site: TestSite;
 
 beforeAll(async () => {
-  [device, site] = await Promise.all([startDevice(), serveSite()]);
+  [device, site] = await Promise.all([
+    startDevice(),
+    serveSite({ "/remote.js": { body: "", headers: { "access-control-allow-origin": "*" } } }),
+  ]);
 });
 afterAll(() => Promise.all([device.close(), site.close()]));
 
@@ -61,6 +64,18 @@ test("a relay's host gets no cookie and no origin from Larder and can set none, 
   expect(requests.at(-1)).toEqual({ what: "WS /own", cookie: "first=1", origin: `http://${host}` });
   await Promise.all([own.close(), explorer.close()]);
   close();
+});
+
+test("the dashboard's calls are served to no other page of the extension, and its pages may load no remote code", async () => {
+  const outside = await device.openExtension("src/content/bridge.js");
+  const served = `const port = chrome.runtime.connect({ name: "dashboard" });
+    port.postMessage({ id: "call", type: "APPLY", path: [], argumentList: ["sites", "list", []].map((value) => ({ type: "RAW", value })) });
+    return new Promise((done) => (port.onMessage.addListener(() => done(true)), port.onDisconnect.addListener(() => done(false))))`;
+  const inside = await device.openExtension("extension/icons/32.png");
+  expect([await inPage(outside, served), await inPage(inside, served)]).toEqual([false, true]);
+  const loading = `return import(url).then(() => "loaded", () => "refused")`;
+  expect(await inPage(inside, loading, { url: `${site.origin}/remote.js` })).toBe("refused");
+  await Promise.all([outside.close(), inside.close()]);
 });
 
 test.skipIf(isFirefox)("the permissions add no warning to that of the content scripts", async () => {

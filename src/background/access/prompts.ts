@@ -40,20 +40,20 @@ export function createPrompts(browser: Browser): Prompts {
     exists: (tab) => tabs.get(tab).then(Boolean, () => false),
     announce: (tab) => void tabs.sendMessage(tab, QUESTION_SHOWN).catch(() => {}),
     watch({ closed, focused }) {
-      /** Events come late, and also when one approval window gives way to the next, so this looks at how things stand. */
-      async function look(): Promise<void> {
-        const [tab] = await tabs.query(windows() ? { active: true, lastFocusedWindow: true } : { active: true });
-        const window = tab && (await windows()?.get(tab.windowId!));
-        if (tab && window?.focused !== false) focused(tab.id!);
+      /** Events come late, so this looks at how things stand. */
+      async function look(windowId: number): Promise<void> {
+        const [tab] = await tabs.query(windows() ? { active: true, windowId } : { active: true });
+        if (tab && (await windows()?.get(windowId))?.focused !== false) focused(tab.id!);
       }
-      const onFocus = (): void => void look().catch(() => {});
+      const onFocus = (windowId: number): void => void look(windowId).catch(() => {});
+      const onActivated = ({ windowId }: { windowId: number }): void => onFocus(windowId);
       const onRemoved = (tab: number): void => closed(tab);
       tabs.onRemoved.addListener(onRemoved);
-      tabs.onActivated.addListener(onFocus);
+      tabs.onActivated.addListener(onActivated);
       windows()?.onFocusChanged.addListener(onFocus);
       return () => {
         tabs.onRemoved.removeListener(onRemoved);
-        tabs.onActivated.removeListener(onFocus);
+        tabs.onActivated.removeListener(onActivated);
         windows()?.onFocusChanged.removeListener(onFocus);
       };
     },

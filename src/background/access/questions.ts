@@ -43,6 +43,9 @@ const MOST_DISMISSED = 1000;
 /** A page that reloads and asks again within this time finds its window still there. */
 const RELOAD_MS = 2000;
 
+/** The focus passes through the page when one window gives way to the next, and takes a moment to arrive there. */
+const FOCUS_MS = 400;
+
 const waitKey = (page: string, subject: Subject): string => `${page} ${subjectKey(subject)}`;
 const topOf = ({ origin, top }: Site): string => top ?? origin;
 
@@ -60,7 +63,7 @@ export function createQuestions(
   const joining = new Set<string>();
   const leaving = new Map<string, Teardown>();
   let stopWatching: Teardown | undefined;
-  let shownCount = 0;
+  let shownAt = -Infinity;
 
   const list = async (): Promise<OpenQuestion[]> => (await session.get()).open;
   const dismissed = async (page: string, subject: Subject): Promise<boolean> =>
@@ -114,11 +117,10 @@ export function createQuestions(
     if (question) await finish(question, "dismissed");
   }
 
-  function userReturned(tab: number): void {
-    const before = shownCount;
+  function userReturned(tab: number, graceMs = 0): void {
+    const now = platform.clock.now();
     inBackground(async () => {
-      // The focus passes through the page when one window gives way to the next.
-      if (shownCount !== before) return;
+      if (now < shownAt + graceMs) return;
       for (const question of await list()) {
         const isShown = question.promptTab !== undefined && !question.isLeftOpen;
         const isTabs = (await list()).some((other) => isFromTab(other, tab) && areRivals(question, other));
@@ -130,11 +132,14 @@ export function createQuestions(
   /** Brings windows, listeners and waiting reads in line with the list. */
   async function reconcile(): Promise<void> {
     if ((await list()).length > 0) {
-      stopWatching ??= prompts.watch({ closed: (tab) => inBackground(() => tabClosed(tab)), focused: userReturned });
+      stopWatching ??= prompts.watch({
+        closed: (tab) => inBackground(() => tabClosed(tab)),
+        focused: (tab) => userReturned(tab, FOCUS_MS),
+      });
     }
     for (let next; (next = nextToShow(await list()));) {
       const promptTab = await prompts.open(next.id).catch(() => undefined);
-      shownCount++;
+      shownAt = platform.clock.now();
       await (promptTab === undefined ? finish(next, "dismissed") : save({ ...next, promptTab }));
     }
     const open = await list();

@@ -19,6 +19,8 @@ test("reads wait at the window, answer as if blocked once the user is back at th
   ];
   const synced = db.fetch("settings").catch((error) => error.name);
   await vi.waitFor(async () => expect(await host.worker.sites.questions()).toHaveLength(2));
+  host.focus(tab);
+  host.clock.advance(400);
   host.focus(999);
   expect([await outcomeOf(read), await outcomeOf(synced)]).toEqual(["waiting", "waiting"]);
 
@@ -48,6 +50,7 @@ test("a question that was left open stays so across a stop of the worker", async
   const page = host.openPage(site);
   const first = page.db.count({});
   await settle();
+  host.clock.advance(400);
   host.focus(page.tab);
   await first;
   await host.restart(page.loseWorker);

@@ -12,6 +12,14 @@ test.each([
     { origin: "https://top.example:8443", top: "https://top.example" },
   ],
   [{ origin: "https://top.example", frameId: 0, tab: { ...tab, incognito: true } }, undefined],
+  [
+    { origin: "https://top.example", frameId: 0, tab: { ...tab, cookieStoreId: "firefox-default" } },
+    { origin: "https://top.example" },
+  ],
+  [
+    { origin: "https://inner.example", frameId: 4, tab: { ...tab, cookieStoreId: "firefox-container-2" } },
+    { origin: "https://inner.example", top: "https://top.example", container: "firefox-container-2" },
+  ],
   [{ origin: "null", url: "https://top.example/", frameId: 0, tab }, undefined],
   [{ origin: "https://inner.example", frameId: 4, tab: { ...tab, url: "file:///page.html" } }, undefined],
   [{ origin: "https://inner.example", frameId: 4 }, undefined],

@@ -1,4 +1,7 @@
 /** The extension's host without a browser: the real provider, engine and access control, and windows that are a list. */
+import { vi } from "vitest";
+import { createRelayCore } from "../../../rig/relay/core.ts";
+import { memoryNetwork } from "../../../rig/relay/memory.ts";
 import { createAccess } from "../../../src/background/access/access.ts";
 import { createAsking } from "../../../src/background/access/asking.ts";
 import type { Prompts, TabEvents } from "../../../src/background/access/prompts.ts";
@@ -16,7 +19,10 @@ export const EVENTS = { type: "events" } as const;
 
 /** Lets everything happen that needs no timer. */
 export async function settle() {
-  for (let i = 0; i < 30; i++) await new Promise((resolve) => setImmediate(resolve));
+  for (let round = 0; round < 2; round++) {
+    await vi.dynamicImportSettled();
+    for (let i = 0; i < 20; i++) await new Promise((resolve) => setImmediate(resolve));
+  }
 }
 
 /** The promise's value, its error's name, or "waiting". */
@@ -26,8 +32,12 @@ export const outcomeOf = (promise: Promise<unknown>) =>
 export async function startHost({ beforeWrite }: Pick<Host, "beforeWrite"> = {}) {
   const clock = manualClock(Date.now());
   const counts = { awake: 0, turns: 0 };
+  const relay = createRelayCore(clock);
+  const { contacted, openSocket, fetch } = memoryNetwork(clock, () => relay);
   const platform = testPlatform({
     clock,
+    openSocket,
+    fetch,
     stayAwake() {
       let held = true;
       counts.awake++;
@@ -64,7 +74,7 @@ export async function startHost({ beforeWrite }: Pick<Host, "beforeWrite"> = {})
   }
   let worker = await startWorker();
 
-  function openPage(site: Site, tab = ++lastTab) {
+  function openPage(site: Site | undefined, tab = ++lastTab) {
     const visitor = { page: crypto.randomUUID(), site, tab };
     const wire = { sent: [] as string[], received: [] as string[] };
     let receiver!: Receiver;
@@ -104,6 +114,8 @@ export async function startHost({ beforeWrite }: Pick<Host, "beforeWrite"> = {})
   return {
     clock,
     counts,
+    relay,
+    contacted,
     platform,
     windows,
     closeTab,
