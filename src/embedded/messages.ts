@@ -33,9 +33,14 @@ export type ToEngine =
   | { type: "asking"; id: number }
   | { type: "answer"; id: number; json?: string; refusal?: string };
 
+export interface Bye {
+  type: "bye";
+}
+
 export type ToWorker =
   | ToEngine
   | Hello
+  | Bye
   | { type: "ping" }
   /** In place of `hello`: this worker only checks signatures. */
   | { type: "verify"; files: Files };
@@ -46,6 +51,8 @@ export type ToPage =
   /** The worker holds this Web Lock until it ends. */
   | { type: "worker"; lock: string }
   | { type: "pong" }
+  /** Its last word, if it has the time for one. */
+  | { type: "gone" }
   /** An engine, the first or another, serves the page from now on. */
   | { type: "ready"; session: string }
   /** None can, until the next `ready`. */

@@ -10,7 +10,7 @@ import { embeddedFiles } from "../../rig/browser/embedded.ts";
 import { failureOf, inPage } from "../../rig/browser/page.ts";
 import type { Served } from "../../rig/browser/site.ts";
 import { author } from "../../rig/events.ts";
-import { engine, openApp, serveApp, startVisitor, type AppOptions, type Tab, type Visitor } from "../support/embedded.ts";
+import { engine, openApp, PLAIN_HOST, serveApp, startVisitor, type AppOptions, type Tab, type Visitor } from "../support/embedded.ts";
 
 const notes = (name: string, count: number) =>
   Array.from({ length: count }, (_, i) => author(name).sign({ created_at: i + 1 }));
@@ -21,8 +21,9 @@ beforeAll(async () => void (visitor = await startVisitor()));
 afterAll(() => visitor.close());
 
 /** A new site, and a way to open tabs of it. */
-async function newSite(files?: Record<string, string | Served>) {
-  const site = await serveApp(files);
+async function newSite(files?: Record<string, string | Served>, host = "127.0.0.1") {
+  const served = await serveApp(files);
+  const site = { ...served, origin: served.origin.replace("127.0.0.1", host) };
   const tabs: Tab[] = [];
   onTestFinished(async () => {
     for (const tab of tabs) await tab.close().catch(() => {});
@@ -118,6 +119,18 @@ describe.each([
   ["with a SharedWorker", false],
   ["without one", true],
 ])("%s", (_, withoutSharedWorker) => {
+  test("on plain http, which has no Web Locks, two tabs share the engine and the second outlives the first", async ({ skip }) => {
+    if (engine !== "chromium") skip();
+    const site = await newSite({}, PLAIN_HOST);
+    const [one, two] = [await site.open({ withoutSharedWorker }), await site.open({ withoutSharedWorker })];
+    const events = notes("plain", 2);
+    await inPage(two, LISTEN);
+    await inPage(one, "await db.add(events[0])", { events });
+    await one.close();
+    expect(await inPage(two, "await db.add(events[1]); return [isSecureContext, await db.count({})]", { events })).toEqual([false, 2]);
+    await expect.poll(() => inPage(two, "return heard")).toEqual(events.map(({ id }) => id));
+  });
+
   test.for(Object.keys(FATES))("three tabs write, and the first %s", async (name, { skip }) => {
     const fate = await FATES[name]!();
     if (fate.isPossible === false) skip();

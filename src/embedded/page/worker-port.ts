@@ -1,5 +1,6 @@
 /** One connection to one worker: the site's shared one, or else the page's own. It reports the worker's end. */
 import { LarderError } from "../../shared/errors.ts";
+import { randomId } from "../../shared/random-id.ts";
 import { hold, whenReleased } from "../locks.ts";
 import type { Files, Hello, ToPage, ToWorker } from "../messages.ts";
 
@@ -18,6 +19,8 @@ export interface PortListener {
 const PING_MS = 1000;
 /** A shared worker runs in the process of some tab, and stands still if the system stops that. */
 const MOST_UNANSWERED_PINGS = 3;
+/** A page that connected to a shared worker while it ends would wait in vain. */
+const ENDING_MS = 100;
 const MOST_VERIFIERS = 3;
 
 export const cannotRun = (why: string): Error =>
@@ -46,7 +49,7 @@ export function openPort(hello: Omit<Hello, "lock">, mayShare: boolean, listener
   const shared = mayShare ? startShared(url) : undefined;
   const own = shared ? undefined : new Worker(url, { type: "module", name: "larder" });
   const port = shared?.port ?? own!;
-  const lock = `larder:page:${crypto.randomUUID()}`;
+  const lock = `larder:page:${randomId()}`;
   const life = new AbortController();
   const { signal } = life;
   const post = (message: ToWorker): void => port.postMessage(message);
@@ -61,6 +64,7 @@ export function openPort(hello: Omit<Hello, "lock">, mayShare: boolean, listener
 
   function close(): void {
     life.abort();
+    post({ type: "bye" });
     clearInterval(pings);
     stopVerifiers();
     port.onmessage = null;
@@ -80,6 +84,7 @@ export function openPort(hello: Omit<Hello, "lock">, mayShare: boolean, listener
     hasStarted = true;
     if (typeof data === "string" || !("type" in data)) listener.message(data);
     else if (data.type === "worker") whenReleased(data.lock, signal, () => end("gone"));
+    else if (data.type === "gone") setTimeout(end, ENDING_MS, "gone");
     else if (data.type !== "verifiers") listener.message(data);
     else if (!data.wanted) stopVerifiers();
     else if (verifiers.length === 0) verifiers = startVerifiers(url, hello.files);
@@ -89,15 +94,12 @@ export function openPort(hello: Omit<Hello, "lock">, mayShare: boolean, listener
     const hint = `see the option "assets", and worker-src in the page's Content-Security-Policy`;
     end(shared ? "unusable" : cannotRun(`${url} did not load (${hint})`));
   };
-  hold(lock, signal).then(
-    () => {
-      if (signal.aborted) return;
-      post({ ...hello, lock });
-      // Counted, not timed: a page that was busy or asleep has not yet had its answers.
-      const ping = (): void => (++unanswered > MOST_UNANSWERED_PINGS ? end("unusable") : post({ type: "ping" }));
-      if (shared) pings = setInterval(ping, PING_MS);
-    },
-    () => end(cannotRun("the browser denies it storage")),
-  );
+  void hold(lock, signal).then(() => {
+    if (signal.aborted) return;
+    post({ ...hello, lock });
+    // Counted, not timed: a page that was busy or asleep has not yet had its answers.
+    const ping = (): void => (++unanswered > MOST_UNANSWERED_PINGS ? end("unusable") : post({ type: "ping" }));
+    if (shared) pings = setInterval(ping, PING_MS);
+  });
   return { post, close };
 }

@@ -2,6 +2,7 @@
 import type { Receiver, Transport } from "../../inpage/transport.ts";
 import { textOfPiece } from "../../shared/direct-channel.ts";
 import { LarderError } from "../../shared/errors.ts";
+import { randomId } from "../../shared/random-id.ts";
 import type { SignerRequest, ToPage } from "../messages.ts";
 import { workerFiles } from "./files.ts";
 import type { Settings } from "./options.ts";
@@ -97,9 +98,8 @@ export function createWorkerTransport({ signer, relays, budget, assets }: Settin
     if (port || isAsleep || life.signal.aborted) return;
     try {
       if (typeof Worker !== "function") throw new Error("it has no Worker");
-      if (!navigator.locks) throw new Error("it has no Web Locks, which need https or localhost");
       if (!page) followLifecycle();
-      page ??= crypto.randomUUID();
+      page ??= randomId();
       const hello = { page, relays, budget, hasSigner: Boolean(signer), files: workerFiles(assets) };
       port = openPort({ type: "hello", ...hello }, mayShare, { message, ended, failed });
     } catch (error) {

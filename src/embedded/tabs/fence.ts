@@ -1,42 +1,76 @@
 /**
- * Keeps a deposed leader from writing. It may wake in the middle of its work, with an index in memory that no longer
- * fits the disk, before it hears that its lock is gone. So each database has a store of deposed leaders' ids, and each
- * write transaction adds its own leader's id there and deletes it again. If the id is there, the browser aborts it.
+ * Lets only the latest leader write. An earlier one may wake in the middle of its work, with an index in memory that no
+ * longer fits the disk, before it hears of its successor. So a leader that opens a database puts its predecessor's id in
+ * a store there, and each write transaction adds its own leader's id to that store and deletes it again. If the id is
+ * there already, the browser aborts the transaction.
  */
 import { unwrap, type DBSchema, type IDBPDatabase } from "idb";
 import type { OpenDatabase } from "../../engine/platform/contract.ts";
 
 const FENCE = "fence";
+/** Under this key is the list of the latest leaders, the present one last. */
+const LEADERS = "leaders";
+const MOST_LEADERS = 200;
 
 export interface Term {
   id: string;
-  predecessors: Promise<string[]>;
   /** What this engine has in memory is void: it was deposed, or the site's storage was cleared. */
   end(): void;
 }
 
-function fenceOff(db: IDBDatabase, ids: string[]): Promise<unknown> {
-  // Over all stores, so that whatever the predecessors had begun has ended before anything is read.
-  const transaction = db.transaction([...db.objectStoreNames], "readwrite");
-  for (const id of ids) transaction.objectStore(FENCE).put(true, id);
-  return new Promise((resolve, reject) => {
-    transaction.oncomplete = resolve;
-    transaction.onabort = (): void => reject(transaction.error);
-  });
+/** Nothing waits for it, since the browser runs the transactions of a database in the order of their creation. */
+function claim(db: IDBDatabase, { id, end }: Term): IDBTransaction {
+  const transaction = db.transaction(FENCE, "readwrite", { durability: "relaxed" });
+  const fence = transaction.objectStore(FENCE);
+  const read = fence.get(LEADERS);
+  read.onsuccess = (): void => {
+    const leaders = (read.result ?? []) as string[];
+    const predecessor = leaders.at(-1);
+    if (predecessor === id) return;
+    if (leaders.includes(id)) return end();
+    if (predecessor) fence.put(true, predecessor);
+    if (leaders.length >= MOST_LEADERS) fence.delete(leaders.shift()!);
+    fence.put([...leaders, id], LEADERS);
+    transaction.commit();
+  };
+  return transaction;
 }
 
-function guardWrites(db: IDBDatabase, { id, end }: Term): void {
+/** An open transaction of a worker that stands still would hold its successor up. The engine makes all of one's requests at once. */
+function commitSoon(transaction: IDBTransaction): IDBTransaction {
+  queueMicrotask(() => {
+    try {
+      transaction.commit();
+    } catch {
+      // Its owner has committed or aborted it.
+    }
+  });
+  return transaction;
+}
+
+function guardWrites(db: IDBDatabase, term: Term): void {
+  const claiming = claim(db, term);
   const begin = db.transaction.bind(db);
+  /** Writes that began before the claim was known to hold. They commit only after it. */
+  let early: IDBTransaction[] | undefined = [];
+  claiming.oncomplete = (): void => (early = undefined);
+  // As on a full disk. Reads go on.
+  claiming.onabort = (): void => early?.forEach((transaction) => transaction.abort());
+
   db.transaction = (stores, mode, options): IDBTransaction => {
-    if (mode !== "readwrite") return begin(stores, mode, options);
+    if (mode !== "readwrite") return commitSoon(begin(stores, mode, options));
+    if (claiming.error) throw claiming.error;
     const names = typeof stores === "string" ? [stores] : [...stores];
     const transaction = begin([...names, FENCE], mode, options);
     const fence = transaction.objectStore(FENCE);
-    const added = fence.add(true, id);
-    added.onerror = (): unknown => added.error?.name === "ConstraintError" && end();
-    fence.delete(id);
+    const added = fence.add(true, term.id);
+    added.onerror = (): unknown => added.error?.name === "ConstraintError" && term.end();
+    fence.delete(term.id);
     // idb gives a transaction its `store` only if it names just one.
-    return Object.defineProperty(transaction, "objectStoreNames", { value: names });
+    Object.defineProperty(transaction, "objectStoreNames", { value: names });
+    if (!early) return commitSoon(transaction);
+    early.push(transaction);
+    return Object.assign(transaction, { commit() {} });
   };
 }
 
@@ -57,8 +91,6 @@ export function fenced(open: OpenDatabase, term: Term): OpenDatabase {
       db.close();
       term.end();
     };
-    const predecessors = await term.predecessors;
-    if (predecessors.length > 0) await fenceOff(db, predecessors);
     guardWrites(db, term);
     return opened;
   };

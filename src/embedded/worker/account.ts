@@ -43,7 +43,7 @@ export function createAccount(name: string, { core, edits, findHolders }: Accoun
   }
 
   const signer = name === PUBLIC ? undefined : createTabSigner(name, holders, core.signatures);
-  const keyring = {
+  const keyring: Keyring = {
     async signer() {
       if (signer) return signer;
       throw new LarderError(
@@ -54,7 +54,7 @@ export function createAccount(name: string, { core, edits, findHolders }: Accoun
     pubkey: async () => signer?.pubkey ?? null,
     onChange: changes.add,
     guardUnsent() {},
-  } as unknown as Keyring;
+  };
   const services = createServices({ ...core, platform }, () => keyring);
   const { relays } = services;
 

@@ -1,5 +1,6 @@
 /** The worker's entry, shared or dedicated. It serves its pages from its own engine while it leads, or from the leader's. */
-import { LarderError, reportOf, type ErrorReport } from "../../shared/errors.ts";
+import { LarderError, type ErrorReport } from "../../shared/errors.ts";
+import { randomId } from "../../shared/random-id.ts";
 import { hold, whenReleased } from "../locks.ts";
 import {
   PROTOCOL,
@@ -35,12 +36,12 @@ const OUTDATED: ErrorReport = {
   message: "Another tab runs a newer version of this site. Reload the page.",
 };
 
-const id = crypto.randomUUID();
+const id = randomId();
 const lock = `larder:worker:${id}`;
 const life = new AbortController();
 const pages = new Set<Page>();
 let server: Server | undefined;
-let alive: Promise<void> | undefined;
+let alive: Promise<unknown> | undefined;
 
 const refusing =
   (error: ErrorReport): Server =>
@@ -57,54 +58,54 @@ function serveBy(next: Server): void {
   }
 }
 
-/** Says nothing more. Its pages see its lock go, start another worker, and send again what was unanswered. */
+/** Answers nothing more. Its pages start another worker, and send again what was unanswered. */
 function end(): void {
+  for (const page of pages) page.post({ type: "gone" });
   life.abort();
   close();
 }
 
-function start(): Promise<void> {
-  const failed = (error: unknown): void => serveBy(refusing(reportOf(error)));
+function start(): Promise<unknown> {
   elect(
     id,
     { version: PACKAGE_VERSION, protocol: PROTOCOL },
     {
-      lead: (predecessors) => serveBy(startEngine({ id, predecessors, end })),
+      lead: () => serveBy(startEngine({ id, end })),
       joined: (channel, hello) => serveForwarded(server!, channel, hello, life.signal),
       follow: (join) => serveBy(forwardTo(join)),
       giveUp: () => serveBy(refusing(OUTDATED)),
       deposed: end,
-      failed,
     },
   );
   return hold(lock);
 }
 
 function accept(port: Port): void {
+  const stay = new AbortController();
   let page: Page | undefined;
 
   function post(message: ToPage): void {
     if (!life.signal.aborted) port.postMessage(message, message instanceof ArrayBuffer ? [message] : []);
   }
 
+  function leave(): void {
+    stay.abort();
+    pages.delete(page!);
+    page?.session?.close();
+    port.onmessage = null;
+  }
+
   function greet(hello: Hello): void {
-    const greeted: Page = (page = { hello, post, session: server?.(hello, post) });
-    pages.add(greeted);
-    (alive ??= start()).then(
-      () => post({ type: "worker", lock }),
-      () => {},
-    );
-    whenReleased(hello.lock, life.signal, () => {
-      pages.delete(greeted);
-      greeted.session?.close();
-      port.onmessage = null;
-    });
+    pages.add((page = { hello, post, session: server?.(hello, post) }));
+    void (alive ??= start()).then(() => post({ type: "worker", lock }));
+    whenReleased(hello.lock, stay.signal, leave);
   }
 
   port.onmessage = ({ data }: MessageEvent<ToWorker>): void => {
     if (typeof data === "string") return page?.session?.receive(data);
     if ("files" in data) Object.assign(files, data.files);
     if (data.type === "hello") greet(data);
+    else if (data.type === "bye") leave();
     else if (data.type === "ping") post({ type: "pong" });
     else if (data.type === "verify") void import("./verifier.ts").then(({ runVerifier }) => runVerifier());
     else page?.session?.receive(data);

@@ -8,6 +8,7 @@ import { createListeners } from "../../engine/platform/listeners.ts";
 import { createVerifierPool, type VerifierPage } from "../../engine/store/verifiers/pool.ts";
 import { textOfPiece } from "../../shared/direct-channel.ts";
 import { once } from "../../shared/once.ts";
+import { randomId } from "../../shared/random-id.ts";
 import type { Server } from "../messages.ts";
 import { fenced, type Term } from "../tabs/fence.ts";
 import { createPlatform, platformForStore } from "./platform.ts";
@@ -85,7 +86,7 @@ export function startEngine(term: Term): Server {
     .catch(console.error);
 
   return (hello, post) => {
-    const session = crypto.randomUUID();
+    const session = randomId();
     const life = new AbortController();
     const replies = createListeners<[SignerReply]>();
     const tab: Tab = { hello, knownKey: undefined, post, onReply: replies.add, signal: life.signal };

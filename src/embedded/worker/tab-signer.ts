@@ -1,8 +1,6 @@
 /** An account's key, held by the signers of some tabs. Nothing that they return is used unchecked. */
-import { utf8ToBytes } from "@noble/hashes/utils.js";
-import { v2 } from "nostr-tools/nip44";
-import { parseEvent, type EventTemplate } from "../../engine/protocol/event.ts";
-import { isAuthentic, type Signatures } from "../../engine/protocol/signature.ts";
+import type { Signatures } from "../../engine/protocol/signature.ts";
+import { checkSigned, lengthsAgree } from "../../engine/signer/checked-answers.ts";
 import type { Signer } from "../../engine/signer/contract.ts";
 import { LarderError, type ErrorName } from "../../shared/errors.ts";
 import type { SignerRequest } from "../messages.ts";
@@ -20,13 +18,6 @@ export type Holders = (isLogIn: boolean) => Promise<Holder[]>;
 const AUTH_KIND = 22242;
 /** The signer may be a remote one, whose requests must themselves fit an event. */
 const MAX_PLAINTEXT_BYTES = 28_672;
-
-function lengthsAgree(plaintext: string, ciphertext: string): boolean {
-  const bytes = utf8ToBytes(plaintext).length;
-  return bytes > 0 && ciphertext.length === 4 * Math.ceil((v2.utils.calcPaddedLen(bytes) + 67) / 3);
-}
-const fieldsOf = ({ kind, created_at, tags, content }: EventTemplate): string =>
-  JSON.stringify({ kind, created_at, tags, content });
 
 export function createTabSigner(pubkey: string, holders: Holders, signatures: Signatures): Signer {
   /** `parse` gives the checked answer, or says what is wrong with it. */
@@ -49,14 +40,13 @@ export function createTabSigner(pubkey: string, holders: Holders, signatures: Si
 
   return {
     pubkey,
+    asksUser: true,
     maxPlaintextBytes: MAX_PLAINTEXT_BYTES,
     sign: ({ kind, created_at, tags, content }) => {
       const template = { kind, created_at, tags, content };
       return ask({ method: "signEvent", template }, "SigningFailed", async (value) => {
-        const event = parseEvent(value);
-        if (typeof event === "string") return "returned no event";
-        if (event.pubkey !== pubkey || fieldsOf(event) !== fieldsOf(template)) return "returned another event";
-        return (await isAuthentic(event, signatures)) ? [event] : "returned an invalid signature";
+        const event = await checkSigned(value, template, pubkey, signatures);
+        return typeof event === "string" ? `returned ${event}` : [event];
       });
     },
     encrypt: (text) =>

@@ -1,18 +1,18 @@
-/** Runs in the page: two leaders on one real database, the second of which knows of the first. */
+/** Runs in the page: two leaders on one real database. */
 import { fenced } from "../../../src/embedded/tabs/fence.ts";
 import { openDatabase } from "../../../src/engine/platform/database.ts";
 
 export async function writeAfterTakeover() {
   const ended: string[] = [];
-  const lead = (id: string, predecessors: string[]) =>
-    fenced(openDatabase, { id, predecessors: Promise.resolve(predecessors), end: () => void ended.push(id) })<any>(
+  const lead = (id: string) =>
+    fenced(openDatabase, { id, end: () => void ended.push(id) })<any>(
       "notes",
       1,
       (db) => db.createObjectStore("notes"),
     );
-  const old = await lead("old", []);
+  const old = await lead("old");
   await old.put("notes", "by the old leader", 1);
-  const next = await lead("new", ["old"]);
+  const next = await lead("new");
   await next.put("notes", "by the new leader", 2);
 
   const transaction = old.transaction("notes", "readwrite");

@@ -1,4 +1,5 @@
 /** Threads that check signatures on other cores. They start under a flood of events, and stop soon after it. */
+import { randomId } from "../../../shared/random-id.ts";
 import { VERIFIER_CHANNEL, type VerifierMessage } from "./messages.ts";
 import type { Verifiers, Clock, Teardown } from "../../platform/contract.ts";
 
@@ -52,7 +53,7 @@ export function createVerifierPool(page: VerifierPage, clock: Clock): Verifiers 
     if ((recent += count) >= FLOOD_EVENTS && !channel) start();
     const [verifier, load = 0] = [...loads].sort((a, b) => a[1] - b[1])[0] ?? [];
     if (!verifier || load >= MOST_TASKS) return undefined;
-    const task = crypto.randomUUID();
+    const task = randomId();
     loads.set(verifier, load + 1);
     post({ type: "check", verifier, task, claims });
     return new Promise((resolve) => {

@@ -1,9 +1,10 @@
+import { randomId } from "../../../shared/random-id.ts";
 import { CLAIM_BYTES, type SignatureCheck } from "../../protocol/signature.ts";
 import { VERIFIER_CHANNEL, type VerifierMessage } from "./messages.ts";
 
 /** Makes this thread one of the pool's verifiers. */
 export function serveVerifier(check: SignatureCheck): void {
-  const verifier = crypto.randomUUID();
+  const verifier = randomId();
   const channel = new BroadcastChannel(VERIFIER_CHANNEL);
   const post = (message: VerifierMessage): void => channel.postMessage(message);
 
