@@ -39,6 +39,18 @@ function observableOf<Item>(stream: AsyncGenerator<Item, void>): object {
   };
 }
 
+/** Makes a whole stream of its three methods. */
+export function streamOf<Item>(
+  methods: Pick<AsyncGenerator<Item, void>, "next" | "return" | "throw">,
+): AsyncGenerator<Item, void> {
+  // The prototype of all async iterators gives `Symbol.asyncIterator`, and `Symbol.asyncDispose` where there is one.
+  const asyncIterator = Object.getPrototypeOf(Object.getPrototypeOf(async function* () {}.prototype)) as object;
+  const stream = Object.assign(Object.create(asyncIterator) as AsyncGenerator<Item, void>, methods);
+  return Object.assign(stream, {
+    [(Symbol as { observable?: symbol }).observable ?? "@@observable"]: () => observableOf(stream),
+  });
+}
+
 /** Opens the stream at once. If `prepare` throws, the first `next()` rejects with its error. */
 export function openStream<Part, Item>(
   link: Link,
@@ -119,9 +131,7 @@ export function openStream<Part, Item>(
     end(error as Error);
   }
 
-  // The prototype of all async iterators gives `Symbol.asyncIterator`, and `Symbol.asyncDispose` where there is one.
-  const asyncIterator = Object.getPrototypeOf(Object.getPrototypeOf(async function* () {}.prototype)) as object;
-  const stream = Object.assign(Object.create(asyncIterator) as AsyncGenerator<Item, void>, {
+  return streamOf<Item>({
     next: () =>
       new Promise<Step<Item>>((resolve) => {
         readers.push(resolve);
@@ -135,8 +145,5 @@ export function openStream<Part, Item>(
       cancel();
       throw error;
     },
-  });
-  return Object.assign(stream, {
-    [(Symbol as { observable?: symbol }).observable ?? "@@observable"]: () => observableOf(stream),
   });
 }

@@ -30,7 +30,8 @@ async function newSite() {
 }
 
 const APP = `const app = db.namespace("app");`;
-const write = (tab: Tab, value: string) => inPage(tab, `${APP} return (await app.publish("theme", value)).status`, { value });
+const write = (tab: Tab, value: string) =>
+  inPage(tab, `${APP} return (await app.publish("theme", value)).status`, { value });
 const read = (tab: Tab) => inPage(tab, `${APP} return (await app.fetch("theme"))?.payload ?? null`);
 /** The calls that the signer got since this was last asked. */
 const callsOf = (tab: Tab) => inPage(tab, "return signer.calls.splice(0)");
@@ -77,7 +78,9 @@ test("a refusal is an error, and the next call asks again", async () => {
   const options = { as: alice, relays: [relay.url] };
   const [laptop, phone] = [await (await newSite())(options), await (await newSite())(options)];
   const refusing = (tab: Tab, method: string, call: string) =>
-    failureOf(tab, `(signer.refuses = [method], db.namespace("app").${call}.finally(() => (signer.refuses = [])))`, { method });
+    failureOf(tab, `(signer.refuses = [method], db.namespace("app").${call}.finally(() => (signer.refuses = [])))`, {
+      method,
+    });
   expect(await refusing(laptop, "getPublicKey", `publish("theme", 1)`)).toBe("SignerLocked");
   expect(await refusing(laptop, "encrypt", `publish("theme", 1)`)).toBe("EncryptionFailed");
   expect(await refusing(laptop, "signEvent", `publish("theme", 1)`)).toBe("SigningFailed");
@@ -92,7 +95,10 @@ test("a refusal is an error, and the next call asks again", async () => {
 
 test("a signer that never answers holds up neither the store nor another tab", async () => {
   const [open, relay] = await Promise.all([newSite(), newRelay()]);
-  const [healthy, stuck] = [await open({ as: alice, relays: [relay.url] }), await open({ as: alice, relays: [relay.url] })];
+  const [healthy, stuck] = [
+    await open({ as: alice, relays: [relay.url] }),
+    await open({ as: alice, relays: [relay.url] }),
+  ];
   await inPage(stuck, `${APP} signer.ignores = ["signEvent"]; void app.publish("theme", "stuck")`);
   await expect.poll(() => inPage(stuck, "return signer.calls")).toContain("signEvent");
   expect(await inPage(stuck, "return db.add(note)", { note: bob.sign() })).toBe(true);
@@ -106,7 +112,10 @@ test("a signer that changes its key writes nothing into the other account", asyn
   const [open, relay] = await Promise.all([newSite(), newRelay()]);
   const tab = await open({ as: alice, relays: [relay.url] });
   await write(tab, "hers");
-  await inPage(tab, `${APP} window.update = app.watch(["theme"]).next().catch(({ name }) => name); await app.getStatus()`);
+  await inPage(
+    tab,
+    `${APP} window.update = app.watch(["theme"]).next().catch(({ name }) => name); await app.getStatus()`,
+  );
   await inPage(tab, "signer.secret = secret", { secret: secretOf(bob) });
   expect(await failureOf(tab, `db.namespace("app").publish("theme", "whose?")`)).toBe("SigningFailed");
   expect([await read(tab), await write(tab, "his")]).toEqual([null, "synced"]);

@@ -10,7 +10,16 @@ import { embeddedFiles } from "../../rig/browser/embedded.ts";
 import { failureOf, inPage } from "../../rig/browser/page.ts";
 import type { Served } from "../../rig/browser/site.ts";
 import { author } from "../../rig/events.ts";
-import { engine, openApp, PLAIN_HOST, serveApp, startVisitor, type AppOptions, type Tab, type Visitor } from "../support/embedded.ts";
+import {
+  engine,
+  openApp,
+  PLAIN_HOST,
+  serveApp,
+  startVisitor,
+  type AppOptions,
+  type Tab,
+  type Visitor,
+} from "../support/embedded.ts";
 
 const notes = (name: string, count: number) =>
   Array.from({ length: count }, (_, i) => author(name).sign({ created_at: i + 1 }));
@@ -119,7 +128,9 @@ describe.each([
   ["with a SharedWorker", false],
   ["without one", true],
 ])("%s", (_, withoutSharedWorker) => {
-  test("on plain http, which has no Web Locks, two tabs share the engine and the second outlives the first", async ({ skip }) => {
+  test("on plain http, which has no Web Locks, two tabs share the engine and the second outlives the first", async ({
+    skip,
+  }) => {
     if (engine !== "chromium") skip();
     const site = await newSite({}, PLAIN_HOST);
     const [one, two] = [await site.open({ withoutSharedWorker }), await site.open({ withoutSharedWorker })];
@@ -127,7 +138,9 @@ describe.each([
     await inPage(two, LISTEN);
     await inPage(one, "await db.add(events[0])", { events });
     await one.close();
-    expect(await inPage(two, "await db.add(events[1]); return [isSecureContext, await db.count({})]", { events })).toEqual([false, 2]);
+    expect(
+      await inPage(two, "await db.add(events[1]); return [isSecureContext, await db.count({})]", { events }),
+    ).toEqual([false, 2]);
     await expect.poll(() => inPage(two, "return heard")).toEqual(events.map(({ id }) => id));
   });
 
@@ -143,12 +156,15 @@ describe.each([
     }
     const [first, ...others] = tabs as [Tab, Tab, Tab];
     for (const [i, tab] of tabs.entries()) {
-      await inPage(tab, "await write(events.slice(0, 5)); window.writing = write(events.slice(5, 25))", { events: events[i] });
+      await inPage(tab, "await write(events.slice(0, 5)); window.writing = write(events.slice(5, 25))", {
+        events: events[i],
+      });
     }
     const acknowledged = await inPage<string[]>(first, "return acknowledged");
     await fate.begin(first, site.origin);
 
-    for (const [i, tab] of others.entries()) await inPage(tab, "await writing; await write(rest)", { rest: events[i + 1]!.slice(25) });
+    for (const [i, tab] of others.entries())
+      await inPage(tab, "await writing; await write(rest)", { rest: events[i + 1]!.slice(25) });
     if (fate.end) {
       await fate.end(first);
       await inPage(first, "await writing; await write(rest)", { rest: events[0]!.slice(25) });
@@ -184,7 +200,10 @@ describe.each([
 
 test("a newer release takes the engine over, and serves the older one's tabs unless its protocol has changed", async () => {
   const release = (version: string, protocol: string) => (code: string) =>
-    code.replace(new RegExp(`version:.${project.version}.,protocol:(\\d+)`), `version:"${version}",protocol:${protocol}`);
+    code.replace(
+      new RegExp(`version:.${project.version}.,protocol:(\\d+)`),
+      `version:"${version}",protocol:${protocol}`,
+    );
   const site = await newSite({
     ...patched("/next", release("98.0.0", "$1")),
     ...patched("/far", release("99.0.0", "$1+1")),

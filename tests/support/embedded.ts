@@ -21,7 +21,8 @@ export interface Visitor {
 export const PLAIN_HOST = "plain.test";
 const LOOPBACK_ONLY = `--host-resolver-rules=MAP ${PLAIN_HOST} 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost`;
 
-export const startVisitor = (): Promise<Visitor> => (engine === "webkit" ? startWebKit() : startProfile({ args: engine === "chromium" ? [LOOPBACK_ONLY] : [] }));
+export const startVisitor = (): Promise<Visitor> =>
+  engine === "webkit" ? startWebKit() : startProfile({ args: engine === "chromium" ? [LOOPBACK_ONLY] : [] });
 
 let signerScript: Promise<string> | undefined;
 

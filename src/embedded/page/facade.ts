@@ -1,5 +1,6 @@
 /** What the app holds: each call goes to the provider that is to answer it, and `close` ends them all. */
 import { isHandlers } from "../../inpage/store-calls.ts";
+import { streamOf } from "../../inpage/stream.ts";
 import type { StreamHandlers } from "../../shared/api.ts";
 import { closedError } from "./worker-transport.ts";
 
@@ -33,20 +34,15 @@ export function createFacade(): Facade {
     }
     const step =
       (method: "next" | "return" | "throw") =>
-      async (value: never): Promise<IteratorResult<unknown, void>> => {
+      async (value?: unknown): Promise<IteratorResult<unknown, void>> => {
         let result: IteratorResult<unknown, void> | undefined;
         try {
-          return (result = await (await opened)[method](value));
+          return (result = await (await opened)[method](value as never));
         } finally {
           if (result?.done !== false) forget();
         }
       };
-    // A real generator has `Symbol.asyncIterator`, and `Symbol.asyncDispose` where there is one.
-    return Object.assign((async function* () {})(), {
-      next: step("next"),
-      return: step("return"),
-      throw: step("throw"),
-    });
+    return streamOf({ next: step("next"), return: step("return"), throw: step("throw") });
   }
 
   function over<Api extends object>(shape: Api, target: Api | Promise<Api>): Api {

@@ -11,9 +11,7 @@ const CHANNEL = "larder:workers";
 const LEADER_LOCK = "larder:leader";
 
 type Announcement =
-  | { type: "ping" }
-  | ({ type: "leader" } & Leader)
-  | { type: "join"; leader: string; channel: string; hello: Hello };
+  { type: "ping" } | ({ type: "leader" } & Leader) | { type: "join"; leader: string; channel: string; hello: Hello };
 
 /** Without Web Locks, a new worker listens this long for a leader. */
 const LISTEN_MS = 100;

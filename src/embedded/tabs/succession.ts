@@ -24,7 +24,8 @@ export function stanceToward(leader: Release, own: Release): "replace" | "follow
 }
 
 /** Of two leaders that hear of each other, whether the first stays. The later one has likely fenced the earlier off. */
-export const prevails = (a: Leader, b: Leader): boolean => (byRelease(a, b) || a.since - b.since || Number(a.id > b.id)) > 0;
+export const prevails = (a: Leader, b: Leader): boolean =>
+  (byRelease(a, b) || a.since - b.since || Number(a.id > b.id)) > 0;
 
 export const PING_MS = 400;
 

@@ -8,10 +8,8 @@ import { platformFor } from "./platform.ts";
 import { chosenRelays, hasRelay, type RelayEdits } from "./relay-choice.ts";
 import type { TabKey } from "./tab-key.ts";
 import { createTabSigner, type Holder } from "./tab-signer.ts";
-import type { Tab } from "./tab.ts";
+import { PUBLIC, type Tab } from "./tab.ts";
 
-/** The account without a key. It serves `load` and `broadcast`, and the tabs that have no signer. */
-export const PUBLIC = "public";
 export const MOST_RELAYS = 50;
 
 export interface Account {

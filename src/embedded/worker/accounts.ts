@@ -5,10 +5,10 @@ import type { Core, Services } from "../../engine/services.ts";
 import type { Sink, SyncService } from "../../engine/sync/contract.ts";
 import { LarderError } from "../../shared/errors.ts";
 import { once } from "../../shared/once.ts";
-import { createAccount, MOST_RELAYS, PUBLIC, type Account } from "./account.ts";
+import { createAccount, MOST_RELAYS, type Account } from "./account.ts";
 import { chosenRelays, hasRelay, NO_EDITS, withEdit } from "./relay-choice.ts";
 import { createTabKey, type TabKey } from "./tab-key.ts";
-import { ACTIVE_ACCOUNTS, type Tab, type Tabs } from "./tab.ts";
+import { ACTIVE_ACCOUNTS, PUBLIC, type Tab, type Tabs } from "./tab.ts";
 
 export interface Accounts {
   /** Without a tab, for the store's own questions. No signer is asked until sync is used. */

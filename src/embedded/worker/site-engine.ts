@@ -13,7 +13,7 @@ import type { Server } from "../messages.ts";
 import { fenced, type Term } from "../tabs/fence.ts";
 import { createPlatform, platformForStore } from "./platform.ts";
 import { createChecker, scriptCheck, wasmCheck } from "./signatures.ts";
-import { ACTIVE_ACCOUNTS, type SignerReply, type Tab } from "./tab.ts";
+import { ACTIVE_ACCOUNTS, PUBLIC, type SignerReply, type Tab } from "./tab.ts";
 
 /** Unsent writes wait for a pause in a visit's first calls, but not for ever. */
 const RESUME_PAUSE_MS = 300;
@@ -61,6 +61,7 @@ export function startEngine(term: Term): Server {
   );
   const platform = createPlatform(fenced(openDatabase, term), createVerifierPool(verifierPage, systemClock));
   const { signatures, speedUp } = createChecker(scriptCheck, wasmCheck, platform.setting("has checker", false));
+  const active = platform.setting<string[]>(ACTIVE_ACCOUNTS, []);
   const accounts = once(async () => {
     const { createAccounts } = await import("./accounts.ts");
     return createAccounts({ platform, signatures, store }, tabs);
@@ -69,6 +70,8 @@ export function startEngine(term: Term): Server {
     platform: platformForStore(platform, () => budget),
     signatures,
     access: OPEN_ACCESS,
+    // Only unsent broadcasts are protected, and most sites have none.
+    beforeRemoving: async () => (await active.get()).includes(PUBLIC) && (await accounts()).servicesFor(undefined),
     async services(visitor) {
       // Taken now, since the tab may leave while the code loads.
       const tab = visitor && tabs.get(visitor.page);
@@ -81,7 +84,7 @@ export function startEngine(term: Term): Server {
   idle
     .wait(RESUME_PAUSE_MS, RESUME_LATEST_MS)
     .then(async () => {
-      if ((await platform.setting<string[]>(ACTIVE_ACCOUNTS, []).get()).length > 0) await (await accounts()).resume();
+      if ((await active.get()).length > 0) await (await accounts()).resume();
     })
     .catch(console.error);
 

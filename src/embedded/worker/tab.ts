@@ -19,3 +19,6 @@ export type Tabs = ReadonlyMap<string, Tab>;
 
 /** The setting that lists the accounts which may have unsent writes. */
 export const ACTIVE_ACCOUNTS = "active accounts";
+
+/** The account without a key. It serves `load` and `broadcast`, and the tabs that have no signer. */
+export const PUBLIC = "public";

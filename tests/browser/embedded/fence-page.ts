@@ -5,10 +5,8 @@ import { openDatabase } from "../../../src/engine/platform/database.ts";
 export async function writeAfterTakeover() {
   const ended: string[] = [];
   const lead = (id: string) =>
-    fenced(openDatabase, { id, end: () => void ended.push(id) })<any>(
-      "notes",
-      1,
-      (db) => db.createObjectStore("notes"),
+    fenced(openDatabase, { id, end: () => void ended.push(id) })<any>("notes", 1, (db) =>
+      db.createObjectStore("notes"),
     );
   const old = await lead("old");
   await old.put("notes", "by the old leader", 1);

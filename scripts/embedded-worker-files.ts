@@ -1,0 +1,83 @@
+/**
+ * Packs the chunks of the embedded host's worker into a few files. An app's bundler copies those one by one, under
+ * names of its own, so they cannot import each other by name. Each chunk is therefore a CommonJS function, and the entry
+ * has a small `require` that finds the other files by the addresses which the page sends.
+ */
+import { createHash } from "node:crypto";
+import type { Rolldown } from "vite";
+
+type Chunk = Rolldown.OutputChunk;
+
+/** Besides the entry's own: what a first query or stream needs on a first visit. Each round trip would delay a screen. */
+const IN_ENTRY = ["store/read/stream.ts", "store/index/rebuild.ts"];
+const CHECKER = ["worker/script-check.ts", "worker/verifier.ts"];
+const SYNC = ["worker/accounts.ts", "calls/sync-routes.ts"];
+
+/** With a hash, so that a worker never loads a part of another release. */
+export const hashedName = (name: string, content: string | Uint8Array): string =>
+  name.replace(".", `-${createHash("sha256").update(content).digest("hex").slice(0, 8)}.`);
+
+/**
+ * `needs` lists the files that each chunk needs. An `import()` compiles to a `require` inside a promise, so that one may
+ * answer with a promise. A browser may remember a failed import by its address.
+ */
+const loader = (needs: Record<string, string[]>): string => `const files = {}, hooks = {}, modules = {}, loaded = {};
+const needs = ${JSON.stringify(needs)};
+let failures = 0;
+async function download(file) {
+  const part = await import(/* @vite-ignore */ files[file] + (failures ? "#" + failures : ""));
+  loaded[file] = Object.assign(chunks, part.default);
+}
+function load(path) {
+  const name = path.slice("./".length);
+  const missing = needs[name]?.filter((file) => !loaded[file]) ?? [];
+  if (missing.length > 0) {
+    return Promise.all(missing.map(download)).then(() => load(path), () => { failures++; throw hooks.loadFailed(); });
+  }
+  if (!modules[name]) chunks[name]((modules[name] = {}), load, files, hooks);
+  return modules[name];
+}
+`;
+
+/** The files by name, the entry first. */
+export function packChunks(chunks: Chunk[]): Map<string, string> {
+  const entry = chunks.find(({ isEntry }) => isEntry)!;
+  const at = (files: string[]): Chunk[] => chunks.filter(({ fileName }) => files.includes(fileName));
+  const named = (paths: string[]): Chunk[] =>
+    chunks.filter(({ moduleIds, facadeModuleId }) =>
+      [facadeModuleId, ...moduleIds].some((id) => paths.some((path) => id?.replaceAll("\\", "/").endsWith(path))),
+    );
+  function closure(roots: Chunk[], next = (chunk: Chunk) => at(chunk.imports)): Chunk[] {
+    const found = new Set(roots);
+    for (const chunk of found) for (const other of next(chunk)) found.add(other);
+    return [...found];
+  }
+
+  const packed = new Set<Chunk>();
+  const take = (some: Chunk[]): Chunk[] => some.filter((chunk) => !packed.has(chunk) && packed.add(chunk));
+  const apart = named([...CHECKER, ...SYNC]);
+  const ofStore = (chunk: Chunk): Chunk[] =>
+    at([...chunk.imports, ...chunk.dynamicImports]).filter((other) => !apart.includes(other));
+  const atStart = closure([entry]);
+  const early = take(closure([entry, ...named(IN_ENTRY)]));
+  const lazy = { store: take(closure([entry], ofStore)), checker: take(closure(named(CHECKER))), sync: take(chunks) };
+
+  function table(some: Chunk[]): string {
+    const rows = some.map((chunk) => {
+      const code = `function (exports, require, files, hooks) {${chunk.code}\n}`;
+      // The parentheses have the browser compile a function at once, and not skim it first.
+      return `${JSON.stringify(chunk.fileName)}: ${atStart.includes(chunk) ? `(${code})` : code},\n`;
+    });
+    return `{\n${rows.join("")}}`;
+  }
+
+  const parts = Object.entries(lazy).map(([name, held]) => {
+    const code = `export default ${table(held)};\n`;
+    return { held, code, file: hashedName(`${name}.js`, code) };
+  });
+  const filesFor = (chunk: Chunk): string[] =>
+    parts.filter(({ held }) => closure([chunk]).some((other) => held.includes(other))).map(({ file }) => file);
+  const needs = Object.fromEntries(parts.flatMap(({ held }) => held.map((chunk) => [chunk.fileName, filesFor(chunk)])));
+  const code = `${loader(needs)}const chunks = ${table(early)};\nload("./${entry.fileName}");\n`;
+  return new Map([[hashedName("engine.js", code), code], ...parts.map(({ file, code }) => [file, code] as const)]);
+}

@@ -1,0 +1,162 @@
+/** What `openLarder` does when the extension is there: which store it uses, and how the site's events move over. */
+import type { Page } from "puppeteer-core";
+import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
+import { browserName, startDevice, type Device } from "../../rig/browser/device.ts";
+import { failureOf, inPage } from "../../rig/browser/page.ts";
+import { author } from "../../rig/events.ts";
+import { releasedExtension } from "../../rig/released.ts";
+import { startRealRelay, type RealRelay } from "../../rig/relay/real-relay.ts";
+import { openApp, openLarderIn, secretOf, serveApp, type AppOptions } from "../support/embedded.ts";
+
+const [user, friend] = [author("user"), author("friend")];
+const SEEN_ON = "wss://seen.example.com";
+let device: Device;
+let relays: { extension: RealRelay; site: RealRelay };
+
+beforeAll(async () => {
+  const [started, extension, site] = await Promise.all([startDevice(), startRealRelay(), startRealRelay()]);
+  [device, relays] = [started, { extension, site }];
+  await device.dashboard.signer.import(secretOf(user), {});
+  await device.dashboard.relays.add(extension.url);
+});
+afterAll(() => Promise.all([device.close(), relays.extension.close(), relays.site.close()]));
+
+/** One tab of a new site. */
+async function visit(options?: AppOptions, on = device) {
+  const site = await serveApp();
+  const page = (await openApp(on, site, options)) as Page;
+  onTestFinished(async () => void (await Promise.all([page.close().catch(() => {}), site.close()])));
+  const { origin } = site;
+  return {
+    page,
+    origin,
+    answer: (state: "allowed" | "blocked") => on.dashboard.sites.set({ origin }, { type: "events" }, state),
+    /** `before` runs in the new page ahead of `openLarder`. */
+    async again(before = "") {
+      await page.reload();
+      await inPage(page, before);
+      await openLarderIn(page, options);
+    },
+  };
+}
+
+const whichStore = (page: Page) => inPage(page, "return [await db.whichStore(), await db.access()]");
+const isHandedOver = (page: Page) => page.evaluate(`localStorage.getItem("larder:handed-over") !== null`);
+
+test("only requestAccess asks, and the next page after an Allow moves the events over with all that is known of them", async () => {
+  const { page, again, answer } = await visit();
+  const [note, draft] = ["note", "draft"].map((content, i) => friend.sign({ content, created_at: 10 - i }));
+  const message = friend.sign({ kind: 4, created_at: 5, tags: [["p", user.pubkey]] });
+  const events = { note, draft, message, SEEN_ON };
+  await inPage(
+    page,
+    `await db.add(note, { relay: SEEN_ON }); await db.add(message);
+     await db.add(draft, { unpublished: true, relays: [SEEN_ON] })`,
+    events,
+  );
+  expect(await whichStore(page)).toEqual(["own", "allowed"]);
+  expect(await device.pagesAt("approve.html")).toEqual([]);
+
+  await inPage(page, "window.asked = db.requestAccess()");
+  await device.waitForPage("approve.html");
+  await answer("allowed");
+  expect(await inPage(page, "return [await asked, await db.whichStore()]")).toEqual(["allowed", "own"]);
+
+  await again();
+  await inPage(page, "window.first = db.subscribe({ ids: [note.id] }).next()", events);
+  expect(await whichStore(page)).toEqual(["shared", "allowed"]);
+  await expect.poll(() => isHandedOver(page)).toBe(true);
+  const held = `const filter = { authors: [note.pubkey] };
+    return [await db.query(filter), (await db.sources([note.id]))[0].relays, await db.unpublished()]`;
+  const unpublished = [{ event: draft, relays: [SEEN_ON], lastTryAt: expect.any(Number) }];
+  expect(await inPage(page, held, events)).toEqual([[note, draft, message], [SEEN_ON], unpublished]);
+  expect(await inPage(page, "return (await first).value")).toEqual(note);
+
+  const other = await visit();
+  await other.answer("allowed");
+  await other.again();
+  expect(await inPage(other.page, held, events)).toEqual([[note], [SEEN_ON], []]);
+
+  await answer("blocked");
+  await again();
+  expect(await whichStore(page)).toEqual(["own", "allowed"]);
+  expect(
+    await inPage(page, "return [await db.count({}), await db.add(note), await db.requestAccess()]", events),
+  ).toEqual([0, true, "blocked"]);
+});
+
+test("a hand-over that is cut short before or after a commit loses nothing, and the next page ends it", async () => {
+  const { page, again, answer } = await visit();
+  const writer = author("many");
+  const events = Array.from({ length: 700 }, (_, i) => writer.sign({ content: `${i}`, created_at: 1 + (i >> 8) }));
+  await inPage(page, "await db.addMany(events)", { events });
+  await answer("allowed");
+  const moved = () => device.dashboard.events.count([{ authors: [writer.pubkey] }]);
+  for (const [commits, expected] of [
+    [false, 0],
+    [true, 500],
+  ]) {
+    await again(`const { addMany } = db;
+      db.addMany = async (...args) => { ${commits} && (await addMany(...args)); window.isCut = true; await new Promise(() => {}) }`);
+    await expect.poll(() => page.evaluate("window.isCut")).toBe(true);
+    expect(await moved()).toBe(expected);
+  }
+  await again();
+  await expect.poll(() => isHandedOver(page)).toBe(true);
+  expect(await moved()).toBe(700);
+});
+
+test("with a signer, sync, load and broadcast use the site's engine and relays, and read what the extension reads", async () => {
+  const { page, origin, again, answer } = await visit({ as: user, relays: [relays.site.url] });
+  await inPage(page, `await db.namespace("app").publish("theme", "dark")`);
+  await answer("allowed");
+  await again();
+  const [there, here] = ["there", "here"].map((content) => author("loaded").sign({ content }));
+  await relays.site.add(there!);
+  const seen = await inPage(
+    page,
+    `const filter = { authors: [here.pubkey] };
+     return [(await db.namespace("app").fetch("theme")).payload, await db.load(filter), await db.broadcast(here),
+       await extension.count(filter), (await extension.sources([there.id, here.id])).map(({ relays }) => relays)]`,
+    { there, here },
+  );
+  expect(seen).toEqual(["dark", [there], { status: "synced" }, 2, [[relays.site.url], [relays.site.url]]]);
+  expect(await relays.extension.events()).toEqual([]);
+  expect(await device.pagesAt("approve.html")).toEqual([]);
+
+  await relays.extension.add(...(await relays.site.events({ kinds: [30078] })));
+  await device.dashboard.sites.set({ origin }, { type: "namespace", name: "app" }, "allowed");
+  expect(await inPage(page, `return (await extension.namespace("app").fetch("theme")).payload`)).toBe("dark");
+});
+
+test("with no signer sync goes to the extension, and the polyfill leaves its provider alone", async () => {
+  const { page, origin } = await visit();
+  await device.dashboard.sites.set({ origin }, { type: "namespace", name: "other" }, "allowed");
+  await device.dashboard.sites.set({ origin }, { type: "namespace", name: "denied" }, "blocked");
+  expect(await inPage(page, `return (await db.namespace("other").publish("a", 1)).status`)).toBe("synced");
+  expect(await failureOf(page, `db.namespace("denied").fetch("a")`)).toBe("PermissionDenied");
+  await page.reload();
+  expect(await inPage(page, `await import("/nostr-larder/polyfill.js"); return db === window.nostrdb`)).toBe(true);
+});
+
+test("Larder 1.0.0 gets the public events, and not those that it would show to other sites", async () => {
+  const old = await startDevice({ extension: await releasedExtension(browserName) });
+  onTestFinished(() => old.close());
+  const { page, again, answer } = await visit({}, old);
+  const [note, draft, message] = [1, 30023, 4].map((kind) => friend.sign({ kind }));
+  const events = { note, draft, message };
+  await inPage(page, "await db.addMany([note, message]); await db.add(draft, { unpublished: true })", events);
+  await inPage(page, "window.asked = db.requestAccess()");
+  await old.waitForPage("approve.html");
+  await answer("allowed");
+  expect(await inPage(page, "return asked")).toBe("allowed");
+  await again();
+  await expect.poll(() => isHandedOver(page)).toBe(true);
+  expect(await inPage(page, "return [await db.query({}), await db.sources([note.id])]", events)).toEqual([
+    [note],
+    [{ relays: [], seenAt: null }],
+  ]);
+  await answer("blocked");
+  await again();
+  expect(await inPage(page, "return db.count({})")).toBe(2);
+}, 180_000);
