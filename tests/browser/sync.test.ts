@@ -49,6 +49,7 @@ test("a value crosses devices, plain nostr-tools decrypts it, and the relay neve
   expect(event.tags).toEqual([
     ["d", `${site.origin.replace("://", "_")}/settings/v1`],
     ["device_id", deviceId],
+    ["written_at", expect.stringMatching(`^${event.created_at}\\d{3}$`), event.tags[2][1], "0"],
   ]);
   expect(verifyEvent(event)).toBe(true);
   expect(decrypt(event.content, conversation)).toBe(JSON.stringify(payload));
@@ -85,7 +86,7 @@ test("a 1 MiB value crosses whole, and its chunks leave the relay when it is unp
   expect(await there.evaluate(async () => (await nostrdb.fetch("large"))?.payload === "é".repeat(2 ** 19 - 1))).toBe(
     true,
   );
-  expect(await chunks()).toBe(26);
+  expect(await chunks()).toBe(37);
   await there.evaluate(() => nostrdb.unpublish("large"));
   await expect.poll(chunks).toBe(0);
   expect(await here.evaluate(() => nostrdb.fetch("large"))).toBeNull();

@@ -124,12 +124,12 @@ export function syncRoutes(
   const onRelay = (type: "addRelay" | "removeRelay"): Route =>
     inNamespace(WRITE, (_, [address], visitor) => {
       const typed = parseRelayUrl(address);
-      async function change({ relays }: SyncServices): Promise<void> {
+      async function change({ relays, sync }: SyncServices): Promise<void> {
         const stored = findRelay(await relays.urls(), address);
         if ((stored !== undefined) === (type === "addRelay")) return;
         const url = stored ?? typed;
         if (!(await access.permit(visitor, { type, url }))) throw denied();
-        await (type === "addRelay" ? relays.dashboard.add(url) : relays.dashboard.remove(url));
+        await (type === "addRelay" ? relays.dashboard.add(url) : sync.removeRelay(url));
       }
       return calling(change);
     });

@@ -1,6 +1,6 @@
 import type { Delivery, NostrEvent } from "../../shared/api.ts";
 import type { Teardown } from "../platform/contract.ts";
-import type { Identity } from "../relays/contract.ts";
+import type { Identity, PublishResult } from "../relays/contract.ts";
 
 export interface QueueState {
   /** Ids of the events that no relay of theirs has accepted yet. */
@@ -35,7 +35,7 @@ export interface Outbox {
 /** A key and its new value. `undefined` deletes it. */
 export type Change = [key: string, value: unknown];
 
-/** The database that the outbox shares with app data. The keys `job/…`, `parcel/…` and `lanes` are the outbox's. */
+/** The database that the outbox shares with app data. The keys `job/…`, `parcel/…` (events) and `lanes` (backoff) are the outbox's. */
 export interface Records {
   get<T>(key: string): Promise<T | undefined>;
   /** The values of the keys that start with the prefix, which ends in "/". */
@@ -51,7 +51,7 @@ export interface Outgoing {
   group: string;
   /** Whom the connection may authenticate as. */
   author: string;
-  /** The records key of the events. Withdraw the parcel in the commit that deletes them. */
+  /** The key of the events. Withdraw the parcel in the commit that deletes them. */
   body: string;
   /** A `write` counts as unsent until a relay accepts it. A `repair` is a copy of what some relay has had. */
   purpose: "write" | "repair";
@@ -59,35 +59,68 @@ export interface Outgoing {
   urls?: string[];
   /** Stays on this device until `release`, or until the worker restarts. */
   held?: boolean;
+  /** The id that it had under an earlier stamp, whose count of refusals it takes over. */
+  replaces?: string;
+}
+
+/** A version that the outbox carries from one relay to others, and keeps itself until then. */
+export interface Copy extends Pick<Outgoing, "id" | "group" | "author" | "replaces"> {
+  events: NostrEvent[];
+  /** Without them it is the only copy: it counts as unsent, and goes to all relays, present and future. */
+  urls?: string[];
 }
 
 export interface Commit {
   changes?: Change[];
   send?: Outgoing[];
+  copies?: Copy[];
   /** Events whose refusal is no problem, for one relay each. */
   notes?: { url: string; event: NostrEvent }[];
-  /** Ids of parcels that must not be sent any more. */
+  /** Ids of versions and copies that must not be sent any more. */
   withdraw?: string[];
 }
 
-/** `refused` means that no relay can have stored the write; `unknown` that one may have, or may yet. */
+/** `accepted` means that a relay holds it. `refused` means that no relay can have stored the write; `unknown` that one may have, or may yet. */
 export type Outcome = "accepted" | "refused" | "unknown";
 
 export interface JobState {
   id: string;
+  type: "version" | "copy" | "broadcast";
   /** Null for a broadcast. */
   author: string | null;
   group: string;
   unsent: boolean;
-  /** In each relay's own words. */
-  refusals: { url: string; reason: string }[];
+  /** The relays that still lack it. */
+  owed: string[];
+  /** In each relay's own words, unless it `needsSigning`. */
+  refusals: { url: string; reason: string; needsSigning?: boolean }[];
 }
 
-export interface Answer {
+/** One turn of one version or copy at one relay. */
+export interface Attempt {
   id: string;
+  type: "version" | "copy";
   group: string;
   url: string;
-  accepted: boolean;
+  events: NostrEvent[];
+  /** The relays that it is for, if not all. */
+  urls?: string[];
+  /** Some relay has had it, and this one was found to lack it. */
+  isCopy: boolean;
+  /** The relay may have been offered it before. */
+  isRetry: boolean;
+  /** False once it has been withdrawn. */
+  isWanted(): boolean;
+  send(): Promise<PublishResult>;
+}
+
+export interface AttemptResult {
+  /**
+   * `accepted` ends the job at this relay. `stored` counts as sent, and is retried like `failed`, which delays all that
+   * the relay is owed. `refused` and `waiting` (for the signer) delay this job alone.
+   */
+  outcome: "accepted" | "stored" | "failed" | "refused" | "waiting" | "withdrawn";
+  reason: string;
 }
 
 /** The outbox as app data uses it. */
@@ -99,10 +132,14 @@ export interface VersionOutbox {
   /** Waits on the group's latest write until a relay accepts it, every attempt has ended, or the time has come. */
   outcome(group: string, until: number): Promise<Outcome>;
   isUnsent(id: string): Promise<boolean>;
-  /** The writes, repairs and broadcasts that some relay still lacks. */
+  /** The versions, copies and broadcasts that some relay still lacks. */
   jobs(): Promise<JobState[]>;
-  /** Runs when a relay has accepted or refused a parcel. `outcome` waits for it. */
-  onAnswer(listener: (answer: Answer) => Promise<void>): void;
+  /** The events of a job, while it is in the outbox. */
+  eventsOf(id: string): Promise<NostrEvent[] | undefined>;
+  /** The ids of the copies in these groups. */
+  copiesIn(groups: Set<string>): Promise<{ id: string; group: string }[]>;
+  /** Names what takes versions and copies to relays. */
+  deliverWith(deliver: (attempt: Attempt) => Promise<AttemptResult>): void;
   /** Authenticates with the key if it is at hand when a relay asks, and never with another. */
   identity(pubkey: string): Identity;
   /** Offers a key other than the user's to `identity`. */

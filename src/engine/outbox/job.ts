@@ -1,20 +1,23 @@
 /** An outbox entry, and the rules of where and when it is sent. */
-import type { Change } from "./contract.ts";
+import type { AttemptResult, Change } from "./contract.ts";
 
 export interface Refusal {
   reason: string;
   count: number;
   retryAt: number;
+  /** The relay refused nothing: the job waits for the signer. */
+  needsSigning?: boolean;
 }
 
-/** Never changed in place: the records may still be writing it. */
+/** Never changed in place: the database may still be writing it. */
 export interface Job {
   id: string;
-  type: "parcel" | "note" | "broadcast" | "forward";
+  /** A `parcel` is a version of app data, whose events belong to its item. */
+  type: "parcel" | "copy" | "note" | "broadcast" | "forward";
   group: string;
   /** Null for public events, which never travel as the user. */
   author: string | null;
-  /** The records key of its events. */
+  /** The key of its events. */
   body: string;
   /** Rises with each job. */
   order: number;
@@ -58,12 +61,17 @@ export function accepted(job: Job, url: string, now: number): Job {
 /** A refusal can end too, as when the user pays the relay, so it is tried again: soon at first, daily at last. */
 const refusalWait = (count: number): number => Math.min(60_000 * 4 ** (count - 1), DAY_MS);
 
-export function refused(job: Job, url: string, reason: string, now: number): Job {
+export function refused(job: Job, url: string, { outcome, reason }: AttemptResult, now: number): Job {
   if (job.type === "note" || job.type === "forward") return accepted(job, url, now);
   const count = (job.refusals[url]?.count ?? 0) + 1;
   const retryAt = now + refusalWait(count);
-  return { ...job, refusals: { ...job.refusals, [url]: { reason, count, retryAt } } };
+  const refusal = { reason, count, retryAt, ...(outcome === "waiting" && { needsSigning: true }) };
+  return { ...job, refusals: { ...job.refusals, [url]: refusal } };
 }
+
+/** A new stamp is tried at once, but if it is refused too, the wait goes on growing. */
+export const refusalsAfter = ({ refusals }: Job): Job["refusals"] =>
+  Object.fromEntries(Object.entries(refusals).map(([url, refusal]) => [url, { ...refusal, retryAt: 0 }]));
 
 /** The job, owed to more relays. */
 export function widened(job: Job, urls: string[] | null): Job {
@@ -78,8 +86,8 @@ export function widened(job: Job, urls: string[] | null): Job {
 export const backoff = (failures: number): number => Math.min(1000 * 2 ** (failures - 1), LONGEST_BACKOFF_MS);
 
 /** When a job may next go to a relay. A wait longer than any that is ever set means that the clock went back. */
-export function dueAt(job: Job, url: string, laneRetryAt: number, now: number): number {
+export function dueAt(job: Job, url: string, relayRetryAt: number, now: number): number {
   const plausible = (at: number, longest: number): number => (at > now + longest ? 0 : at);
   const { retryAt = 0, count = 1 } = job.refusals[url] ?? {};
-  return Math.max(plausible(laneRetryAt, LONGEST_BACKOFF_MS), plausible(retryAt, refusalWait(count)));
+  return Math.max(plausible(relayRetryAt, LONGEST_BACKOFF_MS), plausible(retryAt, refusalWait(count)));
 }

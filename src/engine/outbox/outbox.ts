@@ -7,10 +7,11 @@ import type { Platform } from "../platform/contract.ts";
 import { createListeners } from "../platform/listeners.ts";
 import type { Identity, Pool, RelayList } from "../relays/contract.ts";
 import type { Keyring } from "../signer/contract.ts";
-import type { Answer, Change, Outbox, VersionOutbox, Records } from "./contract.ts";
+import type { Attempt, AttemptResult, Change, JobState, Outbox, VersionOutbox, Records } from "./contract.ts";
 import { ALARM, loadScheduler, type Scheduler } from "./scheduler.ts";
-import { owedTo, GIVE_UP_MS, widened, type Job } from "./job.ts";
+import { owedTo, GIVE_UP_MS, refusalsAfter, widened, type Job } from "./job.ts";
 import { openRecords } from "./records.ts";
+import { send } from "./send.ts";
 
 export interface OutboxParts {
   platform: Platform;
@@ -25,6 +26,8 @@ const ANSWER_MS = 4500;
 const EPHEMERAL_MS = 60_000;
 const MOST_BROADCASTS = 10_000;
 
+const TYPES: Partial<Record<Job["type"], JobState["type"]>> = { parcel: "version", copy: "copy", broadcast: "broadcast" };
+
 const forwardGroup = (url: string): string => `forward ${url}`;
 /** The id of a public job ends with that of its event. */
 const eventIdOf = (job: Job): string => job.id.slice(-64);
@@ -34,11 +37,13 @@ export function createOutbox(parts: OutboxParts): Outbox & VersionOutbox {
   const { clock } = platform;
   const drained = createListeners<[string]>();
   const lent = new Map<string, Identity>();
-  let onAnswer: ((answer: Answer) => Promise<void>) | undefined;
+  let deliverVersion: ((attempt: Attempt) => Promise<AttemptResult>) | undefined;
   let lastOrder = 0;
 
   const identity = (pubkey: string): Identity => ({
     pubkey,
+    mayPrompt: async () =>
+      !lent.has(pubkey) && (keyring.onDemand || (await keyring.signer().catch(() => undefined))?.asksUser === true),
     async sign(template) {
       const key = lent.get(pubkey) ?? (await keyring.signer().catch(() => undefined));
       if (key?.pubkey === pubkey) return key.sign(template);
@@ -49,12 +54,20 @@ export function createOutbox(parts: OutboxParts): Outbox & VersionOutbox {
   const scheduler = once(async () => {
     const loaded: Scheduler = await loadScheduler({
       platform,
-      pool,
       records,
       relays: await relays.urls(),
-      identity,
-      async answered({ id, type, group }, url, { outcome }) {
-        if (type === "parcel") await onAnswer?.({ id, group, url, accepted: outcome === "accepted" });
+      async deliver({ id, type, group, author, urls, unsent }, url, events, isRetry) {
+        const isWanted = (): boolean => loaded.jobs.has(id);
+        const as = author === null ? undefined : identity(author);
+        const sendNow: Attempt["send"] = () =>
+          send(pool, { url, events, identity: as, now: clock.now(), first: !isRetry, wanted: isWanted });
+        if (type !== "parcel" && type !== "copy") return sendNow();
+        if (!deliverVersion) return { outcome: "failed", reason: "Sync is not running." };
+        const isCopy = type === "copy" || (urls !== null && !unsent);
+        const job = { id, type: type === "copy" ? type : ("version" as const), group, urls: urls ?? undefined };
+        return deliverVersion({ ...job, url, events, isCopy, isRetry, isWanted, send: sendNow });
+      },
+      attempted({ type, group }, url) {
         if (type === "forward" && inGroup(loaded, group).length === 0) drained.emit(url);
       },
     });
@@ -143,23 +156,29 @@ export function createOutbox(parts: OutboxParts): Outbox & VersionOutbox {
     resume: async () => void (await scheduler()).run(),
 
     records,
-    async commit({ changes = [], send = [], notes = [], withdraw = [] }) {
+    async commit({ changes = [], send: outgoing = [], copies = [], notes = [], withdraw = [] }) {
       const loaded = await scheduler();
-      const parcels = send.map(({ id, group, author, body, purpose, urls = null }) => {
-        const known = loaded.jobs.get(id);
-        if (known) return widened(known, urls);
-        return jobOf({ id, type: "parcel", group, author, body, unsent: purpose === "write", urls });
-      });
+      function queued(fields: Parameters<typeof jobOf>[0] & Pick<Job, "urls" | "unsent">, replaces = ""): Job {
+        const [known, earlier] = [loaded.jobs.get(fields.id), loaded.jobs.get(replaces)];
+        if (known) return { ...widened(known, fields.urls), unsent: known.unsent || fields.unsent };
+        return jobOf({ ...fields, refusals: earlier ? refusalsAfter(earlier) : {} });
+      }
+      const versions = outgoing.map(({ id, group, author, body, purpose, urls = null, replaces }) =>
+        queued({ id, type: "parcel", group, author, body, unsent: purpose === "write", urls }, replaces),
+      );
+      const carried = copies.map(({ id, group, author, urls = null, replaces }) =>
+        queued({ id, type: "copy", group, author, unsent: urls === null, urls }, replaces),
+      );
       const until = clock.now() + GIVE_UP_MS;
       const noted = notes.map(({ url, event }) => {
         const id = `note ${url} ${event.id}`;
         return jobOf({ id, type: "note", group: id, author: event.pubkey, unsent: false, urls: [url], until });
       });
       await loaded.commit(
-        [...parcels, ...noted],
+        [...versions, ...carried, ...noted],
         withdraw.flatMap((id) => loaded.jobs.get(id) ?? []),
-        [...changes, ...noted.map(({ body }, i): Change => [body, [notes[i]!.event]])],
-        send.filter(({ held }) => held).map(({ id }) => id),
+        [...changes, ...carried.map(({ body }, i): Change => [body, copies[i]!.events]), ...noted.map(({ body }, i): Change => [body, [notes[i]!.event]])],
+        outgoing.filter(({ held }) => held).map(({ id }) => id),
       );
     },
     release: (id) => void scheduler().then((loaded) => loaded.release(id), console.error),
@@ -172,16 +191,23 @@ export function createOutbox(parts: OutboxParts): Outbox & VersionOutbox {
     isUnsent: async (id) => (await scheduler()).jobs.get(id)?.unsent ?? false,
     async jobs() {
       const [{ jobs, refusalOf }, urls] = await Promise.all([scheduler(), relays.urls()]);
-      const shown = [...jobs.values()].filter(({ type }) => type === "parcel" || type === "broadcast");
-      return shown.map((job) => {
-        const refusals = owedTo(job, urls).flatMap((url) => {
-          const reason = refusalOf(job, url);
-          return reason === undefined ? [] : { url, reason };
+      return [...jobs.values()].flatMap((job): JobState | [] => {
+        const { id, author, group, unsent } = job;
+        const [type, owed] = [TYPES[job.type], owedTo(job, urls)];
+        const refusals = owed.flatMap((url) => {
+          const refusal = refusalOf(job, url);
+          return refusal ? { url, reason: refusal.reason, needsSigning: refusal.needsSigning } : [];
         });
-        return { id: job.id, author: job.author, group: job.group, unsent: job.unsent, refusals };
+        return type ? { id, type, author, group, unsent, owed, refusals } : [];
       });
     },
-    onAnswer: (listener) => void (onAnswer = listener),
+    async eventsOf(id) {
+      const job = (await scheduler()).jobs.get(id);
+      return job && records.get<NostrEvent[]>(job.body);
+    },
+    copiesIn: async (groups) =>
+      [...(await scheduler()).jobs.values()].filter(({ type, group }) => type === "copy" && groups.has(group)),
+    deliverWith: (deliver) => void (deliverVersion = deliver),
     identity,
     lend(key) {
       lent.set(key.pubkey, key);

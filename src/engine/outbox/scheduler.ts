@@ -1,17 +1,15 @@
 /**
- * Works through the jobs. Each pair of a relay and an author is a lane, which sends a few jobs at a time and backs
+ * Works through the jobs. Each pair of a relay and an author is a queue, which sends a few jobs at a time and backs
  * off as a whole when the relay fails. A refusal delays only the job that was refused.
  */
 import type { NostrEvent } from "../../shared/api.ts";
 import type { Platform, Teardown } from "../platform/contract.ts";
-import type { Identity, Pool, PublishResult } from "../relays/contract.ts";
-import type { Outcome, Records } from "./contract.ts";
-import { accepted, backoff, changesFor, dueAt, isFinished, JOB_PREFIX, owedTo, refused, type Job } from "./job.ts";
-import { send } from "./send.ts";
+import type { AttemptResult, Outcome, Records } from "./contract.ts";
+import { accepted, backoff, changesFor, dueAt, isFinished, JOB_PREFIX, owedTo, refused, type Job, type Refusal } from "./job.ts";
 import { createWaiters } from "./waiters.ts";
 
 export const ALARM = "outbox";
-const LANES_KEY = "lanes";
+const BACKOFFS_KEY = "lanes";
 const AT_ONCE = 8;
 /** If the worker stops in the middle of a delivery, an alarm starts it again after this long. */
 const RESCUE_MS = 30_000;
@@ -19,7 +17,7 @@ const LASTING_FAILURES = 3;
 /** NIP-01 starts a reason with a word and a colon. A failure of the network has none. */
 const RELAYS_WORDS = /^[a-z-]+:/;
 
-interface Trouble {
+interface Backoff {
   failures: number;
   retryAt: number;
   error: string;
@@ -27,11 +25,10 @@ interface Trouble {
 
 export interface SchedulerParts {
   platform: Platform;
-  pool: Pool;
   records: Records;
   relays: string[];
-  identity(pubkey: string): Identity;
-  answered(job: Job, url: string, result: PublishResult): Promise<void>;
+  deliver(job: Job, url: string, events: NostrEvent[], isRetry: boolean): Promise<AttemptResult>;
+  attempted(job: Job, url: string): void;
 }
 
 export interface Scheduler {
@@ -42,7 +39,7 @@ export interface Scheduler {
   outcome(job: Job, until: number): Promise<Outcome>;
   errorAt(url: string, author: string | null): string | undefined;
   /** The relay's refusal of a job, or one of the passing kind that has not passed. */
-  refusalOf(job: Job, url: string): string | undefined;
+  refusalOf(job: Job, url: string): Pick<Refusal, "reason" | "needsSigning"> | undefined;
   setRelays(urls: string[]): void;
   /** Forgets backoff and refusals, and resolves when every attempt has ended. */
   retry(applies?: (url: string, author: string | null) => boolean): Promise<void>;
@@ -50,30 +47,30 @@ export interface Scheduler {
   run(): Promise<void>;
 }
 
-const laneOf = (url: string, author: string | null): string => `${url} ${author ?? ""}`;
+/** Each relay has a queue for each key, since it may turn away one and not another. */
+const queueOf = (url: string, author: string | null): string => `${url} ${author ?? ""}`;
 
 export async function loadScheduler({
   platform,
-  pool,
   records,
   relays,
-  identity,
-  answered,
+  deliver,
+  attempted,
 }: SchedulerParts): Promise<Scheduler> {
   const { clock, alarms } = platform;
-  const [stored, lanes] = await Promise.all([
+  const [stored, storedBackoffs] = await Promise.all([
     records.list<Job>(JOB_PREFIX),
-    records.get<[string, Trouble][]>(LANES_KEY),
+    records.get<[string, Backoff][]>(BACKOFFS_KEY),
   ]);
   const jobs = new Map(stored.sort((a, b) => a.order - b.order).map((job) => [job.id, job]));
-  const troubles = new Map(lanes);
+  const backoffs = new Map(storedBackoffs);
   const waiters = createWaiters(clock);
   /** Jobs that are not on disk yet, and must not leave before they are. */
-  const landing = new Set<string>();
+  const unsaved = new Set<string>();
   const held = new Set<string>();
   /** The relays at which each job that this worker made has been tried. */
   const tried = new Map<string, Set<string>>();
-  const flying = new Map<string, Map<string, Job>>();
+  const inFlight = new Map<string, Map<string, Job>>();
   let idle: (() => void)[] = [];
   let stopTimer: Teardown | undefined;
   let alarmAt = Infinity;
@@ -96,53 +93,50 @@ export async function loadScheduler({
     for (const table of [jobs, held, tried]) table.delete(id);
   }
 
-  function record(id: string, url: string, lane: string, { outcome, reason }: PublishResult): void {
-    const [job, before, now] = [jobs.get(id), troubles.get(lane), clock.now()];
-    if (outcome === "failed") {
+  function record(id: string, url: string, queue: string, result: AttemptResult): void {
+    const { outcome, reason } = result;
+    if (outcome === "withdrawn") return;
+    const [job, before, now] = [jobs.get(id), backoffs.get(queue), clock.now()];
+    if (outcome === "failed" || outcome === "stored") {
       // Attempts that fail together count once.
       const failures = (before?.failures ?? 0) + (before && before.retryAt > now ? 0 : 1);
-      troubles.set(lane, { failures, retryAt: now + backoff(failures), error: reason });
-      // It goes last, so that a job which always fails does not block its lane.
+      backoffs.set(queue, { failures, retryAt: now + backoff(failures), error: reason });
+      // It goes last, so that a job which always fails does not block its queue.
       if (job && jobs.delete(id)) jobs.set(id, job);
+      if (job?.unsent && outcome === "stored") update({ ...job, unsent: false });
     } else {
       if (outcome === "refused" && job?.type === "forward")
-        troubles.set(lane, { failures: 0, retryAt: 0, error: reason });
-      else if (before?.failures) troubles.delete(lane);
-      if (job) update(outcome === "accepted" ? accepted(job, url, now) : refused(job, url, reason, now));
+        backoffs.set(queue, { failures: 0, retryAt: 0, error: reason });
+      else if (before?.failures) backoffs.delete(queue);
+      if (job) update(outcome === "accepted" ? accepted(job, url, now) : refused(job, url, result, now));
     }
-    if (troubles.get(lane) !== before) save([[LANES_KEY, [...troubles]]]);
+    if (backoffs.get(queue) !== before) save([[BACKOFFS_KEY, [...backoffs]]]);
   }
 
-  async function attempt(job: Job, url: string, lane: string): Promise<void> {
+  async function attempt(job: Job, url: string, queue: string): Promise<void> {
     const first = tried.get(job.id)?.has(url) === false;
     tried.get(job.id)?.add(url);
-    const wanted = (): boolean => jobs.has(job.id);
-    let result: PublishResult = {
-      outcome: "refused",
-      code: "other",
-      reason: "Its events are missing from this device.",
-    };
+    let result: AttemptResult = { outcome: "refused", reason: "Its events are missing from this device." };
     try {
       const events = await records.get<NostrEvent[]>(job.body);
-      const as = job.author === null ? undefined : identity(job.author);
-      if (events) result = await send(pool, { url, events, identity: as, now: clock.now(), first, wanted });
+      if (events) result = await deliver(job, url, events, !first);
+      else if (!jobs.has(job.id)) result = { outcome: "withdrawn", reason: "" };
     } catch (error) {
       console.error(error);
-      result = { outcome: "failed", code: "unanswered", reason: "The browser's storage failed." };
+      result = { outcome: "failed", reason: "The browser's storage failed." };
     }
-    const answers = wanted() && result.outcome !== "failed";
-    record(job.id, url, lane, result);
+    record(job.id, url, queue, result);
     waiters.hear(job, result.outcome, (id) => jobs.get(id)?.unsent === true);
-    if (answers) await answered(job, url, result).catch(console.error);
+    attempted(job, url);
   }
 
-  function launch(job: Job, url: string, lane: string): void {
-    const inLane = flying.get(lane) ?? new Map<string, Job>();
-    flying.set(lane, inLane.set(job.id, job));
+  function launch(job: Job, url: string, queue: string): void {
+    const inQueue = inFlight.get(queue) ?? new Map<string, Job>();
+    inFlight.set(queue, inQueue.set(job.id, job));
     const release = platform.stayAwake();
-    void attempt(job, url, lane).finally(() => {
-      inLane.delete(job.id);
-      if (inLane.size === 0) flying.delete(lane);
+    void attempt(job, url, queue).finally(() => {
+      inQueue.delete(job.id);
+      if (inQueue.size === 0) inFlight.delete(queue);
       release();
       schedule();
     });
@@ -151,7 +145,7 @@ export async function loadScheduler({
   function wakeAt(due: number, now: number): void {
     stopTimer?.();
     if (due < Infinity) stopTimer = clock.after(due - now, pump);
-    const at = flying.size > 0 || held.size > 0 ? Math.min(due, now + RESCUE_MS) : due;
+    const at = inFlight.size > 0 || held.size > 0 ? Math.min(due, now + RESCUE_MS) : due;
     if (at === Infinity && alarmAt < Infinity) alarms.clear(ALARM);
     else if (at < Infinity && (at < alarmAt || alarmAt <= now)) alarms.set(ALARM, at);
     else return;
@@ -164,25 +158,27 @@ export async function loadScheduler({
     const busy = new Set<string>();
     const [urgent, others]: [Job[], Job[]] = [[], []];
     for (const job of jobs.values()) {
-      if (landing.has(job.id)) busy.add(job.group);
+      if (unsaved.has(job.id)) busy.add(job.group);
       else if (isFinished(job, relays, now)) update(job);
-      else if (!held.has(job.id)) (job.unsent && job.type !== "forward" ? urgent : others).push(job);
+      else if (!held.has(job.id)) (job.unsent && job.type !== "forward" && job.type !== "copy" ? urgent : others).push(job);
+      // It leaves within a second, which is worth waiting for unless every relay is failing.
+      else if (relays.some((url) => !backoffs.has(queueOf(url, job.author)))) busy.add(job.group);
     }
     let due = Infinity;
     for (const job of [...urgent, ...others]) {
       for (const url of owedTo(job, relays)) {
-        const lane = laneOf(url, job.author);
-        if (flying.get(lane)?.has(job.id)) continue;
-        const at = dueAt(job, url, troubles.get(lane)?.retryAt ?? 0, now);
+        const queue = queueOf(url, job.author);
+        if (inFlight.get(queue)?.has(job.id)) continue;
+        const at = dueAt(job, url, backoffs.get(queue)?.retryAt ?? 0, now);
         if (at > now) due = Math.min(due, at);
-        else if ((flying.get(lane)?.size ?? 0) < AT_ONCE) launch(job, url, lane);
+        else if ((inFlight.get(queue)?.size ?? 0) < AT_ONCE) launch(job, url, queue);
         else if (job.unsent) busy.add(job.group);
       }
     }
-    for (const inLane of flying.values()) for (const job of inLane.values()) if (job.unsent) busy.add(job.group);
+    for (const inQueue of inFlight.values()) for (const job of inQueue.values()) if (job.unsent) busy.add(job.group);
     waiters.settle((group) => busy.has(group));
     wakeAt(due, now);
-    if (flying.size > 0) return;
+    if (inFlight.size > 0) return;
     for (const resolve of idle) resolve();
     idle = [];
   }
@@ -197,10 +193,10 @@ export async function loadScheduler({
     return new Promise((resolve) => idle.push(resolve));
   }
 
-  /** Ends a lane's wait. Its count of failures stays, so the next wait is no shorter. */
-  function hasten(lane: string): void {
-    const trouble = troubles.get(lane);
-    if (trouble) troubles.set(lane, { ...trouble, retryAt: 0 });
+  /** Ends a queue's wait. Its count of failures stays, so the next wait is no shorter. */
+  function hasten(queue: string): void {
+    const current = backoffs.get(queue);
+    if (current) backoffs.set(queue, { ...current, retryAt: 0 });
   }
 
   return {
@@ -210,7 +206,7 @@ export async function loadScheduler({
       const fresh = put.filter(({ id }) => !jobs.has(id));
       for (const { id } of remove) forget(id);
       for (const job of put) jobs.set(job.id, job);
-      for (const { id } of fresh) landing.add(id);
+      for (const { id } of fresh) unsaved.add(id);
       const entries = [
         ...remove.flatMap((job) => changesFor(job, false)),
         ...put.flatMap((job) => changesFor(job, true)),
@@ -224,7 +220,7 @@ export async function loadScheduler({
         for (const job of fresh.filter(({ unsent }) => unsent)) {
           tried.set(job.id, new Set());
           // Someone waits for this one, and the relay may be back.
-          if (job.type !== "forward") for (const url of relays) hasten(laneOf(url, job.author));
+          if (job.type !== "forward") for (const url of relays) hasten(queueOf(url, job.author));
         }
       } catch (error) {
         for (const [id, job, wasHeld] of before) {
@@ -234,7 +230,7 @@ export async function loadScheduler({
         }
         throw error;
       } finally {
-        for (const { id } of fresh) landing.delete(id);
+        for (const { id } of fresh) unsaved.delete(id);
         platform.notify("appData");
         if (before.length > 0) schedule();
       }
@@ -246,10 +242,10 @@ export async function loadScheduler({
       schedule();
       return waiters.wait(job, until);
     },
-    errorAt: (url, author) => troubles.get(laneOf(url, author))?.error,
+    errorAt: (url, author) => backoffs.get(queueOf(url, author))?.error,
     refusalOf({ refusals, author }, url) {
-      const { failures = 0, error = "" } = troubles.get(laneOf(url, author)) ?? {};
-      return refusals[url]?.reason ?? (failures >= LASTING_FAILURES && RELAYS_WORDS.test(error) ? error : undefined);
+      const { failures = 0, error = "" } = backoffs.get(queueOf(url, author)) ?? {};
+      return refusals[url] ?? (failures >= LASTING_FAILURES && RELAYS_WORDS.test(error) ? { reason: error } : undefined);
     },
     setRelays(urls) {
       relays = urls;
@@ -258,7 +254,7 @@ export async function loadScheduler({
     retry(applies = () => true) {
       for (const job of jobs.values()) {
         const urls = owedTo(job, relays).filter((url) => applies(url, job.author));
-        for (const url of urls) hasten(laneOf(url, job.author));
+        for (const url of urls) hasten(queueOf(url, job.author));
         if (!urls.some((url) => job.refusals[url])) continue;
         const refusals = { ...job.refusals };
         for (const url of urls) if (refusals[url]) refusals[url] = { ...refusals[url], retryAt: 0 };

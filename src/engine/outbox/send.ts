@@ -3,7 +3,7 @@ import type { NostrEvent } from "../../shared/api.ts";
 import { expiryOf } from "../protocol/event.ts";
 import type { Identity, Pool, PublishResult } from "../relays/contract.ts";
 
-export interface Attempt {
+export interface Sending {
   url: string;
   events: NostrEvent[];
   identity: Identity | undefined;
@@ -17,12 +17,11 @@ const AT_ONCE = 4;
 const ACCEPTED: PublishResult = { outcome: "accepted", code: "ok", reason: "" };
 
 /** An expiry marker can lose its address to that of another version, even of a worse one in the same second. */
-const isOutranked = ({ outcome, reason }: PublishResult): boolean =>
-  outcome !== "failed" && /^(?:replaced|duplicate):/.test(reason);
+const isOutranked = ({ code }: PublishResult): boolean => code === "replaced" || code === "duplicate";
 
 export async function send(
   pool: Pool,
-  { url, identity, now, first, wanted, ...rest }: Attempt,
+  { url, identity, now, first, wanted, ...rest }: Sending,
 ): Promise<PublishResult> {
   const events = rest.events.filter((event) => expiryOf(event) * 1000 > now);
   const last = events.pop();
@@ -50,10 +49,5 @@ export async function send(
   const result = await pool.publish(url, last, { identity });
   // The version has expired, and only its marker was left to send.
   if (last !== rest.events.at(-1) && isOutranked(result)) return ACCEPTED;
-  if (!identity || result.outcome !== "accepted" || !result.reason.startsWith("duplicate:")) return result;
-  // Relays say the same of an event that they have, and of one that lost to a newer version.
-  const missing = await lacking([last]);
-  if (!missing)
-    return { outcome: "failed", code: "unanswered", reason: "The relay did not say which version it kept." };
-  return missing.length === 0 ? result : { outcome: "refused", code: "replaced", reason: result.reason };
+  return result;
 }

@@ -1,29 +1,31 @@
 /** Calls that wait to hear what became of a write. */
 import type { Clock } from "../platform/contract.ts";
-import type { PublishResult } from "../relays/contract.ts";
-import type { Outcome } from "./contract.ts";
+import type { AttemptResult, Outcome } from "./contract.ts";
 import type { Job } from "./job.ts";
 
 interface Waiter {
   job: Job;
-  answers: Set<PublishResult["outcome"]>;
+  answers: Set<AttemptResult["outcome"]>;
   end(outcome: Outcome): void;
 }
 
 export interface Waiters {
   wait(job: Job, until: number): Promise<Outcome>;
   /** A later write of the group stands in for one that it replaced. */
-  hear(job: Job, outcome: PublishResult["outcome"], isQueued: (id: string) => boolean): void;
+  hear(job: Job, outcome: AttemptResult["outcome"], isQueued: (id: string) => boolean): void;
   /** Ends the waits on groups for which nothing is under way. */
   settle(isBusy: (group: string) => boolean): void;
 }
+
+/** Bounds a wait whose end was fixed before the clock was set back. */
+const LONGEST_WAIT_MS = 4500;
 
 export function createWaiters(clock: Clock): Waiters {
   const waiters = new Set<Waiter>();
   return {
     wait: (job, until) =>
       new Promise((resolve) => {
-        const cancel = clock.after(Math.max(0, until - clock.now()), () => waiter.end("unknown"));
+        const cancel = clock.after(Math.min(Math.max(0, until - clock.now()), LONGEST_WAIT_MS), () => waiter.end("unknown"));
         const waiter: Waiter = {
           job,
           answers: new Set(),
@@ -39,7 +41,7 @@ export function createWaiters(clock: Clock): Waiters {
       for (const { job, answers, end } of waiters) {
         if (job.group !== group || (job.id !== id && (order < job.order || isQueued(job.id)))) continue;
         if (outcome === "accepted") end(outcome);
-        else answers.add(outcome);
+        else if (outcome !== "withdrawn") answers.add(outcome);
       }
     },
     settle(isBusy) {

@@ -3,10 +3,10 @@ import type { Platform } from "../platform/contract.ts";
 import type { Signatures } from "../protocol/signature.ts";
 import type { Pool, RelayList } from "../relays/contract.ts";
 import type { Keyring } from "../signer/contract.ts";
-import type { Findings } from "./relay-views.ts";
 import type { Items } from "./items.ts";
 import type { Keys } from "./keys.ts";
 import type { Plaintexts } from "./plaintexts.ts";
+import type { RelayViews } from "./relay-views.ts";
 
 /** The services that sync is built on. */
 export interface Services {
@@ -23,6 +23,6 @@ export interface Core extends Services {
   items: Items;
   plaintexts: Plaintexts;
   keys: Keys;
-  findings: Findings;
-  deviceId(): Promise<string>;
+  views: RelayViews;
+  deviceId(pubkey: string | null): Promise<string>;
 }

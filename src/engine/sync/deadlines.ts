@@ -1,34 +1,51 @@
-/** How long a call waits for relays. One that was slow lately is not waited for, though its answer is still used. */
+/**
+ * How long a read waits for relays, and what their answers prove together. A caller that has a copy does not wait for
+ * a relay that was slow lately, though its answer is still used. A caller that has nothing waits for all.
+ */
 import type { Clock, Teardown } from "../platform/contract.ts";
 import { once } from "../../shared/once.ts";
 import type { RelayList } from "../relays/contract.ts";
 
+/** `silent` and `barred` relays are of no use to this device now. A `partial` one is, and may hold more. */
+export type RelayAnswer = "whole" | "partial" | "silent" | "barred";
+
+export interface Verdict {
+  /** Some relay answered in full. */
+  answered: boolean;
+  /** What did not come does not exist. */
+  whole: boolean;
+}
+
+export function verdictOf(answers: RelayAnswer[]): Verdict {
+  const answered = answers.length === 0 || answers.includes("whole");
+  return { answered, whole: answered && !answers.includes("partial") };
+}
+
 export interface Asking {
-  /** Each relay's work, which resolves to whether it answered in full. */
-  asked: Map<string, Promise<boolean>>;
-  /** Whether the caller has nothing to show yet. */
+  asked: Map<string, Promise<RelayAnswer>>;
+  /** Whether the caller would have to say that something does not exist. */
   isEmptyHanded(): boolean;
   until?: number;
 }
 
-/** Resolves to whether any relay answered. */
-export type Patience = (asking: Asking) => Promise<boolean>;
+/** Before any answer: with nothing to show, with a copy, and with a copy when the relay was slow last time. */
+const FIRST = { emptyHanded: 120_000, withCopy: 8000, slow: 1500 };
+/** After the first answer, for the other relays. `silent` is for one that gave no sign of life last time. */
+const OTHERS = { emptyHanded: 120_000, silent: 2000, withCopy: 1000, slow: 150 };
 
-/** Before any answer: with nothing to show, with a copy, and with a copy when the relay was silent last time. */
-const FIRST = { emptyHanded: 120_000, withCopy: 8000, silent: 1500 };
-/** After the first answer, for the other relays, which may have something newer. */
-const OTHERS = { emptyHanded: 7000, withCopy: 1000, slow: 150 };
-
-export function createPatience(clock: Clock, relays: RelayList): Patience {
-  /** How far each relay was behind the first answer, or how long it took to fail. */
-  const lagsOf = once(async () => {
-    const silent = (await relays.dashboard.list()).filter(({ error }) => error?.kind === "timeout");
-    return new Map(silent.map(({ url }) => [url, Infinity]));
+export function createDeadlines(clock: Clock, relays: RelayList): (asking: Asking) => Promise<Verdict> {
+  const historyOf = once(async () => {
+    const timedOut = (await relays.dashboard.list()).filter(({ error }) => error?.kind === "timeout");
+    const silent = new Set(timedOut.map(({ url }) => url));
+    /** How far each relay was behind the first answer, or how long it took to fail. */
+    const lags = new Map([...silent].map((url) => [url, Infinity]));
+    return { silent, lags };
   });
 
   return async ({ asked, isEmptyHanded, until = Infinity }) => {
     const start = clock.now();
-    const lags = await lagsOf();
+    const { silent, lags } = await historyOf();
+    const answers = new Map<string, RelayAnswer>();
     const waiting = new Set(asked.keys());
     let answeredAt: number | undefined;
     let stopTimer: Teardown | undefined;
@@ -37,29 +54,35 @@ export function createPatience(clock: Clock, relays: RelayList): Patience {
     function limitFor(url: string, emptyHanded: boolean): number {
       const lag = lags.get(url) ?? 0;
       if (answeredAt === undefined) {
-        return start + (emptyHanded ? FIRST.emptyHanded : lag >= FIRST.withCopy ? FIRST.silent : FIRST.withCopy);
+        return start + (emptyHanded ? FIRST.emptyHanded : lag >= FIRST.withCopy ? FIRST.slow : FIRST.withCopy);
       }
-      const most = emptyHanded ? OTHERS.emptyHanded : OTHERS.withCopy;
-      return answeredAt + (lag >= most ? OTHERS.slow : most);
+      if (emptyHanded) return answeredAt + (silent.has(url) ? OTHERS.silent : OTHERS.emptyHanded);
+      return answeredAt + (lag >= OTHERS.withCopy ? OTHERS.slow : OTHERS.withCopy);
     }
 
     return new Promise((resolve, reject) => {
       function end(waited = 0): void {
         ended = true;
         for (const url of waiting) lags.set(url, Math.max(lags.get(url) ?? 0, waited));
-        resolve(answeredAt !== undefined);
+        const late = [...waiting].map((url) => (silent.has(url) && waited >= OTHERS.silent ? "silent" : "partial"));
+        resolve(verdictOf([...answers.values(), ...late]));
       }
       function review(): void {
         stopTimer?.();
         if (ended || waiting.size === 0) return end();
         const emptyHanded = isEmptyHanded();
         const limit = Math.min(until, Math.max(...[...waiting].map((url) => limitFor(url, emptyHanded))));
-        stopTimer = clock.after(Math.max(0, limit - clock.now()), () => end(limit - (answeredAt ?? start)));
+        // A clock that is set back meanwhile must not stretch the wait.
+        const ms = Math.min(Math.max(0, limit - clock.now()), limit - Math.min(answeredAt ?? start, limit));
+        stopTimer = clock.after(ms, () => end(limit - (answeredAt ?? start)));
       }
       for (const [url, work] of asked) {
-        work.then((answered) => {
-          if (answered) answeredAt ??= clock.now();
-          lags.set(url, clock.now() - (answered ? answeredAt! : start));
+        work.then((answer) => {
+          if (answer === "whole") answeredAt ??= clock.now();
+          if (answer === "silent") silent.add(url);
+          else silent.delete(url);
+          lags.set(url, clock.now() - (answer === "whole" ? answeredAt! : start));
+          answers.set(url, answer);
           waiting.delete(url);
           review();
         }, reject);

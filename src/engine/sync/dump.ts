@@ -79,12 +79,14 @@ async function checked(
     events.push(event);
   }
   const headOf = (event?: NostrEvent): Head | undefined =>
-    event && labelsOf(address).includes(labelOf(event) ?? "") ? readHead(address, event) : undefined;
+    event && labelsOf(address).includes(labelOf(event) ?? "") ? readHead(event) : undefined;
   const head = headOf(events.at(-1));
   if (!head || head.type === "newer" || head.type === "malformed") throw damaged();
   const marker = events.length > 1 ? headOf(events[0]) : undefined;
   const chunkIds = events.slice(marker?.type === "expiry" && marker.id === head.id ? 1 : 0, -1).map(({ id }) => id);
   if (String(chunkIds) === String(head.chunkIds)) return { head, events };
+  // 1.0.0 keeps a value that is whole in its head without the chunks that repeat it.
+  if (head.isWhole && chunkIds.length === 0) return { head: { ...head, chunkIds }, events };
   // A value that had expired when it was first seen is kept without its chunks.
   if (chunkIds.length > 0 || !isPast(head.expiresAt, platform.clock.now())) throw damaged();
   return { head: { ...head, type: "deleted", chunkIds }, events };

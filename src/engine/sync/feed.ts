@@ -5,7 +5,7 @@
 import type { NostrEvent } from "../../shared/api.ts";
 import type { Teardown } from "../platform/contract.ts";
 import type { Core } from "./core.ts";
-import type { Intake } from "./receive.ts";
+import type { Receive } from "./receive.ts";
 import type { Pull } from "./pull.ts";
 import { APP_DATA, labelOf, labelsOf, type Address } from "./wire/format.ts";
 
@@ -24,7 +24,7 @@ interface Followed {
   arriving: Set<Promise<void>>;
 }
 
-interface Line {
+interface Subscription {
   open: boolean;
   pulling: boolean;
   /** The items for which the relay may have something that it has not shown. */
@@ -37,59 +37,63 @@ interface Line {
 interface Channel {
   /** By label. */
   followed: Map<string, Followed>;
-  lines: Map<string, Line>;
+  subscriptions: Map<string, Subscription>;
 }
 
 const RETRY_MS = 2000;
 const LONGEST_RETRY_MS = 60_000;
 
-export function createFeed({ platform, pool, relays, keyring, outbox, keys }: Core, intake: Intake, pull: Pull): Feed {
+export function createFeed({ platform, pool, relays, keyring, outbox, items, keys }: Core, receive: Receive, pull: Pull): Feed {
   const channels = new Map<string, Channel>();
 
-  async function catchUp(url: string, line: Line): Promise<void> {
-    if (!line.open || line.pulling || line.behind.size === 0) return;
-    line.pulling = true;
+  async function catchUp(url: string, live: Subscription): Promise<void> {
+    if (!live.open || live.pulling || live.behind.size === 0) return;
+    live.pulling = true;
     const groups = new Map<string, Followed[]>();
-    for (const followed of line.behind) {
+    for (const followed of live.behind) {
       const group = `${followed.address.type}/${followed.address.namespace}`;
       if (followed.followers > 0) groups.set(group, [...(groups.get(group) ?? []), followed]);
     }
-    line.behind.clear();
+    live.behind.clear();
     const done = await Promise.all(
       Array.from(groups.values(), async (group) => {
         const addresses = group.map(({ address }) => address);
         const signer = await keys.of(addresses[0]!);
         // A locked key is waited for, not polled.
-        if (!signer || (await pull(signer, addresses, { urls: [url] }).catch(console.error))) return true;
-        for (const followed of group) line.behind.add(followed);
+        if (!signer || (await pull(signer, addresses, { urls: [url] }).catch(console.error))?.answered) return true;
+        for (const followed of group) live.behind.add(followed);
         return false;
       }),
     );
-    line.pulling = false;
-    line.stopRetry?.();
+    live.pulling = false;
+    live.stopRetry?.();
     if (done.every(Boolean)) {
-      line.failures = 0;
-      return catchUp(url, line);
+      live.failures = 0;
+      return catchUp(url, live);
     }
-    const wait = Math.min(RETRY_MS * 2 ** line.failures++, LONGEST_RETRY_MS);
-    line.stopRetry = platform.clock.after(wait, () => void catchUp(url, line));
+    const wait = Math.min(RETRY_MS * 2 ** live.failures++, LONGEST_RETRY_MS);
+    live.stopRetry = platform.clock.after(wait, () => void catchUp(url, live));
   }
 
-  function ask(url: string, line: Line, items: Iterable<Followed>): void {
-    for (const followed of items) line.behind.add(followed);
-    void catchUp(url, line);
+  function ask(url: string, live: Subscription, behind: Iterable<Followed>): void {
+    for (const followed of behind) live.behind.add(followed);
+    void catchUp(url, live);
   }
 
-  async function take(url: string, line: Line, followed: Followed, event: NostrEvent): Promise<void> {
+  async function take(url: string, live: Subscription, followed: Followed, event: NostrEvent): Promise<void> {
     const signer = await keys.of(followed.address);
-    const taken = signer && (await intake(signer, followed.address, url, [event]).catch(console.error));
-    if (signer && taken?.troubles.length !== 0) ask(url, line, [followed]);
+    if (!signer) return;
+    const received = await receive(signer, followed.address, url, [event]).catch(console.error);
+    const [value] = followed.address.type === "category" ? (await items.get(followed.address)).versions : [];
+    // An earlier write that outranks the value has taken its place on the relay.
+    const isOutranked = value && received?.shown.some(({ id, created_at }) => id !== value.id && created_at >= value.created_at);
+    if (!received || received.errors.length > 0 || isOutranked) ask(url, live, [followed]);
   }
 
-  function connect(pubkey: string, { followed, lines }: Channel, url: string): void {
-    const line: Line = { open: false, pulling: false, behind: new Set(), failures: 0 };
-    lines.set(url, line);
-    line.close = pool.subscribe(
+  function connect(pubkey: string, { followed, subscriptions }: Channel, url: string): void {
+    const live: Subscription = { open: false, pulling: false, behind: new Set(), failures: 0 };
+    subscriptions.set(url, live);
+    live.close = pool.subscribe(
       url,
       // No `since`, as a write made offline arrives with an old stamp.
       [{ kinds: [APP_DATA], authors: [pubkey], limit: 0 }],
@@ -97,26 +101,26 @@ export function createFeed({ platform, pool, relays, keyring, outbox, keys }: Co
         event(event) {
           const item = followed.get(labelOf(event) ?? "");
           if (!item) return;
-          const work: Promise<void> = take(url, line, item, event).then(() => void item.arriving.delete(work));
+          const work: Promise<void> = take(url, live, item, event).then(() => void item.arriving.delete(work));
           item.arriving.add(work);
         },
         caughtUp() {
-          line.open = true;
-          ask(url, line, followed.values());
+          live.open = true;
+          ask(url, live, followed.values());
         },
-        lost: () => void (line.open = false),
+        lost: () => void (live.open = false),
       },
       { identity: outbox.identity(pubkey) },
     );
   }
 
-  function keepOnly({ lines }: Channel, urls: string[]): void {
-    for (const [url, line] of lines) {
+  function keepOnly({ subscriptions }: Channel, urls: string[]): void {
+    for (const [url, live] of subscriptions) {
       if (urls.includes(url)) continue;
-      line.open = false;
-      line.stopRetry?.();
-      line.close?.();
-      lines.delete(url);
+      live.open = false;
+      live.stopRetry?.();
+      live.close?.();
+      subscriptions.delete(url);
     }
   }
 
@@ -124,7 +128,7 @@ export function createFeed({ platform, pool, relays, keyring, outbox, keys }: Co
     const urls = await relays.urls();
     for (const [pubkey, channel] of channels) {
       keepOnly(channel, urls);
-      for (const url of urls) if (!channel.lines.has(url)) connect(pubkey, channel, url);
+      for (const url of urls) if (!channel.subscriptions.has(url)) connect(pubkey, channel, url);
     }
   }
 
@@ -139,7 +143,7 @@ export function createFeed({ platform, pool, relays, keyring, outbox, keys }: Co
     follow(addresses) {
       const pubkey = addresses[0]?.pubkey;
       if (!pubkey) return () => {};
-      const channel: Channel = channels.get(pubkey) ?? { followed: new Map(), lines: new Map() };
+      const channel: Channel = channels.get(pubkey) ?? { followed: new Map(), subscriptions: new Map() };
       channels.set(pubkey, channel);
       let mine = addresses.map((address) => {
         const labels = labelsOf(address);
@@ -149,7 +153,7 @@ export function createFeed({ platform, pool, relays, keyring, outbox, keys }: Co
         return { followed, labels };
       });
       const added = mine.map(({ followed }) => followed).filter(({ followers }) => followers === 1);
-      for (const [url, line] of channel.lines) ask(url, line, added);
+      for (const [url, live] of channel.subscriptions) ask(url, live, added);
       reconnect().catch(console.error);
       return () => {
         for (const { followed, labels } of mine) {
@@ -163,7 +167,7 @@ export function createFeed({ platform, pool, relays, keyring, outbox, keys }: Co
       };
     },
     isLive: (pubkey) =>
-      [...(channels.get(pubkey)?.lines.values() ?? [])].some(
+      [...(channels.get(pubkey)?.subscriptions.values() ?? [])].some(
         ({ open, pulling, behind }) => open && !pulling && behind.size === 0,
       ),
     settled: (address) =>

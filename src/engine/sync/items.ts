@@ -1,14 +1,14 @@
-/** Items on the records. A change to an item, its events and its outbox entries is one transaction. */
+/** The stored items. A change to an item, its events and its outbox entries is one transaction. */
 import type { NostrEvent } from "../../shared/api.ts";
 import { LarderError } from "../../shared/errors.ts";
-import type { Change, Commit, Outgoing, VersionOutbox } from "../outbox/contract.ts";
+import type { Change, Commit, JobState, Outgoing, VersionOutbox } from "../outbox/contract.ts";
 import type { Platform, Teardown } from "../platform/contract.ts";
 import { createListeners } from "../platform/listeners.ts";
 import { once } from "../../shared/once.ts";
-import { current, emptyItem, ITEM_PREFIX, keyOf, type Item, type Version } from "./item.ts";
+import { addressAt, current, emptyItem, hasLoss, ITEM_PREFIX, keyOf, storedOf, timeOf, type Item, type Version } from "./item.ts";
 import type { Address } from "./wire/format.ts";
 
-export interface Saving extends Pick<Commit, "send" | "notes"> {
+export interface Saving extends Pick<Commit, "send" | "notes" | "withdraw"> {
   /** The events of a new version, in the order of sending. */
   body?: [id: string, events: NostrEvent[]];
 }
@@ -18,13 +18,19 @@ export interface Items {
   /** The items of a namespace under every key, by `keyOf`. It stays up to date. */
   inNamespace(namespace: string): Promise<ReadonlyMap<string, Item>>;
   all(): Promise<Item[]>;
+  /** The items with a loss that is still to be told. */
+  withLosses(): Promise<Item[]>;
   /** Runs one task at a time for an item. Take it to `save`, and to read `events`. Never wait for a relay in it. */
   lock<T>(address: Address, task: (item: Item) => Promise<T>): Promise<T>;
   events(version: Version): Promise<NostrEvent[]>;
+  chunkIds(version: Version): Promise<string[]>;
   save(item: Item, saving?: Saving): Promise<void>;
   /** Runs when an item's current versions have changed. */
   onChange(listener: (key: string) => void): Teardown;
 }
+
+/** Lists the items that have a loss, so that the badge need not read them all. */
+const LOSS_PREFIX = "loss/";
 
 const bodyKey = (id: string): string => `events/${id}`;
 
@@ -35,6 +41,20 @@ export function outgoingOf(item: Address, { id }: Version, purpose: Outgoing["pu
 const without = (before: Version[], after: Version[]): string[] =>
   before.map(({ id }) => id).filter((id) => !after.some((version) => version.id === id));
 
+const AHEAD = /too late|future|acceptable range/;
+
+/** 1.0.0 kept only in the outbox that a version is this device's and unsent, and why relays refused it. */
+function upgraded(item: Item, jobs: JobState[]): Item {
+  const versions = item.versions.map((version, i): Version => {
+    const job = version.write === undefined && !version.own && jobs.find(({ id }) => id === version.id);
+    if (!job) return version;
+    const before = item.type === "category" ? item.versions[i + 1] : undefined;
+    const clockWasAhead = job.refusals.some(({ reason }) => AHEAD.test(reason));
+    return { ...version, own: { base: before ? timeOf(before).rank : 0, clockWasAhead } };
+  });
+  return { ...item, versions };
+}
+
 export function createItems(platform: Platform, outbox: VersionOutbox): Items {
   const { records } = outbox;
   const namespaces = new Map<string, () => Promise<Map<string, Item>>>();
@@ -42,8 +62,11 @@ export function createItems(platform: Platform, outbox: VersionOutbox): Items {
   const changes = createListeners<[string]>();
 
   function inNamespace(namespace: string): Promise<Map<string, Item>> {
-    const load = async (): Promise<Map<string, Item>> =>
-      new Map((await records.list<Item>(`${ITEM_PREFIX}${namespace}/`)).map((item) => [keyOf(item), item]));
+    const load = async (): Promise<Map<string, Item>> => {
+      const [stored, jobs] = await Promise.all([records.list<Item>(`${ITEM_PREFIX}${namespace}/`), outbox.jobs()]);
+      const unsent = jobs.filter((job) => job.unsent);
+      return new Map(stored.map((item) => [keyOf(item), upgraded(item, unsent)]));
+    };
     if (!namespaces.has(namespace)) namespaces.set(namespace, once(load));
     return namespaces.get(namespace)!();
   }
@@ -52,10 +75,17 @@ export function createItems(platform: Platform, outbox: VersionOutbox): Items {
     return (await inNamespace(address.namespace)).get(keyOf(address)) ?? emptyItem(address);
   }
 
+  async function events({ id }: Version): Promise<NostrEvent[]> {
+    const stored = await records.get<NostrEvent[]>(bodyKey(id));
+    if (stored) return stored;
+    throw new LarderError("StorageFailed", "A stored value is missing from this device. Publish it again.");
+  }
+
   return {
     get,
     inNamespace,
     all: () => records.list<Item>(ITEM_PREFIX),
+    withLosses: async () => Promise.all((await records.list<string>(LOSS_PREFIX)).map((key) => get(addressAt(key)))),
     lock(address, task) {
       const key = keyOf(address);
       const result = (locks.get(key) ?? Promise.resolve()).then(async () => task(await get(address)));
@@ -64,21 +94,20 @@ export function createItems(platform: Platform, outbox: VersionOutbox): Items {
       locks.set(key, tail);
       return result;
     },
-    async events({ id }) {
-      const events = await records.get<NostrEvent[]>(bodyKey(id));
-      if (events) return events;
-      throw new LarderError("StorageFailed", "A stored value is missing from this device. Publish it again.");
-    },
-    async save(item, { body, send, notes } = {}) {
+    events,
+    chunkIds: async (version) =>
+      version.chunks === 0 ? [] : (await events(version)).slice(-1 - version.chunks, -1).map(({ id }) => id),
+    async save(item, { body, send, notes, withdraw = [] } = {}) {
       const key = keyOf(item);
       const before = await get(item);
-      const writes: Change[] = without(before.versions, item.versions).map((id) => [bodyKey(id), undefined]);
+      const writes: Change[] = without(storedOf(before), storedOf(item)).map((id) => [bodyKey(id), undefined]);
       if (body && item.versions.some(({ id }) => id === body[0])) writes.push([bodyKey(body[0]), body[1]]);
-      const withdraw = without(current(before), current(item));
-      await outbox.commit({ changes: [...writes, [key, item]], send, notes, withdraw });
+      if (hasLoss(item) !== hasLoss(before)) writes.push([LOSS_PREFIX + key, hasLoss(item) ? key : undefined]);
+      const dropped = [...withdraw, ...without(current(before), current(item))];
+      await outbox.commit({ changes: [...writes, [key, item]], send, notes, withdraw: dropped });
       (await inNamespace(item.namespace)).set(key, item);
       platform.notify("appData");
-      if (current(item).some((version) => !current(before).includes(version))) changes.emit(key);
+      if (without(current(item), current(before)).length > 0) changes.emit(key);
     },
     onChange: changes.add,
   };

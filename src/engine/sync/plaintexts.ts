@@ -1,12 +1,11 @@
 /** Decrypts versions, and remembers the latest in memory only. */
 import type { NostrEvent } from "../../shared/api.ts";
-import { LarderError } from "../../shared/errors.ts";
 import { encodePayload } from "../../shared/payload.ts";
 import type { Signer } from "../signer/contract.ts";
 import type { Version } from "./item.ts";
 import type { Items } from "./items.ts";
 import { decodeDocument, type MapDocument } from "./maps/document.ts";
-import { byteLength, unseal } from "./wire/encryption.ts";
+import { BadPlaintext, byteLength, unseal } from "./wire/encryption.ts";
 import type { Address } from "./wire/format.ts";
 
 /** A category's JSON, or a map's document. */
@@ -23,6 +22,8 @@ export interface Plaintexts {
   /** Opens a stored version. Call it inside the item's lock. */
   stored<T extends Plaintext>(signer: Signer, address: Address, version: Version): Promise<T>;
   remember(id: string, opened: Opened): void;
+  /** A version has been stamped again, and need not be decrypted again. */
+  rename(id: string, to: string): void;
   forget(): void;
 }
 
@@ -34,7 +35,7 @@ function parse({ type }: Address, text: string): Plaintext {
   try {
     return type === "category" ? encodePayload(JSON.parse(text)) : decodeDocument(text);
   } catch {
-    throw new LarderError("DecryptionFailed", "The value is not JSON that Larder can return. Publish it again.");
+    throw new BadPlaintext("DecryptionFailed", "The value is not JSON that Larder can return. Publish it again.");
   }
 }
 
@@ -85,6 +86,9 @@ export function createPlaintexts(items: Items): Plaintexts {
       return (await open(signer, address, version.id, load)).value as T;
     },
     remember,
+    rename(id, to) {
+      if (known.has(id)) remember(to, known.get(id)!);
+    },
     forget() {
       known.clear();
       knownBytes = 0;

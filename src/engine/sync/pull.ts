@@ -1,118 +1,169 @@
 /** Asks relays for items, takes in what they have, and gives each what it turned out to lack. */
-import type { NostrEvent } from "../../shared/api.ts";
+import type { Filter, NostrEvent } from "../../shared/api.ts";
+import type { ReadResult } from "../relays/contract.ts";
 import type { Signer } from "../signer/contract.ts";
-import { pruned } from "./adopt.ts";
 import type { Core } from "./core.ts";
-import type { Intake } from "./receive.ts";
-import { current, emptyItem, keyOf, type Item } from "./item.ts";
-import { createPatience } from "./deadlines.ts";
+import { createDeadlines, verdictOf, type RelayAnswer, type Verdict } from "./deadlines.ts";
+import { alive, current, emptyItem, keyOf, type Item } from "./item.ts";
+import { reconcileMap } from "./maps/reconcile.ts";
+import { isWholeMap, unreadPart } from "./maps/whole-map.ts";
+import { adoptCopies } from "./moves/copies.ts";
+import type { Moves } from "./moves/moves.ts";
+import type { Receive, Received } from "./receive.ts";
 import type { Repair } from "./repair.ts";
-import { filterFor, labelOf, labelsOf, type Address } from "./wire/format.ts";
+import { APP_DATA, filterFor, idsIn, labelOf, labelsOf, MOST_SIBLINGS, SIBLINGS, type Address } from "./wire/format.ts";
 
 export interface PullOptions {
   /** By default all of the user's. */
   urls?: string[];
   /** When to stop waiting. Answers that come later are still taken in. */
   until?: number;
+  /** The caller will not conclude that anything is absent, so it need not wait for every relay. */
+  isHasty?: boolean;
   /** The item is about to be replaced, so no relay needs its present version. */
   noRepair?: boolean;
 }
 
-/**
- * Resolves to whether a relay really answered, or there is none to ask. The addresses must be of one namespace and
- * one key, and all categories or all maps.
- */
-export type Pull = (signer: Signer, addresses: Address[], options?: PullOptions) => Promise<boolean>;
+export interface Asked {
+  answer: RelayAnswer;
+  /** Why the answer is not whole. */
+  reason: string;
+  /** The items whose versions the relay listed in full. */
+  listed: Map<Address, Received>;
+}
+
+/** The addresses must be of one namespace and one key, and all categories or all maps. */
+export interface Pulls {
+  pull(signer: Signer, addresses: Address[], options?: PullOptions): Promise<Verdict>;
+  /** Asks one relay, and repairs nothing. */
+  ask(signer: Signer | undefined, addresses: Address[], url: string): Promise<Asked>;
+}
+
+export type Pull = Pulls["pull"];
 
 /** With two labels each, an answer stays under the lowest common cap of 100 results. */
 const ITEMS_A_READ = 45;
 /** A head whose chunks are gone was probably just replaced, so the relay is asked again. */
 const TRIES = 3;
 
-export function createPull(core: Core, intake: Intake, upkeep: Repair): Pull {
-  const { platform, pool, relays, outbox, items, findings } = core;
-  const patience = createPatience(platform.clock, relays);
+const answerOf = (result: ReadResult): RelayAnswer =>
+  result.complete ? "whole" : result.silent ? "silent" : result.barred ? "barred" : "partial";
 
-  /** Fills `held` with the versions that the relay has, by item. */
-  async function ask(
-    signer: Signer,
-    addresses: Address[],
-    url: string,
-    held: Map<Address, Set<string>>,
-    tries = TRIES,
-  ): Promise<boolean> {
+export function createPulls(core: Core, receive: Receive, repair: Repair, moves: Moves): Pulls {
+  const { platform, pool, relays, outbox, items, views } = core;
+  const { clock } = platform;
+  const awaitAnswers = createDeadlines(clock, relays);
+
+  async function list(addresses: Address[], url: string): Promise<[Map<Address, NostrEvent[]>, ReadResult]> {
+    const { pubkey, type } = addresses[0]!;
     const found = new Map(addresses.map((address) => [address, [] as NostrEvent[]]));
-    const byLabel = new Map(
-      addresses.flatMap((address) => labelsOf(address).map((label) => [label, address] as const)),
-    );
-    function receive(events: NostrEvent[]): void {
+    const byLabel = new Map(addresses.flatMap((address) => labelsOf(address).map((label) => [label, address] as const)));
+    function gather(events: NostrEvent[]): void {
       for (const event of events) found.get(byLabel.get(labelOf(event) ?? "")!)?.push(event);
     }
-    const identity = outbox.identity(signer.pubkey);
-    const { complete } = await pool.read(url, filterFor(addresses, [...byLabel.keys()]), receive, { identity });
-    const torn: Address[] = [];
-    const whole = await Promise.all(
-      Array.from(found, async ([address, events]) => {
-        const taken = await intake(signer, address, url, events);
-        if (taken.gap === "torn" && tries > 1) return torn.push(address) > 0;
-        if (complete || taken.troubles.length > 0) findings.report(address, url, taken.troubles);
-        if (complete && taken.gap !== "cut") held.set(address, taken.held);
-        return taken.gap !== "cut";
-      }),
-    );
-    return (torn.length === 0 || (await ask(signer, torn, url, held, tries - 1))) && complete && whole.every(Boolean);
+    const read = (filter: Filter): Promise<ReadResult> =>
+      pool.read(url, filter, gather, { identity: outbox.identity(pubkey) });
+    const result = await read(filterFor(addresses, [...byLabel.keys()]));
+    if (!result.complete || type === "category") return [found, result];
+
+    const events = [...found.values()].flat();
+    const hidden = new Set(events.flatMap((event) => idsIn(event, SIBLINGS, MOST_SIBLINGS)));
+    for (const { id } of events) hidden.delete(id);
+    for (const address of addresses) for (const id of (await items.get(address)).retired ?? []) hidden.delete(id);
+    if (hidden.size === 0) return [found, result];
+    const more = await read({ ids: [...hidden], kinds: [APP_DATA], authors: [pubkey] });
+    return [found, more.complete ? more : { complete: false, reason: more.reason }];
   }
 
-  return async (signer, addresses, { urls, until, noRepair } = {}) => {
+  async function askSome(signer: Signer | undefined, addresses: Address[], url: string, asked: Asked, tries = TRIES): Promise<void> {
+    const [found, result] = await list(addresses, url);
+    if (!result.complete) {
+      // A relay that answered a part is alive.
+      const answer = asked.listed.size > 0 || tries < TRIES ? "partial" : answerOf(result);
+      Object.assign(asked, { answer: asked.answer === "partial" ? "partial" : answer, reason: result.reason });
+    }
+    const torn: Address[] = [];
+    await Promise.all(
+      Array.from(found, async ([address, events]) => {
+        const received = await receive(signer, address, url, events);
+        const cut = received.errors.find(({ cause }) => cause === "cut");
+        if (!cut && tries > 1 && received.errors.some(({ cause }) => cause === "torn")) return void torn.push(address);
+        if (signer && (result.complete || received.errors.length > 0)) views.report(address, url, received.errors);
+        if (cut) Object.assign(asked, { answer: "partial", reason: cut.error.message });
+        else if (result.complete) asked.listed.set(address, received);
+      }),
+    );
+    if (torn.length > 0) await askSome(signer, torn, url, asked, tries - 1);
+  }
+
+  const ask: Pulls["ask"] = async (signer, addresses, url) => {
+    const asked: Asked = { answer: "whole", reason: "", listed: new Map() };
+    const reads: Promise<void>[] = [];
+    for (let i = 0; i < addresses.length; i += ITEMS_A_READ) {
+      reads.push(askSome(signer, addresses.slice(i, i + ITEMS_A_READ), url, asked));
+    }
+    await Promise.all(reads).finally(platform.stayAwake());
+    return asked.answer !== "whole" && asked.listed.size > 0 ? { ...asked, answer: "partial" } : asked;
+  };
+
+  /** Notes on disk whether a map has parts that are unread, which holds while offline and after a restart. */
+  async function notePartial(address: Address, isAllAsked: boolean): Promise<void> {
+    const next = (item: Item): boolean =>
+      item.versions.length > 0 && (unreadPart(core, item) !== undefined || (item.partial === true && !isAllAsked));
+    const stored = await items.get(address);
+    if (address.type === "category" || next(stored) === (stored.partial ?? false)) return;
+    await items.lock(address, (item) => items.save({ ...item, partial: next(item) }));
+  }
+
+  const pull: Pull = async (signer, addresses, { urls: only, until, isHasty, noRepair } = {}) => {
     const [first] = addresses;
-    urls ??= await relays.urls();
-    if (!first || urls.length === 0) return true;
+    if (!first) return verdictOf([]);
+    const urls = only ?? (await Promise.all([relays.urls(), moves.unreadSources(first.pubkey)])).flat();
+    await adoptCopies(core, signer, addresses);
     const stored = await items.inNamespace(first.namespace);
     const itemAt = (address: Address): Item => stored.get(keyOf(address)) ?? emptyItem(address);
     /** A version that was written during the pull is on its way already. */
     const expected = new Set(addresses.flatMap((address) => current(itemAt(address)).map(({ id }) => id)));
-    const answers = new Map<string, Map<Address, Set<string>>>();
+    const answers = new Map<string, Asked>();
     const repaired = new Set<string>();
 
     async function mend(address: Address): Promise<void> {
-      if (address.type !== "category" && itemAt(address).versions.length > 1) {
-        await items.lock(address, async (item) => {
-          const next = await pruned(core, signer, item);
-          if (next !== item) await items.save(next);
-        });
-      }
-      for (const [url, held] of answers) {
-        const ids = held.get(address);
-        if (!ids) continue;
-        upkeep.tidy(address, url, ids).catch(console.error);
-        const isAhead = findings
-          .troubles(itemAt(address), platform.clock.now())
-          .some((trouble) => trouble.head && trouble.url === url);
+      if (address.type !== "category") await reconcileMap(core, signer, address);
+      for (const [url, { listed }] of answers) {
+        const held = listed.get(address)?.held;
+        if (!held) continue;
+        repair.collectGarbage(address, url, held, "read").catch(console.error);
+        const isAhead = views.unread(itemAt(address), clock.now()).some((error) => error.url === url);
         if (noRepair || (isAhead && address.type === "category")) continue;
-        const lacking = current(itemAt(address)).filter(
-          ({ id }) => expected.has(id) && !ids.has(id) && !repaired.has(url + id),
-        );
+        const lacking = current(itemAt(address)).filter(({ id }) => expected.has(id) && !held.has(id) && !repaired.has(url + id));
         for (const { id } of lacking) repaired.add(url + id);
-        if (lacking.length > 0)
-          await upkeep.repair(address, [url], ({ id }) => lacking.some((version) => version.id === id));
+        if (lacking.length > 0) await repair.send(address, [url], ({ id }) => lacking.some((version) => version.id === id));
       }
     }
 
-    async function askAll(url: string): Promise<boolean> {
-      const held = new Map<Address, Set<string>>();
-      const reads: Promise<boolean>[] = [];
-      for (let i = 0; i < addresses.length; i += ITEMS_A_READ) {
-        reads.push(ask(signer, addresses.slice(i, i + ITEMS_A_READ), url, held));
-      }
-      const answered = (await Promise.all(reads).finally(platform.stayAwake())).every(Boolean);
-      for (const ids of held.values()) for (const id of ids) expected.add(id);
-      answers.set(url, held);
+    async function askAndMend(url: string): Promise<RelayAnswer> {
+      const asked = await ask(signer, addresses, url);
+      for (const { held } of asked.listed.values()) for (const id of held) expected.add(id);
+      answers.set(url, asked);
       Promise.all(addresses.map(mend)).finally(platform.stayAwake()).catch(console.error);
-      return answered;
+      return asked.answer;
     }
 
-    const isEmptyHanded = (): boolean =>
-      addresses.map(itemAt).some((item) => item.versions.length === 0 || findings.obstacle(item, platform.clock.now()));
-    return patience({ asked: new Map(urls.map((url) => [url, askAll(url)])), isEmptyHanded, until });
+    const note = ({ whole }: Verdict): Promise<unknown> =>
+      Promise.all(addresses.map((address) => notePartial(address, whole && !only)));
+    const isLacking = (item: Item): boolean =>
+      item.type === "category"
+        ? alive(item, clock.now()).length === 0 || views.unread(item, clock.now()).length > 0
+        : !isWholeMap(core, item, false);
+    const isEmptyHanded = (): boolean => !isHasty && addresses.map(itemAt).some(isLacking);
+
+    const asked = new Map(urls.map((url) => [url, askAndMend(url)]));
+    const verdict = await awaitAnswers({ asked, isEmptyHanded, until });
+    if (first.type === "category") return verdict;
+    await note(verdict);
+    if (answers.size < urls.length) Promise.all(asked.values()).then(verdictOf).then(note).catch(console.error);
+    return verdict;
   };
+
+  return { pull, ask };
 }

@@ -24,12 +24,12 @@ export function namespaceFull(): LarderError {
   return new LarderError("LimitExceeded", "A namespace holds 20 MiB at most. Unpublish something, or destroy a map.");
 }
 
-export function createQuota({ platform, keyring, items }: Core): Quota {
+export function createQuota({ platform, keys, items }: Core): Quota {
   const taken = new Map<string, Map<string, number>>();
 
   return async (address, task) => {
     const key = keyOf(address);
-    const owner = address.type === "secretMap" ? await keyring.pubkey() : address.pubkey;
+    const owner = address.type === "secretMap" ? await keys.pubkey() : address.pubkey;
     const stored = await items.inNamespace(address.namespace);
     const claims = taken.get(address.namespace) ?? new Map<string, number>();
     taken.set(address.namespace, claims);

@@ -6,29 +6,44 @@ import { isAuthentic } from "../protocol/signature.ts";
 import type { Signer } from "../signer/contract.ts";
 import { adopt } from "./adopt.ts";
 import type { Core } from "./core.ts";
-import type { Trouble } from "./relay-views.ts";
-import { isNews } from "./item.ts";
+import { current, isNews, versionOf, type Version } from "./item.ts";
+import type { ReadError } from "./relay-views.ts";
+import { BadPlaintext } from "./wire/encryption.ts";
 import { APP_DATA, isPast, readHead, type Address, type Head } from "./wire/format.ts";
 
-export interface Taken {
-  /** The versions that the relay has, as far as one can tell. */
+export interface Received {
+  /** The authentic versions that the relay showed. */
+  shown: Version[];
+  /** Those of them that it has whole, as far as one can tell. */
   held: Set<string>;
-  troubles: Trouble[];
-  /** `torn`: it lacked a chunk, as when a newer version replaced this one meanwhile. `cut`: it stopped answering. */
-  gap?: "torn" | "cut";
+  errors: ReadError[];
 }
 
-export type Intake = (signer: Signer, address: Address, url: string, events: NostrEvent[]) => Promise<Taken>;
+/** Without a signer nothing is adopted, and the result still says what the relay has. */
+export type Receive = (
+  signer: Signer | undefined,
+  address: Address,
+  url: string,
+  events: NostrEvent[],
+) => Promise<Received>;
+
+type Download = NostrEvent[] | "torn" | "cut";
+type Failure = Pick<ReadError, "error" | "cause">;
 
 const CHUNKS_A_READ = 50;
+/** NIP-44's version byte and least length, in base64. */
+const CIPHERTEXT = /^A[g-v][A-Za-z0-9+/]{128,}={0,2}$/;
 
-const unreadable = (message: string): LarderError => new LarderError("DecryptionFailed", message);
+const failure = (cause: Failure["cause"], name: LarderError["name"], message: string): Failure => ({
+  cause,
+  error: new LarderError(name, message),
+});
 
-export function createIntake(core: Core): Intake {
-  const { platform, signatures, pool, outbox, items, plaintexts, findings } = core;
-  const downloads = new Map<string, Promise<NostrEvent[] | "torn" | "cut">>();
+export function createReceive(core: Core): Receive {
+  const { platform, signatures, pool, keyring, outbox, items, plaintexts, views } = core;
+  const downloads = new Map<string, Promise<Download>>();
 
-  async function download(url: string, { event, chunkIds }: Head): Promise<NostrEvent[] | "torn" | "cut"> {
+  async function download(url: string, { event, chunkIds }: Head): Promise<Download> {
     const chunks = new Map<string, NostrEvent>();
     async function receive(events: NostrEvent[]): Promise<void> {
       for (const chunk of events) {
@@ -44,84 +59,85 @@ export function createIntake(core: Core): Intake {
     return chunkIds.map((id) => chunks.get(id)!);
   }
 
-  function chunksOf(url: string, head: Head): Promise<NostrEvent[] | "torn" | "cut"> {
+  function chunksOf(url: string, head: Head): Promise<Download> {
     const key = `${url} ${head.id}`;
-    if (!downloads.has(key))
-      downloads.set(
-        key,
-        download(url, head).finally(() => downloads.delete(key)),
-      );
+    if (!downloads.has(key)) downloads.set(key, download(url, head).finally(() => downloads.delete(key)));
     return downloads.get(key)!;
   }
 
-  /** A remote signer fails alike on a damaged value and when it is away, so it is asked for something sound. */
-  async function isSignerAtFault(signer: Signer, error: LarderError): Promise<boolean> {
-    if (error.name !== "DecryptionFailed") return true;
+  /**
+   * A signer fails alike on a damaged value and when it is away or refuses, so it is asked for something sound. One
+   * that prompts is not asked again, and is taken to have refused.
+   */
+  async function isSignerAtFault(signer: Signer, events: NostrEvent[]): Promise<boolean> {
+    if (!events.every(({ content }) => CIPHERTEXT.test(content))) return false;
+    if (keyring.onDemand) return true;
     return signer.encrypt("null").then(
       () => false,
       () => true,
     );
   }
 
-  /** The versions that are not stored yet, newest first. */
-  async function headsOf(address: Address, url: string, events: NostrEvent[], taken: Taken): Promise<Head[]> {
-    const { versions } = await items.get(address);
-    const heads: Head[] = [];
-    for (const event of events) {
-      if (versions.some(({ id, sig }) => id === event.id && sig === event.sig)) {
-        taken.held.add(event.id);
-      } else if (await isAuthentic(event, signatures)) {
-        const head = readHead(address, event);
-        findings.hear(address, head);
-        heads.push(head);
-      } else {
-        const error = new LarderError("InvalidEvent", "A relay sent a forged event, which was skipped.");
-        taken.troubles.push({ url, error });
-      }
+  async function open(signer: Signer, address: Address, head: Head, events: NostrEvent[]): Promise<number | Failure> {
+    try {
+      return (await plaintexts.open(signer, address, head.id, events)).bytes;
+    } catch (error) {
+      if (!(error instanceof LarderError)) throw error;
+      const bySigner =
+        !(error instanceof BadPlaintext) && (error.name !== "DecryptionFailed" || (await isSignerAtFault(signer, events)));
+      return { error, cause: bySigner ? "signer" : "damaged" };
     }
-    return heads.sort(newestFirst);
   }
 
   return async (signer, address, url, events) => {
-    const taken: Taken = { held: new Set(), troubles: [] };
-    const heads = await headsOf(address, url, events, taken);
-
-    async function take(head: Head): Promise<Omit<Trouble, "url"> | undefined> {
-      if (head.type === "malformed") return { error: unreadable("The newest version is malformed. Publish it again.") };
-      if (head.type === "newer") {
-        return { error: new LarderError("NewerVersion", "A newer Larder wrote this. Update Larder to use it.") };
+    const received: Received = { shown: [], held: new Set(), errors: [] };
+    const versions = current(await items.get(address));
+    const heads: Head[] = [];
+    for (const event of events) {
+      const stored = versions.find(({ id, sig }) => id === event.id && sig === event.sig);
+      if (stored) {
+        received.shown.push(stored);
+        received.held.add(stored.id);
+      } else if (await isAuthentic(event, signatures)) {
+        heads.push(readHead(event));
+        views.note(address, url, heads.at(-1)!);
+      } else {
+        received.errors.push({ url, ...failure("damaged", "InvalidEvent", "A relay sent a forged event, which was skipped.") });
       }
-      const marker = heads
-        .filter((other) => other !== head && other.type === "expiry" && other.id === head.id)
-        .slice(0, 1);
-      const markers = head.type === "expiry" ? [] : marker.map(({ event }) => event);
+    }
+
+    async function take(head: Head): Promise<Failure | undefined> {
+      if (head.type === "malformed")
+        return failure("damaged", "DecryptionFailed", "The newest version is malformed. Publish it again.");
+      if (head.type === "newer")
+        return failure("newer", "NewerVersion", "A newer Larder wrote this. Update Larder to use it.");
+      const marker = heads.find((other) => other !== head && other.type === "expiry" && other.id === head.id);
+      const markers = marker && head.type !== "expiry" ? [marker.event] : [];
       if (address.type === "category" && (head.type !== "value" || isPast(head.expiresAt, platform.clock.now()))) {
         const gone: Head = { ...head, type: head.type === "value" ? "deleted" : head.type, chunkIds: [] };
-        return void (await adopt(core, signer, address, { head: gone, events: [...markers, head.event], bytes: 0 }));
+        return void (await adopt(core, signer, address, { head: gone, events: [...markers, head.event], bytes: 0, url }));
       }
-      const chunks = await chunksOf(url, head);
-      if (typeof chunks === "string") {
-        if (taken.gap !== "cut") taken.gap = chunks;
-        if (chunks === "cut")
-          return { error: new LarderError("Offline", "A relay stopped in the middle of the value.") };
-        return { error: unreadable("A relay has only a part of the value. Open the device that wrote it.") };
+      if (!signer) return undefined;
+      const downloaded = await chunksOf(url, head);
+      if (downloaded === "cut") return failure("cut", "Offline", "A relay stopped in the middle of the value.");
+      if (downloaded === "torn" && !head.isWhole) {
+        return failure("torn", "DecryptionFailed", "A relay has only a part of the value. Open the device that wrote it.");
       }
-      try {
-        const { bytes } = await plaintexts.open(signer, address, head.id, [...chunks, head.event]);
-        await adopt(core, signer, address, { head, events: [...markers, ...chunks, head.event], bytes, url });
-        return undefined;
-      } catch (error) {
-        if (!(error instanceof LarderError)) throw error;
-        return { error, bySigner: await isSignerAtFault(signer, error) };
-      }
+      const chunks = downloaded === "torn" ? [] : downloaded;
+      const bytes = await open(signer, address, head, [...chunks, head.event]);
+      if (typeof bytes !== "number") return bytes;
+      const whole = { ...head, chunkIds: chunks.map(({ id }) => id) };
+      return void (await adopt(core, signer, address, { head: whole, events: [...markers, ...chunks, head.event], bytes, url }));
     }
 
-    for (const head of heads) {
+    for (const head of heads.sort(newestFirst)) {
       const now = platform.clock.now();
-      const trouble = isNews(await items.get(address), head, now) ? await take(head) : undefined;
-      if (trouble) taken.troubles.push({ ...trouble, url, head });
-      else if (head.type !== "expiry" || isPast(head.expiresAt, now)) taken.held.add(head.id);
+      if (head.type === "expiry" && !isPast(head.expiresAt, now)) continue;
+      received.shown.push(versionOf(head, 0));
+      const failed = isNews(await items.get(address), head, now) ? await take(head) : undefined;
+      if (failed) received.errors.push({ ...failed, url, head });
+      else received.held.add(head.id);
     }
-    return taken;
+    return received;
   };
 }

@@ -1,60 +1,79 @@
-/** What relays showed that could not be stored. It is in memory only: the next read finds it again. */
+/** What each relay has shown of an item, readable or not. It is in memory only: the next read finds it again. */
 import type { LarderError } from "../../shared/errors.ts";
-import { newestFirst } from "../protocol/event.ts";
-import { isNews, keyOf, type Item } from "./item.ts";
+import { displaces, isNews, keyOf, versionOf, type Item } from "./item.ts";
+import { latestFirst, type WriteTime } from "./stamp.ts";
 import type { Address, Head } from "./wire/format.ts";
 
-export interface Trouble {
+export interface ReadError {
   error: LarderError;
   url: string;
   /** The version that could not be read. A forged event has none. */
   head?: Head;
-  /** The signer failed, and the version may be sound. */
-  bySigner?: boolean;
+  /** `damaged`: nobody can read it. `torn`: the relay lacks a chunk. `cut`: the relay stopped. `signer`: ours failed. */
+  cause: "damaged" | "torn" | "cut" | "signer" | "newer";
 }
 
-export interface Findings {
-  /** Notes the stamp of an authentic version, readable or not. */
-  hear(address: Address, head: Head): void;
-  /** The latest stamp that a relay showed. */
-  heard(address: Address): number;
-  /** Replaces the troubles of an item at a relay. */
-  report(address: Address, url: string, troubles: Trouble[]): void;
-  /** The troubles that the item has not overcome since. */
-  troubles(item: Item, now: number): Trouble[];
-  /** The trouble of a version that may be newer than what the item holds. */
-  obstacle(item: Item, now: number): Trouble | undefined;
-  troubled(): string[];
+/** The highest stamp and the latest time among authentic versions. */
+export interface Newest {
+  stamp: number;
+  time?: WriteTime;
+}
+
+export interface RelayViews {
+  note(address: Address, url: string, head: Head): void;
+  newest(address: Address): Newest;
+  /** Replaces the errors of an item at a relay. */
+  report(address: Address, url: string, errors: ReadError[]): void;
+  /** The errors that the item has not overcome since. */
+  errors(item: Item, now: number): ReadError[];
+  /** The errors of versions that would change what the item holds. Those that may pass come first. */
+  unread(item: Item, now: number): ReadError[];
+  keysWithErrors(): string[];
   forgetRelay(url: string): void;
 }
 
-export function createFindings(onChange: () => void): Findings {
-  const stamps = new Map<string, number>();
-  const reported = new Map<string, Trouble[]>();
+const higher = (a: Newest, b: Newest): Newest => ({
+  stamp: Math.max(a.stamp, b.stamp),
+  time: a.time && (!b.time || latestFirst(a.time, b.time) < 0) ? a.time : b.time,
+});
 
-  function troubles(item: Item, now: number): Trouble[] {
-    const [newest] = item.type === "category" ? item.versions : [];
-    const matters = (head: Head): boolean => isNews(item, head, now) && (!newest || newestFirst(head, newest) < 0);
+export function createRelayViews(onChange: () => void): RelayViews {
+  /** By relay, and then by item. */
+  const newest = new Map<string, Map<string, Newest>>();
+  const reported = new Map<string, ReadError[]>();
+
+  function errors(item: Item, now: number): ReadError[] {
+    const matters = (head: Head): boolean =>
+      isNews(item, head, now) && (item.type !== "category" || displaces(item, versionOf(head, 0), now));
     return (reported.get(keyOf(item)) ?? []).filter(({ head }) => !head || matters(head));
   }
 
-  function report(key: string, url: string, found: Trouble[]): void {
+  function report(key: string, url: string, found: ReadError[]): void {
     if (found.length === 0 && !reported.has(key)) return;
-    const all = [...(reported.get(key) ?? []).filter((trouble) => trouble.url !== url), ...found];
+    const all = [...(reported.get(key) ?? []).filter((error) => error.url !== url), ...found];
     if (all.length > 0) reported.set(key, all);
     else reported.delete(key);
     onChange();
   }
 
   return {
-    hear: (address, head) =>
-      void stamps.set(keyOf(address), Math.max(stamps.get(keyOf(address)) ?? 0, head.created_at)),
-    heard: (address) => stamps.get(keyOf(address)) ?? 0,
+    note(address, url, { type, created_at, time }) {
+      const atRelay = newest.get(url) ?? new Map<string, Newest>();
+      // A marker can be there before its value, which is then not seen yet.
+      const shown = { stamp: created_at, time: type === "expiry" ? undefined : time };
+      newest.set(url, atRelay.set(keyOf(address), higher(shown, atRelay.get(keyOf(address)) ?? shown)));
+    },
+    newest: (address) =>
+      [...newest.values()].flatMap((atRelay) => atRelay.get(keyOf(address)) ?? []).reduce(higher, { stamp: -1 }),
     report: (address, url, found) => report(keyOf(address), url, found),
-    troubles,
-    obstacle: (item, now) => troubles(item, now).find(({ head }) => head),
-    troubled: () => [...reported.keys()],
+    errors,
+    unread: (item, now) =>
+      errors(item, now)
+        .filter(({ head }) => head)
+        .sort((a, b) => Number(a.cause === "damaged") - Number(b.cause === "damaged")),
+    keysWithErrors: () => [...reported.keys()],
     forgetRelay(url) {
+      newest.delete(url);
       for (const key of reported.keys()) report(key, url, []);
     },
   };

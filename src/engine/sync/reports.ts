@@ -1,81 +1,82 @@
 /** What pages and the dashboard are told of the state of app data. None of it needs an unlocked key. */
 import type { SyncProblem, SyncStatus } from "../../shared/api.ts";
-import type { NamespaceSummary, OutboxSummary } from "../../shared/dashboard/app-data.ts";
+import type { NamespaceSummary, OutboxSummary, QueuedBroadcast } from "../../shared/dashboard/app-data.ts";
 import type { JobState } from "../outbox/contract.ts";
 import type { Core } from "./core.ts";
-import { addressAt, alive, bytesOf, keyOf } from "./item.ts";
+import { addressAt, alive, bytesOf, current, hasLoss, keyOf, withLossesDismissed, type Item } from "./item.ts";
 import type { Address } from "./wire/format.ts";
 
 export interface Reports {
   status(namespace: string): Promise<SyncStatus>;
   namespaces(): Promise<NamespaceSummary[]>;
   outbox(): Promise<OutboxSummary>;
+  broadcasts(): Promise<QueuedBroadcast[]>;
+  dismissLosses(): Promise<void>;
 }
 
-/** `about` is absent for a broadcast. */
+/** `about` is absent for a broadcast, and for a copy between relays. */
 interface Located {
   about?: Address;
   problem: SyncProblem;
 }
 
-const addressOf = ({ author, group }: JobState): Address | undefined =>
-  author === null ? undefined : addressAt(group);
-const unsentOf = (parcels: JobState[]): Set<string> =>
-  new Set(parcels.filter(({ unsent }) => unsent).map(({ group }) => group));
+const MOST_BROADCASTS_SHOWN = 50;
+const PREVIEW_CHARS = 140;
+const LOST = "A later write from another device won before this one reached a relay. It is in the history.";
 
-export function createReports({ platform, relays, keyring, outbox, items, findings, deviceId }: Core): Reports {
-  const isInUse = (address: Address, pubkey: string | null): boolean =>
-    address.pubkey === pubkey || address.type === "secretMap";
+const addressOf = ({ type, group }: JobState): Address | undefined => (type === "version" ? addressAt(group) : undefined);
+const unsentOf = (jobs: JobState[]): Set<string> => new Set(jobs.filter(({ unsent }) => unsent).map(({ group }) => group));
+const isInUse = (address: Address, pubkey: string | null): boolean => address.pubkey === pubkey || address.type === "secretMap";
 
-  async function problems(parcels: JobState[]): Promise<Located[]> {
+export function createReports({ platform, relays, keyring, keys, outbox, items, views, deviceId }: Core): Reports {
+  async function problems(jobs: JobState[], stored: Iterable<Item>): Promise<Located[]> {
     const found = new Map<string, Located>();
-    function add(about: Address | undefined, name: string, message: string, relay: string): void {
-      const problem = { name, message, relay, ...(about && { category: about.name }) };
+    function add(about: Address | undefined, name: string, message: string, relay?: string): void {
+      const problem = { name, message, ...(relay && { relay }), ...(about && { category: about.name }) };
       found.set(JSON.stringify([about && keyOf(about), problem]), { about, problem });
     }
-    for (const parcel of parcels)
-      for (const { url, reason } of parcel.refusals) add(addressOf(parcel), "RelayRefused", reason, url);
+    for (const job of jobs) {
+      for (const { url, reason, needsSigning } of job.refusals)
+        add(addressOf(job), needsSigning ? "SigningFailed" : "RelayRefused", reason, url);
+    }
     const pubkey = await keyring.pubkey();
-    for (const address of findings.troubled().map(addressAt)) {
-      const troubles = isInUse(address, pubkey)
-        ? findings.troubles(await items.get(address), platform.clock.now())
-        : [];
-      for (const { error, url } of troubles) add(address, error.name, error.message, url);
+    for (const item of stored) if (hasLoss(item) && isInUse(item, pubkey)) add(item, "WriteLost", LOST);
+    for (const address of views.keysWithErrors().map(addressAt)) {
+      const errors = isInUse(address, pubkey) ? views.errors(await items.get(address), platform.clock.now()) : [];
+      for (const { error, url } of errors) add(address, error.name, error.message, url);
     }
     return [...found.values()];
   }
 
   return {
     async status(namespace) {
-      const [parcels, health] = await Promise.all([outbox.jobs(), relays.dashboard.list()]);
+      const [jobs, health, stored] = await Promise.all([outbox.jobs(), relays.dashboard.list(), items.inNamespace(namespace)]);
+      const signer = await keys.user().catch(() => undefined);
       return {
-        ready: await keyring.signer().then(
-          () => true,
-          () => false,
-        ),
+        ready: signer !== undefined,
         relayCount: health.length,
         connectedRelayCount: health.filter(({ connected }) => connected).length,
-        deviceId: await deviceId(),
-        pending: unsentOf(parcels.filter((parcel) => addressOf(parcel)?.namespace === namespace)).size,
-        problems: (await problems(parcels))
+        deviceId: await deviceId(signer?.pubkey ?? (await keyring.pubkey())),
+        pending: unsentOf(jobs.filter((job) => addressOf(job)?.namespace === namespace)).size,
+        problems: (await problems(jobs, stored.values()))
           .filter(({ about }) => about?.namespace === namespace)
           .map(({ problem }) => problem),
       };
     },
     async namespaces() {
-      const [all, parcels, pubkey] = await Promise.all([items.all(), outbox.jobs(), keyring.pubkey()]);
-      const [unsent, located] = [unsentOf(parcels), await problems(parcels)];
+      const [all, jobs, pubkey] = await Promise.all([items.all(), outbox.jobs(), keyring.pubkey()]);
+      const [unsent, located] = [unsentOf(jobs), await problems(jobs, all)];
       const summaries = new Map<string, NamespaceSummary>();
       for (const item of all) {
         const versions = alive(item, platform.clock.now());
-        if (versions.length === 0 || !isInUse(item, pubkey)) continue;
+        if ((versions.length === 0 && !hasLoss(item)) || !isInUse(item, pubkey)) continue;
         const summary = summaries.get(item.namespace) ?? { name: item.namespace, bytes: 0, items: [] };
         summaries.set(item.namespace, summary);
         summary.bytes += bytesOf(versions);
         summary.items.push({
           name: item.name,
           type: item.type,
-          updatedAt: Math.max(...versions.map(({ created_at }) => created_at)) * 1000,
+          updatedAt: Math.max(0, ...current(item).map(({ created_at }) => created_at)) * 1000,
           bytes: bytesOf(versions),
           status: unsent.has(keyOf(item)) ? "pending" : "synced",
           problems: located.filter(({ about }) => about && keyOf(about) === keyOf(item)).map(({ problem }) => problem),
@@ -84,12 +85,23 @@ export function createReports({ platform, relays, keyring, outbox, items, findin
       return [...summaries.values()];
     },
     async outbox() {
-      const parcels = await outbox.jobs();
-      const located = await problems(parcels);
+      const [jobs, lossy] = await Promise.all([outbox.jobs(), items.withLosses()]);
+      const located = await problems(jobs, lossy);
       return {
-        unsent: unsentOf(parcels).size,
+        unsent: unsentOf(jobs).size,
         problems: located.map(({ about, problem }) => ({ ...problem, namespace: about?.namespace })),
       };
+    },
+    async broadcasts() {
+      const stuck = (await outbox.jobs()).filter((job) => job.type === "broadcast" && (job.unsent || job.refusals.length > 0));
+      const shown = stuck.slice(0, MOST_BROADCASTS_SHOWN).map(async ({ id: jobId, unsent, refusals }) => {
+        const events = (await outbox.eventsOf(jobId)) ?? [];
+        return events.map(({ id, kind, content }) => ({ id, kind, preview: content.slice(0, PREVIEW_CHARS), unsent, refusals }));
+      });
+      return (await Promise.all(shown)).flat();
+    },
+    async dismissLosses() {
+      for (const address of await items.withLosses()) await items.lock(address, (item) => items.save(withLossesDismissed(item)));
     },
   };
 }

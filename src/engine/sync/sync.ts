@@ -4,27 +4,28 @@
  */
 import { LarderError } from "../../shared/errors.ts";
 import type { Outbox } from "../outbox/contract.ts";
-import { once } from "../../shared/once.ts";
 import { createCategories } from "./values/reads.ts";
 import { createCategoryWrites } from "./values/writes.ts";
 import type { SyncService } from "./contract.ts";
 import type { Core, Services } from "./core.ts";
 import { dump, mergeDump } from "./dump.ts";
+import { deliver } from "./deliver.ts";
+import { versionSubject } from "./deliver-version.ts";
+import { createDeviceIds } from "./device-id.ts";
 import { createFeed } from "./feed.ts";
-import { createFindings } from "./relay-views.ts";
-import { createIntake } from "./receive.ts";
-import { addressAt } from "./item.ts";
+import { storedOf, writeIdOf } from "./item.ts";
 import { createItems } from "./items.ts";
 import { createKeys } from "./keys.ts";
 import { createMaps } from "./maps/reads.ts";
+import { copySubject } from "./moves/copies.ts";
+import { createMoves } from "./moves/moves.ts";
 import { createPlaintexts } from "./plaintexts.ts";
-import { createPull } from "./pull.ts";
+import { createPulls } from "./pull.ts";
 import { createQuota } from "./quota.ts";
-import { createReports } from "./reports.ts";
+import { createReceive } from "./receive.ts";
+import { createRelayViews } from "./relay-views.ts";
 import { createRepair } from "./repair.ts";
-import { randomHex } from "./wire/format.ts";
-
-const DEVICE_KEY = "device id";
+import { createReports } from "./reports.ts";
 
 function createCore(services: Services): Core {
   const { platform, keyring, outbox } = services;
@@ -34,44 +35,43 @@ function createCore(services: Services): Core {
     items,
     plaintexts: createPlaintexts(items),
     keys: createKeys(keyring, outbox),
-    findings: createFindings(() => platform.notify("appData")),
-    // It only labels writes. Nothing depends on its being unique or lasting.
-    deviceId: once(async () => {
-      const stored = await outbox.records.get<string>(DEVICE_KEY);
-      const id = stored ?? randomHex(16);
-      if (!stored) await outbox.records.write([[DEVICE_KEY, id]], true);
-      return id;
-    }),
+    views: createRelayViews(() => platform.notify("appData")),
+    deviceId: createDeviceIds(outbox.records, items),
   };
 }
 
 export function createSync(services: Services & { outbox: Outbox }): SyncService {
   const { platform, relays, keyring, outbox } = services;
   const core = createCore(services);
-  const intake = createIntake(core);
-  const upkeep = createRepair(core);
-  const pull = createPull(core, intake, upkeep);
-  const feed = createFeed(core, intake, pull);
+  const receive = createReceive(core);
+  const repair = createRepair(core);
+  const moves = createMoves(core, repair);
+  const pulls = createPulls(core, receive, repair, moves);
+  const { pull } = pulls;
+  const feed = createFeed(core, receive, pull);
   const quota = createQuota(core);
   const writes = createCategoryWrites(core, pull, quota);
   const { target, stored, ...categoryReads } = createCategories(core, pull, feed, writes);
-  const { stored: storedEntries, ...mapCalls } = createMaps(core, pull, feed, quota);
+  const { stored: storedEntries, lost: lostEntries, ...mapCalls } = createMaps(core, pull, feed, quota);
   const reports = createReports(core);
+  const move = (): void => void moves.run().catch(console.error);
 
   keyring.onChange(() => {
     core.plaintexts.forget();
     platform.notify("appData");
+    move();
+  });
+  core.keys.onFirstUse(() => {
+    outbox.retry().catch(console.error);
+    move();
   });
   relays.onChange(({ removed }) => {
-    removed.forEach(core.findings.forgetRelay);
-    upkeep.stockNewRelays().finally(platform.stayAwake()).catch(console.error);
+    removed.forEach(core.views.forgetRelay);
+    move();
   });
-  outbox.onAnswer(async ({ id, group, url, accepted }) => {
-    const address = addressAt(group);
-    if (accepted) return void upkeep.tidy(address, url, new Set([id])).catch(console.error);
-    // The commonest reason for a refusal is that the relay has something newer.
-    const signer = await core.keys.of(address);
-    if (signer) await pull(signer, [address], { urls: [url], noRepair: true });
+  outbox.deliverWith(async (attempt) => {
+    const subject = attempt.type === "copy" ? copySubject(core, attempt) : await versionSubject(core, pulls, repair, attempt);
+    return subject ? deliver(platform.clock, attempt, subject) : { outcome: attempt.isWanted() ? "accepted" : "withdrawn", reason: "" };
   });
 
   return {
@@ -85,7 +85,7 @@ export function createSync(services: Services & { outbox: Outbox }): SyncService
     },
     async history({ namespace }, category) {
       const values = await stored(await target(namespace, category), "history");
-      return values.map(({ payload, updatedAt, deviceId, stale }) => ({
+      return [...values, ...(await lostEntries(namespace, category))].map(({ payload, updatedAt, deviceId, stale }) => ({
         category,
         payload,
         updatedAt,
@@ -94,18 +94,29 @@ export function createSync(services: Services & { outbox: Outbox }): SyncService
       }));
     },
     status: ({ namespace }) => reports.status(namespace),
-    resume: upkeep.stockNewRelays,
+    removeRelay: moves.removeRelay,
+    resume: moves.run,
     dashboard: {
       namespaces: reports.namespaces,
       outbox: reports.outbox,
-      retry: outbox.retry,
+      dismissLosses: reports.dismissLosses,
+      broadcasts: reports.broadcasts,
+      discardBroadcasts: outbox.discardBroadcasts,
+      moves: moves.progress,
+      soleHoldings: moves.soleHoldings,
+      removeRelay: moves.removeRelay,
+      abandonRelay: moves.abandon,
+      async retry() {
+        await outbox.retry();
+        move();
+      },
       history: async (namespace, category) => stored(await target(namespace, category), "history"),
       value: async (namespace, category) => (await stored(await target(namespace, category), "current"))[0] ?? null,
       async restore(namespace, category, version) {
         const keyed = await target(namespace, category);
         const value = (await stored(keyed, "history")).find((known) => known.version === version);
         if (!value) throw new LarderError("InvalidArgument", "That version is no longer in the history.");
-        const expiry = (await core.items.get(keyed.address)).versions.find(({ id }) => id === version)?.expiresAt;
+        const expiry = storedOf(await core.items.get(keyed.address)).find((known) => writeIdOf(known) === version)?.expiresAt;
         const change = { json: JSON.stringify(value.payload), expiresAt: expiry ?? undefined };
         return { status: (await writes.add(keyed, undefined, change)).status };
       },

@@ -1,12 +1,11 @@
 /** Writes to one item take turns, and those that waited together become one version. */
-import { LarderError } from "../../shared/errors.ts";
 import type { Platform } from "../platform/contract.ts";
 import type { Caller } from "./contract.ts";
 import { keyOf } from "./item.ts";
 import type { Keyed } from "./keys.ts";
 import type { Address } from "./wire/format.ts";
 
-export interface Write<Change, Result> {
+export interface QueuedWrite<Change, Result> {
   /** None when the write is not a page's, and so is never sent twice. */
   caller: Caller | undefined;
   change: Change;
@@ -16,7 +15,7 @@ export interface Write<Change, Result> {
 }
 
 export interface WriteQueue<Change, Result> {
-  add(target: Keyed, caller: Caller | undefined, change: Change, madeAt?: number): Promise<Result>;
+  add(target: Keyed, caller: Caller | undefined, change: Change): Promise<Result>;
   /** Resolves when the writes queued so far are committed, or have failed. */
   flushed(address: Address): Promise<void> | undefined;
 }
@@ -24,26 +23,21 @@ export interface WriteQueue<Change, Result> {
 /** A write has this long from its call to learn the relays' version, and this long to hear from one. */
 export const LEARN_MS = 2500;
 export const ANSWER_MS = 4500;
-/** How far a burst of writes may push stamps ahead of the clock. */
-export const BURST_SECONDS = 25;
-export const MOST_SKEW_MS = 600_000;
-
-export function clockSkew(): LarderError {
-  return new LarderError("ClockSkew", "The stored version is over 10 minutes ahead. Check the clocks of your devices.");
-}
+/** The least time that a write which waited its turn still gives the relays. */
+export const LEAST_LEARN_MS = 300;
 
 /** `commit` settles each write that it can. If it throws, the rest are rejected. */
 export function createWriteQueue<Change, Result>(
   { clock, yieldTask }: Platform,
-  commit: (target: Keyed, writes: Write<Change, Result>[]) => Promise<void>,
+  commit: (target: Keyed, writes: QueuedWrite<Change, Result>[]) => Promise<void>,
 ): WriteQueue<Change, Result> {
-  const turns = new Map<string, { done: Promise<void>; open?: Write<Change, Result>[] }>();
+  const turns = new Map<string, { done: Promise<void>; open?: QueuedWrite<Change, Result>[] }>();
 
-  function openTurn({ signer, address }: Keyed): Write<Change, Result>[] {
+  function openTurn({ signer, address }: Keyed): QueuedWrite<Change, Result>[] {
     const key = keyOf(address);
     const before = turns.get(key);
     if (before?.open) return before.open;
-    const writes: Write<Change, Result>[] = [];
+    const writes: QueuedWrite<Change, Result>[] = [];
     async function run(): Promise<void> {
       await (before?.done ?? yieldTask());
       turn.open = undefined;
@@ -58,8 +52,8 @@ export function createWriteQueue<Change, Result>(
   }
 
   return {
-    add: (target, caller, change, madeAt = clock.now()) =>
-      new Promise((resolve, reject) => openTurn(target).push({ caller, change, madeAt, resolve, reject })),
+    add: (target, caller, change) =>
+      new Promise((resolve, reject) => openTurn(target).push({ caller, change, madeAt: clock.now(), resolve, reject })),
     flushed: (address) => turns.get(keyOf(address))?.done,
   };
 }

@@ -22,6 +22,36 @@ export interface OutboxSummary {
   problems: (SyncProblem & { namespace?: string })[];
 }
 
+/** A broadcast that no relay has accepted, or that one refuses. */
+export interface QueuedBroadcast {
+  id: string;
+  kind: number;
+  /** The start of its content. */
+  preview: string;
+  unsent: boolean;
+  refusals: { url: string; reason: string }[];
+}
+
+/** How far app data has moved to a relay, or from one that was removed. */
+export interface RelayMove {
+  url: string;
+  /** `waiting` and `removed` wait for the relays in `unread` to answer. */
+  state: "reading" | "waiting" | "copying" | "done" | "removed";
+  /** Values and documents of maps. */
+  total: number;
+  copied: number;
+  unread: string[];
+}
+
+export interface SoleHoldings {
+  /** Categories and maps that no other relay has in full. */
+  count: number;
+  /** False when the relay did not answer. */
+  isKnown: boolean;
+  /** How many relays would be left. */
+  others: number;
+}
+
 /** A stored version, with the name by which `restore` finds it. */
 export type Version = Synced & { version: string };
 
@@ -45,6 +75,18 @@ export interface AppDataCalls {
   restore(namespace: string, category: string, version: string): Promise<Delivery>;
   mapEntries(namespace: string, name: string): Promise<[string, unknown][]>;
   outbox(): Promise<OutboxSummary>;
+  /** Stops showing lost writes as problems. They stay in the history. */
+  dismissLosses(): Promise<void>;
+  /** The first 50. */
+  broadcasts(): Promise<QueuedBroadcast[]>;
+  discardBroadcasts(eventIds: string[]): Promise<number>;
+  moves(): Promise<RelayMove[]>;
+  /** Asks the relays what only this one holds. */
+  soleHoldings(url: string): Promise<SoleHoldings>;
+  /** Removes a relay, once what it alone holds is safe in the outbox. */
+  removeRelay(url: string): Promise<void>;
+  /** Stops waiting for a relay whose data could not be read. */
+  abandonRelay(url: string): Promise<void>;
   /** Forgets backoff and refusals, and sends everything now. */
   retry(): Promise<void>;
   /** App data for a backup, a few megabytes at a time. */

@@ -72,14 +72,15 @@ test("a failing signer is an error, is not taken for an empty category, and over
   expect([await b.value("x"), await b.map().read()]).toEqual(["good", { k: "good" }]);
 });
 
-test("40,960 bytes are one event, and one more takes chunks and a head that is not JSON", async () => {
-  const { device, relay } = await createWorld();
+test("40,960 bytes are whole in one event, and one more takes chunks and a head that is not JSON", async () => {
+  const { device, relay, time } = await createWorld();
   const a = await device();
   await a.publish("x", "a".repeat(40_958));
-  expect(relay.events()).toHaveLength(1);
+  expect(relay.events().filter((event) => !isChunk(event)).map(plaintextOf)).toEqual([`"${"a".repeat(40_958)}"`]);
   expect(await a.publish("x", "a".repeat(40_959))).toMatchObject({ status: "synced" });
+  await time.pass(100);
   expect(relay.events().map(isChunk).filter(Boolean)).toHaveLength(2);
-  for (const event of relay.events()) expect(() => JSON.parse(plaintextOf(event))).toThrow(SyntaxError);
+  for (const event of relay.events({ kinds: [30078] })) expect(() => JSON.parse(plaintextOf(event))).toThrow(SyntaxError);
 });
 
 test.each(["\ufeff", "🍯"])("a large value of %j survives wherever it is cut", async (mark) => {
@@ -94,7 +95,7 @@ test("an upload that stops halfway leaves the old value whole, and goes on from 
   await a.publish("x", large("old"));
   let allowance = 5;
   relay.faults.refuse = () => (allowance-- > 0 ? undefined : "rate-limited: slow down");
-  const value = "new".repeat(130_000);
+  const value = "new".repeat(90_000);
   expect(await a.publish("x", value)).toMatchObject({ status: "pending" });
   expect(await (await device()).value("x")).toBe(large("old"));
   a.stop("power");

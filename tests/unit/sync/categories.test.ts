@@ -76,14 +76,19 @@ test("OK true duplicate: is not taken for delivery when the relay kept a version
   await expect(a.publish("y", "mine")).rejects.toEqual(named("ClockSkew"));
 });
 
-test("a long burst neither runs its stamps ahead nor floods the relay, and its last write wins", async () => {
+test("a long burst neither runs its stamps ahead nor floods the relay, every call is synced, and the last wins", async () => {
   const { device, relay, time, seconds } = await createWorld();
   const a = await device();
-  for (let i = 1; i <= 120; i++) await a.publish("x", i);
+  const results: Promise<unknown>[] = [];
+  for (let i = 1; i <= 150; i++) {
+    results.push(a.worker().sync.publish(a.caller(), "x", `${i}`));
+    await time.pass(60);
+  }
+  expect(await time.until(Promise.all(results))).toMatchObject(results.map(() => ({ status: "synced" })));
   await time.pass(2000);
   expect(relay.events()[0].created_at - seconds()).toBeLessThan(30);
   expect(relay.frames.filter((frame) => frame.startsWith('["EVENT"')).length).toBeLessThan(40);
-  expect(await (await device()).value("x")).toBe(120);
+  expect(await (await device()).value("x")).toBe(150);
 });
 
 test("writes that are made together become one event, and a read after them sees the last", async () => {
@@ -192,7 +197,8 @@ test("a locked key refuses calls, still delivers, and lets a watch catch up when
   await b.publish("y", "while locked");
   await time.pass(60_000);
   expect([await b.value("x"), relay.events().length, watch.items]).toEqual([1, 2, []]);
-  await a.use(({ keyring }) => keyring.dashboard.unlock("secret"));
+  // Virtual time would race ahead while scrypt takes its real time.
+  await a.worker().keyring.dashboard.unlock("secret");
   await time.pass(1000);
   expect(watch).toMatchObject({ items: [{ payload: "while locked" }], error: undefined });
 });

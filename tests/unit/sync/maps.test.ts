@@ -24,7 +24,7 @@ test("offline edits to different keys both survive, and a deletion stays deleted
   for (const one of [a, b, await device()]) expect(Object.entries(await one.map().read())).toEqual(expected);
 });
 
-test("a later write wins from a slow clock, and a key that is a day ahead is ClockSkew", async () => {
+test("a later write wins from a slow clock, also over a key that is a day ahead", async () => {
   const { device, relay } = await createWorld();
   const [a, slow, fast] = [await device(), await device(), await device()];
   [slow.skewMs, fast.skewMs, relay.limits.secondsAhead] = [-120_000, 86_400_000, Infinity];
@@ -32,8 +32,9 @@ test("a later write wins from a slow clock, and a key that is a day ahead is Clo
   await slow.map().set("k", "second");
   await fast.map().set("ahead", 1);
   expect(await a.map().fresh()).toEqual({ k: "second", ahead: 1 });
-  await expect(a.map().set("ahead", 2)).rejects.toEqual(named("ClockSkew"));
+  expect(await a.map().set("ahead", 2)).toEqual({ status: "synced" });
   expect(await a.map().set("other", 2)).toEqual({ status: "synced" });
+  expect(await fast.map().fresh()).toEqual({ k: "second", ahead: 2, other: 2 });
 });
 
 test("a profile restored from an old copy, and written to offline, erases nothing", async () => {

@@ -31,7 +31,7 @@ export function entryOf(key: string, stamp: number, id: string, json: string | n
   return { stamp, id, json, bytes: byteLength(textOf(key, { stamp, id, json })) + 1 };
 }
 
-const beats = (a: Entry, b: Entry | undefined): boolean =>
+export const outranks = (a: Entry, b: Entry | undefined): boolean =>
   !b || a.stamp > b.stamp || (a.stamp === b.stamp && a.id < b.id);
 
 export function merge(documents: MapDocument[]): MapDocument {
@@ -39,7 +39,7 @@ export function merge(documents: MapDocument[]): MapDocument {
   const entries = new Map<string, Entry>();
   for (const document of documents) {
     for (const [key, entry] of document.entries) {
-      if (entry.stamp > erased && beats(entry, entries.get(key))) entries.set(key, entry);
+      if (entry.stamp > erased && outranks(entry, entries.get(key))) entries.set(key, entry);
     }
   }
   return { erased, entries };
@@ -49,7 +49,7 @@ export function merge(documents: MapDocument[]): MapDocument {
 export function covers(document: MapDocument, other: MapDocument): boolean {
   if (other.erased > document.erased) return false;
   for (const [key, entry] of other.entries) {
-    if (entry.stamp > document.erased && beats(entry, document.entries.get(key))) return false;
+    if (entry.stamp > document.erased && outranks(entry, document.entries.get(key))) return false;
   }
   return true;
 }

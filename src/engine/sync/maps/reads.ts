@@ -1,5 +1,5 @@
 /** Reading and watching maps. A map in use is followed, so that its calls need not each ask the relays. */
-import type { MapChange } from "../../../shared/api.ts";
+import type { MapChange, Synced } from "../../../shared/api.ts";
 import type { Teardown } from "../../platform/contract.ts";
 import { LarderError } from "../../../shared/errors.ts";
 import { offline } from "../values/reads.ts";
@@ -9,8 +9,16 @@ import type { Feed } from "../feed.ts";
 import { keyOf, type Version } from "../item.ts";
 import type { Keyed } from "../keys.ts";
 import { merge, type Entry, type MapDocument } from "./document.ts";
-import { createMapWrites, documentsOf, type MapEdit } from "./writes.ts";
-import type { Pull } from "../pull.ts";
+import type { MapEdit } from "./edits.ts";
+import { nameOf, timeOfEntry } from "./entry-time.ts";
+import { documentsOf } from "./save-document.ts";
+import { isWholeMap, unreadPart } from "./whole-map.ts";
+import { createMapWrites } from "./writes.ts";
+import { within } from "../../platform/timers.ts";
+import type { Verdict } from "../deadlines.ts";
+import { secondOf } from "../stamp.ts";
+import { rfc3339 } from "../wire/format.ts";
+import type { Pull, PullOptions } from "../pull.ts";
 import type { Quota } from "../quota.ts";
 import { watchItems } from "../watching.ts";
 import { LEARN_MS } from "../write-queue.ts";
@@ -21,15 +29,17 @@ export interface Maps extends Pick<
 > {
   /** The entries that this device holds, or that of one key. */
   stored(target: Keyed, key?: string): Promise<[string, unknown][]>;
+  /** The writes of this device that gave way, in the maps of that name whose key is at hand. */
+  lost(namespace: string, name: string): Promise<Synced[]>;
 }
 
 interface Use {
   unfollow: Teardown;
   stopTimer?: Teardown;
-  /** When the relays were last asked, and whether one answered. */
+  /** When the relays were last asked, and how they answered. */
   askedAt: number;
-  answered: boolean;
-  asking?: Promise<boolean>;
+  verdict: Verdict;
+  asking?: Promise<Verdict>;
   merged?: { versions: Version[]; map: MapDocument };
 }
 
@@ -37,6 +47,8 @@ interface Use {
 const LINGER_MS = 10_000;
 /** How often a map that has a copy asks again while no relay is live. */
 const ASK_AGAIN_MS = 2000;
+
+const UNANSWERED: Verdict = { answered: false, whole: false };
 
 /** A watching page's cursor: the write that it has seen for each key. */
 function parseCursor(cursor: unknown): Map<string, string> | undefined {
@@ -48,7 +60,7 @@ function parseCursor(cursor: unknown): Map<string, string> | undefined {
 const valuesOf = ({ entries }: MapDocument): [string, Entry][] => [...entries].filter(([, { json }]) => json !== null);
 
 export function createMaps(core: Core, pull: Pull, feed: Feed, quota: Quota): Maps {
-  const { platform, keyring, items, keys, findings } = core;
+  const { platform, keyring, items, keys, plaintexts } = core;
   const { clock } = platform;
   const uses = new Map<string, Use>();
 
@@ -56,7 +68,7 @@ export function createMaps(core: Core, pull: Pull, feed: Feed, quota: Quota): Ma
 
   function use({ address }: Keyed): Use {
     const key = keyOf(address);
-    const used = uses.get(key) ?? { unfollow: feed.follow([address]), askedAt: -Infinity, answered: false };
+    const used = uses.get(key) ?? { unfollow: feed.follow([address]), askedAt: -Infinity, verdict: UNANSWERED };
     uses.set(key, used);
     used.stopTimer?.();
     used.stopTimer = clock.after(LINGER_MS, () => {
@@ -66,35 +78,25 @@ export function createMaps(core: Core, pull: Pull, feed: Feed, quota: Quota): Ma
     return used;
   }
 
-  async function ask(target: Keyed, until?: number): Promise<boolean> {
+  async function ask(target: Keyed, options?: PullOptions): Promise<Verdict> {
     const used = use(target);
-    const answered = await pull(target.signer, [target.address], { until });
-    Object.assign(used, { answered, askedAt: clock.now() });
-    return answered;
+    const verdict = await pull(target.signer, [target.address], options);
+    Object.assign(used, { verdict, askedAt: clock.now() });
+    return verdict;
   }
 
-  /** Waits for the work, but not past the time. */
-  function within(work: Promise<unknown>, until: number): Promise<void> {
-    return new Promise((resolve) => {
-      const cancel = clock.after(until - clock.now(), resolve);
-      void work.finally(cancel).finally(resolve);
-    });
-  }
-
-  /** Resolves to whether this device knows what the map holds: it has a copy, or a relay said that there is none. */
-  async function learn(target: Keyed, until?: number): Promise<boolean> {
+  /** Brings the copy up to date, asking the relays unless they would have told of a change. */
+  async function learn(target: Keyed, options?: PullOptions): Promise<Verdict> {
     const used = use(target);
-    const hasCopy = async (): Promise<boolean> => (await items.get(target.address)).versions.length > 0;
-    const isSound = !findings.obstacle(await items.get(target.address), clock.now());
-    if (used.answered && isSound && feed.isLive(target.address.pubkey)) {
-      await within(feed.settled(target.address), until ?? clock.now() + LEARN_MS);
-      return true;
+    const { verdict } = used;
+    const isWhole = isWholeMap(core, await items.get(target.address), verdict.whole);
+    if (verdict.answered && isWhole && feed.isLive(target.address.pubkey)) {
+      await within(clock, options?.until ? options.until - clock.now() : LEARN_MS, feed.settled(target.address));
+      return verdict;
     }
-    if (!used.answered && clock.now() < used.askedAt + ASK_AGAIN_MS && (await hasCopy())) return true;
+    if (!verdict.answered && Math.abs(clock.now() - used.askedAt) < ASK_AGAIN_MS && (isWhole || options?.isHasty)) return verdict;
     // Reads that come together share one question. A write has a deadline of its own.
-    const asking =
-      until === undefined ? (used.asking ??= ask(target).finally(() => (used.asking = undefined))) : ask(target, until);
-    return (await asking) || hasCopy();
+    return options ? ask(target, options) : (used.asking ??= ask(target).finally(() => (used.asking = undefined)));
   }
 
   const writes = createMapWrites(core, quota, learn);
@@ -103,7 +105,7 @@ export function createMaps(core: Core, pull: Pull, feed: Feed, quota: Quota): Ma
     return items.lock(target.address, async (item) => {
       const used = uses.get(keyOf(item));
       if (used?.merged?.versions === item.versions) return used.merged.map;
-      const map = merge(await documentsOf(core, target, item));
+      const map = merge(await documentsOf(core, target.signer, item));
       if (used) used.merged = { versions: item.versions, map };
       return map;
     });
@@ -118,11 +120,25 @@ export function createMaps(core: Core, pull: Pull, feed: Feed, quota: Quota): Ma
       .map(([name, { json }]) => [name, JSON.parse(json!)]);
   }
 
-  /** A map of which nothing can be read is not an empty one. */
-  async function checkReadable({ address }: Keyed): Promise<void> {
-    const item = await items.get(address);
-    const obstacle = findings.obstacle(item, clock.now());
-    if (obstacle && item.versions.length === 0) throw obstacle.error;
+  async function lost(namespace: string, name: string): Promise<Synced[]> {
+    const maps = [...(await items.inNamespace(namespace)).values()];
+    const found: Synced[] = [];
+    for (const address of maps.filter((item) => item.name === name && item.type !== "category" && item.losses)) {
+      const signer = await keys.of(address);
+      if (!signer) continue;
+      const deviceId = await core.deviceId(address.pubkey);
+      await items.lock(address, async (item) => {
+        for (const { version, entries } of item.losses ?? []) {
+          const names = new Set(entries);
+          for (const [key, entry] of (await plaintexts.stored<MapDocument>(signer, item, version)).entries) {
+            if (!names.has(nameOf(entry))) continue;
+            const payload = entry.json === null ? { key, deleted: true } : { key, value: JSON.parse(entry.json) as unknown };
+            found.unshift({ category: name, payload, updatedAt: rfc3339(secondOf(timeOfEntry(entry).at)), deviceId, stale: false });
+          }
+        }
+      });
+    }
+    return found;
   }
 
   const edit = async (caller: Caller, map: MapAddress, change: MapEdit): ReturnType<Maps["mapClear"]> =>
@@ -130,26 +146,30 @@ export function createMaps(core: Core, pull: Pull, feed: Feed, quota: Quota): Ma
 
   return {
     stored,
+    lost,
     async mapRead({ namespace }, map, key) {
       const target = await keys.map(namespace, map);
       await writes.flushed(target.address);
-      if (!(await learn(target))) throw offline();
-      await checkReadable(target);
-      return stored(target, key);
+      const { whole } = await learn(target);
+      const entries = await stored(target, key);
+      const item = await items.get(target.address);
+      if ((key !== undefined && entries.length > 0) || isWholeMap(core, item, whole)) return entries;
+      throw unreadPart(core, item) ?? offline();
     },
     mapWrite: (caller, map, key, json) => edit(caller, map, { type: "set", key, json }),
     mapClear: (caller, map) => edit(caller, map, { type: "clear" }),
     mapDestroy: (caller, map) => edit(caller, map, { type: "destroy" }),
     async mapRefresh({ namespace }, map) {
       const target = await keys.map(namespace, map);
-      if (!(await ask(target))) throw new LarderError("Offline", "No relay answered. Try again when online.");
-      await checkReadable(target);
+      const { answered } = await ask(target);
+      const unread = unreadPart(core, await items.get(target.address));
+      if (unread || !answered) throw unread ?? new LarderError("Offline", "No relay answered. Try again when online.");
     },
     async mapWatch({ namespace }, map, cursor, sink) {
       const start = clock.now();
       const target = await keys.map(namespace, map);
       const idsOf = (values: [string, Entry][]): Map<string, string> =>
-        new Map(values.map(([key, { id }]) => [key, id]));
+        new Map(values.map(([key, entry]) => [key, nameOf(entry)]));
       const resumed = parseCursor(cursor);
       let seen = resumed ?? idsOf(valuesOf(await merged(target)));
       /** What a first download brings was there before the watch began, unless its stamp says otherwise. */
@@ -163,12 +183,12 @@ export function createMaps(core: Core, pull: Pull, feed: Feed, quota: Quota): Ma
         const values = valuesOf(await merged(target));
         const ids = idsOf(values);
         const changed = values
-          .filter(([key, { id }]) => seen.get(key) !== id)
+          .filter(([key, entry]) => seen.get(key) !== nameOf(entry))
           .sort(([, a], [, b]) => a.stamp - b.stamp);
         const changes: MapChange[] = [
           ...[...seen.keys()].filter((key) => !ids.has(key)).map((key) => ({ key, deleted: true })),
           ...changed
-            .filter(([, { stamp }]) => stamp >= since)
+            .filter(([, entry]) => timeOfEntry(entry).at >= since)
             .map(([key, { json }]) => ({ key, value: JSON.parse(json!) as unknown, deleted: false })),
         ];
         seen = ids;

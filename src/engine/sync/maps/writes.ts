@@ -4,88 +4,48 @@
  */
 import type { Delivery } from "../../../shared/api.ts";
 import { LarderError } from "../../../shared/errors.ts";
-import { LIMITS } from "../../../shared/limits.ts";
-import { chunkIdsOf } from "../adopt.ts";
 import type { Caller } from "../contract.ts";
 import type { Core } from "../core.ts";
-import { bytesOf, keyOf, receiptFor, superseded, versionOf, withReceipts, type Item, type Version } from "../item.ts";
-import { outgoingOf } from "../items.ts";
+import type { Verdict } from "../deadlines.ts";
+import { bytesOf, isUnconfirmed, keyOf, receiptFor, withGarbage, withReceipts, withRetired } from "../item.ts";
+import type { Item, Own, Version } from "../item.ts";
 import type { Keyed } from "../keys.ts";
-import { covers, encodeDocument, entryOf, isBloated, merge, sizeOf, toAbsorb, type MapDocument } from "./document.ts";
-import { namespaceFull, type Quota, type Room } from "../quota.ts";
-import { byteLength, seal } from "../wire/encryption.ts";
-import { mapTag, newDocumentD, randomHex, readHead } from "../wire/format.ts";
-import {
-  ANSWER_MS,
-  BURST_SECONDS,
-  clockSkew,
-  createWriteQueue,
-  LEARN_MS,
-  MOST_SKEW_MS,
-  type Write,
-  type WriteQueue,
-} from "../write-queue.ts";
+import type { PullOptions } from "../pull.ts";
+import type { Quota, Room } from "../quota.ts";
+import { BURST_SECONDS, secondOf } from "../stamp.ts";
+import { randomHex, type Address } from "../wire/format.ts";
+import { ANSWER_MS, createWriteQueue, LEARN_MS, LEAST_LEARN_MS, type WriteQueue } from "../write-queue.ts";
+import { covers, isBloated, merge, sizeOf, toAbsorb, type MapDocument } from "./document.ts";
+import { apply, type Draft, type MapEdit } from "./edits.ts";
+import { batchOf, nameOf, newBatch } from "./entry-time.ts";
+import { reconciled } from "./reconcile.ts";
+import { documentsOf, saveDocument } from "./save-document.ts";
+import { isWholeMap, unreadPart } from "./whole-map.ts";
 
-export type MapEdit = { type: "set"; key: string; json: string | null } | { type: "clear" } | { type: "destroy" };
+const unconfirmedOf = ({ versions }: Item): Own[] => versions.filter(isUnconfirmed).map(({ own }) => own!);
 
-type MapWrite = Write<MapEdit, Delivery>;
-
-/** A map with edits applied to it. */
-interface Draft {
-  map: MapDocument;
-  bytes: number;
-  keys: Set<string>;
-  /** All of its documents are to be replaced. */
-  whole: boolean;
+function draftOf(item: Item, documents: MapDocument[]): Draft {
+  const [map, batch, owns] = [merge(documents), newBatch(), unconfirmedOf(item)];
+  const unconfirmed = new Set([batch, ...owns.flatMap(({ batches = {} }) => Object.keys(batches))]);
+  const erasedOver = owns.findLast((own) => own.erasedOver !== undefined)?.erasedOver;
+  return { map, bytes: sizeOf(map), keys: new Set(), batch, unconfirmed, erasedOver };
 }
 
-const MOST_MAP_BYTES = 4 * LIMITS.payloadBytes;
-
-/** Applies an edit, or throws and leaves the draft as it was. */
-function apply(draft: Draft, { change, madeAt }: MapWrite, roomBytes: number): void {
-  const { map } = draft;
-  function stampAfter(stamps: Iterable<{ stamp: number } | undefined>): number {
-    let stamp = Math.max(Math.floor(madeAt), map.erased + 1);
-    for (const known of stamps) stamp = Math.max(stamp, (known?.stamp ?? 0) + 1);
-    if (stamp > madeAt + MOST_SKEW_MS) throw clockSkew();
-    return stamp;
-  }
-  if (change.type === "set") {
-    const before = map.entries.get(change.key);
-    const entry = entryOf(change.key, stampAfter([before]), randomHex(6), change.json);
-    const bytes = draft.bytes + entry.bytes - (before?.bytes ?? 0);
-    if (bytes > draft.bytes && bytes > roomBytes) throw namespaceFull();
-    if (bytes > draft.bytes && bytes > MOST_MAP_BYTES) {
-      throw new LarderError("LimitExceeded", "A map holds 4 MiB at most. Delete some keys, or use several maps.");
-    }
-    map.entries.set(change.key, entry);
-    draft.keys.add(change.key);
-    draft.bytes = bytes;
-    return;
-  }
-  if (change.type === "destroy") {
-    draft.map = { erased: stampAfter(map.entries.values()), entries: new Map() };
-  } else {
-    const values = [...map.entries].filter(([, { json }]) => json !== null);
-    const deletions = values.map(
-      ([key, entry]) => [key, entryOf(key, stampAfter([entry]), randomHex(6), null)] as const,
-    );
-    for (const [key, entry] of deletions) map.entries.set(key, entry);
-  }
-  Object.assign(draft, { bytes: sizeOf(draft.map), whole: true });
+function ownOf(item: Item, draft: Draft, document: MapDocument, blind: boolean): Own {
+  const owns = unconfirmedOf(item);
+  const known: Record<string, boolean> = Object.assign({ [draft.batch]: false }, ...owns.map((own) => own.batches));
+  const batches: Record<string, boolean> = {};
+  for (const batch of Array.from(document.entries.values(), batchOf)) if (batch in known) batches[batch] = known[batch]!;
+  return { base: 0, batches, erasedOver: draft.erasedOver, blind: blind || owns.some((own) => own.blind) };
 }
 
-export async function documentsOf({ plaintexts }: Core, { signer }: Keyed, item: Item): Promise<MapDocument[]> {
-  return Promise.all(item.versions.map((version) => plaintexts.stored<MapDocument>(signer, item, version)));
-}
-
-/** `learn` brings the map up to date as far as it can, and says whether this device knows what the map holds. */
+/** `learn` brings the map up to date as far as it can. */
 export function createMapWrites(
   core: Core,
   quota: Quota,
-  learn: (target: Keyed, until: number) => Promise<boolean>,
+  learn: (target: Keyed, options: PullOptions) => Promise<Verdict>,
 ): WriteQueue<MapEdit, Delivery> {
-  const { platform, relays, outbox, items, plaintexts } = core;
+  const { platform, relays, outbox, items, views } = core;
   const { clock } = platform;
   const sessionCell = platform.session<string>("sync session", "");
 
@@ -93,81 +53,77 @@ export function createMapWrites(
     return (await sessionCell.get()) || sessionCell.update((id) => id || randomHex(16));
   }
 
-  async function store(target: Keyed, item: Item, draft: Draft, callers: Caller[], room: Room): Promise<void> {
-    const documents = await documentsOf(core, target, item);
+  async function store({ signer }: Keyed, item: Item, draft: Draft, callers: Caller[], room: Room, learnt: Verdict): Promise<void> {
+    const documents = await documentsOf(core, signer, item);
+    const keysOf = (version: Version): Map<string, unknown> => documents[item.versions.indexOf(version)]!.entries;
     const changedBytes = [...draft.keys].reduce((sum, key) => sum + (draft.map.entries.get(key)?.bytes ?? 0), 0);
     const storedBytes = bytesOf(item.versions) + changedBytes;
     const whole = draft.whole || isBloated(storedBytes, draft.bytes) || storedBytes > room.bytes();
-    const absorbed = whole ? item.versions : toAbsorb(item.versions, changedBytes);
-    const keys = [
-      ...draft.keys,
-      ...absorbed.flatMap((version) => [...documents[item.versions.indexOf(version)]!.entries.keys()]),
-    ];
+    // An unconfirmed entry must not outlive its successor, or it would be judged against it.
+    const outdated = item.versions.filter((old) => isUnconfirmed(old) && [...draft.keys].some((key) => keysOf(old).has(key)));
+    const absorbed = whole ? item.versions : [...outdated, ...toAbsorb(item.versions, changedBytes)];
     const document: MapDocument = { erased: draft.map.erased, entries: new Map() };
-    for (const key of keys) if (draft.map.entries.has(key)) document.entries.set(key, draft.map.entries.get(key)!);
-    const replaced = item.versions.filter((_, i) => covers(document, documents[i]!));
-    const deleted = draft.map.entries.size === 0;
+    for (const key of [...draft.keys, ...absorbed.flatMap((version) => [...keysOf(version).keys()]), ...(whole ? draft.map.entries.keys() : [])]) {
+      if (draft.map.entries.has(key)) document.entries.set(key, draft.map.entries.get(key)!);
+    }
+    const covered = item.versions.filter((_, i) => covers(document, documents[i]!));
+    const deleted = draft.map.entries.size === 0 || (draft.whole === "destroyed" && [...draft.map.entries.values()].every(({ json }) => json === null));
     room.take(deleted ? null : whole ? Math.min(draft.bytes, room.bytes()) : Math.min(storedBytes, room.bytes()));
 
-    const [session, now] = [await sessionId(), Math.floor(clock.now() / 1000)];
-    const { own } = item;
-    const isCovered = replaced.length === item.versions.length || replaced.some(({ id }) => id === own?.id);
+    const [session, urls, { own }] = [await sessionId(), await relays.urls(), item];
+    const isCovered = covered.length === item.versions.length || covered.some(({ id }) => id === (own?.coveredBy ?? own?.id));
     // A burst moves to a new address rather than push its stamps ahead.
-    const reused = own?.session === session && isCovered && own.created_at < now + BURST_SECONDS ? own : undefined;
-    const d = reused?.d ?? newDocumentD();
-    const created_at = Math.max(now, (reused?.created_at ?? 0) + 1);
-    const text = encodeDocument(document);
-    const tags = [
-      ["d", d],
-      ["z", mapTag(item)],
-    ];
-    const events = await seal(target.signer, text, { created_at, tags, deleted, marked: true });
-    const version: Version = versionOf(readHead(item, events.at(-1)!), byteLength(text));
+    const reused = own?.session === session && isCovered && own.created_at < secondOf(clock.now()) + BURST_SECONDS ? own : undefined;
+    const unread = draft.whole === "destroyed" ? views.unread(item, clock.now()) : [];
+    const doomed = unread.filter(({ cause }) => cause === "torn" || cause === "damaged").map(({ head }) => head!);
 
-    let next: Item = {
-      ...item,
-      versions: [...item.versions, version],
-      own: { session, d, id: version.id, created_at },
-    };
-    for (const old of replaced) {
-      const ids = [...(await chunkIdsOf(core, old)), ...(old.id === reused?.id ? [] : [old.id])];
-      next = superseded(next, old.id, version.id, ids, await relays.urls());
+    function finish(next: Item, version: Version, d: string): Item {
+      // A document that nobody can read would otherwise keep the map from ever being whole.
+      for (const { id, chunkIds } of doomed) next = withRetired(withGarbage(next, id, version.id, [id, ...chunkIds], urls), id);
+      const partial = draft.whole !== "destroyed" && !isWholeMap(core, item, learnt.whole);
+      const { id, created_at } = version;
+      return withReceipts({ ...next, partial, own: { session, d, id, created_at } }, callers, version);
     }
-    plaintexts.remember(version.id, { value: document, bytes: version.bytes });
-    const send = [outgoingOf(item, version, "write")];
-    await items.save(withReceipts(next, callers, version), { body: [version.id, events], send });
+    await saveDocument(core, signer, item, { document, own: ownOf(item, draft, document, !learnt.answered), covered, reused, deleted, finish });
+  }
+
+  /** Resolves to the status of a write, given the names of its entries. */
+  async function delivery(address: Address, until: number): Promise<(names: string[]) => Delivery> {
+    const outcome = await outbox.outcome(keyOf(address), until);
+    const { versions, losses = [] } = await items.get(address);
+    const lost = new Set(losses.flatMap(({ entries = [] }) => entries));
+    const isTaken = outcome === "accepted" || (outcome !== "refused" && !versions.some(isUnconfirmed));
+    return (names) => ({ status: isTaken && !names.some((name) => lost.has(name)) ? "synced" : "pending" });
   }
 
   return createWriteQueue<MapEdit, Delivery>(platform, async (target, writes) => {
-    const { address } = target;
+    const { signer, address } = target;
     const { madeAt } = writes[0]!;
-    const isKnown = await learn(target, Math.max(madeAt + LEARN_MS, clock.now() + 300));
-    await items.lock(address, (item) =>
+    const until = Math.max(madeAt + LEARN_MS, clock.now() + LEAST_LEARN_MS);
+    const learnt = await learn(target, { until, isHasty: writes.every(({ change }) => change.type === "set") });
+    await items.lock(address, (stored) =>
       quota(address, async (room) => {
-        const map = merge(await documentsOf(core, target, item));
-        const draft: Draft = { map, bytes: sizeOf(map), keys: new Set(), whole: false };
+        const item = stored.versions.some(isUnconfirmed) ? await reconciled(core, signer, stored) : stored;
+        const draft = draftOf(item, await documentsOf(core, signer, item));
         const roomBytes = room.bytes();
         const applied: Caller[] = [];
-        const standing = writes.filter((write) => {
+        const standing = writes.flatMap(({ caller, change, madeAt: at, resolve, reject }) => {
           try {
-            if (receiptFor(item, write.caller!)) return true;
-            if (write.change.type === "clear" && !isKnown && draft.bytes === 0) {
-              throw new LarderError(
-                "Offline",
-                "No relay answered, so the map's keys are unknown. Try again when online.",
-              );
+            if (receiptFor(item, caller!)) return { resolve, names: [] };
+            if (change.type === "clear" && !isWholeMap(core, item, learnt.whole)) {
+              throw unreadPart(core, item) ?? new LarderError("Offline", "No relay answered, so the map's keys are unknown. Try again when online.");
             }
-            apply(draft, write, roomBytes);
-            return applied.push(write.caller!) > 0;
+            const names = apply(draft, change, at, roomBytes).map(nameOf);
+            applied.push(caller!);
+            return { resolve, names };
           } catch (error) {
-            write.reject(error);
-            return false;
+            reject(error);
+            return [];
           }
         });
-        if (applied.length > 0) await store(target, item, draft, applied, room);
-        const outcome = outbox.outcome(keyOf(address), madeAt + ANSWER_MS);
-        const delivery = outcome.then((result): Delivery => ({ status: result === "accepted" ? "synced" : "pending" }));
-        for (const { resolve } of standing) resolve(delivery);
+        if (applied.length > 0) await store(target, item, draft, applied, room, learnt);
+        const delivered = delivery(address, madeAt + ANSWER_MS);
+        for (const { resolve, names } of standing) resolve(delivered.then((statusOf) => statusOf(names)));
       }),
     );
   });

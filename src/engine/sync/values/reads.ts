@@ -7,11 +7,12 @@ import type { CategoryWrites } from "./writes.ts";
 import type { SyncService, Versioned } from "../contract.ts";
 import type { Core } from "../core.ts";
 import type { Feed } from "../feed.ts";
-import { alive, isGone, keyOf, type Item, type Version } from "../item.ts";
+import { alive, isGone, isUnconfirmed, keyOf, writeIdOf, type Item, type Version } from "../item.ts";
 import type { Keyed } from "../keys.ts";
 import type { Pull } from "../pull.ts";
 import { watchItems } from "../watching.ts";
-import { rfc3339, type Address } from "../wire/format.ts";
+import { historyOf, updatedAtOf } from "./history.ts";
+import type { Address } from "../wire/format.ts";
 
 export interface Categories extends Pick<SyncService, "fetch" | "syncAll" | "watch"> {
   target(namespace: string, name: string): Promise<Keyed>;
@@ -23,11 +24,11 @@ export interface Categories extends Pick<SyncService, "fetch" | "syncAll" | "wat
 const GONE = "gone";
 
 export function offline(): LarderError {
-  return new LarderError("Offline", "No relay answered, and this device has no copy. Try again when online.");
+  return new LarderError("Offline", "The relays did not answer in full, and this device has no copy. Try again when online.");
 }
 
 export function createCategories(core: Core, pull: Pull, feed: Feed, writes: CategoryWrites): Categories {
-  const { platform, keyring, items, plaintexts, findings } = core;
+  const { platform, keys, items, plaintexts, views } = core;
   const { clock } = platform;
 
   const addressesOf = ({ pubkey }: Signer, namespace: string, names: string[]): Address[] =>
@@ -39,35 +40,35 @@ export function createCategories(core: Core, pull: Pull, feed: Feed, writes: Cat
     version: Version,
     stale: boolean,
   ): Promise<Versioned<SyncedUpdate>> {
-    const about = { category: item.name, updatedAt: rfc3339(version.created_at), deviceId: version.deviceId, stale };
+    const about = { category: item.name, updatedAt: updatedAtOf(version), deviceId: version.deviceId, stale };
     if (isGone(version, clock.now())) return { ...about, payload: null, deleted: true, version: GONE };
     const payload: unknown = JSON.parse(await plaintexts.stored<string>(signer, item, version));
-    return { ...about, payload, version: version.id };
+    return { ...about, payload, version: writeIdOf(version) };
   }
 
   /** A category that has no readable copy gives its error, when a relay has a version of it. */
   async function read(namespace: string, names: string[]): Promise<(Versioned<Synced> | LarderError | null)[]> {
-    const signer = await keyring.signer();
+    const signer = await keys.user();
     const addresses = addressesOf(signer, namespace, names);
     await Promise.all(addresses.flatMap((address) => writes.flushed(address) ?? []));
-    const answered = await pull(signer, addresses);
+    const { answered, whole } = await pull(signer, addresses);
     const readOne = async (item: Item): Promise<Versioned<Synced> | LarderError | null> => {
-      const obstacle = findings.obstacle(item, clock.now());
+      const [unread] = views.unread(item, clock.now());
       const [version] = alive(item, clock.now());
-      const value = version && (await valueOf(signer, item, version, !answered || obstacle !== undefined));
+      const value = version && (await valueOf(signer, item, version, !answered || unread !== undefined));
       if (value) return value.deleted ? null : value;
-      if (obstacle?.bySigner || obstacle?.error.name === "Offline") throw obstacle.error;
+      if (unread?.cause === "signer" || unread?.cause === "cut") throw unread.error;
       // A deletion that is still on its way is as good as a copy. An older one says nothing of the present.
-      const isJustDeleted = item.versions[0] !== undefined && (await core.outbox.isUnsent(item.versions[0].id));
-      if (!answered && !obstacle && !isJustDeleted) throw offline();
-      return obstacle?.error ?? null;
+      const isJustDeleted = item.versions[0] !== undefined && isUnconfirmed(item.versions[0]);
+      if (!whole && !unread && !isJustDeleted) throw offline();
+      return unread?.error ?? null;
     };
     return Promise.all(addresses.map((address) => items.lock(address, readOne)));
   }
 
   return {
     async target(namespace, name) {
-      const signer = await keyring.signer();
+      const signer = await keys.user();
       return { signer, address: addressesOf(signer, namespace, [name])[0]! };
     },
     async stored({ signer, address }, which) {
@@ -75,7 +76,7 @@ export function createCategories(core: Core, pull: Pull, feed: Feed, writes: Cat
       return items.lock(address, (item) => {
         const now = clock.now();
         const versions =
-          which === "current" ? alive(item, now) : item.versions.filter((version) => !isGone(version, now));
+          which === "current" ? alive(item, now) : historyOf(item).filter((version) => !isGone(version, now));
         return Promise.all(versions.map((version) => valueOf(signer, item, version, false)));
       });
     },
@@ -90,7 +91,7 @@ export function createCategories(core: Core, pull: Pull, feed: Feed, writes: Cat
       );
     },
     async watch({ namespace, page }, categories, seenBefore, sink) {
-      const signer = await keyring.signer();
+      const signer = await keys.user();
       const addresses = addressesOf(signer, namespace, categories);
       const seen = new Map(Object.entries(seenBefore));
       const expiries = new Map<string, Teardown>();
@@ -106,7 +107,7 @@ export function createCategories(core: Core, pull: Pull, feed: Feed, writes: Cat
             clock.after(version.expiresAt * 1000 - clock.now(), () => watch.review(keyOf(item))),
           );
         }
-        const state = gone ? GONE : version.id;
+        const state = gone ? GONE : writeIdOf(version);
         const isOwn = version.page === page && gone === version.deleted;
         const news =
           state === (seen.get(item.name) ?? GONE) || isOwn ? [] : [await valueOf(signer, item, version, stale)];
@@ -119,7 +120,7 @@ export function createCategories(core: Core, pull: Pull, feed: Feed, writes: Cat
         // Even an empty first push tells the page that what follows is live.
         if (news.flat().length > 0 || changed === addresses) sink.push(news.flat(), null);
       });
-      pull(signer, addresses).then((answered) => watch.reviewAll(!answered), sink.fail);
+      pull(signer, addresses).then(({ answered }) => watch.reviewAll(!answered), sink.fail);
       return () => {
         watch.stop();
         for (const cancel of expiries.values()) cancel();

@@ -1,26 +1,20 @@
-/** Publishing and unpublishing: learn the relays' version, stamp after it, commit, and wait to hear of delivery. */
+/** Publishing and unpublishing: read the relays' version, stamp after it, commit, and wait to hear of delivery. */
 import type { NostrEvent, Published } from "../../../shared/api.ts";
 import { LarderError } from "../../../shared/errors.ts";
-import { chunkIdsOf } from "../adopt.ts";
 import type { Caller, Versioned } from "../contract.ts";
 import type { Core } from "../core.ts";
-import { keyOf, ranked, receiptFor, superseded, versionOf, withReceipts, type Item, type Version } from "../item.ts";
+import { isUnconfirmed, keyOf, ranked, receiptFor, timeOf, versionOf, withGarbage, withLossesDismissed } from "../item.ts";
+import { withReceipts, writeIdOf, type Item, type Receipt, type Version } from "../item.ts";
 import { outgoingOf } from "../items.ts";
 import type { Keyed } from "../keys.ts";
 import type { Pull } from "../pull.ts";
 import type { Quota, Room } from "../quota.ts";
+import { BURST_SECONDS, isFarAhead, nextStep } from "../stamp.ts";
 import { byteLength, seal } from "../wire/encryption.ts";
-import { APP_DATA, categoryD, FORMAT, isPast, markerD, readHead, rfc3339 } from "../wire/format.ts";
-import {
-  ANSWER_MS,
-  BURST_SECONDS,
-  clockSkew,
-  createWriteQueue,
-  LEARN_MS,
-  MOST_SKEW_MS,
-  type Write,
-  type WriteQueue,
-} from "../write-queue.ts";
+import { APP_DATA, categoryD, FORMAT, isPast, markerD, readHead, rfc3339, timeTag, type Address } from "../wire/format.ts";
+import type { Stamp } from "../wire/restamp.ts";
+import { ANSWER_MS, createWriteQueue, LEARN_MS, LEAST_LEARN_MS, type QueuedWrite, type WriteQueue } from "../write-queue.ts";
+import { demoted, stampOver, updatedAtOf } from "./history.ts";
 
 export interface NewValue {
   /** Null deletes the value. */
@@ -28,20 +22,17 @@ export interface NewValue {
   expiresAt?: number;
 }
 
-type CategoryWrite = Write<NewValue, Versioned<Published>>;
+type CategoryWrite = QueuedWrite<NewValue, Versioned<Published>>;
 
 export interface CategoryWrites extends WriteQueue<NewValue, Versioned<Published>> {
   /** Makes a version that a burst holds back final. Call it inside the item's lock. */
   release(id: string): void;
 }
 
-/** The least time that a write which waited its turn still gives the relays. */
-const LEAST_LEARN_MS = 300;
-
 const bytesIn = ({ json }: NewValue): number | null => (json === null ? null : byteLength(json));
 
 export function createCategoryWrites(core: Core, pull: Pull, quota: Quota): CategoryWrites {
-  const { platform, relays, outbox, items, plaintexts, findings } = core;
+  const { platform, relays, outbox, items, plaintexts, views } = core;
   const { clock } = platform;
   /**
    * Each version takes a second of its own. When a burst has spent `BURST_SECONDS` more than have passed, the next
@@ -49,65 +40,40 @@ export function createCategoryWrites(core: Core, pull: Pull, quota: Quota): Cate
    */
   const spentUntil = new Map<string, number>();
   const held = new Set<string>();
+  const isHeld = ({ versions: [value] }: Item): boolean => value !== undefined && held.has(value.id);
 
   function release(id: string): void {
     if (held.delete(id)) outbox.release(id);
   }
 
-  const isFarAhead = (seconds: number): boolean => seconds * 1000 > clock.now() + MOST_SKEW_MS;
-
-  async function sealValue(
-    { signer, address }: Keyed,
-    { json, expiresAt }: NewValue,
-    created_at: number,
-  ): Promise<NostrEvent[]> {
+  async function sealValue({ signer, address }: Keyed, { json, expiresAt }: NewValue, { created_at, time }: Stamp): Promise<NostrEvent[]> {
     const tags = [
       ["d", categoryD(address)],
-      ["device_id", await core.deviceId()],
+      ["device_id", await core.deviceId(address.pubkey)],
     ];
     if (expiresAt !== undefined) tags.push(["expiration", String(expiresAt)]);
-    const events = await seal(signer, json ?? "null", { created_at, tags, deleted: json === null });
+    const events = await seal(signer, json ?? "null", { created_at, tags: [...tags, timeTag(time)], deleted: json === null });
     if (expiresAt === undefined) return events;
-    const marks = [
-      ["d", markerD(address)],
-      [...FORMAT, "expiry", events.at(-1)!.id, String(expiresAt)],
-    ];
+    const marks = [["d", markerD(address)], [...FORMAT, "expiry", events.at(-1)!.id, String(expiresAt)], timeTag(time)];
     return [await signer.sign({ kind: APP_DATA, created_at, tags: marks, content: "" }), ...events];
   }
 
   async function store(target: Keyed, item: Item, writes: CategoryWrite[], room: Room): Promise<Version> {
     const { caller, change, madeAt } = writes.at(-1)!;
-    const obstacle = findings.obstacle(item, clock.now());
-    if (obstacle?.error.name === "NewerVersion") throw obstacle.error;
-    const [before] = item.versions;
-    const replaces = before !== undefined && held.has(before.id);
-    // A stamp from a clock that was wrong binds nobody while no relay has taken it.
-    const isVoid = before !== undefined && isFarAhead(before.created_at) && (await outbox.isUnsent(before.id));
-    const kept = item.versions.filter(
-      (version) => !(replaces && version === before) && !(isVoid && isFarAhead(version.created_at)),
-    );
-    const floor = replaces && !isVoid ? before.created_at : (kept[0]?.created_at ?? 0) + 1;
-    const created_at = Math.max(Math.floor(madeAt / 1000), floor, findings.heard(item) + 1);
-    if (isFarAhead(created_at)) throw clockSkew();
+    const newer = views.unread(item, clock.now()).find(({ cause }) => cause === "newer");
+    if (newer) throw newer.error;
+    const [before, ...older] = item.versions;
+    const replaces = isHeld(item);
+    const deviceId = await core.deviceId(item.pubkey);
+    const { base, ...stamp } = stampOver(before, views.newest(item), { madeAt, deviceId, replaces }, clock.now());
 
-    const events = await sealValue(target, change, created_at);
-    const version = versionOf(readHead(item, events.at(-1)!), bytesIn(change) ?? 0);
-    Object.assign(version, { marked: change.expiresAt !== undefined, page: caller?.page });
-    const history = room.isCrowded() ? [] : kept;
-    let next: Item = { ...item, versions: ranked([version, ...history], clock.now()), lost: undefined };
-    if (before)
-      next = superseded(
-        next,
-        before.id,
-        version.id,
-        replaces ? [] : await chunkIdsOf(core, before),
-        await relays.urls(),
-      );
-    next = withReceipts(
-      next,
-      writes.flatMap((write): Caller | [] => write.caller ?? []),
-      version,
-    );
+    const events = await sealValue(target, change, stamp);
+    const version = versionOf(readHead(events.at(-1)!), bytesIn(change) ?? 0);
+    Object.assign(version, { marked: change.expiresAt !== undefined, page: caller?.page, own: { base } });
+    const history = room.isCrowded() ? [] : before && !replaces ? [demoted(before, stamp.time), ...older] : older;
+    let next: Item = { ...withLossesDismissed(item), versions: ranked(version, history, clock.now()) };
+    if (before) next = withGarbage(next, before.id, version.id, replaces ? [] : await items.chunkIds(before), await relays.urls());
+    next = withReceipts(next, writes.flatMap((write): Caller | [] => write.caller ?? []), version);
 
     const key = keyOf(item);
     const ahead = (spentUntil.get(key) ?? 0) - clock.now();
@@ -126,36 +92,37 @@ export function createCategoryWrites(core: Core, pull: Pull, quota: Quota): Cate
     return version;
   }
 
-  async function delivery(
-    target: Keyed,
-    version: Pick<Version, "id" | "created_at">,
-    madeAt: number,
-    change?: NewValue,
-  ): Promise<Versioned<Published>> {
-    const { address } = target;
+  /** Takes back a write that had to be stamped far ahead, to outrank another, and that no relay would take so. */
+  const withdrawnAsSkewed = (address: Address, write: string): Promise<boolean> =>
+    items.lock(address, async (item) => {
+      const [value, ...versions] = item.versions;
+      if (!value || writeIdOf(value) !== write || !isUnconfirmed(value)) return false;
+      if (!isFarAhead(value.created_at * 1000, Math.max(clock.now(), timeOf(value).at))) return false;
+      const litter = item.litter.filter(({ by }) => by !== value.id);
+      const receipts = item.receipts.map((receipt) => (receipt.id === write ? { ...receipt, calls: receipt.calls.slice(0, -1) } : receipt));
+      const send = versions.slice(0, 1).filter(isUnconfirmed).map((earlier) => outgoingOf(item, earlier, "write"));
+      await items.save({ ...item, versions, litter, receipts }, { send });
+      return true;
+    });
+
+  async function delivery(address: Address, made: Pick<Receipt, "id" | "created_at">, madeAt: number): Promise<Versioned<Published>> {
     const outcome = await outbox.outcome(keyOf(address), madeAt + ANSWER_MS);
-    const { lost, versions } = await items.get(address);
-    if (findings.heard(address) > version.created_at && isFarAhead(findings.heard(address))) throw clockSkew();
-    // If no relay stored the write, or the winner shares its second, the winner was made without knowing of it.
-    const isUnseen = outcome === "refused" || versions[0]?.created_at === version.created_at;
-    if (
-      change &&
-      lost === version.id &&
-      isUnseen &&
-      !queue.flushed(address) &&
-      clock.now() < madeAt + LEARN_MS + 1000
-    ) {
-      return queue.add(target, undefined, change, madeAt);
+    if (outcome === "refused" && (await withdrawnAsSkewed(address, made.id))) {
+      throw new LarderError("ClockSkew", "The stored version is over 10 minutes ahead. Check the clocks of your devices.");
     }
-    const status = outcome === "accepted" && lost !== version.id ? "synced" : "pending";
-    return { status, updatedAt: rfc3339(version.created_at), version: version.id };
+    const { versions, losses = [] } = await items.get(address);
+    const isLost = losses.some(({ version, dismissed }) => !dismissed || writeIdOf(version) === made.id);
+    const isTaken = outcome === "accepted" || !versions.slice(0, 1).some(isUnconfirmed);
+    const version = versions.find((stored) => writeIdOf(stored) === made.id);
+    const updatedAt = version ? updatedAtOf(version) : rfc3339(made.created_at);
+    return { status: isTaken && !isLost ? "synced" : "pending", updatedAt, version: made.id };
   }
 
   /** The writes to carry out. The last one is what counts, so it must fit, or give way to the one before it. */
-  function sift(target: Keyed, item: Item, writes: CategoryWrite[], room: Room): CategoryWrite[] {
+  function sift(item: Item, writes: CategoryWrite[], room: Room): CategoryWrite[] {
     const fresh = writes.filter(({ caller, change, madeAt, resolve, reject }) => {
       const receipt = caller && receiptFor(item, caller);
-      if (receipt) resolve(delivery(target, receipt, madeAt));
+      if (receipt) resolve(delivery(item, receipt, madeAt));
       else if (!isPast(change.expiresAt ?? null, madeAt)) return true;
       else reject(new LarderError("InvalidPayload", "expiresAt is in the past. To remove a value, unpublish it."));
       return false;
@@ -171,16 +138,21 @@ export function createCategoryWrites(core: Core, pull: Pull, quota: Quota): Cate
     return fresh;
   }
 
-  const queue = createWriteQueue<NewValue, Versioned<Published>>(platform, async (target, all) => {
-    const { signer, address } = target;
-    const until = Math.max(all[0]!.madeAt + LEARN_MS, clock.now() + LEAST_LEARN_MS);
-    await pull(signer, [address], { until, noRepair: true });
+  const queue = createWriteQueue<NewValue, Versioned<Published>>(platform, async ({ signer, address }, all) => {
+    const { madeAt } = all[0]!;
+    // A write that joins a held one shares the read that was made for it.
+    const read = isHeld(await items.get(address)) ? "whole" : "none";
+    if (nextStep({ time: { at: madeAt, rank: madeAt }, contested: true, read }, clock.now()) === "read") {
+      const until = clock.now() + Math.min(LEARN_MS, Math.max(madeAt + LEARN_MS - clock.now(), LEAST_LEARN_MS));
+      await pull(signer, [address], { until, isHasty: true, noRepair: true });
+    }
     await items.lock(address, (item) =>
       quota(address, async (room) => {
-        const writes = sift(target, item, all, room);
+        const writes = sift(item, all, room);
         const last = writes.at(-1);
         if (!last) return;
-        const delivered = delivery(target, await store(target, item, writes, room), writes[0]!.madeAt, last.change);
+        const version = await store({ signer, address }, item, writes, room);
+        const delivered = delivery(address, { id: writeIdOf(version), created_at: version.created_at }, writes[0]!.madeAt);
         // A page whose write gave way to another page's has not seen the value that stands.
         const unseen = (result: Published): Versioned<Published> => ({ ...result, version: "" });
         for (const { caller, resolve } of writes)

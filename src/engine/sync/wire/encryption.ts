@@ -3,20 +3,25 @@ import { utf8ToBytes } from "@noble/hashes/utils.js";
 import type { NostrEvent } from "../../../shared/api.ts";
 import { LarderError } from "../../../shared/errors.ts";
 import type { Signer } from "../../signer/contract.ts";
-import { APP_DATA, FORMAT, hashOf, newChunkD } from "./format.ts";
+import { APP_DATA, FORMAT, hashOf, newChunkD, PIECES, readHead } from "./format.ts";
 
 export interface Envelope {
   created_at: number;
   /** The head's tags, without that of the format. */
   tags: string[][];
   deleted?: boolean;
-  /** Writes the format's tag even on a plain value. */
-  marked?: boolean;
+  /** It is a map's document, which only Larder reads. */
+  isDocument?: boolean;
 }
 
 /** Keeps a piece from being read as JSON, and decoders from dropping a byte-order mark at its start. */
 const CHUNK_PREFIX = "#";
 const MANIFEST_PREFIX = "larder chunks sha256 ";
+/** The most plaintext whose event a remote signer can be asked to decrypt through a relay that takes 64 KiB. */
+export const READABLE_BYTES = 28_672;
+
+/** The signer did its work, and what came out is no value. */
+export class BadPlaintext extends LarderError {}
 
 export const byteLength = (text: string): number => utf8ToBytes(text).length;
 
@@ -31,32 +36,41 @@ function split(bytes: Uint8Array, most: number): string[] {
   return pieces;
 }
 
-/** The chunks, if it takes any, and then the head. */
+/**
+ * The chunks, if it takes any, and then the head. The Tauri plugin reads no chunks, so a value that fits one event
+ * stays whole in its head, and if a remote signer could not read that, chunks repeat it.
+ */
 export async function seal(signer: Signer, text: string, envelope: Envelope): Promise<NostrEvent[]> {
-  const { created_at, tags, deleted, marked } = envelope;
+  const { created_at, tags, deleted, isDocument } = envelope;
   const sign = async (plaintext: string, tags: string[][]): Promise<NostrEvent> =>
     signer.sign({ kind: APP_DATA, created_at, tags, content: await signer.encrypt(plaintext) });
 
   const bytes = utf8ToBytes(text);
-  if (bytes.length <= signer.maxPlaintextBytes) {
-    const format = deleted ? [[...FORMAT, "deleted"]] : marked ? [[...FORMAT]] : [];
+  const most = Math.min(signer.maxPlaintextBytes, READABLE_BYTES);
+  if (bytes.length <= most) {
+    const format = deleted ? [[...FORMAT, "deleted"]] : isDocument ? [[...FORMAT]] : [];
     return [await sign(text, [...tags, ...format])];
   }
   const expiry = tags.filter(([name]) => name === "expiration");
   const chunks: NostrEvent[] = [];
-  for (const piece of split(bytes, signer.maxPlaintextBytes - CHUNK_PREFIX.length)) {
+  for (const piece of split(bytes, most - CHUNK_PREFIX.length)) {
     chunks.push(await sign(CHUNK_PREFIX + piece, [["d", newChunkD()], ...expiry, [...FORMAT, "chunk"]]));
   }
-  const list = [...FORMAT, "chunks", ...chunks.map(({ id }) => id)];
-  return [...chunks, await sign(MANIFEST_PREFIX + hashOf(text), [...tags, list])];
+  const ids = chunks.map(({ id }) => id);
+  const head =
+    !isDocument && bytes.length <= signer.maxPlaintextBytes
+      ? sign(text, [...tags, [PIECES, ...ids]])
+      : sign(MANIFEST_PREFIX + hashOf(text), [...tags, [...FORMAT, "chunks", ...ids]]);
+  return [...chunks, await head];
 }
 
 /** Takes the events in the order of `seal`. */
-export async function unseal(signer: Signer, events: NostrEvent[]): Promise<string> {
-  const pieces = await Promise.all(events.map(({ content }) => signer.decrypt(content)));
-  const last = pieces.pop()!;
-  if (pieces.length === 0) return last;
+export async function unseal(signer: Pick<Signer, "decrypt" | "maxPlaintextBytes">, events: NostrEvent[]): Promise<string> {
+  const [chunks, head] = [events.slice(0, -1), events.at(-1)!];
+  const { isWhole } = readHead(head);
+  if (chunks.length === 0 || (isWhole && signer.maxPlaintextBytes > READABLE_BYTES)) return signer.decrypt(head.content);
+  const pieces = await Promise.all(chunks.map(({ content }) => signer.decrypt(content)));
   const text = pieces.map((piece) => piece.slice(CHUNK_PREFIX.length)).join("");
-  if (last === MANIFEST_PREFIX + hashOf(text)) return text;
-  throw new LarderError("DecryptionFailed", "The parts of the value do not match its hash. Publish it again.");
+  if (isWhole || (await signer.decrypt(head.content)) === MANIFEST_PREFIX + hashOf(text)) return text;
+  throw new BadPlaintext("DecryptionFailed", "The parts of the value do not match its hash. Publish it again.");
 }

@@ -3,10 +3,17 @@ import { sha256 } from "@noble/hashes/sha2.js";
 import { bytesToHex, randomBytes, utf8ToBytes } from "@noble/hashes/utils.js";
 import type { Filter, NostrEvent } from "../../../shared/api.ts";
 import { expiryOf, isHex32, tagValue } from "../../protocol/event.ts";
+import { secondOf, type WriteTime } from "../stamp.ts";
 
 export const APP_DATA = 30078;
 /** The tag that marks everything beyond a plain value, with the version of its format. */
 export const FORMAT = ["larder", "1"] as const;
+export const WRITTEN_AT = "written_at";
+/** Lists chunks that repeat a value which is whole in its head, for a signer that cannot decrypt so much at once. */
+export const PIECES = "pieces";
+/** Lists the map's other documents, for a relay whose answers do not reach back to them. */
+export const SIBLINGS = "siblings";
+export const MOST_SIBLINGS = 32;
 const MOST_CHUNKS = 512;
 
 /** A category or a map under one key. */
@@ -26,13 +33,17 @@ export interface Head {
   created_at: number;
   expiresAt: number | null;
   chunkIds: string[];
+  /** The value is whole in the event, and can be read without its chunks. */
+  isWhole: boolean;
+  time: WriteTime;
 }
 
 export const hashOf = (text: string): string => bytesToHex(sha256(utf8ToBytes(text)));
 export const randomHex = (bytes: number): string => bytesToHex(randomBytes(bytes));
 
 export const categoryD = ({ namespace, name }: Address): string => `${namespace}/${name}/v1`;
-export const markerD = (address: Address): string => `larder/v1/expiry/${hashOf(categoryD(address))}`;
+export const markerDOf = (d: string): string => `larder/v1/expiry/${hashOf(d)}`;
+export const markerD = (address: Address): string => markerDOf(categoryD(address));
 export const mapTag = ({ namespace, name }: Address): string => hashOf(`larder/v1/map/${namespace}/${name}`);
 export const newDocumentD = (): string => `larder/v1/map/${randomHex(16)}`;
 export const newChunkD = (): string => `larder/v1/chunk/${randomHex(16)}`;
@@ -43,8 +54,7 @@ export function labelsOf(address: Address): string[] {
 }
 
 export function labelOf(event: NostrEvent): string | undefined {
-  const d = tagValue(event, "d");
-  return d?.startsWith("larder/v1/map/") ? tagValue(event, "z") : d;
+  return tagValue(event, isDocument(event) ? "z" : "d");
 }
 
 /** The addresses must be of one key, and all categories or all maps. */
@@ -53,22 +63,47 @@ export function filterFor([first]: Address[], labels: string[]): Filter {
   return { kinds: [APP_DATA], authors: [first!.pubkey], ...tag };
 }
 
-export function readHead(address: Address, event: NostrEvent): Head {
+export const timeTag = ({ at, rank, seen }: WriteTime): string[] => [WRITTEN_AT, `${at}`, `${rank}`, `${seen ?? ""}`];
+
+/** An event that gives no time was written at some moment of its second. */
+export const timeOfStamp = (created_at: number): WriteTime => ({
+  at: created_at * 1000,
+  rank: created_at * 1000 + 999,
+});
+
+function readTime({ tags, created_at }: NostrEvent): WriteTime {
+  const fields = tags.find(([name]) => name === WRITTEN_AT)?.slice(1) ?? [];
+  const [at, rank, seen] = fields.map((field) => (/^\d{1,15}$/.test(field) ? Number(field) : undefined));
+  if (at === undefined || rank === undefined || at > rank || secondOf(rank) > created_at) return timeOfStamp(created_at);
+  return seen === undefined ? { at, rank } : { at, rank, seen };
+}
+
+/** The event ids that a tag lists, or none if it is malformed. */
+export function idsIn({ tags }: NostrEvent, name: string, most: number): string[] {
+  const ids = tags.find((tag) => tag[0] === name)?.slice(1) ?? [];
+  return ids.length <= most && ids.every(isHex32) ? ids : [];
+}
+
+export const isMarker = (event: NostrEvent): boolean => tagValue(event, "d")?.startsWith("larder/v1/expiry/") ?? false;
+export const isDocument = (event: NostrEvent): boolean => tagValue(event, "d")?.startsWith("larder/v1/map/") ?? false;
+
+export function readHead(event: NostrEvent): Head {
   const { id, created_at } = event;
   const [, version = FORMAT[1], role, ...rest] = event.tags.find(([name]) => name === FORMAT[0]) ?? [];
-  const head: Head = { event, type: "value", id, created_at, expiresAt: null, chunkIds: [] };
+  const time = readTime(event);
+  const head: Head = { event, type: "value", id, created_at, expiresAt: null, chunkIds: [], isWhole: true, time };
   if (version !== FORMAT[1]) return { ...head, type: "newer" };
-  if (address.type === "category" && tagValue(event, "d") !== categoryD(address)) {
+  if (isMarker(event)) {
     const [of, expiresAt = ""] = rest;
     if (role !== "expiry" || !isHex32(of) || !/^\d{1,12}$/.test(expiresAt)) return { ...head, type: "malformed" };
     return { ...head, type: "expiry", id: of, expiresAt: Number(expiresAt) };
   }
-  if (address.type === "category" && expiryOf(event) < Infinity) head.expiresAt = expiryOf(event);
+  if (!isDocument(event) && expiryOf(event) < Infinity) head.expiresAt = expiryOf(event);
   if (role === "deleted") return { ...head, type: "deleted" };
-  if (role === undefined) return head;
+  if (role === undefined) return { ...head, chunkIds: idsIn(event, PIECES, MOST_CHUNKS) };
   if (role !== "chunks" || rest.length === 0 || rest.length > MOST_CHUNKS || !rest.every(isHex32))
     return { ...head, type: "malformed" };
-  return { ...head, chunkIds: rest };
+  return { ...head, chunkIds: rest, isWhole: false };
 }
 
 export const isPast = (seconds: number | null, now: number): boolean => seconds !== null && seconds * 1000 <= now;

@@ -1,0 +1,68 @@
+/** What `set`, `delete`, `clear` and `destroy` do to a map's entries. */
+import { LarderError } from "../../../shared/errors.ts";
+import { LIMITS } from "../../../shared/limits.ts";
+import { namespaceFull } from "../quota.ts";
+import { isFarAhead, timeAfter } from "../stamp.ts";
+import { sizeOf, type Entry, type MapDocument } from "./document.ts";
+import { batchOf, newName, timedEntry, timeOfEntry } from "./entry-time.ts";
+
+export type MapEdit = { type: "set"; key: string; json: string | null } | { type: "clear" } | { type: "destroy" };
+
+/** A map with edits applied to it. */
+export interface Draft {
+  map: MapDocument;
+  bytes: number;
+  keys: Set<string>;
+  /** The batch of its new entries. */
+  batch: string;
+  /** The batches that no relay has had, with this one. */
+  unconfirmed: Set<string>;
+  /** While no relay has had a destroy: the highest stamp that it erased. */
+  erasedOver?: number;
+  /** All of its documents are to be replaced. */
+  whole?: "cleared" | "destroyed";
+}
+
+const MOST_MAP_BYTES = 4 * LIMITS.payloadBytes;
+
+function entryAfter({ map, batch, unconfirmed, erasedOver }: Draft, key: string, json: string | null, at: number): Entry {
+  const before = map.entries.get(key);
+  const known = before ? timeOfEntry(before) : { at: map.erased, rank: map.erased };
+  const seen = !before ? erasedOver : unconfirmed.has(batchOf(before)) ? known.seen : undefined;
+  return timedEntry(key, timeAfter(at, known, seen), newName(batch), json);
+}
+
+/** Applies an edit and gives the entries that it made, or throws and leaves the draft as it was. */
+export function apply(draft: Draft, edit: MapEdit, at: number, roomBytes: number): Entry[] {
+  const { map } = draft;
+  if (edit.type === "set") {
+    const entry = entryAfter(draft, edit.key, edit.json, at);
+    const bytes = draft.bytes + entry.bytes - (map.entries.get(edit.key)?.bytes ?? 0);
+    if (bytes > draft.bytes && bytes > roomBytes) throw namespaceFull();
+    if (bytes > draft.bytes && bytes > MOST_MAP_BYTES) {
+      throw new LarderError("LimitExceeded", "A map holds 4 MiB at most. Delete some keys, or use several maps.");
+    }
+    map.entries.set(edit.key, entry);
+    draft.keys.add(edit.key);
+    draft.bytes = bytes;
+    return [entry];
+  }
+  // Erasing up to a stamp that is far ahead would put every key there, so such an entry gets a deletion of its own.
+  const isDeleted = (entry: Entry): boolean => (edit.type === "clear" ? entry.json !== null : isFarAhead(entry.stamp, at));
+  const deletions = new Map<string, Entry>();
+  let highest = draft.erasedOver ?? map.erased;
+  for (const [key, entry] of map.entries) {
+    if (isDeleted(entry)) deletions.set(key, entryAfter(draft, key, null, at));
+    else highest = Math.max(highest, draft.unconfirmed.has(batchOf(entry)) ? timeOfEntry(entry).seen! : entry.stamp);
+  }
+  if (edit.type === "clear") {
+    for (const [key, entry] of deletions) map.entries.set(key, entry);
+  } else {
+    let erased = Math.max(at, map.erased + 1);
+    for (const [key, { stamp }] of map.entries) if (!deletions.has(key)) erased = Math.max(erased, stamp + 1);
+    Object.assign(draft, { map: { erased, entries: deletions }, erasedOver: highest });
+  }
+  draft.bytes = sizeOf(draft.map);
+  draft.whole = edit.type === "destroy" ? "destroyed" : (draft.whole ?? "cleared");
+  return [...deletions.values()];
+}

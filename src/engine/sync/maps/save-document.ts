@@ -1,0 +1,57 @@
+/** Signs a map's document, and stores it in place of others together with its outbox entry. */
+import type { Signer } from "../../signer/contract.ts";
+import type { Core } from "../core.ts";
+import { isUnconfirmed, versionOf, withoutDocument, type Item, type Own, type Version } from "../item.ts";
+import { outgoingOf } from "../items.ts";
+import { secondOf } from "../stamp.ts";
+import { byteLength, seal } from "../wire/encryption.ts";
+import { mapTag, MOST_SIBLINGS, newDocumentD, readHead, SIBLINGS } from "../wire/format.ts";
+import { encodeDocument, type MapDocument } from "./document.ts";
+
+export interface NewDocument {
+  document: MapDocument;
+  own: Own;
+  /** The documents that it covers. */
+  covered: Version[];
+  /** The address that it takes over, if not a new one. */
+  reused?: Item["own"];
+  /** The map holds nothing. */
+  deleted?: boolean;
+  /** The unsent document whose place it takes in the outbox. */
+  replaces?: string;
+  /** Further changes to the item. */
+  finish?(item: Item, version: Version, d: string): Item;
+}
+
+export function documentsOf({ plaintexts }: Core, signer: Signer, item: Item): Promise<MapDocument[]> {
+  return Promise.all(item.versions.map((version) => plaintexts.stored<MapDocument>(signer, item, version)));
+}
+
+/** Call it inside the item's lock. */
+export async function saveDocument(core: Core, signer: Signer, item: Item, made: NewDocument): Promise<Item> {
+  const { platform, relays, items, plaintexts } = core;
+  const { document, own, covered, reused, deleted, replaces, finish } = made;
+  const now = platform.clock.now();
+  const d = reused?.d ?? newDocumentD();
+  const created_at = Math.max(secondOf(now), (reused?.created_at ?? 0) + 1);
+  const siblings = item.versions.filter((version) => !covered.includes(version) && !isUnconfirmed(version));
+  const tags = [
+    ["d", d],
+    ["z", mapTag(item)],
+  ];
+  if (siblings.length > 0) tags.push([SIBLINGS, ...siblings.slice(0, MOST_SIBLINGS).map(({ id }) => id)]);
+  const text = encodeDocument(document);
+  const events = await seal(signer, text, { created_at, tags, deleted, isDocument: true });
+  const version: Version = { ...versionOf(readHead(events.at(-1)!), byteLength(text)), time: { at: now, rank: now }, own };
+
+  let next: Item = { ...item, versions: [...item.versions, version] };
+  if (replaces) next.litter = item.litter.map((entry) => (entry.by === replaces ? { ...entry, by: version.id } : entry));
+  for (const old of covered) {
+    const ids = [...(await items.chunkIds(old)), ...(old.id === reused?.id ? [] : [old.id])];
+    next = withoutDocument(next, old.id, version.id, ids, await relays.urls());
+  }
+  next = finish?.(next, version, d) ?? next;
+  plaintexts.remember(version.id, { value: document, bytes: version.bytes });
+  await items.save(next, { body: [version.id, events], send: [{ ...outgoingOf(item, version, "write"), replaces }] });
+  return next;
+}

@@ -1,0 +1,155 @@
+/**
+ * Where a write is stamped, which of two writes wins, and what happens to a write next. Values and maps share these
+ * rules. A write has a time, which says when it was made and never changes for a relay's sake, and a stamp
+ * (`created_at`), which is only the means by which a relay is made to keep it.
+ */
+
+/** All in milliseconds. */
+export interface WriteTime {
+  /** The writer's clock. */
+  at: number;
+  /** `at`, or more where that is needed to follow a write that the writer had seen. */
+  rank: number;
+  /** The rank of the write that it replaced. Absent when the writer was Larder 1.0.0 or another program. */
+  seen?: number;
+}
+
+export interface Write {
+  time: WriteTime;
+  /** Only on the device that made it. */
+  own?: {
+    /** A relay has been seen to hold it. */
+    confirmed?: boolean;
+    /** The highest rank that came from a relay before it was made. */
+    base: number;
+    /** A relay refused its stamp as ahead, or the clock has been set back since. */
+    clockWasAhead?: boolean;
+  };
+}
+
+/** Another write of the same value or key. */
+export interface Rival {
+  time: WriteTime;
+  /** Relays prefer it to the write. */
+  outranks: boolean;
+  /** This device has ruled against it before. */
+  beaten?: boolean;
+}
+
+/** How far a burst of writes may push stamps ahead of the clock. */
+export const BURST_SECONDS = 25;
+/** Clocks that differ by less are taken to agree. */
+const AGREE_MS = 2000;
+const FAR_MS = 600_000;
+/** A write is fresh while its call is open. */
+const FRESH_MS = 5000;
+/** A writer that gives no time may have run its stamp ahead, by a burst or a clock, this long before a write. */
+const UNTIMED_MS = 60_000;
+/** A stamp that a relay would not keep is replaced no sooner, which bounds the signing. */
+const RESTAMP_MS = 30_000;
+
+export const secondOf = (ms: number): number => Math.floor(ms / 1000);
+export const isFarAhead = (ms: number, now: number): boolean => ms > now + FAR_MS;
+export const latestFirst = (a: WriteTime, b: WriteTime): number => b.rank - a.rank || b.at - a.at;
+
+/** The time of a write that is made at `at` over `known`. Writes that follow one wrong clock share a rank. */
+export function timeAfter(at: number, known: WriteTime | undefined, seen = known?.rank ?? 0): WriteTime {
+  if (!known || at > known.rank) return { at, rank: at, seen };
+  return { at, rank: known.rank > known.at && at > known.at ? known.rank : known.rank + 1, seen };
+}
+
+/** The `created_at` of a write that must replace an event stamped `over`. */
+export const stampFor = ({ rank }: WriteTime, over = -1): number => Math.max(secondOf(rank), over + 1);
+
+/** Whether the write's time has not come yet, so that the clock was ahead when it was made. */
+export const isClockSetBack = ({ time, own }: Write, now: number): boolean =>
+  own !== undefined && (!own.confirmed || own.clockWasAhead === true) && time.at > now + AGREE_MS;
+
+/** The time under which a write is stamped again: no later than now, and after the rival that it beats. */
+export function correctedTime(write: Write, rival: WriteTime | undefined, now: number): WriteTime {
+  const { seen = 0 } = write.time;
+  const time = isClockSetBack(write, now)
+    ? { at: now, rank: Math.max(now, write.own!.base + 1), seen }
+    : write.time;
+  return rival && latestFirst(time, rival) >= 0 ? timeAfter(time.at, rival, Math.max(seen, rival.rank)) : time;
+}
+
+/** Whether the rival's writer had seen the write, or one that had. So some relay took it. */
+export const follows = ({ seen = -1 }: WriteTime, { rank }: WriteTime): boolean => seen >= rank && seen <= rank + 1000;
+
+/** Whether the write was made after the rival, as far as anyone can tell. */
+export function beats(write: Write, { time: other, outranks, beaten }: Rival, now: number): boolean {
+  const { time, own } = write;
+  if (beaten) return true;
+  // When it was really made is unknown, so it beats only what it had seen.
+  if (own?.clockWasAhead || isClockSetBack(write, now)) return other.rank <= own!.base;
+  const order = latestFirst(time, other);
+  if (order < 0) return true;
+  if (!own || own.confirmed) {
+    if (order === 0) return !outranks;
+    // An entry that 1.0.0 stamped far ahead is no later than the document that carries it.
+    return other.seen === undefined && isFarAhead(other.rank, now) && time.at > other.at && time.at <= now;
+  }
+  if (follows(other, time) && order > 0) return false;
+  if (time.at >= other.at) return true;
+  // A time that has not come yet is wrong. Such a rival loses to a write that is younger than its error.
+  const lead = other.at - now;
+  const window = Math.max(lead, other.seen === undefined ? UNTIMED_MS : FRESH_MS);
+  return lead > AGREE_MS && (other.seen ?? 0) < time.rank && now - time.at <= window;
+}
+
+export type Reading = "none" | "whole" | "failed";
+
+/** What a relay said to an event. `kept-other` is `replaced:`, `duplicate:` or `deleted:`. */
+export type Reply = "ok" | "kept-other" | "too-old" | "too-far-ahead" | "refused" | "failed";
+
+/** One write at one relay. */
+export interface WriteState extends Write {
+  /** Absent until the write is signed. */
+  stamp?: number;
+  /** Another writer can put an event at its address, so `OK true` proves nothing. */
+  contested: boolean;
+  /** It is a copy of what some relay has had. */
+  isCopy?: boolean;
+  /** No relay answered the read before it was stamped. */
+  blind?: boolean;
+  /** It has been offered to this relay before. */
+  isRetry?: boolean;
+  read: Reading;
+  reply?: Reply;
+  readBack?: Reading;
+  /** What the latest read showed at its address. */
+  shown?: "itself" | Rival;
+}
+
+/** After `wait`, the outbox starts over with this relay later. */
+export type Step = "read" | "stamp" | "send" | "read back" | "stamp again" | "give way" | "confirm" | "wait";
+
+export function nextStep(state: WriteState, now: number): Step {
+  const { time, own, stamp, contested, isCopy, read, reply, readBack = "none", shown } = state;
+  if (stamp === undefined) return read === "none" ? "read" : "stamp";
+  if (shown === "itself") return "confirm";
+  if (shown && !beats(state, shown, now)) return "give way";
+  if (shown?.outranks) return "stamp again";
+
+  const isUnconfirmed = own !== undefined && !own.confirmed;
+  const isDue = now - stamp * 1000 > RESTAMP_MS;
+  /** A stamp that is ahead of its write could replace a later write, so a relay is read before it gets one late. */
+  const isAhead = contested && stamp > secondOf(time.at);
+  const isFresh = isUnconfirmed && !state.isRetry && Math.abs(now - time.at) <= FRESH_MS;
+  const onceRead = (step: Step): Step => (read === "whole" ? step : read === "none" ? "read" : "wait");
+
+  if (reply === undefined) {
+    if (isClockSetBack(state, now) || (isUnconfirmed && own.clockWasAhead && isDue)) return onceRead("stamp again");
+    if (isFresh) return "send";
+    if (isAhead || own?.clockWasAhead) return onceRead("send");
+    return read === "none" && (isUnconfirmed || (contested && !isCopy)) ? "read" : "send";
+  }
+  if (reply === "failed" || reply === "too-far-ahead") return "wait";
+  if (reply === "too-old") return isFarAhead(now, stamp * 1000) ? onceRead("stamp again") : "wait";
+  const isInformed = read === "whole" || !isUnconfirmed || (isFresh && !state.blind);
+  if (reply === "ok" && (isCopy || !contested) && isInformed) return "confirm";
+  if (readBack === "none") return "read back";
+  // A row that was deleted or has expired can outrank a write unseen.
+  return reply === "kept-other" && readBack === "whole" && isUnconfirmed && isDue ? "stamp again" : "wait";
+}
