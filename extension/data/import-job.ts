@@ -1,6 +1,6 @@
 /** The one import of this tab. It lives outside any page, so that it goes on while the user looks at another. */
 import { useEffect, useState } from "preact/hooks";
-import { importEvents, type ImportProgress, type ImportReport } from "../backup/import-events.ts";
+import { importEvents, type ImportProgress, type ImportReport } from "../backup/import/import-events.ts";
 import { errorText } from "../kit/error-text.ts";
 import { warnOnLeave } from "../kit/warn-on-leave.ts";
 import { worker } from "../worker-calls.ts";

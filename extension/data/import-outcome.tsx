@@ -1,6 +1,6 @@
 /** An import's codes and numbers, in words. */
 import type { VNode } from "preact";
-import type { FileKind, ImportCause, ImportCounts, ImportReport } from "../backup/import-events.ts";
+import type { FileKind, ImportCause, ImportCounts, ImportReport } from "../backup/import/import-events.ts";
 import { Notice } from "../kit/notice.tsx";
 import { t, type MessageKey } from "../kit/text.tsx";
 import { Restore } from "./restore.tsx";

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { createEventFinder } from "../../../extension/backup/find-events.ts";
+import { createEventFinder } from "../../../extension/backup/import/find-events.ts";
 import { author } from "../../../rig/events.ts";
 
 const ada = author("ada");

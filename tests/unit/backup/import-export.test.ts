@@ -3,7 +3,7 @@ import { constants, gunzipSync, gzipSync } from "node:zlib";
 import { verifyEvent } from "nostr-tools/pure";
 import { describe, expect, test } from "vitest";
 import { exportEvents } from "../../../extension/backup/export-events.ts";
-import { importEvents } from "../../../extension/backup/import-events.ts";
+import { importEvents } from "../../../extension/backup/import/import-events.ts";
 import { createStore } from "../../../src/engine/store/store.ts";
 import { LarderError } from "../../../src/shared/errors.ts";
 import { author } from "../../../rig/events.ts";

@@ -1,5 +1,5 @@
 /** What an import did, as codes and numbers for the page to put into words. */
-import type { AddResult } from "../../src/shared/api.ts";
+import type { AddResult } from "../../../src/shared/api.ts";
 import type { FileKind } from "./file-kind.ts";
 import type { Flaw, Found } from "./find-events.ts";
 

@@ -1,6 +1,6 @@
 /** Tells by its content what a file is, for when it holds no events. */
 import { readHead } from "./file-text.ts";
-import { BACKUP_MAGIC } from "./sealed-file.ts";
+import { BACKUP_MAGIC } from "../sealed-file.ts";
 
 export type FileKind =
   | "empty"

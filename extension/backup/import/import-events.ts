@@ -1,6 +1,6 @@
 /** Streams a file of events into the store. Memory is bounded by the batches in flight, not by the file. */
-import type { AddResult } from "../../src/shared/api.ts";
-import type { EventCalls } from "../../src/shared/dashboard/events.ts";
+import type { AddResult } from "../../../src/shared/api.ts";
+import type { EventCalls } from "../../../src/shared/dashboard/events.ts";
 import { kindByMagic, kindByText } from "./file-kind.ts";
 import { fileText, type Reading } from "./file-text.ts";
 import { createEventFinder, type Found } from "./find-events.ts";
