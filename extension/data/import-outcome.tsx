@@ -1,6 +1,8 @@
 /** An import's codes and numbers, in words. */
 import type { VNode } from "preact";
 import type { FileKind, ImportCause, ImportCounts, ImportReport } from "../backup/import/import-events.ts";
+import { MOST_BYTES_WITHOUT_EVENT, MOST_FLAWS_WITHOUT_EVENT } from "../backup/import/reading.ts";
+import { formatBytes } from "../kit/format.ts";
 import { Notice } from "../kit/notice.tsx";
 import { t, type MessageKey } from "../kit/text.tsx";
 import { Restore } from "./restore.tsx";
@@ -32,6 +34,8 @@ const CAUSES: Record<ImportCause, MessageKey> = {
 const FILE_KINDS: Record<Exclude<FileKind, "backup">, MessageKey> = {
   empty: "fileEmpty",
   archive: "fileArchive",
+  folder: "fileFolder",
+  spreadsheet: "fileSpreadsheet",
   database: "fileDatabase",
   image: "fileImage",
   pdf: "filePdf",
@@ -60,26 +64,30 @@ export function Counts({ counts }: { counts: ImportCounts }): VNode {
 
 export function ImportOutcome({ file, report }: { file: File; report: ImportReport }): VNode {
   const { name } = file;
-  const { counts, problems, noEvents, cutShort, cancelled } = report;
+  const { counts, problems, noEvents, cutShort, cancelled, gaveUp, skippedArchive } = report;
+  const stretch = { name, bytes: formatBytes(MOST_BYTES_WITHOUT_EVENT), lines: MOST_FLAWS_WITHOUT_EVENT };
   if (noEvents === "backup") return <Restore key={file} file={file} />;
+  if (noEvents && gaveUp)
+    return <Notice tone="warn">{t("importRefused", { ...stretch, what: t(FILE_KINDS[noEvents]) })}</Notice>;
   if (noEvents) return <Notice tone="warn">{t("importNoEvents", { name, what: t(FILE_KINDS[noEvents]) })}</Notice>;
-  const ending = cancelled
-    ? "importCancelled"
-    : cutShort
-      ? "importCutShort"
-      : counts.invalid > 0
-        ? "importFlawed"
-        : "importDone";
+  const endings: [boolean | undefined, MessageKey][] = [
+    [cancelled, "importCancelled"],
+    [gaveUp, "importGaveUp"],
+    [cutShort, "importCutShort"],
+    [skippedArchive, "importSkippedArchive"],
+    [counts.invalid > 0, "importFlawed"],
+  ];
+  const ending = endings.find(([holds]) => holds)?.[1] ?? "importDone";
   return (
     <>
-      <Notice tone={ending === "importDone" ? "good" : "warn"}>{t(ending, { name })}</Notice>
+      <Notice tone={ending === "importDone" ? "good" : "warn"}>{t(ending, stretch)}</Notice>
       <Counts counts={counts} />
       {problems.length > 0 && (
         <ul class="problems small" tabIndex={0} aria-label={t("importProblems")}>
-          {problems.map(({ line, cause, detail }, i) => (
+          {problems.map(({ file: within, line, cause, detail }, i) => (
             <li key={i}>
-              <strong>{t("importLine", { line })}</strong> {t(CAUSES[cause])}{" "}
-              {cause === "badShape" && detail && <span class="muted">({detail})</span>}
+              <strong>{within ? t("importLineOf", { line, name: within }) : t("importLine", { line })}</strong>{" "}
+              {t(CAUSES[cause])} {cause === "badShape" && detail && <span class="muted">({detail})</span>}
             </li>
           ))}
           {counts.invalid > problems.length && <li>{t("andMore", { count: counts.invalid - problems.length })}</li>}

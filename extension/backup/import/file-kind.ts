@@ -1,13 +1,15 @@
 /** Tells by its content what a file is, for when it holds no events. */
-import { readHead } from "./file-text.ts";
 import { BACKUP_MAGIC } from "../sealed-file.ts";
 
 export type FileKind =
   | "empty"
   /** Larder's encrypted backup, which is restored and not imported. */
   | "backup"
-  /** zip, xz, zstd, bzip2, 7z or rar: it must be unpacked first. */
+  /** xz, zstd, bzip2, 7z, rar, or a zip that is encrypted or lies in another archive: it must be unpacked first. */
   | "archive"
+  /** An archive that Larder can open, with several files in it. */
+  | "folder"
+  | "spreadsheet"
   | "database"
   | "image"
   | "pdf"
@@ -20,16 +22,18 @@ export type FileKind =
 const MAGIC: [FileKind, string[]][] = [
   ["backup", [BACKUP_MAGIC]],
   ["archive", ["PK\x03\x04", "PK\x05\x06", "\xfd7zXZ", "\x28\xb5\x2f\xfd", "BZh", "7z\xbc\xaf", "Rar!"]],
-  ["database", ["SQLite format 3"]],
+  ["database", ["SQLite format 3", "PGDMP", "PGCOPY\n"]],
+  ["spreadsheet", ["\xd0\xcf\x11\xe0"]],
   ["image", ["\x89PNG", "\xff\xd8\xff", "GIF8"]],
   ["pdf", ["%PDF"]],
 ];
 
-/** The kind of a file that is not worth searching for events. */
-export async function kindByMagic(file: Blob): Promise<FileKind | undefined> {
-  const head = String.fromCharCode(...(await readHead(file, 32)));
-  return MAGIC.find(([, marks]) => marks.some((mark) => head.startsWith(mark)))?.[0];
-}
+/** Entries by which a zip file is an office document. */
+export const OFFICE_ENTRY = /^(?:\[Content_Types\]\.xml|mimetype|_rels\/\.rels|xl\/.*\.(?:xml|rels))$/;
+
+/** The kind of a file that is not worth searching for events. Takes its first bytes, one a character. */
+export const kindByMagic = (head: string): FileKind | undefined =>
+  MAGIC.find(([, marks]) => marks.some((mark) => head.startsWith(mark)))?.[0];
 
 export function kindByText(opening: string): FileKind {
   const text = opening.trim();

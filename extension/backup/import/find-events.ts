@@ -6,20 +6,14 @@
  * The text is cut at these starts. An object is followed to its closing brace, and the text between objects is looked
  * at only to report the lines that should have been events.
  */
-import { FIELDS, readEvent, type Candidate } from "./read-event.ts";
+import { FIELDS, LINE_ENDS, LONGEST_ITEM, TABLE_FRAME, type EventReader, type Flaw, type Found } from "./found.ts";
+import { readEvents } from "./read-event.ts";
+import { createRowDecoder } from "./row-events.ts";
 
-export type Flaw =
-  /** An object that is cut short, or is not valid JSON. */
-  | "brokenJson"
-  /** Other text, or JSON without an event's fields. */
-  | "notAnEvent"
-  | "tooLarge";
-
-export type Found = { line: number } & (Candidate | { flaw: Flaw });
-
-export interface EventFinder {
-  push(text: string): Found[];
-  end(): Found[];
+interface Looks {
+  length: number;
+  mayBeEvent: boolean;
+  hasNamedArray: boolean;
 }
 
 interface OpenObject {
@@ -29,12 +23,14 @@ interface OpenObject {
   /** The end of `text`, kept apart because slicing a long joined string copies it. */
   tail: string;
   braces: number;
+  /** The arrays that are open. */
+  brackets: number;
+  holdsEvents?: boolean;
+  looks?: Looks;
 }
 
-const START = /\{\s{0,160}"[\w$@.-]{1,64}"\s{0,16}:/g;
-const LONGEST_START = 256;
-/** Room for an event of 1 MiB with every character escaped, or pretty-printed. */
-const LONGEST_OBJECT = 8 * 1024 * 1024;
+const START = /\{\s{0,160}"[^"\\\s,:\]}][^"\\\n]{0,127}"\s{0,16}:/g;
+const LONGEST_START = 320;
 const FEWEST_FIELDS = 3;
 const DEEPEST = 16;
 const LONGEST_GAP = 4096;
@@ -42,6 +38,12 @@ const LONGEST_GAP = 4096;
 /** Where an object may stand inside another: under a name that no event field has, or after one that did. */
 const HOLDS_OBJECT = new RegExp(`(?:"(?!(?:${FIELDS.join("|")})")[^"]*"\\s*:\\s*\\[?|\\0\\s*,)\\s*$`);
 const PART_OF_EVENT = /"(?:sig|pubkey|content)"\s*:/;
+/** A wrapper may have a `pubkey` or a `created_at` of its own, but hardly these. */
+const ONLY_IN_EVENT = /"sig"\s*:|"tags"\s*:\s*\[\s*[[\]]/;
+const FIELD_NAME = new RegExp(`"(?:${FIELDS.join("|")})"\\s*:`, "g");
+const NAMED_ARRAY = /"(?!tags")[^"]*"\s*:\s*\[/;
+/** The names of a table's columns. */
+const HEADER = /^(?=.*(?:\b|_)(?:id|events?|json|raw|content|data)\b)[\w\s|,;"]+$/i;
 const PUNCTUATION = /^[\s[\]},;]*$/;
 /** A relay message without an event, or the lines above a pretty-printed one's event. */
 const MESSAGE = /^\s*(?:\[\s*)?(?:"(?:EOSE|OK|NOTICE|CLOSED?|AUTH|COUNT|REQ|NEG-\w+)"|"EVENT",\s*$)/;
@@ -52,11 +54,26 @@ const CONTINUES = /^[ \t]/;
 /** The opening of an item, or a run of tags. */
 const FRAGMENT = /^\s*(?:\{(?!\s*\})|\["EVENT")|"\],\["/;
 
-export function createEventFinder(): EventFinder {
+/** A long object's text is looked at again only when it has doubled, as it may hold any number of others. */
+function looksOf(object: OpenObject): Looks {
+  const { text, looks } = object;
+  if (looks && text.length > LONGEST_GAP && text.length < 2 * looks.length) return looks;
+  const mayBeEvent = ONLY_IN_EVENT.test(text) || (text.match(FIELD_NAME)?.length ?? 0) > FEWEST_FIELDS;
+  return (object.looks = { length: text.length, mayBeEvent, hasNamedArray: NAMED_ARRAY.test(text) });
+}
+
+/** Whether an object that starts here lies inside this one. If not, this one broke off. */
+function takesObject(parent: OpenObject): boolean {
+  if (HOLDS_OBJECT.test(parent.tail)) return true;
+  return parent.brackets > 0 && !looksOf(parent).mayBeEvent && looksOf(parent).hasNamedArray;
+}
+
+export function createEventFinder(firstLine = 1): EventReader {
+  const decodeRow = createRowDecoder();
   const found: Found[] = [];
   let open: OpenObject[] = [];
   let held = "";
-  let line = 1;
+  let line = firstLine;
   let inString = false;
   let escaped = false;
   /** The text outside objects on this line, and whether the line has had an object too. */
@@ -86,8 +103,8 @@ export function createEventFinder(): EventFinder {
     if (PUNCTUATION.test(text)) return;
     const continues = sharedLine || CONTINUES.test(text);
     if (continues && within === "flaw") return;
-    if (PART_OF_EVENT.test(text)) return report(line, "brokenJson");
-    if (MESSAGE.test(text) || SCRIPT.test(text)) {
+    if ((inWrapper ? ONLY_IN_EVENT : PART_OF_EVENT).test(text)) return report(line, "brokenJson");
+    if (MESSAGE.test(text) || SCRIPT.test(text) || TABLE_FRAME.test(text) || (line <= 2 && HEADER.test(text))) {
       within = "other";
       settledLine = line;
     } else if (isWholeLine && !(continues && (inWrapper || within === "other"))) {
@@ -107,22 +124,22 @@ export function createEventFinder(): EventFinder {
   }
 
   function close(): void {
-    const { text, line: at } = open.pop()!;
+    const { text, line: at, holdsEvents } = open.pop()!;
     const parent = open.at(-1);
-    // An app's own object inside an event may share some of its field names.
-    const event = readEvent(text, parent ? FIELDS.length - 1 : FEWEST_FIELDS);
-    if (typeof event !== "string") {
-      // The objects around an event were a wrapper, such as {"events": [...]}, or else an event that broke off.
-      if (open.some((outer) => PART_OF_EVENT.test(outer.text))) abandon("brokenJson");
+    // An app's own object inside an event, or a wrapper around events, may share some of their field names.
+    const events = readEvents(text, parent || holdsEvents ? FIELDS.length - 1 : FEWEST_FIELDS, decodeRow);
+    if (typeof events !== "string") {
+      // A wrapper, such as {"events": [...]}, is not followed further. An event that holds another is.
       inWrapper ||= open.length > 0;
-      open = [];
-      found.push({ line: at, ...event });
+      if (!open.some((outer) => looksOf(outer).mayBeEvent)) open = [];
+      for (const outer of open) outer.holdsEvents = true;
+      for (const event of events) found.push({ line: at, ...event });
       within = "nothing";
       settledLine = 0;
-    } else if (event === "brokenJson" && (!parent || PART_OF_EVENT.test(text))) {
-      report(at, event);
+    } else if (events === "brokenJson" && (!parent || PART_OF_EVENT.test(text))) {
+      report(at, events);
     } else if (!parent && !inWrapper && at !== settledLine) {
-      report(at, event);
+      report(at, events);
     }
     if (parent) {
       parent.text += "0";
@@ -143,11 +160,13 @@ export function createEventFinder(): EventFinder {
       else if (inString) escaped = char === "\\";
       else if (char === "{") object.braces++;
       else if (char === "}") object.braces--;
+      else if (char === "[") object.brackets++;
+      else if (char === "]") object.brackets--;
     }
     object.text += text.slice(from, at);
     object.tail = (object.tail + text.slice(Math.max(from, at - LONGEST_START), at)).slice(-LONGEST_START);
     if (broken) abandon("brokenJson");
-    else if (object.text.length > LONGEST_OBJECT) abandon("tooLarge");
+    else if (object.text.length > LONGEST_ITEM) abandon("tooLarge");
     else if (object.braces === 0) close();
     return at;
   }
@@ -162,8 +181,8 @@ export function createEventFinder(): EventFinder {
   function start(): void {
     const parent = open.at(-1);
     if (!parent) endGap(false);
-    else if (inString || open.length >= DEEPEST || !HOLDS_OBJECT.test(parent.tail)) abandon("brokenJson");
-    open.push({ line, text: "{", tail: "", braces: 1 });
+    else if (inString || open.length >= DEEPEST || !takesObject(parent)) abandon("brokenJson");
+    open.push({ line, text: "{", tail: "", braces: 1, brackets: 0 });
     sharedLine = true;
     inString = escaped = false;
   }
@@ -180,7 +199,7 @@ export function createEventFinder(): EventFinder {
 
   return {
     push(more) {
-      const text = held + more;
+      const text = held + (more.includes("\r") ? more.replace(LINE_ENDS, "\n") : more);
       // A start may lie across two pieces, so a brace near the end waits for the next one.
       const brace = text.lastIndexOf("{");
       const end = brace >= 0 && text.length - brace < LONGEST_START ? brace : text.length;

@@ -1,10 +1,14 @@
 /** Streams a file of events into the store. Memory is bounded by the batches in flight, not by the file. */
 import type { AddResult } from "../../../src/shared/api.ts";
 import type { EventCalls } from "../../../src/shared/dashboard/events.ts";
-import { kindByMagic, kindByText } from "./file-kind.ts";
-import { fileText, type Reading } from "./file-text.ts";
-import { createEventFinder, type Found } from "./find-events.ts";
+import { isSealedFile } from "../sealed-file.ts";
+import { createDetectingReader } from "./detect-format.ts";
+import { kindByMagic, kindByText, OFFICE_ENTRY, type FileKind } from "./file-kind.ts";
+import { textOf } from "./file-text.ts";
+import type { Found } from "./found.ts";
 import { emptyReport, tally, type ImportProgress, type ImportReport } from "./import-report.ts";
+import { createReading, type ByteStream } from "./reading.ts";
+import { membersOf } from "./unpack.ts";
 
 export type { FileKind } from "./file-kind.ts";
 export type { ImportCause, ImportCounts, ImportProblem, ImportProgress, ImportReport } from "./import-report.ts";
@@ -20,60 +24,88 @@ const BATCH_CHARS = 1024 * 1024;
 const BATCHES_IN_FLIGHT = 8;
 const OPENING_CHARS = 2048;
 
+const isOfEvent = (item: Found): boolean => "json" in item || item.flaw.startsWith("bad");
+
 /** A cancel resolves, with the counts so far. Rejects only when the store fails or the file cannot be opened. */
 export async function importEvents(file: Blob, events: EventCalls, options: ImportOptions): Promise<ImportReport> {
   const { signal } = options;
   const report = emptyReport();
-  const magic = await kindByMagic(file);
-  if (magic) return { ...report, noEvents: magic };
-
-  const reading: Reading = { bytesRead: 0, cutShort: false };
-  const inFlight: { items: Found[]; results: Promise<AddResult[]>; bytesRead: number }[] = [];
+  const reading = createReading(signal);
+  const inFlight: { items: Found[]; name?: string; results: Promise<AddResult[]>; bytesRead: number }[] = [];
   let batch: Found[] = [];
   let batchChars = 0;
-  let opening = "";
-  let metEvent = false;
 
-  function send(): void {
+  function send(name?: string): void {
     const texts = batch.flatMap((item) => ("json" in item ? [item.json] : []));
     const results = texts.length > 0 ? events.addTexts(texts) : Promise.resolve([]);
     // A failure is met when its batch's turn comes.
     results.catch(() => {});
-    inFlight.push({ items: batch, results, bytesRead: reading.bytesRead });
-    metEvent ||= texts.length > 0;
+    inFlight.push({ items: batch, name, results, bytesRead: reading.bytesRead });
     batch = [];
     batchChars = 0;
   }
 
   async function settleOldest(): Promise<void> {
-    const { items, results, bytesRead } = inFlight.shift()!;
-    tally(report, items, await results);
+    const { items, name, results, bytesRead } = inFlight.shift()!;
+    tally(report, items, await results, name);
     options.onProgress?.({ bytesRead, totalBytes: file.size, counts: { ...report.counts } });
   }
 
-  async function take(items: Found[]): Promise<void> {
+  async function take(items: Found[], name?: string): Promise<void> {
     for (const item of items) {
       if (signal?.aborted) return;
       batch.push(item);
       batchChars += "json" in item ? item.json.length : 0;
-      if (batch.length >= BATCH_ITEMS || batchChars >= BATCH_CHARS) send();
+      if (batch.length >= BATCH_ITEMS || batchChars >= BATCH_CHARS) send(name);
       if (inFlight.length >= BATCHES_IN_FLIGHT) await settleOldest();
     }
   }
 
-  const finder = createEventFinder();
-  for await (const text of fileText(file, reading)) {
-    opening += text.slice(0, OPENING_CHARS - opening.length);
-    await take(finder.push(text));
-    if (signal?.aborted) break;
+  /** Resolves to what the text is, if it is not one of events. Its lines then count for nothing. */
+  async function importText(bytes: ByteStream, name?: string): Promise<FileKind | undefined> {
+    const find = createDetectingReader();
+    let opening = "";
+    let beforeEvents: Found[] | undefined = [];
+    async function sort(items: Found[]): Promise<void> {
+      for (const item of items) reading.note("json" in item && item.isSigned ? "event" : "flaw");
+      const ready = beforeEvents?.concat(items) ?? items;
+      // A file whose only event is broken still is a file of events, and its problems say more than its kind.
+      const hasEvents = !beforeEvents || items.some(isOfEvent) || /"(?:sig|pubkey)"\s*:/.test(opening);
+      beforeEvents = hasEvents ? undefined : ready;
+      if (hasEvents) await take(ready, name);
+    }
+    async function read(text?: string): Promise<void> {
+      for (const items of find(text)) {
+        await sort(items);
+        await reading.pause();
+        if (reading.isStopped()) return;
+      }
+    }
+    for await (const text of textOf(bytes)) {
+      opening += text.slice(0, OPENING_CHARS - opening.length);
+      await read(text);
+    }
+    if (!reading.isStopped()) await read();
+    if (!signal?.aborted) send(name);
+    return beforeEvents && kindByText(opening);
   }
-  await take(finder.end());
-  const cancelled = signal?.aborted ?? false;
-  if (!cancelled) send();
+
+  const kinds = new Set<FileKind | undefined>();
+  for await (const { name, head, bytes } of membersOf(file, reading)) {
+    if (OFFICE_ENTRY.test(name ?? "") && !kinds.has(undefined)) return { ...report, noEvents: "spreadsheet" };
+    const magic = kindByMagic(head);
+    // A backup can be restored only from a file of its own.
+    if (!bytes || (magic === "backup" && !(await isSealedFile(file)))) kinds.add("archive");
+    else kinds.add(magic ?? (await importText(bytes, name)));
+    while (inFlight.length >= BATCHES_IN_FLIGHT) await settleOldest();
+  }
   while (inFlight.length > 0) await settleOldest();
 
-  const { cutShort } = reading;
-  // A file whose only event is broken still is a file of events, and its problems say more than its kind.
-  if (metEvent || cancelled || /"(?:sig|pubkey)"\s*:/.test(opening)) return { ...report, cutShort, cancelled };
-  return { ...emptyReport(), cutShort, noEvents: cutShort && opening === "" ? "archive" : kindByText(opening) };
+  const { cutShort, gaveUp } = reading;
+  const cancelled = signal?.aborted ?? false;
+  const ended = { ...report, cutShort, cancelled, ...(gaveUp && { gaveUp }) };
+  if (kinds.has(undefined) || cancelled) return kinds.has("archive") ? { ...ended, skippedArchive: true } : ended;
+  const [kind = "empty"] = kinds;
+  const isPacked = kinds.has("archive") || (cutShort && kind === "empty");
+  return { ...ended, noEvents: isPacked ? "archive" : kinds.size > 1 ? "folder" : kind };
 }

@@ -1,7 +1,7 @@
 /** What an import did, as codes and numbers for the page to put into words. */
 import type { AddResult } from "../../../src/shared/api.ts";
 import type { FileKind } from "./file-kind.ts";
-import type { Flaw, Found } from "./find-events.ts";
+import { mismatchIn, type Flaw, type Found } from "./found.ts";
 
 export interface ImportCounts {
   added: number;
@@ -16,16 +16,11 @@ export interface ImportCounts {
   invalid: number;
 }
 
-export type ImportCause =
-  | Flaw
-  /** A field is missing or of the wrong type. */
-  | "badShape"
-  | "badId"
-  | "badSignature"
-  /** The id is wrong and the text has bytes that are not Unicode: the file was saved in a legacy code page. */
-  | "badEncoding";
+export type ImportCause = Flaw | "badSignature";
 
 export interface ImportProblem {
+  /** Its file within an archive. */
+  file?: string;
   /** Where the item starts, counted from 1. */
   line: number;
   cause: ImportCause;
@@ -47,6 +42,10 @@ export interface ImportReport {
   noEvents: FileKind | null;
   /** The file could not be read or unpacked to its end. What came before the fault was imported. */
   cutShort: boolean;
+  /** Reading stopped after a long stretch without an event. What came before it was imported. */
+  gaveUp?: true;
+  /** The archive also holds a file that Larder cannot unpack. */
+  skippedArchive?: true;
   /** What was imported before the cancel stays. */
   cancelled: boolean;
 }
@@ -73,14 +72,14 @@ function causeOf(detail: string, json: string): ImportCause {
   if (/\bmust\b/.test(detail)) return "badShape";
   if (/\bover\b|large/.test(detail)) return "tooLarge";
   if (/\bsig/.test(detail)) return "badSignature";
-  if (/\bid\b/.test(detail)) return json.includes("\ufffd") ? "badEncoding" : "badId";
+  if (/\bid\b/.test(detail)) return mismatchIn(json);
   return "badShape";
 }
 
 /** Adds a run of items to a report. `results` has the store's answer for each one that is an event. */
-export function tally({ counts, problems }: ImportReport, items: Found[], results: AddResult[]): void {
+export function tally({ counts, problems }: ImportReport, items: Found[], results: AddResult[], file?: string): void {
   function invalid(problem: ImportProblem): void {
-    if (counts.invalid++ < MOST_PROBLEMS) problems.push(problem);
+    if (counts.invalid++ < MOST_PROBLEMS) problems.push(file ? { file, ...problem } : problem);
   }
   let next = 0;
   for (const item of items) {

@@ -1,15 +1,10 @@
-export const FIELDS = ["id", "pubkey", "created_at", "kind", "tags", "content", "sig"];
-
-/** An event for the store to check: its NIP-01 fields as compact JSON. */
-export interface Candidate {
-  json: string;
-  kind: unknown;
-}
+import { candidateOf, FIELDS, SHORTEST_EVENT, type Candidate, type Fields } from "./found.ts";
+import type { RowDecoder } from "./row-events.ts";
 
 const STRING_OR_TRAILING_COMMA = /("[^"\\]*(?:\\.[^"\\]*)*")|,(?=\s*[\]}])/g;
 
 /** Scripts and people leave trailing commas. Dropping them is safe, since the id proves the result. */
-function parse(text: string): Record<string, unknown> {
+function parse(text: string): Fields {
   try {
     return JSON.parse(text);
   } catch {
@@ -17,13 +12,21 @@ function parse(text: string): Record<string, unknown> {
   }
 }
 
+/** Otherwise it may be a database's row, with other names, other types, or the event as a string. */
+const isPlain = ({ id, created_at, tags }: Fields): boolean =>
+  Array.isArray(tags) && typeof created_at === "number" && typeof id === "string" && id.length === 64;
+
 /** Takes the text of an object. The store says what is wrong with one that has only some of an event's fields. */
-export function readEvent(text: string, fewestFields: number): Candidate | "brokenJson" | "notAnEvent" {
+export function readEvents(
+  text: string,
+  fewestFields: number,
+  decodeRow: RowDecoder,
+): Candidate[] | "brokenJson" | "notAnEvent" {
   try {
     const object = parse(text);
-    const fields = FIELDS.filter((name) => name in object);
-    if (fields.length < fewestFields) return "notAnEvent";
-    return { json: JSON.stringify(Object.fromEntries(fields.map((name) => [name, object[name]]))), kind: object.kind };
+    const decoded = isPlain(object) || text.length < SHORTEST_EVENT ? undefined : decodeRow(Object.values(object));
+    if (Array.isArray(decoded)) return decoded;
+    return FIELDS.filter((name) => name in object).length < fewestFields ? "notAnEvent" : [candidateOf(object)];
   } catch {
     return "brokenJson";
   }
