@@ -15,7 +15,7 @@ export type { CacheOptions };
  */
 export function createCacheAdapter(options?: NipDB | CacheOptions): NDKCacheAdapter {
   const cache = createCache(options);
-  const refresher = createRefresher();
+  const refresher = createRefresher(cache);
   const { confirm, ...unpublishedCalls } = createUnpublished(cache, () => refresher.ndk);
   return {
     locking: true,

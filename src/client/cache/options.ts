@@ -20,7 +20,11 @@ const DAY = 24 * 60 * 60;
 
 /** An adapter takes a provider, or options that may name one. */
 export function optionsOf<Options extends CacheOptions>(given: NipDB | Options | undefined): Partial<Options> {
-  const isProvider = given && ("query" in given || "add" in given);
+  if (given && typeof given !== "object") {
+    throw new LarderError("InvalidArgument", "An adapter takes a provider, or options such as { db }.");
+  }
+  const { query, add } = (given ?? {}) as Partial<NipDB>;
+  const isProvider = typeof query === "function" || typeof add === "function";
   return ((isProvider ? { db: given } : given) ?? {}) as Partial<Options>;
 }
 

@@ -42,7 +42,7 @@ async function confirmFollowList(cache: Cache, { ndk }: NDKSubscription, author:
   const stored = entries.map(({ event }) => event);
   const timeUp = new Promise((resolve) => setTimeout(resolve, CONFIRM_MS));
   const received = await askPools(ndk, filters, CONFIRM_MS);
-  await Promise.race([retrack(ndk, stored, received), timeUp]);
+  await Promise.race([retrack(cache, ndk, stored, received), timeUp]);
   return received.filter(({ kind }) => kind === FOLLOW_LIST);
 }
 
@@ -58,8 +58,10 @@ export async function answer(cache: Cache, refresher: Refresher, subscription: N
     for (const entry of entries) subscription.eventReceived(toNdkEvent(ndk, entry), undefined, true);
   }
 
+  // The look-up also takes a follow list that names relays for an answer, and then gives no relay list at all.
+  const filters = filtersOf(subscription).map((filter) => (isLookup ? { ...filter, kinds: [RELAY_LIST] } : filter));
   const [entries, confirmed] = await Promise.all([
-    cache.read(filtersOf(subscription), { final: onlyCache && !isLookup, late }),
+    cache.read(filters, { final: onlyCache && !isLookup, late }),
     author ? confirmFollowList(cache, subscription, author) : [],
   ]);
   // Any other subscription goes on to the relays by itself, or was told by the app not to.

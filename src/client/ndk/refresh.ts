@@ -2,6 +2,7 @@
 import type NDK from "@nostr-dev-kit/ndk";
 import { NDKRelaySet, NDKSubscriptionCacheUsage, type NDKEvent, type NDKPool } from "@nostr-dev-kit/ndk";
 import type { Filter, NostrEvent } from "../../shared/api.ts";
+import type { Cache } from "../cache/cache.ts";
 import { createThrottle, filtersForVersionsOf } from "../cache/refresh.ts";
 
 export const RELAY_LIST = 10002;
@@ -36,13 +37,17 @@ export async function askPools(ndk: NDK, filters: Filter[], limitMs: number): Pr
 }
 
 /** The outbox model holds on to the relay lists that it has read. This has it read those that were replaced again. */
-export async function retrack(ndk: NDK, stored: NostrEvent[], received: NDKEvent[]): Promise<void> {
+export async function retrack(cache: Cache, ndk: NDK, stored: NostrEvent[], received: NDKEvent[]): Promise<void> {
   const { outboxTracker } = ndk;
   const storedAt = new Map(stored.filter(({ kind }) => kind === RELAY_LIST).map((e) => [e.pubkey, e.created_at]));
   const newer = received.filter((e) => e.kind === RELAY_LIST && e.created_at! > (storedAt.get(e.pubkey) ?? 0));
+  if (!outboxTracker || newer.length === 0) return;
+  // NDK does not wait for `setEvent`, so the store could still give the old list.
+  const kept = await Promise.all(newer.map((event) => cache.keep(event.rawEvent() as NostrEvent)));
   const authors = [...new Set(newer.map(({ pubkey }) => pubkey))];
-  for (const pubkey of authors) outboxTracker?.data.delete(pubkey);
-  if (authors.length > 0) await outboxTracker?.trackUsers(authors);
+  for (const pubkey of authors) outboxTracker.data.delete(pubkey);
+  const skipCache = kept.includes(false);
+  await outboxTracker.trackUsers(authors, skipCache);
 }
 
 export interface Refresher {
@@ -52,7 +57,7 @@ export interface Refresher {
   refresh(events: NostrEvent[]): void;
 }
 
-export function createRefresher(): Refresher {
+export function createRefresher(cache: Cache): Refresher {
   const throttle = createThrottle();
   let ndk: NDK | undefined;
   let waiting: NostrEvent[] = [];
@@ -62,7 +67,7 @@ export function createRefresher(): Refresher {
     for (let i = 0; i < filters.length; i += FILTERS_A_REQUEST) {
       const some = filters.slice(i, i + FILTERS_A_REQUEST);
       const routed = ndk.outboxTracker ? request(ndk, some, GIVE_UP_MS) : [];
-      await retrack(ndk, events, (await Promise.all([askPools(ndk, some, GIVE_UP_MS), routed])).flat());
+      await retrack(cache, ndk, events, (await Promise.all([askPools(ndk, some, GIVE_UP_MS), routed])).flat());
     }
   }
 

@@ -1,15 +1,22 @@
 /** The five states in which an app finds itself, each on an origin of its own. */
 import type { Page } from "puppeteer-core";
 import { startDevice, type Device } from "../../../rig/browser/device.ts";
+import { embeddedFiles } from "../../../rig/browser/embedded.ts";
 import { startProfile } from "../../../rig/browser/profile.ts";
 import type { TestSite } from "../../../rig/browser/site.ts";
 import { serveModules } from "./module-site.ts";
 
-export const STATES = ["allowed", "blocked", "unanswered", "no extension"] as const;
-export type State = (typeof STATES)[number] | "embedded";
+export const STATES = ["allowed", "blocked", "unanswered", "no extension", "embedded"] as const;
+export type State = (typeof STATES)[number];
 
 /** The states in which a store answers. */
 export const hasStore = (state: State) => state === "allowed" || state === "embedded";
+
+/** Makes the embedded store the page's provider. `options` is the text of `openLarder`'s. */
+export const embed = (page: Page, options = "") =>
+  page.evaluate(
+    `import("/nostr-larder/embedded.js").then(({ openLarder }) => { window.nostrdb = openLarder(${options}); })`,
+  );
 
 export interface Stage {
   device: Device;
@@ -20,11 +27,12 @@ export interface Stage {
 
 export async function startStage(modules: Record<string, string>): Promise<Stage> {
   const [device, bare] = await Promise.all([startDevice(), startProfile()]);
+  const files = { ...embeddedFiles(), ...modules };
   const sites: TestSite[] = [];
   return {
     device,
     async open(state, namespaces = []) {
-      const site = await serveModules(modules);
+      const site = await serveModules(files);
       sites.push(site);
       const { origin } = site;
       if (state === "allowed") return device.openAllowed(origin, namespaces);
