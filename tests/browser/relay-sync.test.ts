@@ -6,9 +6,11 @@ import { DEFAULT_MIRROR_CHOICES } from "../../src/shared/dashboard/mirrors.ts";
 import { DEFAULT_BUDGET_BYTES } from "../../src/shared/limits.ts";
 import { startDevice, type Device, type LarderWindow } from "../../rig/browser/device.ts";
 import { author, type Author } from "../../rig/events.ts";
+import { PROFILES } from "../../rig/relay/core.ts";
 import { startRealRelay } from "../../rig/relay/real-relay.ts";
 import { startRelay } from "../../rig/relay/test-relay.ts";
 import { serveSite, type TestSite } from "../../rig/browser/site.ts";
+import { fill, press, sees, textOf } from "../support/pages.ts";
 
 const NOW = Math.floor(Date.now() / 1000);
 let device: Device;
@@ -122,6 +124,36 @@ test.each([
   await expect.poll(mirrors.archive, { timeout: 60_000 }).toMatchObject({ behind: 0 });
   expect(idsOf(await archive.events())).toEqual(idsOf(all));
   await expect.poll(found).toEqual(idsOf(all));
+});
+
+test("a mirror gets all from each relay program, and its page shows a rate limit and a refused upload", async () => {
+  const account = author("programs");
+  const events = notes(account, 4 * 130);
+  const settings = { limitScrapers: true };
+  const relays = await Promise.all(PROFILES.map((profile) => started(startRelay({ profile, settings }))));
+  const limited = await started(startRelay({ profile: "khatru", settings: { rateLimits: { requests: 1 } } }));
+  for (const [i, relay] of relays.entries()) relay.add(...events.slice(130 * i, 130 * (i + 1)));
+  for (const { url } of relays) await device.dashboard.relays.add(url);
+  const dashboard = await device.openExtension("extension/dashboard.html#mirror");
+  await fill(dashboard, "Account", ` “nostr:${npubEncode(account.pubkey)}” `);
+  await press(dashboard, "Start mirror");
+  await expect.poll(async () => (await textOf(dashboard)).match(/130 received · last finished/g)?.length).toBe(4);
+  await page.bringToFront();
+  const sources = await call(
+    "sources",
+    relays.map((_, i) => events[130 * i]!.id),
+  );
+  expect(sources.map((source) => source.relays)).toEqual(relays.map(({ url }) => [url]));
+
+  for (const relay of relays) relay.add(...events);
+  await call("add", account.sign({ created_at: 1_000_000_000 }));
+  await device.dashboard.relays.add(limited.url);
+  await device.dashboard.mirrors.start(account.pubkey, { ...DEFAULT_MIRROR_CHOICES, upload: true });
+  await dashboard.bringToFront();
+  await sees(dashboard, "The relay lacks 1 event, which it refused: invalid: created_at too early");
+  await expect.poll(() => textOf(dashboard), { timeout: 60_000 }).toContain("the relay limits requests");
+  if (process.env.SHOT) await dashboard.screenshot({ path: process.env.SHOT, fullPage: true });
+  await dashboard.close();
 });
 
 test("loads from several tabs share one connection, and dead or noisy relays do not hold them up", async () => {

@@ -50,7 +50,7 @@ interface Request {
 /** Never rejects, and leaves the subscription open. */
 export async function sendRequest(connection: Connection, request: Request): Promise<Ending> {
   const { id, filters, signal } = request;
-  const turn = await connection.turns.take(request.alone);
+  const endTurn = await connection.turns.take(request.alone);
   const notices: string[] = [];
   const ending = await exchange<Omit<Ending, "notices" | "wasAlone">>(connection, {
     route: id,
@@ -72,9 +72,8 @@ export async function sendRequest(connection: Connection, request: Request): Pro
       };
     },
   }).catch((failure: Failure) => ({ end: "silence" as const, reason: failure.message, failure }));
-  const wasAlone = turn.isAlone;
-  turn.end();
-  return { ...ending, notices, wasAlone };
+  endTurn();
+  return { ...ending, notices, wasAlone: request.alone };
 }
 
 function outcomeOf(verdict: Verdict, reply: Reply, loginFailure: Failure | undefined): Outcome {

@@ -1,30 +1,26 @@
 /** A NOTICE does not say which request it is about. A request that runs with no other in flight finds out. */
 import type { Teardown } from "../platform/contract.ts";
 
-export interface Turn {
-  /** No other request has been in flight since this one began. */
-  isAlone: boolean;
-  end: Teardown;
-}
-
 export interface Turns {
-  /** Requests run side by side, in order of asking, except for one that must be `alone`. */
-  take(alone: boolean): Promise<Turn>;
+  /** Requests run side by side, in order of asking, except for one that must be `alone`. The result ends the turn. */
+  take(alone: boolean): Promise<Teardown>;
 }
 
 export function createTurns(): Turns {
-  const running = new Set<Turn>();
-  const waiting: { alone: boolean; start(turn: Turn): void }[] = [];
-  let isExclusive = false;
+  const waiting: { alone: boolean; start(end: Teardown): void }[] = [];
+  let [running, isExclusive] = [0, false];
+
+  function end(): void {
+    running--;
+    admit();
+  }
 
   function admit(): void {
-    while (waiting[0] && (running.size === 0 || !(isExclusive || waiting[0].alone))) {
+    while (waiting[0] && (running === 0 || !(isExclusive || waiting[0].alone))) {
       const { alone, start } = waiting.shift()!;
-      const turn: Turn = { isAlone: running.size === 0, end: () => void (running.delete(turn) && admit()) };
-      for (const other of running) other.isAlone = false;
-      running.add(turn);
+      running++;
       isExclusive = alone;
-      start(turn);
+      start(end);
     }
   }
 

@@ -15,7 +15,7 @@ export interface Answer {
   end: "eose" | "closed" | "silence";
   /** The words of a CLOSED, or of the time-out. */
   reason: string;
-  /** The NOTICEs that came meanwhile, which are about this request for certain only if it was alone in flight. */
+  /** The NOTICEs that came meanwhile. They may be a greeting or mean another request, unless it was asked again alone. */
   notices: string[];
   wasAlone: boolean;
   /** Those that have a valid shape and match. */

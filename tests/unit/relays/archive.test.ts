@@ -5,22 +5,22 @@ import { alice, NOW, URL } from "./world.ts";
 
 async function archived(options = {}) {
   const rig = await stocked(options, []);
-  await rig.relayed.dashboard.setArchive(" Relay.Example/ ");
-  const caughtUp = () => rig.until(async () => (await rig.relayed.dashboard.archive())!.behind === 0);
+  await rig.replication.dashboard.setArchive(" Relay.Example/ ");
+  const caughtUp = () => rig.until(async () => (await rig.replication.dashboard.archive())!.behind === 0);
   return { ...rig, caughtUp };
 }
 
 test("queries touch no network until an archive is set, nor after it is turned off", async () => {
-  const { relayed, store, query, network } = await stocked({}, []);
-  await relayed.dashboard.setArchive(null);
-  await expect(relayed.dashboard.setArchive("no relay")).rejects.toMatchObject({ name: "InvalidRelay" });
+  const { replication, store, query, network } = await stocked({}, []);
+  await replication.dashboard.setArchive(null);
+  await expect(replication.dashboard.setArchive("no relay")).rejects.toMatchObject({ name: "InvalidRelay" });
   await store.add(notes(2));
   expect(await query({})).toEqual(notes(2));
-  expect([network.contacted, await relayed.dashboard.archive()]).toEqual([[], null]);
+  expect([network.contacted, await replication.dashboard.archive()]).toEqual([[], null]);
 });
 
 test("answers are merged in order, with each filter's limit and the newest version", async () => {
-  const { relay, store, relayed, query, finish, caughtUp } = await archived();
+  const { relay, store, replication, query, finish, caughtUp } = await archived();
   const events = notes(6);
   const [old, newer] = [NOW - 20, NOW - 10].map((created_at) => alice.sign({ kind: 0, created_at }));
   relay.add(events[0]!, events[2]!, events[5]!, newer!);
@@ -28,17 +28,17 @@ test("answers are merged in order, with each filter's limit and the newest versi
   await caughtUp();
   expect(await query([{ kinds: [1], limit: 3 }, { kinds: [0] }])).toEqual([...events.slice(0, 3), newer]);
   expect(await query({ search: "note 5" })).toEqual([events[5]]);
-  expect(eventOf((await finish(relayed.replaceable(0, alice.pubkey, "")))!)).toEqual(newer);
+  expect(eventOf((await finish(replication.replaceable(0, alice.pubkey, "")))!)).toEqual(newer);
 });
 
 test("the archive cannot bring back a deleted event, or pass off a forged or unasked one", async () => {
-  const { relay, store, relayed, query, caughtUp } = await archived();
+  const { relay, store, replication, query, caughtUp } = await archived();
   const [good, deleted, other] = notes(3);
   await store.add([alice.sign({ kind: 5, tags: [["e", deleted!.id]] })]);
   await caughtUp();
   relay.faults.results = () => [good, deleted, { ...other, content: "forged" }];
   expect(await query({ kinds: [1] })).toEqual([good]);
-  expect((await relayed.dashboard.archive())!.error).toContain("signature");
+  expect((await replication.dashboard.archive())!.error).toContain("signature");
   expect(await query({ kinds: [7] })).toEqual([]);
 });
 
@@ -55,17 +55,17 @@ test("an archive that hangs delays one query by half a second, and the next not 
 });
 
 test("what the archive has not had is not evicted, and follows in batches when it is back", async () => {
-  const { relay, reachable, store, stored, relayed, query, until, caughtUp } = await archived({ verify: false });
+  const { relay, reachable, store, stored, replication, query, until, caughtUp } = await archived({ verify: false });
   reachable.clear();
   relay.drop();
   const events = Array.from({ length: 600 }, (_, i) => alice.sign({ created_at: NOW - i, content: "x".repeat(3000) }));
   await store.add(events);
   await store.dashboard.configure({ budgetBytes: 1024 * 1024 });
-  await until(async () => (await relayed.dashboard.archive())!.error !== null);
-  expect([(await stored()).length, (await relayed.dashboard.archive())!.behind]).toEqual([600, 600]);
+  await until(async () => (await replication.dashboard.archive())!.error !== null);
+  expect([(await stored()).length, (await replication.dashboard.archive())!.behind]).toEqual([600, 600]);
 
   reachable.set(URL, relay);
-  await relayed.dashboard.setArchive(URL);
+  await replication.dashboard.setArchive(URL);
   await caughtUp();
   await store.dashboard.configure({});
   expect((await stored()).length).toBeLessThan(400);
@@ -73,12 +73,12 @@ test("what the archive has not had is not evicted, and follows in batches when i
 });
 
 test("events that the archive refused are sent again when the user retries it", async () => {
-  const { relay, store, relayed, caughtUp } = await archived({ faults: { refuse: "blocked: not on the list" } });
+  const { relay, store, replication, caughtUp } = await archived({ faults: { refuse: "blocked: not on the list" } });
   await store.add(notes(3));
   await caughtUp();
-  expect((await relayed.dashboard.archive())!.error).toContain("not on the list");
+  expect((await replication.dashboard.archive())!.error).toContain("not on the list");
   relay.faults.refuse = undefined;
-  await relayed.dashboard.setArchive(URL);
+  await replication.dashboard.setArchive(URL);
   await caughtUp();
-  expect([relay.events(), (await relayed.dashboard.archive())!.error]).toEqual([notes(3), null]);
+  expect([relay.events(), (await replication.dashboard.archive())!.error]).toEqual([notes(3), null]);
 });

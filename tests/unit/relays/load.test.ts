@@ -92,11 +92,11 @@ test("with no relay, or none that answers, the store answers", async () => {
 });
 
 test("an event that the store refuses is not broadcast", async () => {
-  const { relayed, store, sent } = await stocked();
+  const { replication, store, sent } = await stocked();
   const [note, deleted] = notes(2);
   await store.add([alice.sign({ kind: 5, tags: [["e", deleted!.id]] })]);
   for (const candidate of [null, { ...note, content: "forged" }, deleted]) {
-    await expect(relayed.broadcast(candidate)).rejects.toMatchObject({ name: "InvalidEvent" });
+    await expect(replication.broadcast(candidate)).rejects.toMatchObject({ name: "InvalidEvent" });
   }
   expect(sent("EVENT")).toEqual([]);
 });

@@ -2,6 +2,8 @@
 import { nsecEncode } from "nostr-tools/nip19";
 import { describe, expect, test } from "vitest";
 import { author } from "../../../rig/events.ts";
+import { jobsOf } from "../../../src/engine/replication/mirror/jobs.ts";
+import { DEFAULT_MIRROR_CHOICES } from "../../../src/shared/dashboard/mirrors.ts";
 import { hashed, notes, stocked } from "./stocked.ts";
 import { VARIANTS } from "./variants.ts";
 import { alice, idsOf, NOW, URL } from "./world.ts";
@@ -90,7 +92,7 @@ test("a mirror that needs more requests than khatru's budget pauses, and goes on
 });
 
 test("progress outlasts a pass that ends in a refusal, and `Update now`, and misses nothing newer", async () => {
-  const { relay, mirror, ring, relayed, idle, stored, clock } = await stocked({
+  const { relay, mirror, ring, replication, idle, stored, clock } = await stocked({
     limits: { results: 50 },
     verifyStored: false,
   });
@@ -106,7 +108,7 @@ test("progress outlasts a pass that ends in a refusal, and `Update now`, and mis
   const newer = hashed(1, () => ({ created_at: Math.floor(clock.now() / 1000) }));
   relay.add(...newer);
   budget = 4;
-  await relayed.dashboard.runNow(alice.pubkey);
+  await replication.dashboard.runNow(alice.pubkey);
   expect((await idle()).relays).toMatchObject([{ lastSuccessAt: null }]);
   budget = 6;
   expect((await ring()).relays).toMatchObject([SUCCESS]);
@@ -114,21 +116,21 @@ test("progress outlasts a pass that ends in a refusal, and `Update now`, and mis
 });
 
 test("a refused upload stays shown until the relay has the event", async () => {
-  const { relay, store, mirror, ring, relayed, idle } = await stocked({ profile: "strfry" });
+  const { relay, store, mirror, ring, replication, idle } = await stocked({ profile: "strfry" });
   const [old] = notes(1, alice, 1_000_000_000);
   await store.add([old, ...notes(2)]);
   const reason = "invalid: created_at too early";
   const refused = { error: reason, refusals: { count: 1, reason }, lastSuccessAt: null };
   expect((await mirror({ upload: true })).relays).toMatchObject([refused]);
   expect((await ring()).relays).toMatchObject([refused]);
-  await relayed.dashboard.runNow(alice.pubkey);
+  await replication.dashboard.runNow(alice.pubkey);
   expect((await idle()).relays).toMatchObject([refused]);
   relay.add(old!);
   expect((await ring()).relays).toMatchObject([{ ...SUCCESS, refusals: null }]);
 });
 
 test("a site that opens brings up to date a mirror that is over a minute old, and no other", async () => {
-  const { relay, mirror, relayed, idle, clock, stored } = await stocked();
+  const { relay, mirror, replication, idle, clock, stored } = await stocked();
   await mirror();
   relay.add(...notes(1));
   for (const [wait, count] of [
@@ -137,8 +139,36 @@ test("a site that opens brings up to date a mirror that is over a minute old, an
   ]) {
     // prettier-ignore
     clock.advance(wait!);
-    await relayed.refreshMirrors();
+    await replication.refreshMirrors();
     expect((await idle()).relays).toMatchObject([{ url: URL, ...SUCCESS }]);
     expect(await stored()).toHaveLength(count!);
   }
+});
+
+test("a mirror that 1.0.0 took for complete is read again in full, and its refused uploads are shown", async () => {
+  const { relay, store, replication, platform, mirror, idle, clock, stored, restarted } = await stocked({
+    profile: "khatru",
+    limits: { secondsBehind: 10 * 86_400 },
+    verifyStored: false,
+  });
+  await mirror({ upload: true });
+  await replication.dashboard.stop(alice.pubkey);
+  const [events, [old]] = [hashed(250, (i) => ({ created_at: NOW - 86_400 - i })), notes(1, alice, 1_000_000_000)];
+  relay.add(...events);
+  await store.add([...events.slice(0, 100), old]);
+  const choices = { ...DEFAULT_MIRROR_CHOICES, upload: true };
+  await platform.setting("mirrors", []).update(() => [{ pubkey: alice.pubkey, hints: [], choices }] as any);
+  const [at, done] = [clock.now(), jobsOf(alice.pubkey, choices, [], NOW).map(({ key }) => key)];
+  const counts = { url: URL, received: 100, uploaded: 0, lastSuccessAt: at, error: null, failures: 0 };
+  const db = await platform.openDatabase<any>("larder-mirrors", 1, () => {});
+  await db.put("progress", { ...counts, dueAt: at, fullAt: at, last: { startedAt: at, isFull: true, done } }, [
+    alice.pubkey,
+    URL,
+  ]);
+  await db.put("settled", { passedOver: {}, refused: [old!.id] }, [alice.pubkey, URL]);
+
+  const upgraded = restarted();
+  await upgraded.resume();
+  expect((await idle(upgraded)).relays).toMatchObject([{ received: 150, refusals: { count: 1 } }]);
+  expect(await stored()).toHaveLength(251);
 });

@@ -4,6 +4,7 @@ import { normalRelayUrl } from "../../../src/shared/relay-url.ts";
 import { isPublicRelay } from "../../../src/engine/replication/mirror/public-address.ts";
 import { DEFAULT_MIRROR_CHOICES } from "../../../src/shared/dashboard/mirrors.ts";
 import { author } from "../../../rig/events.ts";
+import { PROFILES } from "../../../rig/relay/core.ts";
 import { notes, stocked } from "./stocked.ts";
 import { alice, idsOf, NOW, URL } from "./world.ts";
 
@@ -22,9 +23,11 @@ const WAYS = [
   ["paging", {}],
   ["NIP-77", { negentropy: true }],
 ] as const;
+const RELAYS = [...WAYS, ...PROFILES.map((profile) => [`way of ${profile}`, { profile }] as const)];
 
-test.each(WAYS)("by %s, a mirror brings just what was chosen", async (_, options) => {
-  const { relay, mirror, stored } = await stocked(options);
+test.each(RELAYS)("by %s, a mirror brings just what was chosen", async (_, options) => {
+  const { relay, keyring, mirror, stored } = await stocked(options);
+  await keyring.dashboard.import(nsecEncode(alice.secret), {});
   relay.add(...own, ...Object.values(extras).flat(), ...never);
   expect((await mirror()).relays).toMatchObject([{ url: URL, received: 5, error: null, running: false }]);
   const expected = [...own];
@@ -36,7 +39,7 @@ test.each(WAYS)("by %s, a mirror brings just what was chosen", async (_, options
   }
 });
 
-test.each(WAYS)("by %s, the alarm brings new events and deletions, also of mentions", async (_, options) => {
+test.each(RELAYS)("by %s, the alarm brings new events and deletions, also of mentions", async (_, options) => {
   const { relay, mirror, stored, ring } = await stocked(options);
   const [kept, deleted] = notes(2);
   const [mention] = extras.mentions;
@@ -98,9 +101,9 @@ test("a run that lost its relay goes on from where it was", async () => {
 });
 
 test("while a run is under way, an alarm stands ready to wake a stopped worker", async () => {
-  const { relay, relayed, alarms, clock, idle } = await stocked();
+  const { relay, replication, alarms, clock, idle } = await stocked();
   const release = relay.stall();
-  await relayed.dashboard.start(alice.pubkey, DEFAULT_MIRROR_CHOICES);
+  await replication.dashboard.start(alice.pubkey, DEFAULT_MIRROR_CHOICES);
   expect(alarms.at.get("mirrors")! - clock.now()).toBe(30_000);
   release();
   await idle();
@@ -136,13 +139,13 @@ test("only a public address with TLS may come from an event", () => {
 
 test("a relay that forges and one that is silent are reported, and do not stop a good one", async () => {
   const SILENT = "wss://silent.example";
-  const { relay, chosen, relayed, stored, until, idle, clock } = await stocked();
+  const { relay, chosen, replication, stored, until, idle, clock } = await stocked();
   const events = notes(5);
   relay.add(...events);
   (await chosen(OTHER)).add(...events.map((event) => ({ ...event, content: "forged" })));
   await chosen(SILENT, { faults: { swallow: true } });
   const began = clock.now();
-  await relayed.dashboard.start(alice.pubkey, DEFAULT_MIRROR_CHOICES);
+  await replication.dashboard.start(alice.pubkey, DEFAULT_MIRROR_CHOICES);
   await until(async () => (await stored()).length === 5);
   expect(clock.now() - began).toBeLessThan(3000);
   expect(await stored()).toEqual(events);
@@ -181,20 +184,20 @@ test("a mirror authenticates only for the private events of the user's own accou
 });
 
 test("a mirrored account's events are protected until the mirror stops, which also ends the alarm", async () => {
-  const { relay, store, relayed, mirror, alarms } = await stocked();
+  const { relay, store, replication, mirror, alarms } = await stocked();
   relay.add(...notes(3));
   await mirror();
   expect(await store.remove([{ authors: [alice.pubkey] }] as any)).toBe(0);
-  await relayed.dashboard.stop(alice.pubkey);
-  expect([await relayed.dashboard.list(), alarms.at.has("mirrors")]).toEqual([[], false]);
+  await replication.dashboard.stop(alice.pubkey);
+  expect([await replication.dashboard.list(), alarms.at.has("mirrors")]).toEqual([[], false]);
   expect(await store.remove([{ authors: [alice.pubkey] }] as any)).toBe(3);
 });
 
 test("a mirror stays off the network until the user adds a relay", async () => {
-  const { relay, relays, relayed, mirror, network, until, stored } = await stocked({}, []);
+  const { relay, relays, replication, mirror, network, until, stored } = await stocked({}, []);
   relay.add(...notes(1));
   await mirror({}, nprofileEncode({ pubkey: alice.pubkey, relays: [OTHER] }));
-  await expect(relayed.dashboard.start("a@b.example", DEFAULT_MIRROR_CHOICES)).rejects.toMatchObject({
+  await expect(replication.dashboard.start("a@b.example", DEFAULT_MIRROR_CHOICES)).rejects.toMatchObject({
     name: "Offline",
   });
   expect(network.contacted).toEqual([]);
@@ -203,19 +206,26 @@ test("a mirror stays off the network until the user adds a relay", async () => {
 });
 
 test("an account is named in any usual way, and anything else is refused by name", async () => {
-  const { relayed, platform, pass } = await stocked();
+  const { replication, platform, pass } = await stocked();
   await pass(0);
   const asked: string[] = [];
   platform.fetch = async (address) => {
     asked.push(address);
     return new Response(JSON.stringify({ names: { alice: alice.pubkey, _: alice.pubkey, bad: "xyz" } }));
   };
-  const start = (typed: string) => relayed.dashboard.start(typed, DEFAULT_MIRROR_CHOICES);
+  const start = (typed: string) => replication.dashboard.start(typed, DEFAULT_MIRROR_CHOICES);
   const npub = npubEncode(alice.pubkey);
-  for (const typed of [` nostr:${npub} `, alice.pubkey.toUpperCase(), "Alice@Example.com", "example.com"]) {
+  for (const typed of [
+    ` nostr:${npub} `,
+    `@${npub}`,
+    `https://njump.me/${npub}`,
+    alice.pubkey.toUpperCase(),
+    "Alice@Example.com",
+    "example.com",
+  ]) {
     expect(await start(typed)).toBe(alice.pubkey);
   }
-  expect(await relayed.dashboard.list()).toHaveLength(1);
+  expect(await replication.dashboard.list()).toHaveLength(1);
   const nsec = nsecEncode(alice.secret);
   for (const typed of ["", npub.slice(0, -1), "bad@example.com", "constructor@example.com", nsec, `${nsec}@a.b`]) {
     await expect(start(typed)).rejects.toMatchObject({ name: "InvalidKey" });

@@ -121,10 +121,16 @@ test("an EOSE after a store's error is not an empty result", async () => {
   expect(await read(byName(["a"]))).toMatchObject({ complete: false, reason: expect.stringContaining("locked") });
 });
 
+test("a NOTICE that greets the connection costs an empty read one more request, and no failure", async () => {
+  const { relay, read, sent } = world({ profile: "khatru" });
+  relay.faults.results = () => (sent("REQ").length === 1 && relay.sendRaw(`["NOTICE","Welcome"]`), []);
+  expect([await read(byName(["a"])), sent("REQ").length]).toEqual([{ complete: true, events: [] }, 2]);
+});
+
 test("a lower limit on tag values is learned once", async () => {
   const { relay, read, sent } = world({ profile: "khatru", limits: { tagValues: 10 } });
   await read(byName(names(90)));
-  expect(sent("REQ")).toHaveLength(10);
+  expect(sent("REQ")).toHaveLength(11);
   relay.frames.length = 0;
   await read(byName(names(90)));
   expect(sent("REQ")).toHaveLength(9);

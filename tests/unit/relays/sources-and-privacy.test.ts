@@ -64,12 +64,12 @@ test("`seenOn` chooses among the user's relays, is not sent, and a site's hint i
 });
 
 test("a broadcast is its site's alone until a relay accepts it, which is then its source", async () => {
-  const { relay, relays, store, relayed, finish, until, seenBy, sourcesOf, mirror, sent } = await sourced({
+  const { relay, relays, store, replication, finish, until, seenBy, sourcesOf, mirror, sent } = await sourced({
     faults: { refuse: "blocked: no" },
   });
   const [list, emptied] = [NOW - 9, NOW].map((created_at) => alice.sign({ kind: 3, created_at }));
   await store.add([list]);
-  expect(await finish(relayed.broadcast(emptied, chat))).toEqual({ status: "pending" });
+  expect(await finish(replication.broadcast(emptied, chat))).toEqual({ status: "pending" });
   expect([await seenBy(chat), await seenBy(trusted)]).toEqual([[emptied], [list]]);
   await mirror({ upload: true });
   expect(sent("EVENT").filter((text) => text.includes(emptied!.id))).toHaveLength(1);
@@ -81,20 +81,20 @@ test("a broadcast is its site's alone until a relay accepts it, which is then it
 });
 
 test("a broadcast that answers `synced` is seen by every site, and a relay that kept another version is no source", async () => {
-  const { relay, relayed, finish, seenBy, sourcesOf } = await sourced({ profile: "nostream" });
+  const { relay, replication, finish, seenBy, sourcesOf } = await sourced({ profile: "nostream" });
   const [note, older] = [alice.sign(), alice.sign({ kind: 0, created_at: NOW - 9 })];
   relay.add(alice.sign({ kind: 0 }));
-  expect(await finish(relayed.broadcast(note, chat))).toEqual({ status: "synced" });
+  expect(await finish(replication.broadcast(note, chat))).toEqual({ status: "synced" });
   expect(await seenBy(feed)).toEqual([note]);
-  await finish(relayed.broadcast(older, chat));
+  await finish(replication.broadcast(older, chat));
   expect(await sourcesOf([note, older])).toEqual([[URL], []]);
 });
 
 test("a site can discard its own unsent broadcast, which then is never sent, and not another site's", async () => {
-  const { relay, relays, relayed, finish, until, seenBy } = await sourced({ faults: { refuse: "blocked: no" } });
+  const { relay, relays, replication, finish, until, seenBy } = await sourced({ faults: { refuse: "blocked: no" } });
   const [mine, theirs] = notes(2);
-  await finish(Promise.all([relayed.broadcast(mine, chat), relayed.broadcast(theirs, feed)]));
-  expect(await relayed.discardUnpublished([mine!.id, theirs!.id], chat)).toBe(1);
+  await finish(Promise.all([replication.broadcast(mine, chat), replication.broadcast(theirs, feed)]));
+  expect(await replication.discardUnpublished([mine!.id, theirs!.id], chat)).toBe(1);
   relay.faults.refuse = undefined;
   await relays.dashboard.retry(URL);
   await until(async () => (await seenBy(chat)).length > 0);
@@ -126,27 +126,27 @@ test("`load` neither stores nor gives sync events, and they use up no limit", as
 });
 
 test("the archive shows a site no personal event but its own, and the hidden ones use up no limit", async () => {
-  const { relay, store, relayed, query, finish } = await sourced({}, []);
+  const { relay, store, replication, query, finish } = await sourced({}, []);
   const [own, ...others] = posts(40);
   const draft = alice.sign({ kind: 31234, created_at: NOW - 99, tags: [["d", "x"]] });
   relay.add(own!, ...others, draft, ...notes(5));
   await store.add([own], chat);
-  await relayed.dashboard.setArchive(URL);
+  await replication.dashboard.setArchive(URL);
   expect(await query({ limit: 3 }, chat)).toEqual([own, ...notes(2)]);
   expect(await query({ limit: 3 }, feed)).toEqual(notes(3));
   expect(await query({ limit: 3 }, trusted)).toEqual([own, others[0], others[1]]);
-  const drafts = [feed, trusted].map((viewer) => relayed.replaceable(31234, alice.pubkey, "x", viewer));
+  const drafts = [feed, trusted].map((viewer) => replication.replaceable(31234, alice.pubkey, "x", viewer));
   expect((await finish(Promise.all(drafts))).map((found) => found && eventOf(found))).toEqual([undefined, draft]);
 });
 
 test("the archive is a source of the notes that it shows, answers `seenOn` only for itself, and freshens no profile", async () => {
-  const { relay, store, relayed, query, until, sourcesOf } = await sourced({}, []);
+  const { relay, store, replication, query, until, sourcesOf } = await sourced({}, []);
   const [note, archived] = notes(2);
   const profile = alice.sign({ kind: 0, created_at: NOW - 9 });
   await store.add([note], { relays: [OTHER] });
   await store.add([profile]);
   relay.add(archived!);
-  await relayed.dashboard.setArchive(URL);
+  await replication.dashboard.setArchive(URL);
   await until(() => relay.events().length === 3);
   expect(await query({ seenOn: [OTHER] })).toEqual([note]);
   expect(
@@ -162,10 +162,10 @@ test("the archive is a source of the notes that it shows, answers `seenOn` only 
 });
 
 test("a search of the archive finds what the store's would", async () => {
-  const { relay, relayed, query } = await sourced({}, []);
+  const { relay, replication, query } = await sourced({}, []);
   const bob = author("bob");
   const [match, scattered] = ["東京都庁", "東京 京都 都庁"].map((content) => bob.sign({ content }));
   relay.add(match!, scattered!);
-  await relayed.dashboard.setArchive(URL);
+  await replication.dashboard.setArchive(URL);
   expect(await query({ search: "東京都庁" })).toEqual([match]);
 });

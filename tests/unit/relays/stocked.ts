@@ -1,4 +1,4 @@
-/** A worker's relayed store on the real store and outbox, with relays in memory. */
+/** Replication on the real store and outbox, with relays in memory. */
 import { setMaxListeners } from "node:events";
 import { createOutbox } from "../../../src/engine/outbox/outbox.ts";
 import { parseFilters } from "../../../src/engine/protocol/filter.ts";
@@ -48,7 +48,8 @@ export async function stocked(options: RelayOptions & { verifyStored?: false } =
   const store = createStore({ platform, signatures });
   const keyring = createKeyring({ platform, signatures, pool, relays });
   const outbox = createOutbox({ platform, pool, relays, keyring });
-  const relayed = createReplication({ platform, signatures, pool, relays, keyring, outbox, store });
+  const restarted = () => createReplication({ platform, signatures, pool, relays, keyring, outbox, store });
+  const replication = restarted();
   await realSignatures();
   for (const url of urls) await relays.dashboard.add(url);
 
@@ -74,16 +75,17 @@ export async function stocked(options: RelayOptions & { verifyStored?: false } =
     return base.reachable.get(url)!;
   }
 
-  async function idle() {
-    await until(async () => (await relayed.dashboard.list()).every(({ running }) => !running));
-    return (await relayed.dashboard.list())[0]!;
+  async function idle({ dashboard } = replication) {
+    await until(async () => (await dashboard.list()).every(({ running }) => !running));
+    return (await dashboard.list())[0]!;
   }
 
   return {
     ...base,
     store,
     keyring,
-    relayed,
+    replication,
+    restarted,
     checked,
     alarms,
     until,
@@ -98,10 +100,10 @@ export async function stocked(options: RelayOptions & { verifyStored?: false } =
     },
     stored: async (filters: Filters = {}) => parseAll(await store.query(parseFilters(filters))),
     query: async (filters: Filters, viewer?: Viewer) =>
-      parseAll(await finish(relayed.query(parseFilters(filters), viewer))),
-    load: async (filters: Filters, viewer?: Viewer) => parseAll(await relayed.load(parseFilters(filters), viewer)),
+      parseAll(await finish(replication.query(parseFilters(filters), viewer))),
+    load: async (filters: Filters, viewer?: Viewer) => parseAll(await replication.load(parseFilters(filters), viewer)),
     async mirror(choices: Partial<MirrorChoices> = {}, account = alice.pubkey) {
-      await relayed.dashboard.start(account, { ...DEFAULT_MIRROR_CHOICES, ...choices });
+      await replication.dashboard.start(account, { ...DEFAULT_MIRROR_CHOICES, ...choices });
       return idle();
     },
     /** Moves time to the mirrors' alarm and rings it. */

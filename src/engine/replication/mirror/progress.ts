@@ -29,6 +29,8 @@ export interface Checkpoint {
 }
 
 export interface Progress extends Pick<MirrorRelayState, "url" | "received" | "uploaded" | "lastSuccessAt"> {
+  /** Absent from the records of 1.0.0. */
+  version?: 2;
   /** Why the latest pass did not get or send everything, apart from `refusals`. */
   error: string | null;
   refusals?: MirrorRelayState["refusals"];
@@ -74,22 +76,36 @@ export interface ProgressStore {
   forget(pubkey: string, url?: string): Promise<void>;
 }
 
-const VERSION = 1;
+const DATABASE_VERSION = 1;
 
 export function freshProgress(url: string): Progress {
-  return { url, received: 0, uploaded: 0, lastSuccessAt: null, error: null, dueAt: 0, failures: 0, fullAt: 0 };
+  return {
+    version: 2,
+    url,
+    received: 0,
+    uploaded: 0,
+    lastSuccessAt: null,
+    error: null,
+    dueAt: 0,
+    failures: 0,
+    fullAt: 0,
+  };
 }
+
+/** 1.0.0 could take a part of an answer for all of it, so what it had finished is read again in full. */
+const upgraded = (progress: Progress): Progress =>
+  progress.version ? progress : { ...progress, version: 2, fullAt: 0, current: undefined };
 
 export function createProgressStore(platform: Platform): ProgressStore {
   const database = connection(() =>
-    platform.openDatabase<Schema>("larder-mirrors", VERSION, (db) => {
+    platform.openDatabase<Schema>("larder-mirrors", DATABASE_VERSION, (db) => {
       db.createObjectStore("progress");
       db.createObjectStore("settled");
     }),
   );
   const everyRelay = (pubkey: string): IDBKeyRange => IDBKeyRange.bound([pubkey], [pubkey, []]);
   return {
-    all: async (pubkey) => (await database()).getAll("progress", everyRelay(pubkey)),
+    all: async (pubkey) => (await (await database()).getAll("progress", everyRelay(pubkey))).map(upgraded),
     async save(pubkey, progress) {
       await ensureRoom();
       await (await database()).put("progress", progress, [pubkey, progress.url]);
