@@ -4,9 +4,9 @@ import type { EventCalls } from "../../shared/dashboard/events.ts";
 import { parseFilter, parseFilters } from "../protocol/filter.ts";
 import { eventOf, textOf } from "../protocol/packed.ts";
 import type { EventStore } from "./contract.ts";
+import { bytesOf } from "./index/catalog.ts";
 import { arrivals, charts, queryAfter } from "./read/listings.ts";
 import { changeSettings } from "./settings.ts";
-import { bytesOf } from "./write/eviction.ts";
 import { countTombstones } from "./write/maintenance.ts";
 import type { Writer, WriterParts } from "./write/writer.ts";
 

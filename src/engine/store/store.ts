@@ -33,7 +33,7 @@ import { searchText } from "../protocol/filter.ts";
 import { eventOf, type PackedEvent } from "../protocol/packed.ts";
 import type { Signatures } from "../protocol/signature.ts";
 import type { EventStore, Protection, Viewer } from "./contract.ts";
-import { isOutdated, type Catalog } from "./index/catalog.ts";
+import { isOutdated, needsMaintenance, type Catalog } from "./index/catalog.ts";
 import { createLocks } from "./locking.ts";
 import { createPrefetch } from "./read/prefetch.ts";
 import * as queries from "./read/queries.ts";
@@ -93,7 +93,13 @@ export function createStore({ platform, signatures, beforeRemoving }: StoreParts
   const dashboard = once(async () =>
     (await import("./dashboard.ts")).createDashboard(store, await writer(), { platform, locks, settings }),
   );
-  const maintain = async (): Promise<void> => (await writer()).maintenance.run();
+
+  /** Most starts find nothing to do, and are spared the writer's code. */
+  async function maintain(): Promise<void> {
+    const { budgetBytes } = await settings.get();
+    if (await locks.read(async (catalog) => needsMaintenance(catalog, budgetBytes)))
+      await (await writer()).maintenance.run();
+  }
 
   async function beforeSearching(): Promise<void> {
     const outdated = await locks.read(async ({ segments }) => segments.filter(isOutdated));
@@ -106,11 +112,7 @@ export function createStore({ platform, signatures, beforeRemoving }: StoreParts
   }
 
   /** For reads that count as a use of their events. */
-  const use: typeof read = (filters, task) =>
-    read(filters, (catalog) => {
-      prefetch.read(catalog);
-      return task(catalog);
-    });
+  const use: typeof read = (filters, task) => read(filters, (catalog) => prefetch.read(catalog, task));
 
   const query = (filters: Filter[], viewer?: Viewer): Promise<PackedEvent[]> =>
     use(filters, (catalog) => queries.query(catalog, filters, viewer));

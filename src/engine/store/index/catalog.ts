@@ -14,7 +14,7 @@ import {
 } from "../schema.ts";
 import { createSourcesTable, type SourcesTable } from "../sources.ts";
 import { createVisibilityTable, type VisibilityTable } from "../visibility.ts";
-import { fromRecord, putColumns, type Hit, type Part, type Segment } from "./segment.ts";
+import { fromRecord, NEVER, putColumns, type Hit, type Part, type Segment } from "./segment.ts";
 import { deserialize } from "./serialization.ts";
 import { createHash, type Hash } from "./terms.ts";
 
@@ -94,6 +94,17 @@ export async function openCatalog(platform: Platform, rebuild: boolean): Promise
 }
 
 export const isOutdated = ({ version }: Segment): boolean => version < INDEX_VERSION;
+
+/** What counts against the budget. */
+export const bytesOf = ({ segments, head }: Catalog): number =>
+  segments.reduce((sum, { bytes }) => sum + bytes, head.tombstoneBytes ?? 0);
+
+/** Whether there is something to migrate, erase, expire, count or evict. Merges can wait for the next write. */
+export function needsMaintenance(catalog: Catalog, budget: number): boolean {
+  const isDue = (segment: Segment): boolean =>
+    isOutdated(segment) || segment.needsErasing || segment.firstExpiry !== NEVER;
+  return catalog.segments.some(isDue) || catalog.head.tombstoneBytes === undefined || bytesOf(catalog) > budget;
+}
 
 /** The numbers of a piece's blocks. */
 export function blocksOf({ blockTimes, blockWords }: Segment, piece: Piece): number[] {

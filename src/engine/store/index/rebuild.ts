@@ -38,6 +38,7 @@ export async function rebuildIndex(db: EventsDatabase, timeSlice: TimeSlice): Pr
   const old = await db.get("head", "head");
   const head: Head = {
     ...old,
+    tombstoneBytes: old?.tombstoneBytes ?? ((await db.count("tombstones")) === 0 ? 0 : undefined),
     indexVersion: 0,
     segments: 0,
     seed: [...crypto.getRandomValues(new Int32Array(2))] as Seed,

@@ -4,14 +4,15 @@
  */
 import type { Platform, Teardown } from "../../platform/contract.ts";
 import { createIdle } from "../../platform/idle.ts";
-import { loadWhole, type Catalog } from "../index/catalog.ts";
 import { Stale } from "../damage.ts";
-import { PARTITIONS } from "../pack.ts";
+import { loadWhole, type Catalog } from "../index/catalog.ts";
 import { PARTS } from "../index/segment.ts";
+import { PARTITIONS } from "../pack.ts";
 import { CACHE_BYTES } from "./pack-cache.ts";
 
 export interface Prefetch {
-  read(catalog: Catalog): void;
+  /** Runs a read that an app has asked for. */
+  read<T>(catalog: Catalog, task: (catalog: Catalog) => Promise<T>): Promise<T>;
   wrote(): void;
   /** Whether something was read in the last moment. */
   hasReaders(): boolean;
@@ -22,9 +23,9 @@ const READS_BEFORE = 5;
 const PAUSE_MS = 100;
 const READERS_MS = 1000;
 const PREFETCHED_ROWS = 150_000;
+const STEP_PACKS = 48;
 /** Before the browser's 30 s, after which an idle worker is stopped. */
 const SAVE_USE_MS = 15_000;
-const STEP_PACKS = 48;
 /** The worker is kept this long after the last read, so that the work is not lost at every idle stop. */
 const LINGER_MS = 120_000;
 
@@ -41,23 +42,26 @@ function packsByAge({ head }: Catalog): number[] {
 /** `saveUse` is called a while after reads. */
 export function createPrefetch({ clock, stayAwake }: Platform, saveUse: () => void): Prefetch {
   const idle = createIdle(clock);
-  let reads = 0;
-  let lastRead = 0;
+  let [reads, running, lastRead] = [0, 0, 0];
   let isSaveDue = false;
   let release: Teardown | undefined;
+
+  async function pause(): Promise<void> {
+    for (await idle.wait(PAUSE_MS); running > 0; await idle.wait(PAUSE_MS)) idle.markBusy();
+  }
 
   async function readAhead(catalog: Catalog): Promise<void> {
     let rows = 0;
     for (const segment of catalog.segments) {
       if ((rows += segment.rows) > PREFETCHED_ROWS) break;
       for (const piece of ["columns", ...PARTS] as const) {
-        await idle.wait(PAUSE_MS);
+        await pause();
         if (catalog.segments.includes(segment)) await loadWhole(catalog, segment, [piece]);
       }
     }
     const ids = packsByAge(catalog);
     for (let from = 0; from < ids.length && catalog.packCache.hasRoom(); from += STEP_PACKS) {
-      await idle.wait(PAUSE_MS);
+      await pause();
       await catalog.packCache.readAhead(ids.slice(from, from + STEP_PACKS));
     }
   }
@@ -70,23 +74,31 @@ export function createPrefetch({ clock, stayAwake }: Platform, saveUse: () => vo
     reads = 0;
   }
 
+  function saveLater(): void {
+    isSaveDue = true;
+    clock.after(SAVE_USE_MS, () => {
+      isSaveDue = false;
+      saveUse();
+    });
+  }
+
   return {
     hasReaders: () => clock.now() - lastRead < READERS_MS,
     wrote: idle.markBusy,
-    read(catalog) {
+    async read(catalog, task) {
       lastRead = clock.now();
-      idle.markBusy();
-      if (!isSaveDue) {
-        clock.after(SAVE_USE_MS, () => {
-          isSaveDue = false;
-          saveUse();
-        });
+      running++;
+      if (!isSaveDue) saveLater();
+      if (++reads >= READS_BEFORE && !release) {
+        release = stayAwake();
+        linger();
+        readAhead(catalog).catch((error: unknown) => error instanceof Stale || console.error(error));
       }
-      isSaveDue = true;
-      if (++reads < READS_BEFORE || release) return;
-      release = stayAwake();
-      linger();
-      readAhead(catalog).catch((error: unknown) => error instanceof Stale || console.error(error));
+      try {
+        return await task(catalog);
+      } finally {
+        if (--running === 0) idle.markBusy();
+      }
     },
   };
 }

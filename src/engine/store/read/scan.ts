@@ -96,6 +96,8 @@ function advance({ now }: View, plan: Plan, cursor: Cursor, since: number, visit
 
 /** Takes the cursors in the order of their segments. */
 export async function scan(view: View, plan: Plan, cursors: Cursor[], visitor: Visitor): Promise<void> {
+  // An id that the newest rows lack is as likely to be in one segment as in another.
+  const growth = plan.most < Infinity ? 32 : 1;
   let finishedRows = 0;
   for (let ahead = visitor.limit; cursors.length > 0; ahead *= 2) {
     const unfinished: Cursor[] = [];
@@ -106,7 +108,7 @@ export async function scan(view: View, plan: Plan, cursors: Cursor[], visitor: V
       const since = visitor.since();
       if (segment.newest < since) break;
       // The newest few segments usually meet a limit, so the others are read in rounds that grow.
-      const room = visitor.limit === Infinity ? Infinity : Math.max(FIRST_ROUND_ROWS, finishedRows);
+      const room = visitor.limit === Infinity ? Infinity : Math.max(FIRST_ROUND_ROWS, finishedRows * growth);
       if (reads.length > 0 && readingRows + segment.rows > room) {
         readingRows = Infinity;
         unfinished.push(cursor);

@@ -4,10 +4,6 @@ import type { Protection } from "../contract.ts";
 import { chargeOf, NEVER, seqOf, type Hit, type Segment } from "../index/segment.ts";
 import { eachMatch, prepare } from "../read/select.ts";
 
-/** What counts against the budget. */
-export const bytesOf = ({ segments, head }: Catalog): number =>
-  segments.reduce((sum, { bytes }) => sum + bytes, head.tombstoneBytes ?? 0);
-
 /** The expired rows, which stay a segment's first expiry until they are removed. */
 export async function findExpired(catalog: Catalog): Promise<Hit[]> {
   const now = catalog.now();

@@ -2,13 +2,13 @@
 import type { Platform, Teardown } from "../../platform/contract.ts";
 import { createSerial } from "../../platform/serial.ts";
 import type { Protection } from "../contract.ts";
-import { isOutdated, loadUsed, type Catalog } from "../index/catalog.ts";
+import { bytesOf, isOutdated, loadUsed, type Catalog } from "../index/catalog.ts";
 import { nextMerge } from "../index/merge-policy.ts";
 import { merge } from "../index/merging.ts";
 import { migrate } from "../index/migration.ts";
 import { NEVER } from "../index/segment.ts";
 import type { Locks } from "../locking.ts";
-import { bytesOf, findExpired, leastUsed } from "./eviction.ts";
+import { findExpired, leastUsed } from "./eviction.ts";
 import { dropping, type RemoveRows } from "./removal.ts";
 import { tombstonesIn } from "./tombstones.ts";
 import { write, type Write } from "./transaction.ts";
