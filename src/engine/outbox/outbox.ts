@@ -26,7 +26,11 @@ const ANSWER_MS = 4500;
 const EPHEMERAL_MS = 60_000;
 const MOST_BROADCASTS = 10_000;
 
-const TYPES: Partial<Record<Job["type"], JobState["type"]>> = { parcel: "version", copy: "copy", broadcast: "broadcast" };
+const TYPES: Partial<Record<Job["type"], JobState["type"]>> = {
+  parcel: "version",
+  copy: "copy",
+  broadcast: "broadcast",
+};
 
 const forwardGroup = (url: string): string => `forward ${url}`;
 /** The id of a public job ends with that of its event. */
@@ -177,7 +181,11 @@ export function createOutbox(parts: OutboxParts): Outbox & VersionOutbox {
       await loaded.commit(
         [...versions, ...carried, ...noted],
         withdraw.flatMap((id) => loaded.jobs.get(id) ?? []),
-        [...changes, ...carried.map(({ body }, i): Change => [body, copies[i]!.events]), ...noted.map(({ body }, i): Change => [body, [notes[i]!.event]])],
+        [
+          ...changes,
+          ...carried.map(({ body }, i): Change => [body, copies[i]!.events]),
+          ...noted.map(({ body }, i): Change => [body, [notes[i]!.event]]),
+        ],
         outgoing.filter(({ held }) => held).map(({ id }) => id),
       );
     },

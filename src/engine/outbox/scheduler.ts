@@ -5,7 +5,18 @@
 import type { NostrEvent } from "../../shared/api.ts";
 import type { Platform, Teardown } from "../platform/contract.ts";
 import type { AttemptResult, Outcome, Records } from "./contract.ts";
-import { accepted, backoff, changesFor, dueAt, isFinished, JOB_PREFIX, owedTo, refused, type Job, type Refusal } from "./job.ts";
+import {
+  accepted,
+  backoff,
+  changesFor,
+  dueAt,
+  isFinished,
+  JOB_PREFIX,
+  owedTo,
+  refused,
+  type Job,
+  type Refusal,
+} from "./job.ts";
 import { createWaiters } from "./waiters.ts";
 
 export const ALARM = "outbox";
@@ -160,7 +171,8 @@ export async function loadScheduler({
     for (const job of jobs.values()) {
       if (unsaved.has(job.id)) busy.add(job.group);
       else if (isFinished(job, relays, now)) update(job);
-      else if (!held.has(job.id)) (job.unsent && job.type !== "forward" && job.type !== "copy" ? urgent : others).push(job);
+      else if (!held.has(job.id))
+        (job.unsent && job.type !== "forward" && job.type !== "copy" ? urgent : others).push(job);
       // It leaves within a second, which is worth waiting for unless every relay is failing.
       else if (relays.some((url) => !backoffs.has(queueOf(url, job.author)))) busy.add(job.group);
     }
@@ -245,7 +257,9 @@ export async function loadScheduler({
     errorAt: (url, author) => backoffs.get(queueOf(url, author))?.error,
     refusalOf({ refusals, author }, url) {
       const { failures = 0, error = "" } = backoffs.get(queueOf(url, author)) ?? {};
-      return refusals[url] ?? (failures >= LASTING_FAILURES && RELAYS_WORDS.test(error) ? { reason: error } : undefined);
+      return (
+        refusals[url] ?? (failures >= LASTING_FAILURES && RELAYS_WORDS.test(error) ? { reason: error } : undefined)
+      );
     },
     setRelays(urls) {
       relays = urls;

@@ -25,7 +25,9 @@ export function createWaiters(clock: Clock): Waiters {
   return {
     wait: (job, until) =>
       new Promise((resolve) => {
-        const cancel = clock.after(Math.min(Math.max(0, until - clock.now()), LONGEST_WAIT_MS), () => waiter.end("unknown"));
+        const cancel = clock.after(Math.min(Math.max(0, until - clock.now()), LONGEST_WAIT_MS), () =>
+          waiter.end("unknown"),
+        );
         const waiter: Waiter = {
           job,
           answers: new Set(),

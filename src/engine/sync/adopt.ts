@@ -40,12 +40,20 @@ export function adopt(core: Core, signer: Signer | undefined, address: Address, 
     const isCategory = item.type === "category";
     const next: Item = isCategory
       ? await intoCategory(core, item, version)
-      : { ...item, versions: [...item.versions, version], partial: item.partial || (!!url && item.versions.length === 0) };
+      : {
+          ...item,
+          versions: [...item.versions, version],
+          partial: item.partial || (!!url && item.versions.length === 0),
+        };
     const isSent = purpose !== undefined && current(next).includes(version);
     if (isSent && purpose === "write") version.own = { base: timeOf(version).seen ?? 0 };
     // The relays that were still owed the write get it under its new stamp.
     const isRestamped = isCategory && next.versions[0] === version && version.write === item.versions[0]?.write;
-    const send = isSent ? [outgoingOf(item, version, purpose)] : isRestamped ? [outgoingOf(item, version, "repair")] : [];
+    const send = isSent
+      ? [outgoingOf(item, version, purpose)]
+      : isRestamped
+        ? [outgoingOf(item, version, "repair")]
+        : [];
     await core.items.save(next, { body: [version.id, events], send });
     if (!isCategory && signer) await reconciled(core, signer, next, url ? { id: version.id, url } : undefined);
   });

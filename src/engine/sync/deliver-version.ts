@@ -2,7 +2,17 @@
 import type { Attempt } from "../outbox/contract.ts";
 import type { Core } from "./core.ts";
 import type { Shown, Subject } from "./deliver.ts";
-import { addressAt, current, isUnconfirmed, rivalOf, timeOf, versionOf, withGarbage, withRetired, writeOf } from "./item.ts";
+import {
+  addressAt,
+  current,
+  isUnconfirmed,
+  rivalOf,
+  timeOf,
+  versionOf,
+  withGarbage,
+  withRetired,
+  writeOf,
+} from "./item.ts";
 import type { Item, Version } from "./item.ts";
 import { outgoingOf } from "./items.ts";
 import { reconcileMap } from "./maps/reconcile.ts";
@@ -21,7 +31,10 @@ function shownOf(item: Item, version: Version, { shown, held, errors }: Received
     stamp: other.created_at,
   }));
   // A format that we do not know is never written over.
-  if (item.type === "category" && errors.some(({ cause, head }) => cause === "newer" && head!.created_at >= version.created_at))
+  if (
+    item.type === "category" &&
+    errors.some(({ cause, head }) => cause === "newer" && head!.created_at >= version.created_at)
+  )
     return { time: { at: Infinity, rank: Infinity, seen: Infinity }, outranks: true, stamp: 0 };
   const winner = rivals.find((rival) => !beats(writeOf(version), rival, now));
   if (winner) return winner;
@@ -34,7 +47,12 @@ function shownOf(item: Item, version: Version, { shown, held, errors }: Received
 }
 
 /** Undefined when the version is no longer current. */
-export async function versionSubject(core: Core, { ask }: Pulls, repair: Repair, { id, group, url }: Attempt): Promise<Subject | undefined> {
+export async function versionSubject(
+  core: Core,
+  { ask }: Pulls,
+  repair: Repair,
+  { id, group, url }: Attempt,
+): Promise<Subject | undefined> {
   const { platform, relays, items, keys, plaintexts } = core;
   const { clock } = platform;
   const address = addressAt(group);
@@ -89,7 +107,9 @@ export async function versionSubject(core: Core, { ask }: Pulls, repair: Repair,
       }),
     // The winner could not be read, or it would be the value by now.
     giveWay: ({ time }) =>
-      change((item, version) => (isUnconfirmed(version) ? items.save(withValueBeaten(item, time), { withdraw: [id] }) : undefined)),
+      change((item, version) =>
+        isUnconfirmed(version) ? items.save(withValueBeaten(item, time), { withdraw: [id] }) : undefined,
+      ),
     async refusedAsAhead() {
       await change((item, version) => {
         const { own, created_at } = version;

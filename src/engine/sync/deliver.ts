@@ -70,7 +70,8 @@ export async function deliver(clock: Clock, attempt: Attempt, subject: Subject):
 
   function waitResult({ contested }: WriteState): AttemptResult {
     if (sent && sent.outcome !== "accepted") return sent;
-    if (readFailure === undefined) return { outcome: "refused", reason: "The relay said that it took the event, and does not show it." };
+    if (readFailure === undefined)
+      return { outcome: "refused", reason: "The relay said that it took the event, and does not show it." };
     return { outcome: sent?.code === "ok" && !contested ? "stored" : "failed", reason: readFailure };
   }
 
@@ -79,7 +80,8 @@ export async function deliver(clock: Clock, attempt: Attempt, subject: Subject):
     const now = clock.now();
     const step = nextStep(state, now);
     // A write that a later one has replaced is still followed to its end, since its caller waits to hear.
-    if (!attempt.isWanted() && (!sent || (step !== "read back" && step !== "confirm"))) return { outcome: "withdrawn", reason: "" };
+    if (!attempt.isWanted() && (!sent || (step !== "read back" && step !== "confirm")))
+      return { outcome: "withdrawn", reason: "" };
     switch (step) {
       case "read":
         progress.read = await read();
@@ -91,7 +93,12 @@ export async function deliver(clock: Clock, attempt: Attempt, subject: Subject):
         break;
       case "read back":
         progress.readBack = await read();
-        if (progress.reply === "ok" && progress.readBack === "whole" && attempt.isWanted() && nextStep({ ...state, ...progress }, now) === "wait") {
+        if (
+          progress.reply === "ok" &&
+          progress.readBack === "whole" &&
+          attempt.isWanted() &&
+          nextStep({ ...state, ...progress }, now) === "wait"
+        ) {
           await pause(clock, SHOWN_WITHIN_MS);
           progress.readBack = await read();
         }

@@ -16,7 +16,13 @@ export function createDeviceIds(records: Records, items: Items): (pubkey: string
     if (stored) return stored;
     const ofKey = shared ? (await items.all()).filter((item) => item.pubkey === pubkey) : [];
     if (shared && ofKey.some(({ versions }) => versions.some(({ deviceId }) => deviceId === shared))) {
-      await records.write([[key, shared], [SHARED_KEY, undefined]], true);
+      await records.write(
+        [
+          [key, shared],
+          [SHARED_KEY, undefined],
+        ],
+        true,
+      );
       return shared;
     }
     const id = randomHex(16);
@@ -26,7 +32,11 @@ export function createDeviceIds(records: Records, items: Items): (pubkey: string
 
   return (pubkey) => {
     const key = `device id/${pubkey ?? "no key"}`;
-    if (!ids.has(key)) ids.set(key, once(() => load(key, pubkey)));
+    if (!ids.has(key))
+      ids.set(
+        key,
+        once(() => load(key, pubkey)),
+      );
     return ids.get(key)!();
   };
 }

@@ -43,7 +43,11 @@ interface Channel {
 const RETRY_MS = 2000;
 const LONGEST_RETRY_MS = 60_000;
 
-export function createFeed({ platform, pool, relays, keyring, outbox, items, keys }: Core, receive: Receive, pull: Pull): Feed {
+export function createFeed(
+  { platform, pool, relays, keyring, outbox, items, keys }: Core,
+  receive: Receive,
+  pull: Pull,
+): Feed {
   const channels = new Map<string, Channel>();
 
   async function catchUp(url: string, live: Subscription): Promise<void> {
@@ -86,7 +90,8 @@ export function createFeed({ platform, pool, relays, keyring, outbox, items, key
     const received = await receive(signer, followed.address, url, [event]).catch(console.error);
     const [value] = followed.address.type === "category" ? (await items.get(followed.address)).versions : [];
     // An earlier write that outranks the value has taken its place on the relay.
-    const isOutranked = value && received?.shown.some(({ id, created_at }) => id !== value.id && created_at >= value.created_at);
+    const isOutranked =
+      value && received?.shown.some(({ id, created_at }) => id !== value.id && created_at >= value.created_at);
     if (!received || received.errors.length > 0 || isOutranked) ask(url, live, [followed]);
   }
 

@@ -132,7 +132,8 @@ export const storedOf = ({ versions, losses = [] }: Item): Version[] => [
 export function ranked(winner: Version, others: Version[], now: number): Version[] {
   const sorted = others.toSorted((a, b) => latestFirst(timeOf(a), timeOf(b)) || newestFirst(a, b));
   const writes = new Map<string, Version>();
-  for (const version of [winner, ...sorted]) if (!writes.has(writeIdOf(version))) writes.set(writeIdOf(version), version);
+  for (const version of [winner, ...sorted])
+    if (!writes.has(writeIdOf(version))) writes.set(writeIdOf(version), version);
   const values = [...writes.values()].filter((version) => !isGone(version, now)).slice(0, HISTORY);
   return values[0] === winner ? values : [winner, ...values];
 }

@@ -5,7 +5,18 @@ import type { Change, Commit, JobState, Outgoing, VersionOutbox } from "../outbo
 import type { Platform, Teardown } from "../platform/contract.ts";
 import { createListeners } from "../platform/listeners.ts";
 import { once } from "../../shared/once.ts";
-import { addressAt, current, emptyItem, hasLoss, ITEM_PREFIX, keyOf, storedOf, timeOf, type Item, type Version } from "./item.ts";
+import {
+  addressAt,
+  current,
+  emptyItem,
+  hasLoss,
+  ITEM_PREFIX,
+  keyOf,
+  storedOf,
+  timeOf,
+  type Item,
+  type Version,
+} from "./item.ts";
 import type { Address } from "./wire/format.ts";
 
 export interface Saving extends Pick<Commit, "send" | "notes" | "withdraw"> {

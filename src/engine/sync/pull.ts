@@ -57,7 +57,9 @@ export function createPulls(core: Core, receive: Receive, repair: Repair, moves:
   async function list(addresses: Address[], url: string): Promise<[Map<Address, NostrEvent[]>, ReadResult]> {
     const { pubkey, type } = addresses[0]!;
     const found = new Map(addresses.map((address) => [address, [] as NostrEvent[]]));
-    const byLabel = new Map(addresses.flatMap((address) => labelsOf(address).map((label) => [label, address] as const)));
+    const byLabel = new Map(
+      addresses.flatMap((address) => labelsOf(address).map((label) => [label, address] as const)),
+    );
     function gather(events: NostrEvent[]): void {
       for (const event of events) found.get(byLabel.get(labelOf(event) ?? "")!)?.push(event);
     }
@@ -75,7 +77,13 @@ export function createPulls(core: Core, receive: Receive, repair: Repair, moves:
     return [found, more.complete ? more : { complete: false, reason: more.reason }];
   }
 
-  async function askSome(signer: Signer | undefined, addresses: Address[], url: string, asked: Asked, tries = TRIES): Promise<void> {
+  async function askSome(
+    signer: Signer | undefined,
+    addresses: Address[],
+    url: string,
+    asked: Asked,
+    tries = TRIES,
+  ): Promise<void> {
     const [found, result] = await list(addresses, url);
     if (!result.complete) {
       // A relay that answered a part is alive.
@@ -135,9 +143,12 @@ export function createPulls(core: Core, receive: Receive, repair: Repair, moves:
         repair.collectGarbage(address, url, held, "read").catch(console.error);
         const isAhead = views.unread(itemAt(address), clock.now()).some((error) => error.url === url);
         if (noRepair || (isAhead && address.type === "category")) continue;
-        const lacking = current(itemAt(address)).filter(({ id }) => expected.has(id) && !held.has(id) && !repaired.has(url + id));
+        const lacking = current(itemAt(address)).filter(
+          ({ id }) => expected.has(id) && !held.has(id) && !repaired.has(url + id),
+        );
         for (const { id } of lacking) repaired.add(url + id);
-        if (lacking.length > 0) await repair.send(address, [url], ({ id }) => lacking.some((version) => version.id === id));
+        if (lacking.length > 0)
+          await repair.send(address, [url], ({ id }) => lacking.some((version) => version.id === id));
       }
     }
 

@@ -61,7 +61,11 @@ export function createReceive(core: Core): Receive {
 
   function chunksOf(url: string, head: Head): Promise<Download> {
     const key = `${url} ${head.id}`;
-    if (!downloads.has(key)) downloads.set(key, download(url, head).finally(() => downloads.delete(key)));
+    if (!downloads.has(key))
+      downloads.set(
+        key,
+        download(url, head).finally(() => downloads.delete(key)),
+      );
     return downloads.get(key)!;
   }
 
@@ -84,7 +88,8 @@ export function createReceive(core: Core): Receive {
     } catch (error) {
       if (!(error instanceof LarderError)) throw error;
       const bySigner =
-        !(error instanceof BadPlaintext) && (error.name !== "DecryptionFailed" || (await isSignerAtFault(signer, events)));
+        !(error instanceof BadPlaintext) &&
+        (error.name !== "DecryptionFailed" || (await isSignerAtFault(signer, events)));
       return { error, cause: bySigner ? "signer" : "damaged" };
     }
   }
@@ -102,7 +107,10 @@ export function createReceive(core: Core): Receive {
         heads.push(readHead(event));
         views.note(address, url, heads.at(-1)!);
       } else {
-        received.errors.push({ url, ...failure("damaged", "InvalidEvent", "A relay sent a forged event, which was skipped.") });
+        received.errors.push({
+          url,
+          ...failure("damaged", "InvalidEvent", "A relay sent a forged event, which was skipped."),
+        });
       }
     }
 
@@ -115,19 +123,33 @@ export function createReceive(core: Core): Receive {
       const markers = marker && head.type !== "expiry" ? [marker.event] : [];
       if (address.type === "category" && (head.type !== "value" || isPast(head.expiresAt, platform.clock.now()))) {
         const gone: Head = { ...head, type: head.type === "value" ? "deleted" : head.type, chunkIds: [] };
-        return void (await adopt(core, signer, address, { head: gone, events: [...markers, head.event], bytes: 0, url }));
+        return void (await adopt(core, signer, address, {
+          head: gone,
+          events: [...markers, head.event],
+          bytes: 0,
+          url,
+        }));
       }
       if (!signer) return undefined;
       const downloaded = await chunksOf(url, head);
       if (downloaded === "cut") return failure("cut", "Offline", "A relay stopped in the middle of the value.");
       if (downloaded === "torn" && !head.isWhole) {
-        return failure("torn", "DecryptionFailed", "A relay has only a part of the value. Open the device that wrote it.");
+        return failure(
+          "torn",
+          "DecryptionFailed",
+          "A relay has only a part of the value. Open the device that wrote it.",
+        );
       }
       const chunks = downloaded === "torn" ? [] : downloaded;
       const bytes = await open(signer, address, head, [...chunks, head.event]);
       if (typeof bytes !== "number") return bytes;
       const whole = { ...head, chunkIds: chunks.map(({ id }) => id) };
-      return void (await adopt(core, signer, address, { head: whole, events: [...markers, ...chunks, head.event], bytes, url }));
+      return void (await adopt(core, signer, address, {
+        head: whole,
+        events: [...markers, ...chunks, head.event],
+        bytes,
+        url,
+      }));
     }
 
     for (const head of heads.sort(newestFirst)) {

@@ -43,7 +43,10 @@ export function createRepair({ platform, relays, keyring, outbox, items, keys }:
         ["k", String(APP_DATA)],
         ["expiration", String(created_at + DELETION_SECONDS)],
       ];
-      requests.set(key, signer.sign({ kind: DELETION, created_at, tags, content: "" }).catch(() => undefined));
+      requests.set(
+        key,
+        signer.sign({ kind: DELETION, created_at, tags, content: "" }).catch(() => undefined),
+      );
     }
     const event = await requests.get(key);
     if (!event) return;
@@ -70,7 +73,8 @@ export function createRepair({ platform, relays, keyring, outbox, items, keys }:
       const isWorthIt =
         !keyring.onDemand ||
         address.type === "secretMap" ||
-        (after === "write" && (Math.max(ids.length, due.length) >= MOST_GARBAGE || alive(item, clock.now()).length === 0));
+        (after === "write" &&
+          (Math.max(ids.length, due.length) >= MOST_GARBAGE || alive(item, clock.now()).length === 0));
       if (ids.length > 0 && isWorthIt) await requestDeletion(address, url, ids);
     },
   };

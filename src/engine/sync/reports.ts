@@ -24,9 +24,12 @@ const MOST_BROADCASTS_SHOWN = 50;
 const PREVIEW_CHARS = 140;
 const LOST = "A later write from another device won before this one reached a relay. It is in the history.";
 
-const addressOf = ({ type, group }: JobState): Address | undefined => (type === "version" ? addressAt(group) : undefined);
-const unsentOf = (jobs: JobState[]): Set<string> => new Set(jobs.filter(({ unsent }) => unsent).map(({ group }) => group));
-const isInUse = (address: Address, pubkey: string | null): boolean => address.pubkey === pubkey || address.type === "secretMap";
+const addressOf = ({ type, group }: JobState): Address | undefined =>
+  type === "version" ? addressAt(group) : undefined;
+const unsentOf = (jobs: JobState[]): Set<string> =>
+  new Set(jobs.filter(({ unsent }) => unsent).map(({ group }) => group));
+const isInUse = (address: Address, pubkey: string | null): boolean =>
+  address.pubkey === pubkey || address.type === "secretMap";
 
 export function createReports({ platform, relays, keyring, keys, outbox, items, views, deviceId }: Core): Reports {
   async function problems(jobs: JobState[], stored: Iterable<Item>): Promise<Located[]> {
@@ -50,7 +53,11 @@ export function createReports({ platform, relays, keyring, keys, outbox, items, 
 
   return {
     async status(namespace) {
-      const [jobs, health, stored] = await Promise.all([outbox.jobs(), relays.dashboard.list(), items.inNamespace(namespace)]);
+      const [jobs, health, stored] = await Promise.all([
+        outbox.jobs(),
+        relays.dashboard.list(),
+        items.inNamespace(namespace),
+      ]);
       const signer = await keys.user().catch(() => undefined);
       return {
         ready: signer !== undefined,
@@ -93,15 +100,24 @@ export function createReports({ platform, relays, keyring, keys, outbox, items, 
       };
     },
     async broadcasts() {
-      const stuck = (await outbox.jobs()).filter((job) => job.type === "broadcast" && (job.unsent || job.refusals.length > 0));
+      const stuck = (await outbox.jobs()).filter(
+        (job) => job.type === "broadcast" && (job.unsent || job.refusals.length > 0),
+      );
       const shown = stuck.slice(0, MOST_BROADCASTS_SHOWN).map(async ({ id: jobId, unsent, refusals }) => {
         const events = (await outbox.eventsOf(jobId)) ?? [];
-        return events.map(({ id, kind, content }) => ({ id, kind, preview: content.slice(0, PREVIEW_CHARS), unsent, refusals }));
+        return events.map(({ id, kind, content }) => ({
+          id,
+          kind,
+          preview: content.slice(0, PREVIEW_CHARS),
+          unsent,
+          refusals,
+        }));
       });
       return (await Promise.all(shown)).flat();
     },
     async dismissLosses() {
-      for (const address of await items.withLosses()) await items.lock(address, (item) => items.save(withLossesDismissed(item)));
+      for (const address of await items.withLosses())
+        await items.lock(address, (item) => items.save(withLossesDismissed(item)));
     },
   };
 }

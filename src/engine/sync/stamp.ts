@@ -68,9 +68,7 @@ export const isClockSetBack = ({ time, own }: Write, now: number): boolean =>
 /** The time under which a write is stamped again: no later than now, and after the rival that it beats. */
 export function correctedTime(write: Write, rival: WriteTime | undefined, now: number): WriteTime {
   const { seen = 0 } = write.time;
-  const time = isClockSetBack(write, now)
-    ? { at: now, rank: Math.max(now, write.own!.base + 1), seen }
-    : write.time;
+  const time = isClockSetBack(write, now) ? { at: now, rank: Math.max(now, write.own!.base + 1), seen } : write.time;
   return rival && latestFirst(time, rival) >= 0 ? timeAfter(time.at, rival, Math.max(seen, rival.rank)) : time;
 }
 

@@ -70,8 +70,11 @@ export function createSync(services: Services & { outbox: Outbox }): SyncService
     move();
   });
   outbox.deliverWith(async (attempt) => {
-    const subject = attempt.type === "copy" ? copySubject(core, attempt) : await versionSubject(core, pulls, repair, attempt);
-    return subject ? deliver(platform.clock, attempt, subject) : { outcome: attempt.isWanted() ? "accepted" : "withdrawn", reason: "" };
+    const subject =
+      attempt.type === "copy" ? copySubject(core, attempt) : await versionSubject(core, pulls, repair, attempt);
+    return subject
+      ? deliver(platform.clock, attempt, subject)
+      : { outcome: attempt.isWanted() ? "accepted" : "withdrawn", reason: "" };
   });
 
   return {
@@ -85,13 +88,15 @@ export function createSync(services: Services & { outbox: Outbox }): SyncService
     },
     async history({ namespace }, category) {
       const values = await stored(await target(namespace, category), "history");
-      return [...values, ...(await lostEntries(namespace, category))].map(({ payload, updatedAt, deviceId, stale }) => ({
-        category,
-        payload,
-        updatedAt,
-        deviceId,
-        stale,
-      }));
+      return [...values, ...(await lostEntries(namespace, category))].map(
+        ({ payload, updatedAt, deviceId, stale }) => ({
+          category,
+          payload,
+          updatedAt,
+          deviceId,
+          stale,
+        }),
+      );
     },
     status: ({ namespace }) => reports.status(namespace),
     removeRelay: moves.removeRelay,
@@ -116,7 +121,9 @@ export function createSync(services: Services & { outbox: Outbox }): SyncService
         const keyed = await target(namespace, category);
         const value = (await stored(keyed, "history")).find((known) => known.version === version);
         if (!value) throw new LarderError("InvalidArgument", "That version is no longer in the history.");
-        const expiry = storedOf(await core.items.get(keyed.address)).find((known) => writeIdOf(known) === version)?.expiresAt;
+        const expiry = storedOf(await core.items.get(keyed.address)).find(
+          (known) => writeIdOf(known) === version,
+        )?.expiresAt;
         const change = { json: JSON.stringify(value.payload), expiresAt: expiry ?? undefined };
         return { status: (await writes.add(keyed, undefined, change)).status };
       },

@@ -76,11 +76,17 @@ test("40,960 bytes are whole in one event, and one more takes chunks and a head 
   const { device, relay, time } = await createWorld();
   const a = await device();
   await a.publish("x", "a".repeat(40_958));
-  expect(relay.events().filter((event) => !isChunk(event)).map(plaintextOf)).toEqual([`"${"a".repeat(40_958)}"`]);
+  expect(
+    relay
+      .events()
+      .filter((event) => !isChunk(event))
+      .map(plaintextOf),
+  ).toEqual([`"${"a".repeat(40_958)}"`]);
   expect(await a.publish("x", "a".repeat(40_959))).toMatchObject({ status: "synced" });
   await time.pass(100);
   expect(relay.events().map(isChunk).filter(Boolean)).toHaveLength(2);
-  for (const event of relay.events({ kinds: [30078] })) expect(() => JSON.parse(plaintextOf(event))).toThrow(SyntaxError);
+  for (const event of relay.events({ kinds: [30078] }))
+    expect(() => JSON.parse(plaintextOf(event))).toThrow(SyntaxError);
 });
 
 test.each(["\ufeff", "🍯"])("a large value of %j survives wherever it is cut", async (mark) => {

@@ -63,7 +63,12 @@ export function ruleOnUnconfirmed(mine: Held, all: Held[], now: number): Ruling 
     if (!isUnconfirmedIn(mine, entry)) continue;
     const time = timeOfEntry(entry);
     const write: Write = { time, own: { base: time.seen ?? 0, clockWasAhead: own.batches[batchOf(entry)] } };
-    const shown = rivalOf(key, entry, { ...mine, document }, all.filter((held) => held !== mine));
+    const shown = rivalOf(
+      key,
+      entry,
+      { ...mine, document },
+      all.filter((held) => held !== mine),
+    );
     if (shown === "itself") continue;
     const step = nextStep({ ...write, stamp: secondOf(entry.stamp), contested: false, read: "whole", shown }, now);
     if (step === "give way") {

@@ -25,7 +25,12 @@ export interface Draft {
 
 const MOST_MAP_BYTES = 4 * LIMITS.payloadBytes;
 
-function entryAfter({ map, batch, unconfirmed, erasedOver }: Draft, key: string, json: string | null, at: number): Entry {
+function entryAfter(
+  { map, batch, unconfirmed, erasedOver }: Draft,
+  key: string,
+  json: string | null,
+  at: number,
+): Entry {
   const before = map.entries.get(key);
   const known = before ? timeOfEntry(before) : { at: map.erased, rank: map.erased };
   const seen = !before ? erasedOver : unconfirmed.has(batchOf(before)) ? known.seen : undefined;
@@ -48,7 +53,8 @@ export function apply(draft: Draft, edit: MapEdit, at: number, roomBytes: number
     return [entry];
   }
   // Erasing up to a stamp that is far ahead would put every key there, so such an entry gets a deletion of its own.
-  const isDeleted = (entry: Entry): boolean => (edit.type === "clear" ? entry.json !== null : isFarAhead(entry.stamp, at));
+  const isDeleted = (entry: Entry): boolean =>
+    edit.type === "clear" ? entry.json !== null : isFarAhead(entry.stamp, at);
   const deletions = new Map<string, Entry>();
   let highest = draft.erasedOver ?? map.erased;
   for (const [key, entry] of map.entries) {

@@ -21,7 +21,8 @@ export const nameOf = ({ id }: Entry): string => id.slice(-NAME_DIGITS).padStart
 export const batchOf = (entry: Entry): string => nameOf(entry).slice(0, BATCH_DIGITS);
 
 export function timedEntry(key: string, { at, rank, seen = 0 }: WriteTime, name: string, json: string | null): Entry {
-  if (!Number.isSafeInteger(rank)) throw new LarderError("ClockSkew", "No stamp is later than this key's. Use a new map.");
+  if (!Number.isSafeInteger(rank))
+    throw new LarderError("ClockSkew", "No stamp is later than this key's. Use a new map.");
   // Of equal stamps the id that sorts first wins, so the clock counts down.
   return entryOf(key, rank, (at < rank ? hex(LATEST - at) : "") + hex(seen) + name, json);
 }

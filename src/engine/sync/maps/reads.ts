@@ -94,7 +94,8 @@ export function createMaps(core: Core, pull: Pull, feed: Feed, quota: Quota): Ma
       await within(clock, options?.until ? options.until - clock.now() : LEARN_MS, feed.settled(target.address));
       return verdict;
     }
-    if (!verdict.answered && Math.abs(clock.now() - used.askedAt) < ASK_AGAIN_MS && (isWhole || options?.isHasty)) return verdict;
+    if (!verdict.answered && Math.abs(clock.now() - used.askedAt) < ASK_AGAIN_MS && (isWhole || options?.isHasty))
+      return verdict;
     // Reads that come together share one question. A write has a deadline of its own.
     return options ? ask(target, options) : (used.asking ??= ask(target).finally(() => (used.asking = undefined)));
   }
@@ -132,8 +133,15 @@ export function createMaps(core: Core, pull: Pull, feed: Feed, quota: Quota): Ma
           const names = new Set(entries);
           for (const [key, entry] of (await plaintexts.stored<MapDocument>(signer, item, version)).entries) {
             if (!names.has(nameOf(entry))) continue;
-            const payload = entry.json === null ? { key, deleted: true } : { key, value: JSON.parse(entry.json) as unknown };
-            found.unshift({ category: name, payload, updatedAt: rfc3339(secondOf(timeOfEntry(entry).at)), deviceId, stale: false });
+            const payload =
+              entry.json === null ? { key, deleted: true } : { key, value: JSON.parse(entry.json) as unknown };
+            found.unshift({
+              category: name,
+              payload,
+              updatedAt: rfc3339(secondOf(timeOfEntry(entry).at)),
+              deviceId,
+              stale: false,
+            });
           }
         }
       });

@@ -45,7 +45,9 @@ async function pruned(core: Core, signer: Signer, item: Item, arrived?: Arrived)
   let next = item;
   for (const held of kept) {
     const { version, document } = held;
-    const by = [...kept].find((other) => other !== held && !isUnconfirmed(other.version) && covers(other.document, document));
+    const by = [...kept].find(
+      (other) => other !== held && !isUnconfirmed(other.version) && covers(other.document, document),
+    );
     if (!by) continue;
     kept.delete(held);
     // One that arrives covered was missed by its successor's writer, or was sent again by a device that lagged.

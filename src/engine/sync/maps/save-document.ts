@@ -42,10 +42,15 @@ export async function saveDocument(core: Core, signer: Signer, item: Item, made:
   if (siblings.length > 0) tags.push([SIBLINGS, ...siblings.slice(0, MOST_SIBLINGS).map(({ id }) => id)]);
   const text = encodeDocument(document);
   const events = await seal(signer, text, { created_at, tags, deleted, isDocument: true });
-  const version: Version = { ...versionOf(readHead(events.at(-1)!), byteLength(text)), time: { at: now, rank: now }, own };
+  const version: Version = {
+    ...versionOf(readHead(events.at(-1)!), byteLength(text)),
+    time: { at: now, rank: now },
+    own,
+  };
 
   let next: Item = { ...item, versions: [...item.versions, version] };
-  if (replaces) next.litter = item.litter.map((entry) => (entry.by === replaces ? { ...entry, by: version.id } : entry));
+  if (replaces)
+    next.litter = item.litter.map((entry) => (entry.by === replaces ? { ...entry, by: version.id } : entry));
   for (const old of covered) {
     const ids = [...(await items.chunkIds(old)), ...(old.id === reused?.id ? [] : [old.id])];
     next = withoutDocument(next, old.id, version.id, ids, await relays.urls());

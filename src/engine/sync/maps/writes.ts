@@ -35,7 +35,8 @@ function ownOf(item: Item, draft: Draft, document: MapDocument, blind: boolean):
   const owns = unconfirmedOf(item);
   const known: Record<string, boolean> = Object.assign({ [draft.batch]: false }, ...owns.map((own) => own.batches));
   const batches: Record<string, boolean> = {};
-  for (const batch of Array.from(document.entries.values(), batchOf)) if (batch in known) batches[batch] = known[batch]!;
+  for (const batch of Array.from(document.entries.values(), batchOf))
+    if (batch in known) batches[batch] = known[batch]!;
   return { base: 0, batches, erasedOver: draft.erasedOver, blind: blind || owns.some((own) => own.blind) };
 }
 
@@ -53,38 +54,63 @@ export function createMapWrites(
     return (await sessionCell.get()) || sessionCell.update((id) => id || randomHex(16));
   }
 
-  async function store({ signer }: Keyed, item: Item, draft: Draft, callers: Caller[], room: Room, learnt: Verdict): Promise<void> {
+  async function store(
+    { signer }: Keyed,
+    item: Item,
+    draft: Draft,
+    callers: Caller[],
+    room: Room,
+    learnt: Verdict,
+  ): Promise<void> {
     const documents = await documentsOf(core, signer, item);
     const keysOf = (version: Version): Map<string, unknown> => documents[item.versions.indexOf(version)]!.entries;
     const changedBytes = [...draft.keys].reduce((sum, key) => sum + (draft.map.entries.get(key)?.bytes ?? 0), 0);
     const storedBytes = bytesOf(item.versions) + changedBytes;
     const whole = draft.whole || isBloated(storedBytes, draft.bytes) || storedBytes > room.bytes();
     // An unconfirmed entry must not outlive its successor, or it would be judged against it.
-    const outdated = item.versions.filter((old) => isUnconfirmed(old) && [...draft.keys].some((key) => keysOf(old).has(key)));
+    const outdated = item.versions.filter(
+      (old) => isUnconfirmed(old) && [...draft.keys].some((key) => keysOf(old).has(key)),
+    );
     const absorbed = whole ? item.versions : [...outdated, ...toAbsorb(item.versions, changedBytes)];
     const document: MapDocument = { erased: draft.map.erased, entries: new Map() };
-    for (const key of [...draft.keys, ...absorbed.flatMap((version) => [...keysOf(version).keys()]), ...(whole ? draft.map.entries.keys() : [])]) {
+    for (const key of [
+      ...draft.keys,
+      ...absorbed.flatMap((version) => [...keysOf(version).keys()]),
+      ...(whole ? draft.map.entries.keys() : []),
+    ]) {
       if (draft.map.entries.has(key)) document.entries.set(key, draft.map.entries.get(key)!);
     }
     const covered = item.versions.filter((_, i) => covers(document, documents[i]!));
-    const deleted = draft.map.entries.size === 0 || (draft.whole === "destroyed" && [...draft.map.entries.values()].every(({ json }) => json === null));
+    const deleted =
+      draft.map.entries.size === 0 ||
+      (draft.whole === "destroyed" && [...draft.map.entries.values()].every(({ json }) => json === null));
     room.take(deleted ? null : whole ? Math.min(draft.bytes, room.bytes()) : Math.min(storedBytes, room.bytes()));
 
     const [session, urls, { own }] = [await sessionId(), await relays.urls(), item];
-    const isCovered = covered.length === item.versions.length || covered.some(({ id }) => id === (own?.coveredBy ?? own?.id));
+    const isCovered =
+      covered.length === item.versions.length || covered.some(({ id }) => id === (own?.coveredBy ?? own?.id));
     // A burst moves to a new address rather than push its stamps ahead.
-    const reused = own?.session === session && isCovered && own.created_at < secondOf(clock.now()) + BURST_SECONDS ? own : undefined;
+    const reused =
+      own?.session === session && isCovered && own.created_at < secondOf(clock.now()) + BURST_SECONDS ? own : undefined;
     const unread = draft.whole === "destroyed" ? views.unread(item, clock.now()) : [];
     const doomed = unread.filter(({ cause }) => cause === "torn" || cause === "damaged").map(({ head }) => head!);
 
     function finish(next: Item, version: Version, d: string): Item {
       // A document that nobody can read would otherwise keep the map from ever being whole.
-      for (const { id, chunkIds } of doomed) next = withRetired(withGarbage(next, id, version.id, [id, ...chunkIds], urls), id);
+      for (const { id, chunkIds } of doomed)
+        next = withRetired(withGarbage(next, id, version.id, [id, ...chunkIds], urls), id);
       const partial = draft.whole !== "destroyed" && !isWholeMap(core, item, learnt.whole);
       const { id, created_at } = version;
       return withReceipts({ ...next, partial, own: { session, d, id, created_at } }, callers, version);
     }
-    await saveDocument(core, signer, item, { document, own: ownOf(item, draft, document, !learnt.answered), covered, reused, deleted, finish });
+    await saveDocument(core, signer, item, {
+      document,
+      own: ownOf(item, draft, document, !learnt.answered),
+      covered,
+      reused,
+      deleted,
+      finish,
+    });
   }
 
   /** Resolves to the status of a write, given the names of its entries. */
@@ -111,7 +137,10 @@ export function createMapWrites(
           try {
             if (receiptFor(item, caller!)) return { resolve, names: [] };
             if (change.type === "clear" && !isWholeMap(core, item, learnt.whole)) {
-              throw unreadPart(core, item) ?? new LarderError("Offline", "No relay answered, so the map's keys are unknown. Try again when online.");
+              throw (
+                unreadPart(core, item) ??
+                new LarderError("Offline", "No relay answered, so the map's keys are unknown. Try again when online.")
+              );
             }
             const names = apply(draft, change, at, roomBytes).map(nameOf);
             applied.push(caller!);

@@ -29,7 +29,13 @@ const isOurs = (event: NostrEvent, d = tagValue(event, "d") ?? ""): boolean =>
 export const emptyInventory = (): Inventory => ({ events: new Map(), held: new Map(), whole: new Set() });
 
 /** Adds what the relays hold to the inventory. `ds` narrows it to some addresses. */
-export async function survey({ pool, outbox, signatures }: Core, into: Inventory, pubkey: string, urls: string[], ds?: string[]): Promise<Inventory> {
+export async function survey(
+  { pool, outbox, signatures }: Core,
+  into: Inventory,
+  pubkey: string,
+  urls: string[],
+  ds?: string[],
+): Promise<Inventory> {
   async function read(url: string): Promise<void> {
     const held = new Set<string>();
     into.held.set(url, held);
@@ -74,7 +80,10 @@ export function bundlesIn(inventory: Inventory, now: number): Map<string, Bundle
     const isTorn = chunks.length < head.chunkIds.length;
     if (bundles.has(slotOf(head.event)) || (isTorn && !head.isWhole)) continue;
     const marker = head.type === "expiry" ? undefined : markers.get(head.id);
-    bundles.set(slotOf(head.event), { head, events: [...(marker ? [marker] : []), ...(isTorn ? [] : chunks), head.event] });
+    bundles.set(slotOf(head.event), {
+      head,
+      events: [...(marker ? [marker] : []), ...(isTorn ? [] : chunks), head.event],
+    });
   }
   return bundles;
 }

@@ -50,7 +50,10 @@ export function createMoves(core: Core, repair: Repair): Moves {
 
   async function planOf(pubkey: string): Promise<MovePlan> {
     if (!plans.has(pubkey)) {
-      const [stored, filled] = await Promise.all([records.get<MovePlan>(PLAN_PREFIX + pubkey), records.get<string[]>(FILLED_KEY)]);
+      const [stored, filled] = await Promise.all([
+        records.get<MovePlan>(PLAN_PREFIX + pubkey),
+        records.get<string[]>(FILLED_KEY),
+      ]);
       if (!plans.has(pubkey)) plans.set(pubkey, stored ?? firstPlan(filled ?? []));
     }
     return plans.get(pubkey)!;
@@ -63,7 +66,12 @@ export function createMoves(core: Core, repair: Repair): Moves {
   }
 
   /** Queues what the targets lack, and what no relay that stays has. Resolves to the count for each relay. */
-  async function queue(inventory: Inventory, own: Item[], targets: string[], staying: string[]): Promise<Map<string, number>> {
+  async function queue(
+    inventory: Inventory,
+    own: Item[],
+    targets: string[],
+    staying: string[],
+  ): Promise<Map<string, number>> {
     const bundles = bundlesIn(inventory, clock.now());
     const totals = new Map<string, number>();
     const count = (urls: string[]): void => urls.forEach((url) => totals.set(url, (totals.get(url) ?? 0) + 1));
@@ -74,7 +82,8 @@ export function createMoves(core: Core, repair: Repair): Moves {
       for (const version of current(item)) {
         const slot = item.type === "category" ? markerD(item) : slots.get(version.id);
         const rival = bundles.get(slot ?? "");
-        if (rival && rival.head.id !== version.id && laterFirst(rival.head, { ...version, time: timeOf(version) }) < 0) continue;
+        if (rival && rival.head.id !== version.id && laterFirst(rival.head, { ...version, time: timeOf(version) }) < 0)
+          continue;
         bundles.delete(slot ?? "");
         const isSole = rival !== undefined && !staying.some((url) => has(url, version.id));
         const urls = (isSole ? staying : targets).filter((url) => !has(url, version.id));
@@ -103,7 +112,8 @@ export function createMoves(core: Core, repair: Repair): Moves {
   async function pass(pubkey: string, all: Item[], staying: string[]): Promise<void> {
     const before = await planOf(pubkey);
     const plan = replanned(before, staying, clock.now());
-    if (JSON.stringify(plan) !== JSON.stringify(before) || !(await records.get(PLAN_PREFIX + pubkey))) await save(pubkey, plan);
+    if (JSON.stringify(plan) !== JSON.stringify(before) || !(await records.get(PLAN_PREFIX + pubkey)))
+      await save(pubkey, plan);
     if (plan.sources.length === 0 && !plan.fromDevice) return;
 
     const sources = plan.sources.map(({ url }) => url);
@@ -114,7 +124,10 @@ export function createMoves(core: Core, repair: Repair): Moves {
     const own = hasNews || plan.fromDevice ? all.filter((item) => item.pubkey === pubkey) : [];
     const queued = { ...plan.queued };
     for (const [url, total] of await queue(inventory, own, plan.targets, staying)) {
-      queued[url] = { total: Math.max(total, plan.targets.includes(url) && !plan.fromDevice ? (queued[url]?.total ?? 0) : 0), at: clock.now() };
+      queued[url] = {
+        total: Math.max(total, plan.targets.includes(url) && !plan.fromDevice ? (queued[url]?.total ?? 0) : 0),
+        at: clock.now(),
+      };
     }
     const unread = plan.sources.filter(({ url }) => !inventory.whole.has(url));
     const failures = unread.length > 0 ? plan.failures + 1 : 0;
@@ -133,10 +146,22 @@ export function createMoves(core: Core, repair: Repair): Moves {
           plans.set(pubkey, { ...plan, known: [...new Set([...plan.known, leaving])] });
         }
       }
-      await Promise.all(pubkeys.map((pubkey) => pass(pubkey, all, urls.filter((url) => url !== leaving))));
-      if ((await keys.pubkey()) && (await records.get(FILLED_KEY))) await records.write([[FILLED_KEY, undefined]], false);
+      await Promise.all(
+        pubkeys.map((pubkey) =>
+          pass(
+            pubkey,
+            all,
+            urls.filter((url) => url !== leaving),
+          ),
+        ),
+      );
+      if ((await keys.pubkey()) && (await records.get(FILLED_KEY)))
+        await records.write([[FILLED_KEY, undefined]], false);
 
-      const failures = pubkeys.map((pubkey) => plans.get(pubkey)!).filter(({ sources }) => sources.length > 0).map((plan) => plan.failures);
+      const failures = pubkeys
+        .map((pubkey) => plans.get(pubkey)!)
+        .filter(({ sources }) => sources.length > 0)
+        .map((plan) => plan.failures);
       stopTimer();
       if (failures.length === 0) return alarms.clear(ALARM);
       const wait = backoff(Math.min(...failures), FIRST_RETRY_MS, LONGEST_RETRY_MS);
@@ -153,7 +178,9 @@ export function createMoves(core: Core, repair: Repair): Moves {
 
   alarms.on(ALARM, run);
   pool.onRecovered((url) => {
-    const isAwaited = [...plans.values()].some(({ sources, failures }) => failures > 0 && sources.some((source) => source.url === url));
+    const isAwaited = [...plans.values()].some(
+      ({ sources, failures }) => failures > 0 && sources.some((source) => source.url === url),
+    );
     if (isAwaited) run().catch(console.error);
   });
 
@@ -173,14 +200,23 @@ export function createMoves(core: Core, repair: Repair): Moves {
       const filling = present.flatMap((url): RelayMove | [] => {
         const queued = all.flatMap((plan) => plan.queued[url] ?? []);
         const left = jobs.filter(({ type, owed }) => type !== "broadcast" && owed.includes(url)).length;
-        const total = Math.max(left, queued.reduce((sum, entry) => sum + entry.total, 0));
+        const total = Math.max(
+          left,
+          queued.reduce((sum, entry) => sum + entry.total, 0),
+        );
         const counts = { url, total, copied: total - left, unread: sources };
-        if (all.some(({ targets }) => targets.includes(url))) return { ...counts, state: isStalled ? "waiting" : "reading" };
+        if (all.some(({ targets }) => targets.includes(url)))
+          return { ...counts, state: isStalled ? "waiting" : "reading" };
         const isRecent = queued.some(({ at }) => Math.abs(clock.now() - at) < SHOWN_MS);
         const isCarried = jobs.some(({ type, owed }) => type === "copy" && owed.includes(url));
-        return isRecent || isCarried || (queued.length > 0 && left > 1) ? { ...counts, state: left > 0 ? "copying" : "done" } : [];
+        return isRecent || isCarried || (queued.length > 0 && left > 1)
+          ? { ...counts, state: left > 0 ? "copying" : "done" }
+          : [];
       });
-      return [...filling, ...removed.map((url): RelayMove => ({ url, state: "removed", total: 0, copied: 0, unread: [url] }))];
+      return [
+        ...filling,
+        ...removed.map((url): RelayMove => ({ url, state: "removed", total: 0, copied: 0, unread: [url] })),
+      ];
     },
     async soleHoldings(url) {
       const others = (await relays.urls()).filter((other) => other !== url);

@@ -1,7 +1,26 @@
 /** How a category's value and history change when a version arrives or gives way. */
-import { displaces, isUnconfirmed, ranked, timeOf, withLoss, writeIdOf, writeOf, type Item, type Version } from "../item.ts";
+import {
+  displaces,
+  isUnconfirmed,
+  ranked,
+  timeOf,
+  withLoss,
+  writeIdOf,
+  writeOf,
+  type Item,
+  type Version,
+} from "../item.ts";
 import type { Newest } from "../relay-views.ts";
-import { follows, isClockSetBack, isFarAhead, latestFirst, secondOf, stampFor, timeAfter, type WriteTime } from "../stamp.ts";
+import {
+  follows,
+  isClockSetBack,
+  isFarAhead,
+  latestFirst,
+  secondOf,
+  stampFor,
+  timeAfter,
+  type WriteTime,
+} from "../stamp.ts";
 import { rfc3339 } from "../wire/format.ts";
 import type { Stamp } from "../wire/restamp.ts";
 
@@ -19,7 +38,12 @@ export interface Making {
 }
 
 /** The stamp of a new value, given the present one and the newest that relays have shown. */
-export function stampOver(present: Version | undefined, shown: Newest, making: Making, now: number): Stamp & { base: number } {
+export function stampOver(
+  present: Version | undefined,
+  shown: Newest,
+  making: Making,
+  now: number,
+): Stamp & { base: number } {
   const isUnsent = present !== undefined && isUnconfirmed(present);
   // A stamp from a clock that was ahead binds nobody while no relay has taken it.
   const binding = present && !(isUnsent && isClockSetBack(writeOf(present), now)) ? present : undefined;
@@ -36,7 +60,9 @@ export function stampOver(present: Version | undefined, shown: Newest, making: M
 /** A write whose clock was ahead takes its place in the history before the one that replaced it. */
 export function demoted(version: Version, { rank }: WriteTime): Version {
   const time = timeOf(version);
-  return time.rank < rank ? version : { ...version, time: { ...time, at: Math.min(time.at, rank - 1), rank: rank - 1 } };
+  return time.rank < rank
+    ? version
+    : { ...version, time: { ...time, at: Math.min(time.at, rank - 1), rank: rank - 1 } };
 }
 
 /** Records that the category's value gives way to a write of that time. */

@@ -24,7 +24,10 @@ export interface Categories extends Pick<SyncService, "fetch" | "syncAll" | "wat
 const GONE = "gone";
 
 export function offline(): LarderError {
-  return new LarderError("Offline", "The relays did not answer in full, and this device has no copy. Try again when online.");
+  return new LarderError(
+    "Offline",
+    "The relays did not answer in full, and this device has no copy. Try again when online.",
+  );
 }
 
 export function createCategories(core: Core, pull: Pull, feed: Feed, writes: CategoryWrites): Categories {

@@ -3,7 +3,16 @@ import type { NostrEvent, Published } from "../../../shared/api.ts";
 import { LarderError } from "../../../shared/errors.ts";
 import type { Caller, Versioned } from "../contract.ts";
 import type { Core } from "../core.ts";
-import { isUnconfirmed, keyOf, ranked, receiptFor, timeOf, versionOf, withGarbage, withLossesDismissed } from "../item.ts";
+import {
+  isUnconfirmed,
+  keyOf,
+  ranked,
+  receiptFor,
+  timeOf,
+  versionOf,
+  withGarbage,
+  withLossesDismissed,
+} from "../item.ts";
 import { withReceipts, writeIdOf, type Item, type Receipt, type Version } from "../item.ts";
 import { outgoingOf } from "../items.ts";
 import type { Keyed } from "../keys.ts";
@@ -11,9 +20,26 @@ import type { Pull } from "../pull.ts";
 import type { Quota, Room } from "../quota.ts";
 import { BURST_SECONDS, isFarAhead, nextStep } from "../stamp.ts";
 import { byteLength, seal } from "../wire/encryption.ts";
-import { APP_DATA, categoryD, FORMAT, isPast, markerD, readHead, rfc3339, timeTag, type Address } from "../wire/format.ts";
+import {
+  APP_DATA,
+  categoryD,
+  FORMAT,
+  isPast,
+  markerD,
+  readHead,
+  rfc3339,
+  timeTag,
+  type Address,
+} from "../wire/format.ts";
 import type { Stamp } from "../wire/restamp.ts";
-import { ANSWER_MS, createWriteQueue, LEARN_MS, LEAST_LEARN_MS, type QueuedWrite, type WriteQueue } from "../write-queue.ts";
+import {
+  ANSWER_MS,
+  createWriteQueue,
+  LEARN_MS,
+  LEAST_LEARN_MS,
+  type QueuedWrite,
+  type WriteQueue,
+} from "../write-queue.ts";
 import { demoted, stampOver, updatedAtOf } from "./history.ts";
 
 export interface NewValue {
@@ -46,13 +72,21 @@ export function createCategoryWrites(core: Core, pull: Pull, quota: Quota): Cate
     if (held.delete(id)) outbox.release(id);
   }
 
-  async function sealValue({ signer, address }: Keyed, { json, expiresAt }: NewValue, { created_at, time }: Stamp): Promise<NostrEvent[]> {
+  async function sealValue(
+    { signer, address }: Keyed,
+    { json, expiresAt }: NewValue,
+    { created_at, time }: Stamp,
+  ): Promise<NostrEvent[]> {
     const tags = [
       ["d", categoryD(address)],
       ["device_id", await core.deviceId(address.pubkey)],
     ];
     if (expiresAt !== undefined) tags.push(["expiration", String(expiresAt)]);
-    const events = await seal(signer, json ?? "null", { created_at, tags: [...tags, timeTag(time)], deleted: json === null });
+    const events = await seal(signer, json ?? "null", {
+      created_at,
+      tags: [...tags, timeTag(time)],
+      deleted: json === null,
+    });
     if (expiresAt === undefined) return events;
     const marks = [["d", markerD(address)], [...FORMAT, "expiry", events.at(-1)!.id, String(expiresAt)], timeTag(time)];
     return [await signer.sign({ kind: APP_DATA, created_at, tags: marks, content: "" }), ...events];
@@ -72,8 +106,19 @@ export function createCategoryWrites(core: Core, pull: Pull, quota: Quota): Cate
     Object.assign(version, { marked: change.expiresAt !== undefined, page: caller?.page, own: { base } });
     const history = room.isCrowded() ? [] : before && !replaces ? [demoted(before, stamp.time), ...older] : older;
     let next: Item = { ...withLossesDismissed(item), versions: ranked(version, history, clock.now()) };
-    if (before) next = withGarbage(next, before.id, version.id, replaces ? [] : await items.chunkIds(before), await relays.urls());
-    next = withReceipts(next, writes.flatMap((write): Caller | [] => write.caller ?? []), version);
+    if (before)
+      next = withGarbage(
+        next,
+        before.id,
+        version.id,
+        replaces ? [] : await items.chunkIds(before),
+        await relays.urls(),
+      );
+    next = withReceipts(
+      next,
+      writes.flatMap((write): Caller | [] => write.caller ?? []),
+      version,
+    );
 
     const key = keyOf(item);
     const ahead = (spentUntil.get(key) ?? 0) - clock.now();
@@ -99,16 +144,28 @@ export function createCategoryWrites(core: Core, pull: Pull, quota: Quota): Cate
       if (!value || writeIdOf(value) !== write || !isUnconfirmed(value)) return false;
       if (!isFarAhead(value.created_at * 1000, Math.max(clock.now(), timeOf(value).at))) return false;
       const litter = item.litter.filter(({ by }) => by !== value.id);
-      const receipts = item.receipts.map((receipt) => (receipt.id === write ? { ...receipt, calls: receipt.calls.slice(0, -1) } : receipt));
-      const send = versions.slice(0, 1).filter(isUnconfirmed).map((earlier) => outgoingOf(item, earlier, "write"));
+      const receipts = item.receipts.map((receipt) =>
+        receipt.id === write ? { ...receipt, calls: receipt.calls.slice(0, -1) } : receipt,
+      );
+      const send = versions
+        .slice(0, 1)
+        .filter(isUnconfirmed)
+        .map((earlier) => outgoingOf(item, earlier, "write"));
       await items.save({ ...item, versions, litter, receipts }, { send });
       return true;
     });
 
-  async function delivery(address: Address, made: Pick<Receipt, "id" | "created_at">, madeAt: number): Promise<Versioned<Published>> {
+  async function delivery(
+    address: Address,
+    made: Pick<Receipt, "id" | "created_at">,
+    madeAt: number,
+  ): Promise<Versioned<Published>> {
     const outcome = await outbox.outcome(keyOf(address), madeAt + ANSWER_MS);
     if (outcome === "refused" && (await withdrawnAsSkewed(address, made.id))) {
-      throw new LarderError("ClockSkew", "The stored version is over 10 minutes ahead. Check the clocks of your devices.");
+      throw new LarderError(
+        "ClockSkew",
+        "The stored version is over 10 minutes ahead. Check the clocks of your devices.",
+      );
     }
     const { versions, losses = [] } = await items.get(address);
     const isLost = losses.some(({ version, dismissed }) => !dismissed || writeIdOf(version) === made.id);
@@ -152,7 +209,11 @@ export function createCategoryWrites(core: Core, pull: Pull, quota: Quota): Cate
         const last = writes.at(-1);
         if (!last) return;
         const version = await store({ signer, address }, item, writes, room);
-        const delivered = delivery(address, { id: writeIdOf(version), created_at: version.created_at }, writes[0]!.madeAt);
+        const delivered = delivery(
+          address,
+          { id: writeIdOf(version), created_at: version.created_at },
+          writes[0]!.madeAt,
+        );
         // A page whose write gave way to another page's has not seen the value that stands.
         const unseen = (result: Published): Versioned<Published> => ({ ...result, version: "" });
         for (const { caller, resolve } of writes)

@@ -65,10 +65,14 @@ export async function seal(signer: Signer, text: string, envelope: Envelope): Pr
 }
 
 /** Takes the events in the order of `seal`. */
-export async function unseal(signer: Pick<Signer, "decrypt" | "maxPlaintextBytes">, events: NostrEvent[]): Promise<string> {
+export async function unseal(
+  signer: Pick<Signer, "decrypt" | "maxPlaintextBytes">,
+  events: NostrEvent[],
+): Promise<string> {
   const [chunks, head] = [events.slice(0, -1), events.at(-1)!];
   const { isWhole } = readHead(head);
-  if (chunks.length === 0 || (isWhole && signer.maxPlaintextBytes > READABLE_BYTES)) return signer.decrypt(head.content);
+  if (chunks.length === 0 || (isWhole && signer.maxPlaintextBytes > READABLE_BYTES))
+    return signer.decrypt(head.content);
   const pieces = await Promise.all(chunks.map(({ content }) => signer.decrypt(content)));
   const text = pieces.map((piece) => piece.slice(CHUNK_PREFIX.length)).join("");
   if (isWhole || (await signer.decrypt(head.content)) === MANIFEST_PREFIX + hashOf(text)) return text;

@@ -74,7 +74,8 @@ export const timeOfStamp = (created_at: number): WriteTime => ({
 function readTime({ tags, created_at }: NostrEvent): WriteTime {
   const fields = tags.find(([name]) => name === WRITTEN_AT)?.slice(1) ?? [];
   const [at, rank, seen] = fields.map((field) => (/^\d{1,15}$/.test(field) ? Number(field) : undefined));
-  if (at === undefined || rank === undefined || at > rank || secondOf(rank) > created_at) return timeOfStamp(created_at);
+  if (at === undefined || rank === undefined || at > rank || secondOf(rank) > created_at)
+    return timeOfStamp(created_at);
   return seen === undefined ? { at, rank } : { at, rank, seen };
 }
 

@@ -38,7 +38,12 @@ export async function restamp(
       .filter(([name]) => name !== WRITTEN_AT)
       .map((tag) => (tag[0] === "d" && d ? ["d", d] : tag))
       .map((tag) => (tag[0] === FORMAT[0] || tag[0] === PIECES ? tag.map((field) => ids.get(field) ?? field) : tag));
-    const event = await signer.sign({ kind: APP_DATA, created_at, tags: isTimed ? [...kept, timeTag(time)] : kept, content });
+    const event = await signer.sign({
+      kind: APP_DATA,
+      created_at,
+      tags: isTimed ? [...kept, timeTag(time)] : kept,
+      content,
+    });
     ids.set(id, event.id);
     return event;
   }
