@@ -85,6 +85,7 @@ function Category({ namespace, name }: ItemAddress): VNode {
 
 function MapEntries({ namespace, name }: ItemAddress): VNode {
   const live = useLive("appData", () => worker.appData.mapEntries(namespace, name), [], READ_GAP_MS);
+  const { value: lost = [] } = useLive("appData", () => worker.appData.mapLosses(namespace, name), [], READ_GAP_MS);
   const [most, setMost] = useState(MAP_PAGE);
   if (!live.value) return <Failure of={live} />;
   return (
@@ -97,6 +98,13 @@ function MapEntries({ namespace, name }: ItemAddress): VNode {
         ))}
       </ul>
       {live.value.length > most && <Button onClick={() => setMost(most + MAP_PAGE)}>{t("showMore")}</Button>}
+      {lost.length > 0 && (
+        <section class="stack tight">
+          <h3>{t("mapLost")}</h3>
+          <p class="muted">{t("mapLostAbout")}</p>
+          <Json value={lost.map(({ payload }) => payload)} />
+        </section>
+      )}
     </>
   );
 }

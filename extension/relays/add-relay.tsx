@@ -1,4 +1,5 @@
 import type { VNode } from "preact";
+import { useState } from "preact/hooks";
 import type { RelayHealth } from "../../src/shared/dashboard/relays.ts";
 import { Button } from "../kit/button.tsx";
 import { Field } from "../kit/fields.tsx";
@@ -6,6 +7,7 @@ import { Form } from "../kit/form.tsx";
 import { formatRelay } from "../kit/format.ts";
 import { Failure } from "../kit/notice.tsx";
 import { t } from "../kit/text.tsx";
+import { UnencryptedWarning } from "../kit/unencrypted-warning.tsx";
 import { useAction } from "../kit/use-action.ts";
 import { worker } from "../worker-calls.ts";
 
@@ -14,13 +16,15 @@ const SUGGESTED = ["wss://nos.lol", "wss://relay.primal.net", "wss://offchain.pu
 
 export function AddRelay({ compact }: { compact?: boolean }): VNode {
   const adding = useAction();
+  const [typed, setTyped] = useState("");
   return (
-    <Form action={adding} submit={(values) => worker.relays.add(values("url"))}>
-      <Field name="url" label={t("relayUrl")} bare={compact} placeholder="wss://relay.example.com">
+    <Form action={adding} submit={(values) => worker.relays.add(values("url")).then(() => setTyped(""))}>
+      <Field name="url" label={t("relayUrl")} bare={compact} placeholder="wss://relay.example.com" onInput={setTyped}>
         <Button look={compact ? undefined : "primary"} busy={adding.busy}>
           {t("relayAdd")}
         </Button>
       </Field>
+      <UnencryptedWarning text={typed} />
     </Form>
   );
 }

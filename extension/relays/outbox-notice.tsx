@@ -15,17 +15,19 @@ export function problemText({ name, namespace, category, relay, message }: Outbo
 
 /** Writes that are still on their way, and up to `most` of the reasons. Nothing when all is well. */
 export function OutboxNotice({ outbox, most = 5 }: { outbox?: OutboxSummary; most?: number }): VNode | null {
-  const retrying = useAction();
+  const acting = useAction();
   if (!outbox || (outbox.unsent === 0 && outbox.problems.length === 0)) return null;
   const { unsent, problems } = outbox;
-  const retry = (
-    <Button small busy={retrying.busy} onClick={() => retrying.run(worker.appData.retry)}>
-      {t("outboxRetry")}
+  // Sending again does nothing for a write that has lost.
+  const isAllLost = unsent === 0 && problems.every(({ name }) => name === "WriteLost");
+  const action = (
+    <Button small busy={acting.busy} onClick={() => acting.run(worker.appData[isAllLost ? "dismissLosses" : "retry"])}>
+      {t(isAllLost ? "lossesDismiss" : "outboxRetry")}
     </Button>
   );
   return (
     <>
-      <Notice tone={problems.length > 0 ? "bad" : "warn"} action={retry}>
+      <Notice tone={problems.length > 0 ? "bad" : "warn"} action={action}>
         <strong>{unsent > 0 ? plural("outboxUnsent", unsent) : plural("outboxProblems", problems.length)}</strong>
         {most > 0 && (
           <ul class="small">
@@ -37,7 +39,7 @@ export function OutboxNotice({ outbox, most = 5 }: { outbox?: OutboxSummary; mos
           </ul>
         )}
       </Notice>
-      <Failure of={retrying} />
+      <Failure of={acting} />
     </>
   );
 }

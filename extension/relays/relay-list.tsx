@@ -5,9 +5,11 @@ import { formatAge, formatRelay } from "../kit/format.ts";
 import { Line, Pill } from "../kit/layout.tsx";
 import { Failure } from "../kit/notice.tsx";
 import { t, type MessageKey } from "../kit/text.tsx";
+import { UnencryptedWarning } from "../kit/unencrypted-warning.tsx";
 import { useAction } from "../kit/use-action.ts";
 import { useNow } from "../kit/use-now.ts";
 import { worker } from "../worker-calls.ts";
+import { removeRelay } from "./remove-relay.ts";
 
 const FAULTS: Record<NonNullable<RelayHealth["error"]>["kind"], MessageKey> = {
   unreachable: "relayUnreachable",
@@ -62,12 +64,14 @@ export function RelayList({ relays, compact }: { relays: RelayHealth[]; compact?
                 look="quiet"
                 icon="close"
                 label={t("relayRemove", { name })}
-                onClick={() => removing.run(() => worker.relays.remove(relay.url))}
+                busy={removing.busy}
+                onClick={() => removing.run(() => removeRelay(relay.url))}
               />
             </Line>
           );
         })}
       </ul>
+      {!compact && <UnencryptedWarning text={relays.map(({ url }) => url).join(" ")} />}
       <Failure of={removing} />
       <Failure of={retrying} />
     </>

@@ -5,6 +5,8 @@ import { t } from "../kit/text.tsx";
 import { useLive } from "../kit/use-live.ts";
 import { worker } from "../worker-calls.ts";
 import { AddRelay, SuggestedRelays } from "./add-relay.tsx";
+import { BroadcastsCard } from "./broadcasts-card.tsx";
+import { MovesCard } from "./moves-card.tsx";
 import { OutboxNotice } from "./outbox-notice.tsx";
 import { RelayList } from "./relay-list.tsx";
 
@@ -25,6 +27,8 @@ export function RelaysPage(): VNode {
           <RelayList relays={relays.value} />
         </Card>
       )}
+      <MovesCard />
+      <BroadcastsCard />
     </>
   );
 }

@@ -6,6 +6,7 @@ import { failureOf, inPage } from "../../rig/browser/page.ts";
 import { author } from "../../rig/events.ts";
 import { releasedExtension } from "../../rig/released.ts";
 import { startRealRelay, type RealRelay } from "../../rig/relay/real-relay.ts";
+import { startRelay } from "../../rig/relay/test-relay.ts";
 import { openApp, openLarderIn, secretOf, serveApp, type AppOptions } from "../support/embedded.ts";
 
 const [user, friend] = [author("user"), author("friend")];
@@ -127,6 +128,17 @@ test("with a signer, sync, load and broadcast use the site's engine and relays, 
   await relays.extension.add(...(await relays.site.events({ kinds: [30078] })));
   await device.dashboard.sites.set({ origin }, { type: "namespace", name: "app" }, "allowed");
   expect(await inPage(page, `return (await extension.namespace("app").fetch("theme")).payload`)).toBe("dark");
+});
+
+test("a broadcast that the site's relay refuses is not shown to other sites", async () => {
+  const refusing = await startRelay({ faults: { refuse: "blocked: members only" } });
+  onTestFinished(() => refusing.close());
+  const [sender, other] = [await visit({ relays: [refusing.url] }), await visit()];
+  for (const { answer, again } of [sender, other]) await answer("allowed").then(() => again());
+  const event = author("refused").sign({ kind: 3 });
+  const count = (page) => inPage(page, "return db.count({ ids: [event.id] })", { event });
+  expect(await inPage(sender.page, "return db.broadcast(event)", { event })).toEqual({ status: "pending" });
+  expect([await count(sender.page), await count(other.page)]).toEqual([1, 0]);
 });
 
 test("with no signer sync goes to the extension, and the polyfill leaves its provider alone", async () => {

@@ -112,8 +112,13 @@ test("the relays page adds a relay, tells of its failure, retries it and removes
   await press(page, "Add relay");
   await sees(page, "That is no relay address.");
 
+  // Only typed, never added.
+  await fill(page, "Relay URL", "ws://relay.example.com");
+  await sees(page, "not encrypted");
+
   await relay.stop();
   await fill(page, "Relay URL", relay.url);
+  await sees(page, "not encrypted", false);
   await press(page, "Add relay");
   await sees(page, "Larder cannot reach it.");
   await relay.start();

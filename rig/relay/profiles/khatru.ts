@@ -8,7 +8,7 @@ import { isEphemeral } from "../../../src/shared/kinds.ts";
 import { createRelayEvents, matches, take } from "../events.ts";
 import { tokenBucket } from "../rate-limits.ts";
 import type { Profile, Session } from "./contract.ts";
-import { budgetOf, fitsOrCloses, isProtected, tagConditions } from "./rules.ts";
+import { budgetOf, fitsOrCloses, isProtected, tagConditions, withTagValues } from "./rules.ts";
 
 const MINUTE_MS = 60_000;
 /** Expired events are served until the next sweep. */
@@ -89,6 +89,9 @@ export const khatru: Profile = {
       const { limit = Infinity } = filter;
       if (store === "lmdb") {
         if (filter.search) return [];
+        // A tag value of over 100 bytes is in no index.
+        const indexed = (values: string[]): string[] => values.filter((value) => Buffer.byteLength(value) <= 100);
+        filter = withTagValues(filter, indexed);
         // Any limit gives way where the filter itself bounds the results, as one of ids or of addresses does.
         if (isBounded(filter)) return select(filter, Infinity);
         // A limit above the cap is taken as none, which gives a quarter of the cap.

@@ -14,6 +14,7 @@ import {
   isRepeated,
   mayCount,
   tagConditions,
+  withTagValues,
 } from "./rules.ts";
 
 const MINUTE_MS = 60_000;
@@ -27,6 +28,10 @@ const EVENT_RATES: [perMinute: number, covers: (kind: number) => boolean][] = [
   [24, (kind) => (kind >= 10_000 && kind < 20_000) || (kind >= 30_000 && kind < 40_000)],
   [60, isEphemeral],
 ];
+
+/** Its table of tags holds each value as JSON escapes it. */
+const findable = (filter: Filter): Filter =>
+  withTagValues(filter, (values) => values.filter((value) => JSON.stringify(value) === `"${value}"`));
 
 export const nostream: Profile = {
   // Its limit on an event's size is on the content alone.
@@ -95,7 +100,8 @@ export const nostream: Profile = {
       if (tagConditions(filter).length > 1) return [];
       const rows =
         filter.limit === undefined ? events.rows().toSorted((a, b) => a.created_at - b.created_at) : events.rows();
-      return take(rows, filter.limit ?? DEFAULT_LIMIT, (event) => matches(filter, event));
+      const indexed = findable(filter);
+      return take(rows, filter.limit ?? DEFAULT_LIMIT, (event) => matches(indexed, event));
     }
 
     return {
@@ -145,7 +151,12 @@ export const nostream: Profile = {
         if (settings.counts === false) return "COUNT is disabled by relay configuration";
         if (!mayCount(session, settings.restrictedKinds ?? [], filters))
           return "auth-required: authentication is required to count these event kinds";
-        return new Set(filters.filter((filter) => tagConditions(filter).length < 2).flatMap(events.find)).size;
+        return new Set(
+          filters
+            .filter((filter) => tagConditions(filter).length < 2)
+            .map(findable)
+            .flatMap(events.find),
+        ).size;
       },
       request(session, id, filters) {
         if (filters.length > limits.filters)

@@ -36,3 +36,8 @@ export function fitsOrCloses(session: Session, bytes: number, limit: number): bo
 /** The budget that the settings give, where `standard` is the program's own. */
 export const budgetOf = ({ rateLimits }: RelaySettings, of: "requests" | "events", standard: number): number =>
   rateLimits === true ? standard : ((rateLimits || {})[of] ?? Infinity);
+
+export const withTagValues = (filter: Filter, change: (values: string[]) => string[]): Filter =>
+  Object.fromEntries(
+    Object.entries(filter).map(([key, value]) => [key, key.startsWith("#") ? change(value as string[]) : value]),
+  );

@@ -33,14 +33,14 @@ async function additionsOf(
 
 const isBlocked = ({ reason }: AddResult): boolean => reason?.startsWith("blocked:") ?? false;
 
+/** Larder 1.0.0 would show unpublished and personal events to every site. They wait for its update. */
+export const keepsApart = (shared: EventStoreApi): boolean => typeof shared.unpublished === "function";
+
 /** Moves the given events, or else all, the newest first. */
 export async function handOver(own: EventStoreApi, shared: EventStoreApi, only?: NostrEvent[]): Promise<void> {
-  // Larder 1.0.0 would show unpublished and personal events to every site. They wait for its update.
-  const keepsApart = typeof shared.unpublished === "function";
-
   async function move(events: NostrEvent[]): Promise<void> {
     const unsent = new Map((await own.unpublished()).map(({ event, relays }) => [event.id, relays]));
-    const moved = keepsApart ? events : events.filter((event) => !unsent.has(event.id) && !isPersonal(event));
+    const moved = keepsApart(shared) ? events : events.filter((event) => !unsent.has(event.id) && !isPersonal(event));
     if (moved.length === 0) return;
     const additions = await additionsOf(own, moved, unsent);
     const results = await Promise.all(additions.map((addition) => shared.addMany(...addition)));

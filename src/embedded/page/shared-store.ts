@@ -2,7 +2,7 @@
 import { findProviders } from "../../client/discovery.ts";
 import type { EventStoreApi, NostrDB } from "../../shared/api.ts";
 import { LarderError } from "../../shared/errors.ts";
-import { handOver } from "./hand-over.ts";
+import { handOver, keepsApart } from "./hand-over.ts";
 
 /** Set once the site's own store has been handed over, so that later pages need not wait to learn that it is empty. */
 const HANDED_OVER = "larder:handed-over";
@@ -67,8 +67,9 @@ export async function sharedStore(extension: NostrDB, own: NostrDB, usesOwnRelay
       return extension.query(filters);
     },
     async broadcast(event) {
-      const [result] = await extension.addMany([event]);
-      if (!result!.ok) throw new LarderError("InvalidEvent", `The event was not sent (${result!.reason}).`);
+      // The shared store may know of a newer version or a deletion. That of 1.0.0 would show the event to every site.
+      const [result] = keepsApart(extension) ? await extension.addMany([event], { unpublished: true }) : [];
+      if (result?.ok === false) throw new LarderError("InvalidEvent", `The event was not sent (${result.reason}).`);
       const delivery = await own.broadcast(event);
       await handOver(own, extension, [event]);
       return delivery;

@@ -12,7 +12,13 @@ const PERSONAL_KINDS = new Set([
   78, 30078,
 ]);
 
-/** Also true of a group's post (an `h` tag, NIP-29) and of a protected event (a `-` tag, NIP-70). */
+/**
+ * Also true of a group's post (an `h` tag, NIP-29), of a protected event (a `-` tag, NIP-70), and of a request to delete
+ * app data, which would give away the key that syncs.
+ */
 export function isPersonal({ kind, tags }: Pick<NostrEvent, "kind" | "tags">): boolean {
-  return PERSONAL_KINDS.has(kind) || tags.some((tag) => tag[0] === "h" || tag[0] === "-");
+  return (
+    PERSONAL_KINDS.has(kind) ||
+    tags.some((tag) => tag[0] === "h" || tag[0] === "-" || (kind === 5 && tag[0] === "k" && tag[1] === "30078"))
+  );
 }

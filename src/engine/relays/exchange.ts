@@ -1,6 +1,6 @@
 import type { Connection, Frame } from "./connection.ts";
 import { Failure } from "./failure.ts";
-import { complaintOf, parseOk, wordsOf } from "./reasons.ts";
+import { complaintOf, parseOk, refusesEvent, wordsOf } from "./reasons.ts";
 
 /** A slow relay is given this long between frames. */
 const SILENCE_MS = 15_000;
@@ -84,20 +84,26 @@ export function exchange<T>(connection: Connection, request: Exchange<T>): Promi
   });
 }
 
-/** Sends an event, or an AUTH, and gives the words of the relay's `OK true`. */
+/**
+ * Sends an event, or an AUTH, and gives the words of the relay's `OK true`. nostream and nostr-rs-relay turn some events
+ * down with a NOTICE alone, which names no event. So that counts as a refusal only when a second try draws it too.
+ */
 export async function offer(
   connection: Connection,
   send: [string, { id: string }],
   signal?: AbortSignal,
+  isRepeat = false,
 ): Promise<string> {
   let rateLimit: string | undefined;
+  let refusal: string | undefined;
   return exchange(connection, {
     route: send[1].id,
     send,
     signal,
     isRejection(notice) {
       if (complaintOf(notice)?.type === "rate-limited") rateLimit = notice;
-      return rateLimit !== undefined;
+      else if (refusesEvent(notice)) refusal = notice;
+      return rateLimit !== undefined || (refusal !== undefined && !isRepeat);
     },
     handle([type, , accepted, words]) {
       if (type !== "OK") return undefined;
@@ -106,6 +112,10 @@ export async function offer(
       throw new Failure("refused", reason || "The relay refused without a reason.");
     },
   }).catch((error: Failure) => {
-    throw rateLimit !== undefined && error.kind === "timeout" ? new Failure("rate-limited", rateLimit) : error;
+    if (error.kind !== "timeout") throw error;
+    if (rateLimit !== undefined) throw new Failure("rate-limited", rateLimit);
+    if (refusal === undefined) throw error;
+    if (isRepeat) throw new Failure("refused", refusal);
+    return offer(connection, send, signal, true);
   });
 }

@@ -5,6 +5,7 @@
 import type { Filter, NostrEvent } from "../../shared/api.ts";
 import { LIMITS } from "../../shared/limits.ts";
 import { newestFirst } from "../protocol/event.ts";
+import { matcher } from "../protocol/matcher.ts";
 import type { ReadOptions } from "./contract.ts";
 import { nextCursor, type Cursor } from "./cursor.ts";
 import { Failure } from "./failure.ts";
@@ -33,7 +34,9 @@ export async function readAll(
   receive: Receive,
   options: ReadOptions,
 ): Promise<void> {
-  const { keeps = (): boolean => true } = options;
+  // A tag condition may have been left out of the request.
+  const hasTags = matcher(Object.fromEntries(Object.entries(wanted).filter(([field]) => field[0] === "#")));
+  const keeps = (event: NostrEvent): boolean => hasTags(event) && (options.keeps?.(event) ?? true);
   const seen = new Set<string>();
   const kindsSeen = new Set<number>();
   /** By their size, the filters of pages that more events followed. Such a size is the cap, unless those came late. */
@@ -146,6 +149,8 @@ export async function readAll(
       await checkPassedSecond();
       for (const event of page.events) (keeps(event) ? found : dropped).add(event.id);
       if (verdict.type === "name-kinds") return last ? undefined : nameKinds(part);
+      if (verdict.type === "drop-tag")
+        return walk(Object.fromEntries(Object.entries(part).filter(([field]) => field !== verdict.field)));
       if (found.size >= most || verdict.type === "whole") return;
 
       const next = nextCursor(page, widestLimit(source.info()), source.largestPage());

@@ -1,10 +1,12 @@
+import type { NostrEvent } from "../../shared/api.ts";
 import type { Platform } from "../platform/contract.ts";
 import { createListeners } from "../platform/listeners.ts";
 import { within } from "../platform/timers.ts";
+import { addressOf } from "../protocol/event.ts";
 import type { Auth } from "./auth.ts";
 import type { Connection } from "./connection.ts";
 import type { Connections } from "./connections.ts";
-import type { Difference, Pool, PublishResult, ReadResult, StorePool } from "./contract.ts";
+import type { Difference, Pool, PublishResult, ReadOptions, ReadResult, StorePool } from "./contract.ts";
 import { offer } from "./exchange.ts";
 import { Failure, isRefusal, reasonOf } from "./failure.ts";
 import { bytesOf, fits, matchesNothing, onWire } from "./filters.ts";
@@ -73,6 +75,19 @@ export function createPool(platform: Platform, health: Health, connections: Conn
     }
   };
 
+  /** nostream also says `duplicate:` when its database has failed. What has an address may just be outranked. */
+  async function isFalseDuplicate(url: string, event: NostrEvent, options: ReadOptions): Promise<boolean> {
+    if (health.of(url).info.program !== "nostream" || addressOf(event) !== undefined) return false;
+    let isFound = false;
+    const { complete } = await read(
+      url,
+      { ids: [event.id], kinds: [event.kind] },
+      () => void (isFound = true),
+      options,
+    );
+    return complete && !isFound;
+  }
+
   health.onRecovered((url) => {
     for (const [key, live] of lives) if (key.endsWith(` ${url}`)) live.retry();
   });
@@ -99,10 +114,16 @@ export function createPool(platform: Platform, health: Health, connections: Conn
       }
       const run = (connection: Connection, auth: Auth): Promise<string> =>
         auth.onDemand(options.identity, () => send(connection));
-      const result = await connections.request(url, { ...options, type: "write", run }).then(
+      let result = await connections.request(url, { ...options, type: "write", run }).then(
         (reason) => parseOk(true, reason),
         (error: unknown) => resultOf(error, unanswered > 0),
       );
+      if (result.code === "duplicate" && (await isFalseDuplicate(url, event, options)))
+        result = {
+          outcome: "refused",
+          code: "other",
+          reason: "The relay said that it has the event, and does not show it.",
+        };
       if (result.outcome === "refused" && !options.identity) refusals.emit(url, result.reason);
       if (result.outcome === "accepted" && !options.identity)
         await onAccepted?.(url, event, result.code === "duplicate");

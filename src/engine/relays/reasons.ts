@@ -61,8 +61,13 @@ export function parseOk(isAccepted: boolean, reason: string): PublishResult {
   return { outcome: "refused", code: REFUSALS.find(([pattern]) => pattern.test(reason))?.[1] ?? "other", reason };
 }
 
-/** Whether the relay refused because it knows of a newer version or a deletion, which is no fault. */
+/** Whether a NOTICE may be all that a relay says to an event that it will not take. */
+export const refusesEvent = (notice: string): boolean => /^invalid:|too large|exceeded max size/.test(notice);
+
+/**
+ * Whether the relay refused because it knows of a newer version or a deletion, which is no fault. khatru's "has been
+ * deleted" does not count: on its SQL stores anybody's request draws it.
+ */
 export function isOutdated(reason: string): boolean {
-  const { code } = parseOk(false, reason);
-  return code === "replaced" || code === "deleted";
+  return /^(?:replaced|deleted):/.test(reason);
 }

@@ -6,9 +6,8 @@ import type { Connection } from "./connection.ts";
 import type { Identity } from "./contract.ts";
 import { exchange } from "./exchange.ts";
 import { Failure } from "./failure.ts";
-import { mostMatches } from "./filters.ts";
 import { complaintOf, wordsOf } from "./reasons.ts";
-import { judgeAnswer, type Answer, type Context, type Verdict } from "./whole-answer.ts";
+import { dependsOnProgram, judgeAnswer, type Answer, type Context, type Verdict } from "./whole-answer.ts";
 
 export interface Session {
   connection: Connection;
@@ -24,6 +23,7 @@ export type Reply = Ending & { events: NostrEvent[]; size: number };
 /** A verdict that is left to the caller. One that makes the reply unusable has the failure to report. */
 export type Outcome =
   | { type: "whole" | "next-page" | "count" | "name-kinds" }
+  | { type: "drop-tag"; field: string }
   | { type: "split" | "wait" | "incomplete"; failure: Failure; isLimitKnown?: boolean };
 
 /** NIP-11 is asked for while the socket connects, so it is rarely later than this. */
@@ -116,7 +116,8 @@ export async function askAndJudge<R extends Reply>(
     const offer = challenge ? (challenge.isDemand ? "demanded" : "offered") : "none";
     const context: Context = { info: connection.info(), largestPage, challenge: offer, login };
     const verdicts = filters.map((filter) => judgeAnswer({ ...reply, filter }, context));
-    const isSound = ({ type }: Verdict): boolean => ["whole", "next-page", "count", "name-kinds"].includes(type);
+    const isSound = ({ type }: Verdict): boolean =>
+      ["whole", "next-page", "count", "name-kinds", "drop-tag"].includes(type);
     return verdicts.find(({ type }) => type === "split") ?? verdicts.find((one) => !isSound(one)) ?? verdicts[0]!;
   }
 
@@ -137,7 +138,7 @@ export async function askAndJudge<R extends Reply>(
     }
     let verdict = await judge(reply, wasLoggedIn);
     // What the relay declares can change any verdict but that on a few named events.
-    if (verdict.type !== "whole" || filters.some((filter) => mostMatches(filter) > (filter.limit ?? 0))) {
+    if (verdict.type !== "whole" || filters.some(dependsOnProgram)) {
       await within(clock, INFO_WAIT_MS, connection.informed);
       verdict = await judge(reply, wasLoggedIn);
     }

@@ -46,6 +46,8 @@ export type Verdict =
   | { type: "count" }
   /** The filter may have been too broad to be answered at all. */
   | { type: "name-kinds" }
+  /** The relay cannot look some of this tag's values up. Ask without the tag, and match it here. */
+  | { type: "drop-tag"; field: string }
   /** Ask again with no other request in flight, to learn whom the NOTICE meant. */
   | { type: "ask-alone" }
   | { type: "log-in"; isDemanded: boolean }
@@ -60,7 +62,9 @@ const WIDE_PAGE_EVENTS = 5000;
 export const DOUBTFUL_EVENTS = 20;
 /** What khatru's SQL stores took until 2025, and so the first guess when a relay takes fewer values than we sent. */
 const FEW_VALUES = 10;
+const LONGEST_INDEXED_BYTES = 100;
 
+const [KHATRU, NOSTREAM] = [{ program: "khatru" }, { program: "nostream" }] as const;
 const WHOLE: Verdict = { type: "whole" };
 const NEXT_PAGE: Verdict = { type: "next-page" };
 
@@ -140,7 +144,26 @@ function mayCountHiddenRows({ kinds }: Filter, { program }: RelayInfo): boolean 
 export const isCountable = (filter: Filter, { program, counts }: RelayInfo): boolean =>
   program === "nostream" && counts === true && filter.kinds !== undefined;
 
-function judgeLength({ filter, events, size, more }: Answer, context: Context): Verdict {
+/** khatru's key-value stores index no tag value over 100 bytes, and nostream indexes a value as JSON escapes it. */
+function mayBeUnindexed(value: string, { program }: RelayInfo): boolean {
+  if (program === "khatru") return new TextEncoder().encode(value).length > LONGEST_INDEXED_BYTES;
+  return program === "nostream" && JSON.stringify(value).length > value.length + 2;
+}
+
+/** An event that came for a value proves that the relay can look it up. */
+function judgeTags({ filter, events }: Answer, info: RelayInfo): Verdict | undefined {
+  for (const [field, values] of listsOf(filter).filter(([name]) => name[0] === "#")) {
+    const isFound = (value: string): boolean =>
+      events.some(({ tags }) => tags.some((tag) => `#${tag[0]}` === field && tag[1] === value));
+    if (!(values as string[]).some((value) => mayBeUnindexed(value, info) && !isFound(value))) continue;
+    if (filter.authors && filter.kinds) return { type: "drop-tag", field };
+    return { type: "incomplete", reason: "The relay may be unable to look up a tag value like this one." };
+  }
+  return undefined;
+}
+
+function judgeLength(answer: Answer, context: Context): Verdict {
+  const { filter, events, size, more } = answer;
   const { info } = context;
   const { limit = Infinity, until = Infinity } = filter;
   if (more !== undefined) return more ? NEXT_PAGE : WHOLE;
@@ -156,12 +179,23 @@ function judgeLength({ filter, events, size, more }: Answer, context: Context): 
     return { type: "incomplete", reason: "The relay cannot match two tag names in one filter." };
   }
   if (size >= limit || !isUnderCap(size, context)) return NEXT_PAGE;
+  const unindexed = judgeTags(answer, info);
+  if (unindexed) return unindexed;
   if (most <= limit || !mayCountHiddenRows(filter, info)) return WHOLE;
   if (isCountable(filter, info)) return { type: "count" };
   // A search cannot be paged, so it has had all that there is to get.
   const hasMoved = filter.search === undefined && events.some(({ created_at }) => created_at < until);
   return hasMoved || limit < (info.results ? widestLimit(info) : PAGE_EVENTS) ? NEXT_PAGE : WHOLE;
 }
+
+/** Whether `judgeAnswer` could find a short answer incomplete once it knows the relay's program. */
+export const dependsOnProgram = (filter: Filter): boolean =>
+  mostMatches(filter) > (filter.limit ?? 0) ||
+  listsOf(filter).some(
+    ([field, values]) =>
+      field[0] === "#" &&
+      (values as string[]).some((value) => mayBeUnindexed(value, KHATRU) || mayBeUnindexed(value, NOSTREAM)),
+  );
 
 export function judgeAnswer(answer: Answer, context: Context): Verdict {
   return judgeComplaint(answer, context) ?? judgeStranger(answer, context) ?? judgeLength(answer, context);

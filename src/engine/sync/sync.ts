@@ -128,6 +128,7 @@ export function createSync(services: Services & { outbox: Outbox }): SyncService
         return { status: (await writes.add(keyed, undefined, change)).status };
       },
       mapEntries: async (namespace, name) => storedEntries(await core.keys.map(namespace, { name })),
+      mapLosses: lostEntries,
       dump: (after) => dump(core, writes.release, after),
       merge: (text) => mergeDump(core, text),
     },

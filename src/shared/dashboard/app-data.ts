@@ -74,6 +74,8 @@ export interface AppDataCalls {
   /** Publishes an earlier value again, as the newest. */
   restore(namespace: string, category: string, version: string): Promise<Delivery>;
   mapEntries(namespace: string, name: string): Promise<[string, unknown][]>;
+  /** The writes of this device to a map that lost before a relay had them. */
+  mapLosses(namespace: string, name: string): Promise<Synced[]>;
   outbox(): Promise<OutboxSummary>;
   /** Stops showing lost writes as problems. They stay in the history. */
   dismissLosses(): Promise<void>;

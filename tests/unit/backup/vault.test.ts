@@ -3,7 +3,8 @@ import { readFileSync } from "node:fs";
 import { beforeAll, expect, test } from "vitest";
 import { sealFile } from "../../../extension/backup/sealed-file.ts";
 import { createBackup, isBackup, restoreBackup } from "../../../extension/backup/vault.ts";
-import { createAccess } from "../../../src/background/access/access.ts";
+import { createAsking } from "../../../src/background/access/asking.ts";
+import { createGrants } from "../../../src/background/access/grants.ts";
 import { createOutbox } from "../../../src/engine/outbox/outbox.ts";
 import { createReplication } from "../../../src/engine/replication/replication.ts";
 import { createRelays } from "../../../src/engine/relays/relays.ts";
@@ -24,7 +25,8 @@ const caller = { namespace: "notes", page: "page", call: 1 };
 /** The worker's services on a new profile, with no network. */
 function profile() {
   const base = { platform: testPlatform(), signatures };
-  const access = createAccess(base.platform, { open: async () => 1, close: async () => {}, onClosed() {} });
+
+  const access = createAsking(base.platform, createGrants(base.platform), { watch: () => () => {} });
   const store = createStore(base);
   const network = { ...base, ...createRelays(base) };
   const keyring = createKeyring(network);

@@ -60,7 +60,10 @@ describe("packages", () => {
 // On macOS the browsers are also found off PATH.
 describe.runIf(process.platform === "linux")("browsers", () => {
   const prepare = (env = {}) => node(["--import", "tsx", "scripts/prepare-tests.ts"], ".", env);
-  beforeEach(() => standIn("sudo", 'shift; exec "$@"'));
+  beforeEach(() => {
+    standIn("sudo", 'shift; exec "$@"');
+    for (const name of ["WebKitWebDriver", "xvfb-run"]) standIn(name);
+  });
 
   test("those on PATH or in a setting are used as they are", () => {
     for (const name of ["apt-get", "google-chrome", "nightly"]) standIn(name);

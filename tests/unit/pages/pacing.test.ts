@@ -55,7 +55,13 @@ function badgeOn(outbox) {
     setBadgeTextColor: unheeded,
     setTitle: unheeded,
   };
-  const { resume } = createBadge({ table, action, i18n: { getMessage: String }, onChange: (run) => (change = run) });
+  const { resume } = createBadge({
+    table,
+    action,
+    hasHostAccess: async () => true,
+    i18n: { getMessage: String },
+    onChange: (run) => (change = run),
+  });
   return { resume, change, texts };
 }
 

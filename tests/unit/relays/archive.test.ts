@@ -82,3 +82,11 @@ test("events that the archive refused are sent again when the user retries it", 
   await caughtUp();
   expect([relay.events(), (await replication.dashboard.archive())!.error]).toEqual([notes(3), null]);
 });
+
+test("the archive is sent personal events too", async () => {
+  const { relay, store, caughtUp } = await archived();
+  const post = alice.sign({ tags: [["h", "group"]] });
+  await store.add([post], { site: "https://chat.example" });
+  await caughtUp();
+  expect(relay.events()).toEqual([post]);
+});

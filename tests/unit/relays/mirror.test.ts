@@ -160,7 +160,8 @@ test.each(WAYS)("by %s, an upload sends what a relay lacks, and nothing private 
   const { relay, store, mirror, ring, sent } = await stocked(options);
   const events = notes(40);
   const tooOld = alice.sign({ created_at: 1_000_000_000 });
-  await store.add([...events, tooOld, ...extras.directMessages, ...extras.appData, alice.sign({ tags: [["-"]] })]);
+  const personal = [{ tags: [["-"]] }, { tags: [["h", "group"]] }, { kind: 30024 }, { kind: 7374 }];
+  await store.add([...events, tooOld, ...extras.directMessages, ...extras.appData, ...personal.map(alice.sign)]);
   relay.add(...events.slice(0, 10));
   await mirror();
   expect(sent("EVENT")).toEqual([]);

@@ -37,6 +37,15 @@ describe.each(VARIANTS)("%s", (_, options) => {
     expect(results.map(got)).toEqual([named, [], named.slice(0, 12), kinds].map(whole));
   });
 
+  test("finds values whose names are long or have quotes, and gives no others", async () => {
+    const { relay, read } = world(options);
+    const odd = [`app/${"long ".repeat(30)}/v1`, 'app/"quoted"/v1'];
+    const events = values([...odd, ...names(3)]);
+    relay.add(...events);
+    expect(got(await read(byName(odd), asAlice))).toEqual(whole(events.slice(0, 2)));
+    expect(got(await read(byName(odd.map((name) => `${name}1`)), asAlice))).toEqual(whole([]));
+  });
+
   test("gives the messages in a filter of several kinds", async () => {
     const { relay, read } = world(options);
     const events = unsigned(30, (i) => ({ kind: [1, 4, 1059][i % 3], tags: [["p", alice.pubkey]] }));
@@ -251,4 +260,24 @@ test.each([
     codes.push((await finish(pool.publish(URL, alice.sign({ kind: 0, created_at })))).code);
   }
   expect(codes).toEqual(["ok", older, ahead]);
+});
+
+test("nostream's `duplicate:` for an event that its database failed to store is no acceptance", async () => {
+  const { relay, pool, finish, read } = world({ profile: "nostream" });
+  const [held, lost] = [alice.sign({ content: "held" }), alice.sign({ content: "lost" })];
+  relay.add(held);
+  await read({ authors });
+  relay.faults.refuse = "duplicate:";
+  expect(await finish(pool.publish(URL, held))).toMatchObject({ outcome: "accepted" });
+  expect(await finish(pool.publish(URL, lost))).toMatchObject({ outcome: "refused" });
+});
+
+test("an event that draws only a NOTICE twice is refused, and one that drew another's NOTICE is not", async () => {
+  const { relay, pool, finish } = world({ profile: "nostr-rs-relay" });
+  const large = alice.sign({ content: "x".repeat(300_000) });
+  expect(await finish(pool.publish(URL, large))).toMatchObject({ outcome: "refused", code: "too-large" });
+
+  let frames = 0;
+  relay.faults.swallow = () => ++frames === 1 && (relay.sendRaw('["NOTICE","invalid: something else"]'), true);
+  expect(await finish(pool.publish(URL, alice.sign({})))).toMatchObject({ outcome: "accepted" });
 });

@@ -13,6 +13,7 @@ const posts = (count: number, newest = NOW + 100) =>
 const syncEvents = [
   [["d", "app.example/settings/v1"], ["device_id", "a"]],
   [["d", "larder/v1/chunk/00"], ["larder", "1", "chunk"]],
+  [["d", "larder/v1/expiry/00"], ["larder", "1", "expiry", "0".repeat(64), "1"]],
   [["d", "larder/v1/map/00"], ["z", "00"], ["larder", "1"]],
 ].map((tags) => alice.sign({ kind: 30078, created_at: NOW + 9, tags })); // prettier-ignore
 syncEvents.push(alice.sign({ kind: 5, created_at: NOW + 9, tags: [["e", "0".repeat(64)], ["k", "30078"], ["expiration", `${NOW + 9999}`]] })); // prettier-ignore
@@ -168,4 +169,10 @@ test("a search of the archive finds what the store's would", async () => {
   relay.add(match!, scattered!);
   await replication.dashboard.setArchive(URL);
   expect(await query({ search: "東京都庁" })).toEqual([match]);
+});
+
+test("sync events that a mirror has stored, their deletion requests too, are hidden from a site", async () => {
+  const { store, seenBy } = await sourced();
+  await store.add(syncEvents);
+  expect([await seenBy(feed), idsOf(await seenBy(trusted))]).toEqual([[], idsOf(syncEvents)]);
 });

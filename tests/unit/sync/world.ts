@@ -5,7 +5,7 @@ import type { Caller, MapAddress, SyncService } from "../../../src/engine/sync/c
 import type { MapChange, NostrEvent, SyncedUpdate } from "../../../src/shared/api.ts";
 import { author, type Author } from "../../../rig/events.ts";
 import { signatures } from "../../support/platform.ts";
-import { createRelayCore } from "../../../rig/relay/core.ts";
+import { createRelayCore, type RelayOptions } from "../../../rig/relay/core.ts";
 import { createNode, type NodeOptions, type Worker } from "./node.ts";
 import { virtualTime } from "./time.ts";
 
@@ -15,11 +15,11 @@ export const plaintextOf = ({ content }: NostrEvent) => decrypt(content, convers
 export const hexOf = ({ secret }: Author) => Buffer.from(secret).toString("hex");
 export const isChunk = ({ tags }: NostrEvent) => tags[0][1].includes("/chunk/");
 
-export async function createWorld(relayCount = 1) {
+export async function createWorld(relayCount = 1, options: RelayOptions = {}) {
   await signatures();
   const time = virtualTime();
   const urls = Array.from({ length: relayCount }, (_, i) => `ws://relay${i}.localhost`);
-  const cores = new Map(urls.map((url) => [url, createRelayCore(time)]));
+  const cores = new Map(urls.map((url) => [url, createRelayCore(time, structuredClone(options))]));
   const seconds = () => Math.floor(time.now() / 1000);
   let calls = 0;
 

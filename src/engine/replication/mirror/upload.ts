@@ -1,9 +1,10 @@
 /** Gives a relay the account's events that it lacks. The next pass finds again whatever this one did not send. */
 import type { NostrEvent } from "../../../shared/api.ts";
 import type { MirrorRelayState } from "../../../shared/dashboard/mirrors.ts";
+import { isPersonal } from "../../protocol/personal.ts";
 import { isOutdated, parseOk } from "../../relays/reasons.ts";
 import type { Services } from "../services.ts";
-import { groupsOf } from "./jobs.ts";
+import { groupsOf, UPLOADABLE_PERSONAL } from "./jobs.ts";
 import { stored } from "./plan.ts";
 import type { Shortfall } from "./progress.ts";
 
@@ -23,6 +24,11 @@ const MOST_REFUSALS = 200;
 
 /** NIP-70: only its author may publish it. */
 const isProtected = ({ tags }: NostrEvent): boolean => tags.some(([name]) => name === "-");
+
+const mayUpload = (event: NostrEvent, unwanted: number[]): boolean =>
+  !unwanted.includes(event.kind) &&
+  !isProtected(event) &&
+  (!isPersonal(event) || UPLOADABLE_PERSONAL.includes(event.kind));
 
 /** It is no fault that a relay has an event without showing it, or knows of a newer version or a deletion. */
 const isFault = (reason: string): boolean => parseOk(false, reason).outcome !== "accepted" && !isOutdated(reason);
@@ -49,7 +55,7 @@ export async function upload(services: Services, request: Upload): Promise<Short
 
   for (const ids of groupsOf(wanted, AT_ONCE)) {
     const events = await stored(services, { ids });
-    await Promise.all(events.filter((event) => !unwanted.includes(event.kind) && !isProtected(event)).map(send));
+    await Promise.all(events.filter((event) => mayUpload(event, unwanted)).map(send));
     if (shortfall) break;
   }
   return shortfall;

@@ -1,0 +1,56 @@
+import type { VNode } from "preact";
+import type { RelayMove } from "../../src/shared/dashboard/app-data.ts";
+import { Button } from "../kit/button.tsx";
+import { formatRelay } from "../kit/format.ts";
+import { Card, Line, Pill } from "../kit/layout.tsx";
+import { Failure } from "../kit/notice.tsx";
+import { plural, t } from "../kit/text.tsx";
+import { useAction } from "../kit/use-action.ts";
+import { useLive } from "../kit/use-live.ts";
+import { worker } from "../worker-calls.ts";
+
+function Progress({ move: { state, total, copied, unread } }: { move: RelayMove }): VNode {
+  return (
+    <>
+      {state === "reading" && <p>{t("moveReading")}</p>}
+      {state === "waiting" && <p>{t("moveWaiting", { relays: unread.map(formatRelay).join(", ") })}</p>}
+      {state === "removed" && <p>{t("moveRemoved")}</p>}
+      {total > 0 && <p>{plural("moveCopied", total, { copied })}</p>}
+    </>
+  );
+}
+
+/** How far app data has moved since the relays changed. Nothing when there is none to move. */
+export function MovesCard(): VNode | null {
+  const { value: moves = [] } = useLive("appData", () => worker.appData.moves());
+  const abandoning = useAction();
+  if (moves.length === 0) return null;
+  return (
+    <Card title={t("movesTitle")}>
+      <ul class="lines">
+        {moves.map((move) => {
+          const { url, state, unread } = move;
+          const isStalled = state === "waiting" || state === "removed";
+          const abandon = (): Promise<unknown> => Promise.all(unread.map((from) => worker.appData.abandonRelay(from)));
+          return (
+            <Line key={url} title={url} about={<Progress move={move} />}>
+              <Pill tone={state === "done" ? "good" : "warn"}>
+                {t(state === "done" ? "moveDone" : isStalled ? "moveStalled" : "moveBusy")}
+              </Pill>
+              {isStalled && (
+                <Button
+                  small
+                  label={t("moveAbandonOf", { name: unread.map(formatRelay).join(", ") })}
+                  onClick={() => abandoning.run(abandon)}
+                >
+                  {t("moveAbandon")}
+                </Button>
+              )}
+            </Line>
+          );
+        })}
+      </ul>
+      <Failure of={abandoning} />
+    </Card>
+  );
+}

@@ -1,0 +1,53 @@
+/** Changing relays, and what waits in the outbox, as the dashboard shows them. */
+import { afterAll, beforeAll, expect, test } from "vitest";
+import { startDevice } from "../../rig/browser/device.ts";
+import { inPage } from "../../rig/browser/page.ts";
+import { serveSite } from "../../rig/browser/site.ts";
+import { author } from "../../rig/events.ts";
+import { startRelay } from "../../rig/relay/test-relay.ts";
+import { fill, press, sees } from "../support/pages.ts";
+
+let device, old, next, site, app, page;
+
+beforeAll(async () => {
+  const relays = [startRelay({ profile: "strfry" }), startRelay({ profile: "khatru" })];
+  [device, site, old, next] = await Promise.all([startDevice(), serveSite(), ...relays]);
+  await device.dashboard.signer.create({});
+  await device.dashboard.relays.add(old.url);
+  app = await device.openAllowed(site.origin);
+  page = await device.openExtension("extension/dashboard.html#relays");
+});
+afterAll(() => Promise.all([device, old, next, site].map((part) => part?.close())));
+
+test("removing the relay that alone has some app data warns first, and a new relay's progress is shown", async () => {
+  await inPage(app, `await db.publish("one", 1); await db.publish("two", 2); await db.map("map").set("key", 3)`);
+  await press(page, `Remove ${old.url}`);
+  await sees(page, "This is your last relay, and it has 3 of your synced items.");
+  if (process.env.SHOTS) await page.screenshot({ path: "/tmp/s1.png" });
+  await press(page, "Cancel");
+
+  next.faults.refuse = "rate-limited: slow down";
+  await fill(page, "Relay URL", next.url);
+  await press(page, "Add relay");
+  await sees(page, "0 of 3 items copied");
+  await press(page, `Remove ${old.url}`);
+  await sees(page, "Only this relay has 3 of your synced items.");
+  await press(page, "Remove it");
+  await sees(page, old.url, false);
+  next.faults.refuse = undefined;
+  await device.dashboard.appData.retry();
+  await sees(page, "3 of 3 items copied");
+  expect(next.events({ kinds: [30078] })).toEqual(
+    old.events({ kinds: [30078] }).map(({ id }) => expect.objectContaining({ id })),
+  );
+});
+
+test("a broadcast that the relay refuses is shown with the reason, and can be discarded", async () => {
+  next.faults.refuse = "blocked: members only";
+  await inPage(app, "await db.broadcast(event)", { event: author("poster").sign({ content: "<b>good morning</b>" }) });
+  await sees(page, "refused it, saying “blocked: members only”");
+  if (process.env.SHOTS) await page.screenshot({ path: "/tmp/s2.png", fullPage: true });
+  await press(page, "Discard <b>good morning</b>");
+  await sees(page, "good morning", false);
+  expect(await device.dashboard.appData.outbox()).toEqual({ unsent: 0, problems: [] });
+});
