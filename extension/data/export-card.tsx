@@ -29,6 +29,7 @@ function BackupDialog({ onSaved, onClose }: { onSaved(): void; onClose(): void }
         "backup",
         "larder",
       );
+      if (signer?.pubkey) await worker.signer.markBackedUp(signer.pubkey);
       onSaved();
       onClose();
     } catch (error) {

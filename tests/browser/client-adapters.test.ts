@@ -176,13 +176,12 @@ test("the NStore counts and removes, and rejects a forgery and an aborted call",
   expect(results).toEqual(["InvalidEvent", 1, 0, "AbortError"]);
 });
 
-test("a key-value table stored on one origin is read on another", async () => {
+test("a key-value table stored on one origin is read on another that may see personal events", async () => {
   await store(writer.sign(await first.evaluate(() => window.keyValue.createTable("scores", { best: "12" }))));
-  const values = await second.evaluate(
-    async (key) => (await window.keyValue.getTable(key, "scores")).values,
-    writer.pubkey,
-  );
-  expect(values).toEqual({ best: "12" });
+  const read = () => second.evaluate(async (key) => (await window.keyValue.getTable(key, "scores"))?.values, writer.pubkey);
+  expect(await read()).toBeUndefined();
+  await device.dashboard.sites.set({ origin: sites[1].origin }, { type: "events" }, "allowed", true);
+  expect(await read()).toEqual({ best: "12" });
 });
 
 describe("the socket", () => {

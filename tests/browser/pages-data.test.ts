@@ -93,8 +93,11 @@ test("the encrypted backup restores key, app data and settings on a new profile"
   // With the relay down, the value can come only from the file.
   await relay.stop();
   await old.dashboard.relays.add(relay.url);
+  const isBackupDue = async () => (await old.dashboard.signer.state()).backupDue;
+  expect(await isBackupDue()).toBe(true);
   await press(oldPage, "Make a backup");
   const { name, bytes } = await saved(oldPage, () => newPassphrase(oldPage, "backup passphrase", "Save backup"));
+  await expect.poll(isBackupDue).toBe(false);
 
   await files.give(freshPage, name, bytes);
   await fill(freshPage, "Passphrase of the backup", "a wrong one");

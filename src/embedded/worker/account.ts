@@ -42,6 +42,7 @@ export function createAccount(name: string, { core, edits, findHolders }: Accoun
 
   const signer = name === PUBLIC ? undefined : createTabSigner(name, holders, core.signatures);
   const keyring: Keyring = {
+    onDemand: true,
     async signer() {
       if (signer) return signer;
       throw new LarderError(

@@ -117,13 +117,16 @@ export function createAccounts(core: Core, tabs: Tabs): Accounts {
   function createServicesFor(tab: Tab): Services {
     const key = keyOf(tab);
     const { services } = accountOf(PUBLIC);
+    const relays = relaysOf(tab, key);
     return {
       ...services,
-      relays: relaysOf(tab, key),
+      relays,
       replication: calling<Services["replication"]>(async (method, args) =>
         ((await use(PUBLIC, tab)).replication[method] as Call)(...args),
       ),
       sync: calling<SyncService>(async (method, args) => {
+        // It holds for every account. Each copies what the relay had when its key is next in use.
+        if (method === "removeRelay") return relays.dashboard.remove(args[0] as string);
         const { sync } = await use(key ? await key.get() : PUBLIC, tab, key);
         const result = (sync[method] as Call)(...args);
         if (!key || (method !== "watch" && method !== "mapWatch")) return result;

@@ -64,7 +64,6 @@ export const DOUBTFUL_EVENTS = 20;
 const FEW_VALUES = 10;
 const LONGEST_INDEXED_BYTES = 100;
 
-const [KHATRU, NOSTREAM] = [{ program: "khatru" }, { program: "nostream" }] as const;
 const WHOLE: Verdict = { type: "whole" };
 const NEXT_PAGE: Verdict = { type: "next-page" };
 
@@ -144,10 +143,14 @@ function mayCountHiddenRows({ kinds }: Filter, { program }: RelayInfo): boolean 
 export const isCountable = (filter: Filter, { program, counts }: RelayInfo): boolean =>
   program === "nostream" && counts === true && filter.kinds !== undefined;
 
-/** khatru's key-value stores index no tag value over 100 bytes, and nostream indexes a value as JSON escapes it. */
+/**
+ * nostream and khatru's SQLite store look for a tag value in text that JSON has escaped, and khatru's key-value stores
+ * index none over 100 bytes.
+ */
 function mayBeUnindexed(value: string, { program }: RelayInfo): boolean {
-  if (program === "khatru") return new TextEncoder().encode(value).length > LONGEST_INDEXED_BYTES;
-  return program === "nostream" && JSON.stringify(value).length > value.length + 2;
+  if (program !== "khatru" && program !== "nostream") return false;
+  const isEscaped = JSON.stringify(value).length > value.length + 2;
+  return isEscaped || (program === "khatru" && new TextEncoder().encode(value).length > LONGEST_INDEXED_BYTES);
 }
 
 /** An event that came for a value proves that the relay can look it up. */
@@ -194,7 +197,7 @@ export const dependsOnProgram = (filter: Filter): boolean =>
   listsOf(filter).some(
     ([field, values]) =>
       field[0] === "#" &&
-      (values as string[]).some((value) => mayBeUnindexed(value, KHATRU) || mayBeUnindexed(value, NOSTREAM)),
+      (values as string[]).some((value) => mayBeUnindexed(value, { program: "khatru" })),
   );
 
 export function judgeAnswer(answer: Answer, context: Context): Verdict {

@@ -207,5 +207,5 @@ test("a key with a passphrase must be unlocked for a backup, and comes back unde
   expect((await restoreBackup(made, "second", to)).key).toBe("protected");
   await to.signer.lock();
   await to.signer.unlock("second");
-  expect(await to.signer.state()).toEqual({ ...(await from.signer.state()), locked: false });
+  expect(await to.signer.state()).toEqual({ ...(await from.signer.state()), backupDue: false, locked: false });
 });

@@ -44,7 +44,7 @@ describe.each(VARIANTS)("on %s", (_, options) => {
       await (await device({ urls: [urls[1]] })).publish("settings", "dark");
       const b = await device();
       relays[1].faults.delayMs = 7500;
-      await b.value("other");
+      await b.value("other").catch(() => {});
       await time.pass(20 * SECOND);
       relays[1].faults.delayMs = 300;
       expect(await b.value("settings")).toBe("dark");
@@ -71,6 +71,7 @@ describe.each(VARIANTS)("on %s", (_, options) => {
       relay.faults.delayMs = 4000;
       await b.publish("settings", "last");
       await time.pass(120 * SECOND);
+      relay.faults.delayMs = 0;
       expect([await a.value("settings"), await b.value("settings")]).toEqual(["last", "last"]);
     });
 

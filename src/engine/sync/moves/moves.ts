@@ -124,10 +124,10 @@ export function createMoves(core: Core, repair: Repair): Moves {
     const own = hasNews || plan.fromDevice ? all.filter((item) => item.pubkey === pubkey) : [];
     const queued = { ...plan.queued };
     for (const [url, total] of await queue(inventory, own, plan.targets, staying)) {
-      queued[url] = {
-        total: Math.max(total, plan.targets.includes(url) && !plan.fromDevice ? (queued[url]?.total ?? 0) : 0),
-        at: clock.now(),
-      };
+      // A later pass of the same move finds only what is left of it.
+      const earlier = queued[url];
+      const isSameMove = earlier && (plan.targets.includes(url) || Math.abs(clock.now() - earlier.at) < SHOWN_MS);
+      queued[url] = { total: Math.max(total, isSameMove ? earlier.total : 0), at: clock.now() };
     }
     const unread = plan.sources.filter(({ url }) => !inventory.whole.has(url));
     const failures = unread.length > 0 ? plan.failures + 1 : 0;
