@@ -1,4 +1,5 @@
 /** The end of a run: every fault is mended, and what the devices then hold is judged. */
+import { labelsOf } from "../../src/engine/sync/wire/format.ts";
 import type { Device, State } from "./device.ts";
 import { nameOf, writesTo, type Item } from "./history.ts";
 import { judgeWinner, lostUnsent } from "./oracle.ts";
@@ -59,16 +60,26 @@ export async function endRun(world: World, cast: Cast) {
   }
 
   /** Nobody is told that the network works, so the outboxes alone must deliver. */
-  async function delivered() {
+  async function delivered(hasHadAllKeys: boolean) {
     const mayTakeLong =
       isLimited() || (["clocks", "relay faults", "key changes"] as const).some((name) => features.has(name));
     await time.pass(10 * MINUTE);
     for (const device of devices) {
       for (let wait = 20 * MINUTE; (await time.until(device.status())).pending > 0; wait *= 2) {
+        // A relay that demands a log-in confirms a write only while its key is in use.
+        if (wait > LONGEST_WAIT_MS && !hasHadAllKeys && features.has("log-ins")) break;
         if (!mayTakeLong || wait > LONGEST_WAIT_MS) return fault("agreement", "a write stays pending", device.name);
         await time.pass(wait);
       }
     }
+  }
+
+  /** The items that a relay can take: it refuses a stamp far ahead, which another relay may have accepted. */
+  function acceptableTo(url: string, items: Item[]) {
+    const latest = time.now() / 1000 + world.cores.get(url)!.limits.secondsAhead;
+    const ahead = [...world.cores.values()].flatMap((core) => core.events({ kinds: [30078], since: Math.floor(latest) }));
+    const labels = new Set(ahead.flatMap(({ tags }) => tags.map(([, value]) => value)));
+    return items.filter((item) => !labelsOf({ ...item, namespace: "app", pubkey: "" }).some((label) => labels.has(label)));
   }
 
   function judgeState(state: State, items: Item[], say: (kind: string, detail: string) => void) {
@@ -106,7 +117,7 @@ export async function endRun(world: World, cast: Cast) {
     await quiet();
     const state = await readAll(await cast.newcomer([url], account));
     await time.until(mover.setRelay(url, false));
-    return state;
+    return { state, url };
   }
 
   trace?.("everything is mended");
@@ -125,7 +136,7 @@ export async function endRun(world: World, cast: Cast) {
       await time.pass(3 * MINUTE);
       for (const device of devices) await time.until(device.useAccount(account));
     }
-    await delivered();
+    await delivered(account === world.accounts.at(-1));
     const moved = features.has("relay changes") && account === 0 ? await move(account) : undefined;
     // A read repairs the relays, and the second finds what the others' first brought.
     for (const device of devices) await readAll(device);
@@ -141,15 +152,15 @@ export async function endRun(world: World, cast: Cast) {
     await time.pass(isLimited() ? 12 * MINUTE : 1000);
     for (const device of devices) expectFinal(device.watched(), "a watch missed an update", device.name);
     const url = cast.pick(urls);
-    expectFinal(await readAll(await cast.newcomer([url], account)), "a new device with one relay disagrees", url);
+    expectFinal(await readAll(await cast.newcomer([url], account)), "a new device with one relay disagrees", url, acceptableTo(url, items));
 
     const before = world.faults.length;
     judgeState(states[0], items, (kind, detail) => fault("rule 3", kind, detail));
     // A secret map can be moved only by a device that has its secret.
     if (moved && world.faults.length === before)
       judgeState(
-        moved,
-        items.filter(({ type }) => type !== "secretMap"),
+        moved.state,
+        acceptableTo(moved.url, items).filter(({ type }) => type !== "secretMap"),
         (_, detail) => fault("agreement", "a new relay was not filled", detail),
       );
     for (const device of devices) await judgeLosses(device);

@@ -4,6 +4,7 @@
  * What no device can know, and so is not demanded:
  * - Which of two writes came first, if one had a wrong clock, and the later one's device had neither shown the earlier
  *   nor a prompt relay that held it. A write may lose by way of such a pair to one that it would beat directly.
+ * - Which came first, if the earlier one's clock was fast by just so much that its time fell within the later one's call.
  * - Which reading of a clock that went back was the right one, for a write that was unconfirmed at the time.
  * - What a relay holds that cannot be reached, says nothing or bars the device, when another gives a whole answer.
  */
@@ -24,6 +25,9 @@ const isSyncedBefore = (write: Write, at: number) => write.status === "synced" &
 export function provenLater(later: Write, earlier: Write): string | undefined {
   if (later.id <= earlier.id) return undefined;
   if (later.seen.has(earlier)) return "that its device had seen";
+  const claimedAt = earlier.madeAt + earlier.clockErrorMs - later.clockErrorMs;
+  const isOff = earlier.clockErrorMs !== later.clockErrorMs;
+  if (isOff && claimedAt >= later.startedAt && claimedAt <= (later.endedAt ?? later.madeAt + CALL_MS)) return undefined;
   const before = later.startedAt - TRANSIT_MS;
   const isAtHand =
     later.promptRelays.some((url) => isHeldBefore(earlier, url, before)) ||

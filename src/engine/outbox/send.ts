@@ -39,11 +39,18 @@ export async function send(
 
   // A large value goes on from where it stopped, or a relay with a rate limit would never get all of it.
   const leading = first || events.length === 0 ? events : ((await lacking(events)) ?? events);
+  const doubtful: NostrEvent[] = [];
   for (let i = 0; i < leading.length && wanted(); i += AT_ONCE) {
-    const sent = leading.slice(i, i + AT_ONCE).map((event) => pool.publish(url, event, { identity }));
-    const failure = (await Promise.all(sent)).find((result) => result.outcome !== "accepted" && !isOutranked(result));
+    const some = leading.slice(i, i + AT_ONCE);
+    const results = await Promise.all(some.map((event) => pool.publish(url, event, { identity })));
+    const failure = results.find((result) => result.outcome !== "accepted" && !isOutranked(result));
     if (failure) return failure;
+    doubtful.push(...some.filter(({ content }, at) => content !== "" && results[at]!.code === "duplicate"));
   }
+  // nostream calls a chunk that it has deleted a duplicate. A head without its chunks would block every reader.
+  const missing = doubtful.length > 0 && wanted() ? await lacking(doubtful) : [];
+  if (!missing) return { outcome: "failed", code: "not-stored", reason: "The relay did not say which parts it has." };
+  if (missing.length > 0) return { outcome: "refused", code: "deleted", reason: "The relay has deleted a part of it." };
   if (!wanted()) return { outcome: "refused", code: "other", reason: "withdrawn" };
 
   const result = await pool.publish(url, last, { identity });

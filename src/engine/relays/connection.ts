@@ -27,6 +27,8 @@ export interface Connection {
   challenge?: { text: string; isDemand: boolean };
   /** The most events that the relay has sent for one filter, which its cap cannot be below. */
   largestPage: number;
+  /** Nothing should be sent to the relay for now. */
+  isCoolingDown(): boolean;
   info(): RelayInfo;
   learn(shown: RelayInfo): void;
   /** Resolves when `info` is as good as it will get. */
@@ -128,6 +130,7 @@ export function openConnection(platform: Platform, health: Health, url: string):
     isOpen: false,
     heard: 0,
     largestPage: 0,
+    isCoolingDown: () => health.isCoolingDown(url),
     info: () => health.of(url).info,
     learn: (shown) => health.learn(url, shown),
     informed: health.refreshInfo(url).then(() => {

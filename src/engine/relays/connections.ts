@@ -3,6 +3,7 @@ import type { Platform } from "../platform/contract.ts";
 import type { RequestOptions } from "./contract.ts";
 import { createAuth, type Auth } from "./auth.ts";
 import { openConnection, type Connection } from "./connection.ts";
+import { DROPPED_FRAME } from "./cooldowns.ts";
 import { cancelled } from "./exchange.ts";
 import { Failure, isRefusal } from "./failure.ts";
 import type { Health } from "./health.ts";
@@ -66,6 +67,7 @@ export function createConnections(platform: Platform, health: Health): Connectio
   return {
     async request(url, task) {
       await health.load();
+      if (health.isCoolingDown(url)) throw new Failure("rate-limited", DROPPED_FRAME);
       try {
         const answer = await attempt(url, task, true);
         health.worked(url, task.type);

@@ -4,6 +4,7 @@ import type { Platform, Teardown } from "../platform/contract.ts";
 import { createListeners } from "../platform/listeners.ts";
 import { once } from "../../shared/once.ts";
 import { backoff } from "../platform/timers.ts";
+import { createCooldowns, type Cooldowns } from "./cooldowns.ts";
 import { fetchInfo, type RelayInfo } from "./info.ts";
 
 type Fault = NonNullable<RelayHealth["error"]>;
@@ -17,7 +18,7 @@ export interface Known extends Pick<RelayHealth, "lastSeenAt" | "error" | "notic
   infoAt: number;
 }
 
-export interface Health {
+export interface Health extends Pick<Cooldowns, "isCoolingDown"> {
   load(): Promise<void>;
   of(url: string): Readonly<Known>;
   /** Fetches the NIP-11 document unless a fresh one is held. Never rejects. */
@@ -55,6 +56,7 @@ const [FIRST_REST_MS, LONGEST_REST_MS] = [500, 60_000];
 export function createHealth(platform: Platform): Health {
   const { clock } = platform;
   const stored = platform.setting<[string, Known][]>("relay-health", []);
+  const cooldowns = createCooldowns(clock);
   const recovered = createListeners<[string]>();
   const fetching = new Map<string, Promise<void>>();
   /** The most recently changed come last. */
@@ -123,7 +125,9 @@ export function createHealth(platform: Platform): Health {
         silences: isSilent ? silences + 1 : 0,
       });
     },
+    isCoolingDown: cooldowns.isCoolingDown,
     noticed(url, notice) {
+      cooldowns.noticed(url, notice);
       if (notice !== of(url).notice) change(url, { notice });
     },
     learn: (url, shown) => change(url, { info: { ...of(url).info, ...shown } }),

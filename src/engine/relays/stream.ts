@@ -33,7 +33,7 @@ function watchForSilence(connection: Connection, isNeeded: () => boolean): void 
     stopListening();
     watched.delete(connection);
     if (!isNeeded()) return;
-    if (connection.heard === heard) askPage(connection, NOTHING, false).catch(() => {});
+    if (connection.heard === heard && !connection.isCoolingDown()) askPage(connection, NOTHING, false).catch(() => {});
     watchForSilence(connection, isNeeded);
   });
   const stopListening = connection.onClose(cancel);

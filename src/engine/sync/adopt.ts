@@ -36,6 +36,7 @@ export function adopt(core: Core, signer: Signer | undefined, address: Address, 
   return core.items.lock(address, async (item) => {
     if (!isNews(item, head, core.platform.clock.now(), true)) return;
     const version = versionOf(head, bytes);
+    if (url) version.arrivedAt = core.platform.clock.now();
     version.marked ||= events.length > version.chunks + 1;
     const isCategory = item.type === "category";
     const next: Item = isCategory

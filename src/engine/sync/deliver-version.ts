@@ -83,9 +83,9 @@ export async function versionSubject(
     },
     async read() {
       const signer = await keys.of(address);
-      const { listed, reason } = await ask(signer, [address], url);
+      const { listed, reason, answer } = await ask(signer, [address], url);
       const received = listed.get(address);
-      if (!received) return { reason };
+      if (!received) return { reason, isBarred: answer === "barred" || reason.startsWith("auth-required") };
       await reconcile();
       return { shown: shownOf(await items.get(address), await latest(), received, clock.now()) };
     },

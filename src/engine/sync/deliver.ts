@@ -18,7 +18,7 @@ type State = WriteState & { isDocument: boolean };
 export interface Subject {
   state(): Promise<Pick<State, "time" | "own" | "contested" | "blind" | "isDocument">>;
   /** Resolves to what the relay has at its address, or to why that is unknown. */
-  read(): Promise<{ shown: Shown } | { reason: string }>;
+  read(): Promise<{ shown: Shown } | { reason: string; isBarred?: boolean }>;
   signer(): Promise<Signer | undefined>;
   /** Puts the same write under a new stamp in its place. */
   replace(events: NostrEvent[], state: WriteState): Promise<void>;
@@ -42,12 +42,12 @@ export async function deliver(clock: Clock, attempt: Attempt, subject: Subject):
   const stamp = events.at(-1)!.created_at;
   const progress: Pick<WriteState, "read" | "reply" | "readBack"> & { shown?: Shown } = { read: "none" };
   let sent: PublishResult | undefined;
-  let readFailure: string | undefined;
+  let readFailure: { reason: string; isBarred?: boolean } | undefined;
 
   async function read(): Promise<"whole" | "failed"> {
     const result = await subject.read();
     progress.shown = "shown" in result ? result.shown : undefined;
-    readFailure = "reason" in result ? result.reason : undefined;
+    readFailure = "reason" in result ? result : undefined;
     return "shown" in result ? "whole" : "failed";
   }
 
@@ -68,11 +68,13 @@ export async function deliver(clock: Clock, attempt: Attempt, subject: Subject):
     }
   }
 
-  function waitResult({ contested }: WriteState): AttemptResult {
+  async function waitResult({ contested }: WriteState): Promise<AttemptResult> {
+    const needsLogin = sent?.outcome === "failed" ? sent.reason.startsWith("auth-required") : readFailure?.isBarred;
+    if (needsLogin && sent?.outcome !== "refused" && !(await subject.signer()))
+      return { outcome: "waiting", reason: "The relay wants a log-in, and the key is locked or not in use." };
     if (sent && sent.outcome !== "accepted") return sent;
-    if (readFailure === undefined)
-      return { outcome: "refused", reason: "The relay said that it took the event, and does not show it." };
-    return { outcome: sent?.code === "ok" && !contested ? "stored" : "failed", reason: readFailure };
+    if (!readFailure) return { outcome: "refused", reason: "The relay said that it took the event, and does not show it." };
+    return { outcome: sent?.code === "ok" && !contested ? "stored" : "failed", reason: readFailure.reason };
   }
 
   for (;;) {

@@ -25,6 +25,8 @@ export interface Version {
   /** Names the write, which stays the same when it is stamped again. */
   write?: string;
   own?: Own;
+  /** When it came from a relay, by this device's clock. */
+  arrivedAt?: number;
 }
 
 /** What only the device that made a version knows of it. */

@@ -112,7 +112,7 @@ export function createItems(platform: Platform, outbox: VersionOutbox): Items {
       const key = keyOf(item);
       const before = await get(item);
       const writes: Change[] = without(storedOf(before), storedOf(item)).map((id) => [bodyKey(id), undefined]);
-      if (body && item.versions.some(({ id }) => id === body[0])) writes.push([bodyKey(body[0]), body[1]]);
+      if (body && storedOf(item).some(({ id }) => id === body[0])) writes.push([bodyKey(body[0]), body[1]]);
       if (hasLoss(item) !== hasLoss(before)) writes.push([LOSS_PREFIX + key, hasLoss(item) ? key : undefined]);
       const dropped = [...withdraw, ...without(current(before), current(item))];
       await outbox.commit({ changes: [...writes, [key, item]], send, notes, withdraw: dropped });

@@ -72,8 +72,15 @@ export function correctedTime(write: Write, rival: WriteTime | undefined, now: n
   return rival && latestFirst(time, rival) >= 0 ? timeAfter(time.at, rival, Math.max(seen, rival.rank)) : time;
 }
 
-/** Whether the rival's writer had seen the write, or one that had. So some relay took it. */
-export const follows = ({ seen = -1 }: WriteTime, { rank }: WriteTime): boolean => seen >= rank && seen <= rank + 1000;
+/** Whether the rival's writer had seen the write, or one of the same rank. */
+const follows = ({ seen = -1 }: WriteTime, { rank }: WriteTime): boolean => seen >= rank && seen <= rank + 1000;
+
+/** Whether a rival proves that some relay took the write. A rank that is ahead of its clock may be shared. */
+export const provesTaken = (rival: WriteTime, time: WriteTime): boolean => time.rank === time.at && follows(rival, time);
+
+/** Whether a write from elsewhere was made while one that was called for at `madeAt` waited for the relays' answers. */
+export const isMadeMeanwhile = ({ at }: WriteTime, arrivedAt: number | undefined, madeAt: number, now: number): boolean =>
+  arrivedAt !== undefined && madeAt < at && at <= arrivedAt && arrivedAt <= now;
 
 /** Whether the write was made after the rival, as far as anyone can tell. */
 export function beats(write: Write, { time: other, outranks, beaten }: Rival, now: number): boolean {

@@ -113,6 +113,30 @@ describe.each(VARIANTS)("on %s", (_, options) => {
       expect(await a.map().fresh()).toEqual({ key: "again" });
     });
 
+    test("also when it arrives while an earlier one still waits for a slow relay", async () => {
+      const { relays, urls, device, time } = await createWorld(2, options);
+      const [a, b] = [await device({ urls: [urls[0]] }), await device({ urls: [urls[0]] })];
+      await a.publish("settings", "old");
+      await a.map().set("key", "old");
+      await time.pass(HOUR);
+      const resume = relays[0].stall();
+      const { sync } = a.worker();
+      const early = [sync.publish(a.caller(), "settings", '"early"'), sync.mapWrite(a.caller(), { name: "map" }, "key", '"early"')];
+      await time.pass(100);
+      const elsewhere = await device({ urls: [urls[1]] });
+      await elsewhere.publish("settings", "late");
+      await elsewhere.map().set("key", "late");
+      relays[0].add(...relays[1].events());
+      resume();
+      expect((await time.until(Promise.all(early))).map(({ status }) => status)).toEqual(["pending", "pending"]);
+      await time.pass(60 * SECOND);
+      expect([await b.value("settings"), await b.map().fresh()]).toEqual(["late", { key: "late" }]);
+      expect([await a.history("settings"), await a.history("map")]).toEqual([
+        ["late", "early", "old"],
+        [{ key: "key", value: "early" }],
+      ]);
+    });
+
     test("when two devices write in one second", async () => {
       const { device, time } = await createWorld(1, options);
       const [a, b] = [await device(), await device()];

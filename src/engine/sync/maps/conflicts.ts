@@ -3,10 +3,10 @@ import { isUnconfirmed, type Own, type Version } from "../item.ts";
 import {
   beats,
   correctedTime,
-  follows,
   isClockSetBack,
   isFarAhead,
   nextStep,
+  provesTaken,
   secondOf,
   type Rival,
   type Write,
@@ -72,7 +72,7 @@ export function ruleOnUnconfirmed(mine: Held, all: Held[], now: number): Ruling 
     if (shown === "itself") continue;
     const step = nextStep({ ...write, stamp: secondOf(entry.stamp), contested: false, read: "whole", shown }, now);
     if (step === "give way") {
-      if (!follows(shown!.time, time)) lost.push(nameOf(entry));
+      if (!provesTaken(shown!.time, time)) lost.push(nameOf(entry));
       // One that is outranked loses by itself.
       if (!shown!.outranks) isChanged = document.entries.delete(key);
     } else if (step === "stamp again") {

@@ -19,6 +19,10 @@ export interface Draft {
   unconfirmed: Set<string>;
   /** While no relay has had a destroy: the highest stamp that it erased. */
   erasedOver?: number;
+  /** Whether an entry was made elsewhere after the moment `at`, while the edits waited for the relays. */
+  isLater(key: string, entry: Entry, at: number): boolean;
+  /** The entries that lost to such a one, and so are not in the map. */
+  beaten: Map<string, Entry>;
   /** All of its documents are to be replaced. */
   whole?: "cleared" | "destroyed";
 }
@@ -41,6 +45,13 @@ function entryAfter(
 export function apply(draft: Draft, edit: MapEdit, at: number, roomBytes: number): Entry[] {
   const { map } = draft;
   if (edit.type === "set") {
+    const present = map.entries.get(edit.key);
+    if (present && draft.isLater(edit.key, present, at)) {
+      const lost = timedEntry(edit.key, { at, rank: at }, newName(draft.batch), edit.json);
+      draft.beaten.set(edit.key, lost);
+      return [lost];
+    }
+    draft.beaten.delete(edit.key);
     const entry = entryAfter(draft, edit.key, edit.json, at);
     const bytes = draft.bytes + entry.bytes - (map.entries.get(edit.key)?.bytes ?? 0);
     if (bytes > draft.bytes && bytes > roomBytes) throw namespaceFull();
@@ -57,7 +68,9 @@ export function apply(draft: Draft, edit: MapEdit, at: number, roomBytes: number
     edit.type === "clear" ? entry.json !== null : isFarAhead(entry.stamp, at);
   const deletions = new Map<string, Entry>();
   let highest = draft.erasedOver ?? map.erased;
+  const later = new Map([...map.entries].filter(([key, entry]) => draft.isLater(key, entry, at)));
   for (const [key, entry] of map.entries) {
+    if (later.has(key)) continue;
     if (isDeleted(entry)) deletions.set(key, entryAfter(draft, key, null, at));
     else highest = Math.max(highest, draft.unconfirmed.has(batchOf(entry)) ? timeOfEntry(entry).seen! : entry.stamp);
   }
@@ -65,8 +78,9 @@ export function apply(draft: Draft, edit: MapEdit, at: number, roomBytes: number
     for (const [key, entry] of deletions) map.entries.set(key, entry);
   } else {
     let erased = Math.max(at, map.erased + 1);
-    for (const [key, { stamp }] of map.entries) if (!deletions.has(key)) erased = Math.max(erased, stamp + 1);
-    Object.assign(draft, { map: { erased, entries: deletions }, erasedOver: highest });
+    for (const [key, { stamp }] of map.entries) if (!deletions.has(key) && !later.has(key)) erased = Math.max(erased, stamp + 1);
+    const kept = [...later].filter(([, { stamp }]) => stamp > erased);
+    Object.assign(draft, { map: { erased, entries: new Map([...deletions, ...kept]) }, erasedOver: highest });
   }
   draft.bytes = sizeOf(draft.map);
   draft.whole = edit.type === "destroy" ? "destroyed" : (draft.whole ?? "cleared");

@@ -1,12 +1,13 @@
 /** Signs a map's document, and stores it in place of others together with its outbox entry. */
 import type { Signer } from "../../signer/contract.ts";
 import type { Core } from "../core.ts";
-import { isUnconfirmed, versionOf, withoutDocument, type Item, type Own, type Version } from "../item.ts";
+import { isUnconfirmed, versionOf, withLoss, withoutDocument, type Item, type Own, type Version } from "../item.ts";
 import { outgoingOf } from "../items.ts";
 import { secondOf } from "../stamp.ts";
 import { byteLength, seal } from "../wire/encryption.ts";
 import { mapTag, MOST_SIBLINGS, newDocumentD, readHead, SIBLINGS } from "../wire/format.ts";
-import { encodeDocument, type MapDocument } from "./document.ts";
+import { encodeDocument, type Entry, type MapDocument } from "./document.ts";
+import { nameOf } from "./entry-time.ts";
 
 export interface NewDocument {
   document: MapDocument;
@@ -52,11 +53,23 @@ export async function saveDocument(core: Core, signer: Signer, item: Item, made:
   if (replaces)
     next.litter = item.litter.map((entry) => (entry.by === replaces ? { ...entry, by: version.id } : entry));
   for (const old of covered) {
-    const ids = [...(await items.chunkIds(old)), ...(old.id === reused?.id ? [] : [old.id])];
+    // The new document may yet move to another address, and a head must not outlive its chunks.
+    const ids = old.id === reused?.id && old.chunks === 0 ? [] : [...(await items.chunkIds(old)), old.id];
     next = withoutDocument(next, old.id, version.id, ids, await relays.urls());
   }
   next = finish?.(next, version, d) ?? next;
   plaintexts.remember(version.id, { value: document, bytes: version.bytes });
   await items.save(next, { body: [version.id, events], send: [{ ...outgoingOf(item, version, "write"), replaces }] });
+  return next;
+}
+
+/** Keeps entries that lost before they were ever in a document, for the history. No relay gets them. */
+export async function saveLoss(core: Core, signer: Signer, item: Item, entries: Map<string, Entry>): Promise<Item> {
+  const text = encodeDocument({ erased: 0, entries });
+  const envelope = { created_at: secondOf(core.platform.clock.now()), tags: [["d", newDocumentD()]], isDocument: true };
+  const events = await seal(signer, text, envelope);
+  const version = versionOf(readHead(events.at(-1)!), byteLength(text));
+  const next = withLoss(item, { version, entries: Array.from(entries.values(), nameOf) });
+  await core.items.save(next, { body: [version.id, events] });
   return next;
 }

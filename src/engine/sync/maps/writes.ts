@@ -12,23 +12,27 @@ import type { Item, Own, Version } from "../item.ts";
 import type { Keyed } from "../keys.ts";
 import type { PullOptions } from "../pull.ts";
 import type { Quota, Room } from "../quota.ts";
-import { BURST_SECONDS, secondOf } from "../stamp.ts";
+import { BURST_SECONDS, isMadeMeanwhile, secondOf } from "../stamp.ts";
 import { randomHex, type Address } from "../wire/format.ts";
 import { ANSWER_MS, createWriteQueue, LEARN_MS, LEAST_LEARN_MS, type WriteQueue } from "../write-queue.ts";
-import { covers, isBloated, merge, sizeOf, toAbsorb, type MapDocument } from "./document.ts";
+import { covers, isBloated, merge, sizeOf, toAbsorb, type Entry, type MapDocument } from "./document.ts";
 import { apply, type Draft, type MapEdit } from "./edits.ts";
-import { batchOf, nameOf, newBatch } from "./entry-time.ts";
+import { batchOf, nameOf, newBatch, timeOfEntry } from "./entry-time.ts";
 import { reconciled } from "./reconcile.ts";
-import { documentsOf, saveDocument } from "./save-document.ts";
+import { documentsOf, saveDocument, saveLoss } from "./save-document.ts";
 import { isWholeMap, unreadPart } from "./whole-map.ts";
 
 const unconfirmedOf = ({ versions }: Item): Own[] => versions.filter(isUnconfirmed).map(({ own }) => own!);
 
-function draftOf(item: Item, documents: MapDocument[]): Draft {
+function draftOf(item: Item, documents: MapDocument[], now: number): Draft {
   const [map, batch, owns] = [merge(documents), newBatch(), unconfirmedOf(item)];
   const unconfirmed = new Set([batch, ...owns.flatMap(({ batches = {} }) => Object.keys(batches))]);
   const erasedOver = owns.findLast((own) => own.erasedOver !== undefined)?.erasedOver;
-  return { map, bytes: sizeOf(map), keys: new Set(), batch, unconfirmed, erasedOver };
+  const isLater = (key: string, entry: Entry, at: number): boolean => {
+    const carriers = item.versions.filter((_, i) => documents[i]!.entries.get(key)?.id === entry.id);
+    return carriers.length > 0 && carriers.every(({ arrivedAt }) => isMadeMeanwhile(timeOfEntry(entry), arrivedAt, at, now));
+  };
+  return { map, bytes: sizeOf(map), keys: new Set(), batch, unconfirmed, erasedOver, isLater, beaten: new Map() };
 }
 
 function ownOf(item: Item, draft: Draft, document: MapDocument, blind: boolean): Own {
@@ -130,7 +134,7 @@ export function createMapWrites(
     await items.lock(address, (stored) =>
       quota(address, async (room) => {
         const item = stored.versions.some(isUnconfirmed) ? await reconciled(core, signer, stored) : stored;
-        const draft = draftOf(item, await documentsOf(core, signer, item));
+        const draft = draftOf(item, await documentsOf(core, signer, item), clock.now());
         const roomBytes = room.bytes();
         const applied: Caller[] = [];
         const standing = writes.flatMap(({ caller, change, madeAt: at, resolve, reject }) => {
@@ -150,7 +154,8 @@ export function createMapWrites(
             return [];
           }
         });
-        if (applied.length > 0) await store(target, item, draft, applied, room, learnt);
+        const told = draft.beaten.size > 0 ? await saveLoss(core, signer, item, draft.beaten) : item;
+        if (applied.length > 0) await store(target, told, draft, applied, room, learnt);
         const delivered = delivery(address, madeAt + ANSWER_MS);
         for (const { resolve, names } of standing) resolve(delivered.then((statusOf) => statusOf(names)));
       }),

@@ -12,10 +12,10 @@ import {
 } from "../item.ts";
 import type { Newest } from "../relay-views.ts";
 import {
-  follows,
   isClockSetBack,
   isFarAhead,
   latestFirst,
+  provesTaken,
   secondOf,
   stampFor,
   timeAfter,
@@ -68,7 +68,7 @@ export function demoted(version: Version, { rank }: WriteTime): Version {
 /** Records that the category's value gives way to a write of that time. */
 export function withValueBeaten(item: Item, winner: WriteTime): Item {
   const [value] = item.versions;
-  if (!value || !isUnconfirmed(value) || follows(winner, timeOf(value))) return item;
+  if (!value || !isUnconfirmed(value) || provesTaken(winner, timeOf(value))) return item;
   return withLoss(item, { version: demoted(value, winner) });
 }
 
@@ -82,7 +82,8 @@ export function withArrival(item: Item, version: Version, now: number): Item {
     return { ...item, versions: ranked(version, history, now) };
   }
   const versions = ranked(version, [demoted(value, timeOf(version)), ...history], now);
-  return { ...withValueBeaten(item, timeOf(version)), versions };
+  // A relay may hold an earlier stamp of the value that gave way. Other devices go by that one, so this one must too.
+  return { ...withValueBeaten(item, timeOf(version)), versions, retired: undefined };
 }
 
 /** The values to show as a category's history: the last ten, and any that were lost. */

@@ -11,6 +11,7 @@ import {
   timeOf,
   versionOf,
   withGarbage,
+  withLoss,
   withLossesDismissed,
 } from "../item.ts";
 import { withReceipts, writeIdOf, type Item, type Receipt, type Version } from "../item.ts";
@@ -18,7 +19,7 @@ import { outgoingOf } from "../items.ts";
 import type { Keyed } from "../keys.ts";
 import type { Pull } from "../pull.ts";
 import type { Quota, Room } from "../quota.ts";
-import { BURST_SECONDS, isFarAhead, nextStep } from "../stamp.ts";
+import { BURST_SECONDS, isFarAhead, isMadeMeanwhile, nextStep, stampFor } from "../stamp.ts";
 import { byteLength, seal } from "../wire/encryption.ts";
 import {
   APP_DATA,
@@ -56,6 +57,8 @@ export interface CategoryWrites extends WriteQueue<NewValue, Versioned<Published
 }
 
 const bytesIn = ({ json }: NewValue): number | null => (json === null ? null : byteLength(json));
+
+const callersOf = (writes: CategoryWrite[]): Caller[] => writes.flatMap(({ caller }) => caller ?? []);
 
 export function createCategoryWrites(core: Core, pull: Pull, quota: Quota): CategoryWrites {
   const { platform, relays, outbox, items, plaintexts, views } = core;
@@ -114,11 +117,7 @@ export function createCategoryWrites(core: Core, pull: Pull, quota: Quota): Cate
         replaces ? [] : await items.chunkIds(before),
         await relays.urls(),
       );
-    next = withReceipts(
-      next,
-      writes.flatMap((write): Caller | [] => write.caller ?? []),
-      version,
-    );
+    next = withReceipts(next, callersOf(writes), version);
 
     const key = keyOf(item);
     const ahead = (spentUntil.get(key) ?? 0) - clock.now();
@@ -134,6 +133,19 @@ export function createCategoryWrites(core: Core, pull: Pull, quota: Quota): Cate
       held.add(version.id);
       clock.after(holdMs, () => void items.lock(item, async () => release(version.id)));
     }
+    return version;
+  }
+
+  /** A later write from elsewhere came while this one waited for the relays, so it goes straight to the history. */
+  async function storeAsLost(target: Keyed, item: Item, writes: CategoryWrite[]): Promise<Version> {
+    const { change, madeAt } = writes.at(-1)!;
+    const time = { at: madeAt, rank: madeAt };
+    const events = await sealValue(target, change, { created_at: stampFor(time), time });
+    const version = versionOf(readHead(events.at(-1)!), bytesIn(change) ?? 0);
+    version.marked = change.expiresAt !== undefined;
+    const [value, ...history] = item.versions;
+    const next = withLoss({ ...item, versions: ranked(value!, [version, ...history], clock.now()) }, { version });
+    await items.save(withReceipts(next, callersOf(writes), version), { body: [version.id, events] });
     return version;
   }
 
@@ -208,7 +220,9 @@ export function createCategoryWrites(core: Core, pull: Pull, quota: Quota): Cate
         const writes = sift(item, all, room);
         const last = writes.at(-1);
         if (!last) return;
-        const version = await store({ signer, address }, item, writes, room);
+        const [value] = item.versions;
+        const isBeaten = value && isMadeMeanwhile(timeOf(value), value.arrivedAt, last.madeAt, clock.now());
+        const version = await (isBeaten ? storeAsLost : store)({ signer, address }, item, writes, room);
         const delivered = delivery(
           address,
           { id: writeIdOf(version), created_at: version.created_at },
