@@ -66,6 +66,13 @@ export async function endRun(world: World, cast: Cast) {
     await time.pass(10 * MINUTE);
     for (const device of devices) {
       for (let wait = 20 * MINUTE; (await time.until(device.status())).pending > 0; wait *= 2) {
+        // A secret is not kept on disk, so what needs its key waits for the app to open that map again.
+        const secret = device.items().filter(({ type }) => type === "secretMap");
+        if (secret.length > 0 && device.page.crashes() > 0 && wait === 20 * MINUTE) {
+          await time.until(device.read(secret));
+          await time.pass(wait);
+          continue;
+        }
         // A relay that demands a log-in confirms a write only while its key is in use.
         if (wait > LONGEST_WAIT_MS && !hasHadAllKeys && features.has("log-ins")) break;
         if (!mayTakeLong || wait > LONGEST_WAIT_MS) return fault("agreement", "a write stays pending", device.name);

@@ -78,7 +78,7 @@ export async function deliver(clock: Clock, attempt: Attempt, subject: Subject):
   }
 
   for (;;) {
-    const state: State = { ...(await subject.state()), ...progress, stamp, isCopy, isRetry };
+    const state: State = { ...(await subject.state()), ...progress, stamp, isCopy, isRetry, isMoved: attempt.type === "copy" };
     const now = clock.now();
     const step = nextStep(state, now);
     // A write that a later one has replaced is still followed to its end, since its caller waits to hear.

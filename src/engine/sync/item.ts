@@ -145,7 +145,7 @@ export function rivalOf(item: Item, version: Version, other: Version): Rival {
   const isKnown = item.versions.some(({ id }) => id === other.id) || (item.retired ?? []).includes(other.id);
   // Some relays keep the first of two versions in one second, whatever their ids.
   const outranks = other.created_at >= version.created_at;
-  return { time: timeOf(other), outranks, beaten: isKnown };
+  return { time: timeOf(other), outranks, beaten: isKnown, isExpired: other.deleted && other.marked };
 }
 
 /** Whether a version from elsewhere takes the place of a category's value. */

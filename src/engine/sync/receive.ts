@@ -105,7 +105,7 @@ export function createReceive(core: Core): Receive {
         received.held.add(stored.id);
       } else if (await isAuthentic(event, signatures)) {
         heads.push(readHead(event));
-        views.note(address, url, heads.at(-1)!);
+        views.note(address, url, heads.at(-1)!, platform.clock.now());
       } else {
         received.errors.push({
           url,

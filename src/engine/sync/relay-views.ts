@@ -20,7 +20,7 @@ export interface Newest {
 }
 
 export interface RelayViews {
-  note(address: Address, url: string, head: Head): void;
+  note(address: Address, url: string, head: Head, now: number): void;
   newest(address: Address): Newest;
   /** Replaces the errors of an item at a relay. */
   report(address: Address, url: string, errors: ReadError[]): void;
@@ -57,10 +57,10 @@ export function createRelayViews(onChange: () => void): RelayViews {
   }
 
   return {
-    note(address, url, { type, created_at, time }) {
+    note(address, url, { type, created_at, time }, now) {
       const atRelay = newest.get(url) ?? new Map<string, Newest>();
-      // A marker can be there before its value, which is then not seen yet.
-      const shown = { stamp: created_at, time: type === "expiry" ? undefined : time };
+      // A marker can be there before its value, which is then not seen yet. Under a slow clock it may be all that is left.
+      const shown = { stamp: created_at, time: type === "expiry" && time.at <= now ? undefined : time };
       newest.set(url, atRelay.set(keyOf(address), higher(shown, atRelay.get(keyOf(address)) ?? shown)));
     },
     newest: (address) =>

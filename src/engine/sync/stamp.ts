@@ -34,6 +34,8 @@ export interface Rival {
   outranks: boolean;
   /** This device has ruled against it before. */
   beaten?: boolean;
+  /** Only its expiry marker is left, which stays on relays beside any value. */
+  isExpired?: boolean;
 }
 
 /** How far a burst of writes may push stamps ahead of the clock. */
@@ -76,18 +78,18 @@ export function correctedTime(write: Write, rival: WriteTime | undefined, now: n
 const follows = ({ seen = -1 }: WriteTime, { rank }: WriteTime): boolean => seen >= rank && seen <= rank + 1000;
 
 /** Whether a rival proves that some relay took the write. A rank that is ahead of its clock may be shared. */
-export const provesTaken = (rival: WriteTime, time: WriteTime): boolean => time.rank === time.at && follows(rival, time);
+export const provesTaken = (rival: WriteTime, time: WriteTime): boolean => time.rank === time.at && rival.seen === time.rank;
 
 /** Whether a write from elsewhere was made while one that was called for at `madeAt` waited for the relays' answers. */
 export const isMadeMeanwhile = ({ at }: WriteTime, arrivedAt: number | undefined, madeAt: number, now: number): boolean =>
   arrivedAt !== undefined && madeAt < at && at <= arrivedAt && arrivedAt <= now;
 
 /** Whether the write was made after the rival, as far as anyone can tell. */
-export function beats(write: Write, { time: other, outranks, beaten }: Rival, now: number): boolean {
+export function beats(write: Write, { time: other, outranks, beaten, isExpired }: Rival, now: number): boolean {
   const { time, own } = write;
   if (beaten) return true;
-  // When it was really made is unknown, so it beats only what it had seen.
-  if (own?.clockWasAhead || isClockSetBack(write, now)) return other.rank <= own!.base;
+  // When it was really made is unknown, so it beats only what it had seen, and what is gone anyway.
+  if (own?.clockWasAhead || isClockSetBack(write, now)) return isExpired === true || other.rank <= own!.base;
   const order = latestFirst(time, other);
   if (order < 0) return true;
   if (!own || own.confirmed) {
@@ -116,6 +118,8 @@ export interface WriteState extends Write {
   contested: boolean;
   /** It is a copy of what some relay has had. */
   isCopy?: boolean;
+  /** It is one of the many that a move carries to a new relay, where a read back of each would cost too much. */
+  isMoved?: boolean;
   /** No relay answered the read before it was stamped. */
   blind?: boolean;
   /** It has been offered to this relay before. */
@@ -153,7 +157,7 @@ export function nextStep(state: WriteState, now: number): Step {
   if (reply === "failed" || reply === "too-far-ahead") return "wait";
   if (reply === "too-old") return isFarAhead(now, stamp * 1000) ? onceRead("stamp again") : "wait";
   const isInformed = read === "whole" || !isUnconfirmed || (isFresh && !state.blind);
-  if (reply === "ok" && (isCopy || !contested) && isInformed) return "confirm";
+  if (reply === "ok" && (state.isMoved || !contested) && isInformed) return "confirm";
   if (readBack === "none") return "read back";
   // A row that was deleted or has expired can outrank a write unseen.
   return reply === "kept-other" && readBack === "whole" && isUnconfirmed && isDue ? "stamp again" : "wait";

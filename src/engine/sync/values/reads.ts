@@ -22,6 +22,8 @@ export interface Categories extends Pick<SyncService, "fetch" | "syncAll" | "wat
 
 /** What a page has seen of a category that is deleted or expired. */
 const GONE = "gone";
+/** The clock may be set meanwhile, which no timer follows. */
+const EXPIRY_CHECK_MS = 60_000;
 
 export function offline(): LarderError {
   return new LarderError(
@@ -107,7 +109,7 @@ export function createCategories(core: Core, pull: Pull, feed: Feed, writes: Cat
         if (!gone && version.expiresAt !== null && watch.isOpen()) {
           expiries.set(
             item.name,
-            clock.after(version.expiresAt * 1000 - clock.now(), () => watch.review(keyOf(item))),
+            clock.after(Math.min(version.expiresAt * 1000 - clock.now(), EXPIRY_CHECK_MS), () => watch.review(keyOf(item))),
           );
         }
         const state = gone ? GONE : writeIdOf(version);
