@@ -64,8 +64,8 @@ async function standstill() {
     request.open("GET", "http://127.0.0.1:${(server.address() as AddressInfo).port}", false);
     request.send();
   };
-  const open = indexedDB.open.bind(indexedDB);
-  indexedDB.open = (...args) => ((self.leads = true), open(...args));`;
+  const { open } = IDBFactory.prototype;
+  IDBFactory.prototype.open = (...args) => ((self.leads = true), open.apply(indexedDB, args));`;
   return {
     files: patched("/nostr-larder", (code) => `{${hook}}\n${code}`),
     async begin(tab: Tab) {
@@ -260,7 +260,7 @@ test("the budget is the one in the options", async () => {
 });
 
 test("without usable storage, calls reject with StorageFailed", async () => {
-  const refusal = `indexedDB.open = () => { throw new DOMException("Denied", "SecurityError") };`;
+  const refusal = `IDBFactory.prototype.open = () => { throw new DOMException("Denied", "SecurityError") };`;
   const tab = await (await newSite(patched("/nostr-larder", (code) => refusal + code))).open({ as: author("a") });
   for (const call of ["db.query({})", "db.add({})", "db.changes({}).next()", "db.fetch('theme')"]) {
     expect(await failureOf(tab, call)).toBe("StorageFailed");

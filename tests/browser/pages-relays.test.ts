@@ -23,7 +23,6 @@ test("removing the relay that alone has some app data warns first, and a new rel
   await inPage(app, `await db.publish("one", 1); await db.publish("two", 2); await db.map("map").set("key", 3)`);
   await press(page, `Remove ${old.url}`);
   await sees(page, "This is your last relay, and it has 3 of your synced items.");
-  if (process.env.SHOTS) await page.screenshot({ path: "/tmp/s1.png" });
   await press(page, "Cancel");
 
   next.faults.refuse = "rate-limited: slow down";
@@ -37,16 +36,14 @@ test("removing the relay that alone has some app data warns first, and a new rel
   next.faults.refuse = undefined;
   await device.dashboard.appData.retry();
   await sees(page, "3 of 3 items copied");
-  expect(next.events({ kinds: [30078] })).toEqual(
-    old.events({ kinds: [30078] }).map(({ id }) => expect.objectContaining({ id })),
-  );
+  const idsAt = (relay) => new Set(relay.events({ kinds: [30078] }).map(({ id }) => id));
+  expect(idsAt(next)).toEqual(idsAt(old));
 });
 
 test("a broadcast that the relay refuses is shown with the reason, and can be discarded", async () => {
   next.faults.refuse = "blocked: members only";
   await inPage(app, "await db.broadcast(event)", { event: author("poster").sign({ content: "<b>good morning</b>" }) });
   await sees(page, "refused it, saying “blocked: members only”");
-  if (process.env.SHOTS) await page.screenshot({ path: "/tmp/s2.png", fullPage: true });
   await press(page, "Discard <b>good morning</b>");
   await sees(page, "good morning", false);
   expect(await device.dashboard.appData.outbox()).toEqual({ unsent: 0, problems: [] });

@@ -30,6 +30,7 @@ const textOf = (state: State, items?: Item[]) =>
 export async function endRun(world: World, cast: Cast) {
   const { time, writes, features, fault, trace } = world;
   const { devices } = cast;
+  const mendedAt = time.now();
   const urls = [...world.relays.keys()];
   const isLimited = () => [...world.relays.values()].some(({ best }) => best !== "prompt");
 
@@ -81,9 +82,9 @@ export async function endRun(world: World, cast: Cast) {
     }
   }
 
-  /** The items that a relay can take: it refuses a stamp far ahead, which another relay may have accepted. */
+  /** The items that a relay takes at once: it refuses a stamp far ahead, which another relay may have accepted. */
   function acceptableTo(url: string, items: Item[]) {
-    const latest = time.now() / 1000 + world.cores.get(url)!.limits.secondsAhead;
+    const latest = mendedAt / 1000 + world.cores.get(url)!.limits.secondsAhead;
     const ahead = [...world.cores.values()].flatMap((core) => core.events({ kinds: [30078], since: Math.floor(latest) }));
     const labels = new Set(ahead.flatMap(({ tags }) => tags.map(([, value]) => value)));
     return items.filter((item) => !labelsOf({ ...item, namespace: "app", pubkey: "" }).some((label) => labels.has(label)));

@@ -12,6 +12,14 @@ const FENCE = "fence";
 const LEADERS = "leaders";
 const MOST_LEADERS = 200;
 
+/**
+ * WebKit's `commit()` does harm. The transaction completes though a request has failed, and if its worker ends just
+ * then it stays open, so that every later write waits for ever. No feature test shows either.
+ */
+const MAY_COMMIT_EARLY = !/AppleWebKit/.test(navigator.userAgent) || /Chrom(?:e|ium)\//.test(navigator.userAgent);
+
+const committingByItself = (transaction: IDBTransaction): IDBTransaction => Object.assign(transaction, { commit() {} });
+
 export interface Term {
   id: string;
   /** What this engine has in memory is void: it was deposed, or the site's storage was cleared. */
@@ -31,13 +39,14 @@ function claim(db: IDBDatabase, { id, end }: Term): IDBTransaction {
     if (predecessor) fence.put(true, predecessor);
     if (leaders.length >= MOST_LEADERS) fence.delete(leaders.shift()!);
     fence.put([...leaders, id], LEADERS);
-    transaction.commit();
+    if (MAY_COMMIT_EARLY) transaction.commit();
   };
   return transaction;
 }
 
 /** An open transaction of a worker that stands still would hold its successor up. The engine makes all of one's requests at once. */
 function commitSoon(transaction: IDBTransaction): IDBTransaction {
+  if (!MAY_COMMIT_EARLY) return committingByItself(transaction);
   queueMicrotask(() => {
     try {
       transaction.commit();
@@ -64,13 +73,15 @@ function guardWrites(db: IDBDatabase, term: Term): void {
     const transaction = begin([...names, FENCE], mode, options);
     const fence = transaction.objectStore(FENCE);
     const added = fence.add(true, term.id);
-    added.onerror = (): unknown => added.error?.name === "ConstraintError" && term.end();
+    // Once a transaction is told to commit, Firefox reports the error on it and not on the request.
+    const isRefused = (): boolean => [added.error, transaction.error].some((error) => error?.name === "ConstraintError");
+    transaction.addEventListener("abort", () => isRefused() && term.end());
     fence.delete(term.id);
     // idb gives a transaction its `store` only if it names just one.
     Object.defineProperty(transaction, "objectStoreNames", { value: names });
     if (!early) return commitSoon(transaction);
     early.push(transaction);
-    return Object.assign(transaction, { commit() {} });
+    return committingByItself(transaction);
   };
 }
 

@@ -27,14 +27,16 @@ export async function send(
   const last = events.pop();
   if (!last) return ACCEPTED;
 
+  let readFailure = "";
   /** Null if the relay did not say. */
   async function lacking(asked: NostrEvent[]): Promise<NostrEvent[] | null> {
     const held = new Map<string, string>();
     const filter = { ids: asked.map(({ id }) => id), authors: [last!.pubkey], kinds: [last!.kind] };
     const note = (found: NostrEvent[]): void => found.forEach(({ id, content }) => held.set(id, content));
-    const { complete } = await pool.read(url, filter, note, { identity });
+    const result = await pool.read(url, filter, note, { identity });
+    if (!result.complete) readFailure = result.reason;
     const rest = asked.filter(({ id, content }) => held.get(id) !== content);
-    return complete || rest.length === 0 ? rest : null;
+    return result.complete || rest.length === 0 ? rest : null;
   }
 
   // A large value goes on from where it stopped, or a relay with a rate limit would never get all of it.
@@ -49,7 +51,7 @@ export async function send(
   }
   // nostream calls a chunk that it has deleted a duplicate. A head without its chunks would block every reader.
   const missing = doubtful.length > 0 && wanted() ? await lacking(doubtful) : [];
-  if (!missing) return { outcome: "failed", code: "not-stored", reason: "The relay did not say which parts it has." };
+  if (!missing) return { outcome: "failed", code: "not-stored", reason: readFailure };
   if (missing.length > 0) return { outcome: "refused", code: "deleted", reason: "The relay has deleted a part of it." };
   if (!wanted()) return { outcome: "refused", code: "other", reason: "withdrawn" };
 

@@ -88,8 +88,8 @@ export const isMadeMeanwhile = ({ at }: WriteTime, arrivedAt: number | undefined
 export function beats(write: Write, { time: other, outranks, beaten, isExpired }: Rival, now: number): boolean {
   const { time, own } = write;
   if (beaten) return true;
-  // When it was really made is unknown, so it beats only what it had seen, and what is gone anyway.
-  if (own?.clockWasAhead || isClockSetBack(write, now)) return isExpired === true || other.rank <= own!.base;
+  // When it was really made is unknown, so it beats only what it had seen, and what is earlier and gone anyway.
+  if (own?.clockWasAhead || isClockSetBack(write, now)) return other.rank <= (isExpired ? Math.max(own!.base, time.rank - 1) : own!.base);
   const order = latestFirst(time, other);
   if (order < 0) return true;
   if (!own || own.confirmed) {

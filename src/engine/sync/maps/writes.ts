@@ -139,7 +139,7 @@ export function createMapWrites(
         const applied: Caller[] = [];
         const standing = writes.flatMap(({ caller, change, madeAt: at, resolve, reject }) => {
           try {
-            if (receiptFor(item, caller!)) return { resolve, names: [] };
+            if (receiptFor(item, caller!)) return { resolve, names: [], change };
             if (change.type === "clear" && !isWholeMap(core, item, learnt.whole)) {
               throw (
                 unreadPart(core, item) ??
@@ -148,7 +148,7 @@ export function createMapWrites(
             }
             const names = apply(draft, change, at, roomBytes).map(nameOf);
             applied.push(caller!);
-            return { resolve, names };
+            return { resolve, names, change };
           } catch (error) {
             reject(error);
             return [];
@@ -157,7 +157,11 @@ export function createMapWrites(
         const told = draft.beaten.size > 0 ? await saveLoss(core, signer, item, draft.beaten) : item;
         if (applied.length > 0) await store(target, told, draft, applied, room, learnt);
         const delivered = delivery(address, madeAt + ANSWER_MS);
-        for (const { resolve, names } of standing) resolve(delivered.then((statusOf) => statusOf(names)));
+        for (const { resolve, names, change } of standing) {
+          // A write that a later one of this turn replaced shares its fate.
+          const last = change.type === "set" && (draft.beaten.get(change.key) ?? draft.map.entries.get(change.key));
+          resolve(delivered.then((statusOf) => statusOf(last ? [...names, nameOf(last)] : names)));
+        }
       }),
     );
   });
