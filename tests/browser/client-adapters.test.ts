@@ -178,7 +178,8 @@ test("the NStore counts and removes, and rejects a forgery and an aborted call",
 
 test("a key-value table stored on one origin is read on another that may see personal events", async () => {
   await store(writer.sign(await first.evaluate(() => window.keyValue.createTable("scores", { best: "12" }))));
-  const read = () => second.evaluate(async (key) => (await window.keyValue.getTable(key, "scores"))?.values, writer.pubkey);
+  const read = () =>
+    second.evaluate(async (key) => (await window.keyValue.getTable(key, "scores"))?.values, writer.pubkey);
   expect(await read()).toBeUndefined();
   await device.dashboard.sites.set({ origin: sites[1].origin }, { type: "events" }, "allowed", true);
   expect(await read()).toEqual({ best: "12" });

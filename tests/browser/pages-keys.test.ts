@@ -148,6 +148,7 @@ test("the popup switches the site's access, and sets key and relay", async () =>
   await device.dashboard.events.addTexts([JSON.stringify(user.sign())]);
   await sees(page, "1 event ·");
   await press(page, `Remove ${relay.url}`);
+  await press(page, "Remove it");
   await sees(page, "No relays yet");
   await app.evaluate(`nostrdb.publish("popup", 2)`);
   await sees(page, "1 change is not sent yet");

@@ -17,7 +17,10 @@ let site: TestSite;
 beforeAll(async () => {
   [device, site] = await Promise.all([
     startDevice(),
-    serveSite({ "/remote.js": { body: "", headers: { "access-control-allow-origin": "*" } } }),
+    serveSite({
+      "/titled.html": `<script>document.title = "nostrdb is " + typeof nostrdb</script>`,
+      "/remote.js": { body: "", headers: { "access-control-allow-origin": "*" } },
+    }),
   ]);
 });
 afterAll(() => Promise.all([device.close(), site.close()]));
@@ -107,17 +110,20 @@ test("a private window has no provider unless the user lets Larder run there", a
   if (isFirefox) {
     const { connection } = device.browser as never as { connection };
     const { result } = await connection.send("browsingContext.getTree", { "moz:scope": "chrome" });
-    const inFirefox = (expression: string) =>
-      connection.send("script.evaluate", {
-        expression,
-        target: { context: result.contexts[0].context },
-        awaitPromise: true,
-      });
-    await inFirefox("void (window.privateWindow = OpenBrowserWindow({ private: true }))");
-    const page = await device.waitForPage("about:privatebrowsing");
-    await page.goto(site.origin);
-    expect(await page.evaluate("typeof nostrdb")).toBe("undefined");
-    await page.close();
+    // Automation cannot drive a private window's tabs, so the page tells its finding by its title.
+    const expression = `(async (url) => {
+      const opened = OpenBrowserWindow({ private: true });
+      await new Promise((done) => opened.addEventListener("load", done, { once: true }));
+      await opened.delayedStartupPromise;
+      const tab = opened.gBrowser.addTrustedTab(url);
+      while (!tab.label.startsWith("nostrdb is ")) await new Promise((done) => setTimeout(done, 50));
+      const { label } = tab;
+      opened.close();
+      return label;
+    })("${site.origin}/titled.html")`;
+    const target = { context: result.contexts[0].context };
+    const seen = await connection.send("script.evaluate", { expression, target, awaitPromise: true });
+    expect(seen.result.result.value).toBe("nostrdb is undefined");
   } else {
     const context = await device.browser.createBrowserContext();
     const page = await context.newPage();

@@ -2,6 +2,7 @@ import { decrypt, encrypt, getConversationKey } from "nostr-tools/nip44";
 import { finalizeEvent, verifyEvent } from "nostr-tools/pure";
 import type { Page } from "puppeteer-core";
 import { afterAll, beforeAll, expect, test } from "vitest";
+import { mapTag } from "../../src/engine/sync/wire/format.ts";
 import type { NostrDB } from "../../src/shared/api.ts";
 import { startDevice, type Device } from "../../rig/browser/device.ts";
 import { author } from "../../rig/events.ts";
@@ -132,7 +133,8 @@ test("watches outlive a stopped worker, and go on past the worker's idle limit",
 
   // A worker that was stopped would come back and ask for the map again, which nothing else does from here on.
   await new Promise((resolve) => setTimeout(resolve, 10_000));
-  const mapReads = () => relay.frames.filter((frame) => frame.includes('"#z"')).length;
+  const tag = mapTag({ namespace: site.origin.replace("://", "_"), name: "pins" });
+  const mapReads = () => relay.frames.filter((frame) => frame.includes(`"#z":["${tag}"]`)).length;
   const before = mapReads();
   expect(before).toBeGreaterThan(0);
   await new Promise((resolve) => setTimeout(resolve, 30_000));

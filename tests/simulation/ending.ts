@@ -74,8 +74,8 @@ export async function endRun(world: World, cast: Cast) {
           await time.pass(wait);
           continue;
         }
-        // A relay that demands a log-in confirms a write only while its key is in use.
-        if (wait > LONGEST_WAIT_MS && !hasHadAllKeys && features.has("log-ins")) break;
+        // A log-in or a new stamp has to wait until the write's key is in use.
+        if (wait > LONGEST_WAIT_MS && !hasHadAllKeys) break;
         if (!mayTakeLong || wait > LONGEST_WAIT_MS) return fault("agreement", "a write stays pending", device.name);
         await time.pass(wait);
       }
@@ -85,9 +85,13 @@ export async function endRun(world: World, cast: Cast) {
   /** The items that a relay takes at once: it refuses a stamp far ahead, which another relay may have accepted. */
   function acceptableTo(url: string, items: Item[]) {
     const latest = mendedAt / 1000 + world.cores.get(url)!.limits.secondsAhead;
-    const ahead = [...world.cores.values()].flatMap((core) => core.events({ kinds: [30078], since: Math.floor(latest) }));
+    const ahead = [...world.cores.values()].flatMap((core) =>
+      core.events({ kinds: [30078], since: Math.floor(latest) }),
+    );
     const labels = new Set(ahead.flatMap(({ tags }) => tags.map(([, value]) => value)));
-    return items.filter((item) => !labelsOf({ ...item, namespace: "app", pubkey: "" }).some((label) => labels.has(label)));
+    return items.filter(
+      (item) => !labelsOf({ ...item, namespace: "app", pubkey: "" }).some((label) => labels.has(label)),
+    );
   }
 
   function judgeState(state: State, items: Item[], say: (kind: string, detail: string) => void) {
@@ -160,7 +164,12 @@ export async function endRun(world: World, cast: Cast) {
     await time.pass(isLimited() ? 12 * MINUTE : 1000);
     for (const device of devices) expectFinal(device.watched(), "a watch missed an update", device.name);
     const url = cast.pick(urls);
-    expectFinal(await readAll(await cast.newcomer([url], account)), "a new device with one relay disagrees", url, acceptableTo(url, items));
+    expectFinal(
+      await readAll(await cast.newcomer([url], account)),
+      "a new device with one relay disagrees",
+      url,
+      acceptableTo(url, items),
+    );
 
     const before = world.faults.length;
     judgeState(states[0], items, (kind, detail) => fault("rule 3", kind, detail));

@@ -6,6 +6,7 @@
  *   nor a prompt relay that held it. A write may lose by way of such a pair to one that it would beat directly.
  * - Which came first, if the earlier one's clock was fast by just so much that its time fell within the later one's call.
  * - Which reading of a clock that went back was the right one, for a write that was unconfirmed at the time.
+ * - That its write is lost, if another device wrote in the same millisecond and the winner says that it followed that one.
  * - What a relay holds that cannot be reached, says nothing or bars the device, when another gives a whole answer.
  */
 import type { EmptyRead, Write } from "./history.ts";
@@ -97,5 +98,8 @@ export function isTrulySynced(write: Write, writes: Write[]): boolean {
 /** Rule 4: whether a write lost before any relay took it, other than to its own device. */
 export function lostUnsent(write: Write, writes: Write[]): boolean {
   const isTraceable = write.expiresAt === undefined && (write.action === "set" || write.item.type === "category");
-  return write.isOwed && isTraceable && write.heldSince.size === 0 && overwrites(write, writes).length === 0;
+  const hasTwin = writes.some(({ device, madeAt }) => device !== write.device && madeAt === write.madeAt);
+  return (
+    write.isOwed && isTraceable && !hasTwin && write.heldSince.size === 0 && overwrites(write, writes).length === 0
+  );
 }

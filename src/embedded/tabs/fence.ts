@@ -74,7 +74,8 @@ function guardWrites(db: IDBDatabase, term: Term): void {
     const fence = transaction.objectStore(FENCE);
     const added = fence.add(true, term.id);
     // Once a transaction is told to commit, Firefox reports the error on it and not on the request.
-    const isRefused = (): boolean => [added.error, transaction.error].some((error) => error?.name === "ConstraintError");
+    const isRefused = (): boolean =>
+      [added.error, transaction.error].some((error) => error?.name === "ConstraintError");
     transaction.addEventListener("abort", () => isRefused() && term.end());
     fence.delete(term.id);
     // idb gives a transaction its `store` only if it names just one.

@@ -62,7 +62,7 @@ export function accepted(job: Job, url: string, now: number): Job {
 const refusalWait = (count: number): number => Math.min(60_000 * 4 ** (count - 1), DAY_MS);
 
 export function refused(job: Job, url: string, { outcome, reason }: AttemptResult, now: number): Job {
-  if (job.type === "note" || job.type === "forward") return accepted(job, url, now);
+  if ((job.type === "note" && outcome !== "waiting") || job.type === "forward") return accepted(job, url, now);
   const count = (job.refusals[url]?.count ?? 0) + 1;
   const retryAt = now + refusalWait(count);
   const refusal = { reason, count, retryAt, ...(outcome === "waiting" && { needsSigning: true }) };

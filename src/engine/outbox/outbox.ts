@@ -36,6 +36,10 @@ const forwardGroup = (url: string): string => `forward ${url}`;
 /** The id of a public job ends with that of its event. */
 const eventIdOf = (job: Job): string => job.id.slice(-64);
 
+/** A key that is not at hand is waited for, and not polled. */
+const waitingForLogin = (result: AttemptResult): AttemptResult =>
+  result.outcome === "failed" && result.reason.startsWith("auth-required") ? { ...result, outcome: "waiting" } : result;
+
 export function createOutbox(parts: OutboxParts): Outbox & VersionOutbox {
   const { platform, pool, relays, keyring, records = openRecords(platform.openDatabase) } = parts;
   const { clock } = platform;
@@ -65,6 +69,7 @@ export function createOutbox(parts: OutboxParts): Outbox & VersionOutbox {
         const as = author === null ? undefined : identity(author);
         const sendNow: Attempt["send"] = () =>
           send(pool, { url, events, identity: as, now: clock.now(), first: !isRetry, wanted: isWanted });
+        if (type === "note") return sendNow().then(waitingForLogin);
         if (type !== "parcel" && type !== "copy") return sendNow();
         if (!deliverVersion) return { outcome: "failed", reason: "Sync is not running." };
         const isCopy = type === "copy" || (urls !== null && !unsent);

@@ -196,8 +196,7 @@ export const dependsOnProgram = (filter: Filter): boolean =>
   mostMatches(filter) > (filter.limit ?? 0) ||
   listsOf(filter).some(
     ([field, values]) =>
-      field[0] === "#" &&
-      (values as string[]).some((value) => mayBeUnindexed(value, { program: "khatru" })),
+      field[0] === "#" && (values as string[]).some((value) => mayBeUnindexed(value, { program: "khatru" })),
   );
 
 export function judgeAnswer(answer: Answer, context: Context): Verdict {

@@ -73,12 +73,20 @@ export async function deliver(clock: Clock, attempt: Attempt, subject: Subject):
     if (needsLogin && sent?.outcome !== "refused" && !(await subject.signer()))
       return { outcome: "waiting", reason: "The relay wants a log-in, and the key is locked or not in use." };
     if (sent && sent.outcome !== "accepted") return sent;
-    if (!readFailure) return { outcome: "refused", reason: "The relay said that it took the event, and does not show it." };
+    if (!readFailure)
+      return { outcome: "refused", reason: "The relay said that it took the event, and does not show it." };
     return { outcome: sent?.code === "ok" && !contested ? "stored" : "failed", reason: readFailure.reason };
   }
 
   for (;;) {
-    const state: State = { ...(await subject.state()), ...progress, stamp, isCopy, isRetry, isMoved: attempt.type === "copy" };
+    const state: State = {
+      ...(await subject.state()),
+      ...progress,
+      stamp,
+      isCopy,
+      isRetry,
+      isMoved: attempt.type === "copy",
+    };
     const now = clock.now();
     const step = nextStep(state, now);
     // A write that a later one has replaced is still followed to its end, since its caller waits to hear.

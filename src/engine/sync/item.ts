@@ -115,6 +115,9 @@ export const isUnconfirmed = ({ own }: Version): boolean => own !== undefined &&
 
 export const isGone = (version: Version, now: number): boolean => version.deleted || isPast(version.expiresAt, now);
 
+/** It has expired. A relay keeps its marker beside any value, so the marker cannot push an earlier ruling through. */
+const isMarkerOnly = ({ deleted, marked }: Version): boolean => deleted && marked;
+
 /** The versions that every relay should have. */
 export const current = (item: Item): Version[] =>
   item.type === "category" ? item.versions.slice(0, 1) : item.versions;
@@ -145,7 +148,7 @@ export function rivalOf(item: Item, version: Version, other: Version): Rival {
   const isKnown = item.versions.some(({ id }) => id === other.id) || (item.retired ?? []).includes(other.id);
   // Some relays keep the first of two versions in one second, whatever their ids.
   const outranks = other.created_at >= version.created_at;
-  return { time: timeOf(other), outranks, beaten: isKnown, isExpired: other.deleted && other.marked };
+  return { time: timeOf(other), outranks, beaten: isKnown && !isMarkerOnly(version) };
 }
 
 /** Whether a version from elsewhere takes the place of a category's value. */
@@ -162,6 +165,7 @@ export function isNews(item: Item, head: Head, now: number, isInHand = head.isWh
   if (head.type === "expiry" && !isPast(head.expiresAt, now)) return false;
   const [value, ...history] = item.versions;
   const held = item.versions.find(({ id }) => id === head.id);
+  if (held && held !== value && isMarkerOnly(value!)) return latestFirst(head.time, timeOf(value!)) < 0;
   if (held) return head.type === "expiry" && held === value && !held.marked;
   if (item.retired?.includes(head.id)) return false;
   const version = versionOf(head, 0);

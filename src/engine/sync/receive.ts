@@ -7,6 +7,7 @@ import type { Signer } from "../signer/contract.ts";
 import { adopt } from "./adopt.ts";
 import type { Core } from "./core.ts";
 import { current, isNews, versionOf, type Version } from "./item.ts";
+import { dropIfDeleted } from "./maps/deleted-documents.ts";
 import type { ReadError } from "./relay-views.ts";
 import { BadPlaintext } from "./wire/encryption.ts";
 import { APP_DATA, isPast, readHead, type Address, type Head } from "./wire/format.ts";
@@ -134,6 +135,7 @@ export function createReceive(core: Core): Receive {
       const downloaded = await chunksOf(url, head);
       if (downloaded === "cut") return failure("cut", "Offline", "A relay stopped in the middle of the value.");
       if (downloaded === "torn" && !head.isWhole) {
+        if (address.type !== "category" && (await dropIfDeleted(core, address, url, head))) return undefined;
         return failure(
           "torn",
           "DecryptionFailed",

@@ -4,7 +4,7 @@ import type { Core } from "./core.ts";
 import { alive, current, MOST_GARBAGE, type Garbage, type Item, type Version } from "./item.ts";
 import { outgoingOf } from "./items.ts";
 import { secondOf } from "./stamp.ts";
-import { APP_DATA, isPast, type Address } from "./wire/format.ts";
+import { APP_DATA, DELETION, isPast, type Address } from "./wire/format.ts";
 
 export interface Repair {
   /** Sends the relays those current versions of an item that they lack. */
@@ -13,7 +13,6 @@ export interface Repair {
   collectGarbage(address: Address, url: string, held: ReadonlySet<string>, after: "read" | "write"): Promise<void>;
 }
 
-const DELETION = 5;
 /** A deletion request has done its work long before this, and need not stay on the relay. */
 const DELETION_SECONDS = 30 * 86_400;
 

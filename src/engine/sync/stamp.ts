@@ -34,8 +34,6 @@ export interface Rival {
   outranks: boolean;
   /** This device has ruled against it before. */
   beaten?: boolean;
-  /** Only its expiry marker is left, which stays on relays beside any value. */
-  isExpired?: boolean;
 }
 
 /** How far a burst of writes may push stamps ahead of the clock. */
@@ -78,18 +76,23 @@ export function correctedTime(write: Write, rival: WriteTime | undefined, now: n
 const follows = ({ seen = -1 }: WriteTime, { rank }: WriteTime): boolean => seen >= rank && seen <= rank + 1000;
 
 /** Whether a rival proves that some relay took the write. A rank that is ahead of its clock may be shared. */
-export const provesTaken = (rival: WriteTime, time: WriteTime): boolean => time.rank === time.at && rival.seen === time.rank;
+export const provesTaken = (rival: WriteTime, time: WriteTime): boolean =>
+  time.rank === time.at && rival.seen === time.rank;
 
 /** Whether a write from elsewhere was made while one that was called for at `madeAt` waited for the relays' answers. */
-export const isMadeMeanwhile = ({ at }: WriteTime, arrivedAt: number | undefined, madeAt: number, now: number): boolean =>
-  arrivedAt !== undefined && madeAt < at && at <= arrivedAt && arrivedAt <= now;
+export const isMadeMeanwhile = (
+  { at }: WriteTime,
+  arrivedAt: number | undefined,
+  madeAt: number,
+  now: number,
+): boolean => arrivedAt !== undefined && madeAt < at && at <= arrivedAt && arrivedAt <= now;
 
 /** Whether the write was made after the rival, as far as anyone can tell. */
-export function beats(write: Write, { time: other, outranks, beaten, isExpired }: Rival, now: number): boolean {
+export function beats(write: Write, { time: other, outranks, beaten }: Rival, now: number): boolean {
   const { time, own } = write;
   if (beaten) return true;
-  // When it was really made is unknown, so it beats only what it had seen, and what is earlier and gone anyway.
-  if (own?.clockWasAhead || isClockSetBack(write, now)) return other.rank <= (isExpired ? Math.max(own!.base, time.rank - 1) : own!.base);
+  // When it was really made is unknown, so it beats only what it had seen.
+  if (own?.clockWasAhead || isClockSetBack(write, now)) return other.rank <= own!.base;
   const order = latestFirst(time, other);
   if (order < 0) return true;
   if (!own || own.confirmed) {

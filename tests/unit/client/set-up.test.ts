@@ -62,7 +62,8 @@ describe.runIf(process.platform === "linux")("browsers", () => {
   const prepare = (env = {}) => node(["--import", "tsx", "scripts/prepare-tests.ts"], ".", env);
   beforeEach(() => {
     standIn("sudo", 'shift; exec "$@"');
-    for (const name of ["WebKitWebDriver", "xvfb-run"]) writeFileSync(join(machine, name), "#!/bin/sh\n", { mode: 0o755 });
+    for (const name of ["WebKitWebDriver", "xvfb-run"])
+      writeFileSync(join(machine, name), "#!/bin/sh\n", { mode: 0o755 });
   });
 
   test("those on PATH or in a setting are used as they are", () => {

@@ -121,7 +121,10 @@ describe.each(VARIANTS)("on %s", (_, options) => {
       await time.pass(HOUR);
       const resume = relays[0].stall();
       const { sync } = a.worker();
-      const early = [sync.publish(a.caller(), "settings", '"early"'), sync.mapWrite(a.caller(), { name: "map" }, "key", '"early"')];
+      const early = [
+        sync.publish(a.caller(), "settings", '"early"'),
+        sync.mapWrite(a.caller(), { name: "map" }, "key", '"early"'),
+      ];
       await time.pass(100);
       const elsewhere = await device({ urls: [urls[1]] });
       await elsewhere.publish("settings", "late");

@@ -19,6 +19,8 @@ export interface Draft {
   unconfirmed: Set<string>;
   /** While no relay has had a destroy: the highest stamp that it erased. */
   erasedOver?: number;
+  /** The highest stamp that a relay has shown for a key. An unconfirmed entry may hide it. */
+  confirmedStamp(key: string): number;
   /** Whether an entry was made elsewhere after the moment `at`, while the edits waited for the relays. */
   isLater(key: string, entry: Entry, at: number): boolean;
   /** The entries that lost to such a one, and so are not in the map. */
@@ -30,14 +32,18 @@ export interface Draft {
 const MOST_MAP_BYTES = 4 * LIMITS.payloadBytes;
 
 function entryAfter(
-  { map, batch, unconfirmed, erasedOver }: Draft,
+  { map, batch, unconfirmed, erasedOver, confirmedStamp }: Draft,
   key: string,
   json: string | null,
   at: number,
 ): Entry {
   const before = map.entries.get(key);
   const known = before ? timeOfEntry(before) : { at: map.erased, rank: map.erased };
-  const seen = !before ? erasedOver : unconfirmed.has(batchOf(before)) ? known.seen : undefined;
+  const seen = !before
+    ? erasedOver
+    : unconfirmed.has(batchOf(before))
+      ? Math.max(known.seen ?? 0, confirmedStamp(key))
+      : undefined;
   return timedEntry(key, timeAfter(at, known, seen), newName(batch), json);
 }
 
@@ -78,7 +84,8 @@ export function apply(draft: Draft, edit: MapEdit, at: number, roomBytes: number
     for (const [key, entry] of deletions) map.entries.set(key, entry);
   } else {
     let erased = Math.max(at, map.erased + 1);
-    for (const [key, { stamp }] of map.entries) if (!deletions.has(key) && !later.has(key)) erased = Math.max(erased, stamp + 1);
+    for (const [key, { stamp }] of map.entries)
+      if (!deletions.has(key) && !later.has(key)) erased = Math.max(erased, stamp + 1);
     const kept = [...later].filter(([, { stamp }]) => stamp > erased);
     Object.assign(draft, { map: { erased, entries: new Map([...deletions, ...kept]) }, erasedOver: highest });
   }

@@ -30,9 +30,24 @@ function draftOf(item: Item, documents: MapDocument[], now: number): Draft {
   const erasedOver = owns.findLast((own) => own.erasedOver !== undefined)?.erasedOver;
   const isLater = (key: string, entry: Entry, at: number): boolean => {
     const carriers = item.versions.filter((_, i) => documents[i]!.entries.get(key)?.id === entry.id);
-    return carriers.length > 0 && carriers.every(({ arrivedAt }) => isMadeMeanwhile(timeOfEntry(entry), arrivedAt, at, now));
+    return (
+      carriers.length > 0 && carriers.every(({ arrivedAt }) => isMadeMeanwhile(timeOfEntry(entry), arrivedAt, at, now))
+    );
   };
-  return { map, bytes: sizeOf(map), keys: new Set(), batch, unconfirmed, erasedOver, isLater, beaten: new Map() };
+  const confirmed = documents.filter((_, i) => !isUnconfirmed(item.versions[i]!));
+  const confirmedStamp = (key: string): number =>
+    Math.max(0, ...confirmed.map(({ entries }) => entries.get(key)?.stamp ?? 0));
+  return {
+    map,
+    bytes: sizeOf(map),
+    keys: new Set(),
+    batch,
+    unconfirmed,
+    erasedOver,
+    confirmedStamp,
+    isLater,
+    beaten: new Map(),
+  };
 }
 
 function ownOf(item: Item, draft: Draft, document: MapDocument, blind: boolean): Own {
@@ -42,6 +57,14 @@ function ownOf(item: Item, draft: Draft, document: MapDocument, blind: boolean):
   for (const batch of Array.from(document.entries.values(), batchOf))
     if (batch in known) batches[batch] = known[batch]!;
   return { base: 0, batches, erasedOver: draft.erasedOver, blind: blind || owns.some((own) => own.blind) };
+}
+
+/** Whether an entry is outranked only by an unconfirmed one that had not seen it, and that may still give way. */
+function mayYetWin({ entries }: MapDocument, document: MapDocument, { unconfirmed }: Draft): boolean {
+  return [...entries].some(([key, { id, stamp }]) => {
+    const winner = document.entries.get(key);
+    return winner && winner.id !== id && unconfirmed.has(batchOf(winner)) && (timeOfEntry(winner).seen ?? 0) < stamp;
+  });
 }
 
 /** `learn` brings the map up to date as far as it can. */
@@ -84,7 +107,9 @@ export function createMapWrites(
     ]) {
       if (draft.map.entries.has(key)) document.entries.set(key, draft.map.entries.get(key)!);
     }
-    const covered = item.versions.filter((_, i) => covers(document, documents[i]!));
+    const covered = item.versions.filter(
+      (old, i) => covers(document, documents[i]!) && (isUnconfirmed(old) || !mayYetWin(documents[i]!, document, draft)),
+    );
     const deleted =
       draft.map.entries.size === 0 ||
       (draft.whole === "destroyed" && [...draft.map.entries.values()].every(({ json }) => json === null));

@@ -109,7 +109,9 @@ export function createCategories(core: Core, pull: Pull, feed: Feed, writes: Cat
         if (!gone && version.expiresAt !== null && watch.isOpen()) {
           expiries.set(
             item.name,
-            clock.after(Math.min(version.expiresAt * 1000 - clock.now(), EXPIRY_CHECK_MS), () => watch.review(keyOf(item))),
+            clock.after(Math.min(version.expiresAt * 1000 - clock.now(), EXPIRY_CHECK_MS), () =>
+              watch.review(keyOf(item)),
+            ),
           );
         }
         const state = gone ? GONE : writeIdOf(version);

@@ -6,6 +6,7 @@ import { expiryOf, isHex32, tagValue } from "../../protocol/event.ts";
 import { secondOf, type WriteTime } from "../stamp.ts";
 
 export const APP_DATA = 30078;
+export const DELETION = 5;
 /** The tag that marks everything beyond a plain value, with the version of its format. */
 export const FORMAT = ["larder", "1"] as const;
 export const WRITTEN_AT = "written_at";
