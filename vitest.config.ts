@@ -1,7 +1,7 @@
 import { defineConfig } from "vitest/config";
 
 /** WebKit takes no extension, so it runs the tests of the embedded host. */
-const WITHOUT_EXTENSION = "tests/browser/{provider,embedded-tabs,embedded-sync}.test.ts";
+const WITHOUT_EXTENSION = "tests/browser/{provider,embedded-tabs,embedded-sync,embedded-bundlers}.test.ts";
 
 export default defineConfig({
   test: {

@@ -1,24 +1,25 @@
 /** How soon a write on one profile reaches a watch on another, and what one map write costs as the map grows. */
 import type { Page } from "puppeteer-core";
 import type { NostrDB } from "../src/shared/api.ts";
-import { startDevice } from "../rig/browser/device.ts";
+import { startDevice, type Device } from "../rig/browser/device.ts";
 import { author } from "../rig/events.ts";
 import type { BrowserName } from "../rig/browser/find-browser.ts";
 import { startRealRelay, type RealRelay } from "../rig/relay/real-relay.ts";
 import { serveSite } from "../rig/browser/site.ts";
-import { percentile } from "./figures.ts";
+import { releasedExtension } from "../rig/released.ts";
+import { median, percentile, printTarget } from "./figures.ts";
 
 declare const nostrdb: NostrDB;
 
 const ROUNDS = 30;
 const MAP_WRITES = 100;
-const AIM_MS = 100;
+const TURNS = 4;
 
 const quantile = (values: number[], share: number): string => percentile(values, share).toFixed(0);
 
 /** Both profiles read one machine's clock. Each round has its own category, so that none counts as a burst. */
-async function publishToWatch(writer: Page, watcher: Page): Promise<number[]> {
-  const categories = Array.from({ length: ROUNDS + 1 }, (_, i) => `round ${i}`);
+async function publishToWatch([writer, watcher]: [Page, Page], turn: number): Promise<number[]> {
+  const categories = Array.from({ length: ROUNDS + 1 }, (_, i) => `round ${turn} ${i}`);
   const stream = await watcher.evaluateHandle((names) => nostrdb.watch<number>(names), categories);
   const delays: number[] = [];
   for (const category of categories) {
@@ -57,21 +58,34 @@ async function mapWrites(page: Page, relay: RealRelay, keys: number): Promise<st
   return `median ${quantile(times, 0.5)} ms, p95 ${quantile(times, 0.95)} ms, ${kilobytes.toFixed(1)} KB sent on average`;
 }
 
+/** Two profiles with one key, and a page on each. */
+async function pair(devices: Device[], key: string, relay: string, origin: string): Promise<[Page, Page]> {
+  const pages: Page[] = [];
+  for (const device of devices) {
+    await device.dashboard.signer.import(Buffer.from(author(key).secret).toString("hex"), {});
+    await device.dashboard.relays.add(relay);
+    pages.push(await device.openAllowed(origin));
+  }
+  return pages as [Page, Page];
+}
+
 export async function run({ browser }: { browser: BrowserName; size: number }): Promise<void> {
-  const [relay, site] = await Promise.all([startRealRelay(), serveSite()]);
-  const devices = [await startDevice({ browser }), await startDevice({ browser })];
+  const [relay, site, released] = await Promise.all([startRealRelay(), serveSite(), releasedExtension(browser)]);
+  const devices: Device[] = [];
   try {
-    const pages: Page[] = [];
-    for (const device of devices) {
-      await device.dashboard.signer.import(Buffer.from(author("bench").secret).toString("hex"), {});
-      await device.dashboard.relays.add(relay.url);
-      pages.push(await device.openAllowed(site.origin));
+    for (const extension of [undefined, undefined, released, released])
+      devices.push(await startDevice({ browser, extension }));
+    const present = await pair(devices.slice(0, 2), "bench", relay.url, site.origin);
+    const earlier = await pair(devices.slice(2), "bench on 1.0.0", relay.url, site.origin);
+    const [now, then]: [number[], number[]] = [[], []];
+    for (let turn = 0; turn < TURNS; turn++) {
+      then.push(...(await publishToWatch(earlier, turn)));
+      now.push(...(await publishToWatch(present, turn)));
     }
-    const delays = await publishToWatch(pages[0]!, pages[1]!);
-    const spread = `median ${quantile(delays, 0.5)} ms, p95 ${quantile(delays, 0.95)} ms`;
-    console.log(`Publish to watch on another profile: ${spread} (aim: median under ${AIM_MS} ms)`);
+    const spread = `median ${quantile(now, 0.5)} ms, p95 ${quantile(now, 0.95)} ms`;
+    printTarget(`Publish to watch (${spread}), times 1.0.0's median`, median(now) / median(then), "at most", 1.25);
     for (const keys of [100, 1000]) {
-      console.log(`One synced map write at ${keys} keys: ${await mapWrites(pages[0]!, relay, keys)}`);
+      console.log(`One synced map write at ${keys} keys: ${await mapWrites(present[0], relay, keys)}`);
     }
   } finally {
     await Promise.all([...devices, relay, site].map((part) => part.close()));

@@ -42,7 +42,7 @@ export function Feed({ db }: { db: NostrDB }): ReactNode {
   return (
     <section>
       <h2>Live feed</h2>
-      <p className="hint">From the event store, which every site that you allow shares.</p>
+      <p className="hint">From the event store. With the extension, every site that you allow shares it.</p>
       <form action={post}>
         <input name="note" aria-label="Note" placeholder="Write a note" autoComplete="off" required />
         <button>Post</button>

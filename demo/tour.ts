@@ -1,18 +1,20 @@
-/** Walks through the demo as a user would, on two devices, and prints each step that held. */
+/** Walks through the demo as a user would, on a profile with the extension and one without, and prints each step that held. */
 import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Page } from "puppeteer-core";
 import type { Device, LarderWindow } from "../rig/browser/device.ts";
+import type { Profile } from "../rig/browser/profile.ts";
 import type { RealRelay } from "../rig/relay/real-relay.ts";
 
 export interface Stage {
   laptop: Device;
-  desktop: Device;
+  /** It has no extension. */
+  desktop: Profile;
   relay: RealRelay;
   origin: string;
 }
 
-const PATIENCE_MS = 30_000;
+const TIMEOUT_MS = 30_000;
 const NOTE = "Stored on one site, read on another";
 
 async function step(what: string, run: () => Promise<void> | void): Promise<void> {
@@ -26,7 +28,7 @@ async function step(what: string, run: () => Promise<void> | void): Promise<void
 }
 
 async function until(what: string, holds: () => Promise<boolean>): Promise<void> {
-  const deadline = Date.now() + PATIENCE_MS;
+  const deadline = Date.now() + TIMEOUT_MS;
   while (!(await holds())) {
     assert.ok(Date.now() < deadline, `Gave up waiting until ${what}.`);
     await sleep(100);
@@ -35,14 +37,18 @@ async function until(what: string, holds: () => Promise<boolean>): Promise<void>
 
 const shows = (page: Page, selector: string, text: string): Promise<void> =>
   until(`${selector} shows "${text}"`, () =>
-    page.$$eval(selector, (found, text) => found.some((element) => element.textContent.includes(text)), text),
+    // The page may be reloading.
+    page
+      .$$eval(selector, (found, text) => found.some((element) => element.textContent.includes(text)), text)
+      .catch(() => false),
   );
 
 const PRESS_ALLOW = `[...document.querySelectorAll("button")].find((button) => button.textContent === "Allow")?.click()`;
 
-/** Opens the demo, and presses Allow for the event store and for the demo's namespace. */
-async function visit(device: Device, origin: string): Promise<Page> {
-  const page = await device.open(origin);
+/** Asks for the shared store, and presses Allow for it and for the demo's namespace. */
+async function share(device: Device, page: Page, origin: string): Promise<void> {
+  await shows(page, "#share", "Use the shared store");
+  await page.evaluate(`document.querySelector("#share").click()`);
   await until("both approval windows are answered", async () => {
     // The answer closes the window, maybe before the click returns.
     for (const approval of await device.pagesAt("approve.html")) await approval.evaluate(PRESS_ALLOW).catch(() => {});
@@ -50,7 +56,7 @@ async function visit(device: Device, origin: string): Promise<Page> {
     return grants.filter(({ site, state }) => site.origin === origin && state === "allowed").length === 2;
   });
   await page.bringToFront();
-  return page;
+  await shows(page, "#store", "shared store");
 }
 
 async function post(page: Page, text: string): Promise<void> {
@@ -65,13 +71,18 @@ export async function tour({ laptop, desktop, relay, origin }: Stage): Promise<v
   let second!: Page;
   let remote!: Page;
 
-  await step(`${origin} finds Larder by the handshake, and the user allows it`, async () => {
-    first = await visit(laptop, origin);
-    await shows(first, "#provider", "Found Larder by the handshake");
+  await step(`${origin} stores a note in its own store`, async () => {
+    first = await laptop.open(origin);
+    await shows(first, "#store", "own store");
+    await post(first, NOTE);
   });
-  await step("it stores a note", () => post(first, NOTE));
+  await step("the user allows it the shared store, and the note moves there", async () => {
+    await share(laptop, first, origin);
+    await shows(first, "#feed li", NOTE);
+  });
   await step(`${otherOrigin}, another origin, is allowed too and reads that note`, async () => {
-    second = await visit(laptop, otherOrigin);
+    second = await laptop.open(otherOrigin);
+    await share(laptop, second, otherOrigin);
     await shows(second, "#feed li", NOTE);
   });
   await step("its own note appears live in the first origin's feed, and a query there finds both", async () => {
@@ -85,13 +96,19 @@ export async function tour({ laptop, desktop, relay, origin }: Stage): Promise<v
     await shows(second, "#sync-status", "Synced");
     assert.equal((await relay.events({ kinds: [30078], "#d": ["larder-demo/appearance/v1"] })).length, 1);
   });
-  await step("profile 2, with the same key, fetches it", async () => {
-    remote = await visit(desktop, origin);
+  await step("profile 2, with the same key and no extension, fetches it", async () => {
+    remote = await desktop.open(origin);
+    await shows(remote, "#store", "Larder is not installed");
     await shows(remote, "[aria-pressed=true]", "honey");
   });
   await step("a change on profile 2 reaches the open page on profile 1", async () => {
     await remote.click("button[value=dark]");
     await shows(first, "[aria-pressed=true]", "dark");
+  });
+  await step("profile 2 keeps a note in the site's own store, through a reload", async () => {
+    await post(remote, "Only here");
+    await remote.reload();
+    await shows(remote, "#feed li", "Only here");
   });
   await step("the relay received neither the setting's plaintext nor the notes", () => {
     assert.doesNotMatch(relay.frames.join("\n"), new RegExp(`theme\\\\*"|${NOTE}`));

@@ -7,7 +7,7 @@ export const PASSPHRASE = "fixture passphrase";
 export const NAMESPACE = "fixture";
 export const SECRET = "fixture map secret";
 /** Stand-ins for the addresses, which differ from run to run. */
-export const [RELAY, SITE] = ["{relay}", "{site}"];
+export const [RELAY, SITE, OTHER_SITE] = ["{relay}", "{site}", "{other site}"];
 
 export const DELETED = OTHER.sign({ content: "deleted" });
 /** Newest first. */
@@ -33,6 +33,18 @@ export const EVENTS = [
     content: "A note",
   }),
 ];
+
+/** From 1.1.0 on. Another site than the one that reads `EVENTS` brings the first two. */
+export const PERSONAL = USER.sign({ kind: 9, tags: [["h", "group"]], content: "For members" });
+export const UNPUBLISHED = USER.sign({ kind: 3 });
+export const SEEN_ON = "wss://seen.example.com";
+export const ADD_OWN_EVENTS = `
+  await db.add(PERSONAL, { relay: "${SEEN_ON}" });
+  await db.add(UNPUBLISHED, { unpublished: true, relays: ["${SEEN_ON}"] });`;
+export const READ_OWN_EVENTS = `
+  const [[personal], [{ event, relays }]] = [await db.query({ seenOn: ["${SEEN_ON}"] }), await db.unpublished()];
+  return [personal, event, relays];`;
+export const OWN_EVENTS = [PERSONAL, UNPUBLISHED, [SEEN_ON]];
 
 /** Over one event's size, so it is stored in chunks. */
 export const LARGE = "large ".repeat(7000);

@@ -9,6 +9,7 @@ import { serveDemo } from "../demo/serve.ts";
 import { tour } from "../demo/tour.ts";
 import { startDevice, type Device } from "../rig/browser/device.ts";
 import { findBrowser, type BrowserName } from "../rig/browser/find-browser.ts";
+import { startProfile, type Profile } from "../rig/browser/profile.ts";
 import { startRealRelay } from "../rig/relay/real-relay.ts";
 import { requireBrowsers } from "./browsers.ts";
 import { reloadOnChange } from "./watch.ts";
@@ -23,26 +24,27 @@ const browser: BrowserName = flags.firefox || onlyFirefox ? "firefox" : "chromiu
 requireBrowsers([browser]);
 
 const relay = await startRealRelay();
-const demo = await serveDemo();
 const key = randomBytes(32).toString("hex");
-const devices: Device[] = [];
+const demo = await serveDemo({ relay: relay.url, key });
+const profiles: Profile[] = [];
 console.log(`Relay: ${relay.url}\nDemo:  ${demo.origin} in ${browser}`);
 
-async function startProfile(): Promise<Device> {
+async function startWithExtension(): Promise<Device> {
   const device = await startDevice({ browser, headless });
-  devices.push(device);
+  profiles.push(device);
   await device.dashboard.signer.import(key, {});
   await device.dashboard.relays.add(relay.url);
   return device;
 }
 
 async function showDemo(): Promise<void> {
-  const device = await startProfile();
+  const device = await startWithExtension();
   const closed = new Promise((done) => device.browser.once("disconnected", done));
   const setUpTabs = await device.browser.pages();
   await device.open(demo.origin);
   for (const tab of setUpTabs) await tab.close();
   console.log("The profile has a new key and this relay. Close the browser, or press Ctrl+C, to end and erase it.");
+  console.log("Open the same address in any other browser to see the demo without the extension.");
   const stopWatching = flags.watch ? reloadOnChange(device, browser) : undefined;
   await closed;
   stopWatching?.();
@@ -50,17 +52,19 @@ async function showDemo(): Promise<void> {
 
 async function runTour(): Promise<void> {
   console.log("Touring the demo headless, on two profiles.");
-  await tour({ laptop: await startProfile(), desktop: await startProfile(), relay, origin: demo.origin });
+  const desktop = await startProfile({ browser, headless });
+  profiles.push(desktop);
+  await tour({ laptop: await startWithExtension(), desktop, relay, origin: demo.origin });
   console.log("Everything held.");
 }
 
 // Puppeteer answers Ctrl+C by killing the browser and exiting at once.
 process.on("exit", () => {
-  for (const { profile } of devices) rmSync(profile, { recursive: true, force: true, maxRetries: 5 });
+  for (const { profile } of profiles) rmSync(profile, { recursive: true, force: true, maxRetries: 5 });
 });
 
 try {
   await (headless && !flags.watch ? runTour() : showDemo());
 } finally {
-  await Promise.allSettled([...devices, demo, relay].map((part) => part.close()));
+  await Promise.allSettled([...profiles, demo, relay].map((part) => part.close()));
 }

@@ -18,12 +18,14 @@ const Contents = v.object({
   relays: strings,
   grants: v.array(
     v.object({
-      site: v.object({ origin: v.string(), top: v.optional(v.string()) }),
+      site: v.object({ origin: v.string(), top: v.optional(v.string()), container: v.optional(v.string()) }),
       scope: v.variant("type", [
         v.object({ type: v.literal("events") }),
         v.object({ type: v.literal("namespace"), name: v.string() }),
       ]),
       state: v.picklist(["allowed", "blocked"]),
+      /** Version 1 lacks it: its sites saw everything. */
+      seesPersonal: v.optional(v.boolean(), true),
     }),
   ),
   sites: v.object({ openStore: v.boolean() }),

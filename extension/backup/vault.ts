@@ -50,7 +50,12 @@ export async function createBackup(
     createdAt: Date.now(),
     key: pubkey && pairingCode ? { pubkey, pairingCode, hasPassphrase, autoLockMinutes } : null,
     relays: (await table.relays.list()).map(({ url }) => url),
-    grants: (await table.sites.list()).map(({ site, scope, state }) => ({ site, scope, state })),
+    grants: (await table.sites.list()).map(({ site, scope, state, seesPersonal }) => ({
+      site,
+      scope,
+      state,
+      seesPersonal,
+    })),
     sites: await table.sites.settings(),
     store: await table.events.settings(),
     mirrors: (await table.mirrors.list()).map((mirror) => ({ pubkey: mirror.pubkey, choices: { ...mirror.choices } })),
@@ -132,7 +137,7 @@ async function restoreSettings({ store, sites }: VaultContents, table: Dashboard
 }
 
 function subjectOf({ site, scope }: Pick<Grant, "site" | "scope">): string {
-  return JSON.stringify([site.origin, site.top, scope.type === "namespace" && scope.name]);
+  return JSON.stringify([site.origin, site.top, site.container, scope.type === "namespace" && scope.name]);
 }
 
 /**
@@ -179,7 +184,9 @@ export async function restoreBackup(
   }
   const relays = await each("relays", contents.relays, (url) => table.relays.add(url));
   await each("appData", [appDataPages(sealed, contents, progress(CHECKING_SHARE, 1))], mergePages);
-  const grants = await each("grants", open, ({ site, scope, state }) => table.sites.set(site, scope, state));
+  const grants = await each("grants", open, ({ site, scope, state, seesPersonal }) =>
+    table.sites.set(site, scope, state, seesPersonal),
+  );
   await each("settings", [contents], (saved) => restoreSettings(saved, table));
   const mirrors = await each("mirrors", contents.mirrors, ({ pubkey, choices }) =>
     table.mirrors.start(pubkey, { ...DEFAULT_MIRROR_CHOICES, ...choices }),

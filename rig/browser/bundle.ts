@@ -1,16 +1,21 @@
 import { build, type Rolldown } from "vite";
 
-/** Bundles a module and its imports into one ES module for a page. */
-export async function bundle(entry: string): Promise<string> {
+/** Bundles a module and its imports into one ES module for a page. `served` gives the addresses of imports to leave out. */
+export async function bundle(entry: string, served: Record<string, string> = {}): Promise<string> {
   const result = await build({
     configFile: false,
     logLevel: "error",
+    resolve: { alias: Object.entries(served).map(([find, replacement]) => ({ find, replacement })) },
     define: { "process.env.NODE_ENV": '"development"' },
     build: {
       write: false,
       minify: false,
       lib: { entry, formats: ["es"] },
-      rolldownOptions: { output: { codeSplitting: false } },
+      rolldownOptions: {
+        external: Object.values(served),
+        makeAbsoluteExternalsRelative: false,
+        output: { codeSplitting: false },
+      },
     },
   });
   return (result as Rolldown.RolldownOutput[])[0]!.output[0].code;

@@ -1,5 +1,6 @@
-/** The extension's databases as JSON, which unlike a browser's own files opens in any browser of any version. */
+/** An origin's databases as JSON, which unlike a browser's own files opens in any browser of any version. */
 import type { Device } from "./device.ts";
+import type { Tab } from "./webkit.ts";
 
 export interface DatabaseDump {
   name: string;
@@ -24,17 +25,12 @@ const HELPERS = `
     value?.$array ? new self[value.$array](Uint8Array.from(atob(value.base64), (c) => c.charCodeAt(0)).buffer) : value;
 `;
 
-async function besideStoppedWorker<T>(device: Device, body: string): Promise<T> {
-  const page = await device.openExtension("extension/icons/32.png");
-  await device.stopWorker();
-  const result = await page.evaluate(`(async () => { ${HELPERS} ${body} })()`);
-  await page.close();
-  return result as T;
-}
+const run = (page: Tab, body: string): Promise<unknown> => page.evaluate(`(async () => { ${HELPERS} ${body} })()`);
 
-export async function dumpProfile(device: Device): Promise<DatabaseDump[]> {
-  const json = await besideStoppedWorker<string>(
-    device,
+/** Of the page's origin. No engine may be running there. */
+export async function dumpDatabases(page: Tab): Promise<DatabaseDump[]> {
+  const json = await run(
+    page,
     `const dumps = [];
      for (const { name, version } of (await indexedDB.databases()).sort((a, b) => a.name.localeCompare(b.name))) {
        const db = await done(indexedDB.open(name));
@@ -50,13 +46,13 @@ export async function dumpProfile(device: Device): Promise<DatabaseDump[]> {
      }
      return JSON.stringify(dumps, encode);`,
   );
-  return JSON.parse(json) as DatabaseDump[];
+  return JSON.parse(json as string) as DatabaseDump[];
 }
 
-/** Puts the databases in the place of the device's own. */
-export function restoreProfile(device: Device, dumps: DatabaseDump[]): Promise<void> {
-  return besideStoppedWorker(
-    device,
+/** Puts the databases in the place of the origin's own. */
+export async function restoreDatabases(page: Tab, dumps: DatabaseDump[]): Promise<void> {
+  await run(
+    page,
     `for (const { name } of await indexedDB.databases()) {
        await new Promise((resolve) => (indexedDB.deleteDatabase(name).onsuccess = resolve));
      }
@@ -72,3 +68,14 @@ export function restoreProfile(device: Device, dumps: DatabaseDump[]): Promise<v
      }`,
   );
 }
+
+async function besideStoppedWorker<T>(device: Device, work: (page: Tab) => Promise<T>): Promise<T> {
+  const page = await device.openExtension("extension/icons/32.png");
+  await device.stopWorker();
+  return work(page).finally(() => page.close());
+}
+
+export const dumpProfile = (device: Device): Promise<DatabaseDump[]> => besideStoppedWorker(device, dumpDatabases);
+
+export const restoreProfile = (device: Device, dumps: DatabaseDump[]): Promise<void> =>
+  besideStoppedWorker(device, (page) => restoreDatabases(page, dumps));

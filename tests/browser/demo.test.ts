@@ -11,6 +11,6 @@ test("the headless tour of npm start holds at every step", async () => {
     env,
   });
   expect(stdout).toContain(`in ${browserName}`);
-  expect(stdout).toMatch(/^ok +profile 2, with the same key, fetches it$/m);
+  expect(stdout).toMatch(/^ok +profile 2, with the same key and no extension, fetches it$/m);
   expect(stdout).toMatch(/Everything held\.\n$/);
 });

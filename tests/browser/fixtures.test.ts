@@ -9,6 +9,9 @@ import {
   EVENTS,
   NAMESPACE,
   OTHER,
+  OTHER_SITE,
+  OWN_EVENTS,
+  READ_OWN_EVENTS,
   PASSPHRASE,
   READ_APP_DATA,
   RELAY,
@@ -16,9 +19,10 @@ import {
   USER,
 } from "../../rig/fixture-contents.ts";
 import { failureOf, inPage } from "../../rig/browser/page.ts";
-import { dumpProfile, restoreProfile, type DatabaseDump } from "../../rig/browser/profile-dump.ts";
+import { dumpProfile, restoreDatabases, restoreProfile, type DatabaseDump } from "../../rig/browser/profile-dump.ts";
 import { startRealRelay, type RealRelay } from "../../rig/relay/real-relay.ts";
 import { serveSite, type TestSite } from "../../rig/browser/site.ts";
+import { openLarderIn, serveApp } from "../support/embedded.ts";
 
 let device: Device;
 let site: TestSite;
@@ -34,12 +38,20 @@ async function emptyRelay() {
   return relays.at(-1)!;
 }
 
+const otherOrigin = () => site.origin.replace("127.0.0.1", "localhost");
+
 const RELEASES = readdirSync("tests/fixtures").filter((name) => /^\d/.test(name));
 
 describe.each(RELEASES)("written by %s", (version) => {
   const read = (name: string) => readFileSync(`tests/fixtures/${version}/${name}`);
   const profile = ({ url }: RealRelay): DatabaseDump[] =>
-    JSON.parse(read("profile.json").toString().replaceAll(RELAY, url).replaceAll(SITE, site.origin));
+    JSON.parse(
+      read("profile.json")
+        .toString()
+        .replaceAll(RELAY, url)
+        .replaceAll(SITE, site.origin)
+        .replaceAll(OTHER_SITE, otherOrigin()),
+    );
 
   test("a profile opens with its events, deletions, grants, settings, key, app data and unsent write", async () => {
     const relay = await emptyRelay();
@@ -53,6 +65,13 @@ describe.each(RELEASES)("written by %s", (version) => {
       { DELETED, pubkey: USER.pubkey },
     );
     expect(stored).toEqual([EVENTS, 1, 1, [{ pubkey: USER.pubkey }], EVENTS[2], false]);
+    const [grant] = await device.dashboard.sites.list();
+    expect(grant).toMatchObject({ scope: { type: "events" }, seesPersonal: version === "1.0.0" });
+    if (version !== "1.0.0") {
+      const other = await device.open(otherOrigin());
+      expect(await inPage(other, READ_OWN_EVENTS)).toEqual(OWN_EVENTS);
+      await other.close();
+    }
     expect(await events.settings()).toMatchObject({ budgetBytes: 2 ** 28, protectedAuthors: [OTHER.pubkey] });
     expect(await mirrors.list()).toMatchObject([{ pubkey: USER.pubkey }]);
     expect(await signer.state()).toMatchObject({ pubkey: USER.pubkey, locked: true });
@@ -84,6 +103,21 @@ describe.each(RELEASES)("written by %s", (version) => {
     expect(await inPage(page, READ_APP_DATA)).toEqual(APP_DATA);
     await page.close();
   });
+
+  test.skipIf(version === "1.0.0")(
+    "a site's own store opens with its events, relays, app data and unsent write",
+    async () => {
+      const [relay, app] = await Promise.all([emptyRelay(), serveApp()]);
+      const page = await device.open(app.origin);
+      await restoreDatabases(page, JSON.parse(read("embedded.json").toString().replaceAll(RELAY, relay.url)));
+      await openLarderIn(page, { as: USER });
+      await expect.poll(() => relay.events({ "#d": [`${NAMESPACE}/unsent/v1`] })).toHaveLength(1);
+      const stored = `return [await db.query({ since: 1_700_000_001 }), await db.add(DELETED), await db.lookup("cafe")]`;
+      expect(await inPage(page, stored, { DELETED })).toEqual([EVENTS, false, [{ pubkey: USER.pubkey }]]);
+      expect([await inPage(page, READ_OWN_EVENTS), await inPage(page, READ_APP_DATA)]).toEqual([OWN_EVENTS, APP_DATA]);
+      await Promise.all([page.close(), app.close()]);
+    },
+  );
 
   test.each([
     ["larder-events", "db.add(DELETED)"],

@@ -28,7 +28,7 @@ let signerScript: Promise<string> | undefined;
 
 /** Each call gives another origin, and so empty storage. */
 export async function serveApp(files: Record<string, string | Served> = {}): Promise<TestSite> {
-  signerScript ??= bundle("tests/browser/embedded/test-signer.ts");
+  signerScript ??= bundle("rig/browser/test-signer.ts");
   return serveSite({ ...embeddedFiles(), "/signer.js": await signerScript, ...files });
 }
 

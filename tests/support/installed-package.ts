@@ -22,7 +22,8 @@ export function installPackage(): InstalledPackage {
     });
   // A copy without scripts: npm 10 runs `prepare` regardless, which would empty `dist` under the other tests.
   const source = join(app, "source");
-  for (const path of ["dist", "docs", "LICENSE", ".gitignore"]) cpSync(path, join(source, path), { recursive: true });
+  for (const path of ["dist/lib", "dist/chrome", "dist/firefox", "docs", "LICENSE", ".gitignore"])
+    cpSync(path, join(source, path), { recursive: true });
   writeFileSync(join(source, "package.json"), JSON.stringify({ ...project, scripts: {} }));
   const tarball = npm(source, "pack", "--pack-destination", app).trim().split("\n").at(-1)!;
   writeFileSync(join(app, "package.json"), JSON.stringify({ private: true, type: "module" }));

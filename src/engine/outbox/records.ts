@@ -8,8 +8,8 @@ interface RecordsSchema extends DBSchema {
   shelf: { key: string; value: unknown };
 }
 
-/** Covers the shape of every record of the outbox and of app data. */
-const RECORDS_VERSION = 1;
+/** Covers the shape of every record of the outbox and of app data. Version 2 adds records and fields, and reads those of 1 as they are. */
+const RECORDS_VERSION = 2;
 
 interface Batch {
   changes: Map<string, unknown>;
@@ -20,7 +20,11 @@ interface Batch {
 /** Writes that arrive during a transaction share the next one, since waiting for the disk is most of the cost. */
 export function openRecords(openDatabase: OpenDatabase): Records {
   const database = connection(() =>
-    openDatabase<RecordsSchema>("larder-sync", RECORDS_VERSION, (db) => db.createObjectStore("shelf")),
+    openDatabase<RecordsSchema>(
+      "larder-sync",
+      RECORDS_VERSION,
+      (db, before) => before === 0 && db.createObjectStore("shelf"),
+    ),
   );
   let last: Promise<unknown> = Promise.resolve();
   let open: Batch | undefined;

@@ -2,7 +2,7 @@
  * Samples as modules that a page can run. A one-line expression that ends in `; // => value` is checked against that
  * value. A `jsx` block's default export is rendered.
  */
-import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { build, type Rolldown } from "vite";
 import { findSamples, type Sample } from "../../../rig/samples.ts";
@@ -38,7 +38,8 @@ export function releasedSamples(): Sample[] {
  */
 export async function bundleSamples(samples: Sample[], relayUrl: string): Promise<Record<string, string>> {
   // Within the checkout, where the SDKs and the package's own name resolve.
-  const folder = mkdtempSync("dist/samples-");
+  mkdirSync(".cache", { recursive: true });
+  const folder = mkdtempSync(".cache/samples-");
   const entry: Record<string, string> = { "sample-page": "tests/browser/client/sample-page.ts" };
   samples.forEach(({ language, code }, i) => {
     const runnable = code

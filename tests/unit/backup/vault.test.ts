@@ -47,7 +47,9 @@ async function everything(table) {
   return {
     signer: await table.signer.state(),
     relays: (await table.relays.list()).map(({ url }) => url),
-    grants: new Set((await table.sites.list()).map((grant) => [grant.site, grant.scope, grant.state])),
+    grants: new Set(
+      (await table.sites.list()).map((grant) => [grant.site, grant.scope, grant.state, grant.seesPersonal]),
+    ),
     sites: await table.sites.settings(),
     store: await table.events.settings(),
     mirrors: (await table.mirrors.list()).map(({ pubkey, choices }) => [pubkey, choices]),
@@ -81,6 +83,7 @@ beforeAll(async () => {
   await table.relays.add("ws://127.0.0.1:7001");
   await table.sites.set(site, { type: "events" }, "allowed");
   await table.sites.set({ ...site, top: "http://127.0.0.1:7003" }, { type: "namespace", name: "notes" }, "blocked");
+  await table.sites.set({ ...site, container: "firefox-container-1" }, { type: "events" }, "allowed", true);
   await table.sites.configure({ openStore: true });
   await table.events.configure({ budgetBytes: 2 ** 28, protectedAuthors: [bob.pubkey], bannedAuthors: [eve.pubkey] });
   await table.mirrors.start(bob.pubkey, { ...DEFAULT_MIRROR_CHOICES, mentions: true });
@@ -92,7 +95,7 @@ beforeAll(async () => {
 test("a backup gives a new profile the key, app data and every setting, and restoring twice is harmless", async () => {
   const { table } = profile();
   const report = await restoreBackup(backup, PASSPHRASE.normalize("NFD"), table);
-  expect(report).toMatchObject({ key: "restored", appData: 2, relays: 1, grants: 2, mirrors: 1, failures: [] });
+  expect(report).toMatchObject({ key: "restored", appData: 2, relays: 1, grants: 3, mirrors: 1, failures: [] });
   expect(await restoreBackup(backup, PASSPHRASE, table)).toMatchObject({ key: "kept", failures: [] });
   expect(await everything(table)).toEqual(await everything(old.table));
   expect((await table.appData.value("notes", "draft")).payload).toBe("dear diary");
@@ -184,7 +187,7 @@ test("a profile's other key is replaced only on demand, and its blocks and prote
   await restoreBackup(backup, PASSPHRASE, table, { force: true });
   const after = await everything(table);
   expect(after.signer).toEqual(await old.table.signer.state());
-  expect([...after.grants].map((grant) => grant[2])).toEqual(["blocked", "blocked"]);
+  expect([...after.grants].map((grant) => grant[2])).toEqual(["blocked", "blocked", "allowed"]);
   expect(after.store).toMatchObject({ protectedAuthors: [eve.pubkey, bob.pubkey], bannedAuthors: [] });
 });
 
@@ -192,7 +195,7 @@ test("a part that fails is reported, and the rest is restored", async () => {
   const { table } = profile();
   const appData = { ...table.appData, merge: () => Promise.reject(new LarderError("StorageFull", "Full.")) };
   expect(await restoreBackup(backup, PASSPHRASE, { ...table, appData })).toMatchObject({
-    grants: 2,
+    grants: 3,
     failures: [{ part: "appData", name: "StorageFull" }],
   });
 });
