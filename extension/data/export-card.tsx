@@ -1,7 +1,7 @@
 import type { VNode } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
 import { exportEvents } from "../backup/export-events.ts";
-import { createBackup } from "../backup/vault.ts";
+import { createBackup } from "../backup/backup.ts";
 import { EVERYTHING, filterOf, SearchFields } from "../events/search-fields.tsx";
 import { Unlock } from "../keys/key-state.tsx";
 import { Button } from "../kit/button.tsx";

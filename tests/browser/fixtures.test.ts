@@ -1,7 +1,7 @@
 /** What each release stored must open whole in this one. */
 import { readdirSync, readFileSync } from "node:fs";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
-import { restoreBackup } from "../../extension/backup/vault.ts";
+import { restoreBackup } from "../../extension/backup/backup.ts";
 import { startDevice, type Device } from "../../rig/browser/device.ts";
 import {
   APP_DATA,

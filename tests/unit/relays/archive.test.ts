@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { eventOf } from "../../../src/engine/protocol/packed.ts";
-import { notes, stocked } from "./stocked.ts";
+import { notes, stocked } from "./with-store.ts";
 import { alice, NOW, URL } from "./world.ts";
 
 async function archived(options = {}) {

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { author } from "../../../rig/events.ts";
-import { notes, stocked } from "./stocked.ts";
+import { notes, stocked } from "./with-store.ts";
 import { alice, idsOf, NOW, URL } from "./world.ts";
 
 const OTHER = "wss://other.example";

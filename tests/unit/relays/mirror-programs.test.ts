@@ -4,7 +4,7 @@ import { describe, expect, test } from "vitest";
 import { author } from "../../../rig/events.ts";
 import { jobsOf } from "../../../src/engine/replication/mirror/jobs.ts";
 import { DEFAULT_MIRROR_CHOICES } from "../../../src/shared/dashboard/mirrors.ts";
-import { hashed, notes, stocked } from "./stocked.ts";
+import { hashed, notes, stocked } from "./with-store.ts";
 import { VARIANTS } from "./variants.ts";
 import { alice, idsOf, NOW, URL } from "./world.ts";
 

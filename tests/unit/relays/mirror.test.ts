@@ -5,7 +5,7 @@ import { isPublicRelay } from "../../../src/engine/replication/mirror/public-add
 import { DEFAULT_MIRROR_CHOICES } from "../../../src/shared/dashboard/mirrors.ts";
 import { author } from "../../../rig/events.ts";
 import { PROFILES } from "../../../rig/relay/core.ts";
-import { notes, stocked } from "./stocked.ts";
+import { notes, stocked } from "./with-store.ts";
 import { alice, idsOf, NOW, URL } from "./world.ts";
 
 const [bob, carol] = [author("bob"), author("carol")];

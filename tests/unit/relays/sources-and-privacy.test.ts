@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import { author } from "../../../rig/events.ts";
 import { parseFilters } from "../../../src/engine/protocol/filter.ts";
 import { eventOf } from "../../../src/engine/protocol/packed.ts";
-import { notes, stocked } from "./stocked.ts";
+import { notes, stocked } from "./with-store.ts";
 import { alice, idsOf, NOW, URL } from "./world.ts";
 
 const OTHER = "wss://other.example";

@@ -11,7 +11,7 @@ import { findNamed } from "../read/names.ts";
 import { isVisible } from "../visibility.ts";
 import { beginChange, include, includeKnown, type Change, type Checked, type Edit, type Standing } from "./change.ts";
 import { applyDeletions, noteRequest, tombstoneLookup } from "./deletions.ts";
-import { attempted, PLAIN, published, released } from "./standing.ts";
+import { attempted, PLAIN, published, released } from "./metadata.ts";
 
 /** An authentic event. What storing it needs is worked out on demand, since a duplicate needs none of it. */
 export interface Arrival {

@@ -9,8 +9,8 @@ import { entriesOf, makePack, partitionOf, PARTITIONS, type Entry, type Pack } f
 import type { Head } from "../schema.ts";
 import type { Visibility } from "../visibility.ts";
 import type { Change, Edit, Standing } from "./change.ts";
-import { stageSources, stageVisibility } from "./standing-pages.ts";
-import { PLAIN } from "./standing.ts";
+import { stageSources, stageVisibility } from "./metadata-pages.ts";
+import { PLAIN } from "./metadata.ts";
 import { tombstonesIn } from "./tombstones.ts";
 import { write, type Staged, type Write } from "./transaction.ts";
 import { hideOutranked } from "./unpublished.ts";

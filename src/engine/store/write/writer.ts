@@ -24,7 +24,7 @@ import { commit } from "./commit.ts";
 import { protectedRows } from "./eviction.ts";
 import { createMaintenance, type Maintenance } from "./maintenance.ts";
 import { createRemoval, dropping, type Removal } from "./removal.ts";
-import { released, sighted } from "./standing.ts";
+import { released, sighted } from "./metadata.ts";
 import { tombstoneShare } from "./tombstones.ts";
 import { createCheck, knownEvent } from "./verification.ts";
 

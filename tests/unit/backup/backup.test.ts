@@ -2,7 +2,7 @@ import { createDecipheriv, scryptSync } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { beforeAll, expect, test } from "vitest";
 import { sealFile } from "../../../extension/backup/sealed-file.ts";
-import { createBackup, isBackup, restoreBackup } from "../../../extension/backup/vault.ts";
+import { createBackup, isBackup, restoreBackup } from "../../../extension/backup/backup.ts";
 import { createAsking } from "../../../src/background/access/asking.ts";
 import { createGrants } from "../../../src/background/access/grants.ts";
 import { createOutbox } from "../../../src/engine/outbox/outbox.ts";

@@ -6,7 +6,7 @@ import type { DashboardTable } from "../../src/shared/dashboard/table.ts";
 import { LarderError, reportOf, type ErrorReport } from "../../src/shared/errors.ts";
 import { assembleFile } from "./file-sink.ts";
 import { damaged, openFile, sealFile, type SealedFile } from "./sealed-file.ts";
-import { parseContents, type VaultContents } from "./vault-contents.ts";
+import { parseContents, type VaultContents } from "./backup-contents.ts";
 
 export { isSealedFile as isBackup } from "./sealed-file.ts";
 
