@@ -36,9 +36,9 @@ const Contents = v.object({
   appData: v.optional(v.string()),
 });
 
-export type VaultContents = v.InferOutput<typeof Contents>;
+export type BackupContents = v.InferOutput<typeof Contents>;
 
-export function parseContents(text: string): VaultContents {
+export function parseContents(text: string): BackupContents {
   const parsed = v.safeParse(v.pipe(v.string(), v.parseJson(), Contents), text);
   if (parsed.success) return parsed.output;
   throw damaged();

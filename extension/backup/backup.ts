@@ -6,7 +6,7 @@ import type { DashboardTable } from "../../src/shared/dashboard/table.ts";
 import { LarderError, reportOf, type ErrorReport } from "../../src/shared/errors.ts";
 import { assembleFile } from "./file-sink.ts";
 import { damaged, openFile, sealFile, type SealedFile } from "./sealed-file.ts";
-import { parseContents, type VaultContents } from "./backup-contents.ts";
+import { parseContents, type BackupContents } from "./backup-contents.ts";
 
 export { isSealedFile as isBackup } from "./sealed-file.ts";
 
@@ -46,7 +46,7 @@ export async function createBackup(
   if (!passphrase) throw new LarderError("InvalidArgument", "Enter a passphrase for the backup.");
   const { pubkey, hasPassphrase, autoLockMinutes } = await table.signer.state();
   const pairingCode = pubkey && (await table.signer.pairingCode(passphrase));
-  const contents: VaultContents = {
+  const contents: BackupContents = {
     createdAt: Date.now(),
     key: pubkey && pairingCode ? { pubkey, pairingCode, hasPassphrase, autoLockMinutes } : null,
     relays: (await table.relays.list()).map(({ url }) => url),
@@ -77,8 +77,8 @@ export async function createBackup(
 }
 
 /** Reads the whole file, so that damage anywhere in it is known before anything is changed. */
-async function checkedContents(sealed: SealedFile, onRead: (bytes: number) => void): Promise<VaultContents> {
-  let contents: VaultContents | undefined;
+async function checkedContents(sealed: SealedFile, onRead: (bytes: number) => void): Promise<BackupContents> {
+  let contents: BackupContents | undefined;
   for await (const { bytes, end } of sealed.records()) {
     contents ??= parseContents(textOf(bytes));
     onRead(end);
@@ -89,7 +89,7 @@ async function checkedContents(sealed: SealedFile, onRead: (bytes: number) => vo
 
 async function* appDataPages(
   sealed: SealedFile,
-  { appData }: VaultContents,
+  { appData }: BackupContents,
   onRead: (bytes: number) => void,
 ): AsyncGenerator<string> {
   if (appData !== undefined) return yield appData;
@@ -102,7 +102,7 @@ async function* appDataPages(
 }
 
 async function restoreKey(
-  { key }: VaultContents,
+  { key }: BackupContents,
   passphrase: string,
   { signer }: DashboardTable,
   force: boolean,
@@ -123,7 +123,7 @@ async function restoreKey(
   return "restored";
 }
 
-async function restoreSettings({ store, sites }: VaultContents, table: DashboardTable): Promise<void> {
+async function restoreSettings({ store, sites }: BackupContents, table: DashboardTable): Promise<void> {
   await table.sites.configure(sites);
   const here = await table.events.settings();
   const union = (own: string[], added: string[], except: string[]): string[] => [

@@ -3,7 +3,7 @@ import { Charts } from "./charts.tsx";
 import "./data.css";
 import { ExportCard } from "./export-card.tsx";
 import { ImportCard } from "./import-card.tsx";
-import { StorageCard, UpkeepCard } from "./storage.tsx";
+import { StorageCard, MaintenanceCard } from "./storage.tsx";
 
 export function DataPage(): VNode {
   return (
@@ -12,7 +12,7 @@ export function DataPage(): VNode {
       <Charts />
       <ImportCard />
       <ExportCard />
-      <UpkeepCard />
+      <MaintenanceCard />
     </>
   );
 }

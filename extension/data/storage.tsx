@@ -56,7 +56,7 @@ export function StorageCard(): VNode {
   );
 }
 
-export function UpkeepCard(): VNode {
+export function MaintenanceCard(): VNode {
   const action = useAction();
   const [done, setDone] = useState<"rebuilt" | "cleared">();
   async function perform(task: () => Promise<void>, outcome: typeof done): Promise<void> {
@@ -69,7 +69,7 @@ export function UpkeepCard(): VNode {
       await perform(worker.events.clear, "cleared");
   }
   return (
-    <Card title={t("upkeep")}>
+    <Card title={t("maintenance")}>
       <ul class="lines">
         <Line title={t("rebuildLine")} about={t("rebuildAbout")}>
           <Button

@@ -1,6 +1,7 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import type { RelayHealth } from "../../src/shared/dashboard/relays.ts";
+import { parseRelayList, refusalOf } from "../../src/shared/pasted/relays.ts";
 import { Button } from "../kit/button.tsx";
 import { Field } from "../kit/fields.tsx";
 import { Form } from "../kit/form.tsx";
@@ -14,11 +15,18 @@ import { worker } from "../worker-calls.ts";
 /** Public relays with different operators. Until the user picks one it is only this text. */
 const SUGGESTED = ["wss://nos.lol", "wss://relay.primal.net", "wss://offchain.pub"];
 
+/** Takes a pasted list too. What is no address is named once the rest has been added. */
+async function addAll(text: string): Promise<void> {
+  const { urls, refused } = parseRelayList(text);
+  for (const url of urls) await worker.relays.add(url);
+  if (refused.length > 0 || urls.length === 0) throw refusalOf(refused);
+}
+
 export function AddRelay({ compact }: { compact?: boolean }): VNode {
   const adding = useAction();
   const [typed, setTyped] = useState("");
   return (
-    <Form action={adding} submit={(values) => worker.relays.add(values("url")).then(() => setTyped(""))}>
+    <Form action={adding} submit={(values) => addAll(values("url")).then(() => setTyped(""))}>
       <Field name="url" label={t("relayUrl")} bare={compact} placeholder="wss://relay.example.com" onInput={setTyped}>
         <Button look={compact ? undefined : "primary"} busy={adding.busy}>
           {t("relayAdd")}

@@ -34,7 +34,7 @@ for (let seed = first; seed < first + count; seed++) {
 }
 
 for (const [title, seeds] of [...found].sort(([a], [b]) => (a < b ? -1 : 1))) {
-  // The runs with the fewest kinds of trouble are the easiest to read.
+  // The runs with the fewest kinds of fault are the easiest to read.
   const simplest = [...seeds]
     .sort(([, a], [, b]) => a - b)
     .slice(0, 5)

@@ -6,7 +6,7 @@ import type { Engine } from "./engine.ts";
 import type { Fault, Item, Rule, Write } from "./history.ts";
 import type { SimulatedRelay } from "./relays.ts";
 
-/** Each run has only some of these, so that one kind of trouble does not excuse every fault of another. */
+/** Each run has only some of these, so that one kind of failure does not excuse every fault of another. */
 export const FEATURES = [
   "relay faults",
   "rate limits",

@@ -91,8 +91,8 @@ export function syncedValue(connect: () => SyncApi, category: string): SyncedVal
   }
 
   async function recheck(): Promise<void> {
-    const mayMend = fault.isDue(watching !== undefined) ?? (!watching || state.snapshot().stale);
-    if (mayMend && !reading) open();
+    const mayRecover = fault.isDue(watching !== undefined) ?? (!watching || state.snapshot().stale);
+    if (mayRecover && !reading) open();
     if (!undelivered && !awaitsKey(writeError)) return;
     const asked = revision;
     const { pending, ready } = await connect().getStatus();

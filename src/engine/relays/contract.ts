@@ -105,7 +105,7 @@ export interface StorePool extends Pool {
     options?: RequestOptions,
   ): Promise<Difference | undefined>;
   /** `failing` until a relay that gave no answer gives one, and `resting` while it is too soon to try it again. */
-  standing(url: string): Promise<"sound" | "failing" | "resting">;
+  reachability(url: string): Promise<"sound" | "failing" | "resting">;
   /** The latest failure in a relay's health. */
   fault(url: string): Promise<string | null>;
   /** Runs when a relay accepts an event that was published without an identity. `publish` waits for it. */

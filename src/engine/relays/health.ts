@@ -32,7 +32,7 @@ export interface Health extends Pick<Cooldowns, "isCoolingDown"> {
   lacksNegentropy(url: string): void;
   /** Forgets errors and declared limits. */
   forgive(url: string): void;
-  standing(url: string): "sound" | "failing" | "resting";
+  reachability(url: string): "sound" | "failing" | "resting";
   onRecovered(listener: (url: string) => void): Teardown;
 }
 
@@ -136,7 +136,7 @@ export function createHealth(platform: Platform): Health {
       change(url, { error: null, notice: null, silences: 0, info: {}, infoAt: 0 });
       recovered.emit(url);
     },
-    standing(url) {
+    reachability(url) {
       const { error, silences } = of(url);
       if (!error || silences === 0) return "sound";
       return Math.abs(clock.now() - error.at) < backoff(silences, FIRST_REST_MS, LONGEST_REST_MS)

@@ -141,9 +141,9 @@ export function createPool(platform: Platform, health: Health, connections: Conn
     onAccepted: (listener) => void (onAccepted = listener),
     onRefused: refusals.add,
     onRecovered: health.onRecovered,
-    async standing(url) {
+    async reachability(url) {
       await health.load();
-      return health.standing(url);
+      return health.reachability(url);
     },
     async fault(url) {
       await health.load();

@@ -135,7 +135,7 @@ export function createPulls(core: Core, receive: Receive, repair: Repair, moves:
     const answers = new Map<string, Asked>();
     const repaired = new Set<string>();
 
-    async function mend(address: Address): Promise<void> {
+    async function repairItem(address: Address): Promise<void> {
       if (address.type !== "category") await reconcileMap(core, signer, address);
       for (const [url, { listed }] of answers) {
         const held = listed.get(address)?.held;
@@ -152,11 +152,11 @@ export function createPulls(core: Core, receive: Receive, repair: Repair, moves:
       }
     }
 
-    async function askAndMend(url: string): Promise<RelayAnswer> {
+    async function askAndRepair(url: string): Promise<RelayAnswer> {
       const asked = await ask(signer, addresses, url);
       for (const { held } of asked.listed.values()) for (const id of held) expected.add(id);
       answers.set(url, asked);
-      Promise.all(addresses.map(mend)).finally(platform.stayAwake()).catch(console.error);
+      Promise.all(addresses.map(repairItem)).finally(platform.stayAwake()).catch(console.error);
       return asked.answer;
     }
 
@@ -168,7 +168,7 @@ export function createPulls(core: Core, receive: Receive, repair: Repair, moves:
         : !isWholeMap(core, item, false);
     const isEmptyHanded = (): boolean => !isHasty && addresses.map(itemAt).some(isLacking);
 
-    const asked = new Map(urls.map((url) => [url, askAndMend(url)]));
+    const asked = new Map(urls.map((url) => [url, askAndRepair(url)]));
     const verdict = await awaitAnswers({ asked, isEmptyHanded, until });
     if (first.type === "category") return verdict;
     await note(verdict);

@@ -1,17 +1,17 @@
 import { expect, test } from "vitest";
 import { eventOf } from "../../../src/engine/protocol/packed.ts";
-import { notes, stocked } from "./with-store.ts";
+import { notes, withStore } from "./with-store.ts";
 import { alice, NOW, URL } from "./world.ts";
 
 async function archived(options = {}) {
-  const rig = await stocked(options, []);
+  const rig = await withStore(options, []);
   await rig.replication.dashboard.setArchive(" Relay.Example/ ");
   const caughtUp = () => rig.until(async () => (await rig.replication.dashboard.archive())!.behind === 0);
   return { ...rig, caughtUp };
 }
 
 test("queries touch no network until an archive is set, nor after it is turned off", async () => {
-  const { replication, store, query, network } = await stocked({}, []);
+  const { replication, store, query, network } = await withStore({}, []);
   await replication.dashboard.setArchive(null);
   await expect(replication.dashboard.setArchive("no relay")).rejects.toMatchObject({ name: "InvalidRelay" });
   await store.add(notes(2));

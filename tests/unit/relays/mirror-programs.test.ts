@@ -4,7 +4,7 @@ import { describe, expect, test } from "vitest";
 import { author } from "../../../rig/events.ts";
 import { jobsOf } from "../../../src/engine/replication/mirror/jobs.ts";
 import { DEFAULT_MIRROR_CHOICES } from "../../../src/shared/dashboard/mirrors.ts";
-import { hashed, notes, stocked } from "./with-store.ts";
+import { hashed, notes, withStore } from "./with-store.ts";
 import { VARIANTS } from "./variants.ts";
 import { alice, idsOf, NOW, URL } from "./world.ts";
 
@@ -26,7 +26,7 @@ const SUCCESS = { error: null, lastSuccessAt: expect.any(Number), pausedUntil: n
 
 describe.each(VARIANTS)("%s", (_, options) => {
   test("gives a mirror all notes, profiles, mentions, messages and app data, and later what is new", async () => {
-    const { relay, keyring, mirror, ring, stored, clock } = await stocked({ ...options, verifyStored: false });
+    const { relay, keyring, mirror, ring, stored, clock } = await withStore({ ...options, verifyStored: false });
     await keyring.dashboard.import(nsecEncode(alice.secret), {});
     relay.add(...everything);
     expect((await mirror(ALL)).relays).toMatchObject([SUCCESS]);
@@ -42,7 +42,7 @@ describe.each(VARIANTS)("%s", (_, options) => {
   });
 
   test("is given what it lacks, once", async () => {
-    const { relay, store, mirror, ring, sent } = await stocked({ ...options, verifyStored: false, verify: false });
+    const { relay, store, mirror, ring, sent } = await withStore({ ...options, verifyStored: false, verify: false });
     relay.add(...own.slice(0, 220));
     await store.add(own);
     expect((await mirror({ upload: true })).relays).toMatchObject([{ ...SUCCESS, uploaded: 30 }]);
@@ -51,7 +51,7 @@ describe.each(VARIANTS)("%s", (_, options) => {
   });
 
   test("gives `load` every match, by id, by address and by any other filter", async () => {
-    const { relay, load, finish } = await stocked({ ...options, verifyStored: false });
+    const { relay, load, finish } = await withStore({ ...options, verifyStored: false });
     relay.add(...everything);
     expect(await finish(load({ ids: idsOf(own.slice(0, 120)) }))).toEqual(own.slice(0, 120));
     const keys = follows.map(({ pubkey }) => pubkey);
@@ -69,7 +69,7 @@ test.each([
     false,
   ],
 ] as const)("messages that %s keeps back are reported, and the rest comes", async (_, options, hasKey) => {
-  const { relay, keyring, mirror, ring, stored } = await stocked({ ...options, verifyStored: false } as any);
+  const { relay, keyring, mirror, ring, stored } = await withStore({ ...options, verifyStored: false } as any);
   if (hasKey) await keyring.dashboard.import(nsecEncode(alice.secret), {});
   relay.add(...everything);
   const failure = { error: expect.stringMatching(/AUTH|logged in/), lastSuccessAt: null };
@@ -79,7 +79,7 @@ test.each([
 });
 
 test("a mirror that needs more requests than khatru's budget pauses, and goes on to its end", async () => {
-  const { relay, mirror, ring, store } = await stocked({
+  const { relay, mirror, ring, store } = await withStore({
     profile: "khatru",
     settings: { rateLimits: { requests: 12 } },
     verifyStored: false,
@@ -92,7 +92,7 @@ test("a mirror that needs more requests than khatru's budget pauses, and goes on
 });
 
 test("progress outlasts a pass that ends in a refusal, and `Update now`, and misses nothing newer", async () => {
-  const { relay, mirror, ring, replication, idle, stored, clock } = await stocked({
+  const { relay, mirror, ring, replication, idle, stored, clock } = await withStore({
     limits: { results: 50 },
     verifyStored: false,
   });
@@ -116,7 +116,7 @@ test("progress outlasts a pass that ends in a refusal, and `Update now`, and mis
 });
 
 test("a refused upload stays shown until the relay has the event", async () => {
-  const { relay, store, mirror, ring, replication, idle } = await stocked({ profile: "strfry" });
+  const { relay, store, mirror, ring, replication, idle } = await withStore({ profile: "strfry" });
   const [old] = notes(1, alice, 1_000_000_000);
   await store.add([old, ...notes(2)]);
   const reason = "invalid: created_at too early";
@@ -130,7 +130,7 @@ test("a refused upload stays shown until the relay has the event", async () => {
 });
 
 test("a site that opens brings up to date a mirror that is over a minute old, and no other", async () => {
-  const { relay, mirror, replication, idle, clock, stored } = await stocked();
+  const { relay, mirror, replication, idle, clock, stored } = await withStore();
   await mirror();
   relay.add(...notes(1));
   for (const [wait, count] of [
@@ -146,7 +146,7 @@ test("a site that opens brings up to date a mirror that is over a minute old, an
 });
 
 test("a mirror that 1.0.0 took for complete is read again in full, and its refused uploads are shown", async () => {
-  const { relay, store, replication, platform, mirror, idle, clock, stored, restarted } = await stocked({
+  const { relay, store, replication, platform, mirror, idle, clock, stored, restarted } = await withStore({
     profile: "khatru",
     limits: { secondsBehind: 10 * 86_400 },
     verifyStored: false,

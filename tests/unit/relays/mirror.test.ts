@@ -5,7 +5,7 @@ import { isPublicRelay } from "../../../src/engine/replication/mirror/public-add
 import { DEFAULT_MIRROR_CHOICES } from "../../../src/shared/dashboard/mirrors.ts";
 import { author } from "../../../rig/events.ts";
 import { PROFILES } from "../../../rig/relay/core.ts";
-import { notes, stocked } from "./with-store.ts";
+import { notes, withStore } from "./with-store.ts";
 import { alice, idsOf, NOW, URL } from "./world.ts";
 
 const [bob, carol] = [author("bob"), author("carol")];
@@ -26,7 +26,7 @@ const WAYS = [
 const RELAYS = [...WAYS, ...PROFILES.map((profile) => [`way of ${profile}`, { profile }] as const)];
 
 test.each(RELAYS)("by %s, a mirror brings just what was chosen", async (_, options) => {
-  const { relay, keyring, mirror, stored } = await stocked(options);
+  const { relay, keyring, mirror, stored } = await withStore(options);
   await keyring.dashboard.import(nsecEncode(alice.secret), {});
   relay.add(...own, ...Object.values(extras).flat(), ...never);
   expect((await mirror()).relays).toMatchObject([{ url: URL, received: 5, error: null, running: false }]);
@@ -40,7 +40,7 @@ test.each(RELAYS)("by %s, a mirror brings just what was chosen", async (_, optio
 });
 
 test.each(RELAYS)("by %s, the alarm brings new events and deletions, also of mentions", async (_, options) => {
-  const { relay, mirror, stored, ring } = await stocked(options);
+  const { relay, mirror, stored, ring } = await withStore(options);
   const [kept, deleted] = notes(2);
   const [mention] = extras.mentions;
   relay.add(kept!, deleted!, mention!);
@@ -56,7 +56,7 @@ test.each(RELAYS)("by %s, the alarm brings new events and deletions, also of men
 });
 
 test("a repeat run over NIP-77 moves no event twice, not even those that the store does not keep", async () => {
-  const { relay, mirror, ring, store } = await stocked({ negentropy: true });
+  const { relay, mirror, ring, store } = await withStore({ negentropy: true });
   await store.add([alice.sign({ kind: 0, created_at: NOW })]);
   relay.add(...notes(50), ...extras.directMessages, alice.sign({ kind: 0, created_at: NOW - 5 }));
   await mirror();
@@ -69,7 +69,7 @@ test("a repeat run over NIP-77 moves no event twice, not even those that the sto
 });
 
 test("without NIP-77, a run asks only for what is new, but finds a backdated event after an outage", async () => {
-  const { relay, reachable, mirror, ring, stored } = await stocked({ limits: { results: 30 } });
+  const { relay, reachable, mirror, ring, stored } = await withStore({ limits: { results: 30 } });
   relay.add(...notes(70, alice, NOW - 86_400));
   await mirror();
   const sentBefore = relay.bytes.sent;
@@ -87,7 +87,7 @@ test("without NIP-77, a run asks only for what is new, but finds a backdated eve
 });
 
 test("a run that lost its relay goes on from where it was", async () => {
-  const { relay, reachable, mirror, ring, stored, sent } = await stocked({ limits: { results: 30 } });
+  const { relay, reachable, mirror, ring, stored, sent } = await withStore({ limits: { results: 30 } });
   relay.add(...notes(100));
   relay.faults.dropOn = ([, , filter]: any) => filter?.until < NOW - 50 && reachable.delete(URL);
   await mirror();
@@ -101,7 +101,7 @@ test("a run that lost its relay goes on from where it was", async () => {
 });
 
 test("while a run is under way, an alarm stands ready to wake a stopped worker", async () => {
-  const { relay, replication, alarms, clock, idle } = await stocked();
+  const { relay, replication, alarms, clock, idle } = await withStore();
   const release = relay.stall();
   await replication.dashboard.start(alice.pubkey, DEFAULT_MIRROR_CHOICES);
   expect(alarms.at.get("mirrors")! - clock.now()).toBe(30_000);
@@ -111,7 +111,7 @@ test("while a run is under way, an alarm stands ready to wake a stopped worker",
 });
 
 test("the account's own relays are used, but never blocked or private ones", async () => {
-  const { relay, another, mirror, stored, network } = await stocked();
+  const { relay, another, mirror, stored, network } = await withStore();
   const listed = ["Other.Example/", "wss://blocked.example", "wss://192.168.1.5", "ws://localhost:7777", "junk here"];
   relay.add(
     alice.sign({ kind: 10002, tags: listed.map((url) => ["r", url]) }),
@@ -139,7 +139,7 @@ test("only a public address with TLS may come from an event", () => {
 
 test("a relay that forges and one that is silent are reported, and do not stop a good one", async () => {
   const SILENT = "wss://silent.example";
-  const { relay, chosen, replication, stored, until, idle, clock } = await stocked();
+  const { relay, chosen, replication, stored, until, idle, clock } = await withStore();
   const events = notes(5);
   relay.add(...events);
   (await chosen(OTHER)).add(...events.map((event) => ({ ...event, content: "forged" })));
@@ -157,7 +157,7 @@ test("a relay that forges and one that is silent are reported, and do not stop a
 });
 
 test.each(WAYS)("by %s, an upload sends what a relay lacks, and nothing private or protected", async (_, options) => {
-  const { relay, store, mirror, ring, sent } = await stocked(options);
+  const { relay, store, mirror, ring, sent } = await withStore(options);
   const events = notes(40);
   const tooOld = alice.sign({ created_at: 1_000_000_000 });
   const personal = [{ tags: [["-"]] }, { tags: [["h", "group"]] }, { kind: 30024 }, { kind: 7374 }];
@@ -175,7 +175,7 @@ test.each(WAYS)("by %s, an upload sends what a relay lacks, and nothing private 
 });
 
 test("a mirror authenticates only for the private events of the user's own account", async () => {
-  const { relay, keyring, mirror, stored } = await stocked({ faults: { auth: "reads" } });
+  const { relay, keyring, mirror, stored } = await withStore({ faults: { auth: "reads" } });
   await keyring.dashboard.import(nsecEncode(alice.secret), {});
   relay.add(...notes(2), ...extras.directMessages);
   expect((await mirror({ directMessages: true }, bob.pubkey)).relays[0]!.error).toContain("auth-required");
@@ -185,7 +185,7 @@ test("a mirror authenticates only for the private events of the user's own accou
 });
 
 test("a mirrored account's events are protected until the mirror stops, which also ends the alarm", async () => {
-  const { relay, store, replication, mirror, alarms } = await stocked();
+  const { relay, store, replication, mirror, alarms } = await withStore();
   relay.add(...notes(3));
   await mirror();
   expect(await store.remove([{ authors: [alice.pubkey] }] as any)).toBe(0);
@@ -195,7 +195,7 @@ test("a mirrored account's events are protected until the mirror stops, which al
 });
 
 test("a mirror stays off the network until the user adds a relay", async () => {
-  const { relay, relays, replication, mirror, network, until, stored } = await stocked({}, []);
+  const { relay, relays, replication, mirror, network, until, stored } = await withStore({}, []);
   relay.add(...notes(1));
   await mirror({}, nprofileEncode({ pubkey: alice.pubkey, relays: [OTHER] }));
   await expect(replication.dashboard.start("a@b.example", DEFAULT_MIRROR_CHOICES)).rejects.toMatchObject({
@@ -207,7 +207,7 @@ test("a mirror stays off the network until the user adds a relay", async () => {
 });
 
 test("an account is named in any usual way, and anything else is refused by name", async () => {
-  const { replication, platform, pass } = await stocked();
+  const { replication, platform, pass } = await withStore();
   await pass(0);
   const asked: string[] = [];
   platform.fetch = async (address) => {

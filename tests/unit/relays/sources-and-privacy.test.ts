@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import { author } from "../../../rig/events.ts";
 import { parseFilters } from "../../../src/engine/protocol/filter.ts";
 import { eventOf } from "../../../src/engine/protocol/packed.ts";
-import { notes, stocked } from "./with-store.ts";
+import { notes, withStore } from "./with-store.ts";
 import { alice, idsOf, NOW, URL } from "./world.ts";
 
 const OTHER = "wss://other.example";
@@ -18,8 +18,8 @@ const syncEvents = [
 ].map((tags) => alice.sign({ kind: 30078, created_at: NOW + 9, tags })); // prettier-ignore
 syncEvents.push(alice.sign({ kind: 5, created_at: NOW + 9, tags: [["e", "0".repeat(64)], ["k", "30078"], ["expiration", `${NOW + 9999}`]] })); // prettier-ignore
 
-async function sourced(...args: Parameters<typeof stocked>) {
-  const rig = await stocked(...args);
+async function sourced(...args: Parameters<typeof withStore>) {
+  const rig = await withStore(...args);
   const sourcesOf = async (events) =>
     (await rig.store.sources(events.map(({ id }) => id))).map(({ relays }) => relays.toSorted());
   const seenBy = async (viewer, filters = {}) => (await rig.store.query(parseFilters(filters), viewer)).map(eventOf);

@@ -28,7 +28,7 @@ export const hashed: typeof unsigned = (count, fields) =>
   unsigned(count, fields).map((event) => ({ ...event, id: getEventHash(event) }));
 
 /** `verifyStored: false` lets the store take any signature, for tests of many events. */
-export async function stocked(options: RelayOptions & { verifyStored?: false } = {}, urls = [URL]) {
+export async function withStore(options: RelayOptions & { verifyStored?: false } = {}, urls = [URL]) {
   const base = world(options);
   const { platform, pool, relays, clock } = base;
   const checked: string[] = [];

@@ -110,7 +110,7 @@ export function createNode({ time, relays, urls, signatures, latencyMs = () => 5
         clear: (name) => void (self.alive && alarms.get(name)?.()),
         on: (name, run) => void self.alarmed.set(name, run),
       },
-      openDatabase: () => Promise.reject(new Error("The records stands in for the database.")),
+      openDatabase: () => Promise.reject(new Error("The records stand in for the database.")),
       setting: cellsIn(settings),
       session: cellsIn(session),
       openSocket: (url) => network.openSocket(self.alive ? url : "nowhere"),
@@ -130,7 +130,7 @@ export function createNode({ time, relays, urls, signatures, latencyMs = () => 5
   }
 
   const node = {
-    /** The records's records, as JSON. The first relays were added long ago, and need no stocking. */
+    /** The records, as JSON. The first relays were added long ago, and need no filling. */
     disk: new Map([["stocked relays", JSON.stringify(urls)]]),
     isDiskFull: false,
     skewMs: 0,

@@ -93,7 +93,7 @@ export function createArchiveReads(
     stored: PackedEvent[],
     viewer?: Viewer,
   ): Promise<{ events: NostrEvent[]; shown: Set<string> } | undefined> {
-    if (overdue === url || (await pool.standing(url)) === "resting") return undefined;
+    if (overdue === url || (await pool.reachability(url)) === "resting") return undefined;
     const local = stored.map(eventOf);
     const held = new Set(local.map(({ id }) => id));
     const open = filters.filter((filter) => admits(filter, url) && !filter.ids?.every((id) => held.has(id)));

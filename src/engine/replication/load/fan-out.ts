@@ -29,12 +29,12 @@ export function createFanOut(services: Services): FanOut {
   const slow = new Set<string>();
 
   return async ({ urls, viewer }, filter, isWanted = () => true) => {
-    const standings = await Promise.all(urls.map(pool.standing));
+    const reachabilities = await Promise.all(urls.map(pool.reachability));
     const missing = filter.ids && new Set(filter.ids);
     const request = new AbortController();
     /** Each relay that is still waited for, with its timer. One whose answer is being stored has none. */
     const awaited = new Map<string, Teardown | undefined>();
-    const doubted = new Set(urls.filter((url, i) => standings[i] !== "sound" || slow.has(url)));
+    const doubted = new Set(urls.filter((url, i) => reachabilities[i] !== "sound" || slow.has(url)));
     const storing: (() => Promise<void>)[] = [];
     let isBeaten = false;
     let finish!: () => void;

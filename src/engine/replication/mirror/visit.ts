@@ -112,7 +112,7 @@ export async function visit(
 
   /** Whether the relay still answers after a failure. One that ignores a single kind of request does. */
   async function isAnswering(): Promise<boolean> {
-    return !shortfall?.rateLimited && ((await pool.standing(url)) === "sound" || (await readLists()) === undefined);
+    return !shortfall?.rateLimited && ((await pool.reachability(url)) === "sound" || (await readLists()) === undefined);
   }
 
   /** Runs jobs until none is new, since one job can bring a follow list that makes more. False if it had to stop. */
@@ -130,7 +130,7 @@ export async function visit(
 
   shortfall = await readLists();
   await listsRead();
-  const isOpen = !shortfall || (!shortfall.rateLimited && (await pool.standing(url)) === "sound");
+  const isOpen = !shortfall || (!shortfall.rateLimited && (await pool.reachability(url)) === "sound");
   const reachedEnd = isOpen && (await runAll(currentJobs)) && (await runAll(closingJobs));
   if (signal.aborted) return;
 

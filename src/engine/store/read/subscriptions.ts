@@ -11,7 +11,7 @@ import { wordsOf } from "../../protocol/search.ts";
 import type { StreamBatch, Viewer } from "../contract.ts";
 import { shownRelay } from "../sources.ts";
 import { isVisible } from "../visibility.ts";
-import type { Edit, Standing } from "../write/change.ts";
+import type { Edit, Attributes } from "../write/change.ts";
 import { createFilterIndex, type FilterIndex } from "./filter-index.ts";
 
 export type Listener = (batch: StreamBatch, stored: boolean) => void;
@@ -54,13 +54,13 @@ const liveFilter = (filter: Filter): LiveFilter => ({ matches: matcherWithWords(
 
 /** Whether an event that matches the filter's other conditions is in its result. */
 function isShown(
-  standing: Standing | undefined,
+  attributes: Attributes | undefined,
   personal: boolean,
   { seenOn }: LiveFilter,
   viewer: Viewer | undefined,
 ): boolean {
-  if (!standing || !isVisible(standing.visibility, personal, viewer)) return false;
-  return !seenOn || standing.sources.relays.some((relay) => seenOn.includes(shownRelay(relay, viewer) ?? ""));
+  if (!attributes || !isVisible(attributes.visibility, personal, viewer)) return false;
+  return !seenOn || attributes.sources.relays.some((relay) => seenOn.includes(shownRelay(relay, viewer) ?? ""));
 }
 
 const mayReveal = ({ hit, before, after, fresh }: Edit): boolean =>
@@ -165,8 +165,8 @@ export function createSubscriptions(platform: Platform): Subscriptions {
     revealedSince(after, filters, viewer) {
       const recent = amendments.filter(({ through }) => through > after);
       const live = recent.length > 0 ? filters.map(liveFilter) : [];
-      const shows = (event: NostrEvent, standing: Standing | undefined): boolean =>
-        live.some((filter) => isShown(standing, isPersonal(event), filter, viewer) && filter.matches(event));
+      const shows = (event: NostrEvent, attributes: Attributes | undefined): boolean =>
+        live.some((filter) => isShown(attributes, isPersonal(event), filter, viewer) && filter.matches(event));
       return recent
         .filter((edit) => shows(edit.event, edit.after) && !shows(edit.event, edit.before))
         .map(({ event }) => event.id);

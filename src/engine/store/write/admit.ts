@@ -9,9 +9,9 @@ import type { Catalog } from "../index/catalog.ts";
 import { seqOf, type Hit } from "../index/segment.ts";
 import { findNamed } from "../read/names.ts";
 import { isVisible } from "../visibility.ts";
-import { beginChange, include, includeKnown, type Change, type Checked, type Edit, type Standing } from "./change.ts";
+import { beginChange, include, includeKnown, type Change, type Checked, type Edit, type Attributes } from "./change.ts";
 import { applyDeletions, noteRequest, tombstoneLookup } from "./deletions.ts";
-import { attempted, PLAIN, published, released } from "./metadata.ts";
+import { attempted, PLAIN, published, released } from "./attributes.ts";
 
 /** An authentic event. What storing it needs is worked out on demand, since a duplicate needs none of it. */
 export interface Arrival {
@@ -41,13 +41,13 @@ const SUPERSEDED: AddResult = { ok: false, reason: "superseded: a newer version 
 
 const isUnconfirmed = ({ provenance, relay }: Arrival): boolean => provenance.unpublished === true && !relay;
 
-/** An event's standing once it has arrived. `standing` is undefined if the store does not have it. */
-export function arrived(standing: Standing | undefined, arrival: Arrival, now: number): Standing {
+/** An event's attributes once it has arrived. None are given if the store does not have it. */
+export function arrived(attributes: Attributes | undefined, arrival: Arrival, now: number): Attributes {
   const { event, provenance, relay } = arrival;
-  if (!isUnconfirmed(arrival) || (standing && !standing.visibility.unpublished)) {
-    return published(standing ?? PLAIN, isPersonal(event), provenance.site, relay, now);
+  if (!isUnconfirmed(arrival) || (attributes && !attributes.visibility.unpublished)) {
+    return published(attributes ?? PLAIN, isPersonal(event), provenance.site, relay, now);
   }
-  return attempted(standing ?? PLAIN, event.id, {
+  return attempted(attributes ?? PLAIN, event.id, {
     site: provenance.site ?? "",
     relays: provenance.targets ?? [],
     lastTryAt: now,

@@ -17,7 +17,7 @@ export interface Checked {
 }
 
 /** What the store keeps about an event beside its text. It is replaced, never changed. */
-export interface Standing {
+export interface Attributes {
   visibility: Visibility;
   sources: Sources;
 }
@@ -25,11 +25,11 @@ export interface Standing {
 export interface Edit {
   event: NostrEvent;
   packed(): PackedEvent;
-  /** Its row and standing, if it is stored. */
+  /** Its row and attributes, if it is stored. */
   hit?: Hit;
-  before?: Standing;
+  before?: Attributes;
   /** Undefined if it is to go. */
-  after?: Standing;
+  after?: Attributes;
   /** Set if it gets a new row. An event that is published at last gets one too, to count as a new arrival. */
   fresh?: Checked;
   /** If it goes, its words must leave the index too. They may linger after a mere replacement or eviction. */

@@ -8,9 +8,9 @@ import { seqOf, type Segment } from "../index/segment.ts";
 import { entriesOf, makePack, partitionOf, PARTITIONS, type Entry, type Pack } from "../pack.ts";
 import type { Head } from "../schema.ts";
 import type { Visibility } from "../visibility.ts";
-import type { Change, Edit, Standing } from "./change.ts";
-import { stageSources, stageVisibility } from "./metadata-pages.ts";
-import { PLAIN } from "./metadata.ts";
+import type { Change, Edit, Attributes } from "./change.ts";
+import { stageSources, stageVisibility } from "./attribute-pages.ts";
+import { PLAIN } from "./attributes.ts";
 import { tombstonesIn } from "./tombstones.ts";
 import { write, type Staged, type Write } from "./transaction.ts";
 import { hideOutranked } from "./unpublished.ts";
@@ -87,9 +87,9 @@ function stageDeaths(removed: Edit[]): Staged {
 }
 
 /** `seqs` has the sequence number of each added event. */
-async function stageStandings(catalog: Catalog, edits: Edit[], seqs: Map<Edit, number>): Promise<Staged[]> {
+async function stageAttributes(catalog: Catalog, edits: Edit[], seqs: Map<Edit, number>): Promise<Staged[]> {
   const [visibility, sources] = [new Map<number, Visibility>(), new Map<number, Sources>()];
-  function note(seq: number, from: Standing, to: Standing): void {
+  function note(seq: number, from: Attributes, to: Attributes): void {
     if (from.visibility !== to.visibility) visibility.set(seq, to.visibility);
     if (from.sources !== to.sources) sources.set(seq, to.sources);
   }
@@ -121,7 +121,7 @@ export async function commit(change: Change, { willBeRead, tombstoneShare }: Com
   if (segment) [segment.id, head.segments] = [++head.lastSegment, catalog.segments.length + 1];
   const staged = [
     stageDeaths(removed),
-    ...(await stageStandings(catalog, edits, new Map(added.map((edit, i) => [edit, indexed[i]!.seq])))),
+    ...(await stageAttributes(catalog, edits, new Map(added.map((edit, i) => [edit, indexed[i]!.seq])))),
     ...(tombstones ? [tombstones.stage(head, change.tombstones, change.site, tombstoneShare)] : []),
   ];
 

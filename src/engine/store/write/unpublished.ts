@@ -12,7 +12,7 @@ import { seqOf } from "../index/segment.ts";
 import { eventsOf } from "../read/events.ts";
 import { findNamed } from "../read/names.ts";
 import { viewOf } from "../read/view.ts";
-import type { Change, Standing } from "./change.ts";
+import type { Change, Attributes } from "./change.ts";
 import { includeTargets } from "./deletions.ts";
 
 /** A tombstone that holds only for some sites. A version's spares the versions that are not older than it. */
@@ -64,8 +64,8 @@ function sitesHiding(masks: Masks, event: NostrEvent): string[] {
   return [...new Set(hiding.flatMap(({ sites }) => sites))].sort();
 }
 
-const unpublishedBy = (standing: Standing | undefined): string[] | undefined =>
-  standing?.visibility.unpublished && standing.visibility.holders;
+const unpublishedBy = (attributes: Attributes | undefined): string[] | undefined =>
+  attributes?.visibility.unpublished && attributes.visibility.holders;
 
 /** Sets `hiddenFrom` on every event that the change concerns. Returns what to call once it has committed. */
 export async function hideOutranked(change: Change): Promise<() => void> {

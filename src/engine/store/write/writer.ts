@@ -19,12 +19,12 @@ import { viewOf } from "../read/view.ts";
 import { createRecent } from "../recent.ts";
 import { admit, arrived, type Arrival } from "./admit.ts";
 import { createBatching } from "./batching.ts";
-import type { Change, Edit, Standing } from "./change.ts";
+import type { Change, Edit, Attributes } from "./change.ts";
 import { commit } from "./commit.ts";
 import { protectedRows } from "./eviction.ts";
 import { createMaintenance, type Maintenance } from "./maintenance.ts";
 import { createRemoval, dropping, type Removal } from "./removal.ts";
-import { released, sighted } from "./metadata.ts";
+import { released, sighted } from "./attributes.ts";
 import { tombstoneShare } from "./tombstones.ts";
 import { createCheck, knownEvent } from "./verification.ts";
 
@@ -68,7 +68,7 @@ export function createWriter(parts: WriterParts): Writer {
   const removeRows = createRemoval(locks, apply);
   const maintenance = createMaintenance({ platform, locks, budget, protections, removeRows });
   /** So that each stream gets an ephemeral event once. */
-  const passed = createRecent<string, Standing>(REMEMBERED_EPHEMERAL);
+  const passed = createRecent<string, Attributes>(REMEMBERED_EPHEMERAL);
 
   async function apply(change: Change): Promise<void> {
     const edits = await commit(change, {

@@ -162,7 +162,7 @@ export function createMapWrites(
         const draft = draftOf(item, await documentsOf(core, signer, item), clock.now());
         const roomBytes = room.bytes();
         const applied: Caller[] = [];
-        const standing = writes.flatMap(({ caller, change, madeAt: at, resolve, reject }) => {
+        const carriedOut = writes.flatMap(({ caller, change, madeAt: at, resolve, reject }) => {
           try {
             if (receiptFor(item, caller!)) return { resolve, names: [], change };
             if (change.type === "clear" && !isWholeMap(core, item, learnt.whole)) {
@@ -182,7 +182,7 @@ export function createMapWrites(
         const told = draft.beaten.size > 0 ? await saveLoss(core, signer, item, draft.beaten) : item;
         if (applied.length > 0) await store(target, told, draft, applied, room, learnt);
         const delivered = delivery(address, madeAt + ANSWER_MS);
-        for (const { resolve, names, change } of standing) {
+        for (const { resolve, names, change } of carriedOut) {
           // A write that a later one of this turn replaced shares its fate.
           const last = change.type === "set" && (draft.beaten.get(change.key) ?? draft.map.entries.get(change.key));
           resolve(delivered.then((statusOf) => statusOf(last ? [...names, nameOf(last)] : names)));

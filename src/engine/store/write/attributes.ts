@@ -1,14 +1,14 @@
-/** What an add, a sighting or a site's withdrawal makes of an event's standing. Each returns the same object if nothing. */
+/** What an add, a sighting or a site's withdrawal makes of an event's attributes. Each returns the same object if nothing. */
 import type { Sources } from "../../../shared/api.ts";
 import { NO_SOURCES } from "../sources.ts";
 import { UNHELD, type Attempt } from "../visibility.ts";
-import type { Standing } from "./change.ts";
+import type { Attributes } from "./change.ts";
 
 const MOST_RELAYS = 8;
 /** A repeated sighting is written no more often than this. */
 const SEEN_AGAIN_SECONDS = 600;
 
-export const PLAIN: Standing = { visibility: UNHELD, sources: NO_SOURCES };
+export const PLAIN: Attributes = { visibility: UNHELD, sources: NO_SOURCES };
 
 /** The relay that has been known longest makes room for a new one. */
 export function sighted(sources: Sources, relay: string, now: number): Sources {
@@ -19,24 +19,24 @@ export function sighted(sources: Sources, relay: string, now: number): Sources {
 
 /** After a plain add or a relay's word. Only a personal event needs to remember who brought it. */
 export function published(
-  standing: Standing,
+  attributes: Attributes,
   personal: boolean,
   site: string | undefined,
   relay: string | undefined,
   now: number,
-): Standing {
-  let { visibility, sources } = standing;
+): Attributes {
+  let { visibility, sources } = attributes;
   if (visibility.unpublished)
     visibility = { ...visibility, unpublished: undefined, holders: personal ? visibility.holders : [] };
   const holder = personal ? site : undefined;
   if (holder !== undefined && !visibility.holders.includes(holder))
     visibility = { ...visibility, holders: [...visibility.holders, holder] };
   if (relay) sources = sighted(sources, holder === undefined ? relay : `${relay} ${holder}`, now);
-  return visibility === standing.visibility && sources === standing.sources ? standing : { visibility, sources };
+  return visibility === attributes.visibility && sources === attributes.sources ? attributes : { visibility, sources };
 }
 
 /** After a site has added it as unpublished. It must not be stored as published. */
-export function attempted({ visibility, sources }: Standing, id: string, attempt: Attempt): Standing {
+export function attempted({ visibility, sources }: Attributes, id: string, attempt: Attempt): Attributes {
   const attempts = [...(visibility.unpublished?.attempts ?? []).filter(({ site }) => site !== attempt.site), attempt];
   return {
     sources,
@@ -45,7 +45,7 @@ export function attempted({ visibility, sources }: Standing, id: string, attempt
 }
 
 /** After one of its holders has let it go. Undefined if no other is left. */
-export function released({ visibility, sources }: Standing, site: string): Standing | undefined {
+export function released({ visibility, sources }: Attributes, site: string): Attributes | undefined {
   const holders = visibility.holders.filter((holder) => holder !== site);
   if (holders.length === 0) return undefined;
   const { unpublished } = visibility;
