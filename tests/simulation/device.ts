@@ -75,7 +75,7 @@ export function createDevice(world: World, name: string, urls: string[]) {
     if (status === "synced" && !isTrulySynced(write, writesTo(writes, write.item, write.key ?? "")))
       fault("rule 2", "a write was synced that no relay held", `#${write.id}`);
     const isContested = writes.some(
-      (other) => other.item === write.item && other.id > write.id && other.device !== name,
+      (other) => other.item === write.item && other.madeAt >= write.madeAt && other.device !== name,
     );
     const allPrompt = write.promptRelays.length === links.urls().length;
     if (status === "pending" && allPrompt && !isContested && !world.features.has("clocks"))
@@ -96,6 +96,7 @@ export function createDevice(world: World, name: string, urls: string[]) {
       clockErrorMs: machine.skewMs,
       relays,
       promptRelays: [],
+      followsFastClock: writes.some((other) => other.item === fields.item && other.clockErrorMs > 0),
       heldSince: new Map(),
     };
     const what = `#${made.id} ${made.action} ${nameOf(made.item, made.key)}`;

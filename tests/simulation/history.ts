@@ -34,6 +34,8 @@ export interface Write {
   clockWentBack?: boolean;
   /** Its device was shown that its stamp is ahead: by a relay's refusal, or by its own clock. */
   knownAhead?: boolean;
+  /** An earlier write to its item had a fast clock. */
+  followsFastClock?: boolean;
   /** Its device's relays. */
   relays: string[];
   /** Those of them that answered its device at once, with no fault or limit, through the call and well before. */

@@ -5,6 +5,7 @@
  * - Which of two writes came first, if one had a wrong clock, and the later one's device had neither shown the earlier
  *   nor a prompt relay that held it. A write may lose by way of such a pair to one that it would beat directly.
  * - Which came first, if the earlier one's clock was fast by just so much that its time fell within the later one's call.
+ * - When a `destroy` was made, if it had to erase a stamp that was ahead: its format holds no other time.
  * - Which reading of a clock that went back was the right one, for a write that was unconfirmed at the time.
  * - That its write is lost, if another device wrote in the same millisecond and the winner says that it followed that one.
  * - What a relay holds that cannot be reached, says nothing or bars the device, when another gives a whole answer.
@@ -36,6 +37,7 @@ export function provenLater(later: Write, earlier: Write): string | undefined {
   if (isAtHand) return "that a prompt relay held";
   // `clear` is only of the keys that its device knows.
   if (later.action === "clear" || !hasGoodClock(later)) return undefined;
+  if (later.action === "destroy" && later.followsFastClock) return undefined;
 
   const margin = CALL_MS + Math.abs(later.clockErrorMs) + Math.abs(earlier.clockErrorMs);
   if (hasGoodClock(earlier) && later.startedAt > earlier.madeAt + margin) return "though both clocks were right";

@@ -78,6 +78,8 @@ export interface Commit {
   notes?: { url: string; event: NostrEvent }[];
   /** Ids of versions and copies that must not be sent any more. */
   withdraw?: string[];
+  /** Waits for the disk though nothing unsent is added. */
+  durable?: boolean;
 }
 
 /** `accepted` means that a relay holds it. `refused` means that no relay can have stored the write; `unknown` that one may have, or may yet. */

@@ -165,7 +165,7 @@ export function createOutbox(parts: OutboxParts): Outbox & VersionOutbox {
     resume: async () => void (await scheduler()).run(),
 
     records,
-    async commit({ changes = [], send: outgoing = [], copies = [], notes = [], withdraw = [] }) {
+    async commit({ changes = [], send: outgoing = [], copies = [], notes = [], withdraw = [], durable = false }) {
       const loaded = await scheduler();
       function queued(fields: Parameters<typeof jobOf>[0] & Pick<Job, "urls" | "unsent">, replaces = ""): Job {
         const [known, earlier] = [loaded.jobs.get(fields.id), loaded.jobs.get(replaces)];
@@ -191,7 +191,7 @@ export function createOutbox(parts: OutboxParts): Outbox & VersionOutbox {
           ...carried.map(({ body }, i): Change => [body, copies[i]!.events]),
           ...noted.map(({ body }, i): Change => [body, [notes[i]!.event]]),
         ],
-        outgoing.filter(({ held }) => held).map(({ id }) => id),
+        { hold: outgoing.filter(({ held }) => held).map(({ id }) => id), durable },
       );
     },
     release: (id) => void scheduler().then((loaded) => loaded.release(id), console.error),

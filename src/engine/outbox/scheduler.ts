@@ -44,8 +44,13 @@ export interface SchedulerParts {
 
 export interface Scheduler {
   jobs: ReadonlyMap<string, Job>;
-  /** Stores the jobs and the removals with the other changes. A job that is `held` waits for `release`. */
-  commit(put: Job[], remove: Job[], changes: [string, unknown][], held?: string[]): Promise<void>;
+  /** Stores the jobs and the removals with the other changes. A job on `hold` waits for `release`. */
+  commit(
+    put: Job[],
+    remove: Job[],
+    changes: [string, unknown][],
+    how?: { hold: string[]; durable: boolean },
+  ): Promise<void>;
   release(id: string): void;
   outcome(job: Job, until: number): Promise<Outcome>;
   errorAt(url: string, author: string | null): string | undefined;
@@ -213,7 +218,7 @@ export async function loadScheduler({
 
   return {
     jobs,
-    async commit(put, remove, changes, hold = []) {
+    async commit(put, remove, changes, { hold, durable } = { hold: [], durable: false }) {
       const before = [...put, ...remove].map(({ id }) => [id, jobs.get(id), held.has(id)] as const);
       const fresh = put.filter(({ id }) => !jobs.has(id));
       for (const { id } of remove) forget(id);
@@ -224,10 +229,7 @@ export async function loadScheduler({
         ...put.flatMap((job) => changesFor(job, true)),
       ];
       try {
-        await records.write(
-          [...changes, ...entries],
-          put.some(({ unsent }) => unsent),
-        );
+        await records.write([...changes, ...entries], durable || put.some(({ unsent }) => unsent));
         for (const id of hold) held.add(id);
         for (const job of fresh.filter(({ unsent }) => unsent)) {
           tried.set(job.id, new Set());

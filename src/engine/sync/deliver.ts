@@ -71,7 +71,7 @@ export async function deliver(clock: Clock, attempt: Attempt, subject: Subject):
   async function waitResult({ contested }: WriteState): Promise<AttemptResult> {
     const needsLogin = sent?.outcome === "failed" ? sent.reason.startsWith("auth-required") : readFailure?.isBarred;
     if (needsLogin && sent?.outcome !== "refused" && !(await subject.signer()))
-      return { outcome: "waiting", reason: "The relay wants a log-in, and the key is locked or not in use." };
+      return { outcome: "waiting", reason: "auth-required: the key of this data is locked or not in use" };
     if (sent && sent.outcome !== "accepted") return sent;
     if (!readFailure)
       return { outcome: "refused", reason: "The relay said that it took the event, and does not show it." };

@@ -25,7 +25,7 @@ export interface Version {
   /** Names the write, which stays the same when it is stamped again. */
   write?: string;
   own?: Own;
-  /** When it came from a relay, by this device's clock. */
+  /** When it, or the last document that it took in, came from a relay, by this device's clock. */
   arrivedAt?: number;
 }
 
@@ -35,6 +35,8 @@ export interface Own extends NonNullable<Write["own"]> {
   blind?: boolean;
   /** The batches of a document's entries that no relay has had, and for each whether the clock was ahead. */
   batches?: Record<string, boolean>;
+  /** The names of the latest unconfirmed entries that its own replaced. A relay may have had them all the same. */
+  replaced?: string[];
   /** With a destroy that no relay has had: the highest stamp that it erased. */
   erasedOver?: number;
 }

@@ -115,7 +115,13 @@ export function createItems(platform: Platform, outbox: VersionOutbox): Items {
       if (body && storedOf(item).some(({ id }) => id === body[0])) writes.push([bodyKey(body[0]), body[1]]);
       if (hasLoss(item) !== hasLoss(before)) writes.push([LOSS_PREFIX + key, hasLoss(item) ? key : undefined]);
       const dropped = [...withdraw, ...without(current(before), current(item))];
-      await outbox.commit({ changes: [...writes, [key, item]], send, notes, withdraw: dropped });
+      await outbox.commit({
+        changes: [...writes, [key, item]],
+        send,
+        notes,
+        withdraw: dropped,
+        durable: item.losses?.at(-1) !== before.losses?.at(-1),
+      });
       (await inNamespace(item.namespace)).set(key, item);
       platform.notify("appData");
       if (without(current(item), current(before)).length > 0) changes.emit(key);

@@ -40,7 +40,12 @@ export function createReports({ platform, relays, keyring, keys, outbox, items, 
     }
     for (const job of jobs) {
       for (const { url, reason, needsSigning } of job.refusals)
-        add(addressOf(job), needsSigning ? "SigningFailed" : "RelayRefused", reason, url);
+        add(
+          addressOf(job),
+          needsSigning && !reason.startsWith("auth-required") ? "SigningFailed" : "RelayRefused",
+          reason,
+          url,
+        );
     }
     const pubkey = await keyring.pubkey();
     for (const item of stored) if (hasLoss(item) && isInUse(item, pubkey)) add(item, "WriteLost", LOST);

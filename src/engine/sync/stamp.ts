@@ -22,6 +22,8 @@ export interface Write {
     confirmed?: boolean;
     /** The highest rank that came from a relay before it was made. */
     base: number;
+    /** The clock of the write that had that rank, since several may share it. */
+    baseAt?: number;
     /** A relay refused its stamp as ahead, or the clock has been set back since. */
     clockWasAhead?: boolean;
   };
@@ -65,10 +67,22 @@ export const stampFor = ({ rank }: WriteTime, over = -1): number => Math.max(sec
 export const isClockSetBack = ({ time, own }: Write, now: number): boolean =>
   own !== undefined && (!own.confirmed || own.clockWasAhead === true) && time.at > now + AGREE_MS;
 
-/** The time under which a write is stamped again: no later than now, and after the rival that it beats. */
+/** The earliest time that is after all that a write had seen. */
+function justAfter({ base, baseAt = base }: NonNullable<Write["own"]>, seen: number): WriteTime {
+  return baseAt < base ? { at: baseAt + 1, rank: base, seen } : { at: base + 1, rank: base + 1, seen };
+}
+
+/**
+ * The time under which a write is stamped again: after the rival that it beats, and never from a clock that was ahead.
+ * Such a write takes the earliest time that it can have, so that a later one wins on every relay, read or not.
+ */
 export function correctedTime(write: Write, rival: WriteTime | undefined, now: number): WriteTime {
+  const { own } = write;
   const { seen = 0 } = write.time;
-  const time = isClockSetBack(write, now) ? { at: now, rank: Math.max(now, write.own!.base + 1), seen } : write.time;
+  const isSetBack = isClockSetBack(write, now);
+  let { time } = write;
+  if (own && !own.confirmed && (isSetBack || own.clockWasAhead)) time = justAfter(own, seen);
+  else if (own && isSetBack) time = { at: now, rank: Math.max(now, own.base + 1), seen };
   return rival && latestFirst(time, rival) >= 0 ? timeAfter(time.at, rival, Math.max(seen, rival.rank)) : time;
 }
 
@@ -79,20 +93,21 @@ const follows = ({ seen = -1 }: WriteTime, { rank }: WriteTime): boolean => seen
 export const provesTaken = (rival: WriteTime, time: WriteTime): boolean =>
   time.rank === time.at && rival.seen === time.rank;
 
-/** Whether a write from elsewhere was made while one that was called for at `madeAt` waited for the relays' answers. */
+/** Whether a write from elsewhere was made while one that was called for at `madeAt` waited for the relays' answers. A longer wait means that the clock was set. */
 export const isMadeMeanwhile = (
   { at }: WriteTime,
   arrivedAt: number | undefined,
   madeAt: number,
   now: number,
-): boolean => arrivedAt !== undefined && madeAt < at && at <= arrivedAt && arrivedAt <= now;
+): boolean =>
+  arrivedAt !== undefined && madeAt < at && at <= arrivedAt && arrivedAt <= now && now - madeAt <= 2 * FRESH_MS;
 
 /** Whether the write was made after the rival, as far as anyone can tell. */
 export function beats(write: Write, { time: other, outranks, beaten }: Rival, now: number): boolean {
   const { time, own } = write;
   if (beaten) return true;
   // When it was really made is unknown, so it beats only what it had seen.
-  if (own?.clockWasAhead || isClockSetBack(write, now)) return other.rank <= own!.base;
+  if (own?.clockWasAhead || isClockSetBack(write, now)) return latestFirst(justAfter(own!, 0), other) < 0;
   const order = latestFirst(time, other);
   if (order < 0) return true;
   if (!own || own.confirmed) {

@@ -76,7 +76,7 @@ test("forwarded events survive a power cut, a refused one is dropped and named, 
   expect(await a.use(({ outbox }) => outbox.queue(urls[0]))).toEqual({ unsent: [], error: "blocked: not that one" });
 });
 
-test("the records keeps the order of writes, and a newer release's database is refused", async () => {
+test("the records keep the order of writes, and a newer release's database is refused", async () => {
   const { openDatabase } = testPlatform();
   const records = openRecords(openDatabase);
   await Promise.all([
@@ -92,6 +92,6 @@ test("the records keeps the order of writes, and a newer release's database is r
   ]);
   expect(await records.list("a/")).toEqual([2]);
   const later = testPlatform();
-  (await later.openDatabase("larder-sync", 2, () => {})).close();
+  (await later.openDatabase("larder-sync", 1000, () => {})).close();
   await expect(openRecords(later.openDatabase).get("a0")).rejects.toMatchObject({ name: "NewerVersion" });
 });

@@ -42,7 +42,11 @@ function rivalOf(key: string, entry: Entry, mine: Held, all: Held[]): Rival | "i
     if (outranks(other, best?.entry)) best = { entry: other, carriedAt: held.version.created_at };
   }
   if (best && best.entry.stamp > erased)
-    return { time: timeOfEntry(best.entry, best.carriedAt), outranks: outranks(best.entry, entry) };
+    return {
+      time: timeOfEntry(best.entry, best.carriedAt),
+      outranks: outranks(best.entry, entry),
+      beaten: mine.version.own?.replaced?.includes(nameOf(best.entry)),
+    };
   return erased > 0 ? { time: { at: erased, rank: erased }, outranks: erased >= entry.stamp } : undefined;
 }
 

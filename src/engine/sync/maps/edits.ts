@@ -4,7 +4,7 @@ import { LIMITS } from "../../../shared/limits.ts";
 import { namespaceFull } from "../quota.ts";
 import { isFarAhead, timeAfter } from "../stamp.ts";
 import { sizeOf, type Entry, type MapDocument } from "./document.ts";
-import { batchOf, newName, timedEntry, timeOfEntry } from "./entry-time.ts";
+import { batchOf, nameOf, newName, timedEntry, timeOfEntry } from "./entry-time.ts";
 
 export type MapEdit = { type: "set"; key: string; json: string | null } | { type: "clear" } | { type: "destroy" };
 
@@ -21,8 +21,10 @@ export interface Draft {
   erasedOver?: number;
   /** The highest stamp that a relay has shown for a key. An unconfirmed entry may hide it. */
   confirmedStamp(key: string): number;
-  /** Whether an entry was made elsewhere after the moment `at`, while the edits waited for the relays. */
-  isLater(key: string, entry: Entry, at: number): boolean;
+  /** Whether a key was written or erased elsewhere after the moment `at`, while the edits waited for the relays. */
+  isLater(key: string, at: number): boolean;
+  /** The names of unconfirmed entries that its own replace. */
+  replaced: string[];
   /** The entries that lost to such a one, and so are not in the map. */
   beaten: Map<string, Entry>;
   /** All of its documents are to be replaced. */
@@ -32,12 +34,13 @@ export interface Draft {
 const MOST_MAP_BYTES = 4 * LIMITS.payloadBytes;
 
 function entryAfter(
-  { map, batch, unconfirmed, erasedOver, confirmedStamp }: Draft,
+  { map, batch, unconfirmed, erasedOver, confirmedStamp, replaced }: Draft,
   key: string,
   json: string | null,
   at: number,
 ): Entry {
   const before = map.entries.get(key);
+  if (before && unconfirmed.has(batchOf(before))) replaced.push(nameOf(before));
   const known = before ? timeOfEntry(before) : { at: map.erased, rank: map.erased };
   const seen = !before
     ? erasedOver
@@ -51,8 +54,7 @@ function entryAfter(
 export function apply(draft: Draft, edit: MapEdit, at: number, roomBytes: number): Entry[] {
   const { map } = draft;
   if (edit.type === "set") {
-    const present = map.entries.get(edit.key);
-    if (present && draft.isLater(edit.key, present, at)) {
+    if (!draft.whole && draft.isLater(edit.key, at)) {
       const lost = timedEntry(edit.key, { at, rank: at }, newName(draft.batch), edit.json);
       draft.beaten.set(edit.key, lost);
       return [lost];
@@ -74,7 +76,7 @@ export function apply(draft: Draft, edit: MapEdit, at: number, roomBytes: number
     edit.type === "clear" ? entry.json !== null : isFarAhead(entry.stamp, at);
   const deletions = new Map<string, Entry>();
   let highest = draft.erasedOver ?? map.erased;
-  const later = new Map([...map.entries].filter(([key, entry]) => draft.isLater(key, entry, at)));
+  const later = new Map([...map.entries].filter(([key]) => draft.isLater(key, at)));
   for (const [key, entry] of map.entries) {
     if (later.has(key)) continue;
     if (isDeleted(entry)) deletions.set(key, entryAfter(draft, key, null, at));

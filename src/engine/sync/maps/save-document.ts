@@ -47,6 +47,7 @@ export async function saveDocument(core: Core, signer: Signer, item: Item, made:
     ...versionOf(readHead(events.at(-1)!), byteLength(text)),
     time: { at: now, rank: now },
     own,
+    arrivedAt: Math.max(0, ...covered.map(({ arrivedAt = 0 }) => arrivedAt)),
   };
 
   let next: Item = { ...item, versions: [...item.versions, version] };

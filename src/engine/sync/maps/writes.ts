@@ -15,12 +15,14 @@ import type { Quota, Room } from "../quota.ts";
 import { BURST_SECONDS, isMadeMeanwhile, secondOf } from "../stamp.ts";
 import { randomHex, type Address } from "../wire/format.ts";
 import { ANSWER_MS, createWriteQueue, LEARN_MS, LEAST_LEARN_MS, type WriteQueue } from "../write-queue.ts";
-import { covers, isBloated, merge, sizeOf, toAbsorb, type Entry, type MapDocument } from "./document.ts";
+import { covers, isBloated, merge, sizeOf, toAbsorb, type MapDocument } from "./document.ts";
 import { apply, type Draft, type MapEdit } from "./edits.ts";
 import { batchOf, nameOf, newBatch, timeOfEntry } from "./entry-time.ts";
 import { reconciled } from "./reconcile.ts";
 import { documentsOf, saveDocument, saveLoss } from "./save-document.ts";
 import { isWholeMap, unreadPart } from "./whole-map.ts";
+
+const MOST_REPLACED = 64;
 
 const unconfirmedOf = ({ versions }: Item): Own[] => versions.filter(isUnconfirmed).map(({ own }) => own!);
 
@@ -28,12 +30,14 @@ function draftOf(item: Item, documents: MapDocument[], now: number): Draft {
   const [map, batch, owns] = [merge(documents), newBatch(), unconfirmedOf(item)];
   const unconfirmed = new Set([batch, ...owns.flatMap(({ batches = {} }) => Object.keys(batches))]);
   const erasedOver = owns.findLast((own) => own.erasedOver !== undefined)?.erasedOver;
-  const isLater = (key: string, entry: Entry, at: number): boolean => {
-    const carriers = item.versions.filter((_, i) => documents[i]!.entries.get(key)?.id === entry.id);
-    return (
-      carriers.length > 0 && carriers.every(({ arrivedAt }) => isMadeMeanwhile(timeOfEntry(entry), arrivedAt, at, now))
-    );
-  };
+  function isLater(key: string, at: number): boolean {
+    const entry = map.entries.get(key);
+    const time = entry ? timeOfEntry(entry) : { at: map.erased, rank: map.erased };
+    const carries = ({ entries, erased }: MapDocument): boolean =>
+      entry ? entries.get(key)?.id === entry.id : erased === map.erased;
+    const carriers = item.versions.filter((_, i) => carries(documents[i]!));
+    return carriers.length > 0 && carriers.every(({ arrivedAt }) => isMadeMeanwhile(time, arrivedAt, at, now));
+  }
   const confirmed = documents.filter((_, i) => !isUnconfirmed(item.versions[i]!));
   const confirmedStamp = (key: string): number =>
     Math.max(0, ...confirmed.map(({ entries }) => entries.get(key)?.stamp ?? 0));
@@ -46,6 +50,7 @@ function draftOf(item: Item, documents: MapDocument[], now: number): Draft {
     erasedOver,
     confirmedStamp,
     isLater,
+    replaced: owns.flatMap((own) => own.replaced ?? []),
     beaten: new Map(),
   };
 }
@@ -56,7 +61,8 @@ function ownOf(item: Item, draft: Draft, document: MapDocument, blind: boolean):
   const batches: Record<string, boolean> = {};
   for (const batch of Array.from(document.entries.values(), batchOf))
     if (batch in known) batches[batch] = known[batch]!;
-  return { base: 0, batches, erasedOver: draft.erasedOver, blind: blind || owns.some((own) => own.blind) };
+  const replaced = draft.replaced.slice(-MOST_REPLACED);
+  return { base: 0, batches, replaced, erasedOver: draft.erasedOver, blind: blind || owns.some((own) => own.blind) };
 }
 
 /** Whether an entry is outranked only by an unconfirmed one that had not seen it, and that may still give way. */
@@ -144,10 +150,13 @@ export function createMapWrites(
 
   /** Resolves to the status of a write, given the names of its entries. */
   async function delivery(address: Address, until: number): Promise<(names: string[]) => Delivery> {
+    const { losses: earlier } = await items.get(address);
     const outcome = await outbox.outcome(keyOf(address), until);
     const { versions, losses = [] } = await items.get(address);
     const lost = new Set(losses.flatMap(({ entries = [] }) => entries));
-    const isTaken = outcome === "accepted" || (outcome !== "refused" && !versions.some(isUnconfirmed));
+    // A later write may have taken its place, and then lost.
+    const hasLost = losses.at(-1) !== earlier?.at(-1);
+    const isTaken = outcome === "accepted" || (outcome !== "refused" && !hasLost && !versions.some(isUnconfirmed));
     return (names) => ({ status: isTaken && !names.some((name) => lost.has(name)) ? "synced" : "pending" });
   }
 

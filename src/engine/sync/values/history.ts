@@ -26,8 +26,9 @@ import type { Stamp } from "../wire/restamp.ts";
 
 /** The stamp, unless that was raised far beyond the write, as for a relay that takes no old events. */
 export function updatedAtOf(version: Version): string {
-  const { at } = timeOf(version);
-  return rfc3339(isFarAhead(version.created_at * 1000, at) ? secondOf(at) : version.created_at);
+  const { at, seen = 0 } = timeOf(version);
+  // A write whose clock was ahead has no true time, and is placed just after what it had seen.
+  return rfc3339(at > seen + 1 && isFarAhead(version.created_at * 1000, at) ? secondOf(at) : version.created_at);
 }
 
 export interface Making {
@@ -43,18 +44,23 @@ export function stampOver(
   shown: Newest,
   making: Making,
   now: number,
-): Stamp & { base: number } {
+): Stamp & { base: number; baseAt: number } {
   const isUnsent = present !== undefined && isUnconfirmed(present);
   // A stamp from a clock that was ahead binds nobody while no relay has taken it.
   const binding = present && !(isUnsent && isClockSetBack(writeOf(present), now)) ? present : undefined;
-  const base = Math.max(isUnsent ? present.own!.base : present ? timeOf(present).rank : 0, shown.time?.rank ?? 0);
+  const held = isUnsent
+    ? { rank: present.own!.base, at: present.own!.baseAt ?? present.own!.base }
+    : present && timeOf(present);
+  const [{ rank: base, at: baseAt } = { rank: 0, at: 0 }] = [held, shown.time]
+    .filter((time) => time !== undefined)
+    .sort(latestFirst);
   const times = [binding ? timeOf(binding) : { at: base, rank: base }, shown.time].filter((time) => time !== undefined);
   const [known] = times.sort(latestFirst);
   // What a device had seen of others stays the same through a run of its own writes.
   const isOwnRun = present?.deviceId === making.deviceId && (shown.time?.rank ?? 0) <= timeOf(present).rank;
   const time = timeAfter(making.madeAt, known, isOwnRun ? timeOf(present).seen : undefined);
   const over = Math.max(shown.stamp, binding ? binding.created_at - Number(making.replaces) : -1);
-  return { created_at: stampFor(time, over), time, base };
+  return { created_at: stampFor(time, over), time, base, baseAt };
 }
 
 /** A write whose clock was ahead takes its place in the history before the one that replaced it. */

@@ -102,11 +102,16 @@ export function createCategoryWrites(core: Core, pull: Pull, quota: Quota): Cate
     const [before, ...older] = item.versions;
     const replaces = isHeld(item);
     const deviceId = await core.deviceId(item.pubkey);
-    const { base, ...stamp } = stampOver(before, views.newest(item), { madeAt, deviceId, replaces }, clock.now());
+    const { base, baseAt, ...stamp } = stampOver(
+      before,
+      views.newest(item),
+      { madeAt, deviceId, replaces },
+      clock.now(),
+    );
 
     const events = await sealValue(target, change, stamp);
     const version = versionOf(readHead(events.at(-1)!), bytesIn(change) ?? 0);
-    Object.assign(version, { marked: change.expiresAt !== undefined, page: caller?.page, own: { base } });
+    Object.assign(version, { marked: change.expiresAt !== undefined, page: caller?.page, own: { base, baseAt } });
     const history = room.isCrowded() ? [] : before && !replaces ? [demoted(before, stamp.time), ...older] : older;
     let next: Item = { ...withLossesDismissed(item), versions: ranked(version, history, clock.now()) };
     if (before)
