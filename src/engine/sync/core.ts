@@ -3,10 +3,10 @@ import type { Platform } from "../platform/contract.ts";
 import type { Signatures } from "../protocol/signature.ts";
 import type { Pool, RelayList } from "../relays/contract.ts";
 import type { Keyring } from "../signer/contract.ts";
-import type { Items } from "./items.ts";
+import type { Items } from "./items/items.ts";
 import type { Keys } from "./keys.ts";
-import type { Plaintexts } from "./plaintexts.ts";
-import type { RelayViews } from "./relay-views.ts";
+import type { Plaintexts } from "./items/plaintexts.ts";
+import type { RelayViews } from "./read/relay-views.ts";
 
 /** The services that sync is built on. */
 export interface Services {

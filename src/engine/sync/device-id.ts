@@ -1,7 +1,7 @@
 /** The label on this device's writes. Each key has its own, or relays could tell that two keys are one person's. */
 import type { Records } from "../outbox/contract.ts";
 import { once } from "../../shared/once.ts";
-import type { Items } from "./items.ts";
+import type { Items } from "./items/items.ts";
 import { randomHex } from "./wire/format.ts";
 
 /** 1.0.0 had one id for all keys. It goes to the first key that is used again and has written under it. */

@@ -6,9 +6,9 @@ import { LarderError } from "../../shared/errors.ts";
 import { parseEvent } from "../protocol/event.ts";
 import { parseCategory, parseNamespace } from "../protocol/names.ts";
 import { isAuthentic } from "../protocol/signature.ts";
-import { adopt, type Arrival } from "./adopt.ts";
+import { adopt, type Arrival } from "./read/adopt.ts";
 import type { Core } from "./core.ts";
-import { keyOf } from "./item.ts";
+import { keyOf } from "./items/item.ts";
 import { APP_DATA, isPast, labelOf, labelsOf, readHead, type Address, type Head } from "./wire/format.ts";
 
 const FORMAT = "larder-app-data";

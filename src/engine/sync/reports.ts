@@ -3,7 +3,7 @@ import type { SyncProblem, SyncStatus } from "../../shared/api.ts";
 import type { NamespaceSummary, OutboxSummary, QueuedBroadcast } from "../../shared/dashboard/app-data.ts";
 import type { JobState } from "../outbox/contract.ts";
 import type { Core } from "./core.ts";
-import { addressAt, alive, bytesOf, current, hasLoss, keyOf, withLossesDismissed, type Item } from "./item.ts";
+import { addressAt, alive, bytesOf, current, hasLoss, keyOf, withLossesDismissed, type Item } from "./items/item.ts";
 import type { Address } from "./wire/format.ts";
 
 export interface Reports {

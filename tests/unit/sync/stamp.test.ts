@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { beats, nextStep, stampFor, timeAfter } from "../../../src/engine/sync/stamp.ts";
+import { beats, nextStep, stampFor, timeAfter } from "../../../src/engine/sync/write/stamp.ts";
 
 const NOW = 1_800_000_000_000;
 const [SECOND, HOUR] = [1000, 3_600_000];

@@ -1,5 +1,5 @@
 /** Applies the rules of stamp.ts to a map's entries: finds those that a merge by stamps would get wrong. */
-import { isUnconfirmed, type Own, type Version } from "../item.ts";
+import { isUnconfirmed, type Own, type Version } from "../items/item.ts";
 import {
   beats,
   correctedTime,
@@ -10,7 +10,7 @@ import {
   secondOf,
   type Rival,
   type Write,
-} from "../stamp.ts";
+} from "../write/stamp.ts";
 import { outranks, type Entry, type MapDocument } from "./document.ts";
 import { batchOf, nameOf, timedEntry, timeOfEntry } from "./entry-time.ts";
 

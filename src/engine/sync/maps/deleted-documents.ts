@@ -5,7 +5,7 @@
 import type { NostrEvent } from "../../../shared/api.ts";
 import { isAuthentic } from "../../protocol/signature.ts";
 import type { Core } from "../core.ts";
-import { withGarbage, withRetired } from "../item.ts";
+import { withGarbage, withRetired } from "../items/item.ts";
 import { DELETION, type Address, type Head } from "../wire/format.ts";
 
 /** Whether the map's key has asked the relay to delete the document, which it does only once another covers it there. */

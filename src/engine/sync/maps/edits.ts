@@ -1,8 +1,8 @@
 /** What `set`, `delete`, `clear` and `destroy` do to a map's entries. */
 import { LarderError } from "../../../shared/errors.ts";
 import { LIMITS } from "../../../shared/limits.ts";
-import { namespaceFull } from "../quota.ts";
-import { isFarAhead, timeAfter } from "../stamp.ts";
+import { namespaceFull } from "../items/quota.ts";
+import { isFarAhead, timeAfter } from "../write/stamp.ts";
 import { sizeOf, type Entry, type MapDocument } from "./document.ts";
 import { batchOf, nameOf, newName, timedEntry, timeOfEntry } from "./entry-time.ts";
 

@@ -3,7 +3,7 @@
  * the clock if that is behind the stamp, the rank that was seen, and then a name for the write.
  */
 import { LarderError } from "../../../shared/errors.ts";
-import { isFarAhead, type WriteTime } from "../stamp.ts";
+import { isFarAhead, type WriteTime } from "../write/stamp.ts";
 import { randomHex } from "../wire/format.ts";
 import { entryOf, type Entry } from "./document.ts";
 

@@ -5,8 +5,8 @@ import { LarderError } from "../../../shared/errors.ts";
 import { offline } from "../values/reads.ts";
 import type { Caller, MapAddress, SyncService } from "../contract.ts";
 import type { Core } from "../core.ts";
-import type { Feed } from "../feed.ts";
-import { keyOf, type Version } from "../item.ts";
+import type { Feed } from "../read/feed.ts";
+import { keyOf, type Version } from "../items/item.ts";
 import type { Keyed } from "../keys.ts";
 import { merge, type Entry, type MapDocument } from "./document.ts";
 import type { MapEdit } from "./edits.ts";
@@ -15,13 +15,13 @@ import { documentsOf } from "./save-document.ts";
 import { isWholeMap, unreadPart } from "./whole-map.ts";
 import { createMapWrites } from "./writes.ts";
 import { within } from "../../platform/timers.ts";
-import type { Verdict } from "../deadlines.ts";
-import { secondOf } from "../stamp.ts";
+import type { Verdict } from "../read/deadlines.ts";
+import { secondOf } from "../write/stamp.ts";
 import { rfc3339 } from "../wire/format.ts";
-import type { Pull, PullOptions } from "../pull.ts";
-import type { Quota } from "../quota.ts";
-import { watchItems } from "../watching.ts";
-import { LEARN_MS } from "../write-queue.ts";
+import type { Pull, PullOptions } from "../read/pull.ts";
+import type { Quota } from "../items/quota.ts";
+import { watchItems } from "../read/watching.ts";
+import { LEARN_MS } from "../write/write-queue.ts";
 
 export interface Maps extends Pick<
   SyncService,

@@ -3,7 +3,7 @@ import { LarderError } from "../../../shared/errors.ts";
 import { newestFirst } from "../../protocol/event.ts";
 import type { Signer } from "../../signer/contract.ts";
 import type { Core } from "../core.ts";
-import { isUnconfirmed, withLoss, withoutDocument, type Item } from "../item.ts";
+import { isUnconfirmed, withLoss, withoutDocument, type Item } from "../items/item.ts";
 import type { Address } from "../wire/format.ts";
 import { overruling, ruleOnUnconfirmed, type Held } from "./conflicts.ts";
 import { covers } from "./document.ts";

@@ -1,9 +1,17 @@
 /** Signs a map's document, and stores it in place of others together with its outbox entry. */
 import type { Signer } from "../../signer/contract.ts";
 import type { Core } from "../core.ts";
-import { isUnconfirmed, versionOf, withLoss, withoutDocument, type Item, type Own, type Version } from "../item.ts";
-import { outgoingOf } from "../items.ts";
-import { secondOf } from "../stamp.ts";
+import {
+  isUnconfirmed,
+  versionOf,
+  withLoss,
+  withoutDocument,
+  type Item,
+  type Own,
+  type Version,
+} from "../items/item.ts";
+import { outgoingOf } from "../items/items.ts";
+import { secondOf } from "../write/stamp.ts";
 import { byteLength, seal } from "../wire/encryption.ts";
 import { mapTag, MOST_SIBLINGS, newDocumentD, readHead, SIBLINGS } from "../wire/format.ts";
 import { encodeDocument, type Entry, type MapDocument } from "./document.ts";

@@ -1,7 +1,7 @@
 /** Whether a device's copy of a map is all of it, so that a key which it lacks does not exist. */
 import type { LarderError } from "../../../shared/errors.ts";
 import type { Core } from "../core.ts";
-import type { Item } from "../item.ts";
+import type { Item } from "../items/item.ts";
 
 /** Why a document that a relay showed is unread. One that nobody can read counts only if it is all there is. */
 export function unreadPart({ platform, views }: Core, item: Item): LarderError | undefined {

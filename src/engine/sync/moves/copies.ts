@@ -4,10 +4,10 @@ import { LarderError } from "../../../shared/errors.ts";
 import type { Attempt, Copy } from "../../outbox/contract.ts";
 import { tagValue } from "../../protocol/event.ts";
 import type { Signer } from "../../signer/contract.ts";
-import { adopt } from "../adopt.ts";
+import { adopt } from "../read/adopt.ts";
 import type { Core } from "../core.ts";
-import type { Subject } from "../deliver.ts";
-import { isNews } from "../item.ts";
+import type { Subject } from "../write/deliver.ts";
+import { isNews } from "../items/item.ts";
 import { isDocument, isMarker, labelOf, labelsOf, readHead, type Address } from "../wire/format.ts";
 import { emptyInventory, headsIn, slotOf, survey } from "./inventory.ts";
 

@@ -3,7 +3,7 @@ import type { NostrEvent } from "../../../shared/api.ts";
 import { newestFirst, tagValue } from "../../protocol/event.ts";
 import { isAuthentic } from "../../protocol/signature.ts";
 import type { Core } from "../core.ts";
-import { latestFirst } from "../stamp.ts";
+import { latestFirst } from "../write/stamp.ts";
 import { APP_DATA, isDocument, isMarker, isPast, markerDOf, readHead, type Head } from "../wire/format.ts";
 
 export interface Inventory {

@@ -9,8 +9,8 @@ import {
   writeOf,
   type Item,
   type Version,
-} from "../item.ts";
-import type { Newest } from "../relay-views.ts";
+} from "../items/item.ts";
+import type { Newest } from "../read/relay-views.ts";
 import {
   isClockSetBack,
   isFarAhead,
@@ -20,7 +20,7 @@ import {
   stampFor,
   timeAfter,
   type WriteTime,
-} from "../stamp.ts";
+} from "../write/stamp.ts";
 import { rfc3339 } from "../wire/format.ts";
 import type { Stamp } from "../wire/restamp.ts";
 

@@ -6,11 +6,11 @@ import type { Signer } from "../../signer/contract.ts";
 import type { CategoryWrites } from "./writes.ts";
 import type { SyncService, Versioned } from "../contract.ts";
 import type { Core } from "../core.ts";
-import type { Feed } from "../feed.ts";
-import { alive, isGone, isUnconfirmed, keyOf, writeIdOf, type Item, type Version } from "../item.ts";
+import type { Feed } from "../read/feed.ts";
+import { alive, isGone, isUnconfirmed, keyOf, writeIdOf, type Item, type Version } from "../items/item.ts";
 import type { Keyed } from "../keys.ts";
-import type { Pull } from "../pull.ts";
-import { watchItems } from "../watching.ts";
+import type { Pull } from "../read/pull.ts";
+import { watchItems } from "../read/watching.ts";
 import { historyOf, updatedAtOf } from "./history.ts";
 import type { Address } from "../wire/format.ts";
 

@@ -13,13 +13,13 @@ import {
   withGarbage,
   withLoss,
   withLossesDismissed,
-} from "../item.ts";
-import { withReceipts, writeIdOf, type Item, type Receipt, type Version } from "../item.ts";
-import { outgoingOf } from "../items.ts";
+} from "../items/item.ts";
+import { withReceipts, writeIdOf, type Item, type Receipt, type Version } from "../items/item.ts";
+import { outgoingOf } from "../items/items.ts";
 import type { Keyed } from "../keys.ts";
-import type { Pull } from "../pull.ts";
-import type { Quota, Room } from "../quota.ts";
-import { BURST_SECONDS, isFarAhead, isMadeMeanwhile, nextStep, stampFor } from "../stamp.ts";
+import type { Pull } from "../read/pull.ts";
+import type { Quota, Room } from "../items/quota.ts";
+import { BURST_SECONDS, isFarAhead, isMadeMeanwhile, nextStep, stampFor } from "../write/stamp.ts";
 import { byteLength, seal } from "../wire/encryption.ts";
 import {
   APP_DATA,
@@ -40,7 +40,7 @@ import {
   LEAST_LEARN_MS,
   type QueuedWrite,
   type WriteQueue,
-} from "../write-queue.ts";
+} from "../write/write-queue.ts";
 import { demoted, stampOver, updatedAtOf } from "./history.ts";
 
 export interface NewValue {

@@ -1,7 +1,7 @@
 /** Signs a version's events anew under another stamp. The ciphertext stays, so nothing is decrypted or encrypted. */
 import type { NostrEvent } from "../../../shared/api.ts";
 import type { Signer } from "../../signer/contract.ts";
-import type { WriteTime } from "../stamp.ts";
+import type { WriteTime } from "../write/stamp.ts";
 import {
   APP_DATA,
   FORMAT,

@@ -1,8 +1,8 @@
 /** What this device knows of one category or map, and the rules by which that changes. Nothing here is secret. */
-import { newestFirst, tagValue } from "../protocol/event.ts";
-import type { Caller } from "./contract.ts";
-import { beats, latestFirst, type Rival, type Write, type WriteTime } from "./stamp.ts";
-import { hashOf, isPast, timeOfStamp, type Address, type Head } from "./wire/format.ts";
+import { newestFirst, tagValue } from "../../protocol/event.ts";
+import type { Caller } from "../contract.ts";
+import { beats, latestFirst, type Rival, type Write, type WriteTime } from "../write/stamp.ts";
+import { hashOf, isPast, timeOfStamp, type Address, type Head } from "../wire/format.ts";
 
 /** One value of a category, or one document of a map. Its events are stored apart. */
 export interface Version {

@@ -1,10 +1,10 @@
 /** What watching a category and watching a map share: following the items, and living through a lock. */
-import { LarderError } from "../../shared/errors.ts";
-import { createSerial } from "../platform/serial.ts";
-import type { Core } from "./core.ts";
+import { LarderError } from "../../../shared/errors.ts";
+import { createSerial } from "../../platform/serial.ts";
+import type { Core } from "../core.ts";
 import type { Feed } from "./feed.ts";
-import { keyOf } from "./item.ts";
-import type { Address } from "./wire/format.ts";
+import { keyOf } from "../items/item.ts";
+import type { Address } from "../wire/format.ts";
 
 export interface Watch {
   review(key: string): void;

@@ -1,14 +1,14 @@
 /** Takes one write to one relay, step by step as stamp.ts says. The outbox calls it, and retries it. */
-import type { NostrEvent } from "../../shared/api.ts";
-import { LarderError } from "../../shared/errors.ts";
-import type { Attempt, AttemptResult } from "../outbox/contract.ts";
-import type { Clock } from "../platform/contract.ts";
-import { pause } from "../platform/timers.ts";
-import type { PublishResult } from "../relays/contract.ts";
-import type { Signer } from "../signer/contract.ts";
+import type { NostrEvent } from "../../../shared/api.ts";
+import { LarderError } from "../../../shared/errors.ts";
+import type { Attempt, AttemptResult } from "../../outbox/contract.ts";
+import type { Clock } from "../../platform/contract.ts";
+import { pause } from "../../platform/timers.ts";
+import type { PublishResult } from "../../relays/contract.ts";
+import type { Signer } from "../../signer/contract.ts";
 import { correctedTime, isClockSetBack, isFarAhead, nextStep, secondOf, stampFor } from "./stamp.ts";
 import type { Reply, Rival, WriteState } from "./stamp.ts";
-import { restamp } from "./wire/restamp.ts";
+import { restamp } from "../wire/restamp.ts";
 
 export type Shown = "itself" | (Rival & { stamp: number }) | undefined;
 

@@ -1,17 +1,26 @@
 /** Asks relays for items, takes in what they have, and gives each what it turned out to lack. */
-import type { Filter, NostrEvent } from "../../shared/api.ts";
-import type { ReadResult } from "../relays/contract.ts";
-import type { Signer } from "../signer/contract.ts";
-import type { Core } from "./core.ts";
+import type { Filter, NostrEvent } from "../../../shared/api.ts";
+import type { ReadResult } from "../../relays/contract.ts";
+import type { Signer } from "../../signer/contract.ts";
+import type { Core } from "../core.ts";
 import { createDeadlines, verdictOf, type RelayAnswer, type Verdict } from "./deadlines.ts";
-import { alive, current, emptyItem, keyOf, type Item } from "./item.ts";
-import { reconcileMap } from "./maps/reconcile.ts";
-import { isWholeMap, unreadPart } from "./maps/whole-map.ts";
-import { adoptCopies } from "./moves/copies.ts";
-import type { Moves } from "./moves/moves.ts";
+import { alive, current, emptyItem, keyOf, type Item } from "../items/item.ts";
+import { reconcileMap } from "../maps/reconcile.ts";
+import { isWholeMap, unreadPart } from "../maps/whole-map.ts";
+import { adoptCopies } from "../moves/copies.ts";
+import type { Moves } from "../moves/moves.ts";
 import type { Receive, Received } from "./receive.ts";
-import type { Repair } from "./repair.ts";
-import { APP_DATA, filterFor, idsIn, labelOf, labelsOf, MOST_SIBLINGS, SIBLINGS, type Address } from "./wire/format.ts";
+import type { Repair } from "../write/repair.ts";
+import {
+  APP_DATA,
+  filterFor,
+  idsIn,
+  labelOf,
+  labelsOf,
+  MOST_SIBLINGS,
+  SIBLINGS,
+  type Address,
+} from "../wire/format.ts";
 
 export interface PullOptions {
   /** By default all of the user's. */

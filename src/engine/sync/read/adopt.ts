@@ -1,13 +1,13 @@
 /** Takes a whole, authentic version from a relay or a backup into its item. */
-import type { NostrEvent } from "../../shared/api.ts";
-import type { Outgoing } from "../outbox/contract.ts";
-import type { Signer } from "../signer/contract.ts";
-import type { Core } from "./core.ts";
-import { current, isNews, timeOf, versionOf, withGarbage, type Item, type Version } from "./item.ts";
-import { outgoingOf } from "./items.ts";
-import { reconciled } from "./maps/reconcile.ts";
-import { withArrival } from "./values/history.ts";
-import type { Address, Head } from "./wire/format.ts";
+import type { NostrEvent } from "../../../shared/api.ts";
+import type { Outgoing } from "../../outbox/contract.ts";
+import type { Signer } from "../../signer/contract.ts";
+import type { Core } from "../core.ts";
+import { current, isNews, timeOf, versionOf, withGarbage, type Item, type Version } from "../items/item.ts";
+import { outgoingOf } from "../items/items.ts";
+import { reconciled } from "../maps/reconcile.ts";
+import { withArrival } from "../values/history.ts";
+import type { Address, Head } from "../wire/format.ts";
 
 export interface Arrival {
   head: Head;

@@ -1,8 +1,8 @@
 /** What each relay has shown of an item, readable or not. It is in memory only: the next read finds it again. */
-import type { LarderError } from "../../shared/errors.ts";
-import { displaces, isNews, keyOf, versionOf, type Item } from "./item.ts";
-import { latestFirst, type WriteTime } from "./stamp.ts";
-import type { Address, Head } from "./wire/format.ts";
+import type { LarderError } from "../../../shared/errors.ts";
+import { displaces, isNews, keyOf, versionOf, type Item } from "../items/item.ts";
+import { latestFirst, type WriteTime } from "../write/stamp.ts";
+import type { Address, Head } from "../wire/format.ts";
 
 export interface ReadError {
   error: LarderError;

@@ -1,9 +1,9 @@
 /** Writes to one item take turns, and those that waited together become one version. */
-import type { Platform } from "../platform/contract.ts";
-import type { Caller } from "./contract.ts";
-import { keyOf } from "./item.ts";
-import type { Keyed } from "./keys.ts";
-import type { Address } from "./wire/format.ts";
+import type { Platform } from "../../platform/contract.ts";
+import type { Caller } from "../contract.ts";
+import { keyOf } from "../items/item.ts";
+import type { Keyed } from "../keys.ts";
+import type { Address } from "../wire/format.ts";
 
 export interface QueuedWrite<Change, Result> {
   /** None when the write is not a page's, and so is never sent twice. */

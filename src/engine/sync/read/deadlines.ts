@@ -2,9 +2,9 @@
  * How long a read waits for relays, and what their answers prove together. A caller that has a copy does not wait for
  * a relay that was slow lately, though its answer is still used. A caller that has nothing waits for all.
  */
-import type { Clock, Teardown } from "../platform/contract.ts";
-import { once } from "../../shared/once.ts";
-import type { RelayList } from "../relays/contract.ts";
+import type { Clock, Teardown } from "../../platform/contract.ts";
+import { once } from "../../../shared/once.ts";
+import type { RelayList } from "../../relays/contract.ts";
 
 /** `silent` and `barred` relays are of no use to this device now. A `partial` one is, and may hold more. */
 export type RelayAnswer = "whole" | "partial" | "silent" | "barred";

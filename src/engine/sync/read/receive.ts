@@ -1,16 +1,16 @@
 /** Checks what one relay showed of one item, fetches the chunks of what is new, and adopts what is whole. */
-import type { NostrEvent } from "../../shared/api.ts";
-import { LarderError } from "../../shared/errors.ts";
-import { newestFirst } from "../protocol/event.ts";
-import { isAuthentic } from "../protocol/signature.ts";
-import type { Signer } from "../signer/contract.ts";
+import type { NostrEvent } from "../../../shared/api.ts";
+import { LarderError } from "../../../shared/errors.ts";
+import { newestFirst } from "../../protocol/event.ts";
+import { isAuthentic } from "../../protocol/signature.ts";
+import type { Signer } from "../../signer/contract.ts";
 import { adopt } from "./adopt.ts";
-import type { Core } from "./core.ts";
-import { current, isNews, versionOf, type Version } from "./item.ts";
-import { dropIfDeleted } from "./maps/deleted-documents.ts";
+import type { Core } from "../core.ts";
+import { current, isNews, versionOf, type Version } from "../items/item.ts";
+import { dropIfDeleted } from "../maps/deleted-documents.ts";
 import type { ReadError } from "./relay-views.ts";
-import { BadPlaintext } from "./wire/encryption.ts";
-import { APP_DATA, isPast, readHead, type Address, type Head } from "./wire/format.ts";
+import { BadPlaintext } from "../wire/encryption.ts";
+import { APP_DATA, isPast, readHead, type Address, type Head } from "../wire/format.ts";
 
 export interface Received {
   /** The authentic versions that the relay showed. */

@@ -2,12 +2,12 @@
  * Keeps followed items up to date. One subscription a relay serves all the items of a key, however many pages watch,
  * and each time that it opens, the followed items are pulled, so that nothing falls into the gap.
  */
-import type { NostrEvent } from "../../shared/api.ts";
-import type { Teardown } from "../platform/contract.ts";
-import type { Core } from "./core.ts";
+import type { NostrEvent } from "../../../shared/api.ts";
+import type { Teardown } from "../../platform/contract.ts";
+import type { Core } from "../core.ts";
 import type { Receive } from "./receive.ts";
 import type { Pull } from "./pull.ts";
-import { APP_DATA, labelOf, labelsOf, type Address } from "./wire/format.ts";
+import { APP_DATA, labelOf, labelsOf, type Address } from "../wire/format.ts";
 
 export interface Feed {
   /** The addresses must be of one key. */

@@ -1,6 +1,6 @@
 /** What the steps of a delivery do to an item: a category's value, or a document of a map. */
-import type { Attempt } from "../outbox/contract.ts";
-import type { Core } from "./core.ts";
+import type { Attempt } from "../../outbox/contract.ts";
+import type { Core } from "../core.ts";
 import type { Shown, Subject } from "./deliver.ts";
 import {
   addressAt,
@@ -12,16 +12,16 @@ import {
   withGarbage,
   withRetired,
   writeOf,
-} from "./item.ts";
-import type { Item, Version } from "./item.ts";
-import { outgoingOf } from "./items.ts";
-import { reconcileMap } from "./maps/reconcile.ts";
-import type { Pulls } from "./pull.ts";
-import type { Received } from "./receive.ts";
+} from "../items/item.ts";
+import type { Item, Version } from "../items/item.ts";
+import { outgoingOf } from "../items/items.ts";
+import { reconcileMap } from "../maps/reconcile.ts";
+import type { Pulls } from "../read/pull.ts";
+import type { Received } from "../read/receive.ts";
 import type { Repair } from "./repair.ts";
 import { beats, isClockSetBack, isFarAhead, latestFirst } from "./stamp.ts";
-import { withValueBeaten } from "./values/history.ts";
-import { isPast, readHead } from "./wire/format.ts";
+import { withValueBeaten } from "../values/history.ts";
+import { isPast, readHead } from "../wire/format.ts";
 
 function shownOf(item: Item, version: Version, { shown, held, errors }: Received, now: number): Shown {
   const others = item.type === "category" ? shown.filter(({ id }) => id !== version.id) : [];

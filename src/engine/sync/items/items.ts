@@ -1,10 +1,10 @@
 /** The stored items. A change to an item, its events and its outbox entries is one transaction. */
-import type { NostrEvent } from "../../shared/api.ts";
-import { LarderError } from "../../shared/errors.ts";
-import type { Change, Commit, JobState, Outgoing, VersionOutbox } from "../outbox/contract.ts";
-import type { Platform, Teardown } from "../platform/contract.ts";
-import { createListeners } from "../platform/listeners.ts";
-import { once } from "../../shared/once.ts";
+import type { NostrEvent } from "../../../shared/api.ts";
+import { LarderError } from "../../../shared/errors.ts";
+import type { Change, Commit, JobState, Outgoing, VersionOutbox } from "../../outbox/contract.ts";
+import type { Platform, Teardown } from "../../platform/contract.ts";
+import { createListeners } from "../../platform/listeners.ts";
+import { once } from "../../../shared/once.ts";
 import {
   addressAt,
   current,
@@ -17,7 +17,7 @@ import {
   type Item,
   type Version,
 } from "./item.ts";
-import type { Address } from "./wire/format.ts";
+import type { Address } from "../wire/format.ts";
 
 export interface Saving extends Pick<Commit, "send" | "notes" | "withdraw"> {
   /** The events of a new version, in the order of sending. */

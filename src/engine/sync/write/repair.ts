@@ -1,10 +1,10 @@
 /** Keeps relays in step with this device: sends what they lack, and deletes what nothing needs any more. */
-import type { NostrEvent } from "../../shared/api.ts";
-import type { Core } from "./core.ts";
-import { alive, current, MOST_GARBAGE, type Garbage, type Item, type Version } from "./item.ts";
-import { outgoingOf } from "./items.ts";
+import type { NostrEvent } from "../../../shared/api.ts";
+import type { Core } from "../core.ts";
+import { alive, current, MOST_GARBAGE, type Garbage, type Item, type Version } from "../items/item.ts";
+import { outgoingOf } from "../items/items.ts";
 import { secondOf } from "./stamp.ts";
-import { APP_DATA, DELETION, isPast, type Address } from "./wire/format.ts";
+import { APP_DATA, DELETION, isPast, type Address } from "../wire/format.ts";
 
 export interface Repair {
   /** Sends the relays those current versions of an item that they lack. */

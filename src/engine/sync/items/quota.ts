@@ -1,9 +1,9 @@
 /** The limits of a namespace. They bind this device's writes only: what another device stored is always read. */
-import { LarderError } from "../../shared/errors.ts";
-import { LIMITS } from "../../shared/limits.ts";
-import type { Core } from "./core.ts";
+import { LarderError } from "../../../shared/errors.ts";
+import { LIMITS } from "../../../shared/limits.ts";
+import type { Core } from "../core.ts";
 import { alive, bytesOf, keyOf } from "./item.ts";
-import type { Address } from "./wire/format.ts";
+import type { Address } from "../wire/format.ts";
 
 export interface Room {
   /** The most that the item may hold. */

@@ -1,12 +1,12 @@
 /** Decrypts versions, and remembers the latest in memory only. */
-import type { NostrEvent } from "../../shared/api.ts";
-import { encodePayload } from "../../shared/payload.ts";
-import type { Signer } from "../signer/contract.ts";
+import type { NostrEvent } from "../../../shared/api.ts";
+import { encodePayload } from "../../../shared/payload.ts";
+import type { Signer } from "../../signer/contract.ts";
 import type { Version } from "./item.ts";
 import type { Items } from "./items.ts";
-import { decodeDocument, type MapDocument } from "./maps/document.ts";
-import { BadPlaintext, byteLength, unseal } from "./wire/encryption.ts";
-import type { Address } from "./wire/format.ts";
+import { decodeDocument, type MapDocument } from "../maps/document.ts";
+import { BadPlaintext, byteLength, unseal } from "../wire/encryption.ts";
+import type { Address } from "../wire/format.ts";
 
 /** A category's JSON, or a map's document. */
 export type Plaintext = string | MapDocument;
