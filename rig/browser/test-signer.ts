@@ -3,19 +3,30 @@ import { hexToBytes } from "@noble/hashes/utils.js";
 import { decrypt, encrypt, getConversationKey } from "nostr-tools/nip44";
 import { finalizeEvent, getPublicKey, type EventTemplate } from "nostr-tools/pure";
 
-export function testSigner(secret: string) {
-  const key = () => hexToBytes(signer.secret);
+export interface TestSigner {
+  secret: string;
+  calls: string[];
+  /** The methods that it rejects, and those that it never answers. */
+  refuses: string[];
+  ignores: string[];
+  getPublicKey(): Promise<string>;
+  signEvent(template: EventTemplate): Promise<unknown>;
+  nip44: Record<"encrypt" | "decrypt", (peer: string, text: string) => Promise<string>>;
+}
+
+export function testSigner(secret: string): TestSigner {
+  const key = (): Uint8Array => hexToBytes(signer.secret);
   async function run<T>(method: string, answer: () => T): Promise<T> {
     signer.calls.push(method);
     if (signer.refuses.includes(method)) throw new Error("The user said no.");
     if (signer.ignores.includes(method)) await new Promise(() => {});
     return answer();
   }
-  const signer = {
+  const signer: TestSigner = {
     secret,
-    calls: [] as string[],
-    refuses: [] as string[],
-    ignores: [] as string[],
+    calls: [],
+    refuses: [],
+    ignores: [],
     getPublicKey: (): Promise<string> => run("getPublicKey", () => getPublicKey(key())),
     signEvent: (template: EventTemplate): Promise<unknown> => run("signEvent", () => finalizeEvent(template, key())),
     nip44: {

@@ -69,8 +69,7 @@ export function createCacheRequest(
   return (filters) => {
     const byAddress = Array.isArray(filters) && filters.every(asksForAddresses);
     // The loader has gone on without them, and a version that no relay has is better than none.
-    const late = async (entries: Entry[]): Promise<void> =>
-      byAddress ? sort(await mark(entries)).shown.forEach(stores.deliver) : undefined;
+    const late = async (entries: Entry[]): Promise<void> => sort(await mark(entries)).shown.forEach(stores.deliver);
     const entries = cache.read(filters, { late }).then(mark);
     const events = entries.then((found) => found.map(({ event }) => event));
     return byAddress ? answerLoaders(events, () => entries.then(sort)) : events;

@@ -11,21 +11,35 @@ export interface ChangeHandlers {
   end(error?: Error): void;
 }
 
+type ChangeStream = Pick<AsyncGenerator<Changes, void>, "next" | "return">;
+
 /** For a provider with NIP-DB's own calls alone. */
-async function* additions(db: AnyProvider, filters: Filter[]): AsyncGenerator<Changes, void> {
-  const stored = await db.query(filters);
-  const known = new Set(stored.map(({ id }) => id));
-  yield { added: stored, removed: [] };
-  for await (const event of db.subscribe(filters)) {
-    if (known.has(event.id)) continue;
-    known.add(event.id);
-    yield { added: [event], removed: [] };
+function additions(db: AnyProvider, filters: Filter[]): ChangeStream {
+  let events: ReturnType<AnyProvider["subscribe"]> | undefined;
+
+  async function* read(): AsyncGenerator<Changes, void> {
+    const stored = await db.query(filters);
+    const known = new Set(stored.map(({ id }) => id));
+    yield { added: stored, removed: [] };
+    events = db.subscribe(filters);
+    for await (const event of events) {
+      if (known.has(event.id)) continue;
+      known.add(event.id);
+      yield { added: [event], removed: [] };
+    }
   }
+
+  const changes = read();
+  return {
+    next: () => changes.next(),
+    // A generator that waits for an event would not hear its `return` before that event came.
+    return: () => (events?.return(undefined).catch(() => {}), changes.return()),
+  };
 }
 
 /** Follows a query. No handler runs after the returned function was called. */
 export function followChanges(db: AnyProvider, filters: Filter[], handlers: ChangeHandlers): () => void {
-  const stream = typeof db.changes === "function" ? db.changes(filters) : additions(db, filters);
+  const stream: ChangeStream = typeof db.changes === "function" ? db.changes(filters) : additions(db, filters);
   let open = true;
 
   async function read(): Promise<void> {

@@ -60,12 +60,12 @@ export function createNStore(options?: NipDB | NStoreOptions): EventStore {
     return [...new Map((await Promise.all(lists)).flat().map((event) => [event.id, event])).values()].sort(newestFirst);
   }
 
-  /** Stores and gives what the upstream has at these events' addresses. One that fails has nothing. */
+  /** Stores and gives what the upstream has at these events' addresses. */
   async function refresh(events: NostrEvent[]): Promise<NostrEvent[]> {
     if (!db || !upstream || events.length === 0) return [];
     const signal = AbortSignal.timeout(UPSTREAM_WAIT_MS);
     const ask = (): Promise<NostrEvent[]> => upstream.query(filtersForVersionsOf(events), { signal });
-    const received = await abortable(signal, ask).catch(() => []);
+    const received = await abortable(signal, ask);
     // A relay has an address. A pool does not say which of its relays answered.
     const url: unknown = Reflect.get(upstream, "url");
     const relays = typeof url === "string" ? [url] : [];
@@ -78,9 +78,9 @@ export function createNStore(options?: NipDB | NStoreOptions): EventStore {
     if (!upstream) return call((db) => queryVisible(db, filters), []);
     const entries = await call((db) => readEntries(db, filters, maxAge, queryVisible), []);
     const unconfirmed = entries.filter((entry) => entry.unconfirmed).map(({ event }) => event);
-    void refresh(throttle(unconfirmed.filter(({ kind }) => kind !== FOLLOW_LIST)));
+    refresh(throttle(unconfirmed.filter(({ kind }) => kind !== FOLLOW_LIST))).catch(() => {});
     const events = entries.map(({ event }) => event);
-    // The app may build its next follow list on this answer, so that waits for the upstream's.
+    // The app may build its next follow list on this answer, so that waits for the upstream's, and fails with it.
     const lists = await refresh(unconfirmed.filter(({ kind }) => kind === FOLLOW_LIST));
     if (lists.length === 0) return events;
     // The store knows whether a newer version still matches, unless the app keeps that version out of it.

@@ -37,12 +37,24 @@ async function remove(db: AnyProvider, filters: Filter[]): Promise<string[]> {
 export function createCacheRelay(options?: NipDB | CacheOptions): StoreCacheRelay {
   const cache = createCache(options);
   let attached: SystemInterface | undefined;
-  /** The event that `WriteOnceToRelay` is handing over, which it marks with the relay before it has sent it. */
-  let sending: string | undefined;
+  /**
+   * The app's event that Snort is handing over. The relays on it prove nothing: they are those that it has yet to go to,
+   * or those of the version before it.
+   */
+  let sending: { id: string; to: string[] } | undefined;
 
   function keep(event: TaggedNostrEvent): Promise<boolean> {
-    const isOwn = event.relays?.length === 0 || event.id === sending;
-    return isOwn ? cache.keepUnpublished(event, event.relays) : cache.keep(event, event.relays);
+    if (event.id === sending?.id) return cache.keepUnpublished(event, sending.to);
+    return event.relays?.length === 0 ? cache.keepUnpublished(event) : cache.keep(event, event.relays);
+  }
+
+  function asOwn<T>({ id }: NostrEvent, to: string[], send: () => T): T {
+    sending = { id, to };
+    try {
+      return send();
+    } finally {
+      sending = undefined;
+    }
   }
 
   function confirm(event: NostrEvent, { ok, relay }: OkResponse): void {
@@ -71,21 +83,20 @@ export function createCacheRelay(options?: NipDB | CacheOptions): StoreCacheRela
       const [broadcast, writeOnce] = [system.BroadcastEvent.bind(system), system.WriteOnceToRelay.bind(system)];
       system.BroadcastEvent = async (event, callback) => {
         const heard = new Set<OkResponse>();
-        const responses = await broadcast(event, (response) => {
+        const hear = (response: OkResponse): void => {
           heard.add(response);
           confirm(event, response);
           callback?.(response);
-        });
+        };
+        const responses = await asOwn(event, [], () => broadcast(event, hear));
         // The callback misses the relays of those whom the event mentions.
         for (const response of responses) if (!heard.has(response)) confirm(event, response);
         return responses;
       };
       system.WriteOnceToRelay = async (relay, event) => {
-        sending = event.id;
-        const sent = writeOnce(relay, event);
-        sending = undefined;
-        confirm(event, await sent);
-        return sent;
+        const response = await asOwn(event, [relay], () => writeOnce(relay, event));
+        confirm(event, response);
+        return response;
       };
     },
   };

@@ -299,6 +299,18 @@ describe("what the app publishes", () => {
     );
   });
 
+  test("does not pass for accepted in Snort by the relays of the version before it", async () => {
+    const { list, pubkey } = userNamed("Snort refused after a read");
+    const [published, refused] = [list([a, b, c], 60), list([], 0)];
+    const filter = { kinds: [3], authors: [pubkey] };
+    await store(otherSite, [published], { relay: relay.url });
+    refusing.add(refused.id);
+    const script = "await app.fetch(filter); return app.publish(refused)";
+    expect(await withApp(site, "Snort", script, { filter, refused })).toBe(false);
+    await expect.poll(() => storedIds(site, filter)).toEqual([refused.id]);
+    expect(await storedIds(otherSite, filter)).toEqual([published.id]);
+  });
+
   test("is listed for NDK on a later page, which sends one again and discards the other", async () => {
     const { sign, pubkey } = userNamed("retried");
     const events = ["again", "never"].map((content, i) => sign({ content, created_at: now - i }));

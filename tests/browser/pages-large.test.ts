@@ -1,6 +1,6 @@
 /** The dashboard with more data than one of Chrome's port messages holds, and with files that unpack without end. */
 import { gzipSync } from "node:zlib";
-import { afterAll, beforeAll, expect, test } from "vitest";
+import { afterAll, beforeAll, test } from "vitest";
 import { browserName, startDevice } from "../../rig/browser/device.ts";
 import { inPage } from "../../rig/browser/page.ts";
 import { serveSite } from "../../rig/browser/site.ts";
@@ -15,7 +15,10 @@ beforeAll(async () => {
   app = await device.openAllowed(site.origin);
   page = await device.openExtension("extension/dashboard.html#data");
 });
-afterAll(() => Promise.all([device.close(), site.close(), files.remove()]));
+afterAll(async () => {
+  await Promise.all([device.close(), site.close()]);
+  files.remove();
+});
 
 test.each([
   ["zeros", Buffer.alloc(32 << 20)],

@@ -5,7 +5,7 @@ import { getSeenRelays } from "applesauce-core/helpers/relays";
 import type { NostrEvent } from "../../shared/api.ts";
 import { createCache, type Cache } from "../cache/cache.ts";
 import type { CacheOptions } from "../cache/options.ts";
-import { isReplaceable, unixNow } from "../events.ts";
+import { unixNow } from "../events.ts";
 import type { NipDB } from "../nip-db.ts";
 import { persistedStoresOf } from "./persisted-stores.ts";
 
@@ -13,20 +13,14 @@ type Add = (event: NostrEvent, fromRelay?: string) => unknown;
 
 const JUST_MADE_SECONDS = 600;
 
-/**
- * Whether an event with no relay on it is the app's own, which applesauce does not say. Where the pool marks no event
- * at all, it is assumed only of one that would take another's place for every site.
- */
-export function looksUnpublished({ kind, created_at }: NostrEvent, marksRelays: boolean, now: number): boolean {
-  return now - created_at < JUST_MADE_SECONDS && (marksRelays || isReplaceable(kind));
-}
+/** Whether an event with no relay on it is the app's own, which applesauce does not say. */
+export const looksUnpublished = ({ created_at }: NostrEvent, now: number): boolean =>
+  now - created_at < JUST_MADE_SECONDS;
 
 const relaysOf = (event: NostrEvent): string[] => [...(getSeenRelays(event) ?? [])];
 
 function keep(cache: Cache, event: NostrEvent, relays: string[]): void {
-  const stores = persistedStoresOf(cache.db);
-  stores.marksRelays ||= relays.length > 0;
-  const isOwn = relays.length === 0 && looksUnpublished(event, stores.marksRelays, unixNow());
+  const isOwn = relays.length === 0 && looksUnpublished(event, unixNow());
   void (isOwn ? cache.keepUnpublished(event) : cache.keep(event, relays));
 }
 

@@ -8,8 +8,6 @@ const RELAY_WAIT_MS = 10_000;
 
 export interface PersistedStores {
   readonly sinks: Set<(event: NostrEvent) => void>;
-  /** Whether the app's relay pool marks events with their relay, as applesauce's own does. */
-  marksRelays: boolean;
   deliver(event: NostrEvent): void;
   /** Delivers the event once a relay has sent a version of it, or has had the time to. The newer of the two stays. */
   withhold(event: NostrEvent): void;
@@ -39,7 +37,7 @@ function createPersistedStores(): PersistedStores {
     withheld.set(addressOf(event), { event, timer: setTimeout(release, RELAY_WAIT_MS, event) });
   }
 
-  return { sinks, marksRelays: false, deliver, withhold, release };
+  return { sinks, deliver, withhold, release };
 }
 
 const byProvider = new WeakMap<AnyProvider, PersistedStores>();

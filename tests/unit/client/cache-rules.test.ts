@@ -25,16 +25,12 @@ test.each([
 });
 
 test.each([
-  [1, 0, true, true],
-  [1, 0, false, false],
-  [3, 0, false, true],
-  [3, 3600, true, false],
-])(
-  "with no relay on it, kind %i aged %i s, from a pool that marks: %s, is the app's own: %s",
-  (kind, age, marks, own) => {
-    expect(looksUnpublished(sign({ kind, created_at: NOW - age }), marks, NOW)).toBe(own);
-  },
-);
+  [1, 0, true],
+  [3, 599, true],
+  [3, 600, false],
+])("with no relay on it, kind %i aged %i s is the app's own: %s", (kind, age, own) => {
+  expect(looksUnpublished(sign({ kind, created_at: NOW - age }), NOW)).toBe(own);
+});
 
 test.each([
   ["Offline", 0, 1, false, true],

@@ -5,6 +5,7 @@ import { NEVER } from "rxjs";
 import { afterEach, beforeEach, describe, expect, test, vi } from "vitest";
 import { author } from "../../../rig/events.ts";
 import { createCacheRequest, persistEvents } from "../../../src/client/applesauce.ts";
+import { followChanges } from "../../../src/client/changes.ts";
 import { liveQuery } from "../../../src/client/hooks/live-query.ts";
 import { getTable } from "../../../src/client/key-value.ts";
 import { createCacheAdapter } from "../../../src/client/ndk.ts";
@@ -136,4 +137,28 @@ describe("a store that is slow but alive", () => {
     await vi.advanceTimersByTimeAsync(200);
     expect(eventStore.hasEvent(event.id)).toBe(true);
   });
+
+  test("gives applesauce's event store the notes of a timeline when they come", async () => {
+    const [db, eventStore] = [slowStore(note), new EventStore()];
+    persistEvents(eventStore, db);
+    expect(await within(5100, () => createCacheRequest(db)([{ kinds: [1] }]))).toEqual([]);
+    expect(eventStore.hasEvent(note.id)).toBe(true);
+  });
+});
+
+test("Nostrify gives no unconfirmed follow list that its upstream could not be asked about", async () => {
+  const [list, profile] = [3, 0].map((kind) => author("waiting").sign({ kind, content: "{}" }));
+  const upstream = { query: () => Promise.reject(new Error("offline")) };
+  const read = (event) => createNStore({ db: { query: async () => [event] } as any, upstream }).query([{}]);
+  await expect(read(list)).rejects.toThrow("offline");
+  expect(await read(profile)).toEqual([profile]);
+});
+
+test("a live query that is closed ends its quiet subscription to a provider with NIP-DB's calls alone", async () => {
+  const events = { next: vi.fn(never), return: vi.fn(async () => ({})), [Symbol.asyncIterator]: () => events };
+  const db: any = { query: async () => [], subscribe: () => events };
+  const close = followChanges(db, [{ kinds: [1] }], { change() {}, delayed() {}, end() {} });
+  await vi.waitFor(() => expect(events.next).toHaveBeenCalled());
+  close();
+  expect(events.return).toHaveBeenCalled();
 });
