@@ -6,7 +6,7 @@ import { afterAll, describe, expect, test } from "vitest";
 
 const RELEASES = "tests/fixtures/api";
 /** What programs hand to Larder. Every other type is one that they get from it. */
-const INPUTS = ["NostrEvent", "Filter", "Filters", "StreamHandlers"];
+const INPUTS = /^(?:NostrEvent|Filter.*|StreamHandlers|.*Options)$/;
 
 // Within the checkout, where the SDKs and the package's own name resolve.
 mkdirSync(".cache", { recursive: true });
@@ -31,8 +31,8 @@ describe.each(readdirSync(RELEASES))("release %s", (version) => {
     }));
   /** Each exported type, and arguments for it if it takes one. */
   const typesIn = (path: string) =>
-    [...read(path).matchAll(/^export (?:interface|type) (\w+)(<)?/gm)].map(([, name, generic]) =>
-      generic ? `${name}<number>` : name,
+    [...read(path).matchAll(/^export (?:interface|type) (\w+)(<\w+( extends)?)?/gm)].map(([, name, generic, bound]) =>
+      generic ? `${name}<${bound ? "never" : "number"}>` : name,
     );
   function copy(name: string) {
     const folder = join(scratch, version, name);
@@ -46,12 +46,12 @@ describe.each(readdirSync(RELEASES))("release %s", (version) => {
 
   test("the provider still gives what its types promised, and takes what they allowed", () => {
     const names = typesIn("types/shared/api.d.ts");
-    expect(names).toEqual(expect.arrayContaining([...INPUTS, "NostrDB"]));
+    expect(names).toEqual(expect.arrayContaining(["NostrEvent", "Filters", "StreamHandlers", "NostrDB"]));
     const program = [
       `import type * as Then from "./types/shared/api";`,
       `import type * as Now from "nostr-larder";`,
       ...names.map((name) => `(now: Now.${name}): Then.${name} => now;`),
-      ...INPUTS.map((name) => `(then: Then.${name}): Now.${name} => then;`),
+      ...names.filter((name) => INPUTS.test(name)).map((name) => `(then: Then.${name}): Now.${name} => then;`),
       // A method's parameters are compared both ways, which would let one narrow. A function's are not.
       `type Strict<T> = { [K in keyof T]: T[K] extends (...a: infer A) => unknown ? (...a: A) => unknown : unknown };`,
       `(now: Omit<Now.NostrDB, "subscribe" | "filters">): Strict<Omit<Then.NostrDB, "subscribe" | "filters">> => now;`,
