@@ -3,21 +3,39 @@ import { defineConfig } from "vitest/config";
 /** WebKit takes no extension, so it runs the tests of the embedded host. */
 const WITHOUT_EXTENSION = "tests/browser/{provider,embedded-tabs,embedded-sync,embedded-bundlers}.test.ts";
 
+/** Tests in Node that need the build, or take seconds each. `npm run quick` leaves them out. */
+const SLOW = [
+  "tests/simulation/simulation.test.ts",
+  "tests/unit/{release,released-api}.test.ts",
+  "tests/unit/client/{package,set-up,types}.test.ts",
+  "tests/unit/backup/*.test.ts",
+  "tests/unit/signer/*.test.ts",
+  "tests/unit/store/{index,model}.test.ts",
+  "tests/unit/sync/relay-programs.test.ts",
+];
+
 export default defineConfig({
   test: {
+    // Browser tests wait much of the time, so two cores keep up with more of them than two.
+    maxWorkers: 4,
     projects: [
       {
-        test: { name: "unit", include: ["tests/unit/**/*.test.ts", "tests/simulation/*.test.ts"], testTimeout: 60_000 },
+        test: {
+          name: "unit",
+          include: ["tests/{unit,simulation}/**/*.test.ts"],
+          exclude: SLOW,
+          testTimeout: 60_000,
+        },
       },
+      { test: { name: "slow", include: SLOW, testTimeout: 180_000, hookTimeout: 180_000 } },
       ...["chromium", "firefox", ...(process.platform === "linux" ? ["webkit"] : [])].map((name) => ({
         test: {
           name,
           include: [name === "webkit" ? WITHOUT_EXTENSION : "tests/browser/**/*.test.ts"],
           env: { LARDER_BROWSER: name },
-          testTimeout: 120_000,
-          hookTimeout: 120_000,
-          expect: { poll: { timeout: 20_000 } },
-          fileParallelism: false,
+          testTimeout: 180_000,
+          hookTimeout: 180_000,
+          expect: { poll: { timeout: 30_000 } },
         },
       })),
     ],
