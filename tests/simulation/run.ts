@@ -29,6 +29,7 @@ for (let seed = first; seed < first + count; seed++) {
   const { faults, tally, writes, features } = await simulate(engine, seed, values.trace ? console.log : undefined);
   for (const [name, amount] of Object.entries({ ...tally, writes, failed: Math.min(1, faults.length) }))
     total[name] += amount;
+  if (faults.length > 0 && count > 1) console.error(`seed ${seed}: ${faults[0].rule}: ${faults[0].kind}`);
   for (const title of faults.flatMap(({ rule, kind }) => [rule, `${rule}: ${kind}`]))
     found.set(title, (found.get(title) ?? new Map()).set(seed, features.size));
 }

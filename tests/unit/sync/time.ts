@@ -10,6 +10,8 @@ export interface Time {
 }
 
 const LONGEST_MS = 40 * 86_400_000;
+/** Work that keeps this many timers running goes round in a circle. */
+const MOST_ROUNDS = 200_000;
 
 export function virtualTime(): Time {
   /** Latest first. */
@@ -34,13 +36,13 @@ export function virtualTime(): Time {
     const finish = () => (state.done = true);
     work.then(finish, finish);
     await Promise.resolve();
-    for (;;) {
+    for (let round = 0; ; round++) {
       // A tick that is queued from a microtask runs when all microtasks have.
       await new Promise((resolve) => (timers.length > 0 ? process.nextTick(resolve) : setImmediate(resolve)));
       if (state.done) return work;
       while (timers.length > 0 && !timers.at(-1)!.run) timers.pop();
       now = timers.at(-1)?.at ?? now;
-      if (now > start + LONGEST_MS) throw new Error("The work never ended.");
+      if (now > start + LONGEST_MS || round > MOST_ROUNDS) throw new Error("The work never ended.");
       const due = timers.splice(timers.findLastIndex(({ at }) => at > now) + 1);
       for (const timer of due.reverse()) timer.run?.();
     }

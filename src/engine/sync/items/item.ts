@@ -118,7 +118,7 @@ export const isUnconfirmed = ({ own }: Version): boolean => own !== undefined &&
 export const isGone = (version: Version, now: number): boolean => version.deleted || isPast(version.expiresAt, now);
 
 /** It has expired. A relay keeps its marker beside any value, so the marker cannot push an earlier ruling through. */
-const isMarkerOnly = ({ deleted, marked }: Version): boolean => deleted && marked;
+export const isMarkerOnly = ({ deleted, marked }: Version): boolean => deleted && marked;
 
 /** The versions that every relay should have. */
 export const current = (item: Item): Version[] =>

@@ -3,7 +3,16 @@ import type { NostrEvent } from "../../../shared/api.ts";
 import type { Outgoing } from "../../outbox/contract.ts";
 import type { Signer } from "../../signer/contract.ts";
 import type { Core } from "../core.ts";
-import { current, isNews, timeOf, versionOf, withGarbage, type Item, type Version } from "../items/item.ts";
+import {
+  current,
+  isMarkerOnly,
+  isNews,
+  timeOf,
+  versionOf,
+  withGarbage,
+  type Item,
+  type Version,
+} from "../items/item.ts";
 import { outgoingOf } from "../items/items.ts";
 import { reconciled } from "../maps/reconcile.ts";
 import { withArrival } from "../values/history.ts";
@@ -26,7 +35,8 @@ async function intoCategory(core: Core, item: Item, version: Version): Promise<I
   if (!before || before.id === next.versions[0]!.id) return next;
   // A writer clears away what it replaces, but this one may never have seen our version.
   const isOurs = before.chunks > 0 && before.deviceId === (await core.deviceId(item.pubkey));
-  const ids = isOurs ? await core.items.chunkIds(before) : [];
+  // A marker has an address of its own, so the relay keeps our head, which must not be left without its chunks.
+  const ids = isOurs && !isMarkerOnly(version) ? await core.items.chunkIds(before) : [];
   return withGarbage(next, before.id, version.id, ids, await core.relays.urls());
 }
 

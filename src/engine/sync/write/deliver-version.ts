@@ -94,7 +94,11 @@ export async function versionSubject(
       change(async (item, before) => {
         const signed = versionOf(readHead(events.at(-1)!), before.bytes);
         const clockWasAhead = before.own?.clockWasAhead || isClockSetBack(writeOf(before), clock.now());
-        const own = before.own && { ...before.own, clockWasAhead };
+        const own = before.own && {
+          ...before.own,
+          clockWasAhead,
+          restampedAt: clockWasAhead ? clock.now() : undefined,
+        };
         const version: Version = { ...signed, marked: before.marked, page: before.page, time, own };
         // Readers keep the document with the higher stamp, so one that is stamped lower must not delete it.
         const isReplaced = isValue || version.created_at > before.created_at;

@@ -26,6 +26,8 @@ export interface Write {
     baseAt?: number;
     /** A relay refused its stamp as ahead, or the clock has been set back since. */
     clockWasAhead?: boolean;
+    /** The clock when it was last stamped again, if that may still have been ahead. */
+    restampedAt?: number;
   };
 }
 
@@ -63,9 +65,11 @@ export function timeAfter(at: number, known: WriteTime | undefined, seen = known
 /** The `created_at` of a write that must replace an event stamped `over`. */
 export const stampFor = ({ rank }: WriteTime, over = -1): number => Math.max(secondOf(rank), over + 1);
 
-/** Whether the write's time has not come yet, so that the clock was ahead when it was made. */
+/** Whether the write's time has not come yet, so that the clock was ahead when it was made or stamped. */
 export const isClockSetBack = ({ time, own }: Write, now: number): boolean =>
-  own !== undefined && (!own.confirmed || own.clockWasAhead === true) && time.at > now + AGREE_MS;
+  own !== undefined &&
+  (!own.confirmed || own.clockWasAhead === true) &&
+  Math.max(time.at, own.restampedAt ?? 0) > now + AGREE_MS;
 
 /** The earliest time that is after all that a write had seen. */
 function justAfter({ base, baseAt = base }: NonNullable<Write["own"]>, seen: number): WriteTime {
@@ -80,9 +84,10 @@ export function correctedTime(write: Write, rival: WriteTime | undefined, now: n
   const { own } = write;
   const { seen = 0 } = write.time;
   const isSetBack = isClockSetBack(write, now);
-  let { time } = write;
-  if (own && !own.confirmed && (isSetBack || own.clockWasAhead)) time = justAfter(own, seen);
-  else if (own && isSetBack) time = { at: now, rank: Math.max(now, own.base + 1), seen };
+  const isUntimed = own && !own.confirmed && (isSetBack || own.clockWasAhead);
+  let time = isUntimed ? justAfter(own, seen) : write.time;
+  // What it had seen may be ahead too. A time that has not come would be corrected without end.
+  if (own && (isUntimed ? time.at > now : isSetBack)) time = { at: now, rank: Math.max(now, own.base + 1), seen };
   return rival && latestFirst(time, rival) >= 0 ? timeAfter(time.at, rival, Math.max(seen, rival.rank)) : time;
 }
 
@@ -107,7 +112,8 @@ export function beats(write: Write, { time: other, outranks, beaten }: Rival, no
   const { time, own } = write;
   if (beaten) return true;
   // When it was really made is unknown, so it beats only what it had seen.
-  if (own?.clockWasAhead || isClockSetBack(write, now)) return latestFirst(justAfter(own!, 0), other) < 0;
+  if (own && (own.clockWasAhead || isClockSetBack(write, now)))
+    return latestFirst({ at: own.baseAt ?? own.base, rank: own.base }, other) <= 0;
   const order = latestFirst(time, other);
   if (order < 0) return true;
   if (!own || own.confirmed) {
