@@ -66,7 +66,9 @@ export function ruleOnUnconfirmed(mine: Held, all: Held[], now: number): Ruling 
   for (const [key, entry] of mine.document.entries) {
     if (!isUnconfirmedIn(mine, entry)) continue;
     const time = timeOfEntry(entry);
-    const write: Write = { time, own: { base: time.seen ?? 0, clockWasAhead: own.batches[batchOf(entry)] } };
+    // An entry beside this device's own destroy was made after it, though no relay has had either.
+    const base = Math.max(time.seen ?? 0, own.erasedOver === undefined ? 0 : document.erased);
+    const write: Write = { time, own: { base, clockWasAhead: own.batches[batchOf(entry)] } };
     const shown = rivalOf(
       key,
       entry,
@@ -76,7 +78,7 @@ export function ruleOnUnconfirmed(mine: Held, all: Held[], now: number): Ruling 
     if (shown === "itself") continue;
     const step = nextStep({ ...write, stamp: secondOf(entry.stamp), contested: false, read: "whole", shown }, now);
     if (step === "give way") {
-      if (!provesTaken(shown!.time, time)) lost.push(nameOf(entry));
+      if (!provesTaken(shown!.time, write)) lost.push(nameOf(entry));
       // One that is outranked loses by itself.
       if (!shown!.outranks) isChanged = document.entries.delete(key);
     } else if (step === "stamp again") {

@@ -74,7 +74,7 @@ export function demoted(version: Version, { rank }: WriteTime): Version {
 /** Records that the category's value gives way to a write of that time. */
 export function withValueBeaten(item: Item, winner: WriteTime): Item {
   const [value] = item.versions;
-  if (!value || !isUnconfirmed(value) || provesTaken(winner, timeOf(value))) return item;
+  if (!value || !isUnconfirmed(value) || provesTaken(winner, writeOf(value))) return item;
   return withLoss(item, { version: demoted(value, winner) });
 }
 

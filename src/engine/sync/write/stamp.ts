@@ -94,9 +94,9 @@ export function correctedTime(write: Write, rival: WriteTime | undefined, now: n
 /** Whether the rival's writer had seen the write, or one of the same rank. */
 const follows = ({ seen = -1 }: WriteTime, { rank }: WriteTime): boolean => seen >= rank && seen <= rank + 1000;
 
-/** Whether a rival proves that some relay took the write. A rank that is ahead of its clock may be shared. */
-export const provesTaken = (rival: WriteTime, time: WriteTime): boolean =>
-  time.rank === time.at && rival.seen === time.rank;
+/** Whether a rival proves that some relay took the write. A rank that was raised or corrected may be shared. */
+export const provesTaken = (rival: WriteTime, { time, own }: Write): boolean =>
+  time.rank === time.at && !own?.clockWasAhead && rival.seen === time.rank;
 
 /** Whether a write from elsewhere was made while one that was called for at `madeAt` waited for the relays' answers. A longer wait means that the clock was set. */
 export const isMadeMeanwhile = (
