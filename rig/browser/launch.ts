@@ -7,6 +7,11 @@ const GECKO_ID = manifest.browser_specific_settings.gecko.id;
 /** Fixed, so that a temporary add-on finds its storage again after a restart. */
 const FIREFOX_UUID = "6c617264-6572-4000-8000-000000000001";
 
+/** Tests start browsers by the hundred, and spare them the processes that are started ahead of need. The benchmark does not. */
+const IS_TEST = Boolean(process.env.VITEST);
+const PRELOADING =
+  "SpareRendererForSitePerProcess,WebUIOmniboxPopup,WebUIOmniboxAimPopup,PreloadTopChromeWebUI,InitialWebUI";
+
 export interface LaunchOptions {
   name: BrowserName;
   profile: string;
@@ -22,7 +27,7 @@ export function launchBrowser({ name, profile, headless, args }: LaunchOptions):
     headless,
     userDataDir: profile,
     protocolTimeout: 3_600_000,
-    networkEnabled: Boolean(process.env.VITEST),
+    networkEnabled: IS_TEST,
     defaultViewport: null,
   };
   if (name === "firefox") {
@@ -34,6 +39,7 @@ export function launchBrowser({ name, profile, headless, args }: LaunchOptions):
         "extensions.webextensions.uuids": JSON.stringify({ [GECKO_ID]: FIREFOX_UUID }),
         "extensions.webextensions.keepStorageOnUninstall": true,
         "extensions.webextensions.keepUuidOnUninstall": true,
+        ...(IS_TEST && { "dom.ipc.processPrelaunch.enabled": false, "browser.newtab.preload": false }),
       },
     });
   }
@@ -49,6 +55,7 @@ export function launchBrowser({ name, profile, headless, args }: LaunchOptions):
       "--disable-sync",
       "--disable-quic",
       "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost, EXCLUDE *.localhost",
+      ...(IS_TEST ? [`--disable-features=${PRELOADING}`] : []),
       ...(process.getuid?.() === 0 ? ["--no-sandbox"] : []),
       ...args,
     ],

@@ -5,7 +5,12 @@ import type { Tab } from "./webkit.ts";
 export interface DatabaseDump {
   name: string;
   version: number;
-  stores: { name: string; keyPath: string | string[] | null; records: [key: unknown, value: unknown][] }[];
+  stores: {
+    name: string;
+    keyPath: string | string[] | null;
+    indexes?: { name: string; keyPath: string | string[]; unique: boolean }[];
+    records: [key: unknown, value: unknown][];
+  }[];
 }
 
 const HELPERS = `
@@ -37,9 +42,10 @@ export async function dumpDatabases(page: Tab): Promise<DatabaseDump[]> {
        const stores = [];
        for (const name of db.objectStoreNames) {
          const store = db.transaction(name).objectStore(name);
-         if (store.indexNames.length > 0 || store.autoIncrement) throw new Error("The dump cannot hold " + name);
+         if (store.autoIncrement) throw new Error("The dump cannot hold " + name);
+         const indexes = [...store.indexNames].map((name) => store.index(name)).map(({ name, keyPath, unique }) => ({ name, keyPath, unique }));
          const [keys, values] = await Promise.all([done(store.getAllKeys()), done(store.getAll())]);
-         stores.push({ name, keyPath: store.keyPath, records: keys.map((key, i) => [key, values[i]]) });
+         stores.push({ name, keyPath: store.keyPath, ...(indexes.length > 0 && { indexes }), records: keys.map((key, i) => [key, values[i]]) });
        }
        db.close();
        dumps.push({ name, version, stores });
@@ -59,8 +65,9 @@ export async function restoreDatabases(page: Tab, dumps: DatabaseDump[]): Promis
      for (const { name, version, stores } of JSON.parse(${JSON.stringify(JSON.stringify(dumps))}, decode)) {
        const request = indexedDB.open(name, version);
        request.onupgradeneeded = () => {
-         for (const { name, keyPath, records } of stores) {
+         for (const { name, keyPath, indexes = [], records } of stores) {
            const store = request.result.createObjectStore(name, { keyPath });
+           for (const { name, keyPath, unique } of indexes) store.createIndex(name, keyPath, { unique });
            for (const [key, value] of records) store.put(value, keyPath ? undefined : key);
          }
        };

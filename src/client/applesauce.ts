@@ -67,6 +67,7 @@ export function createCacheRequest(
   }
 
   return (filters) => {
+    if (Array.isArray(filters)) stores.noteAsked(filters.flatMap((filter) => filter?.ids ?? []));
     const byAddress = Array.isArray(filters) && filters.every(asksForAddresses);
     // The loader has gone on without them, and a version that no relay has is better than none.
     const late = async (entries: Entry[]): Promise<void> => sort(await mark(entries)).shown.forEach(stores.deliver);

@@ -309,6 +309,7 @@ describe("what the app publishes", () => {
     expect(await withApp(site, "Snort", script, { filter, refused })).toBe(false);
     await expect.poll(() => storedIds(site, filter)).toEqual([refused.id]);
     expect(await storedIds(otherSite, filter)).toEqual([published.id]);
+    await inPage(site, "await db.discardUnpublished([id])", { id: refused.id });
   });
 
   test("is listed for NDK on a later page, which sends one again and discards the other", async () => {

@@ -58,8 +58,18 @@ async function standstill() {
   const server = createServer((_, response) => (held = response)).listen(0, "127.0.0.1");
   await once(server, "listening");
   onTestFinished(() => void server.close().closeAllConnections());
-  const hook = `new BroadcastChannel("stand still").onmessage = () => {
+  // In WebKit a transaction cannot be committed early, so an open one holds the successor up.
+  const hook = `let unfinished = 0;
+  const { transaction } = IDBDatabase.prototype;
+  if (${engine === "webkit"}) IDBDatabase.prototype.transaction = function (...args) {
+    const begun = transaction.apply(this, args);
+    unfinished++;
+    for (const end of ["complete", "abort"]) begun.addEventListener(end, () => unfinished--);
+    return begun;
+  };
+  new BroadcastChannel("stand still").onmessage = function standStill() {
     if (!self.leads) return;
+    if (unfinished > 0) return setTimeout(standStill);
     const request = new XMLHttpRequest();
     request.open("GET", "http://127.0.0.1:${(server.address() as AddressInfo).port}", false);
     request.send();
@@ -226,9 +236,9 @@ test("a newer release takes the engine over, and serves the older one's tabs unl
   expect(idsOf(await inPage(old, "return db.query({})"))).toEqual(idsOf(events));
 });
 
-test("a deposed leader that wakes writes nothing", async () => {
+test.each([true, false])("a deposed leader that wakes writes nothing (it calls commit: %s)", async (commits) => {
   const site = await newSite({ "/fence.js": await bundle("tests/browser/embedded/fence-page.ts") });
-  expect(await inPage(await site.open(), `return (await import("/fence.js")).writeAfterTakeover()`)).toEqual({
+  expect(await inPage(await site.open(), `return (await import("/fence.js")).writeAfterTakeover(${commits})`)).toEqual({
     late: "refused",
     ended: ["old"],
     stored: ["by the old leader", "by the new leader"],

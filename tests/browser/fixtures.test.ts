@@ -65,8 +65,8 @@ describe.each(RELEASES)("written by %s", (version) => {
       { DELETED, pubkey: USER.pubkey },
     );
     expect(stored).toEqual([EVENTS, 1, 1, [{ pubkey: USER.pubkey }], EVENTS[2], false]);
-    const [grant] = await device.dashboard.sites.list();
-    expect(grant).toMatchObject({ scope: { type: "events" }, seesPersonal: version === "1.0.0" });
+    const grants = (await device.dashboard.sites.list()).filter(({ scope }) => scope.type === "events");
+    expect(grants.map(({ seesPersonal }) => seesPersonal)).toEqual(version === "1.0.0" ? [true] : [false, false]);
     if (version !== "1.0.0") {
       const other = await device.open(otherOrigin());
       expect(await inPage(other, READ_OWN_EVENTS)).toEqual(OWN_EVENTS);

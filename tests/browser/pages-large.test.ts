@@ -5,15 +5,14 @@ import { browserName, startDevice } from "../../rig/browser/device.ts";
 import { inPage } from "../../rig/browser/page.ts";
 import { serveSite } from "../../rig/browser/site.ts";
 import { author } from "../../rig/events.ts";
-import { press, scratchFiles, sees } from "../support/pages.ts";
+import { scratchFiles, sees } from "../support/pages.ts";
 
 const files = scratchFiles();
-let device, site, app, page;
+let device, site, app;
 
 beforeAll(async () => {
   [device, site] = await Promise.all([startDevice(), serveSite()]);
   app = await device.openAllowed(site.origin);
-  page = await device.openExtension("extension/dashboard.html#data");
 });
 afterAll(async () => {
   await Promise.all([device.close(), site.close()]);
@@ -24,9 +23,10 @@ test.each([
   ["zeros", Buffer.alloc(32 << 20)],
   ["lines", Buffer.alloc(32 << 20, "x\n")],
 ])("half a gigabyte of gzipped %s is refused", async (name, part) => {
-  await page.reload();
+  const page = await device.openExtension("extension/dashboard.html#data");
   await files.give(page, `${name}.gz`, Buffer.concat(Array(16).fill(gzipSync(part))));
   await sees(page, `Larder stopped reading ${name}.gz: it found no event in a stretch of 32 MB or 100,000 lines.`);
+  await page.close();
 });
 
 test.skipIf(browserName !== "chromium")("the explorer lists events that together are over 64 MiB", async () => {
@@ -34,7 +34,7 @@ test.skipIf(browserName !== "chromium")("the explorer lists events that together
   const sign = (created_at) => ({ ...author("large").sign({ kind: 7, created_at, content }), content: "" });
   const heads = Array.from({ length: 70 }, (_, i) => sign(i));
   await inPage(app, `await db.addMany(heads.map((head) => ({ ...head, content: "-".repeat(1e6) })))`, { heads });
-  await press(page, "Events");
+  const page = await device.openExtension("extension/dashboard.html#events");
   await sees(page, "70 events");
   await sees(page, "-----");
 });

@@ -107,8 +107,10 @@ test('a signer that returns "", another event or nothing gives an error, and ove
 test("a second device joins a bunker with one paste, and loses no map key while the signer fails", async () => {
   await connect();
   const large = Array.from({ length: 12_000 }, (_, i) => `"${i}"`);
-  expect(await publish("large", large)).toBe("synced");
+  // Its many calls to the signer can outlast the time in which a write is answered.
+  expect(await publish("large", large)).toMatch(/^(?:synced|pending)$/);
   await page.evaluate(() => (window as LarderWindow).nostrdb.map("shelf").set("first", 1));
+  await expect.poll(async () => (await device.dashboard.appData.outbox()).unsent).toBe(0);
 
   const second = await startDevice();
   onTestFinished(() => second.close());

@@ -3,7 +3,7 @@ import { DeleteManager, type IEventStoreStreams } from "applesauce-core/event-st
 import { isFromCache } from "applesauce-core/helpers/event";
 import { getSeenRelays } from "applesauce-core/helpers/relays";
 import type { NostrEvent } from "../../shared/api.ts";
-import { createCache, type Cache } from "../cache/cache.ts";
+import { createCache } from "../cache/cache.ts";
 import type { CacheOptions } from "../cache/options.ts";
 import { unixNow } from "../events.ts";
 import type { NipDB } from "../nip-db.ts";
@@ -18,11 +18,6 @@ export const looksUnpublished = ({ created_at }: NostrEvent, now: number): boole
   now - created_at < JUST_MADE_SECONDS;
 
 const relaysOf = (event: NostrEvent): string[] => [...(getSeenRelays(event) ?? [])];
-
-function keep(cache: Cache, event: NostrEvent, relays: string[]): void {
-  const isOwn = relays.length === 0 && looksUnpublished(event, unixNow());
-  void (isOwn ? cache.keepUnpublished(event) : cache.keep(event, relays));
-}
 
 /**
  * Tells of each relay that shows an event which the store holds already, and returns the way to stop. `update$` cannot:
@@ -64,11 +59,13 @@ export function persistEvents(
   stores.sinks.add(sink);
   const inserts = eventStore.insert$.subscribe((event) => {
     if (isFromCache(event)) return;
-    keep(cache, event, relaysOf(event));
+    const relays = relaysOf(event);
+    const isOwn = relays.length === 0 && looksUnpublished(event, unixNow()) && !stores.wasAsked(event.id);
+    void (isOwn ? cache.keepUnpublished(event) : cache.keep(event, relays));
     stores.release(event);
   });
   const unwatch =
-    eventStore.add && watchDuplicates(eventStore as { add: Add }, (event, relays) => keep(cache, event, relays));
+    eventStore.add && watchDuplicates(eventStore as { add: Add }, (event, relays) => void cache.keep(event, relays));
   return () => {
     stores.sinks.delete(sink);
     inserts.unsubscribe();
@@ -84,7 +81,8 @@ export function createDeleteManager(options?: NipDB | CacheOptions): DeleteManag
   const cache = createCache(options);
   return new (class extends DeleteManager {
     override add(event: NostrEvent): ReturnType<DeleteManager["add"]> {
-      if (!isFromCache(event)) keep(cache, event, relaysOf(event));
+      // It counts as published at once: the worst that a refused one does is to send other sites to their relays.
+      if (!isFromCache(event)) void cache.keep(event, relaysOf(event));
       return super.add(event);
     }
   })();

@@ -5,6 +5,7 @@ import type { AnyProvider } from "../nip-db.ts";
 
 /** applesauce's own wait for a relay's EOSE. */
 const RELAY_WAIT_MS = 10_000;
+const MOST_ASKED_IDS = 5000;
 
 export interface PersistedStores {
   readonly sinks: Set<(event: NostrEvent) => void>;
@@ -13,11 +14,15 @@ export interface PersistedStores {
   withhold(event: NostrEvent): void;
   /** A version from elsewhere than the cache has entered a store. */
   release(version: NostrEvent): void;
+  /** A loader is looking for these events, so they are not ones that the app has just made. */
+  noteAsked(ids: string[]): void;
+  wasAsked(id: string): boolean;
 }
 
 function createPersistedStores(): PersistedStores {
   const sinks = new Set<(event: NostrEvent) => void>();
   const withheld = new Map<string, { event: NostrEvent; timer: ReturnType<typeof setTimeout> }>();
+  const asked = new Set<string>();
   const deliver = (event: NostrEvent): void => sinks.forEach((add) => add(event));
 
   function take(address: string): NostrEvent | undefined {
@@ -37,7 +42,15 @@ function createPersistedStores(): PersistedStores {
     withheld.set(addressOf(event), { event, timer: setTimeout(release, RELAY_WAIT_MS, event) });
   }
 
-  return { sinks, deliver, withhold, release };
+  function noteAsked(ids: string[]): void {
+    for (const id of ids) asked.add(id);
+    for (const id of asked) {
+      if (asked.size <= MOST_ASKED_IDS) break;
+      asked.delete(id);
+    }
+  }
+
+  return { sinks, deliver, withhold, release, noteAsked, wasAsked: (id) => asked.has(id) };
 }
 
 const byProvider = new WeakMap<AnyProvider, PersistedStores>();

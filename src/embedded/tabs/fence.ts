@@ -1,8 +1,8 @@
 /**
  * Lets only the latest leader write. An earlier one may wake in the middle of its work, with an index in memory that no
- * longer fits the disk, before it hears of its successor. So a leader that opens a database puts its predecessor's id in
- * a store there, and each write transaction adds its own leader's id to that store and deletes it again. If the id is
- * there already, the browser aborts the transaction.
+ * longer fits the disk, before it hears of its successor. So a leader that opens a database enters its predecessor's id in
+ * a unique index there, and each write transaction enters its own leader's id under another key. If the id is there
+ * already, the browser aborts the transaction.
  */
 import { unwrap, type DBSchema, type IDBPDatabase } from "idb";
 import type { OpenDatabase } from "../../engine/platform/contract.ts";
@@ -10,6 +10,8 @@ import type { OpenDatabase } from "../../engine/platform/contract.ts";
 const FENCE = "fence";
 /** Under this key is the list of the latest leaders, the present one last. */
 const LEADERS = "leaders";
+/** Under this key is the id of the leader that wrote last. */
+const WRITER = "writer";
 const MOST_LEADERS = 200;
 
 /**
@@ -36,7 +38,8 @@ function claim(db: IDBDatabase, { id, end }: Term): IDBTransaction {
     const predecessor = leaders.at(-1);
     if (predecessor === id) return;
     if (leaders.includes(id)) return end();
-    if (predecessor) fence.put(true, predecessor);
+    fence.delete(WRITER);
+    if (predecessor) fence.put({ leader: predecessor }, predecessor);
     if (leaders.length >= MOST_LEADERS) fence.delete(leaders.shift()!);
     fence.put([...leaders, id], LEADERS);
     if (MAY_COMMIT_EARLY) transaction.commit();
@@ -57,6 +60,15 @@ function commitSoon(transaction: IDBTransaction): IDBTransaction {
   return transaction;
 }
 
+/** A request that fails if the leader has been deposed. */
+function signAsWriter(transaction: IDBTransaction, { id, end }: Term): void {
+  const signing = transaction.objectStore(FENCE).put({ leader: id }, WRITER);
+  // Once a transaction is told to commit, a browser may report the error on either.
+  const isRefused = (): boolean =>
+    [signing.error, transaction.error].some((error) => error?.name === "ConstraintError");
+  transaction.addEventListener("abort", () => isRefused() && end());
+}
+
 function guardWrites(db: IDBDatabase, term: Term): void {
   const claiming = claim(db, term);
   const begin = db.transaction.bind(db);
@@ -71,18 +83,20 @@ function guardWrites(db: IDBDatabase, term: Term): void {
     if (claiming.error) throw claiming.error;
     const names = typeof stores === "string" ? [stores] : [...stores];
     const transaction = begin([...names, FENCE], mode, options);
-    const fence = transaction.objectStore(FENCE);
-    const added = fence.add(true, term.id);
-    // Once a transaction is told to commit, Firefox reports the error on it and not on the request.
-    const isRefused = (): boolean =>
-      [added.error, transaction.error].some((error) => error?.name === "ConstraintError");
-    transaction.addEventListener("abort", () => isRefused() && term.end());
-    fence.delete(term.id);
     // idb gives a transaction its `store` only if it names just one.
     Object.defineProperty(transaction, "objectStoreNames", { value: names });
-    if (!early) return commitSoon(transaction);
-    early.push(transaction);
-    return committingByItself(transaction);
+    if (early || !MAY_COMMIT_EARLY) {
+      early?.push(transaction);
+      signAsWriter(transaction, term);
+      return committingByItself(transaction);
+    }
+    // Once it is told to commit, Firefox aborts a transaction only if its last request fails.
+    const commit = transaction.commit.bind(transaction);
+    transaction.commit = (): void => {
+      signAsWriter(transaction, term);
+      commit();
+    };
+    return commitSoon(transaction);
   };
 }
 
@@ -94,7 +108,8 @@ export function fenced(open: OpenDatabase, term: Term): OpenDatabase {
   ): Promise<IDBPDatabase<Schema>> => {
     const opened = await open<Schema>(name, version, (db, ...rest) => {
       const raw = unwrap(db as IDBPDatabase);
-      if (!raw.objectStoreNames.contains(FENCE)) raw.createObjectStore(FENCE);
+      if (!raw.objectStoreNames.contains(FENCE))
+        raw.createObjectStore(FENCE).createIndex("leader", "leader", { unique: true });
       return upgrade(db, ...rest);
     });
     const db = unwrap(opened as IDBPDatabase);

@@ -2,7 +2,7 @@
 import { fenced } from "../../../src/embedded/tabs/fence.ts";
 import { openDatabase } from "../../../src/engine/platform/database.ts";
 
-export async function writeAfterTakeover() {
+export async function writeAfterTakeover(commits: boolean) {
   const ended: string[] = [];
   const lead = (id: string) =>
     fenced(openDatabase, { id, end: () => void ended.push(id) })<any>("notes", 1, (db) =>
@@ -14,11 +14,12 @@ export async function writeAfterTakeover() {
   await next.put("notes", "by the new leader", 2);
 
   const transaction = old.transaction("notes", "readwrite");
-  const put = transaction.store.put("too late", 2);
-  transaction.commit();
+  const put = Promise.all([2, 3].map((key) => transaction.store.put("too late", key)));
+  if (commits) transaction.commit();
   const late = await Promise.all([put, transaction.done]).then(
     () => "written",
     () => "refused",
   );
-  return { late, ended, stored: await next.getAll("notes") };
+  const stored = await next.getAll("notes");
+  return { late, ended, stored };
 }
