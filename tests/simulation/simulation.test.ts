@@ -7,7 +7,9 @@ import { simulate } from "./simulation.ts";
 const engine = await loadEngine();
 
 /** Runs that reach rare corners, most of them under clocks that jump. */
-const HARD_SEEDS = [316, 418, 592, 690, 917, 1169, 1264, 1279, 1305, 1331, 1483, 1745, 2053, 2341, 3236, 6143];
+const HARD_SEEDS = [
+  316, 418, 592, 690, 917, 1169, 1264, 1279, 1305, 1331, 1483, 1745, 2053, 2341, 3236, 4442, 4952, 6143, 9103,
+];
 
 test.each([...Array(24).keys(), ...HARD_SEEDS])("seed %i keeps the four rules", async (seed) => {
   const { faults, writes } = await simulate(engine, seed);

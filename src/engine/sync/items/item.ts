@@ -37,6 +37,10 @@ export interface Own extends NonNullable<Write["own"]> {
   batches?: Record<string, boolean>;
   /** The names of the latest unconfirmed entries that its own replaced. A relay may have had them all the same. */
   replaced?: string[];
+  /** The `earlier` of a document's entries, by their names. */
+  earlierByName?: Record<string, number[]>;
+  /** The highest stamp that an entry had before it was corrected. A relay may have had it so. */
+  correctedFrom?: number;
   /** With a destroy that no relay has had: the highest stamp that it erased. */
   erasedOver?: number;
 }

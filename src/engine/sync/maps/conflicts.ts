@@ -68,7 +68,8 @@ export function ruleOnUnconfirmed(mine: Held, all: Held[], now: number): Ruling 
     const time = timeOfEntry(entry);
     // An entry beside this device's own destroy was made after it, though no relay has had either.
     const base = Math.max(time.seen ?? 0, own.erasedOver === undefined ? 0 : document.erased);
-    const write: Write = { time, own: { base, clockWasAhead: own.batches[batchOf(entry)] } };
+    const earlier = own.earlierByName?.[nameOf(entry)];
+    const write: Write = { time, own: { base, earlier, clockWasAhead: own.batches[batchOf(entry)] } };
     const shown = rivalOf(
       key,
       entry,
@@ -84,6 +85,7 @@ export function ruleOnUnconfirmed(mine: Held, all: Held[], now: number): Ruling 
     } else if (step === "stamp again") {
       const corrected = timedEntry(key, correctedTime(write, shown?.time, now), nameOf(entry), entry.json);
       own.batches[batchOf(entry)] ||= isClockSetBack(write, now);
+      if (corrected.stamp < entry.stamp) own.correctedFrom = Math.max(own.correctedFrom ?? 0, entry.stamp);
       document.entries.set(key, corrected);
       isChanged ||= corrected.stamp !== entry.stamp || corrected.id !== entry.id;
     }

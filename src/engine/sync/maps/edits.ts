@@ -2,7 +2,7 @@
 import { LarderError } from "../../../shared/errors.ts";
 import { LIMITS } from "../../../shared/limits.ts";
 import { namespaceFull } from "../items/quota.ts";
-import { isFarAhead, timeAfter } from "../write/stamp.ts";
+import { earlierThan, isFarAhead, timeAfter } from "../write/stamp.ts";
 import { sizeOf, type Entry, type MapDocument } from "./document.ts";
 import { batchOf, nameOf, newName, timedEntry, timeOfEntry } from "./entry-time.ts";
 
@@ -15,8 +15,8 @@ export interface Draft {
   keys: Set<string>;
   /** The batch of its new entries. */
   batch: string;
-  /** The batches that no relay has had, with this one. */
-  unconfirmed: Set<string>;
+  /** The batches that no relay has had, with this one, and for each whether the clock was ahead. */
+  unconfirmed: Map<string, boolean>;
   /** While no relay has had a destroy: the highest stamp that it erased. */
   erasedOver?: number;
   /** The highest stamp that a relay has shown for a key. An unconfirmed entry may hide it. */
@@ -25,6 +25,9 @@ export interface Draft {
   isLater(key: string, at: number): boolean;
   /** The names of unconfirmed entries that its own replace. */
   replaced: string[];
+  earlierByName: Record<string, number[]>;
+  /** The highest stamp that an unconfirmed entry had before it was corrected. */
+  correctedFrom: number;
   /** The entries that lost to such a one, and so are not in the map. */
   beaten: Map<string, Entry>;
   /** All of its documents are to be replaced. */
@@ -34,20 +37,25 @@ export interface Draft {
 const MOST_MAP_BYTES = 4 * LIMITS.payloadBytes;
 
 function entryAfter(
-  { map, batch, unconfirmed, erasedOver, confirmedStamp, replaced }: Draft,
+  { map, batch, unconfirmed, erasedOver, confirmedStamp, replaced, earlierByName }: Draft,
   key: string,
   json: string | null,
   at: number,
 ): Entry {
   const before = map.entries.get(key);
-  if (before && unconfirmed.has(batchOf(before))) replaced.push(nameOf(before));
   const known = before ? timeOfEntry(before) : { at: map.erased, rank: map.erased };
+  const name = newName(batch);
+  if (before && unconfirmed.has(batchOf(before))) {
+    replaced.push(nameOf(before));
+    const own = { base: 0, earlier: earlierByName[nameOf(before)], clockWasAhead: unconfirmed.get(batchOf(before)) };
+    earlierByName[name] = earlierThan({ time: known, own });
+  }
   const seen = !before
     ? erasedOver
     : unconfirmed.has(batchOf(before))
       ? Math.max(known.seen ?? 0, confirmedStamp(key))
       : undefined;
-  return timedEntry(key, timeAfter(at, known, seen), newName(batch), json);
+  return timedEntry(key, timeAfter(at, known, seen), name, json);
 }
 
 /** Applies an edit and gives the entries that it made, or throws and leaves the draft as it was. */
@@ -85,7 +93,7 @@ export function apply(draft: Draft, edit: MapEdit, at: number, roomBytes: number
   if (edit.type === "clear") {
     for (const [key, entry] of deletions) map.entries.set(key, entry);
   } else {
-    let erased = Math.max(at, map.erased + 1);
+    let erased = Math.max(at, map.erased + 1, isFarAhead(draft.correctedFrom, at) ? 0 : draft.correctedFrom + 1);
     for (const [key, { stamp }] of map.entries)
       if (!deletions.has(key) && !later.has(key)) erased = Math.max(erased, stamp + 1);
     const kept = [...later].filter(([, { stamp }]) => stamp > erased);

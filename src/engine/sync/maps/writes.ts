@@ -28,7 +28,7 @@ const unconfirmedOf = ({ versions }: Item): Own[] => versions.filter(isUnconfirm
 
 function draftOf(item: Item, documents: MapDocument[], now: number): Draft {
   const [map, batch, owns] = [merge(documents), newBatch(), unconfirmedOf(item)];
-  const unconfirmed = new Set([batch, ...owns.flatMap(({ batches = {} }) => Object.keys(batches))]);
+  const unconfirmed = new Map([[batch, false], ...owns.flatMap(({ batches = {} }) => Object.entries(batches))]);
   const erasedOver = owns.findLast((own) => own.erasedOver !== undefined)?.erasedOver;
   function isLater(key: string, at: number): boolean {
     const entry = map.entries.get(key);
@@ -51,18 +51,24 @@ function draftOf(item: Item, documents: MapDocument[], now: number): Draft {
     confirmedStamp,
     isLater,
     replaced: owns.flatMap((own) => own.replaced ?? []),
+    earlierByName: Object.assign({}, ...owns.map((own) => own.earlierByName)) as Draft["earlierByName"],
+    correctedFrom: Math.max(0, ...owns.map((own) => own.correctedFrom ?? 0)),
     beaten: new Map(),
   };
 }
 
 function ownOf(item: Item, draft: Draft, document: MapDocument, blind: boolean): Own {
-  const owns = unconfirmedOf(item);
-  const known: Record<string, boolean> = Object.assign({ [draft.batch]: false }, ...owns.map((own) => own.batches));
+  const { unconfirmed, erasedOver, correctedFrom } = draft;
   const batches: Record<string, boolean> = {};
-  for (const batch of Array.from(document.entries.values(), batchOf))
-    if (batch in known) batches[batch] = known[batch]!;
+  const earlierByName: Draft["earlierByName"] = {};
+  for (const entry of document.entries.values()) {
+    const [batch, name] = [batchOf(entry), nameOf(entry)];
+    if (unconfirmed.has(batch)) batches[batch] = unconfirmed.get(batch)!;
+    if (name in draft.earlierByName) earlierByName[name] = draft.earlierByName[name]!;
+  }
   const replaced = draft.replaced.slice(-MOST_REPLACED);
-  return { base: 0, batches, replaced, erasedOver: draft.erasedOver, blind: blind || owns.some((own) => own.blind) };
+  const isBlind = blind || unconfirmedOf(item).some((own) => own.blind);
+  return { base: 0, batches, replaced, earlierByName, correctedFrom, erasedOver, blind: isBlind };
 }
 
 /** Whether an entry is outranked only by an unconfirmed one that had not seen it, and that may still give way. */

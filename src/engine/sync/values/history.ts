@@ -8,10 +8,12 @@ import {
   writeIdOf,
   writeOf,
   type Item,
+  type Own,
   type Version,
 } from "../items/item.ts";
 import type { Newest } from "../read/relay-views.ts";
 import {
+  earlierThan,
   isClockSetBack,
   isFarAhead,
   latestFirst,
@@ -44,7 +46,7 @@ export function stampOver(
   shown: Newest,
   making: Making,
   now: number,
-): Stamp & { base: number; baseAt: number } {
+): Stamp & { own: Own } {
   const isUnsent = present !== undefined && isUnconfirmed(present);
   // A stamp from a clock that was ahead binds nobody while no relay has taken it.
   const binding = present && !(isUnsent && isClockSetBack(writeOf(present), now)) ? present : undefined;
@@ -60,7 +62,8 @@ export function stampOver(
   const isOwnRun = present?.deviceId === making.deviceId && (shown.time?.rank ?? 0) <= timeOf(present).rank;
   const time = timeAfter(making.madeAt, known, isOwnRun ? timeOf(present).seen : undefined);
   const over = Math.max(shown.stamp, binding ? binding.created_at - Number(making.replaces) : -1);
-  return { created_at: stampFor(time, over), time, base, baseAt };
+  const own = { base, baseAt, ...(isUnsent && { earlier: earlierThan(writeOf(present)) }) };
+  return { created_at: stampFor(time, over), time, own };
 }
 
 /** A write whose clock was ahead takes its place in the history before the one that replaced it. */

@@ -102,16 +102,11 @@ export function createCategoryWrites(core: Core, pull: Pull, quota: Quota): Cate
     const [before, ...older] = item.versions;
     const replaces = isHeld(item);
     const deviceId = await core.deviceId(item.pubkey);
-    const { base, baseAt, ...stamp } = stampOver(
-      before,
-      views.newest(item),
-      { madeAt, deviceId, replaces },
-      clock.now(),
-    );
+    const { own, ...stamp } = stampOver(before, views.newest(item), { madeAt, deviceId, replaces }, clock.now());
 
     const events = await sealValue(target, change, stamp);
     const version = versionOf(readHead(events.at(-1)!), bytesIn(change) ?? 0);
-    Object.assign(version, { marked: change.expiresAt !== undefined, page: caller?.page, own: { base, baseAt } });
+    Object.assign(version, { marked: change.expiresAt !== undefined, page: caller?.page, own });
     const history = room.isCrowded() ? [] : before && !replaces ? [demoted(before, stamp.time), ...older] : older;
     let next: Item = { ...withLossesDismissed(item), versions: ranked(version, history, clock.now()) };
     if (before)

@@ -19,7 +19,7 @@ import { reconcileMap } from "../maps/reconcile.ts";
 import type { Pulls } from "../read/pull.ts";
 import type { Received } from "../read/receive.ts";
 import type { Repair } from "./repair.ts";
-import { beats, isClockSetBack, isFarAhead, latestFirst } from "./stamp.ts";
+import { beats, isClockSetBack, isFarAhead, latestFirst, ownAt } from "./stamp.ts";
 import { withValueBeaten } from "../values/history.ts";
 import { isPast, readHead } from "../wire/format.ts";
 
@@ -96,6 +96,7 @@ export async function versionSubject(
         const clockWasAhead = before.own?.clockWasAhead || isClockSetBack(writeOf(before), clock.now());
         const own = before.own && {
           ...before.own,
+          ...ownAt(writeOf(before), clock.now()),
           clockWasAhead,
           restampedAt: clockWasAhead ? clock.now() : undefined,
         };

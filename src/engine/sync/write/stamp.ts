@@ -24,6 +24,8 @@ export interface Write {
     base: number;
     /** The clock of the write that had that rank, since several may share it. */
     baseAt?: number;
+    /** The ranks of this device's writes that it replaced unconfirmed. A relay may have had them all the same. */
+    earlier?: number[];
     /** A relay refused its stamp as ahead, or the clock has been set back since. */
     clockWasAhead?: boolean;
     /** The clock when it was last stamped again, if that may still have been ahead. */
@@ -51,6 +53,7 @@ const FRESH_MS = 5000;
 const UNTIMED_MS = 60_000;
 /** A stamp that a relay would not keep is replaced no sooner, which bounds the signing. */
 const RESTAMP_MS = 30_000;
+const MOST_EARLIER = 8;
 
 export const secondOf = (ms: number): number => Math.floor(ms / 1000);
 export const isFarAhead = (ms: number, now: number): boolean => ms > now + FAR_MS;
@@ -71,6 +74,21 @@ export const isClockSetBack = ({ time, own }: Write, now: number): boolean =>
   (!own.confirmed || own.clockWasAhead === true) &&
   Math.max(time.at, own.restampedAt ?? 0) > now + AGREE_MS;
 
+/** The `earlier` of a write that replaces this unconfirmed one. Of a burst, the last rank stands for all. */
+export function earlierThan({ time: { rank }, own }: Write): number[] {
+  const { earlier = [], clockWasAhead } = own ?? {};
+  if (clockWasAhead) return earlier;
+  return [...earlier.filter((other) => Math.abs(other - rank) > AGREE_MS), rank].slice(-MOST_EARLIER);
+}
+
+/** A write's `own`. Once the clock is set back, the writes that it replaced before the clock went ahead count as seen. */
+export function ownAt(write: Write, now: number): Write["own"] {
+  const { own } = write;
+  if (!own?.earlier || !isClockSetBack(write, now)) return own;
+  const base = Math.max(0, ...own.earlier.filter((rank) => rank <= now + AGREE_MS));
+  return base > own.base ? { ...own, base, baseAt: base } : own;
+}
+
 /** The earliest time that is after all that a write had seen. */
 function justAfter({ base, baseAt = base }: NonNullable<Write["own"]>, seen: number): WriteTime {
   return baseAt < base ? { at: baseAt + 1, rank: base, seen } : { at: base + 1, rank: base + 1, seen };
@@ -81,8 +99,8 @@ function justAfter({ base, baseAt = base }: NonNullable<Write["own"]>, seen: num
  * Such a write takes the earliest time that it can have, so that a later one wins on every relay, read or not.
  */
 export function correctedTime(write: Write, rival: WriteTime | undefined, now: number): WriteTime {
-  const { own } = write;
-  const { seen = 0 } = write.time;
+  const own = ownAt(write, now);
+  const seen = Math.max(write.time.seen ?? 0, own === write.own ? 0 : own!.base);
   const isSetBack = isClockSetBack(write, now);
   const isUntimed = own && !own.confirmed && (isSetBack || own.clockWasAhead);
   let time = isUntimed ? justAfter(own, seen) : write.time;
@@ -109,7 +127,7 @@ export const isMadeMeanwhile = (
 
 /** Whether the write was made after the rival, as far as anyone can tell. */
 export function beats(write: Write, { time: other, outranks, beaten }: Rival, now: number): boolean {
-  const { time, own } = write;
+  const [{ time }, own] = [write, ownAt(write, now)];
   if (beaten) return true;
   // When it was really made is unknown, so it beats only what it had seen.
   if (own && (own.clockWasAhead || isClockSetBack(write, now)))
