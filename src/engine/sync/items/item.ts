@@ -39,8 +39,6 @@ export interface Own extends NonNullable<Write["own"]> {
   replaced?: string[];
   /** The `earlier` of a document's entries, by their names. */
   earlierByName?: Record<string, number[]>;
-  /** The highest stamp that an entry had before it was corrected. A relay may have had it so. */
-  correctedFrom?: number;
   /** With a destroy that no relay has had: the highest stamp that it erased. */
   erasedOver?: number;
 }
@@ -81,6 +79,8 @@ export interface Item extends Address {
   partial?: boolean;
   /** The latest documents that others made needless, or a value's earlier stamps. */
   retired?: string[];
+  /** The highest stamp among the entries that this device last lowered or dropped unconfirmed. A relay may have them. */
+  withdrawn?: number;
   /** Where this device last wrote a document of the map, and the document that holds those entries now. */
   own?: { session: string; d: string; id: string; created_at: number; coveredBy?: string };
 }

@@ -22,6 +22,8 @@ export interface Held {
 export interface Ruling {
   /** The names of the writes that gave way. */
   lost: string[];
+  /** The highest stamp of the entries that were lowered or dropped. */
+  withdrawn?: number;
   /** What must be sent in the document's place, if anything. */
   rewritten?: { document: MapDocument; own: Own };
 }
@@ -56,6 +58,7 @@ export function ruleOnUnconfirmed(mine: Held, all: Held[], now: number): Ruling 
   const document = { ...mine.document, entries: new Map(mine.document.entries) };
   const lost: string[] = [];
   let isChanged = false;
+  let withdrawn: number | undefined;
 
   // A destroy whose clock was ahead erases only what it had seen.
   const erasure: Write = { time: { at: document.erased, rank: document.erased }, own };
@@ -85,12 +88,12 @@ export function ruleOnUnconfirmed(mine: Held, all: Held[], now: number): Ruling 
     } else if (step === "stamp again") {
       const corrected = timedEntry(key, correctedTime(write, shown?.time, now), nameOf(entry), entry.json);
       own.batches[batchOf(entry)] ||= isClockSetBack(write, now);
-      if (corrected.stamp < entry.stamp) own.correctedFrom = Math.max(own.correctedFrom ?? 0, entry.stamp);
       document.entries.set(key, corrected);
       isChanged ||= corrected.stamp !== entry.stamp || corrected.id !== entry.id;
     }
+    if ((document.entries.get(key)?.stamp ?? 0) < entry.stamp) withdrawn = Math.max(withdrawn ?? 0, entry.stamp);
   }
-  return isChanged ? { lost, rewritten: { document, own } } : { lost };
+  return isChanged ? { lost, withdrawn, rewritten: { document, own } } : { lost };
 }
 
 /** Entries that are known to be later than one that 1.0.0 left far ahead, stamped again to beat it. */

@@ -26,8 +26,8 @@ export interface Draft {
   /** The names of unconfirmed entries that its own replace. */
   replaced: string[];
   earlierByName: Record<string, number[]>;
-  /** The highest stamp that an unconfirmed entry had before it was corrected. */
-  correctedFrom: number;
+  /** The stamp of an entry that this device has withdrawn, but a relay may have. */
+  withdrawn: number;
   /** The entries that lost to such a one, and so are not in the map. */
   beaten: Map<string, Entry>;
   /** All of its documents are to be replaced. */
@@ -93,7 +93,7 @@ export function apply(draft: Draft, edit: MapEdit, at: number, roomBytes: number
   if (edit.type === "clear") {
     for (const [key, entry] of deletions) map.entries.set(key, entry);
   } else {
-    let erased = Math.max(at, map.erased + 1, isFarAhead(draft.correctedFrom, at) ? 0 : draft.correctedFrom + 1);
+    let erased = Math.max(at, map.erased + 1, isFarAhead(draft.withdrawn, at) ? 0 : draft.withdrawn + 1);
     for (const [key, { stamp }] of map.entries)
       if (!deletions.has(key) && !later.has(key)) erased = Math.max(erased, stamp + 1);
     const kept = [...later].filter(([, { stamp }]) => stamp > erased);

@@ -24,12 +24,13 @@ async function settled(core: Core, signer: Signer, item: Item): Promise<Item> {
   for (const { id } of item.versions.filter(isUnconfirmed)) {
     const all = await heldIn(core, signer, item);
     const mine = all.find(({ version }) => version.id === id)!;
-    const { lost, rewritten } = ruleOnUnconfirmed(mine, all, clock.now());
+    const { lost, rewritten, withdrawn = item.withdrawn } = ruleOnUnconfirmed(mine, all, clock.now());
     const untold = lost.filter((name) => !item.losses?.some(({ entries }) => entries?.includes(name)));
     if (untold.length > 0) item = withLoss(item, { version: mine.version, entries: untold });
     if (rewritten) {
       // It may have reached a relay, where readers would prefer it. Deleting it there could then leave neither.
-      const rest = { ...item, versions: item.versions.filter((version) => version.id !== id), own: undefined };
+      const versions = item.versions.filter((version) => version.id !== id);
+      const rest = { ...item, versions, own: undefined, withdrawn };
       item = await saveDocument(core, signer, rest, { ...rewritten, covered: [], replaces: id });
     } else if (untold.length > 0) await core.items.save(item);
   }

@@ -52,13 +52,13 @@ function draftOf(item: Item, documents: MapDocument[], now: number): Draft {
     isLater,
     replaced: owns.flatMap((own) => own.replaced ?? []),
     earlierByName: Object.assign({}, ...owns.map((own) => own.earlierByName)) as Draft["earlierByName"],
-    correctedFrom: Math.max(0, ...owns.map((own) => own.correctedFrom ?? 0)),
+    withdrawn: item.withdrawn ?? 0,
     beaten: new Map(),
   };
 }
 
 function ownOf(item: Item, draft: Draft, document: MapDocument, blind: boolean): Own {
-  const { unconfirmed, erasedOver, correctedFrom } = draft;
+  const { unconfirmed, erasedOver } = draft;
   const batches: Record<string, boolean> = {};
   const earlierByName: Draft["earlierByName"] = {};
   for (const entry of document.entries.values()) {
@@ -68,7 +68,7 @@ function ownOf(item: Item, draft: Draft, document: MapDocument, blind: boolean):
   }
   const replaced = draft.replaced.slice(-MOST_REPLACED);
   const isBlind = blind || unconfirmedOf(item).some((own) => own.blind);
-  return { base: 0, batches, replaced, earlierByName, correctedFrom, erasedOver, blind: isBlind };
+  return { base: 0, batches, replaced, earlierByName, erasedOver, blind: isBlind };
 }
 
 /** Whether an entry is outranked only by an unconfirmed one that had not seen it, and that may still give way. */
