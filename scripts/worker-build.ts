@@ -1,22 +1,25 @@
 /**
  * Builds Chrome's worker so that it can load most of its code on demand. A service worker has no `import()`, only
  * `importScripts`, which takes classic scripts that it has seen while installing. So each chunk is a CommonJS module
- * that signs itself in, and the entry starts with a small `require`.
+ * that signs itself in, and the entry starts with a small `require`. At every start Chrome reads each of those scripts
+ * from disk, wanted or not, so the small chunks share one.
  */
 import { appendFileSync } from "node:fs";
 import { build, type Plugin, type Rolldown } from "vite";
 
 export const WORKER_FILE = "worker.js";
+const SHARED_FILE = "worker-parts.js";
+const OWN_FILE_CHARS = 100_000;
 
-const loader = (others: string[]): string => `
-const factories = {}, modules = {};
+const loader = (ownFiles: string[]): string => `
+const factories = {}, modules = {}, ownFiles = ${JSON.stringify(ownFiles)};
 function require(path) {
   const name = path.slice("./".length);
-  if (!factories[name]) importScripts(name);
+  if (!factories[name]) importScripts(ownFiles.includes(name) ? name : "${SHARED_FILE}");
   if (!modules[name]) factories[name]((modules[name] = {}));
   return modules[name];
 }
-addEventListener("install", () => importScripts(...${JSON.stringify(others)}));
+addEventListener("install", () => importScripts("${SHARED_FILE}", ...ownFiles));
 `;
 
 const asClassicScripts: Plugin = {
@@ -24,15 +27,19 @@ const asClassicScripts: Plugin = {
   generateBundle(_, bundle): void {
     const chunks = Object.values(bundle).filter((file) => file.type === "chunk");
     const entry = chunks.find(({ isEntry }) => isEntry)!;
-    // The parentheses have the engine compile the function at once, and not skim it first.
-    const signIn = ({ fileName, code }: Rolldown.OutputChunk): string =>
-      `factories[${JSON.stringify(fileName)}] = (function (exports) {${code}\n});\n`;
     const early = chunks.filter((chunk) => chunk === entry || entry.imports.includes(chunk.fileName));
-    const late = chunks.filter((chunk) => !early.includes(chunk));
-    for (const chunk of late) chunk.code = `"use strict";\n${signIn(chunk)}`;
-    const names = late.map(({ fileName }) => fileName);
+    const large = chunks.filter((chunk) => !early.includes(chunk) && chunk.code.length > OWN_FILE_CHARS);
+    const small = chunks.filter((chunk) => !early.includes(chunk) && !large.includes(chunk));
+    function signIn(chunk: Rolldown.OutputChunk): string {
+      const factory = `function (exports) {${chunk.code}\n}`;
+      // Parentheses have the engine compile a function at once, and not skim it first.
+      return `factories[${JSON.stringify(chunk.fileName)}] = ${small.includes(chunk) ? factory : `(${factory})`};\n`;
+    }
+    this.emitFile({ type: "asset", fileName: SHARED_FILE, source: `"use strict";\n${small.map(signIn).join("")}` });
+    for (const chunk of large) chunk.code = `"use strict";\n${signIn(chunk)}`;
+    const names = large.map(({ fileName }) => fileName);
     entry.code = `"use strict";${loader(names)}${early.map(signIn).join("")}require("./${WORKER_FILE}");\n`;
-    for (const chunk of early) if (chunk !== entry) delete bundle[chunk.fileName];
+    for (const chunk of [...early, ...small]) if (chunk !== entry) delete bundle[chunk.fileName];
   },
 };
 
