@@ -2,6 +2,7 @@
 import { wrap } from "comlink";
 import browser from "webextension-polyfill";
 import { portEndpoint, type ChangeNotice, type DashboardCall } from "../src/shared/dashboard/endpoint.ts";
+import { offerSideChannel } from "../src/shared/dashboard/side-channel.ts";
 import type { DashboardTable, Topic } from "../src/shared/dashboard/table.ts";
 import { LarderError } from "../src/shared/errors.ts";
 import { DASHBOARD_PORT } from "../src/shared/messages.ts";
@@ -12,7 +13,8 @@ let current: DashboardCall | undefined;
 
 function connect(): DashboardCall {
   const port = browser.runtime.connect({ name: DASHBOARD_PORT });
-  const remote = wrap<DashboardCall>(portEndpoint(port, (message) => "id" in message));
+  const sendAside = location.protocol === "moz-extension:" ? offerSideChannel(port) : undefined;
+  const remote = wrap<DashboardCall>(portEndpoint(port, (message) => "id" in message, sendAside));
   // Comlink's calls never time out, so a lost port must fail them.
   const waiting = new Set<(error: Error) => void>();
   port.onMessage.addListener((message: unknown) => {

@@ -2,6 +2,7 @@ import type { Endpoint } from "comlink";
 import type { Runtime } from "webextension-polyfill";
 import type { ErrorReport } from "../errors.ts";
 import { createJoiner, inPieces } from "./message-pieces.ts";
+import { acceptSideChannel } from "./side-channel.ts";
 import type { Topic } from "./table.ts";
 
 /** The one function that the worker exposes to its own pages. Failures come back as values, without a stack. */
@@ -29,7 +30,11 @@ function failureOf(cause: unknown): ErrorReport {
  * Lets Comlink speak over a runtime port, and shows it only the messages that `admit` accepts. A message may have any
  * size. A call whose request or reply cannot be sent is answered with an error.
  */
-export function portEndpoint(port: Runtime.Port, admit: (message: Message) => boolean): Endpoint {
+export function portEndpoint(
+  port: Runtime.Port,
+  admit: (message: Message) => boolean,
+  sendAside?: (message: Message) => boolean,
+): Endpoint {
   const listeners = new Set<EventListener>();
   const join = createJoiner();
   function deliver(data: Message): void {
@@ -44,14 +49,17 @@ export function portEndpoint(port: Runtime.Port, admit: (message: Message) => bo
       // The other end has gone, and its `onDisconnect` fails the call.
     }
   }
-  port.onMessage.addListener((received: unknown) => {
-    const data = join(received);
+  function receive(data: unknown): void {
     if (typeof data === "object" && data !== null && admit(data as Message)) deliver(data as Message);
+  }
+  port.onMessage.addListener((received: unknown) => {
+    acceptSideChannel(port, received, receive);
+    receive(join(received));
   });
   return {
     postMessage(message: Message): void {
       try {
-        for (const piece of inPieces(message)) port.postMessage(piece);
+        if (!sendAside?.(message)) for (const piece of inPieces(message)) port.postMessage(piece);
       } catch (cause) {
         fail(message, cause);
       }

@@ -12,7 +12,7 @@ const PIECE_CHARS = 1024 * 1024;
 const CHARS_OF_A_VALUE = 8;
 
 /** Roughly the length of a value's JSON, which this spares making. It stops counting once it is over `most`. */
-function lengthOf(value: unknown, most: number): number {
+export function lengthOf(value: unknown, most: number): number {
   if (typeof value === "string") return value.length + 1;
   if (typeof value !== "object" || value === null) return CHARS_OF_A_VALUE;
   let length = CHARS_OF_A_VALUE;
