@@ -76,9 +76,8 @@ export function createPlatform(browser: Browser, { onChange, beforeAlarm }: Plat
     get: async (key) => (await browser.storage.session.get(key))[key],
     set: (key, value) => browser.storage.session.set({ [key]: value }),
   };
-  // Chrome builds an API's object when it is first read, which would slow a start.
-  const offscreen =
-    "offscreen" in browser ? createOffscreenDocument(() => browser.offscreen as OffscreenApi) : undefined;
+  const { offscreen: api } = browser as Browser & { offscreen?: OffscreenApi };
+  const offscreen = api && createOffscreenDocument(api);
   const due = new Set<Topic>();
   return {
     clock: systemClock,

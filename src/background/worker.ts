@@ -25,12 +25,9 @@ import type { ExtensionServices } from "./services.ts";
 const RESUME_PAUSE_MS = 500;
 const RESUME_LATEST_MS = 3000;
 
-const isServiceWorker = "ServiceWorkerGlobalScope" in globalThis;
-
 const services = once(async (): Promise<ExtensionServices> => {
   // Any of them may change the store or a grant.
   void sleeping.wake();
-  if (isServiceWorker) watchHostAccess();
   const { createExtensionServices } = await import("./services.ts");
   return createExtensionServices({ browser, platform, signatures, access, store, onChange: changes.add });
 });
@@ -52,7 +49,7 @@ const connections = createPageConnections({
   serve,
   access,
   sleeping,
-  hasDirectChannels: isServiceWorker,
+  hasDirectChannels: "ServiceWorkerGlobalScope" in globalThis,
   onTraffic: idle.markBusy,
 });
 addEventListener("message", ({ data, ports }) => connections.redeem(data, ports[0]));
@@ -87,14 +84,10 @@ browser.runtime.onInstalled.addListener(({ reason }) => {
 // Having a listener is what starts the worker with the browser, so that unsent writes go out.
 browser.runtime.onStartup.addListener(() => {});
 
-/** The badge tells the user when the browser no longer lets Larder into sites. */
-function watchHostAccess(): void {
-  const onChange = (): void => void services().then(() => platform.notify("sites"), console.error);
-  browser.permissions.onRemoved.addListener(onChange);
-  browser.permissions.onAdded.addListener(onChange);
-}
-// Firefox wakes the worker only for a listener that is added at once. In Chrome the first use of an API slows a start.
-if (!isServiceWorker) watchHostAccess();
+// The badge tells the user when the browser no longer lets Larder into sites.
+const onHostAccess = (): void => void services().then(() => platform.notify("sites"), console.error);
+browser.permissions.onRemoved.addListener(onHostAccess);
+browser.permissions.onAdded.addListener(onHostAccess);
 
 inPause()
   .then(async () => (await services()).resume())

@@ -26,7 +26,7 @@ declare const clients: { matchAll(options: { includeUncontrolled: true }): Promi
 const LINGER_MS = 2000;
 const JUSTIFICATION = "Checks the signatures of many events on other cores, and connects to relays without cookies.";
 
-export function createOffscreenDocument(offscreen: () => OffscreenApi): OffscreenDocument {
+export function createOffscreenDocument(offscreen: OffscreenApi): OffscreenDocument {
   const serial = createSerial();
   const holdLock = once(
     () => new Promise<void>((held) => void navigator.locks.request(WORKER_LOCK, () => new Promise(() => held()))),
@@ -37,9 +37,7 @@ export function createOffscreenDocument(offscreen: () => OffscreenApi): Offscree
 
   async function close(): Promise<void> {
     client = undefined;
-    await offscreen()
-      .closeDocument()
-      .catch(() => {});
+    await offscreen.closeDocument().catch(() => {});
   }
 
   async function find(): Promise<Client | undefined> {
@@ -50,7 +48,7 @@ export function createOffscreenDocument(offscreen: () => OffscreenApi): Offscree
     if (client && (await find())) return client;
     // An earlier worker's may still be closing.
     await Promise.all([close(), holdLock()]);
-    await offscreen().createDocument({ url: OFFSCREEN_PAGE, reasons: ["WORKERS"], justification: JUSTIFICATION });
+    await offscreen.createDocument({ url: OFFSCREEN_PAGE, reasons: ["WORKERS"], justification: JUSTIFICATION });
     return (client = (await find())!);
   }
 
