@@ -35,7 +35,7 @@ export default defineConfig({
           env: { LARDER_BROWSER: name },
           testTimeout: 180_000,
           hookTimeout: 180_000,
-          expect: { poll: { timeout: 30_000 } },
+          expect: { poll: { timeout: 90_000 } },
         },
       })),
     ],

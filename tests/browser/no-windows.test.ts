@@ -8,7 +8,10 @@ import { inPage } from "../../rig/browser/page.ts";
 import { serveSite } from "../../rig/browser/site.ts";
 import { answer, control } from "../support/pages.ts";
 
-const TAKE_AWAY = `for (const api of [globalThis.chrome, globalThis.browser]) if (api) Object.defineProperty(api, "windows", { value: undefined });`;
+/** For good, as a browser defines its APIs anew whenever the extension's permissions are updated. */
+const TAKE_AWAY = `for (const api of [globalThis.chrome, globalThis.browser]) {
+  if (api) Object.defineProperty(api, "windows", { value: undefined, configurable: false, writable: false });
+}`;
 
 function buildWithoutWindows() {
   const folder = mkdtempSync(join(tmpdir(), "larder-build-"));

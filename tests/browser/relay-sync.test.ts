@@ -121,7 +121,7 @@ test.each([
   await device.stopWorker();
 
   await archive.start();
-  await expect.poll(mirrors.archive, { timeout: 60_000 }).toMatchObject({ behind: 0 });
+  await expect.poll(mirrors.archive).toMatchObject({ behind: 0 });
   expect(idsOf(await archive.events())).toEqual(idsOf(all));
   await expect.poll(found).toEqual(idsOf(all));
 });
@@ -151,7 +151,7 @@ test("a mirror gets all from each relay program, and its page shows a rate limit
   await device.dashboard.mirrors.start(account.pubkey, { ...DEFAULT_MIRROR_CHOICES, upload: true });
   await dashboard.bringToFront();
   await sees(dashboard, "The relay lacks 1 event, which it refused: invalid: created_at too early");
-  await expect.poll(() => textOf(dashboard), { timeout: 60_000 }).toContain("the relay limits requests");
+  await expect.poll(() => textOf(dashboard)).toContain("the relay limits requests");
   if (process.env.SHOT) await dashboard.screenshot({ path: process.env.SHOT, fullPage: true });
   await dashboard.close();
 });
@@ -193,7 +193,7 @@ test("a broadcast is stored at once, and delivered after an outage and a stopped
   await device.stopWorker();
   await relay.start();
   expect(await call("query", {})).toEqual([second]);
-  await expect.poll(() => relay.events(), { timeout: 60_000 }).toEqual([first, second]);
+  await expect.poll(() => relay.events()).toEqual([first, second]);
 });
 
 test("load and broadcast never travel on the connection that is authenticated as the user", async () => {

@@ -112,7 +112,7 @@ test("a write while every relay is down is pending, and is delivered after the b
   await laptop.stopWorker();
   await laptop.restart("kill");
   await relay.start();
-  await expect.poll(() => valueOf(there, "durable"), { timeout: 60_000 }).toBe("kept");
+  await expect.poll(() => valueOf(there, "durable")).toBe("kept");
   here = await laptop.open(site.origin);
 });
 

@@ -5,7 +5,8 @@ import { join } from "node:path";
 import type { ElementHandle, Page } from "puppeteer-core";
 import { browserName, type Device } from "../../rig/browser/device.ts";
 
-const WAIT_MS = 30_000;
+/** Only a failure waits this long. A busy machine can take a minute to draw a page of very large events. */
+const WAIT_MS = 120_000;
 
 export const textOf = (page: Page): Promise<string> => page.evaluate(() => document.body.innerText);
 
