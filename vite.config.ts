@@ -1,8 +1,9 @@
 import { crx, type ManifestV3Export } from "@crxjs/vite-plugin";
-import { readFileSync, writeFileSync } from "node:fs";
+import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { defineConfig, type Plugin } from "vite";
 import { writeLocales } from "./scripts/locales.ts";
 import { privacyPage } from "./scripts/privacy-page.ts";
+import { signatureBinary } from "./scripts/signature-binary.ts";
 import { buildWorker, WORKER_FILE } from "./scripts/worker-build.ts";
 import manifest from "./manifest.json" with { type: "json" };
 import { VERIFIER_PAGE } from "./src/background/verifier/address.ts";
@@ -48,6 +49,9 @@ function finish(browser: Browser, outDir: string): Plugin {
         built.background = { service_worker: WORKER_FILE };
       }
       writeFileSync(`${outDir}/manifest.json`, JSON.stringify(built, null, 2));
+      for (const name of readdirSync(`${outDir}/assets`)) {
+        if (/^secp256k1.*\.wasm$/.test(name)) writeFileSync(`${outDir}/assets/${name}`, await signatureBinary());
+      }
     },
   };
 }

@@ -1,7 +1,8 @@
 /** What a test relay holds: its rows, and the rules by which one replaces or deletes another. */
 import { matchFilter, type Filter as ToolsFilter } from "nostr-tools/filter";
 import { verifySchnorr } from "tiny-secp256k1";
-import { address, expiryOf, hasRightId, newestFirst, tagValue } from "../../src/engine/protocol/event.ts";
+import { hasRightId } from "../../src/engine/protocol/authenticity.ts";
+import { address, expiryOf, newestFirst, tagValue } from "../../src/engine/protocol/event.ts";
 import type { Filter, NostrEvent } from "../../src/shared/api.ts";
 
 export interface StorageRules {

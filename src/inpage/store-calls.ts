@@ -15,6 +15,7 @@ import type { Method } from "../shared/messages.ts";
 import { encodeEvent, encodeFilters, encodeValues } from "./encode.ts";
 import { createIngest } from "./ingest.ts";
 import type { Link } from "./link.ts";
+import { createLookups } from "./lookups.ts";
 import { openStream } from "./stream.ts";
 
 /** `through` is the store's sequence number, from which a new worker goes on. `personal` is what the site saw then. */
@@ -63,7 +64,8 @@ export function createStoreCalls(link: Link): EventStoreApi {
     <T>(method: Method) =>
     async (filters: Filters): Promise<T> =>
       link.call<T>(method, `[${encodeFilters(filters)}]`);
-  const query = withFilters<NostrEvent[]>("query");
+  const [lookUp, queryAlone] = [createLookups(link), withFilters<NostrEvent[]>("query")];
+  const query = async (filters: Filters): Promise<NostrEvent[]> => lookUp(filters) ?? queryAlone(filters);
 
   function subscribe(filters: Filters, options?: StreamOptions): AsyncGenerator<NostrEvent, void> {
     return openStream<Part, NostrEvent>(
@@ -126,8 +128,13 @@ export function createStoreCalls(link: Link): EventStoreApi {
       return Promise.all(Array.from(events, (event) => ingest(event, options)));
     },
     event: async (id) => (await query({ ids: [id] }))[0],
-    replaceable: async (kind, author, identifier) =>
-      (await link.call<NostrEvent | null>("replaceable", `[${encodeValues(kind, author, identifier)}]`)) ?? undefined,
+    async replaceable(kind, author, identifier) {
+      const joined = identifier === undefined && lookUp({ kinds: [kind], authors: [author] });
+      if (joined) return (await joined)[0];
+      return (
+        (await link.call<NostrEvent | null>("replaceable", `[${encodeValues(kind, author, identifier)}]`)) ?? undefined
+      );
+    },
     query,
     count: withFilters("count"),
     remove: withFilters("remove"),

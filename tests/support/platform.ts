@@ -1,12 +1,12 @@
 /** The worker's platform for unit tests: fake-indexeddb, and a clock that moves only when told to. */
 import "fake-indexeddb/auto";
-import { readFile } from "node:fs/promises";
+import { signatureBinary } from "../../scripts/signature-binary.ts";
 import { createCell, type KeyValues } from "../../src/engine/platform/cell.ts";
 import type { Clock, Platform } from "../../src/engine/platform/contract.ts";
 import { openDatabase } from "../../src/engine/platform/database.ts";
 import { createSignatures } from "../../src/engine/protocol/signature.ts";
 
-export const signatures = createSignatures(() => readFile("node_modules/tiny-secp256k1/lib/secp256k1.wasm"));
+export const signatures = createSignatures(signatureBinary);
 
 export interface ManualClock extends Clock {
   /** Moves time on, and runs the timers that fall due. */

@@ -1,13 +1,11 @@
-import { sha256 } from "@noble/hashes/sha2.js";
-import { bytesToHex } from "@noble/hashes/utils.js";
 import type { NostrEvent } from "../../shared/api.ts";
 import type { Position } from "../../shared/dashboard/events.ts";
+import { isReplaceable } from "../../shared/kinds.ts";
 import { LIMITS } from "../../shared/limits.ts";
 
 export type EventTemplate = Pick<NostrEvent, "kind" | "created_at" | "tags" | "content">;
 
 const HEX = /^[0-9a-f]+$/;
-const encoder = new TextEncoder();
 
 /** Whether a value is an id or a public key as NIP-01 writes them. */
 export function isHex32(value: unknown): value is string {
@@ -37,15 +35,6 @@ export function parseEvent(candidate: unknown): NostrEvent | string {
   return { id, pubkey, created_at, kind, tags: tags as string[][], content, sig };
 }
 
-/** Most events fit, which spares an allocation for each. */
-const scratch = new Uint8Array(64 * 1024);
-
-export function hasRightId({ id, pubkey, created_at, kind, tags, content }: NostrEvent): boolean {
-  const text = JSON.stringify([0, pubkey, created_at, kind, tags, content]);
-  const { read, written } = encoder.encodeInto(text, scratch);
-  return bytesToHex(sha256(read === text.length ? scratch.subarray(0, written) : encoder.encode(text))) === id;
-}
-
 /** The order of results, which also ranks versions: newest first, then lowest id. */
 export function newestFirst(a: Position, b: Position): number {
   return b.created_at - a.created_at || (a.id < b.id ? -1 : a.id > b.id ? 1 : 0);
@@ -58,7 +47,7 @@ export function tagValue(event: Pick<NostrEvent, "tags">, name: string): string 
 /** Where versions of one event compete, or undefined for a kind that has no versions. */
 export function address(kind: number, pubkey: string, identifier: string): string | undefined {
   if (kind >= 30000 && kind < 40000) return `${kind}:${pubkey}:${identifier}`;
-  return kind === 0 || kind === 3 || (kind >= 10000 && kind < 20000) ? `${kind}:${pubkey}:` : undefined;
+  return isReplaceable(kind) ? `${kind}:${pubkey}:` : undefined;
 }
 
 export function addressOf(event: NostrEvent): string | undefined {

@@ -1,15 +1,7 @@
-import { hexToBytes } from "@noble/hashes/utils.js";
-import type { NostrEvent } from "../../shared/api.ts";
 import { once } from "../../shared/once.ts";
-import { hasRightId } from "./event.ts";
 
 /** A claim is an event's id, key and signature as bytes, which cross to another thread far more cheaply than strings. */
 export const CLAIM_BYTES = 128;
-
-/** The claims of events that have passed `parseEvent`, one after another. */
-export function claimsOf(events: NostrEvent[]): Uint8Array {
-  return hexToBytes(events.map(({ id, pubkey, sig }) => id + pubkey + sig).join(""));
-}
 
 /** Whether the signature of one of the claims signs its id under its key. */
 export type SignatureCheck = (claims: Uint8Array, index: number) => boolean;
@@ -43,9 +35,4 @@ async function compile(binary: BufferSource): Promise<SignatureCheck> {
 
 export function createSignatures(load: () => Promise<BufferSource>): Signatures {
   return once(() => load().then(compile));
-}
-
-/** Whether an event that has passed `parseEvent` has the right id and a valid signature. */
-export async function isAuthentic(event: NostrEvent, signatures: Signatures): Promise<boolean> {
-  return hasRightId(event) && (await signatures())(claimsOf([event]), 0);
 }

@@ -3,7 +3,8 @@ import { utf8ToBytes } from "@noble/hashes/utils.js";
 import { v2 } from "nostr-tools/nip44";
 import type { NostrEvent } from "../../shared/api.ts";
 import { parseEvent, type EventTemplate } from "../protocol/event.ts";
-import { isAuthentic, type Signatures } from "../protocol/signature.ts";
+import { isAuthentic } from "../protocol/authenticity.ts";
+import type { Signatures } from "../protocol/signature.ts";
 
 /** NIP-44's version, nonce, length prefix and MAC. */
 const OVERHEAD_BYTES = 1 + 32 + 2 + 32;

@@ -5,7 +5,7 @@ import type { DumpPage } from "../../shared/dashboard/app-data.ts";
 import { LarderError } from "../../shared/errors.ts";
 import { parseEvent } from "../protocol/event.ts";
 import { parseCategory, parseNamespace } from "../protocol/names.ts";
-import { isAuthentic } from "../protocol/signature.ts";
+import { isAuthentic } from "../protocol/authenticity.ts";
 import { adopt, type Arrival } from "./read/adopt.ts";
 import type { Core } from "./core.ts";
 import { keyOf } from "./items/item.ts";

@@ -8,7 +8,7 @@ import { isPersonal } from "../../protocol/personal.ts";
 import type { ParsedFilter } from "../../protocol/filter.ts";
 import type { Viewer } from "../../store/contract.ts";
 import { eventOf, pack, type PackedEvent } from "../../protocol/packed.ts";
-import { isAuthentic } from "../../protocol/signature.ts";
+import { isAuthentic } from "../../protocol/authenticity.ts";
 import type { Replication } from "../contract.ts";
 import { FORGED } from "../ingest.ts";
 import { mergeLookups } from "../load/lookups.ts";

@@ -1,4 +1,5 @@
 /** Which segments to merge next, and into which. The aim is that a call finds its rows in a few small ones. */
+import { isReplaceable } from "../../../shared/kinds.ts";
 import { INDEX_VERSION } from "../schema.ts";
 import { MOST_ROWS, type Segment } from "./segment.ts";
 
@@ -13,7 +14,6 @@ const NEWEST_ROWS = 2048;
 const FEWEST_SPLIT_ROWS = 3 * NEWEST_ROWS;
 
 /** Profiles and lists: asked for by author whatever their age, and often replaced. */
-const isReplaceable = (kind: number): boolean => kind === 0 || kind === 3 || (kind >= 10000 && kind < 20000);
 const holdsReplaceables = ({ kinds }: Mergeable): boolean => kinds?.every(isReplaceable) ?? false;
 
 /**

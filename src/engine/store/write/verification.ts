@@ -2,10 +2,11 @@
 import type { AddResult, NostrEvent } from "../../../shared/api.ts";
 import type { Verifiers } from "../../platform/contract.ts";
 import type { TimeSlice } from "../../platform/time-slice.ts";
-import { hasRightId, parseEvent } from "../../protocol/event.ts";
+import { claimsOf, hasRightId } from "../../protocol/authenticity.ts";
+import { parseEvent } from "../../protocol/event.ts";
 import { pack } from "../../protocol/packed.ts";
 import { wordsOf } from "../../protocol/search.ts";
-import { CLAIM_BYTES, claimsOf, type Signatures } from "../../protocol/signature.ts";
+import { CLAIM_BYTES, type Signatures } from "../../protocol/signature.ts";
 import type { Hit } from "../index/segment.ts";
 import type { Hash } from "../index/terms.ts";
 import type { Locks } from "../locking.ts";

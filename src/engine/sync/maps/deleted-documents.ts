@@ -3,7 +3,7 @@
  * read it, and the map would never be whole.
  */
 import type { NostrEvent } from "../../../shared/api.ts";
-import { isAuthentic } from "../../protocol/signature.ts";
+import { isAuthentic } from "../../protocol/authenticity.ts";
 import type { Core } from "../core.ts";
 import { withGarbage, withRetired } from "../items/item.ts";
 import { DELETION, type Address, type Head } from "../wire/format.ts";

@@ -1,7 +1,7 @@
 /** Everything that relays hold of one key's app data, sorted out without decrypting any of it. */
 import type { NostrEvent } from "../../../shared/api.ts";
 import { newestFirst, tagValue } from "../../protocol/event.ts";
-import { isAuthentic } from "../../protocol/signature.ts";
+import { isAuthentic } from "../../protocol/authenticity.ts";
 import type { Core } from "../core.ts";
 import { latestFirst } from "../write/stamp.ts";
 import { APP_DATA, isDocument, isMarker, isPast, markerDOf, readHead, type Head } from "../wire/format.ts";

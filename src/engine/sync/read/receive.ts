@@ -2,7 +2,7 @@
 import type { NostrEvent } from "../../../shared/api.ts";
 import { LarderError } from "../../../shared/errors.ts";
 import { newestFirst } from "../../protocol/event.ts";
-import { isAuthentic } from "../../protocol/signature.ts";
+import { isAuthentic } from "../../protocol/authenticity.ts";
 import type { Signer } from "../../signer/contract.ts";
 import { adopt } from "./adopt.ts";
 import type { Core } from "../core.ts";
