@@ -8,7 +8,7 @@
  * - Tombstones (write/tombstones.ts) remember deletions.
  * - Segments (index/segment.ts) are the index. Each has a row an event, newest first, in typed columns, and four
  *   inverted indexes (index/postings.ts): authors, names (ids and addresses), tags, words. A start reads only a summary
- *   of each; the rest follows block by block as calls need it (index/catalog.ts). Merges keep profiles and the newest
+ *   of each; the rest follows block by block as calls need it (index/blocks.ts). Merges keep profiles and the newest
  *   events in small segments (index/merge-policy.ts). An older index is migrated while it answers (index/migration.ts),
  *   and a damaged one (damage.ts) is built anew from the packs (index/rebuild.ts).
  *

@@ -7,6 +7,7 @@ import { INDEX_VERSION } from "../schema.ts";
 import { buildPostings, DROPPED, mergePostings, postingsBytes, wordBlocks } from "./build-postings.ts";
 import type { Postings } from "./postings.ts";
 import {
+  BLOCK_BITS,
   COLUMN_BYTES,
   COLUMN_NAMES,
   compareHits,
@@ -23,8 +24,8 @@ import {
 } from "./segment.ts";
 import { nameTerms, tagTerms, type Hash } from "./terms.ts";
 
-/** 1,024 rows of columns are 47 KiB, under the size from which Chromium moves a value to a file of its own. */
-const BLOCK_BITS = 10;
+/** A large segment is read mostly for single rows, as a screen's parents are, so its blocks are 6 KiB. */
+const [LARGE_ROWS, SMALL_BLOCK_BITS] = [8192, 7];
 /** A segment up to this size is one record, so that a small add is three writes and a start reads it for nothing. */
 const INLINE_BYTES = 16 * 1024;
 const MOST_KINDS = 64;
@@ -46,10 +47,11 @@ function seal(columns: Columns, used: Uint32Array, postings: Record<Part, Postin
   const indexBytes = PARTS.reduce((sum, part) => sum + postingsBytes(postings[part]), rows * (COLUMN_BYTES + 4));
   const rowBytes = Math.ceil(indexBytes / rows);
   const kinds = new Set<number>();
+  const blockBits = rows >= LARGE_ROWS ? SMALL_BLOCK_BITS : BLOCK_BITS;
   const blockTimes: number[] = [];
   let [firstSeq, lastSeq, firstExpiry, tick, bytes] = [Infinity, 0, NEVER, Infinity, rows * rowBytes];
   for (let row = 0; row < rows; row++) {
-    if (row % 2 ** BLOCK_BITS === 0) blockTimes.push(columns.time[row]!);
+    if (row % 2 ** blockBits === 0) blockTimes.push(columns.time[row]!);
     kinds.add(columns.kind[row]!);
     firstSeq = Math.min(firstSeq, columns.seq[row]!);
     lastSeq = Math.max(lastSeq, columns.seq[row]!);
@@ -66,7 +68,7 @@ function seal(columns: Columns, used: Uint32Array, postings: Record<Part, Postin
     newest: columns.time[0]!,
     oldest: columns.time[rows - 1]!,
     kinds: kinds.size <= MOST_KINDS ? [...kinds] : undefined,
-    blockBits: BLOCK_BITS,
+    blockBits,
     blockTimes,
     blockWords: parts.words.slice(1).map(({ keys }) => keys[0] as string),
     firstSeq,

@@ -1,21 +1,13 @@
 /** The open database and what is in memory of its index. Only the writer changes it, and only after a commit. */
 import type { Platform } from "../../platform/contract.ts";
 import { createTimeSlice, type TimeSlice } from "../../platform/time-slice.ts";
-import { intact, readPages, unlessDamaged } from "../damage.ts";
+import { readPages, unlessDamaged } from "../damage.ts";
 import { createPackCache, type PackCache } from "../read/pack-cache.ts";
 import { createRecords, type Records } from "../read/records.ts";
-import {
-  blockKey,
-  INDEX_VERSION,
-  OLDEST_READABLE_INDEX,
-  openEvents,
-  type EventsDatabase,
-  type Head,
-} from "../schema.ts";
+import { INDEX_VERSION, OLDEST_READABLE_INDEX, openEvents, type EventsDatabase, type Head } from "../schema.ts";
 import { createSourcesTable, type SourcesTable } from "../sources.ts";
 import { createVisibilityTable, type VisibilityTable } from "../visibility.ts";
-import { fromRecord, NEVER, putColumns, type Hit, type Part, type Segment } from "./segment.ts";
-import { deserialize } from "./serialization.ts";
+import { fromRecord, NEVER, type Hit, type Part, type Segment } from "./segment.ts";
 import { createHash, type Hash } from "./terms.ts";
 
 /** What of a segment is read on its own, in one block or in several. */
@@ -35,6 +27,8 @@ export interface Catalog {
   wanted: Set<Piece>;
   /** Reads that are under way. */
   loads: Map<string, Promise<void>>;
+  /** How many reads of columns there have been. */
+  columnReads: number;
   /** Segments whose `used` differs from what is on disk. */
   touched: Set<Segment>;
   /** Counts the commits that removed a stored event or changed who sees it, and those that changed its relays. */
@@ -86,6 +80,7 @@ export async function openCatalog(platform: Platform, rebuild: boolean): Promise
     sources: createSourcesTable(db, records),
     wanted: new Set(),
     loads: new Map(),
+    columnReads: 0,
     touched: new Set(),
     revisions: { rows: 0, sources: 0 },
     now: () => Math.floor(platform.clock.now() / 1000),
@@ -104,39 +99,6 @@ export function needsMaintenance(catalog: Catalog, budget: number): boolean {
   const isDue = (segment: Segment): boolean =>
     isOutdated(segment) || segment.needsErasing || segment.firstExpiry !== NEVER;
   return catalog.segments.some(isDue) || catalog.head.tombstoneBytes === undefined || bytesOf(catalog) > budget;
-}
-
-/** The numbers of a piece's blocks. */
-export function blocksOf({ blockTimes, blockWords }: Segment, piece: Piece): number[] {
-  const length = piece === "columns" ? blockTimes.length : piece === "words" ? blockWords.length + 1 : 1;
-  return Array.from({ length }, (_, block) => block);
-}
-
-async function readBlock({ db, records }: Catalog, segment: Segment, piece: Piece, block: number): Promise<void> {
-  const key = blockKey(segment.id, block);
-  if (piece === "columns")
-    putColumns(segment, block, await intact(db, () => records.get(piece, key).then(deserialize)));
-  else segment.parts[piece][block] = await intact(db, () => records.get(piece, key).then(deserialize));
-}
-
-/** Brings a block into memory, or gives undefined if it is there. Calls that arrive together share one read. */
-export function load(catalog: Catalog, segment: Segment, piece: Piece, block = 0): Promise<void> | undefined {
-  if (piece === "columns" ? segment.hasBlock[block] : segment.parts[piece][block]) return undefined;
-  const { loads } = catalog;
-  const key = `${piece} ${segment.id} ${block}`;
-  if (!loads.has(key)) {
-    const read = readBlock(catalog, segment, piece, block).finally(() => loads.delete(key));
-    // Callers gather several reads before they wait for any.
-    read.catch(() => {});
-    loads.set(key, read);
-  }
-  return loads.get(key);
-}
-
-export async function loadWhole(catalog: Catalog, segment: Segment, pieces: readonly Piece[]): Promise<void> {
-  await Promise.all(
-    pieces.flatMap((piece) => blocksOf(segment, piece).flatMap((block) => load(catalog, segment, piece, block) ?? [])),
-  );
 }
 
 /** Notes that the events were used just now. */

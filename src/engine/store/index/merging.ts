@@ -2,7 +2,8 @@
 import type { Locks } from "../locking.ts";
 import { write } from "../write/transaction.ts";
 import { mergeSegments } from "./build.ts";
-import { loadUsed, loadWhole, type Catalog } from "./catalog.ts";
+import { loadWhole } from "./blocks.ts";
+import { loadUsed, type Catalog } from "./catalog.ts";
 import { outputsOf } from "./merge-policy.ts";
 import { install, kill, segmentDeletes, segmentWrites } from "./segment-writes.ts";
 import { PARTS, type Segment } from "./segment.ts";

@@ -5,7 +5,8 @@
 import type { Locks } from "../locking.ts";
 import { eventsOf } from "../read/events.ts";
 import { buildSegment, mergeSegments, type Indexed } from "./build.ts";
-import { loadUsed, loadWhole, type Catalog } from "./catalog.ts";
+import { loadWhole } from "./blocks.ts";
+import { loadUsed, type Catalog } from "./catalog.ts";
 import { outputsOf } from "./merge-policy.ts";
 import { swap } from "./merging.ts";
 import { reindexed } from "./rebuild.ts";

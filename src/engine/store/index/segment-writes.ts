@@ -1,7 +1,8 @@
 /** The records of a segment, and how one takes its place in the catalog. */
 import { blockKey, type EventsDatabase } from "../schema.ts";
 import { acceptsBlobs, type Write } from "../write/transaction.ts";
-import { blocksOf, type Catalog } from "./catalog.ts";
+import { blocksOf } from "./blocks.ts";
+import type { Catalog } from "./catalog.ts";
 import {
   chargeOf,
   COLUMN_NAMES,

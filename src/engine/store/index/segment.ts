@@ -26,6 +26,8 @@ const COLUMNS = {
   /** 1 for a personal event. Index version 2 lacks it. */
   personal: Uint8Array,
 };
+/** 1,024 rows of columns are 47 KiB, under the size from which Chromium moves a value to a file of its own. */
+export const BLOCK_BITS = 10;
 export const NEVER = 0xffffffff;
 
 type Column = keyof typeof COLUMNS;

@@ -1,5 +1,5 @@
 /** Looks up events by id or address, many at a time. */
-import { load } from "../index/catalog.ts";
+import { load } from "../index/blocks.ts";
 import { indexOfHash, startOf } from "../index/postings.ts";
 import type { Hit } from "../index/segment.ts";
 import type { View } from "./view.ts";

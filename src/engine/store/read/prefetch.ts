@@ -5,7 +5,8 @@
 import type { Platform, Teardown } from "../../platform/contract.ts";
 import { createIdle } from "../../platform/idle.ts";
 import { Stale } from "../damage.ts";
-import { loadWhole, type Catalog } from "../index/catalog.ts";
+import { loadWhole } from "../index/blocks.ts";
+import type { Catalog } from "../index/catalog.ts";
 import { PARTS } from "../index/segment.ts";
 import { PARTITIONS } from "../pack.ts";
 import { CACHE_BYTES } from "./pack-cache.ts";

@@ -30,6 +30,7 @@ export interface Visitor {
 
 /** A scan with a limit first reads from segments of this many rows in all. */
 const FIRST_ROUND_ROWS = 10_000;
+const FEW_IDS = 3;
 
 export const cursorOf = (segment: Segment, rows?: number[]): Cursor => ({
   segment,
@@ -98,6 +99,8 @@ function advance({ now }: View, plan: Plan, cursor: Cursor, since: number, visit
 export async function scan(view: View, plan: Plan, cursors: Cursor[], visitor: Visitor): Promise<void> {
   // An id that the newest rows lack is as likely to be in one segment as in another.
   const growth = plan.most < Infinity ? 32 : 1;
+  // Of several ids, one is nearly always old.
+  const readsAll = visitor.limit === Infinity || (plan.most > FEW_IDS && visitor.limit === plan.most);
   let finishedRows = 0;
   for (let ahead = visitor.limit; cursors.length > 0; ahead *= 2) {
     const unfinished: Cursor[] = [];
@@ -108,7 +111,7 @@ export async function scan(view: View, plan: Plan, cursors: Cursor[], visitor: V
       const since = visitor.since();
       if (segment.newest < since) break;
       // The newest few segments usually meet a limit, so the others are read in rounds that grow.
-      const room = visitor.limit === Infinity ? Infinity : Math.max(FIRST_ROUND_ROWS, finishedRows * growth);
+      const room = readsAll ? Infinity : Math.max(FIRST_ROUND_ROWS, finishedRows * growth);
       if (reads.length > 0 && readingRows + segment.rows > room) {
         readingRows = Infinity;
         unfinished.push(cursor);

@@ -4,7 +4,8 @@ import type { TimeSlice } from "../../platform/time-slice.ts";
 import { isPersonal } from "../../protocol/personal.ts";
 import type { Viewer } from "../contract.ts";
 import { Stale } from "../damage.ts";
-import { isOutdated, load, type Catalog, type Piece } from "../index/catalog.ts";
+import { load } from "../index/blocks.ts";
+import { isOutdated, type Catalog, type Piece } from "../index/catalog.ts";
 import { seqOf, type Hit, type Segment } from "../index/segment.ts";
 import { isVisible, UNHELD } from "../visibility.ts";
 

@@ -1,5 +1,6 @@
 /** Chooses the events that must go: expired ones, and the least recently used when the store is over its budget. */
-import { loadUsed, loadWhole, type Catalog } from "../index/catalog.ts";
+import { loadWhole } from "../index/blocks.ts";
+import { loadUsed, type Catalog } from "../index/catalog.ts";
 import type { Protection } from "../contract.ts";
 import { chargeOf, NEVER, seqOf, type Hit, type Segment } from "../index/segment.ts";
 import { eachMatch, prepare } from "../read/select.ts";
