@@ -3,6 +3,7 @@ import { mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { build, type Rolldown } from "vite";
 import project from "../package.json" with { type: "json" };
 import { hashedName, packChunks } from "./embedded-worker-files.ts";
+import { signatureBinary } from "./signature-binary.ts";
 
 const OUT = "dist/lib";
 const FOLDER = "larder";
@@ -42,7 +43,7 @@ async function buildWorker(): Promise<string[]> {
   const define = { PACKAGE_VERSION: JSON.stringify(project.version) };
   const { output } = await bundle("src/embedded/worker/main.ts", "cjs", define);
   const files = new Map<string, string | Uint8Array>(packChunks(output.filter((file) => file.type === "chunk")));
-  const wasm = readFileSync("node_modules/tiny-secp256k1/lib/secp256k1.wasm");
+  const wasm = await signatureBinary();
   files.set(hashedName("secp256k1.wasm", wasm), wasm);
   for (const [name, content] of files) writeFileSync(`${OUT}/${FOLDER}/${name}`, content);
 
