@@ -10,8 +10,8 @@ export interface VerifierPage {
   close(): Promise<void>;
 }
 
-/** Starting them costs about as much as checking this many events here. */
-const FLOOD_EVENTS = 500;
+/** A full batch from a page, behind which more are nearly always waiting. */
+const FLOOD_EVENTS = 250;
 /** With this many tasks waiting at every verifier, the worker takes the next one itself. */
 const MOST_TASKS = 3;
 const IDLE_MS = 5000;
