@@ -17,7 +17,7 @@ const SLOW = [
 export default defineConfig({
   test: {
     // Browser tests wait much of the time, so two cores keep up with more of them than two.
-    maxWorkers: 4,
+    maxWorkers: 5,
     projects: [
       {
         test: {
@@ -32,6 +32,7 @@ export default defineConfig({
         test: {
           name,
           include: [name === "webkit" ? WITHOUT_EXTENSION : "tests/browser/**/*.test.ts"],
+          globalSetup: name === "firefox" ? "rig/browser/firefox-template.ts" : [],
           env: { LARDER_BROWSER: name },
           testTimeout: 180_000,
           hookTimeout: 180_000,

@@ -7,10 +7,19 @@ const GECKO_ID = manifest.browser_specific_settings.gecko.id;
 /** Fixed, so that a temporary add-on finds its storage again after a restart. */
 const FIREFOX_UUID = "6c617264-6572-4000-8000-000000000001";
 
-/** Tests start browsers by the hundred, and spare them the processes that are started ahead of need. The benchmark does not. */
+/** Tests start browsers by the hundred, and spare them needless processes and frames. The benchmark does not. */
 const IS_TEST = Boolean(process.env.VITEST);
 const PRELOADING =
   "SpareRendererForSitePerProcess,WebUIOmniboxPopup,WebUIOmniboxAimPopup,PreloadTopChromeWebUI,InitialWebUI";
+const THRIFTY_CHROMIUM = [`--disable-features=${PRELOADING}`, "--disable-gpu", "--disable-software-rasterizer"];
+const THRIFTY_FIREFOX = {
+  "dom.ipc.processPrelaunch.enabled": false,
+  "dom.ipc.keepProcessesAlive.web": 3,
+  "browser.newtab.preload": false,
+  "browser.tabs.hideThrobber": true,
+  "layout.frame_rate": 20,
+  "ui.prefersReducedMotion": 1,
+};
 
 export interface LaunchOptions {
   name: BrowserName;
@@ -39,7 +48,7 @@ export function launchBrowser({ name, profile, headless, args }: LaunchOptions):
         "extensions.webextensions.uuids": JSON.stringify({ [GECKO_ID]: FIREFOX_UUID }),
         "extensions.webextensions.keepStorageOnUninstall": true,
         "extensions.webextensions.keepUuidOnUninstall": true,
-        ...(IS_TEST && { "dom.ipc.processPrelaunch.enabled": false, "browser.newtab.preload": false }),
+        ...(IS_TEST && THRIFTY_FIREFOX),
       },
     });
   }
@@ -55,7 +64,7 @@ export function launchBrowser({ name, profile, headless, args }: LaunchOptions):
       "--disable-sync",
       "--disable-quic",
       "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost, EXCLUDE *.localhost",
-      ...(IS_TEST ? [`--disable-features=${PRELOADING}`] : []),
+      ...(IS_TEST ? THRIFTY_CHROMIUM : []),
       ...(process.getuid?.() === 0 ? ["--no-sandbox"] : []),
       ...args,
     ],

@@ -1,5 +1,5 @@
 /** One browser profile with no extension: a visitor who has not installed Larder, and the base of a device. */
-import { mkdtempSync, rmSync } from "node:fs";
+import { cpSync, mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import type { Browser, Page } from "puppeteer-core";
@@ -8,6 +8,9 @@ import { launchBrowser } from "./launch.ts";
 
 /** The browser that this test run is for. */
 export const browserName: BrowserName = process.env.LARDER_BROWSER === "firefox" ? "firefox" : "chromium";
+
+/** The setting that names a profile from which Firefox's throw-away ones are copied (see `firefox-template.ts`). */
+export const FIREFOX_TEMPLATE = "LARDER_FIREFOX_TEMPLATE";
 
 export interface ProfileOptions {
   browser?: BrowserName;
@@ -29,7 +32,19 @@ export interface Profile {
 export async function startProfile(options: ProfileOptions = {}): Promise<Profile> {
   const { browser: name = browserName, headless = true, args = [] } = options;
   const profile = options.profile ?? mkdtempSync(join(tmpdir(), "larder-"));
+  const template = name === "firefox" && !options.profile && process.env[FIREFOX_TEMPLATE];
+  if (template) cpSync(template, profile, { recursive: true });
   let browser = await launchBrowser({ name, profile, headless, args });
+
+  async function kill(): Promise<void> {
+    const child = browser.process()!;
+    if (child.exitCode !== null || child.signalCode !== null) return;
+    const exited = new Promise((done) => child.once("exit", done));
+    // Puppeteer makes the browser the leader of a process group.
+    process.kill(-child.pid!, "SIGKILL");
+    await exited;
+  }
+
   return {
     get browser(): Browser {
       return browser;
@@ -43,18 +58,12 @@ export async function startProfile(options: ProfileOptions = {}): Promise<Profil
       return page;
     },
     async restart(how = "quit") {
-      if (how === "quit") await browser.close();
-      else {
-        const child = browser.process()!;
-        const exited = new Promise((done) => child.once("exit", done));
-        // Puppeteer makes the browser the leader of a process group.
-        process.kill(-child.pid!, "SIGKILL");
-        await exited;
-      }
+      await (how === "quit" ? browser.close() : kill());
       browser = await launchBrowser({ name, profile, headless, args });
     },
     async close() {
-      await browser.close();
+      // Nobody will open a throw-away profile again, and an orderly quit takes a second.
+      await (options.profile || name === "chromium" || process.platform === "win32" ? browser.close() : kill());
       if (!options.profile) rmSync(profile, { recursive: true, force: true, maxRetries: 5 });
     },
   };
