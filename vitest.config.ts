@@ -33,6 +33,8 @@ export default defineConfig({
           name,
           include: [name === "webkit" ? WITHOUT_EXTENSION : "tests/browser/**/*.test.ts"],
           globalSetup: name === "firefox" ? "rig/browser/firefox-template.ts" : [],
+          // They keep no state in modules, so one process can load Puppeteer and the rig for many files.
+          isolate: false,
           env: { LARDER_BROWSER: name },
           testTimeout: 180_000,
           hookTimeout: 180_000,

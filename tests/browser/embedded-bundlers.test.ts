@@ -1,6 +1,6 @@
 /** The packed package in apps that are built in the common ways, each under a strict Content-Security-Policy. */
 import { cpSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { join, resolve } from "node:path";
 import { gzipSync } from "node:zlib";
 import { build as esbuild } from "esbuild";
 import { build as vite } from "vite";
@@ -59,7 +59,11 @@ const BUILDS: Record<string, () => Promise<string> | string> = {
   async webpack() {
     const root = newApp("webpack", { "src/index.js": program("nostr-larder/embedded"), "dist/index.html": PAGE });
     const config = { context: root, mode: "production", output: { path: join(root, "dist") } } as const;
-    const stats = await new Promise<any>((done) => webpack(config, (error, result) => done(result ?? error)));
+    // Spares each further browser the minifying of the same files.
+    const cache = { type: "filesystem", cacheDirectory: resolve(".cache/webpack") } as const;
+    const stats = await new Promise<any>((done) =>
+      webpack({ ...config, cache }, (error, result) => done(result ?? error)),
+    );
     expect(stats.toJson().errors).toEqual([]);
     return root;
   },
