@@ -5,8 +5,8 @@
 const GIVE_UP_MS = 3000;
 /** Loading the frame takes the cores from whatever the page is fetching, so it waits for a pause in the calls. */
 const PAUSE_MS = 150;
-/** A page that never pauses gains the most. */
-const LATEST_MS = 1500;
+/** A page that never pauses gains the most. A screen or two take fewer messages than this, either way. */
+const MOST_POSTPONEMENTS = 16;
 
 export interface DirectChannel {
   port: MessagePort;
@@ -19,7 +19,7 @@ export interface DirectChannel {
 export function openDirectChannel(url: string, ticket: string): DirectChannel {
   const { port1, port2 } = new MessageChannel();
   const host = document.createElement("div");
-  const latest = performance.now() + LATEST_MS;
+  let postponements = 0;
   let timer: ReturnType<typeof setTimeout> | undefined = setTimeout(loadFrame, PAUSE_MS);
 
   function loadFrame(): void {
@@ -47,9 +47,10 @@ export function openDirectChannel(url: string, ticket: string): DirectChannel {
     port: port1,
     tidy,
     postpone(): void {
-      if (timer === undefined || performance.now() > latest) return;
+      if (timer === undefined) return;
       clearTimeout(timer);
-      timer = setTimeout(loadFrame, PAUSE_MS);
+      if (++postponements > MOST_POSTPONEMENTS) loadFrame();
+      else timer = setTimeout(loadFrame, PAUSE_MS);
     },
   };
 }
