@@ -17,7 +17,7 @@ const SLOW = [
 export default defineConfig({
   test: {
     // Browser tests wait much of the time, so two cores keep up with more of them than two.
-    maxWorkers: 5,
+    maxWorkers: 4,
     projects: [
       {
         test: {

@@ -202,3 +202,15 @@ test.skipIf(browserName !== "chromium").each(["/", "/isolated", "/strict"])(
     await Promise.all([page.close(), control.close()]);
   },
 );
+
+test.skipIf(browserName !== "chromium")("a page that never pauses gets its direct channel too", async () => {
+  const page = await device.openAllowed(site.origin);
+  const control = await device.openExtension("extension/icons/32.png");
+  await control.evaluate(
+    `chrome.runtime.onConnect.addListener((port) => port.onMessage.addListener((m) => (window.heard = m)))`,
+  );
+  await inPage(page, "window.asking = (async () => { while (!window.isDone) await db.count({ ids: [] }) })()");
+  await expect.poll(() => control.evaluate("window.heard")).toBe("!switch");
+  await inPage(page, "window.isDone = true; await asking");
+  await Promise.all([page.close(), control.close()]);
+});

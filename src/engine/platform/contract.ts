@@ -51,8 +51,8 @@ export interface Platform {
   fetch(url: string, init?: RequestInit): Promise<Response>;
   /** Keeps the worker from being stopped as idle. Page calls and open streams already hold it. */
   stayAwake(): Teardown;
-  /** Lets waiting messages run. Long work awaits it every few milliseconds. */
-  yieldTask(): Promise<void>;
+  /** Lets waiting messages run. Long work awaits it every few milliseconds, and says when it began. */
+  yieldTask(began?: number): Promise<void>;
   /** Tells open extension pages to read a topic again. Cheap, and throttled. */
   notify(topic: Topic): void;
 }
