@@ -106,6 +106,8 @@ async function serve(folder: string, onRequest?: (body: Buffer, path: string) =>
   const site = await serveSite(Object.fromEntries(files));
   const tab = await visitor.open(`${site.origin}/index.html`);
   onTestFinished(() => tab.close().then(site.close));
+  // WebKit's driver may answer before the page's modules have run.
+  await expect.poll(() => tab.evaluate(`"outcome" in globalThis`)).toBe(true);
   return tab;
 }
 
