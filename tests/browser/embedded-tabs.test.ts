@@ -245,6 +245,22 @@ test.each([true, false])("a deposed leader that wakes writes nothing (it calls c
   });
 });
 
+test("a page connects again when its shared worker does not know it, as after a restart by WebKit", async () => {
+  const tab = await (await newSite()).open();
+  const seen = await inPage(
+    tab,
+    `await db.count({});
+     const { postMessage } = MessagePort.prototype;
+     let greetings = 0;
+     MessagePort.prototype.postMessage = function (message) {
+       if (message?.type !== "hello" || ++greetings > 1) postMessage.call(this, message);
+     };
+     const { openLarder } = await import("/nostr-larder/embedded.js");
+     return [await openLarder().count({}), greetings]`,
+  );
+  expect(seen).toEqual([0, 2]);
+});
+
 test("close() ends streams, lets a write finish, frees the worker and refuses later calls", async () => {
   const tab = await (await newSite()).open({ withoutSharedWorker: true });
   const seen = await inPage(

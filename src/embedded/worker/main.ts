@@ -106,7 +106,8 @@ function accept(port: Port): void {
     if ("files" in data) Object.assign(files, data.files);
     if (data.type === "hello") greet(data);
     else if (data.type === "bye") leave();
-    else if (data.type === "ping") post({ type: "pong" });
+    // WebKit starts a shared worker anew when its process ends, and gives it the old one's ports without their greetings.
+    else if (data.type === "ping") post({ type: page ? "pong" : "gone" });
     else if (data.type === "verify") void import("./verifier.ts").then(({ runVerifier }) => runVerifier());
     else page?.session?.receive(data);
   };
