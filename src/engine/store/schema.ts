@@ -1,6 +1,6 @@
 /**
  * The event database's records. `packs`, `tombstones`, `visibility`, `sources` and the head's counters are the data;
- * the rest is the index, which is derived from the packs.
+ * the rest is the index and the volumes, which are derived from the packs.
  */
 import type { DBSchema, IDBPDatabase } from "idb";
 import type { OpenDatabase } from "../platform/contract.ts";
@@ -12,9 +12,10 @@ import type { Seed } from "./index/terms.ts";
 import type { Pack } from "./pack.ts";
 import type { SourcesPage } from "./sources.ts";
 import type { VisibilityPage } from "./visibility.ts";
+import type { Volume } from "./volume.ts";
 
-/** Version 2 adds `visibility` and `sources`, and reads every record of version 1 as it is. */
-const DATA_VERSION = 2;
+/** Version 2 adds `visibility` and `sources`, and version 3 `volumes`. Every older record is read as it is. */
+const DATA_VERSION = 3;
 /** Raise it with any change to what is derived, such as terms, words or columns. index/migration.ts does the rest. */
 export const INDEX_VERSION = 3;
 /** An index from this version on can answer while it is migrated. An older one is built anew before any answer. */
@@ -30,6 +31,8 @@ export interface Head {
   segments?: number;
   /** The pack that each partition is filling. */
   openPacks: number[];
+  /** The ids of the stored volumes. */
+  volumes?: number[];
   /** A clock that counts uses, for eviction. */
   tick: number;
   /** Absent until the tombstones of version 1 have been counted. */
@@ -47,6 +50,7 @@ export interface EventsSchema extends DBSchema {
   tombstones: { key: number; value: TombstonePage };
   visibility: { key: number; value: VisibilityPage };
   sources: { key: number; value: SourcesPage };
+  volumes: { key: number; value: Serialized<Volume> };
   segments: { key: number; value: SegmentRecord };
   columns: { key: number; value: Serialized<Columns> };
   used: { key: number; value: Uint32Array };
@@ -58,10 +62,13 @@ export interface EventsSchema extends DBSchema {
 
 export type EventsDatabase = IDBPDatabase<EventsSchema>;
 
-export const INDEX_STORES = ["segments", "columns", "used", ...PARTS] as const;
+export const INDEX_STORES = ["volumes", "segments", "columns", "used", ...PARTS] as const;
 
 /** The key of one block of a segment's columns or postings. The first has the segment's id, and the rest follow it. */
 export const blockKey = (segment: number, block: number): number => segment + block / 1024;
+
+/** The key of a large segment's second copy of its columns, all in one blob. */
+export const wholeColumnsKey = (segment: number): number => blockKey(segment, 1023);
 
 export function openEvents(openDatabase: OpenDatabase): Promise<EventsDatabase> {
   return openDatabase<EventsSchema>("larder-events", DATA_VERSION, (db) => {

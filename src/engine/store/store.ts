@@ -3,7 +3,8 @@
  *
  * Layout (schema.ts)
  * - Packs (pack.ts) hold the events' JSON with its hex as bytes (protocol/packed.ts), a few KiB a record, partitioned
- *   by kind and sorted by time within a commit. A removal rewrites its pack.
+ *   by kind and sorted by time within a commit. A removal rewrites its pack. The newest notes and reactions have a
+ *   second copy in large blobs (volume.ts), from which read/prefetch.ts fills memory.
  * - Beside them, by each event's sequence number: who may see it (visibility.ts) and where it was seen (sources.ts).
  * - Tombstones (write/tombstones.ts) remember deletions.
  * - Segments (index/segment.ts) are the index. Each has a row an event, newest first, in typed columns, and four

@@ -66,10 +66,10 @@ test("a search for a hashtag is paged by position", async () => {
 
 test("a database of a newer version is refused, and left as it is", async () => {
   const rig = setUp();
-  const newer = await rig.device.openDatabase<any>("larder-events", 3, (db) => db.createObjectStore("future"));
+  const newer = await rig.device.openDatabase<any>("larder-events", 1000, (db) => db.createObjectStore("future"));
   await expect(rig.add(notes[0])).rejects.toMatchObject({ name: "NewerVersion" });
   await expect(rig.query({})).rejects.toThrow(/Update Larder/);
-  expect([newer.version, [...newer.objectStoreNames]]).toEqual([3, ["future"]]);
+  expect([newer.version, [...newer.objectStoreNames]]).toEqual([1000, ["future"]]);
 });
 
 test("a reader always finds one version of a profile while it is being replaced", async () => {

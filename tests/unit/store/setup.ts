@@ -7,6 +7,8 @@ import { createStore } from "../../../src/engine/store/store.ts";
 import type { Filters } from "../../../src/shared/api.ts";
 import { manualClock, signatures, testPlatform } from "../../support/platform.ts";
 
+export type Rig = ReturnType<typeof setUp>;
+
 export function setUp() {
   const clock = manualClock();
   const device = testPlatform({ clock });

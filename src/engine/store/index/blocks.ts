@@ -1,6 +1,6 @@
 /** Brings the blocks of a segment into memory as calls need them. */
-import { intact } from "../damage.ts";
-import { blockKey } from "../schema.ts";
+import { intact, unlessDamaged } from "../damage.ts";
+import { blockKey, wholeColumnsKey } from "../schema.ts";
 import type { Catalog, Piece } from "./catalog.ts";
 import { BLOCK_BITS, putColumns, type Columns, type Segment } from "./segment.ts";
 import { deserialize } from "./serialization.ts";
@@ -15,6 +15,16 @@ function countOf({ blockTimes, blockWords }: Segment, piece: Piece): number {
 /** The numbers of a piece's blocks. */
 export const blocksOf = (segment: Segment, piece: Piece): number[] =>
   Array.from({ length: countOf(segment, piece) }, (_, block) => block);
+
+/** Such a segment has hundreds of blocks, and so keeps a copy of its columns that one read brings. */
+export const hasSmallBlocks = ({ blockBits }: Segment): boolean => blockBits < BLOCK_BITS;
+
+/** Where the copy is missing or damaged, the blocks still serve. */
+export async function loadWholeColumns({ db, records }: Catalog, segment: Segment): Promise<void> {
+  if (!hasSmallBlocks(segment) || !segment.hasBlock.includes(0)) return;
+  const columns = await unlessDamaged(db, () => records.get("columns", wholeColumnsKey(segment.id)).then(deserialize));
+  if (columns) putColumns(segment, 0, columns);
+}
 
 async function readColumns({ db, records }: Catalog, segment: Segment, first: number, last: number): Promise<void> {
   const [from, to] = [blockKey(segment.id, first), blockKey(segment.id, last)];

@@ -7,6 +7,7 @@ import { createRecords, type Records } from "../read/records.ts";
 import { INDEX_VERSION, OLDEST_READABLE_INDEX, openEvents, type EventsDatabase, type Head } from "../schema.ts";
 import { createSourcesTable, type SourcesTable } from "../sources.ts";
 import { createVisibilityTable, type VisibilityTable } from "../visibility.ts";
+import { wantedVolumes } from "../volume.ts";
 import { fromRecord, NEVER, type Hit, type Part, type Segment } from "./segment.ts";
 import { createHash, type Hash } from "./terms.ts";
 
@@ -94,11 +95,19 @@ export const isOutdated = ({ version }: Segment): boolean => version < INDEX_VER
 export const bytesOf = ({ segments, head }: Catalog): number =>
   segments.reduce((sum, { bytes }) => sum + bytes, head.tombstoneBytes ?? 0);
 
-/** Whether there is something to migrate, erase, expire, count or evict. Merges can wait for the next write. */
+export const missingVolumes = ({ head }: Catalog): number[] =>
+  wantedVolumes(head.openPacks).filter((volume) => !head.volumes?.includes(volume));
+
+/** Whether there is something to migrate, erase, expire, copy, count or evict. Merges can wait for the next write. */
 export function needsMaintenance(catalog: Catalog, budget: number): boolean {
   const isDue = (segment: Segment): boolean =>
     isOutdated(segment) || segment.needsErasing || segment.firstExpiry !== NEVER;
-  return catalog.segments.some(isDue) || catalog.head.tombstoneBytes === undefined || bytesOf(catalog) > budget;
+  return (
+    catalog.segments.some(isDue) ||
+    missingVolumes(catalog).length > 0 ||
+    catalog.head.tombstoneBytes === undefined ||
+    bytesOf(catalog) > budget
+  );
 }
 
 /** Notes that the events were used just now. */

@@ -45,6 +45,7 @@ export async function rebuildIndex(db: EventsDatabase, timeSlice: TimeSlice): Pr
     lastSeq: old?.lastSeq ?? 0,
     lastSegment: old?.lastSegment ?? 0,
     openPacks: PARTITIONS.map(({ first }) => first),
+    volumes: [],
     tick: 0,
   };
   await write(db, [["head", "head", head], ...INDEX_STORES.map((name): Write => [name])], RESERVE.other);

@@ -1,7 +1,7 @@
 /** The records of a segment, and how one takes its place in the catalog. */
-import { blockKey, type EventsDatabase } from "../schema.ts";
+import { blockKey, wholeColumnsKey, type EventsDatabase } from "../schema.ts";
 import { acceptsBlobs, type Write } from "../write/transaction.ts";
-import { blocksOf } from "./blocks.ts";
+import { blocksOf, hasSmallBlocks } from "./blocks.ts";
 import type { Catalog } from "./catalog.ts";
 import {
   chargeOf,
@@ -71,6 +71,10 @@ export async function segmentWrites(db: EventsDatabase, segment: Segment): Promi
   for (const block of blocksOf(segment, "columns")) {
     writes.push(["columns", blockKey(id, block), await serialize(columnBlock(segment, block), blobs)]);
   }
+  if (hasSmallBlocks(segment)) {
+    const whole = Object.fromEntries(COLUMN_NAMES.map((name) => [name, segment[name]])) as Columns;
+    writes.push(["columns", wholeColumnsKey(id), await serialize(whole, blobs)]);
+  }
   for (const part of PARTS) {
     for (const [block, postings] of segment.parts[part].entries()) {
       writes.push([part, blockKey(id, block), await serialize(postings, blobs)]);
@@ -84,6 +88,7 @@ export function segmentDeletes(segment: Segment): Write[] {
   const blocks = (inline ? [] : (["columns", ...PARTS] as const)).flatMap((piece) =>
     blocksOf(segment, piece).map((block): Write => [piece, blockKey(id, block)]),
   );
+  if (hasSmallBlocks(segment)) blocks.push(["columns", wholeColumnsKey(id)]);
   return [["segments", id], ["used", id], ...blocks];
 }
 

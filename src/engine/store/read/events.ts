@@ -15,15 +15,16 @@ const NOT_READ: PackedEvent = new Uint8Array(0);
 export async function eventsOf(catalog: Catalog, hits: Hit[], isScan = false): Promise<PackedEvent[]> {
   const timeSlice = catalog.timeSlice();
   const byPack = new Map<number, number[]>();
-  hits.forEach(({ segment, row }, i) => {
+  const events = hits.map(({ segment, row }, i) => {
     const id = segment.pack[row]!;
-    if (!byPack.get(id)?.push(i)) byPack.set(id, [i]);
+    const copy = catalog.packCache.fromVolume(id, segment.seq[row]!);
+    if (!copy && !byPack.get(id)?.push(i)) byPack.set(id, [i]);
+    return copy ?? NOT_READ;
   });
   const ids = [...byPack.keys()];
   isScan ||= ids.length > SCAN_PACKS;
   if (isScan) ids.sort((a, b) => a - b);
   const step = isScan ? SCAN_STEP_PACKS : SCAN_PACKS;
-  const events = hits.map(() => NOT_READ);
   for (let from = 0; from < ids.length; from += step) {
     const some = ids.slice(from, from + step);
     const packs = await catalog.packCache.read(some, !isScan);

@@ -1,7 +1,10 @@
-/** Reads packs, and keeps the most recently used in memory. */
-import { intact } from "../damage.ts";
+/** Reads packs, and keeps in memory the most recently used ones and the volumes that have been read. */
+import type { PackedEvent } from "../../protocol/packed.ts";
+import { intact, unlessDamaged } from "../damage.ts";
+import { deserialize } from "../index/serialization.ts";
 import { partitionOfPack, PARTITIONS, type Pack } from "../pack.ts";
 import type { EventsDatabase } from "../schema.ts";
+import { eventInVolume, volumeOf, type Volume } from "../volume.ts";
 import type { Records } from "./records.ts";
 
 export interface PackCache {
@@ -9,6 +12,10 @@ export interface PackCache {
   read(ids: Iterable<number>, keep: boolean): Promise<Map<number, Pack>>;
   /** Brings packs into memory before anyone asks. */
   readAhead(ids: number[]): Promise<unknown>;
+  /** Brings a volume into memory, unless it is gone or damaged. */
+  readVolume(id: number): Promise<void>;
+  /** The event, if it is in a volume that is in memory. */
+  fromVolume(pack: number, seq: number): PackedEvent | undefined;
   /** Whether more packs fit without pushing any out. */
   hasRoom(): boolean;
   /** Takes note of a commit. An empty pack has been deleted. */
@@ -39,16 +46,28 @@ export function createPackCache(db: EventsDatabase, records: Records): PackCache
   /** The read under way for each pack, which later calls share. A write of the pack takes it off this list. */
   const reads = new Map<number, Promise<Pack[]>>();
 
+  /** Undefined while it is being read. A write of one of its packs takes it off this list. */
+  const volumes = new Map<number, Volume | undefined>();
+
+  function forgetVolume(id: number): void {
+    cachedBytes -= volumes.get(id)?.bytes.length ?? 0;
+    volumes.delete(id);
+  }
+
   function forget(id: number): void {
     cachedBytes -= cache.get(id)?.bytes.length ?? 0;
     cache.delete(id);
   }
 
+  function makeRoom(bytes: number): void {
+    cachedBytes += bytes;
+    while (cachedBytes > CACHE_BYTES && cache.size > 0) forget(cache.keys().next().value!);
+  }
+
   function remember(pack: Pack): void {
     forget(pack.id);
     cache.set(pack.id, pack);
-    cachedBytes += pack.bytes.length;
-    while (cachedBytes > CACHE_BYTES) forget(cache.keys().next().value!);
+    makeRoom(pack.bytes.length);
   }
 
   function readRange(first: number, last: number, keep: boolean): void {
@@ -87,13 +106,28 @@ export function createPackCache(db: EventsDatabase, records: Records): PackCache
     },
     readAhead: (ids) =>
       fetch(
-        ids.filter((id) => !cache.has(id)),
+        ids.filter((id) => !cache.has(id) && !volumes.has(volumeOf(id))),
         true,
       ),
+    async readVolume(id) {
+      if (volumes.has(id)) return;
+      volumes.set(id, undefined);
+      const volume = await unlessDamaged(db, () => records.get("volumes", id).then(deserialize));
+      const isCurrent = volumes.has(id);
+      forgetVolume(id);
+      if (!volume || !isCurrent) return;
+      volumes.set(id, volume);
+      makeRoom(volume.bytes.length);
+    },
+    fromVolume(pack, seq) {
+      const volume = volumes.get(volumeOf(pack));
+      return volume && eventInVolume(volume, pack, seq);
+    },
     hasRoom: () => cachedBytes < CACHE_BYTES * 0.98,
     wrote(packs, keep) {
       for (const pack of packs) {
         reads.delete(pack.id);
+        forgetVolume(volumeOf(pack.id));
         if (pack.seqs.length > 0 && keep(pack.id)) remember(pack);
         else forget(pack.id);
       }

@@ -1,13 +1,14 @@
 /**
  * Fills memory ahead of need while an app is using the store. A read from IndexedDB costs more than all the rest of a
  * query, so once reads keep coming, the pauses between them are spent on the newest part of the index and the packs.
+ * What has a copy in a blob comes first, and is cheap enough to be read beside an app that never pauses.
  */
 import type { Platform, Teardown } from "../../platform/contract.ts";
 import { createIdle } from "../../platform/idle.ts";
 import { Stale } from "../damage.ts";
-import { loadWhole } from "../index/blocks.ts";
+import { loadWhole, loadWholeColumns } from "../index/blocks.ts";
 import type { Catalog } from "../index/catalog.ts";
-import { PARTS } from "../index/segment.ts";
+import { PARTS, type Segment } from "../index/segment.ts";
 import { PARTITIONS } from "../pack.ts";
 import { CACHE_BYTES } from "./pack-cache.ts";
 
@@ -21,6 +22,10 @@ export interface Prefetch {
 
 /** A page that asks less than this is not worth the work. */
 const READS_BEFORE = 5;
+/** More than two screens take, so that those have the machine to themselves. */
+const READS_BEFORE_NO_PAUSE = 10;
+/** With more, a call waits longer behind them. With fewer, more calls do. */
+const BLOBS_AT_ONCE = 4;
 const PAUSE_MS = 100;
 const READERS_MS = 1000;
 const PREFETCHED_ROWS = 150_000;
@@ -40,21 +45,39 @@ function packsByAge({ head }: Catalog): number[] {
   return aged.sort((a, b) => a.age - b.age).map(({ id }) => id);
 }
 
+function newestSegments({ segments }: Catalog): Segment[] {
+  let rows = 0;
+  return segments.filter((segment) => (rows += segment.rows) <= PREFETCHED_ROWS);
+}
+
+async function readCopies(catalog: Catalog): Promise<void> {
+  const { head, packCache } = catalog;
+  const reads = [
+    ...newestSegments(catalog).map((segment) => () => loadWholeColumns(catalog, segment)),
+    ...(head.volumes ?? []).toReversed().map((id) => () => packCache.readVolume(id)),
+  ].values();
+  const readOn = async (): Promise<void> => {
+    for (const read of reads) await read();
+  };
+  await Promise.all(Array.from({ length: BLOBS_AT_ONCE }, readOn));
+}
+
 /** `saveUse` is called a while after reads. */
 export function createPrefetch({ clock, stayAwake }: Platform, saveUse: () => void): Prefetch {
   const idle = createIdle(clock);
   let [reads, running, lastRead] = [0, 0, 0];
   let isSaveDue = false;
   let release: Teardown | undefined;
+  let stopWaiting: (() => void) | undefined;
 
   async function pause(): Promise<void> {
     for (await idle.wait(PAUSE_MS); running > 0; await idle.wait(PAUSE_MS)) idle.markBusy();
   }
 
   async function readAhead(catalog: Catalog): Promise<void> {
-    let rows = 0;
-    for (const segment of catalog.segments) {
-      if ((rows += segment.rows) > PREFETCHED_ROWS) break;
+    await Promise.race([pause(), new Promise<void>((resolve) => (stopWaiting = resolve))]);
+    await readCopies(catalog);
+    for (const segment of newestSegments(catalog)) {
       for (const piece of ["columns", ...PARTS] as const) {
         await pause();
         if (catalog.segments.includes(segment)) await loadWhole(catalog, segment, [piece]);
@@ -95,6 +118,7 @@ export function createPrefetch({ clock, stayAwake }: Platform, saveUse: () => vo
         linger();
         readAhead(catalog).catch((error: unknown) => error instanceof Stale || console.error(error));
       }
+      if (reads === READS_BEFORE_NO_PAUSE) stopWaiting?.();
       try {
         return await task(catalog);
       } finally {

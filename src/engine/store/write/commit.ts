@@ -14,6 +14,7 @@ import { PLAIN } from "./attributes.ts";
 import { tombstonesIn } from "./tombstones.ts";
 import { write, type Staged, type Write } from "./transaction.ts";
 import { hideOutranked } from "./unpublished.ts";
+import { dropVolumesOf } from "./volumes.ts";
 
 export interface CommitOptions {
   /** Keeps the written packs in memory. */
@@ -128,6 +129,10 @@ export async function commit(change: Change, { willBeRead, tombstoneShare }: Com
   await write(
     catalog.db,
     [
+      ...dropVolumesOf(
+        head,
+        packs.map(({ id }) => id),
+      ),
       ["head", "head", head],
       ...packs.map((pack): Write => ["packs", pack.id, pack.seqs.length > 0 ? pack : undefined]),
       ...(segment ? await segmentWrites(catalog.db, segment) : []),

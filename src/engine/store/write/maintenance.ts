@@ -1,8 +1,8 @@
-/** The store's background work: expiry, eviction, merges, migration, and saving which events were used. */
+/** The store's background work: expiry, eviction, merges, migration, volumes, and saving which events were used. */
 import type { Platform, Teardown } from "../../platform/contract.ts";
 import { createSerial } from "../../platform/serial.ts";
 import type { Protection } from "../contract.ts";
-import { bytesOf, isOutdated, loadUsed, type Catalog } from "../index/catalog.ts";
+import { bytesOf, isOutdated, loadUsed, missingVolumes, type Catalog } from "../index/catalog.ts";
 import { nextMerge } from "../index/merge-policy.ts";
 import { merge } from "../index/merging.ts";
 import { migrate } from "../index/migration.ts";
@@ -12,6 +12,7 @@ import { findExpired, leastUsed } from "./eviction.ts";
 import { dropping, type RemoveRows } from "./removal.ts";
 import { tombstonesIn } from "./tombstones.ts";
 import { write, type Write } from "./transaction.ts";
+import { writeVolume } from "./volumes.ts";
 
 export interface Maintenance {
   /** After the store has opened or changed. Resolves when nothing is left to do at once. */
@@ -59,6 +60,8 @@ export function createMaintenance({ platform, locks, budget, protections, remove
   const { clock } = platform;
   const current = (): Promise<Catalog> => locks.read(async (catalog) => catalog);
   const oneMigration = createSerial();
+  /** A volume is written once in an engine's life at most, or each removal could cost a mebibyte. */
+  const copied = new Set<number>();
   let running: Promise<void> | undefined;
   let again = false;
   let erasing: "no" | "soon" | "now" = "no";
@@ -127,6 +130,14 @@ export function createMaintenance({ platform, locks, budget, protections, remove
       return outdated !== undefined;
     });
 
+  async function copyOnce(): Promise<boolean> {
+    const id = missingVolumes(await current()).find((volume) => !copied.has(volume));
+    if (id === undefined) return false;
+    copied.add(id);
+    await locks.write((catalog) => writeVolume(catalog, id));
+    return true;
+  }
+
   async function work(): Promise<void> {
     const release = platform.stayAwake();
     try {
@@ -134,7 +145,7 @@ export function createMaintenance({ platform, locks, budget, protections, remove
         again = false;
         await expire();
         await evict();
-        if ((await mergeOnce()) || (await migrateOnce())) again = true;
+        if ((await mergeOnce()) || (await migrateOnce()) || (await copyOnce())) again = true;
       }
     } catch (error) {
       // Nothing is lost by it, and the next change tries again.
