@@ -5,7 +5,7 @@ import type { Browser, Page } from "puppeteer-core";
 import type { NostrDB } from "../../src/shared/api.ts";
 import type { DashboardCall } from "../../src/shared/dashboard/endpoint.ts";
 import type { DashboardTable } from "../../src/shared/dashboard/table.ts";
-import { installExtension, stopWorker, workerRuns } from "./launch.ts";
+import { installExtension, stopWorker, uninstallFromFirefox, workerRuns } from "./launch.ts";
 import { browserName, startProfile, type Profile, type ProfileOptions } from "./profile.ts";
 
 export { browserName };
@@ -64,7 +64,7 @@ export async function startDevice(options: DeviceOptions = {}): Promise<Device> 
   const { browser: name = browserName } = options;
   const folder = resolve(options.extension ?? `dist/${name === "firefox" ? "firefox" : "chrome"}`);
   const base = await startProfile(options);
-  const { profile, open, close } = base;
+  const { profile, open } = base;
   let root!: string;
   let control!: Page;
 
@@ -153,6 +153,6 @@ export async function startDevice(options: DeviceOptions = {}): Promise<Device> 
       await base.restart(how);
       await start();
     },
-    close,
+    close: () => base.close(() => uninstallFromFirefox(base.browser)),
   };
 }

@@ -2,24 +2,16 @@
 import puppeteer, { type Browser, type Page } from "puppeteer-core";
 import manifest from "../../manifest.json" with { type: "json" };
 import { BROWSERS, findBrowser, type BrowserName } from "./find-browser.ts";
+import { THRIFTY_CHROMIUM, THRIFTY_FIREFOX } from "./thrift.ts";
 
 const GECKO_ID = manifest.browser_specific_settings.gecko.id;
 /** Fixed, so that a temporary add-on finds its storage again after a restart. */
 const FIREFOX_UUID = "6c617264-6572-4000-8000-000000000001";
+const KEEP_STORAGE = "extensions.webextensions.keepStorageOnUninstall";
 
-/** Tests start browsers by the hundred, and spare them needless processes and frames. The benchmark does not. */
-const IS_TEST = Boolean(process.env.VITEST);
-const PRELOADING =
-  "SpareRendererForSitePerProcess,WebUIOmniboxPopup,WebUIOmniboxAimPopup,PreloadTopChromeWebUI,InitialWebUI";
-const THRIFTY_CHROMIUM = [`--disable-features=${PRELOADING}`, "--disable-gpu", "--disable-software-rasterizer"];
-const THRIFTY_FIREFOX = {
-  "dom.ipc.processPrelaunch.enabled": false,
-  "dom.ipc.keepProcessesAlive.web": 3,
-  "browser.newtab.preload": false,
-  "browser.tabs.hideThrobber": true,
-  "layout.frame_rate": 20,
-  "ui.prefersReducedMotion": 1,
-};
+export const IS_TEST = Boolean(process.env.VITEST);
+/** In Chromium this name leads to loopback too, and its pages are no secure context. */
+export const PLAIN_HOST = "plain.test";
 
 export interface LaunchOptions {
   name: BrowserName;
@@ -36,7 +28,7 @@ export function launchBrowser({ name, profile, headless, args }: LaunchOptions):
     headless,
     userDataDir: profile,
     protocolTimeout: 3_600_000,
-    networkEnabled: IS_TEST,
+    networkEnabled: false,
     defaultViewport: null,
   };
   if (name === "firefox") {
@@ -46,7 +38,7 @@ export function launchBrowser({ name, profile, headless, args }: LaunchOptions):
       args: ["--remote-allow-system-access", ...args],
       extraPrefsFirefox: {
         "extensions.webextensions.uuids": JSON.stringify({ [GECKO_ID]: FIREFOX_UUID }),
-        "extensions.webextensions.keepStorageOnUninstall": true,
+        [KEEP_STORAGE]: true,
         "extensions.webextensions.keepUuidOnUninstall": true,
         ...(IS_TEST && THRIFTY_FIREFOX),
       },
@@ -63,7 +55,7 @@ export function launchBrowser({ name, profile, headless, args }: LaunchOptions):
       "--disable-component-update",
       "--disable-sync",
       "--disable-quic",
-      "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost, EXCLUDE *.localhost",
+      `--host-resolver-rules=MAP ${PLAIN_HOST} 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost, EXCLUDE *.localhost`,
       ...(IS_TEST ? THRIFTY_CHROMIUM : []),
       ...(process.getuid?.() === 0 ? ["--no-sandbox"] : []),
       ...args,
@@ -77,27 +69,39 @@ export async function installExtension(name: BrowserName, browser: Browser, fold
   return name === "firefox" ? `moz-extension://${FIREFOX_UUID}/` : `chrome-extension://${id}/`;
 }
 
+/** Removes the extension with all that it has stored. */
+export async function uninstallFromFirefox(browser: Browser): Promise<void> {
+  await inFirefox(browser, `Services.prefs.setBoolPref("${KEEP_STORAGE}", false)`);
+  await browser.uninstallExtension(GECKO_ID);
+  await inFirefox(browser, `Services.prefs.setBoolPref("${KEEP_STORAGE}", true)`);
+}
+
 interface Bidi {
   send(method: string, params: object): Promise<{ result: Record<string, unknown> }>;
 }
 
-/** Evaluates a member of the extension's object inside Firefox itself. */
-async function inFirefox(browser: Browser, member: string): Promise<unknown> {
+const IN_FIREFOX = `WebExtensionPolicy.getByID("${GECKO_ID}").extension`;
+
+/** Evaluates an expression inside Firefox itself. */
+export async function inFirefox(browser: Browser, expression: string): Promise<unknown> {
   const { connection } = browser as unknown as { connection: Bidi };
   const tree = await connection.send("browsingContext.getTree", { "moz:scope": "chrome" });
   const { result } = await connection.send("script.evaluate", {
-    expression: `WebExtensionPolicy.getByID("${GECKO_ID}").extension.${member}`,
+    expression,
     target: { context: (tree.result.contexts as { context: string }[])[0]!.context },
     awaitPromise: true,
   });
-  if (result.type !== "success") throw new Error(`Firefox refused ${member}: ${JSON.stringify(result)}`);
+  if (result.type !== "success") throw new Error(`Firefox refused ${expression}: ${JSON.stringify(result)}`);
   return (result.result as { value: unknown }).value;
 }
 
 /** Stops the worker as the browser does when it is idle. `page` is one of the extension's. */
 export async function stopWorker(name: BrowserName, browser: Browser, page: Page): Promise<void> {
   if (name === "firefox") {
-    await inFirefox(browser, "terminateBackground({ ignoreDevToolsAttached: true, disableResetIdleForTest: true })");
+    await inFirefox(
+      browser,
+      `${IN_FIREFOX}.terminateBackground({ ignoreDevToolsAttached: true, disableResetIdleForTest: true })`,
+    );
     return;
   }
   const session = await page.createCDPSession();
@@ -107,7 +111,7 @@ export async function stopWorker(name: BrowserName, browser: Browser, page: Page
 }
 
 export async function workerRuns(name: BrowserName, browser: Browser, page: Page): Promise<boolean> {
-  if (name === "firefox") return (await inFirefox(browser, "backgroundState")) !== "stopped";
+  if (name === "firefox") return (await inFirefox(browser, `${IN_FIREFOX}.backgroundState`)) !== "stopped";
   return (
     (await page.evaluate(`chrome.runtime.getContexts({ contextTypes: ["BACKGROUND"] }).then((all) => all.length)`)) !==
     0

@@ -4,7 +4,8 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import type { Browser, Page } from "puppeteer-core";
 import type { BrowserName } from "./find-browser.ts";
-import { launchBrowser } from "./launch.ts";
+import { IS_TEST, launchBrowser } from "./launch.ts";
+import { keepSpare, takeSpare } from "./spare-firefox.ts";
 
 /** The browser that this test run is for. */
 export const browserName: BrowserName = process.env.LARDER_BROWSER === "firefox" ? "firefox" : "chromium";
@@ -26,15 +27,23 @@ export interface Profile {
   open(url: string): Promise<Page>;
   /** Quits the browser, or with `kill` gives it no chance to, and starts it again on the same profile. */
   restart(how?: "quit" | "kill"): Promise<void>;
-  close(): Promise<void>;
+  /** In a test, Firefox is kept for a later one, if `clean` has undone what this one did to it. */
+  close(clean?: () => Promise<void>): Promise<void>;
+}
+
+function newProfile(name: BrowserName): string {
+  const profile = mkdtempSync(join(tmpdir(), "larder-"));
+  const template = name === "firefox" && process.env[FIREFOX_TEMPLATE];
+  if (template) cpSync(template, profile, { recursive: true });
+  return profile;
 }
 
 export async function startProfile(options: ProfileOptions = {}): Promise<Profile> {
   const { browser: name = browserName, headless = true, args = [] } = options;
-  const profile = options.profile ?? mkdtempSync(join(tmpdir(), "larder-"));
-  const template = name === "firefox" && !options.profile && process.env[FIREFOX_TEMPLATE];
-  if (template) cpSync(template, profile, { recursive: true });
-  let browser = await launchBrowser({ name, profile, headless, args });
+  const isShared = IS_TEST && name === "firefox" && !options.profile && headless && args.length === 0;
+  const spare = isShared ? takeSpare() : undefined;
+  const profile = options.profile ?? spare?.profile ?? newProfile(name);
+  let browser = spare?.browser ?? (await launchBrowser({ name, profile, headless, args }));
 
   async function kill(): Promise<void> {
     const child = browser.process()!;
@@ -53,7 +62,7 @@ export async function startProfile(options: ProfileOptions = {}): Promise<Profil
     async open(url) {
       const page = await browser.newPage();
       // The loader that runs the benchmark and the demo wraps named functions in a call of `__name`.
-      if (!process.env.VITEST) await page.evaluateOnNewDocument("globalThis.__name = (target) => target");
+      if (!IS_TEST) await page.evaluateOnNewDocument("globalThis.__name = (target) => target");
       await page.goto(url);
       return page;
     },
@@ -61,7 +70,13 @@ export async function startProfile(options: ProfileOptions = {}): Promise<Profil
       await (how === "quit" ? browser.close() : kill());
       browser = await launchBrowser({ name, profile, headless, args });
     },
-    async close() {
+    async close(clean) {
+      try {
+        if (isShared) await clean?.();
+        if (isShared) return await keepSpare({ browser, profile });
+      } catch {
+        // A test has left it broken.
+      }
       // Nobody will open a throw-away profile again, and an orderly quit takes a second.
       await (options.profile || name === "chromium" || process.platform === "win32" ? browser.close() : kill());
       if (!options.profile) rmSync(profile, { recursive: true, force: true, maxRetries: 5 });

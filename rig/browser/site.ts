@@ -20,6 +20,9 @@ const TYPES: Record<string, string> = {
   ".wasm": "application/wasm",
 };
 
+/** A browser may still have what an earlier site stored. */
+const usedPorts = new Set<number>();
+
 /** Serves files by path on loopback, by default on a free port, which makes it an origin of its own. Any other path is a blank page. */
 export async function serveSite(files: Record<string, string | Served> = {}, port = 0): Promise<TestSite> {
   const server = createServer((request, response) => {
@@ -30,9 +33,15 @@ export async function serveSite(files: Record<string, string | Served> = {}, por
       .writeHead(200, { "content-type": TYPES[extname(path)] ?? "text/html; charset=utf-8", ...headers })
       .end(body);
   });
-  await new Promise<void>((resolve) => server.listen(port, "127.0.0.1", resolve));
+  const portOf = (): number => (server.address() as AddressInfo).port;
+  for (;;) {
+    await new Promise<void>((resolve) => server.listen(port, "127.0.0.1", resolve));
+    if (port !== 0 || !usedPorts.has(portOf())) break;
+    await new Promise((resolve) => server.close(resolve));
+  }
+  usedPorts.add(portOf());
   return {
-    origin: `http://127.0.0.1:${(server.address() as AddressInfo).port}`,
+    origin: `http://127.0.0.1:${portOf()}`,
     close: () => new Promise((resolve) => server.close(() => resolve()).closeAllConnections()),
   };
 }

@@ -7,13 +7,13 @@ import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vit
 import project from "../../package.json" with { type: "json" };
 import { bundle } from "../../rig/browser/bundle.ts";
 import { embeddedFiles } from "../../rig/browser/embedded.ts";
+import { PLAIN_HOST } from "../../rig/browser/launch.ts";
 import { failureOf, inPage } from "../../rig/browser/page.ts";
 import type { Served } from "../../rig/browser/site.ts";
 import { author } from "../../rig/events.ts";
 import {
   engine,
   openApp,
-  PLAIN_HOST,
   serveApp,
   startVisitor,
   type AppOptions,

@@ -57,6 +57,7 @@ beforeAll(async () => {
   page = await device.openExtension("extension/dashboard.html");
 });
 afterAll(async () => {
+  await setTheme(page, "light");
   await Promise.all([device, relay, site].map((part) => part?.close()));
   files.remove();
 });

@@ -17,12 +17,7 @@ export interface Visitor {
   close(): Promise<void>;
 }
 
-/** In Chromium this name leads to loopback too, and its pages are no secure context. */
-export const PLAIN_HOST = "plain.test";
-const LOOPBACK_ONLY = `--host-resolver-rules=MAP ${PLAIN_HOST} 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost`;
-
-export const startVisitor = (): Promise<Visitor> =>
-  engine === "webkit" ? startWebKit() : startProfile({ args: engine === "chromium" ? [LOOPBACK_ONLY] : [] });
+export const startVisitor = (): Promise<Visitor> => (engine === "webkit" ? startWebKit() : startProfile());
 
 let signerScript: Promise<string> | undefined;
 

@@ -4,6 +4,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import type { ElementHandle, Page } from "puppeteer-core";
 import { browserName, type Device } from "../../rig/browser/device.ts";
+import { inFirefox } from "../../rig/browser/launch.ts";
 
 /** Only a failure waits this long. A busy machine can take a minute to draw a page of very large events. */
 const WAIT_MS = 120_000;
@@ -105,21 +106,10 @@ export async function saved(page: Page, action: () => Promise<void>): Promise<{ 
   return { name, bytes: Buffer.from(base64, "base64") };
 }
 
-interface Bidi {
-  send(method: string, params: object): Promise<{ result: { contexts: { context: string }[] } }>;
-}
-
 export async function setTheme(page: Page, theme: "light" | "dark"): Promise<void> {
   if (browserName === "chromium") await page.emulateMediaFeatures([{ name: "prefers-color-scheme", value: theme }]);
-  else {
-    const { connection } = page.browser() as unknown as { connection: Bidi };
-    const { result } = await connection.send("browsingContext.getTree", { "moz:scope": "chrome" });
-    await connection.send("script.evaluate", {
-      expression: `Services.prefs.setIntPref("ui.systemUsesDarkTheme", ${Number(theme === "dark")})`,
-      target: { context: result.contexts[0]!.context },
-      awaitPromise: false,
-    });
-  }
+  else
+    await inFirefox(page.browser(), `Services.prefs.setIntPref("ui.systemUsesDarkTheme", ${Number(theme === "dark")})`);
   await page.waitForFunction(`matchMedia("(prefers-color-scheme: ${theme})").matches`, { polling: 50 });
 }
 

@@ -13,7 +13,7 @@ async function filledPage() {
   const page = await host.allowed("https://app.example");
   await page.db.addMany([...profiles, follows, note]);
   page.wire.sent.length = 0;
-  return { ...page, host, calls: () => JSON.parse(`[${page.wire.sent.join()}]`).flat().length };
+  return { ...page, calls: () => JSON.parse(`[${page.wire.sent.join()}]`).flat().length };
 }
 
 test("a screen's lookups become a few calls, and each gets its own answer", async () => {

@@ -1,0 +1,40 @@
+/** Tests open pages by the thousand, and spare the browser needless processes, frames and records. The benchmark does not. */
+
+const PRELOADING =
+  "SpareRendererForSitePerProcess,WebUIOmniboxPopup,WebUIOmniboxAimPopup,PreloadTopChromeWebUI,InitialWebUI";
+const PAGE_OBSERVERS =
+  "AutofillServerCommunication,BrowsingTopics,Glic,HistoryEmbeddings,LensOverlay,PageContentAnnotations,SegmentationPlatformFeature";
+
+export const THRIFTY_CHROMIUM = [
+  `--disable-features=${PRELOADING},${PAGE_OBSERVERS}`,
+  "--enable-features=NetworkServiceInProcess2",
+  "--in-process-gpu",
+  "--disable-gpu",
+  "--disable-software-rasterizer",
+  "--force-prefers-reduced-motion",
+  "--animation-duration-scale=0",
+  "--kiosk",
+];
+
+export const THRIFTY_FIREFOX = {
+  "dom.ipc.processPrelaunch.enabled": false,
+  "dom.ipc.keepProcessesAlive.web": 3,
+  "browser.newtab.preload": false,
+  "browser.tabs.hideThrobber": true,
+  "layout.frame_rate": 20,
+  "ui.prefersReducedMotion": 1,
+  "accessibility.force_disabled": 1,
+  "browser.chrome.site_icons": false,
+  "browser.pagethumbnails.capturing_disabled": true,
+  "browser.places.interactions.enabled": false,
+  "browser.sessionstore.interval": 3_600_000,
+  "browser.sessionstore.max_tabs_undo": 0,
+  "browser.translations.enable": false,
+  "places.history.enabled": false,
+  "reader.parse-on-load.enabled": false,
+  "javascript.options.gc_delay": 60_000,
+  "javascript.options.gc_delay.first": 60_000,
+  "javascript.options.mem.gc_allocation_threshold_mb": 200,
+  "javascript.options.mem.gc_compacting": false,
+  "javascript.options.mem.nursery.min_kb": 8192,
+};
