@@ -14,31 +14,35 @@ const SLOW = [
   "tests/unit/sync/relay-programs.test.ts",
 ];
 
+/** The tests keep no state in modules, so one process can load the engine, or Puppeteer and the rig, for many files. */
+const IN_NODE = { isolate: false, restoreMocks: true, unstubGlobals: true, setupFiles: "tests/support/real-timers.ts" };
+
 export default defineConfig({
   test: {
     // Browser tests wait much of the time, so two cores keep up with more of them than two.
     maxWorkers: 4,
+    globalSetup: "tests/support/per-run.ts",
     projects: [
       {
         test: {
+          ...IN_NODE,
           name: "unit",
           include: ["tests/{unit,simulation}/**/*.test.ts"],
           exclude: SLOW,
           testTimeout: 60_000,
         },
       },
-      { test: { name: "slow", include: SLOW, testTimeout: 180_000, hookTimeout: 180_000 } },
+      { test: { ...IN_NODE, name: "slow", include: SLOW, testTimeout: 180_000, hookTimeout: 180_000 } },
       ...["chromium", "firefox", ...(process.platform === "linux" ? ["webkit"] : [])].map((name) => ({
         test: {
           name,
           include: [name === "webkit" ? WITHOUT_EXTENSION : "tests/browser/**/*.test.ts"],
           globalSetup: name === "firefox" ? "rig/browser/firefox-template.ts" : [],
-          // They keep no state in modules, so one process can load Puppeteer and the rig for many files.
           isolate: false,
           env: { LARDER_BROWSER: name },
           testTimeout: 180_000,
           hookTimeout: 180_000,
-          expect: { poll: { timeout: 90_000 } },
+          expect: { poll: { timeout: 90_000, interval: 150 } },
         },
       })),
     ],

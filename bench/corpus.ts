@@ -3,11 +3,12 @@
  * and reactions point at recent notes, and three events in ten arrive late. No two events share a second or an
  * address, since the stores under test differ on ties and versions.
  */
-import { createReadStream, createWriteStream, existsSync, mkdirSync, renameSync } from "node:fs";
+import { createReadStream, createWriteStream } from "node:fs";
 import { createInterface } from "node:readline";
 import { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import type { NostrEvent } from "../src/shared/api.ts";
+import { cached } from "../rig/cache.ts";
 import { author, type Author } from "../rig/events.ts";
 import { seeded } from "../rig/random.ts";
 
@@ -91,15 +92,12 @@ function* generate(size: number): Generator<string> {
 }
 
 /** The path of the corpus as JSON Lines. It is signed once, and kept in `.cache`. */
-export async function corpusFile(size: number): Promise<string> {
-  const path = `.cache/corpus-${size}.jsonl`;
-  if (existsSync(path)) return path;
-  console.log(`Signing ${size} events, once.`);
-  mkdirSync(".cache", { recursive: true });
-  await pipeline(Readable.from(generate(size)), createWriteStream(`${path}.${process.pid}`));
-  renameSync(`${path}.${process.pid}`, path);
-  return path;
-}
+export const corpusFile = (size: number): Promise<string> =>
+  cached(`.cache/corpus-${size}.jsonl`, async (scratch) => {
+    console.log(`Signing ${size} events, once.`);
+    await pipeline(Readable.from(generate(size)), createWriteStream(`${scratch}/corpus`));
+    return `${scratch}/corpus`;
+  });
 
 export async function* corpusLines(size: number): AsyncGenerator<string> {
   yield* createInterface({ input: createReadStream(await corpusFile(size)) });

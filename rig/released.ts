@@ -1,32 +1,16 @@
 /** Release 1.0.0 as it was, taken from the git history, for tests and benchmarks that compare with it. */
 import { execFile } from "node:child_process";
-import { existsSync } from "node:fs";
-import { mkdir, mkdtemp, rename, rm, symlink } from "node:fs/promises";
+import { rm, symlink } from "node:fs/promises";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
+import { cached } from "./cache.ts";
 
 const COMMIT = "548128c";
 const ROOT = fileURLToPath(new URL("..", import.meta.url));
 /** Inside the project, so that the release's imports find the project's packages. */
 const CACHE = join(ROOT, ".cache");
 const run = promisify(execFile);
-
-/** Makes a folder of the cache once. It appears whole or not at all, also when two processes make it at once. */
-async function cached(name: string, make: (scratch: string) => Promise<string>): Promise<string> {
-  const folder = join(CACHE, name);
-  if (existsSync(folder)) return folder;
-  await mkdir(CACHE, { recursive: true });
-  const scratch = await mkdtemp(`${folder}-`);
-  try {
-    await rename(await make(scratch), folder);
-  } catch (error) {
-    if (!existsSync(folder)) throw error;
-  } finally {
-    await rm(scratch, { recursive: true, force: true });
-  }
-  return folder;
-}
 
 async function unpack(folder: string): Promise<string> {
   const archive = join(folder, "source.tar");
@@ -43,12 +27,12 @@ async function unpack(folder: string): Promise<string> {
 }
 
 /** The folder of its source. */
-export const releasedSource = (): Promise<string> => cached("1.0.0", unpack);
+export const releasedSource = (): Promise<string> => cached(join(CACHE, "1.0.0"), unpack);
 
 /** The folder of its production build, for `startDevice({ extension })`. The first call builds it. */
 export function releasedExtension(browser: "chromium" | "firefox"): Promise<string> {
   const mode = browser === "firefox" ? "firefox" : "chrome";
-  return cached(`1.0.0-${mode}`, async (scratch) => {
+  return cached(join(CACHE, `1.0.0-${mode}`), async (scratch) => {
     // The build names one file by its path in `node_modules`.
     await symlink(join(ROOT, "node_modules"), join(scratch, "node_modules"), "junction");
     const vite = join(ROOT, "node_modules/vite/bin/vite.js");

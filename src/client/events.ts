@@ -1,5 +1,6 @@
 /** NIP-01's rules on order and on versions. */
 import type { NostrEvent } from "../shared/api.ts";
+import { isReplaceable as isOnePerAuthor } from "../shared/kinds.ts";
 
 export const FOLLOW_LIST = 3;
 
@@ -8,8 +9,7 @@ export const unixNow = (): number => Math.floor(Date.now() / 1000);
 export const isAddressable = (kind: number): boolean => kind >= 30000 && kind < 40000;
 
 /** Whether a newer event can take the place of one of this kind. Addressable kinds count. */
-export const isReplaceable = (kind: number): boolean =>
-  kind === 0 || kind === FOLLOW_LIST || (kind >= 10000 && kind < 20000) || isAddressable(kind);
+export const isReplaceable = (kind: number): boolean => isOnePerAuthor(kind) || isAddressable(kind);
 
 export const identifierOf = ({ kind, tags }: NostrEvent): string =>
   (isAddressable(kind) && tags.find((tag) => tag[0] === "d")?.[1]) || "";

@@ -3,6 +3,7 @@
  * makes a hundred, and the engine answers them far sooner as one filter.
  */
 import type { NostrEvent } from "../shared/api.ts";
+import { isHex32 } from "../shared/hex.ts";
 import { isReplaceable } from "../shared/kinds.ts";
 import type { Link } from "./link.ts";
 
@@ -19,7 +20,6 @@ interface Asker {
 
 /** So that the answer fits a result, even if every event is of the largest size. */
 const MOST_JOINED = 100;
-const HEX_32 = /^[0-9a-f]{64}$/;
 
 const onlyItem = (list: unknown): unknown => (Array.isArray(list) && list.length === 1 ? list[0] : undefined);
 
@@ -32,7 +32,7 @@ function lookupIn(filters: unknown): Lookup | undefined {
   const isLookup =
     ids === undefined ? Number.isInteger(kind) && isReplaceable(kind!) : authors === undefined && kinds === undefined;
   if (!isLookup || ids === null || limit !== 1 || Object.keys(others).length > 0) return undefined;
-  return typeof key === "string" && HEX_32.test(key) ? { kind, key } : undefined;
+  return isHex32(key) ? { kind, key } : undefined;
 }
 
 /** The function gives undefined for filters that it leaves to a call of their own. */

@@ -1,36 +1,37 @@
 /** The packed package in apps that are built in the common ways, each under a strict Content-Security-Policy. */
 import { cpSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
-import { join, resolve } from "node:path";
+import { join } from "node:path";
 import { gzipSync } from "node:zlib";
 import { build as esbuild } from "esbuild";
 import { build as vite } from "vite";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
-import webpack from "webpack";
 import { serveSite } from "../../rig/browser/site.ts";
 import { author } from "../../rig/events.ts";
 import { startRelay } from "../../rig/relay/test-relay.ts";
 import { startVisitor, type Visitor } from "../support/embedded.ts";
 import { installPackage, type InstalledPackage } from "../support/installed-package.ts";
+import { oncePerRun } from "../support/per-run.ts";
 
 const [note, remote] = ["stored", "loaded"].map((content, i) => author("bundled").sign({ content, created_at: i + 1 }));
-let installed: InstalledPackage;
+/** Stands for the relay's address in an app, which is built once for all browsers. */
+const RELAY = "ws://127.0.0.1:1/relay";
+let installed: InstalledPackage | undefined;
 let visitor: Visitor;
 let relay: Awaited<ReturnType<typeof startRelay>>;
 
 beforeAll(async () => {
-  installed = installPackage();
   [visitor, relay] = await Promise.all([startVisitor(), startRelay()]);
   relay.add(remote);
 });
 afterAll(async () => {
   await Promise.all([visitor.close(), relay.close()]);
-  installed.remove();
+  installed?.remove();
 });
 
 /** It needs every part that loads late: the writer, the signature checker and the relays. */
 const program = (from: string, options = "") => `
   import { openLarder } from "${from}";
-  const db = openLarder({ relays: ["${relay.url}"], ${options} });
+  const db = openLarder({ relays: ["${RELAY}"], ${options} });
   const note = ${JSON.stringify(note)};
   const work = async () => [await db.add(note), await db.add({ ...note, sig: "${remote.sig}", id: "${remote.id}" }),
     (await db.load({ kinds: [1] })).map(({ content }) => content)];
@@ -39,14 +40,14 @@ const EXPECTED = [true, false, ["loaded", "stored"]];
 const PAGE = `<!doctype html><script type="module" src="/main.js"></script>`;
 
 function newApp(name: string, files: Record<string, string>) {
-  const root = join(installed.app, name);
+  const root = join((installed ??= installPackage()).app, name);
   for (const folder of ["src", "dist"]) mkdirSync(join(root, folder), { recursive: true });
   for (const [path, text] of Object.entries(files)) writeFileSync(join(root, path), text);
   return root;
 }
 
 const copyPackage = (path: string, to: string) =>
-  cpSync(join(installed.folder, "dist/lib", path), to, { recursive: true });
+  cpSync(join(installed!.folder, "dist/lib", path), to, { recursive: true });
 
 /** Each gives the folder to serve. */
 const BUILDS: Record<string, () => Promise<string> | string> = {
@@ -59,11 +60,8 @@ const BUILDS: Record<string, () => Promise<string> | string> = {
   async webpack() {
     const root = newApp("webpack", { "src/index.js": program("nostr-larder/embedded"), "dist/index.html": PAGE });
     const config = { context: root, mode: "production", output: { path: join(root, "dist") } } as const;
-    // Spares each further browser the minifying of the same files.
-    const cache = { type: "filesystem", cacheDirectory: resolve(".cache/webpack") } as const;
-    const stats = await new Promise<any>((done) =>
-      webpack({ ...config, cache }, (error, result) => done(result ?? error)),
-    );
+    const { default: webpack } = await import("webpack");
+    const stats = await new Promise<any>((done) => webpack(config, (error, result) => done(result ?? error)));
     expect(stats.toJson().errors).toEqual([]);
     return root;
   },
@@ -99,7 +97,7 @@ async function serve(folder: string, onRequest?: (body: Buffer, path: string) =>
     get body() {
       const body = readFileSync(join(folder, path));
       onRequest?.(body, path);
-      return body;
+      return path.endsWith(".js") ? body.toString().replace(RELAY, relay.url) : body;
     },
   });
   const files = paths.filter((path) => statSync(join(folder, path)).isFile()).map((path) => [`/${path}`, served(path)]);
@@ -112,16 +110,19 @@ async function serve(folder: string, onRequest?: (body: Buffer, path: string) =>
 }
 
 test.each(Object.keys(BUILDS))("an app built with %s stores, checks and loads events", async (name) => {
-  const tab = await serve(join(await BUILDS[name](), "dist"));
+  const tab = await serve(await oncePerRun(name, async () => join(await BUILDS[name](), "dist")));
   expect(await tab.evaluate("outcome")).toEqual(EXPECTED);
 });
 
 test("an app's bundle grows by under 10 KB, and its first query takes under 60 KB of script, gzipped", async () => {
   const main = `import { openLarder } from "nostr-larder/embedded"; globalThis.outcome = openLarder().query({});`;
-  const root = newApp("sized", { "index.html": PAGE, "main.js": main });
-  await vite({ root, configFile: false, logLevel: "silent" });
+  const built = await oncePerRun("sized", async () => {
+    const root = newApp("sized", { "index.html": PAGE, "main.js": main });
+    await vite({ root, configFile: false, logLevel: "silent" });
+    return join(root, "dist");
+  });
   const sizes = new Map<string, number>();
-  const tab = await serve(join(root, "dist"), (body, path) => sizes.set(path, gzipSync(body).length));
+  const tab = await serve(built, (body, path) => sizes.set(path, gzipSync(body).length));
   expect(await tab.evaluate("outcome")).toEqual([]);
   sizes.delete("index.html");
   const [entry, ...others] = sizes.values();

@@ -1,14 +1,14 @@
 /** Matching in the page, which lets queries share a stream and keep to a limit without asking the store again. */
 import type { Filter, NostrEvent } from "../../shared/api.ts";
+import { isHex32 } from "../../shared/hex.ts";
 
 const isListOf = (value: unknown, test: (item: unknown) => boolean): boolean =>
   Array.isArray(value) && value.every(test);
 const isString = (item: unknown): boolean => typeof item === "string";
-const isKey = (item: unknown): boolean => typeof item === "string" && /^[0-9a-f]{64}$/.test(item);
 const isTagKey = (key: string): boolean => key[0] === "#" || key[0] === "&";
 
 function isPlainField([key, value]: [string, unknown]): boolean {
-  if (key === "ids" || key === "authors") return isListOf(value, isKey);
+  if (key === "ids" || key === "authors") return isListOf(value, isHex32);
   if (key === "kinds") return isListOf(value, Number.isInteger);
   if (key === "since" || key === "until") return Number.isFinite(value);
   if (key === "limit") return Number.isInteger(value) && (value as number) >= 0;

@@ -1,10 +1,10 @@
 /** The event store's calls that a page can reach. Each goes to the store with the page's viewer. */
 import { LarderError } from "../../shared/errors.ts";
+import { isHex32 } from "../../shared/hex.ts";
 import { isEphemeral } from "../../shared/kinds.ts";
 import { LIMITS } from "../../shared/limits.ts";
 import type { StoreMethod } from "../../shared/messages.ts";
 import { once } from "../../shared/once.ts";
-import { isHex32 } from "../protocol/event.ts";
 import type { Replication } from "../replication/contract.ts";
 import type { EventStore, Viewer } from "../store/contract.ts";
 import type { Visitor } from "./contract.ts";

@@ -1,7 +1,7 @@
 /** `subscribe` and `changes`: a stream of the store, which follows a change in what its site may see. */
 import { LarderError } from "../../shared/errors.ts";
+import { isHex32 } from "../../shared/hex.ts";
 import type { Platform, Teardown } from "../platform/contract.ts";
-import { isHex32 } from "../protocol/event.ts";
 import type { ParsedFilter } from "../protocol/filter.ts";
 import { eventOf, type PackedEvent } from "../protocol/packed.ts";
 import type { EventStore, Resume, Viewer } from "../store/contract.ts";

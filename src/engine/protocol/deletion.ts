@@ -1,6 +1,7 @@
 /** What deletion requests (NIP-09) and requests to vanish (NIP-62) mean, as tombstones that outlive the request. */
 import type { NostrEvent } from "../../shared/api.ts";
-import { address, addressOf, isHex32 } from "./event.ts";
+import { isHex32 } from "../../shared/hex.ts";
+import { address, addressOf } from "./event.ts";
 
 export const GIFT_WRAP = 1059;
 export const [DELETION, VANISH] = [5, 62];

@@ -1,16 +1,12 @@
 import type { NostrEvent } from "../../shared/api.ts";
 import type { Position } from "../../shared/dashboard/events.ts";
+import { isHex32 } from "../../shared/hex.ts";
 import { isReplaceable } from "../../shared/kinds.ts";
 import { LIMITS } from "../../shared/limits.ts";
 
 export type EventTemplate = Pick<NostrEvent, "kind" | "created_at" | "tags" | "content">;
 
 const HEX = /^[0-9a-f]+$/;
-
-/** Whether a value is an id or a public key as NIP-01 writes them. */
-export function isHex32(value: unknown): value is string {
-  return typeof value === "string" && value.length === 64 && HEX.test(value);
-}
 
 function isWhole(value: unknown, most: number): value is number {
   return Number.isInteger(value) && (value as number) >= 0 && (value as number) <= most;

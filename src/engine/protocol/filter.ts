@@ -1,7 +1,7 @@
 import type { Filter } from "../../shared/api.ts";
 import { LarderError } from "../../shared/errors.ts";
+import { isHex32 } from "../../shared/hex.ts";
 import { LIMITS } from "../../shared/limits.ts";
-import { isHex32 } from "./event.ts";
 import { sourceUrl } from "./sources.ts";
 
 const SEARCH_CHARS = 4096;

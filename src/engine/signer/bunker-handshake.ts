@@ -1,10 +1,10 @@
 /** The two ways to start with a remote signer (NIP-46): its `bunker://` address, or our `nostrconnect://` offer. */
 import { generateSecretKey } from "nostr-tools/pure";
 import { LarderError } from "../../shared/errors.ts";
+import { isHex32 } from "../../shared/hex.ts";
 import { parsePasted } from "../../shared/pasted/identifier.ts";
 import { normalRelayUrl } from "../../shared/relay-url.ts";
 import type { Clock, Teardown } from "../platform/contract.ts";
-import { isHex32 } from "../protocol/event.ts";
 import { BunkerFailure, openChannel, randomToken } from "./bunker-channel.ts";
 import { APPROVAL_MS, createBunkerClient, NO_ANSWER, type BunkerClient, type BunkerServices } from "./bunker-client.ts";
 import type { Bunker, OpenKey } from "./key-safe.ts";

@@ -1,8 +1,8 @@
 /** One line that sets up a second device. It is bech32, so that a typing error in any part of it is caught. */
 import { concatBytes, utf8ToBytes } from "@noble/hashes/utils.js";
 import { LarderError } from "../../shared/errors.ts";
+import { isHex32 } from "../../shared/hex.ts";
 import { isStoredRelayUrl } from "../../shared/relay-url.ts";
-import { isHex32 } from "../protocol/event.ts";
 import type { Account } from "./key-safe.ts";
 import { NCRYPTSEC_BYTES } from "./ncryptsec.ts";
 import { decodeBech32, encodeBech32, isPubkey, mistyped } from "./secret-key.ts";

@@ -1,7 +1,7 @@
 import type { StoreSettings } from "../../shared/dashboard/events.ts";
 import { LarderError } from "../../shared/errors.ts";
+import { isHex32 } from "../../shared/hex.ts";
 import { DEFAULT_BUDGET_BYTES } from "../../shared/limits.ts";
-import { isHex32 } from "../protocol/event.ts";
 
 export const DEFAULT_SETTINGS: StoreSettings = {
   budgetBytes: DEFAULT_BUDGET_BYTES,

@@ -1,4 +1,4 @@
-import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
+import { afterAll, beforeAll, beforeEach, describe, expect, test, vi } from "vitest";
 import { WebSocket } from "ws";
 import { clearTable, createTable, readTable, updateTable, type UnsignedEvent } from "../../../src/client/key-value.ts";
 import { author } from "../../../rig/events.ts";
@@ -10,8 +10,10 @@ const tableOf = (event: UnsignedEvent) => readTable(event)!;
 describe("with nostr-key-value 0.3 on a relay", () => {
   let relay: RealRelay;
   let theirs: typeof import("nostr-key-value");
+  const giveWebSocket = () => void vi.stubGlobal("WebSocket", WebSocket);
+  beforeEach(giveWebSocket);
   beforeAll(async () => {
-    vi.stubGlobal("WebSocket", WebSocket);
+    giveWebSocket();
     theirs = await import("nostr-key-value");
     relay = await startRealRelay();
   });

@@ -1,10 +1,8 @@
-import { afterEach, expect, test, vi } from "vitest";
+import { expect, test, vi } from "vitest";
 import { parseFilters } from "../../../src/engine/protocol/filter.ts";
 import { reportOf } from "../../../src/shared/errors.ts";
 import { author } from "../../../rig/events.ts";
 import { setUp } from "./setup.ts";
-
-afterEach(() => vi.unstubAllGlobals());
 
 test("in Chrome, adding stops before the disk is full, while reading and removing go on", async () => {
   let free = 100e6;

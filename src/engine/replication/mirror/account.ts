@@ -1,7 +1,7 @@
 /** From what a person types in the "Account" field to a public key. */
 import { LarderError } from "../../../shared/errors.ts";
+import { isHex32 } from "../../../shared/hex.ts";
 import { isSecret, parsePasted } from "../../../shared/pasted/identifier.ts";
-import { isHex32 } from "../../protocol/event.ts";
 import { fetchJson } from "../../relays/bounded-json.ts";
 import type { Services } from "../services.ts";
 

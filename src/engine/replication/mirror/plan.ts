@@ -1,6 +1,6 @@
 /** What the store knows of a mirrored account, from which its relays and jobs follow. */
 import type { Filter, NostrEvent } from "../../../shared/api.ts";
-import { isHex32 } from "../../protocol/event.ts";
+import { isHex32 } from "../../../shared/hex.ts";
 import { parseFilter } from "../../protocol/filter.ts";
 import { eventOf } from "../../protocol/packed.ts";
 import type { Viewer } from "../../store/contract.ts";

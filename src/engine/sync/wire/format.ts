@@ -2,7 +2,8 @@
 import { sha256 } from "@noble/hashes/sha2.js";
 import { bytesToHex, randomBytes, utf8ToBytes } from "@noble/hashes/utils.js";
 import type { Filter, NostrEvent } from "../../../shared/api.ts";
-import { expiryOf, isHex32, tagValue } from "../../protocol/event.ts";
+import { isHex32 } from "../../../shared/hex.ts";
+import { expiryOf, tagValue } from "../../protocol/event.ts";
 import { secondOf, type WriteTime } from "../write/stamp.ts";
 
 export const APP_DATA = 30078;
