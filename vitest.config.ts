@@ -1,4 +1,5 @@
 import { defineConfig } from "vitest/config";
+import { BaseSequencer, type TestSpecification } from "vitest/node";
 
 /** WebKit takes no extension, so it runs the tests of the embedded host. */
 const WITHOUT_EXTENSION = "tests/browser/{provider,embedded-tabs,embedded-sync,embedded-bundlers}.test.ts";
@@ -17,10 +18,19 @@ const SLOW = [
 /** The tests keep no state in modules, so one process can load the engine, or Puppeteer and the rig, for many files. */
 const IN_NODE = { isolate: false, restoreMocks: true, unstubGlobals: true, setupFiles: "tests/support/real-timers.ts" };
 
+/** Short files come last, so that no core idles at the end while a browser test waits. */
+class BrowsersFirst extends BaseSequencer {
+  override async sort(files: TestSpecification[]): Promise<TestSpecification[]> {
+    const turnOf = ({ project }: TestSpecification): number => ["slow", "unit"].indexOf(project.name);
+    return (await super.sort(files)).sort((a, b) => turnOf(a) - turnOf(b));
+  }
+}
+
 export default defineConfig({
   test: {
     // Browser tests wait much of the time, so two cores keep up with more of them than two.
-    maxWorkers: 4,
+    maxWorkers: 5,
+    sequence: { sequencer: BrowsersFirst },
     globalSetup: "tests/support/per-run.ts",
     projects: [
       {

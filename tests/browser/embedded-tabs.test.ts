@@ -7,7 +7,7 @@ import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vit
 import project from "../../package.json" with { type: "json" };
 import { bundle } from "../../rig/browser/bundle.ts";
 import { embeddedFiles } from "../../rig/browser/embedded.ts";
-import { PLAIN_HOST } from "../../rig/browser/launch.ts";
+import { inFirefox, PLAIN_HOST } from "../../rig/browser/launch.ts";
 import { failureOf, inPage } from "../../rig/browser/page.ts";
 import type { Served } from "../../rig/browser/site.ts";
 import { author } from "../../rig/events.ts";
@@ -90,6 +90,16 @@ async function setLifecycle(tab: Tab, state: "frozen" | "active") {
   await (await (tab as Page).createCDPSession()).send("Page.setWebLifecycleState", { state });
 }
 
+/** Firefox has no command that crashes a tab, so its process is killed. */
+async function killInFirefox(tab: Tab) {
+  await tab.evaluate(`document.title = "doomed"`);
+  const processOf = `[...Services.wm.getEnumerator("navigator:browser")].flatMap(({ gBrowser }) => gBrowser.browsers)
+    .find(({ contentTitle }) => contentTitle === "doomed")?.browsingContext.currentWindowGlobal.osPid`;
+  const find = () => inFirefox((tab as Page).browser(), processOf);
+  await expect.poll(find).toBeGreaterThan(1);
+  process.kill((await find()) as number, "SIGKILL");
+}
+
 interface Fate {
   isPossible?: boolean;
   files?: Record<string, Served>;
@@ -101,8 +111,9 @@ interface Fate {
 const FATES: Record<string, () => Fate | Promise<Fate>> = {
   closes: () => ({ begin: (tab) => tab.close() }),
   crashes: () => ({
-    isPossible: engine === "chromium",
+    isPossible: engine !== "webkit",
     async begin(tab) {
+      if (engine === "firefox") return killInFirefox(tab);
       const crashed = new Promise((done) => (tab as Page).once("error", done));
       (await (tab as Page).createCDPSession()).send("Page.crash").catch(() => {});
       await crashed;

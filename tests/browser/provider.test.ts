@@ -198,12 +198,12 @@ describe.each(engine === "webkit" ? (["embedded"] as const) : (["extension", "em
       page,
       `const stream = db.subscribe({});
      await db.count({});
-     await Promise.all(events.map((event) => db.add(event)));
+     const refused = (await db.addMany(events)).flatMap(({ reason }, i) => (reason ? [[i, reason]] : []));
      let read = 0;
-     try { for await (const _ of stream) read++ } catch (error) { return [read > 10000, error.name, await db.count({})] }`,
+     try { for await (const _ of stream) read++ } catch (error) { return [refused, read > 10000, error.name, await db.count({})] }`,
       { events },
     );
-    expect(seen).toEqual([true, "LimitExceeded", 10_050]);
+    expect(seen).toEqual([[], true, "LimitExceeded", 10_050]);
   });
 
   test("a result over 128 MiB is refused, and one over a port message's 64 MiB arrives whole", async () => {
