@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { PARTITIONS } from "../../../src/engine/store/pack.ts";
-import { wantedVolumes } from "../../../src/engine/store/volume.ts";
+import { makePack, PARTITIONS } from "../../../src/engine/store/pack.ts";
+import { eventInVolume, makeVolume, wantedVolumes } from "../../../src/engine/store/volume.ts";
 import { author } from "../../../rig/events.ts";
 import { setUp, type Rig } from "./setup.ts";
 
@@ -83,4 +83,21 @@ test("a store of any size has 32 volumes at most, and none with a pack that is s
   expect(new Set(wanted).size).toBe(32);
   expect([wanted[0], wanted[20]]).toEqual([openPacks[1] - 64 - 128, openPacks[3] - 64 - 256]);
   expect(wantedVolumes(PARTITIONS.map(({ first }) => first + 127))).toEqual([]);
+});
+
+test("a volume has the layout that event database 3 stores", () => {
+  const id = 2 ** 29 + 128;
+  const entry = (seq: number, ...bytes: number[]) => ({ seq, bytes: new Uint8Array(bytes) });
+  const packs = [makePack(id, [entry(9, 1, 2), entry(4, 3)]), makePack(id + 2, [entry(12, 4, 5, 6)])];
+  const stored = {
+    starts: new Uint32Array([0, 2, 2, ...Array(126).fill(3)]),
+    seqs: new Float64Array([9, 4, 12]),
+    ends: new Uint32Array([2, 3, 6]),
+    bytes: new Uint8Array([1, 2, 3, 4, 5, 6]),
+  };
+  expect(makeVolume(id, new Map(packs.map((pack) => [pack.id, pack])))).toEqual(stored);
+  expect([eventInVolume(stored, id + 2, 12), eventInVolume(stored, id + 1, 12)]).toEqual([
+    new Uint8Array([4, 5, 6]),
+    undefined,
+  ]);
 });
