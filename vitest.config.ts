@@ -16,7 +16,8 @@ const SLOW = [
 ];
 
 /** The tests keep no state in modules, so one process can load the engine, or Puppeteer and the rig, for many files. */
-const IN_NODE = { isolate: false, restoreMocks: true, unstubGlobals: true, setupFiles: "tests/support/real-timers.ts" };
+const SHARED = { isolate: false, execArgv: ["--max-semi-space-size=64"] };
+const IN_NODE = { ...SHARED, restoreMocks: true, unstubGlobals: true, setupFiles: "tests/support/real-timers.ts" };
 
 /** Short files come last, so that no core idles at the end while a browser test waits. */
 class BrowsersFirst extends BaseSequencer {
@@ -29,9 +30,9 @@ class BrowsersFirst extends BaseSequencer {
 export default defineConfig({
   test: {
     // Browser tests wait much of the time, so two cores keep up with more of them than two.
-    maxWorkers: 5,
+    maxWorkers: 4,
     sequence: { sequencer: BrowsersFirst },
-    globalSetup: "tests/support/per-run.ts",
+    globalSetup: "rig/test-run.ts",
     projects: [
       {
         test: {
@@ -48,7 +49,7 @@ export default defineConfig({
           name,
           include: [name === "webkit" ? WITHOUT_EXTENSION : "tests/browser/**/*.test.ts"],
           globalSetup: name === "firefox" ? "rig/browser/firefox-template.ts" : [],
-          isolate: false,
+          ...SHARED,
           env: { LARDER_BROWSER: name },
           testTimeout: 180_000,
           hookTimeout: 180_000,

@@ -1,7 +1,9 @@
-import { build, type Rolldown } from "vite";
+import { readFile, writeFile } from "node:fs/promises";
+import type { Rolldown } from "vite";
+import { oncePerRun, testRunFolder } from "../test-run.ts";
 
-/** Bundles a module and its imports into one ES module for a page. `served` gives the addresses of imports to leave out. */
-export async function bundle(entry: string, served: Record<string, string> = {}): Promise<string> {
+async function bundleAnew(entry: string, served: Record<string, string>): Promise<string> {
+  const { build } = await import("vite");
   const result = await build({
     configFile: false,
     logLevel: "error",
@@ -19,4 +21,14 @@ export async function bundle(entry: string, served: Record<string, string> = {})
     },
   });
   return (result as Rolldown.RolldownOutput[])[0]!.output[0].code;
+}
+
+/** Bundles a module and its imports into one ES module for a page. `served` gives the addresses of imports to leave out. */
+export async function bundle(entry: string, served: Record<string, string> = {}): Promise<string> {
+  if (!testRunFolder()) return bundleAnew(entry, served);
+  const path = await oncePerRun(encodeURIComponent([entry, ...Object.values(served)].join()), async (scratch) => {
+    await writeFile(`${scratch}/bundle`, await bundleAnew(entry, served));
+    return `${scratch}/bundle`;
+  });
+  return readFile(path, "utf8");
 }

@@ -1,6 +1,7 @@
 /** Starts a browser on a profile, and does the few things that differ between Chromium and Firefox. */
 import puppeteer, { type Browser, type Page } from "puppeteer-core";
 import manifest from "../../manifest.json" with { type: "json" };
+import { testRunFolder } from "../test-run.ts";
 import { BROWSERS, findBrowser, type BrowserName } from "./find-browser.ts";
 import { THRIFTY_CHROMIUM, THRIFTY_FIREFOX } from "./thrift.ts";
 
@@ -9,7 +10,6 @@ const GECKO_ID = manifest.browser_specific_settings.gecko.id;
 const FIREFOX_UUID = "6c617264-6572-4000-8000-000000000001";
 const KEEP_STORAGE = "extensions.webextensions.keepStorageOnUninstall";
 
-export const IS_TEST = Boolean(process.env.VITEST);
 /** In Chromium this name leads to loopback too, and its pages are no secure context. */
 export const PLAIN_HOST = "plain.test";
 
@@ -40,7 +40,7 @@ export function launchBrowser({ name, profile, headless, args }: LaunchOptions):
         "extensions.webextensions.uuids": JSON.stringify({ [GECKO_ID]: FIREFOX_UUID }),
         [KEEP_STORAGE]: true,
         "extensions.webextensions.keepUuidOnUninstall": true,
-        ...(IS_TEST && THRIFTY_FIREFOX),
+        ...(testRunFolder() && THRIFTY_FIREFOX),
       },
     });
   }
@@ -56,7 +56,7 @@ export function launchBrowser({ name, profile, headless, args }: LaunchOptions):
       "--disable-sync",
       "--disable-quic",
       `--host-resolver-rules=MAP ${PLAIN_HOST} 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost, EXCLUDE *.localhost`,
-      ...(IS_TEST ? THRIFTY_CHROMIUM : []),
+      ...(testRunFolder() ? THRIFTY_CHROMIUM : []),
       ...(process.getuid?.() === 0 ? ["--no-sandbox"] : []),
       ...args,
     ],

@@ -4,7 +4,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import type { Browser, Page } from "puppeteer-core";
 import type { BrowserName } from "./find-browser.ts";
-import { IS_TEST, launchBrowser } from "./launch.ts";
+import { launchBrowser } from "./launch.ts";
 import { keepSpare, takeSpare } from "./spare-firefox.ts";
 
 /** The browser that this test run is for. */
@@ -12,6 +12,8 @@ export const browserName: BrowserName = process.env.LARDER_BROWSER === "firefox"
 
 /** The setting that names a profile from which Firefox's throw-away ones are copied (see `firefox-template.ts`). */
 export const FIREFOX_TEMPLATE = "LARDER_FIREFOX_TEMPLATE";
+
+const IS_TEST = Boolean(process.env.VITEST);
 
 export interface ProfileOptions {
   browser?: BrowserName;

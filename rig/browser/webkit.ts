@@ -34,7 +34,12 @@ export async function startWebKit(): Promise<WebKit> {
     throw new Error(`Install ${BROWSERS.webkit.debian}, or set ${BROWSERS.webkit.setting} to WebKitWebDriver.`);
   const port = await freePort();
   // In a process group of its own, so that the display, the driver and the browser end together.
-  const child = spawn("xvfb-run", ["--auto-servernum", driver, `--port=${port}`], { detached: true, stdio: "ignore" });
+  const child = spawn("xvfb-run", ["--auto-servernum", driver, `--port=${port}`], {
+    detached: true,
+    stdio: "ignore",
+    // Otherwise each tab's process sets up a software GPU.
+    env: { ...process.env, WEBKIT_DISABLE_COMPOSITING_MODE: "1" },
+  });
   const exited = once(child, "exit");
   const kill = (): void => void (child.exitCode === null && child.signalCode === null && process.kill(-child.pid!));
   process.once("exit", kill);

@@ -8,9 +8,9 @@ import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { serveSite } from "../../rig/browser/site.ts";
 import { author } from "../../rig/events.ts";
 import { startRelay } from "../../rig/relay/test-relay.ts";
+import { oncePerRun } from "../../rig/test-run.ts";
 import { startVisitor, type Visitor } from "../support/embedded.ts";
 import { installPackage, type InstalledPackage } from "../support/installed-package.ts";
-import { oncePerRun } from "../support/per-run.ts";
 
 const [note, remote] = ["stored", "loaded"].map((content, i) => author("bundled").sign({ content, created_at: i + 1 }));
 /** Stands for the relay's address in an app, which is built once for all browsers. */

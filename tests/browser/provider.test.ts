@@ -206,19 +206,6 @@ describe.each(engine === "webkit" ? (["embedded"] as const) : (["extension", "em
     expect(seen).toEqual([[], true, "LimitExceeded", 10_050]);
   });
 
-  test("a result over 128 MiB is refused, and one over a port message's 64 MiB arrives whole", async () => {
-    const content = "-".repeat(1e6);
-    const heads = Array.from({ length: 135 }, (_, created_at) => ({
-      ...a.sign({ kind: 7, created_at, content }),
-      content: "",
-    }));
-    await inPage(page, `await db.addMany(heads.map((head) => ({ ...head, content: "-".repeat(1e6) })))`, { heads });
-    expect(await failureOf(page, "db.query({})")).toBe("LimitExceeded");
-    expect(
-      await inPage(page, "return (await db.query({ limit: 70 })).reduce((sum, e) => sum + e.content.length, 0)"),
-    ).toBe(70e6);
-  });
-
   test("search and lookup are blind to case and accents", async () => {
     const events = [
       a.sign({ content: "Crème BRÛLÉE と東京タワー" }),
@@ -290,5 +277,19 @@ describe.each(engine === "webkit" ? (["embedded"] as const) : (["extension", "em
     );
     expect(seen).toEqual([[there], { status: "synced" }, 2, "allowed", "allowed"]);
     expect(await host.relay.events({ ids: [here!.id] })).toEqual([here]);
+  });
+
+  // Last, so that nothing has to remove its events.
+  test("a result over 128 MiB is refused, and one over a port message's 64 MiB arrives whole", async () => {
+    const content = "-".repeat(1e6);
+    const heads = Array.from({ length: 135 }, (_, created_at) => ({
+      ...a.sign({ kind: 7, created_at, content }),
+      content: "",
+    }));
+    await inPage(page, `await db.addMany(heads.map((head) => ({ ...head, content: "-".repeat(1e6) })))`, { heads });
+    expect(await failureOf(page, "db.query({})")).toBe("LimitExceeded");
+    expect(
+      await inPage(page, "return (await db.query({ limit: 70 })).reduce((sum, e) => sum + e.content.length, 0)"),
+    ).toBe(70e6);
   });
 });
