@@ -74,8 +74,10 @@ export async function startProfile(options: ProfileOptions = {}): Promise<Profil
     },
     async close(clean) {
       try {
-        if (isShared) await clean?.();
-        if (isShared) return await keepSpare({ browser, profile });
+        if (isShared) {
+          await clean?.();
+          return await keepSpare({ browser, profile });
+        }
       } catch {
         // A test has left it broken.
       }

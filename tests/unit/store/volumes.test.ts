@@ -101,3 +101,15 @@ test("a volume has the layout that event database 3 stores", () => {
     undefined,
   ]);
 });
+
+test("the writing of a volume stops early among very large events, and the rest are read from their packs", async () => {
+  const events = Array.from({ length: 132 }, (_, i) =>
+    a.sign({ created_at: i, content: `note${i}é ${"z".repeat(i < 32 ? 140_000 : 5000)}` }),
+  );
+  const rig = setUp();
+  await rig.add(...events);
+  await rig.pass(0);
+  expect((await rig.records("volumes")).map(({ rest }) => rest.seqs?.length)).toEqual([0]);
+  await keepReading(rig);
+  expect(await rig.ids({})).toEqual(events.map(({ id }) => id).toReversed());
+});
