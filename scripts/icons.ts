@@ -6,7 +6,7 @@ import manifest from "../manifest.json" with { type: "json" };
 import { launchBrowser } from "../rig/browser/launch.ts";
 
 const profile = mkdtempSync(join(tmpdir(), "larder-"));
-const browser = await launchBrowser({ name: "chromium", profile, headless: true, args: [] });
+const browser = await launchBrowser({ name: "chromium", profile, headless: true });
 const page = await browser.newPage();
 await page.setContent(
   `<style>body{margin:0}svg{display:block}</style>${readFileSync("extension/icons/icon.svg", "utf8")}`,

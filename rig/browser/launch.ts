@@ -17,10 +17,9 @@ export interface LaunchOptions {
   name: BrowserName;
   profile: string;
   headless: boolean;
-  args: string[];
 }
 
-export function launchBrowser({ name, profile, headless, args }: LaunchOptions): Promise<Browser> {
+export function launchBrowser({ name, profile, headless }: LaunchOptions): Promise<Browser> {
   const executablePath = findBrowser(name);
   if (!executablePath) throw new Error(`Install ${name}, or set ${BROWSERS[name].setting} to its path.`);
   const common = {
@@ -35,7 +34,7 @@ export function launchBrowser({ name, profile, headless, args }: LaunchOptions):
     return puppeteer.launch({
       ...common,
       browser: "firefox",
-      args: ["--remote-allow-system-access", ...args],
+      args: ["--remote-allow-system-access"],
       extraPrefsFirefox: {
         "extensions.webextensions.uuids": JSON.stringify({ [GECKO_ID]: FIREFOX_UUID }),
         [KEEP_STORAGE]: true,
@@ -58,7 +57,6 @@ export function launchBrowser({ name, profile, headless, args }: LaunchOptions):
       `--host-resolver-rules=MAP ${PLAIN_HOST} 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost, EXCLUDE *.localhost`,
       ...(testRunFolder() ? THRIFTY_CHROMIUM : []),
       ...(process.getuid?.() === 0 ? ["--no-sandbox"] : []),
-      ...args,
     ],
   });
 }

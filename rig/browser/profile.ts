@@ -20,7 +20,6 @@ export interface ProfileOptions {
   /** A folder that the caller removes. By default a throw-away one. */
   profile?: string;
   headless?: boolean;
-  args?: string[];
 }
 
 export interface Profile {
@@ -41,11 +40,11 @@ function newProfile(name: BrowserName): string {
 }
 
 export async function startProfile(options: ProfileOptions = {}): Promise<Profile> {
-  const { browser: name = browserName, headless = true, args = [] } = options;
-  const isShared = IS_TEST && name === "firefox" && !options.profile && headless && args.length === 0;
+  const { browser: name = browserName, headless = true } = options;
+  const isShared = IS_TEST && name === "firefox" && !options.profile && headless;
   const spare = isShared ? takeSpare() : undefined;
   const profile = options.profile ?? spare?.profile ?? newProfile(name);
-  let browser = spare?.browser ?? (await launchBrowser({ name, profile, headless, args }));
+  let browser = spare?.browser ?? (await launchBrowser({ name, profile, headless }));
 
   async function kill(): Promise<void> {
     const child = browser.process()!;
@@ -70,7 +69,7 @@ export async function startProfile(options: ProfileOptions = {}): Promise<Profil
     },
     async restart(how = "quit") {
       await (how === "quit" ? browser.close() : kill());
-      browser = await launchBrowser({ name, profile, headless, args });
+      browser = await launchBrowser({ name, profile, headless });
     },
     async close(clean) {
       try {

@@ -1,8 +1,8 @@
 /** Which account a tab is in. Its signer is asked once, and again only after it has failed or when the app asks. */
-import { isHex32 } from "../../shared/hex.ts";
 import type { Clock, Teardown } from "../../engine/platform/contract.ts";
 import { createListeners } from "../../engine/platform/listeners.ts";
 import { LarderError } from "../../shared/errors.ts";
+import { isHex32 } from "../../shared/hex.ts";
 import { createSignerLink } from "./signer-link.ts";
 import type { Holder } from "./tab-signer.ts";
 import type { Tab } from "./tab.ts";

@@ -1,4 +1,4 @@
-import { expect, onTestFinished, test, vi } from "vitest";
+import { expect, test, vi } from "vitest";
 import { author } from "../../../rig/events.ts";
 import { looksUnpublished } from "../../../src/client/applesauce/persist.ts";
 import { isUnconfirmed, pinTo, queryStore } from "../../../src/client/cache/reads.ts";
@@ -67,7 +67,6 @@ test("a provider without seenOn is not asked what a relay holds, and gives no gr
 
 test("the relays are asked about an address once a minute, and for 100 authors a filter", () => {
   vi.useFakeTimers();
-  onTestFinished(() => void vi.useRealTimers());
   const profile = sign({ kind: 0 });
   const profiles = Array.from({ length: 150 }, (_, i) => ({ ...profile, pubkey: `${i}` }));
   const article = sign({ kind: 30023, tags: [["d", "jam"]] });

@@ -1,9 +1,8 @@
-import { afterEach, beforeEach, expect, test, vi } from "vitest";
+import { beforeEach, expect, test, vi } from "vitest";
 import { createChecker, MOST_SCRIPT_CHECKS, WAIT_MS } from "../../../src/embedded/worker/signatures.ts";
 import { createCell } from "../../../src/engine/platform/cell.ts";
 
 beforeEach(() => void vi.useFakeTimers());
-afterEach(() => void vi.useRealTimers());
 
 /** The download takes `ms`, or fails. `check` resolves to the checker that did the work. */
 function start(ms: number | "fails", wasDownloaded = false) {

@@ -1,7 +1,7 @@
 /** Many live queries on shared streams, against a naive store. */
 import fc from "fast-check";
 import { matchFilter } from "nostr-tools/filter";
-import { expect, onTestFinished, test, vi } from "vitest";
+import { expect, test, vi } from "vitest";
 import { liveQuery } from "../../../src/client/hooks/live-query.ts";
 import { LIMITS } from "../../../src/shared/limits.ts";
 
@@ -138,7 +138,6 @@ test("rows with a limit of their own take a stream for each 200, and equal feeds
 
 test("a query that found no stream free gets one later", async () => {
   vi.useFakeTimers();
-  onTestFinished(() => void vi.useRealTimers());
   const store = naiveStore();
   store.refusal = Object.assign(new Error(), { name: "LimitExceeded" });
   const { query } = mount(store, [{ kinds: [1] }]);

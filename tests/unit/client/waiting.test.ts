@@ -2,7 +2,7 @@ import NDK from "@nostr-dev-kit/ndk";
 import { EventStore } from "applesauce-core";
 import { createAddressLoader } from "applesauce-loaders/loaders";
 import { NEVER } from "rxjs";
-import { afterEach, beforeEach, describe, expect, test, vi } from "vitest";
+import { beforeEach, describe, expect, test, vi } from "vitest";
 import { author } from "../../../rig/events.ts";
 import { createCacheRequest, persistEvents } from "../../../src/client/applesauce.ts";
 import { followChanges } from "../../../src/client/changes.ts";
@@ -26,7 +26,6 @@ const reads = Object.entries({
 });
 
 beforeEach(() => void vi.spyOn(console, "warn").mockImplementation(() => {}));
-afterEach(() => void vi.useRealTimers());
 
 test.each(reads)("%s's read is empty at once while the user has not answered", async (_, read) => {
   vi.useFakeTimers();

@@ -1,9 +1,8 @@
-import { afterEach, beforeEach, expect, test, vi } from "vitest";
+import { beforeEach, expect, test, vi } from "vitest";
 import { paced } from "../../../extension/kit/paced.ts";
 import { createBadge } from "../../../src/background/badge.ts";
 
 beforeEach(() => void vi.useFakeTimers());
-afterEach(() => void vi.useRealTimers());
 
 /** Ten changes a second, as during an ingest. */
 async function churn(seconds, change) {

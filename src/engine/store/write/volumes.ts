@@ -48,5 +48,5 @@ export async function writeVolume(catalog: Catalog, id: number): Promise<void> {
     ["volumes", id, await serialize(volume, () => acceptsBlobs(db))],
     ...deletes,
   ]);
-  catalog.head = { ...head, tick: catalog.head.tick };
+  catalog.head.volumes = head.volumes;
 }
