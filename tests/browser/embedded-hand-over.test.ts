@@ -3,7 +3,7 @@ import type { Page } from "puppeteer-core";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { browserName, startDevice, type Device } from "../../rig/browser/device.ts";
 import { failureOf, inPage } from "../../rig/browser/page.ts";
-import { author } from "../../rig/events.ts";
+import { author, bulkAuthor } from "../../rig/events.ts";
 import { releasedExtension } from "../../rig/released.ts";
 import { startRealRelay, type RealRelay } from "../../rig/relay/real-relay.ts";
 import { startRelay } from "../../rig/relay/test-relay.ts";
@@ -88,7 +88,7 @@ test("only requestAccess asks, and the next page after an Allow moves the events
 
 test("a hand-over that is cut short before or after a commit loses nothing, and the next page ends it", async () => {
   const { page, again, answer } = await visit();
-  const writer = author("many");
+  const writer = bulkAuthor("many");
   const events = Array.from({ length: 700 }, (_, i) => writer.sign({ content: `${i}`, created_at: 1 + (i >> 8) }));
   await inPage(page, "await db.addMany(events)", { events });
   await answer("allowed");

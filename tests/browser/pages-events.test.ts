@@ -2,12 +2,12 @@ import { createServer } from "node:http";
 import { naddrEncode, neventEncode, noteEncode, npubEncode } from "nostr-tools/nip19";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { startDevice } from "../../rig/browser/device.ts";
-import { author } from "../../rig/events.ts";
+import { author, bulkAuthor } from "../../rig/events.ts";
 import { answer, fill, press, sees } from "../support/pages.ts";
 import { startRelay } from "../../rig/relay/test-relay.ts";
 import { serveSite } from "../../rig/browser/site.ts";
 
-const [many, few] = [author("many"), author("few")];
+const [many, few] = [bulkAuthor("many"), author("few")];
 // Three a second, so that pages end in the middle of one.
 const notes = Array.from({ length: 450 }, (_, i) =>
   many.sign({

@@ -1,13 +1,11 @@
 /** What an app can count on from a provider, whichever host is behind it. */
 import { afterAll, beforeAll, beforeEach, describe, expect, test } from "vitest";
 import { failureOf, inPage } from "../../rig/browser/page.ts";
-import { author } from "../../rig/events.ts";
-import { once } from "../../src/shared/once.ts";
+import { author, bulkAuthor } from "../../rig/events.ts";
 import { engine, type Tab } from "../support/embedded.ts";
 import { HOSTS, type Host } from "../support/hosts.ts";
 
 const [a, b] = [author("a"), author("b")];
-const manyNotes = once(async () => Array.from({ length: 10_050 }, (_, i) => a.sign({ created_at: i })));
 
 describe.each(engine === "webkit" ? (["embedded"] as const) : (["extension", "embedded"] as const))("%s", (name) => {
   let host: Host;
@@ -193,7 +191,8 @@ describe.each(engine === "webkit" ? (["embedded"] as const) : (["extension", "em
   });
 
   test("a stream with over 10,000 unread events ends with LimitExceeded, after those that it had", async () => {
-    const events = await manyNotes();
+    const { sign } = bulkAuthor("a");
+    const events = Array.from({ length: 10_050 }, (_, created_at) => sign({ created_at }));
     const seen = await inPage(
       page,
       `const stream = db.subscribe({});

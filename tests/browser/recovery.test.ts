@@ -1,7 +1,7 @@
 import type { Page } from "puppeteer-core";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { browserName, startDevice, type Device } from "../../rig/browser/device.ts";
-import { author } from "../../rig/events.ts";
+import { author, bulkAuthor } from "../../rig/events.ts";
 import { failureOf, inPage } from "../../rig/browser/page.ts";
 import { serveSite, type TestSite } from "../../rig/browser/site.ts";
 
@@ -20,7 +20,7 @@ beforeAll(async () => {
 afterAll(() => Promise.all([device.close(), site.close()]));
 
 function notesOf(name: string, length: number) {
-  const { sign, pubkey } = author(name);
+  const { sign, pubkey } = bulkAuthor(name);
   const events = Array.from({ length }, (_, i) => sign({ created_at: (i * 7919) % length, content: `note ${i}` }));
   return { events, filter: { authors: [pubkey] }, ids: events.map(({ id }) => id) };
 }

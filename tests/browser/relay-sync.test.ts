@@ -5,7 +5,7 @@ import type { Filter, NostrEvent } from "../../src/shared/api.ts";
 import { DEFAULT_MIRROR_CHOICES } from "../../src/shared/dashboard/mirrors.ts";
 import { DEFAULT_BUDGET_BYTES } from "../../src/shared/limits.ts";
 import { startDevice, type Device, type LarderWindow } from "../../rig/browser/device.ts";
-import { author, type Author } from "../../rig/events.ts";
+import { author, bulkAuthor, type Author } from "../../rig/events.ts";
 import { PROFILES } from "../../rig/relay/core.ts";
 import { startRealRelay } from "../../rig/relay/real-relay.ts";
 import { startRelay } from "../../rig/relay/test-relay.ts";
@@ -55,9 +55,10 @@ describe.each([
 ])("with %s", (name, start) => {
   test("a mirror is complete through a 100-result cap with the worker stopped halfway", async () => {
     const relay = await started(start());
-    const account = author(`halfway ${name}`);
+    const account = bulkAuthor(`halfway ${name}`);
     const events = notes(account, 700);
-    await relay.add(...events);
+    // The real relay would take seconds to check them.
+    for (const event of events) await ("plant" in relay ? relay.plant(event) : relay.add(event));
     const requests = (from: number) => relay.frames.slice(from).filter((text) => text.startsWith('["REQ"'));
     const release = relay.lose((text) => text.startsWith('["REQ"') && requests(0).length >= 5);
     await device.dashboard.relays.add(relay.url);

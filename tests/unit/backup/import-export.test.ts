@@ -6,10 +6,10 @@ import { exportEvents } from "../../../extension/backup/export-events.ts";
 import { importEvents } from "../../../extension/backup/import/import-events.ts";
 import { createStore } from "../../../src/engine/store/store.ts";
 import { LarderError } from "../../../src/shared/errors.ts";
-import { author } from "../../../rig/events.ts";
+import { author, bulkAuthor } from "../../../rig/events.ts";
 import { signatures, testPlatform } from "../../support/platform.ts";
 
-const [ada, bob] = [author("ada"), author("bob")];
+const [ada, bob] = [bulkAuthor("ada"), author("bob")];
 const notes = Array.from({ length: 20 }, (_, i) => ada.sign({ content: `café 😀 ${i}`, created_at: 1000 - i }));
 const lines = (items) => items.map((item) => `${typeof item === "string" ? item : JSON.stringify(item)}\n`).join("");
 const jsonl = lines(notes);

@@ -1,11 +1,11 @@
 /** One site's heavy work lets another's small call through. Told by the order in which they end, never by time. */
 import { expect, test } from "vitest";
-import { author } from "../../../rig/events.ts";
+import { author, bulkAuthor } from "../../../rig/events.ts";
 import { parseFilters } from "../../../src/engine/protocol/filter.ts";
 import { matcher } from "../../../src/engine/protocol/matcher.ts";
 import { setUp } from "./setup.ts";
 
-const [a, b] = [author("a"), author("b")];
+const [a, b] = [bulkAuthor("a"), author("b")];
 const [heavy, light] = ["heavy", "light"].map((name) => ({ site: `https://${name}.example`, seesPersonal: false }));
 const notes = Array.from({ length: 1700 }, (_, created_at) => a.sign({ created_at, content: "plum" }));
 

@@ -3,7 +3,7 @@ import { parseFilter, parseFilters } from "../../../src/engine/protocol/filter.t
 import { eventOf } from "../../../src/engine/protocol/packed.ts";
 import { nextMerge, outputsOf, type Mergeable } from "../../../src/engine/store/index/merge-policy.ts";
 import { INDEX_VERSION } from "../../../src/engine/store/schema.ts";
-import { author } from "../../../rig/events.ts";
+import { author, bulkAuthor } from "../../../rig/events.ts";
 import { seeded } from "../../../rig/random.ts";
 import { matches } from "./model.ts";
 import { setUp } from "./setup.ts";
@@ -112,7 +112,7 @@ test("paging by position and by arrival gives every event once, through ties", a
 
 test("a segment of thousands of rows gives the right answers after a restart, at any depth", async () => {
   const { int, pick } = seeded(2);
-  const authors = ["a", "a", "a", "b", "b", "c"].map((name) => author(name));
+  const authors = ["a", "a", "a", "b", "b", "c"].map((name) => bulkAuthor(name));
   const events = Array.from({ length: 9500 }, (_, i) =>
     (i % 400 === 0 ? author("rare") : pick(authors)).sign({
       kind: pick([1, 1, 7]),

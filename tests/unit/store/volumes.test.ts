@@ -1,10 +1,10 @@
 import { expect, test } from "vitest";
 import { makePack, PARTITIONS } from "../../../src/engine/store/pack.ts";
 import { eventInVolume, makeVolume, wantedVolumes } from "../../../src/engine/store/volume.ts";
-import { author } from "../../../rig/events.ts";
+import { bulkAuthor } from "../../../rig/events.ts";
 import { setUp, type Rig } from "./setup.ts";
 
-const a = author("a");
+const a = bulkAuthor("a");
 /** Two to a pack, and so two volumes and some packs more. One is too long for any volume. */
 const notes = Array.from({ length: 540 }, (_, i) =>
   a.sign({ created_at: 1000 + i, content: `note${i}é ${"z".repeat(i === 7 ? 20_000 : 3700)}` }),

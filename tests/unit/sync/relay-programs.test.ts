@@ -1,7 +1,18 @@
 /** The four rules of sync, in cases that break them easily, on each modelled relay program. */
 import { describe, expect, test } from "vitest";
+import { bulkAuthor } from "../../../rig/events.ts";
+import { createKeyring } from "../../../src/engine/signer/keyring.ts";
 import { VARIANTS } from "../relays/variants.ts";
-import { createWorld, isChunk } from "./world.ts";
+import { createWorld as createWorldWith, isChunk } from "./world.ts";
+
+const bulk = bulkAuthor("user");
+
+/** These tests write thousands of events, and signing them properly would take half of their time. */
+function bulkKeyring(services) {
+  const keyring = createKeyring(services);
+  return { ...keyring, signer: async () => ({ ...(await keyring.signer()), sign: async (event) => bulk.sign(event) }) };
+}
+const createWorld = (relayCount, options) => createWorldWith(relayCount, options, bulkKeyring);
 
 const [SECOND, HOUR, YEAR] = [1000, 3_600_000, 31_536_000_000];
 const LARGE = "x".repeat(50_000);

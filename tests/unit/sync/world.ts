@@ -15,7 +15,7 @@ export const plaintextOf = ({ content }: NostrEvent) => decrypt(content, convers
 export const hexOf = ({ secret }: Author) => Buffer.from(secret).toString("hex");
 export const isChunk = ({ tags }: NostrEvent) => tags[0][1].includes("/chunk/");
 
-export async function createWorld(relayCount = 1, options: RelayOptions = {}) {
+export async function createWorld(relayCount = 1, options: RelayOptions = {}, keyring = createKeyring) {
   await signatures();
   const time = virtualTime();
   const urls = Array.from({ length: relayCount }, (_, i) => `ws://relay${i}.localhost`);
@@ -24,7 +24,7 @@ export async function createWorld(relayCount = 1, options: RelayOptions = {}) {
   let calls = 0;
 
   async function device(options: Partial<NodeOptions> & { key?: Author | null } = {}) {
-    const node = createNode({ time, relays: cores, urls, signatures, keyring: createKeyring, ...options });
+    const node = createNode({ time, relays: cores, urls, signatures, keyring, ...options });
     const use = <T>(work: (worker: Worker) => Promise<T>) => time.until(work(node.worker()));
     const caller = (page = "page"): Caller => ({ namespace: "app", page, call: ++calls });
     const call = <T>(work: (sync: SyncService, caller: Caller) => Promise<T>) =>
