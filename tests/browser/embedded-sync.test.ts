@@ -1,32 +1,22 @@
 /** Sync in a site's own engine, under the key of the app's signer. */
-import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
+import { afterAll, expect, onTestFinished, test } from "vitest";
 import { failureOf, inPage } from "../../rig/browser/page.ts";
 import { author } from "../../rig/events.ts";
 import { startRelay, type TestRelay } from "../../rig/relay/test-relay.ts";
-import { openApp, openLarderIn, secretOf, serveApp, startVisitor } from "../support/embedded.ts";
-import type { AppOptions, Tab, Visitor } from "../support/embedded.ts";
+import { openLarderIn, secretOf, sitesFor, startVisitor, type Tab } from "../support/embedded.ts";
 
 const [alice, bob] = [author("alice"), author("bob")];
-let visitor: Visitor;
+const visitor = await startVisitor();
+const sites = sitesFor(visitor);
+/** A way to open tabs of a new site. Two sites are as two devices. */
+const newSite = async () => (await sites()).open;
 
-beforeAll(async () => void (visitor = await startVisitor()));
 afterAll(() => visitor.close());
 
 async function newRelay(): Promise<TestRelay> {
   const relay = await startRelay();
   onTestFinished(() => relay.close());
   return relay;
-}
-
-/** A new site, with storage of its own. Two of them are as two devices. */
-async function newSite() {
-  const site = await serveApp();
-  const tabs: Tab[] = [];
-  onTestFinished(async () => {
-    for (const tab of tabs) await tab.close().catch(() => {});
-    await site.close();
-  });
-  return async (options: AppOptions) => tabs[tabs.push(await openApp(visitor, site, options)) - 1]!;
 }
 
 const APP = `const app = db.namespace("app");`;

@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { createServer, type ServerResponse } from "node:http";
 import type { AddressInfo } from "node:net";
 import type { Page } from "puppeteer-core";
-import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
+import { afterAll, describe, expect, onTestFinished, test } from "vitest";
 import project from "../../package.json" with { type: "json" };
 import { bundle } from "../../rig/browser/bundle.ts";
 import { embeddedFiles } from "../../rig/browser/embedded.ts";
@@ -11,36 +11,15 @@ import { inFirefox, PLAIN_HOST } from "../../rig/browser/launch.ts";
 import { failureOf, inPage } from "../../rig/browser/page.ts";
 import type { Served } from "../../rig/browser/site.ts";
 import { author } from "../../rig/events.ts";
-import {
-  engine,
-  openApp,
-  serveApp,
-  startVisitor,
-  type AppOptions,
-  type Tab,
-  type Visitor,
-} from "../support/embedded.ts";
+import { engine, sitesFor, startVisitor, type Tab } from "../support/embedded.ts";
 
 const notes = (name: string, count: number) =>
   Array.from({ length: count }, (_, i) => author(name).sign({ created_at: i + 1 }));
 const idsOf = (events: { id: string }[]) => events.map(({ id }) => id).sort();
-let visitor: Visitor;
+const visitor = await startVisitor();
+const newSite = sitesFor(visitor);
 
-beforeAll(async () => void (visitor = await startVisitor()));
 afterAll(() => visitor.close());
-
-/** A new site, and a way to open tabs of it. */
-async function newSite(files?: Record<string, string | Served>, host = "127.0.0.1") {
-  const served = await serveApp(files);
-  const site = { ...served, origin: served.origin.replace("127.0.0.1", host) };
-  const tabs: Tab[] = [];
-  onTestFinished(async () => {
-    for (const tab of tabs) await tab.close().catch(() => {});
-    await site.close();
-  });
-  const open = async (options?: AppOptions) => tabs[tabs.push(await openApp(visitor, site, options)) - 1]!;
-  return { origin: site.origin, open };
-}
 
 /** The package with its worker's entry changed. */
 function patched(folder: string, change: (code: string) => string): Record<string, Served> {
@@ -182,6 +161,7 @@ describe.each([
       });
     }
     const acknowledged = await inPage<string[]>(first, "return acknowledged");
+    onTestFinished(() => first.close().catch(() => {}));
     await fate.begin(first, site.origin);
 
     for (const [i, tab] of others.entries())

@@ -1,4 +1,5 @@
 /** A site that calls `openLarder`, and a browser without the extension to visit it. */
+import { onTestFinished } from "vitest";
 import { bundle } from "../../rig/browser/bundle.ts";
 import { embeddedFiles } from "../../rig/browser/embedded.ts";
 import { inPage } from "../../rig/browser/page.ts";
@@ -60,4 +61,46 @@ export async function openApp(visitor: Visitor, site: TestSite, options?: AppOpt
   const tab = await visitor.open(site.origin);
   await openLarderIn(tab, options);
   return tab;
+}
+
+export interface Site {
+  origin: string;
+  open(options?: AppOptions): Promise<Tab>;
+}
+
+/**
+ * Makes sites that last for one test, each with storage of its own. The tabs that a test leaves open serve the next,
+ * since a new tab costs three times as much as a new page.
+ */
+export function sitesFor(visitor: Visitor): (files?: Record<string, string | Served>, host?: string) => Promise<Site> {
+  const spares: Tab[] = [];
+
+  async function visit(url: string): Promise<Tab> {
+    const tab = spares.shift();
+    if (!tab) return visitor.open(url);
+    // It fails if the test has closed the tab.
+    return tab.goto(url).then(
+      () => tab,
+      () => visit(url),
+    );
+  }
+
+  return async (files, host = "127.0.0.1") => {
+    const served = await serveApp(files);
+    const origin = served.origin.replace("127.0.0.1", host);
+    const tabs: Tab[] = [];
+    onTestFinished(async () => {
+      spares.push(...tabs);
+      await served.close();
+    });
+    return {
+      origin,
+      async open(options) {
+        const tab = await visit(origin);
+        tabs.push(tab);
+        await openLarderIn(tab, options);
+        return tab;
+      },
+    };
+  };
 }

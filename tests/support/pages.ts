@@ -35,10 +35,23 @@ export async function control(page: Page, name: string): Promise<ElementHandle<H
   return found as ElementHandle<HTMLInputElement>;
 }
 
+/** In the page: the control's middle, once it is enabled, in view and at rest. */
+async function aimAt(target: HTMLInputElement, waitMs: number): Promise<[x: number, y: number]> {
+  for (let last = "", end = Date.now() + waitMs; target.isConnected && Date.now() < end;) {
+    target.scrollIntoView({ block: "nearest", inline: "nearest" });
+    const { x, y, width, height } = target.getClientRects()[0] ?? new DOMRect();
+    const box = [x, y, width, height].join();
+    if (box === last && width > 0 && !target.disabled) return [x + width / 2, y + height / 2];
+    last = box;
+    await new Promise((drawn) => requestAnimationFrame(drawn));
+  }
+  throw new Error(`This control went away, or could never be pressed: ${target.outerHTML}`);
+}
+
 export async function press(page: Page, name: string): Promise<void> {
   await page.bringToFront();
-  // A locator waits until the control has stopped moving.
-  await (await control(page, name)).asLocator().click();
+  // Puppeteer's locator does the same in twenty more calls.
+  await page.mouse.click(...(await (await control(page, name)).evaluate(aimAt, WAIT_MS)));
 }
 
 /** Replaces a field's text in one step, as a paste does. */
@@ -108,8 +121,10 @@ export async function saved(page: Page, action: () => Promise<void>): Promise<{ 
 
 export async function setTheme(page: Page, theme: "light" | "dark"): Promise<void> {
   if (browserName === "chromium") await page.emulateMediaFeatures([{ name: "prefers-color-scheme", value: theme }]);
-  else
-    await inFirefox(page.browser(), `Services.prefs.setIntPref("ui.systemUsesDarkTheme", ${Number(theme === "dark")})`);
+  else {
+    const setting = `"layout.css.prefers-color-scheme.content-override", ${Number(theme === "light")}`;
+    await inFirefox(page.browser(), `Services.prefs.setIntPref(${setting})`);
+  }
   await page.waitForFunction(`matchMedia("(prefers-color-scheme: ${theme})").matches`, { polling: 50 });
 }
 
