@@ -5,8 +5,9 @@ import type { Browser, Page } from "puppeteer-core";
 import type { NostrDB } from "../../src/shared/api.ts";
 import type { DashboardCall } from "../../src/shared/dashboard/endpoint.ts";
 import type { DashboardTable } from "../../src/shared/dashboard/table.ts";
-import { installExtension, stopWorker, uninstallFromFirefox, workerRuns } from "./launch.ts";
+import { installExtension, stopWorker, workerRuns } from "./launch.ts";
 import { browserName, startProfile, type Profile, type ProfileOptions } from "./profile.ts";
+import { originsOf, wipe } from "./wipe.ts";
 
 export { browserName };
 
@@ -23,6 +24,8 @@ export interface DeviceOptions extends ProfileOptions {
 export interface Device extends Profile {
   /** The dashboard's table, for set-up that a test is not about. It does not keep the worker awake. */
   dashboard: DashboardTable;
+  /** A page with the extension's origin and API, and no script of its own. */
+  readonly control: Page;
   /** Opens one of the extension's pages, such as `extension/dashboard.html#keys`. */
   openExtension(path: string): Promise<Page>;
   /** Opens a site that is already allowed the event store, its own namespace and the named ones. */
@@ -63,7 +66,7 @@ const CLOSE_WELCOME = `(async () => {
 export async function startDevice(options: DeviceOptions = {}): Promise<Device> {
   const { browser: name = browserName } = options;
   const folder = resolve(options.extension ?? `dist/${name === "firefox" ? "firefox" : "chrome"}`);
-  const base = await startProfile(options);
+  const base = await startProfile(options, options.keepWelcome ? undefined : folder);
   const { profile, open } = base;
   let root!: string;
   let control!: Page;
@@ -99,7 +102,6 @@ export async function startDevice(options: DeviceOptions = {}): Promise<Device> 
 
   async function install(): Promise<void> {
     root = await installExtension(name, base.browser, folder);
-    // Any file of the extension has its API. This one runs no script of its own.
     control = await openExtension("extension/icons/16.png");
   }
 
@@ -127,10 +129,15 @@ export async function startDevice(options: DeviceOptions = {}): Promise<Device> 
     );
   const dashboard = new Proxy({} as DashboardTable, { get: (_, topic: string) => callsOf(topic) });
 
-  await start();
-  return {
+  if (base.installed) ({ root, control } = base.installed);
+  else await start();
+  const origins = await originsOf(control);
+  const device: Device = {
     get browser(): Browser {
       return base.browser;
+    },
+    get control(): Page {
+      return control;
     },
     profile,
     dashboard,
@@ -153,6 +160,7 @@ export async function startDevice(options: DeviceOptions = {}): Promise<Device> 
       await base.restart(how);
       await start();
     },
-    close: () => base.close(() => uninstallFromFirefox(base.browser)),
+    close: () => base.close(() => wipe(device, origins).then(() => ({ folder, root, control }))),
   };
+  return device;
 }

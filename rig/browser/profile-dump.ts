@@ -76,13 +76,12 @@ export async function restoreDatabases(page: Tab, dumps: DatabaseDump[]): Promis
   );
 }
 
-async function besideStoppedWorker<T>(device: Device, work: (page: Tab) => Promise<T>): Promise<T> {
-  const page = await device.openExtension("extension/icons/32.png");
+export async function dumpProfile(device: Device): Promise<DatabaseDump[]> {
   await device.stopWorker();
-  return work(page).finally(() => page.close());
+  return dumpDatabases(device.control);
 }
 
-export const dumpProfile = (device: Device): Promise<DatabaseDump[]> => besideStoppedWorker(device, dumpDatabases);
-
-export const restoreProfile = (device: Device, dumps: DatabaseDump[]): Promise<void> =>
-  besideStoppedWorker(device, (page) => restoreDatabases(page, dumps));
+export async function restoreProfile(device: Device, dumps: DatabaseDump[]): Promise<void> {
+  await device.stopWorker();
+  await restoreDatabases(device.control, dumps);
+}

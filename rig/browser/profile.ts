@@ -1,11 +1,12 @@
 /** One browser profile with no extension: a visitor who has not installed Larder, and the base of a device. */
-import { cpSync, mkdtempSync, rmSync } from "node:fs";
+import { cpSync, mkdtempSync, readdirSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import type { Browser, Page } from "puppeteer-core";
 import type { BrowserName } from "./find-browser.ts";
 import { launchBrowser } from "./launch.ts";
-import { keepSpare, takeSpare } from "./spare-firefox.ts";
+import { keepSpare, takeSpare, type Installed } from "./spares.ts";
 
 /** The browser that this test run is for. */
 export const browserName: BrowserName = process.env.LARDER_BROWSER === "firefox" ? "firefox" : "chromium";
@@ -14,6 +15,7 @@ export const browserName: BrowserName = process.env.LARDER_BROWSER === "firefox"
 export const FIREFOX_TEMPLATE = "LARDER_FIREFOX_TEMPLATE";
 
 const IS_TEST = Boolean(process.env.VITEST);
+const TIDY_MS = 30_000;
 
 export interface ProfileOptions {
   browser?: BrowserName;
@@ -28,8 +30,16 @@ export interface Profile {
   open(url: string): Promise<Page>;
   /** Quits the browser, or with `kill` gives it no chance to, and starts it again on the same profile. */
   restart(how?: "quit" | "kill"): Promise<void>;
-  /** In a test, Firefox is kept for a later one, if `clean` has undone what this one did to it. */
-  close(clean?: () => Promise<void>): Promise<void>;
+  /** In a test, the browser is kept for a later one. */
+  close(): Promise<void>;
+}
+
+/** A profile as a device sees it. */
+export interface DeviceProfile extends Profile {
+  /** The build that was asked for, if an earlier test has left it installed. */
+  readonly installed: Installed | undefined;
+  /** The browser is kept only if `tidy` succeeds. */
+  close(tidy?: () => Promise<Installed | undefined>): Promise<void>;
 }
 
 function newProfile(name: BrowserName): string {
@@ -39,10 +49,26 @@ function newProfile(name: BrowserName): string {
   return profile;
 }
 
-export async function startProfile(options: ProfileOptions = {}): Promise<Profile> {
+/** Puppeteer puts Firefox's settings back once it has exited, and a start meanwhile would miss a file. */
+async function settingsRestored(profile: string): Promise<void> {
+  for (let i = 0; i < 500 && readdirSync(profile).some((file) => file.endsWith(".puppeteer")); i++) await sleep(10);
+}
+
+function inTime<T>(work: Promise<T>): Promise<T> {
+  const late = sleep(TIDY_MS, undefined, { ref: false }).then(() => Promise.reject(new Error("It took too long.")));
+  return Promise.race([work, late]);
+}
+
+async function closePages(browser: Browser): Promise<undefined> {
+  const pages = await browser.pages();
+  await browser.newPage();
+  await Promise.all(pages.map((page) => page.close()));
+}
+
+export async function startProfile(options: ProfileOptions = {}, build?: string): Promise<DeviceProfile> {
   const { browser: name = browserName, headless = true } = options;
-  const isShared = IS_TEST && name === "firefox" && !options.profile && headless;
-  const spare = isShared ? takeSpare() : undefined;
+  const isShared = IS_TEST && !options.profile && headless;
+  const spare = isShared ? await takeSpare(name, build) : undefined;
   const profile = options.profile ?? spare?.profile ?? newProfile(name);
   let browser = spare?.browser ?? (await launchBrowser({ name, profile, headless }));
 
@@ -60,6 +86,7 @@ export async function startProfile(options: ProfileOptions = {}): Promise<Profil
       return browser;
     },
     profile,
+    installed: spare?.installed,
     async open(url) {
       const page = await browser.newPage();
       // The loader that runs the benchmark and the demo wraps named functions in a call of `__name`.
@@ -69,14 +96,12 @@ export async function startProfile(options: ProfileOptions = {}): Promise<Profil
     },
     async restart(how = "quit") {
       await (how === "quit" ? browser.close() : kill());
+      await settingsRestored(profile);
       browser = await launchBrowser({ name, profile, headless });
     },
-    async close(clean) {
+    async close(tidy = (): Promise<Installed | undefined> => closePages(browser)) {
       try {
-        if (isShared) {
-          await clean?.();
-          return await keepSpare({ browser, profile });
-        }
+        if (isShared) return keepSpare({ installed: await inTime(tidy()), browser, profile });
       } catch {
         // A test has left it broken.
       }

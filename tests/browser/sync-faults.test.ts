@@ -60,14 +60,13 @@ test("after the database is wiped, values return from the relay and nothing is p
   await there.evaluate(() => nostrdb.map("kept").set("k", 1));
   await expect.poll(() => pending(there)).toBe(0);
   const { deviceId } = await there.evaluate(() => nostrdb.getStatus());
-  const control = await phone.openExtension("extension/icons/32.png");
+  const { control } = phone;
   // The deletion waits for the worker's connection to close.
   await control.evaluate(
     `void (window.wiped = new Promise((done) => (indexedDB.deleteDatabase("larder-sync").onsuccess = () => done())))`,
   );
   await phone.stopWorker();
   await control.evaluate("wiped");
-  await control.close();
   const before = relay.events().length;
   expect(await valueOf(there, "kept")).toBe("value");
   expect(await there.evaluate(() => nostrdb.map("kept").entries())).toEqual([["k", 1]]);

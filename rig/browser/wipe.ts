@@ -1,0 +1,47 @@
+/** Takes an installed extension back to a new one's state, which costs far less than another install. */
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Page } from "puppeteer-core";
+import type { Device } from "./device.ts";
+
+const CLOSE_OTHER_TABS = `(async () => {
+  const [own, all] = await Promise.all([chrome.tabs.getCurrent(), chrome.tabs.query({})]);
+  await chrome.tabs.remove(all.map(({ id }) => id).filter((id) => id !== own.id));
+  await chrome.alarms.clearAll();
+})()`;
+
+/** All that its permissions let it keep. Release 1.0.0 has fewer, and Firefox has no `offscreen`. */
+const FORGET = `(async () => {
+  const { action, alarms, declarativeNetRequest: rules, offscreen, runtime, storage } = chrome;
+  const drop = ({ name }) => new Promise((done) => (indexedDB.deleteDatabase(name).onsuccess = done));
+  await Promise.all([
+    ...(await indexedDB.databases()).map(drop),
+    storage.local.clear(),
+    storage.session.clear(),
+    alarms.clearAll(),
+    rules?.updateSessionRules({ removeRuleIds: (await rules.getSessionRules()).map(({ id }) => id) }),
+    offscreen?.closeDocument().catch(() => {}),
+    action.setBadgeText({ text: "" }),
+    action.setTitle({ title: runtime.getManifest().name }),
+  ]);
+  return true;
+})()`;
+
+const TRIES = 3;
+const TRY_MS = 5000;
+
+/** The sites that it may enter. After a restart Firefox lists each twice. */
+export const originsOf = (control: Page): Promise<unknown> =>
+  control.evaluate("chrome.permissions.getAll().then(({ origins }) => [...new Set(origins)].join())");
+
+/** Closes every page but `control`. Rejects if the result is in doubt, or if a test has changed the `origins`. */
+export async function wipe(device: Device, origins: unknown): Promise<void> {
+  if ((await originsOf(device.control)) !== origins) throw new Error("The permissions have changed.");
+  await device.control.evaluate(CLOSE_OTHER_TABS);
+  // The closing of the tabs may wake the worker once more, and its databases are not deleted while it runs.
+  for (let i = 0; i < TRIES; i++) {
+    await device.stopWorker();
+    const isDone = await Promise.race([device.control.evaluate(FORGET), sleep(TRY_MS, false, { ref: false })]);
+    if (isDone && !(await device.workerRuns())) return;
+  }
+  throw new Error("The worker keeps waking.");
+}
