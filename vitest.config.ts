@@ -15,35 +15,43 @@ const SLOW = [
   "tests/unit/sync/relay-programs.test.ts",
 ];
 
+/** Little of the tests' code runs long enough to repay the optimizer. Later versions of Node have no such flag. */
+const LATE_OPTIMIZER = process.versions.node.startsWith("20.") ? ["--interrupt-budget=2000000"] : [];
+
 /** The tests keep no state in modules, so one process can load the engine, or Puppeteer and the rig, for many files. */
-const SHARED = { isolate: false, execArgv: ["--max-semi-space-size=64"] };
-const IN_NODE = { ...SHARED, restoreMocks: true, unstubGlobals: true, setupFiles: "tests/support/real-timers.ts" };
+const SHARED = {
+  isolate: false,
+  execArgv: ["--max-semi-space-size=64", ...LATE_OPTIMIZER],
+  testTimeout: 180_000,
+  hookTimeout: 180_000,
+};
 
 /** Short files come last, so that no core idles at the end while a browser test waits. */
 class BrowsersFirst extends BaseSequencer {
   override async sort(files: TestSpecification[]): Promise<TestSpecification[]> {
-    const turnOf = ({ project }: TestSpecification): number => ["slow", "unit"].indexOf(project.name);
+    const turnOf = ({ project }: TestSpecification): number => Number(project.name === "unit");
     return (await super.sort(files)).sort((a, b) => turnOf(a) - turnOf(b));
   }
 }
 
-export default defineConfig({
+export default defineConfig(({ mode }) => ({
   test: {
     // Browser tests wait much of the time, so two cores keep up with more of them than two.
-    maxWorkers: 4,
+    maxWorkers: 5,
     sequence: { sequencer: BrowsersFirst },
     globalSetup: "rig/test-run.ts",
     projects: [
       {
         test: {
-          ...IN_NODE,
+          ...SHARED,
           name: "unit",
           include: ["tests/{unit,simulation}/**/*.test.ts"],
-          exclude: SLOW,
-          testTimeout: 60_000,
+          exclude: mode === "quick" ? SLOW : [],
+          setupFiles: "tests/support/real-timers.ts",
+          restoreMocks: true,
+          unstubGlobals: true,
         },
       },
-      { test: { ...IN_NODE, name: "slow", include: SLOW, testTimeout: 180_000, hookTimeout: 180_000 } },
       ...["chromium", "firefox", ...(process.platform === "linux" ? ["webkit"] : [])].map((name) => ({
         test: {
           name,
@@ -51,11 +59,9 @@ export default defineConfig({
           globalSetup: name === "firefox" ? "rig/browser/firefox-template.ts" : [],
           ...SHARED,
           env: { LARDER_BROWSER: name },
-          testTimeout: 180_000,
-          hookTimeout: 180_000,
-          expect: { poll: { timeout: 90_000, interval: 150 } },
+          expect: { poll: { timeout: 90_000, interval: 200 } },
         },
       })),
     ],
   },
-});
+}));
