@@ -1,6 +1,8 @@
 import { expect, test } from "vitest";
+import { openCatalog } from "../../../src/engine/store/index/catalog.ts";
 import { makePack, PARTITIONS } from "../../../src/engine/store/pack.ts";
 import { eventInVolume, makeVolume, wantedVolumes } from "../../../src/engine/store/volume.ts";
+import { writeVolume } from "../../../src/engine/store/write/volumes.ts";
 import { bulkAuthor } from "../../../rig/events.ts";
 import { setUp, type Rig } from "./setup.ts";
 
@@ -83,6 +85,27 @@ test("a store of any size has 32 volumes at most, and none with a pack that is s
   expect(new Set(wanted).size).toBe(32);
   expect([wanted[0], wanted[20]]).toEqual([openPacks[1] - 64 - 128, openPacks[3] - 64 - 256]);
   expect(wantedVolumes(PARTITIONS.map(({ first }) => first + 127))).toEqual([]);
+});
+
+test("a volume that has grown too old leaves memory as it leaves the disk", async () => {
+  const rig = await filled();
+  const catalog = await openCatalog(rig.device, false);
+  const { head, packCache } = catalog;
+  const ids = [PARTITIONS[1].first, PARTITIONS[1].first + 128];
+  const seqs = (await rig.records("packs")).filter(({ id }) => ids.includes(id)).map(({ seqs }) => seqs[0]);
+  const held = () => ids.map((id, i) => packCache.fromVolume(id, seqs[i]) !== undefined);
+  for (const id of ids) await packCache.readVolume(id);
+  expect(held()).toEqual([true, true]);
+  head.openPacks[1] += 19 * 128;
+  await writeVolume(catalog, wantedVolumes(head.openPacks)[0]);
+  expect(held()).toEqual([false, true]);
+});
+
+test("a rebuilt index gets its volumes with no restart", async () => {
+  const rig = await filled();
+  await rig.store.dashboard.rebuildIndex();
+  await rig.pass(0);
+  expect(await rig.records("volumes")).toHaveLength(2);
 });
 
 test("a volume has the layout that event database 3 stores", () => {

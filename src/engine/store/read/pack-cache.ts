@@ -14,6 +14,8 @@ export interface PackCache {
   readAhead(ids: number[]): Promise<unknown>;
   /** Brings a volume into memory, unless it is gone or damaged. */
   readVolume(id: number): Promise<void>;
+  /** For a volume that has left the disk. Nothing else pushes one out of memory. */
+  forgetVolume(id: number): void;
   /** The event, if it is in a volume that is in memory. */
   fromVolume(pack: number, seq: number): PackedEvent | undefined;
   /** Whether more packs fit without pushing any out. */
@@ -119,6 +121,7 @@ export function createPackCache(db: EventsDatabase, records: Records): PackCache
       volumes.set(id, volume);
       makeRoom(volume.bytes.length);
     },
+    forgetVolume,
     fromVolume(pack, seq) {
       const volume = volumes.get(volumeOf(pack));
       return volume && eventInVolume(volume, pack, seq);

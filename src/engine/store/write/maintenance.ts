@@ -60,8 +60,8 @@ export function createMaintenance({ platform, locks, budget, protections, remove
   const { clock } = platform;
   const current = (): Promise<Catalog> => locks.read(async (catalog) => catalog);
   const oneMigration = createSerial();
-  /** A volume is written once in an engine's life at most, or each removal could cost a mebibyte. */
-  const copied = new Set<number>();
+  /** A volume is written once in a catalog's life at most, or each removal could cost a mebibyte. */
+  const copies = new WeakMap<Catalog, Set<number>>();
   let running: Promise<void> | undefined;
   let again = false;
   let erasing: "no" | "soon" | "now" = "no";
@@ -131,10 +131,12 @@ export function createMaintenance({ platform, locks, budget, protections, remove
     });
 
   async function copyOnce(): Promise<boolean> {
-    const id = missingVolumes(await current()).find((volume) => !copied.has(volume));
+    const catalog = await current();
+    const copied = copies.get(catalog) ?? new Set();
+    const id = missingVolumes(catalog).find((volume) => !copied.has(volume));
     if (id === undefined) return false;
-    copied.add(id);
-    await locks.write((catalog) => writeVolume(catalog, id));
+    copies.set(catalog, copied.add(id));
+    await locks.write((latest) => writeVolume(latest, id));
     return true;
   }
 

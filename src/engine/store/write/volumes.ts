@@ -41,12 +41,14 @@ export async function writeVolume(catalog: Catalog, id: number): Promise<void> {
   if (!wanted.includes(id)) return;
   const volume = makeVolume(id, await packsFor(catalog, id));
   const head = { ...catalog.head };
-  const deletes = dropVolumes(head, (other) => !wanted.includes(other));
+  const isOld = (other: number): boolean => !wanted.includes(other);
+  const deletes = dropVolumes(head, isOld);
   head.volumes = [...head.volumes!, id];
   await write(db, [
     ["head", "head", head],
     ["volumes", id, await serialize(volume, () => acceptsBlobs(db))],
     ...deletes,
   ]);
+  for (const old of catalog.head.volumes?.filter(isOld) ?? []) catalog.packCache.forgetVolume(old);
   catalog.head.volumes = head.volumes;
 }
