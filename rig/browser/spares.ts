@@ -21,7 +21,7 @@ interface Spare {
   installed: Installed | undefined;
 }
 
-const spares: Spare[] = [];
+let spares: Spare[] = [];
 let endsWithProcess = false;
 
 /** The test runner ends its processes with this signal, and then gives them only half a second. The run removes the profiles. */
@@ -34,6 +34,7 @@ function endWithProcess(): void {
 
 /** One that has the build in `folder`, or else one with no extension. */
 export async function takeSpare(name: BrowserName, folder: string | undefined): Promise<Spare | undefined> {
+  spares = spares.filter(({ browser }) => browser.connected);
   for (const wanted of [folder, undefined]) {
     const index = spares.findIndex(({ installed }) => installed?.folder === wanted);
     if (index >= 0) return spares.splice(index, 1)[0];

@@ -1,17 +1,14 @@
 /** Sync in a site's own engine, under the key of the app's signer. */
-import { afterAll, expect, onTestFinished, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { failureOf, inPage } from "../../rig/browser/page.ts";
 import { author } from "../../rig/events.ts";
 import { startRelay, type TestRelay } from "../../rig/relay/test-relay.ts";
-import { openLarderIn, secretOf, sitesFor, startVisitor, type Tab } from "../support/embedded.ts";
+import { openLarderIn, secretOf, setUpSites, type Tab } from "../support/embedded.ts";
 
 const [alice, bob] = [author("alice"), author("bob")];
-const visitor = await startVisitor();
-const sites = sitesFor(visitor);
+const sites = setUpSites();
 /** A way to open tabs of a new site. Two sites are as two devices. */
 const newSite = async () => (await sites()).open;
-
-afterAll(() => visitor.close());
 
 async function newRelay(): Promise<TestRelay> {
   const relay = await startRelay();

@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { createServer, type ServerResponse } from "node:http";
 import type { AddressInfo } from "node:net";
 import type { Page } from "puppeteer-core";
-import { afterAll, describe, expect, onTestFinished, test } from "vitest";
+import { describe, expect, onTestFinished, test } from "vitest";
 import project from "../../package.json" with { type: "json" };
 import { bundle } from "../../rig/browser/bundle.ts";
 import { embeddedFiles } from "../../rig/browser/embedded.ts";
@@ -11,15 +11,12 @@ import { inFirefox, PLAIN_HOST } from "../../rig/browser/launch.ts";
 import { failureOf, inPage } from "../../rig/browser/page.ts";
 import type { Served } from "../../rig/browser/site.ts";
 import { author } from "../../rig/events.ts";
-import { engine, sitesFor, startVisitor, type Tab } from "../support/embedded.ts";
+import { engine, setUpSites, type Tab } from "../support/embedded.ts";
 
 const notes = (name: string, count: number) =>
   Array.from({ length: count }, (_, i) => author(name).sign({ created_at: i + 1 }));
 const idsOf = (events: { id: string }[]) => events.map(({ id }) => id).sort();
-const visitor = await startVisitor();
-const newSite = sitesFor(visitor);
-
-afterAll(() => visitor.close());
+const newSite = setUpSites();
 
 /** The package with its worker's entry changed. */
 function patched(folder: string, change: (code: string) => string): Record<string, Served> {

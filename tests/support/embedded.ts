@@ -1,5 +1,5 @@
 /** A site that calls `openLarder`, and a browser without the extension to visit it. */
-import { onTestFinished } from "vitest";
+import { afterAll, beforeAll, onTestFinished } from "vitest";
 import { bundle } from "../../rig/browser/bundle.ts";
 import { embeddedFiles } from "../../rig/browser/embedded.ts";
 import { inPage } from "../../rig/browser/page.ts";
@@ -69,28 +69,33 @@ export interface Site {
 }
 
 /**
- * Makes sites that last for one test, each with storage of its own. The tabs that a test leaves open serve the next,
- * since a new tab costs three times as much as a new page.
+ * Gives a test file one visitor, and makes sites that last for one test, each with storage of its own. The tabs that a
+ * test leaves open serve the next, since a new tab costs twice as much as a new page, or more.
  */
-export function sitesFor(visitor: Visitor): (files?: Record<string, string | Served>, host?: string) => Promise<Site> {
+export function setUpSites(): (files?: Record<string, string | Served>, host?: string) => Promise<Site> {
   const spares: Tab[] = [];
+  let visitor: Visitor;
+  beforeAll(async () => void (visitor = await startVisitor()));
+  afterAll(() => visitor.close());
 
   async function visit(url: string): Promise<Tab> {
     const tab = spares.shift();
-    if (!tab) return visitor.open(url);
-    // It fails if the test has closed the tab.
-    return tab.goto(url).then(
-      () => tab,
-      () => visit(url),
-    );
+    return tab ? tab.goto(url).then(() => tab) : visitor.open(url);
   }
+
+  /** Its engine must not go on calling a port that a later test's relay may get. A closed tab fails, and is dropped. */
+  const setAside = (tab: Tab) =>
+    tab.evaluate("void window.nostrdb?.close()").then(
+      () => void spares.push(tab),
+      () => {},
+    );
 
   return async (files, host = "127.0.0.1") => {
     const served = await serveApp(files);
     const origin = served.origin.replace("127.0.0.1", host);
     const tabs: Tab[] = [];
     onTestFinished(async () => {
-      spares.push(...tabs);
+      for (const tab of tabs) await setAside(tab);
       await served.close();
     });
     return {
