@@ -4,6 +4,8 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Browser, Page } from "puppeteer-core";
+import { systemClock } from "../../src/engine/platform/clock.ts";
+import { within } from "../../src/engine/platform/timers.ts";
 import type { BrowserName } from "./find-browser.ts";
 import { launchBrowser } from "./launch.ts";
 import { keepSpare, takeSpare, type Installed } from "./spares.ts";
@@ -54,11 +56,6 @@ async function settingsRestored(profile: string): Promise<void> {
   for (let i = 0; i < 500 && readdirSync(profile).some((file) => file.endsWith(".puppeteer")); i++) await sleep(10);
 }
 
-function inTime<T>(work: Promise<T>): Promise<T> {
-  const late = sleep(TIDY_MS, undefined, { ref: false }).then(() => Promise.reject(new Error("It took too long.")));
-  return Promise.race([work, late]);
-}
-
 async function closePages(browser: Browser): Promise<undefined> {
   const pages = await browser.pages();
   await browser.newPage();
@@ -101,7 +98,14 @@ export async function startProfile(options: ProfileOptions = {}, build?: string)
     },
     async close(tidy = (): Promise<Installed | undefined> => closePages(browser)) {
       try {
-        if (isShared) return keepSpare({ installed: await inTime(tidy()), browser, profile });
+        const tidied =
+          isShared &&
+          (await within(
+            systemClock,
+            TIDY_MS,
+            tidy().then((installed) => ({ installed })),
+          ));
+        if (tidied) return keepSpare({ ...tidied, browser, profile });
       } catch {
         // A test has left it broken.
       }

@@ -1,6 +1,7 @@
 /** Takes an installed extension back to a new one's state, which costs far less than another install. */
-import { setTimeout as sleep } from "node:timers/promises";
 import type { Page } from "puppeteer-core";
+import { systemClock } from "../../src/engine/platform/clock.ts";
+import { within } from "../../src/engine/platform/timers.ts";
 import type { Device } from "./device.ts";
 
 const CLOSE_OTHER_TABS = `(async () => {
@@ -40,7 +41,7 @@ export async function wipe(device: Device, origins: unknown): Promise<void> {
   // The closing of the tabs may wake the worker once more, and its databases are not deleted while it runs.
   for (let i = 0; i < TRIES; i++) {
     await device.stopWorker();
-    const isDone = await Promise.race([device.control.evaluate(FORGET), sleep(TRY_MS, false, { ref: false })]);
+    const isDone = await within(systemClock, TRY_MS, device.control.evaluate(FORGET));
     if (isDone && !(await device.workerRuns())) return;
   }
   throw new Error("The worker keeps waking.");

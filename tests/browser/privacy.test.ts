@@ -74,21 +74,21 @@ test("the dashboard's calls are served to no other page of the extension, and it
   const served = `const port = chrome.runtime.connect({ name: "dashboard" });
     port.postMessage({ id: "call", type: "APPLY", path: [], argumentList: ["sites", "list", []].map((value) => ({ type: "RAW", value })) });
     return new Promise((done) => (port.onMessage.addListener(() => done(true)), port.onDisconnect.addListener(() => done(false))))`;
-  const inside = await device.openExtension("extension/icons/32.png");
+  const inside = device.control;
   expect([await inPage(outside, served), await inPage(inside, served)]).toEqual([false, true]);
   const loading = `return import(url).then(() => "loaded", () => "refused")`;
   expect(await inPage(inside, loading, { url: `${site.origin}/remote.js` })).toBe("refused");
-  await Promise.all([outside.close(), inside.close()]);
+  await outside.close();
 });
 
 test.skipIf(isFirefox)("the permissions add no warning to that of the content scripts", async () => {
-  const page = await device.openExtension("extension/icons/32.png");
   const manifest = JSON.parse(readFileSync("dist/chrome/manifest.json", "utf8"));
   const warnings = (given) =>
-    inPage(page, "return chrome.management.getPermissionWarningsByManifest(text)", { text: JSON.stringify(given) });
+    inPage(device.control, "return chrome.management.getPermissionWarningsByManifest(text)", {
+      text: JSON.stringify(given),
+    });
   const bare = await warnings({ ...manifest, permissions: [], host_permissions: [] });
   expect([bare.length, await warnings(manifest)]).toEqual([1, bare]);
-  await page.close();
 });
 
 test("the popup links the privacy statement, which names every permission and runs no script", async () => {
