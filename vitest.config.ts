@@ -22,19 +22,18 @@ const LATE_OPTIMIZER = process.versions.node.startsWith("20.") ? ["--interrupt-b
 const SHARED = {
   isolate: false,
   execArgv: ["--max-semi-space-size=64", ...LATE_OPTIMIZER],
-  testTimeout: 180_000,
-  hookTimeout: 180_000,
 };
+const IN_NODE = { ...SHARED, restoreMocks: true, unstubGlobals: true, setupFiles: "tests/support/real-timers.ts" };
 
 /** Short files come last, so that no core idles at the end while a browser test waits. */
 class BrowsersFirst extends BaseSequencer {
   override async sort(files: TestSpecification[]): Promise<TestSpecification[]> {
-    const turnOf = ({ project }: TestSpecification): number => Number(project.name === "unit");
+    const turnOf = ({ project }: TestSpecification): number => ["slow", "unit"].indexOf(project.name);
     return (await super.sort(files)).sort((a, b) => turnOf(a) - turnOf(b));
   }
 }
 
-export default defineConfig(({ mode }) => ({
+export default defineConfig({
   test: {
     // Browser tests wait much of the time, so two cores keep up with more of them than two.
     maxWorkers: 5,
@@ -43,15 +42,14 @@ export default defineConfig(({ mode }) => ({
     projects: [
       {
         test: {
-          ...SHARED,
+          ...IN_NODE,
           name: "unit",
           include: ["tests/{unit,simulation}/**/*.test.ts"],
-          exclude: mode === "quick" ? SLOW : [],
-          setupFiles: "tests/support/real-timers.ts",
-          restoreMocks: true,
-          unstubGlobals: true,
+          exclude: SLOW,
+          testTimeout: 60_000,
         },
       },
+      { test: { ...IN_NODE, name: "slow", include: SLOW, testTimeout: 180_000, hookTimeout: 180_000 } },
       ...["chromium", "firefox", ...(process.platform === "linux" ? ["webkit"] : [])].map((name) => ({
         test: {
           name,
@@ -59,9 +57,11 @@ export default defineConfig(({ mode }) => ({
           globalSetup: name === "firefox" ? "rig/browser/firefox-template.ts" : [],
           ...SHARED,
           env: { LARDER_BROWSER: name },
+          testTimeout: 180_000,
+          hookTimeout: 180_000,
           expect: { poll: { timeout: 90_000, interval: 200 } },
         },
       })),
     ],
   },
-}));
+});

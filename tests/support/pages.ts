@@ -51,7 +51,7 @@ async function aimAt(target: HTMLInputElement, waitMs: number): Promise<[x: numb
 export async function press(page: Page, name: string): Promise<void> {
   await page.bringToFront();
   // Puppeteer's locator does the same in twenty more calls.
-  await page.mouse.click(...(await (await control(page, name)).evaluate(aimAt, WAIT_MS)));
+  await page.mouse.click(...(await (await control(page, name)).evaluate(aimAt, page.getDefaultTimeout())));
 }
 
 /** Replaces a field's text in one step, as a paste does. */
