@@ -4,7 +4,7 @@
 const ENGINE = [
   ["calls"],
   ["sync", "replication"],
-  ["outbox"],
+  ["publish-queue"],
   ["signer"],
   ["store", "relays"],
   ["protocol", "platform"],
@@ -23,7 +23,7 @@ const PARTS: Record<string, string[]> = {
 };
 
 /** Within the engine, these folders show the others only their `contract.ts`. */
-const SERVICES = ["sync", "replication", "outbox", "signer", "store"];
+const SERVICES = ["sync", "replication", "publish-queue", "signer", "store"];
 
 const isIn = (path: string, folder: string): boolean => path.startsWith(`${folder}/`);
 const engineFolder = (path: string): string => /^src\/engine\/([^/]+)\//.exec(path)?.[1] ?? "";

@@ -9,7 +9,7 @@ import { Failure } from "../kit/notice.tsx";
 import { plural, t, type MessageKey } from "../kit/text.tsx";
 import { useLive } from "../kit/use-live.ts";
 import { useNow } from "../kit/use-now.ts";
-import { OutboxNotice, problemText } from "../relays/outbox-notice.tsx";
+import { PublishQueueNotice, problemText } from "../relays/publish-queue-notice.tsx";
 import { worker } from "../worker-calls.ts";
 import { ItemDialog, type ItemAddress } from "./item-dialog.tsx";
 
@@ -73,13 +73,13 @@ function Namespace({ namespace, onOpen }: { namespace: NamespaceSummary; onOpen?
 export function AppDataPage(): VNode {
   const { value: signer } = useLive("signer", () => worker.signer.state());
   const namespaces = useLive("appData", () => worker.appData.namespaces(), [signer?.pubkey]);
-  const outbox = useLive("appData", () => worker.appData.outbox());
+  const publishQueue = useLive("appData", () => worker.appData.publishQueue());
   const [open, setOpen] = useState<ItemAddress>();
   const locked = signer?.locked;
   return (
     <>
       <Failure of={namespaces} />
-      <OutboxNotice outbox={outbox.value} most={0} />
+      <PublishQueueNotice publishQueue={publishQueue.value} most={0} />
       {locked && (
         <Card title={t("appDataLocked")}>
           <Unlock />

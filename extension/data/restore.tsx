@@ -42,7 +42,7 @@ async function restore(
       error instanceof LarderError && error.name === "InvalidKey" && (await worker.signer.state()).pubkey;
     if (!otherKey) throw error;
     if (!(await agreesToReplace())) return undefined;
-    if ((await worker.appData.outbox()).unsent > 0 && !(await agreesDespiteUnsent())) return undefined;
+    if ((await worker.appData.publishQueue()).unsent > 0 && !(await agreesDespiteUnsent())) return undefined;
     return restoreBackup(file, passphrase, worker, { force: true, onProgress });
   }
 }

@@ -13,7 +13,7 @@ import { useAction } from "../kit/use-action.ts";
 import { useLive } from "../kit/use-live.ts";
 import { PrivacyLink } from "../privacy/privacy-link.tsx";
 import { AddRelay } from "../relays/add-relay.tsx";
-import { OutboxNotice } from "../relays/outbox-notice.tsx";
+import { PublishQueueNotice } from "../relays/publish-queue-notice.tsx";
 import { RelayList } from "../relays/relay-list.tsx";
 import { worker } from "../worker-calls.ts";
 import "./popup.css";
@@ -68,17 +68,17 @@ function KeySection(): VNode {
 
 function RelaySection(): VNode {
   const relays = useLive("relays", () => worker.relays.list());
-  const { value: outbox } = useLive("appData", () => worker.appData.outbox());
+  const { value: publishQueue } = useLive("appData", () => worker.appData.publishQueue());
   return (
     <section class="card stack tight">
       <div class="row">
         <Heading hash="#relays" text={t("relays")} />
         <span class="grow" />
         <span class="muted small">
-          {relays.value?.length === 0 ? t("relaysNone") : outbox?.unsent === 0 && t("popupAllSent")}
+          {relays.value?.length === 0 ? t("relaysNone") : publishQueue?.unsent === 0 && t("popupAllSent")}
         </span>
       </div>
-      <OutboxNotice outbox={outbox} most={0} />
+      <PublishQueueNotice publishQueue={publishQueue} most={0} />
       <RelayList compact relays={relays.value ?? []} />
       <AddRelay compact />
       <Failure of={relays} />

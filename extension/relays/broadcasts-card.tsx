@@ -8,7 +8,7 @@ import { useAction } from "../kit/use-action.ts";
 import { useLive } from "../kit/use-live.ts";
 import { worker } from "../worker-calls.ts";
 
-/** The broadcasts that wait in the outbox, each with a way out of it. */
+/** The broadcasts that wait in the publish queue, each with a way out of it. */
 export function BroadcastsCard(): VNode | null {
   const { value: broadcasts = [] } = useLive("appData", () => worker.appData.broadcasts());
   const discarding = useAction();

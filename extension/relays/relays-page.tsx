@@ -7,16 +7,16 @@ import { worker } from "../worker-calls.ts";
 import { AddRelay, SuggestedRelays } from "./add-relay.tsx";
 import { BroadcastsCard } from "./broadcasts-card.tsx";
 import { MovesCard } from "./moves-card.tsx";
-import { OutboxNotice } from "./outbox-notice.tsx";
+import { PublishQueueNotice } from "./publish-queue-notice.tsx";
 import { RelayList } from "./relay-list.tsx";
 
 export function RelaysPage(): VNode {
   const relays = useLive("relays", () => worker.relays.list());
-  const outbox = useLive("appData", () => worker.appData.outbox());
+  const publishQueue = useLive("appData", () => worker.appData.publishQueue());
   return (
     <>
       <Failure of={relays} />
-      <OutboxNotice outbox={outbox.value} />
+      <PublishQueueNotice publishQueue={publishQueue.value} />
       <Card title={t("relayNewTitle")} about={t("relayNewAbout")}>
         <AddRelay />
         <SuggestedRelays relays={relays.value ?? []} />

@@ -44,7 +44,7 @@ export function createBadge({ table, onChange, hasHostAccess, action, i18n }: Ba
     const signer = await table.signer.state();
     if (signer.locked) return mark("badgeLocked");
     if (signer.authUrl || signer.error) return mark("badgeSigner", RED);
-    const { unsent, problems } = await table.appData.outbox();
+    const { unsent, problems } = await table.appData.publishQueue();
     // Every write is unsent for a moment. Only those that are there at two looks in a row are news.
     const lasting = unsent > 0 && wasUnsent;
     wasUnsent = unsent > 0;

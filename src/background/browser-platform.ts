@@ -1,7 +1,7 @@
 import type { Browser } from "webextension-polyfill";
 import { VERIFIER_PAGE } from "./verifier/address.ts";
 import type { Topic } from "../shared/dashboard/table.ts";
-import { createCells, createSettings, type KeyValues } from "../engine/platform/cell.ts";
+import { createSettings, openSettingsTable, type KeyValues } from "../engine/platform/setting.ts";
 import { createVerifierPool, type VerifierPage } from "../engine/store/verifiers/pool.ts";
 import { systemClock } from "../engine/platform/clock.ts";
 import { createYield } from "../engine/platform/time-slice.ts";
@@ -71,7 +71,7 @@ export interface PlatformHooks {
 
 export function createPlatform(browser: Browser, { onChange, beforeAlarm }: PlatformHooks): Platform {
   const stayAwake = createWakeLock(browser);
-  const settings = createSettings(openDatabase);
+  const settings = openSettingsTable(openDatabase);
   const session: KeyValues = {
     get: async (key) => (await browser.storage.session.get(key))[key],
     set: (key, value) => browser.storage.session.set({ [key]: value }),
@@ -84,8 +84,8 @@ export function createPlatform(browser: Browser, { onChange, beforeAlarm }: Plat
     alarms: createAlarms(browser, stayAwake, beforeAlarm),
     verifiers: createVerifierPool(verifierPage(offscreen), systemClock),
     openDatabase,
-    setting: createCells(settings),
-    session: createCells(session),
+    setting: createSettings(settings),
+    session: createSettings(session),
     openSocket: (url) => offscreen?.openSocket(url) ?? new WebSocket(url),
     fetch: (url, init) => fetch(url, { credentials: "omit", ...init }),
     stayAwake,

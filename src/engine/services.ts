@@ -1,5 +1,5 @@
 /** Everything that reaches past this device, wired together. It is two thirds of the engine's code: import it on demand. */
-import { createOutbox } from "./outbox/outbox.ts";
+import { createPublishQueue } from "./publish-queue/publish-queue.ts";
 import type { Platform } from "./platform/contract.ts";
 import type { Signatures } from "./protocol/signature.ts";
 import type { RelayList, StorePool } from "./relays/contract.ts";
@@ -39,16 +39,16 @@ export function createServices<HostKeyring extends Keyring>(
 ): Services<HostKeyring> {
   const { pool, relays } = createRelays({ platform, signatures });
   const keyring = createKeyring({ platform, signatures, pool, relays });
-  const outbox = createOutbox({ platform, pool, relays, keyring });
-  const sync = createSync({ platform, signatures, pool, relays, keyring, outbox });
-  const replication = createReplication({ platform, signatures, pool, relays, keyring, outbox, store });
+  const publishQueue = createPublishQueue({ platform, pool, relays, keyring });
+  const sync = createSync({ platform, signatures, pool, relays, keyring, publishQueue });
+  const replication = createReplication({ platform, signatures, pool, relays, keyring, publishQueue, store });
   return {
     sync,
     keyring,
     relays,
     replication,
     resume(): void {
-      for (const service of [outbox, sync, replication]) service.resume().catch(console.error);
+      for (const service of [publishQueue, sync, replication]) service.resume().catch(console.error);
     },
   };
 }

@@ -1,6 +1,6 @@
 import type { Delivery, MapChange, Published, SyncApi, Synced, SyncedMap, SyncedUpdate } from "../shared/api.ts";
 import { LarderError } from "../shared/errors.ts";
-import type { SyncMethod } from "../shared/messages.ts";
+import type { SyncMethod } from "../shared/sync-methods.ts";
 import { encodePayload } from "../shared/payload.ts";
 import { encodeValues } from "./encode.ts";
 import type { Link } from "./link.ts";

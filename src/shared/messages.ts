@@ -3,6 +3,7 @@
  * DOM and the runtime port as a string, so the bridge in between never parses anything.
  */
 import type { ErrorReport } from "./errors.ts";
+import type { SyncMethod } from "./sync-methods.ts";
 
 /** The provider dispatches this on `window` with a channel name. */
 export const OPEN_EVENT = "larder:open";
@@ -52,26 +53,6 @@ export type StoreMethod =
   | "discardUnpublished"
   | "subscribe"
   | "changes";
-
-/** Their first argument is the namespace, or null for the site's own. */
-export type SyncMethod =
-  | "publish"
-  | "fetch"
-  | "syncAll"
-  | "history"
-  | "unpublish"
-  | "watch"
-  | "getStatus"
-  | "getPubkey"
-  | "getRelays"
-  | "addRelay"
-  | "removeRelay"
-  | "mapRead"
-  | "mapWrite"
-  | "mapClear"
-  | "mapRefresh"
-  | "mapDestroy"
-  | "mapWatch";
 
 export type Method = StoreMethod | SyncMethod;
 

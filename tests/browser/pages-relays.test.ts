@@ -1,4 +1,4 @@
-/** Changing relays, and what waits in the outbox, as the dashboard shows them. */
+/** Changing relays, and what waits in the publish queue, as the dashboard shows them. */
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { startDevice } from "../../rig/browser/device.ts";
 import { inPage } from "../../rig/browser/page.ts";
@@ -46,7 +46,7 @@ test("a broadcast that the relay refuses is shown with the reason, and can be di
   await sees(page, "refused it, saying “blocked: members only”");
   await press(page, "Discard <b>good morning</b>");
   await sees(page, "good morning", false);
-  expect(await device.dashboard.appData.outbox()).toEqual({ unsent: 0, problems: [] });
+  expect(await device.dashboard.appData.publishQueue()).toEqual({ unsent: 0, problems: [] });
 });
 
 test("a pasted list adds each relay in it, and names what is none", async () => {

@@ -60,7 +60,7 @@ test("a relay's refusal shows in its own words, and the write goes out on a retr
   relay.faults.refuse = undefined;
   await press(page, "Send now");
   await sees(page, "members only", false);
-  await expect.poll(() => device.dashboard.appData.outbox()).toEqual({ unsent: 0, problems: [] });
+  await expect.poll(() => device.dashboard.appData.publishQueue()).toEqual({ unsent: 0, problems: [] });
 });
 
 test("the approval window names a frame's two origins and who else uses a namespace", async () => {

@@ -110,7 +110,7 @@ test("a second device joins a bunker with one paste, and loses no map key while 
   // Its many calls to the signer can outlast the time in which a write is answered.
   expect(await publish("large", large)).toMatch(/^(?:synced|pending)$/);
   await page.evaluate(() => (window as LarderWindow).nostrdb.map("shelf").set("first", 1));
-  await expect.poll(async () => (await device.dashboard.appData.outbox()).unsent).toBe(0);
+  await expect.poll(async () => (await device.dashboard.appData.publishQueue()).unsent).toBe(0);
 
   const second = await startDevice();
   onTestFinished(() => second.close());

@@ -60,7 +60,7 @@ export async function endRun(world: World, cast: Cast) {
     return state;
   }
 
-  /** Nobody is told that the network works, so the outboxes alone must deliver. */
+  /** Nobody is told that the network works, so the publish queues alone must deliver. */
   async function delivered(hasHadAllKeys: boolean) {
     const mayTakeLong =
       isLimited() || (["clocks", "relay faults", "key changes"] as const).some((name) => features.has(name));

@@ -1,11 +1,11 @@
-/** Loads the relay pool, keyring, outbox and sync of any checkout since 1.0.0, with cheap cryptography. */
+/** Loads the relay pool, keyring, publish queue and sync of any checkout since 1.0.0, with cheap cryptography. */
 import { existsSync } from "node:fs";
 import { createRequire } from "node:module";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { runInThisContext } from "node:vm";
 import { build, type Plugin } from "esbuild";
-import type { Records } from "../../src/engine/outbox/contract.ts";
+import type { Records } from "../../src/engine/publish-queue/contract.ts";
 import type { Platform } from "../../src/engine/platform/contract.ts";
 import type { RelayList } from "../../src/engine/relays/contract.ts";
 import type { ExtensionKeyring, Signer } from "../../src/engine/signer/contract.ts";
@@ -27,10 +27,16 @@ const COSTLY = ["nostr-tools/pure", "nostr-tools/nip44", "@noble/hashes/scrypt.j
 /** So that short values take chunks. */
 const EVENT_BYTES = 400;
 
-const ENTRY = `
+/** Releases 1.0.0 and 1.1.0 called the publish queue the outbox. */
+const queueIn = (engine: string) =>
+  existsSync(join(engine, "outbox"))
+    ? `{ createOutbox as createPublishQueue } from "./outbox/outbox.ts"`
+    : `{ createPublishQueue } from "./publish-queue/publish-queue.ts"`;
+
+const entryOf = (engine: string) => `
   export { createRelays } from "./relays/relays.ts";
   export { createKeyring } from "./signer/keyring.ts";
-  export { createOutbox } from "./outbox/outbox.ts";
+  export ${queueIn(engine)};
   export { createSync } from "./sync/sync.ts";
 `;
 
@@ -45,7 +51,7 @@ async function bundle(checkout: string) {
   const resolveDir = ["src/engine", "src/background"].map((path) => join(checkout, path)).find(existsSync);
   if (!resolveDir) throw new Error(`${checkout} is no checkout of Larder.`);
   const { outputFiles } = await build({
-    stdin: { contents: ENTRY, resolveDir },
+    stdin: { contents: entryOf(resolveDir), resolveDir },
     absWorkingDir: here("."),
     alias: Object.fromEntries(COSTLY.map((name) => [name, "./cheap-crypto.ts"])),
     nodePaths: [here("../../node_modules")],
@@ -61,7 +67,7 @@ async function bundle(checkout: string) {
 }
 
 export async function loadEngine(checkout = here("../..")): Promise<Engine> {
-  const { createRelays, createKeyring, createOutbox, createSync } = await bundle(checkout);
+  const { createRelays, createKeyring, createPublishQueue, createSync } = await bundle(checkout);
   return (given, records) => {
     // `breathe` and `shelf` are 1.0.0's names.
     const platform = { ...given, breathe: given.yieldTask };
@@ -69,8 +75,8 @@ export async function loadEngine(checkout = here("../..")): Promise<Engine> {
     const real = createKeyring(parts);
     const signer = async (): Promise<Signer> => ({ ...(await real.signer()), maxPlaintextBytes: EVENT_BYTES });
     const keyring = { ...real, signer };
-    const outbox = createOutbox({ ...parts, keyring, records, shelf: records });
-    const sync = createSync({ ...parts, keyring, outbox });
-    return { sync, keyring, relays: parts.relays, resume: () => Promise.all([outbox.resume(), sync.resume()]) };
+    const publishQueue = createPublishQueue({ ...parts, keyring, records, shelf: records });
+    const sync = createSync({ ...parts, keyring, publishQueue, outbox: publishQueue });
+    return { sync, keyring, relays: parts.relays, resume: () => Promise.all([publishQueue.resume(), sync.resume()]) };
   };
 }

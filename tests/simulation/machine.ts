@@ -1,8 +1,8 @@
 /** A browser on virtual time: a disk, a clock that can be wrong, a network, and a worker that can stop at any step. */
 import type { RelayCore } from "../../rig/relay/core.ts";
 import { memoryNetwork } from "../../rig/relay/memory.ts";
-import type { Records } from "../../src/engine/outbox/contract.ts";
-import { createCells } from "../../src/engine/platform/cell.ts";
+import type { Records } from "../../src/engine/publish-queue/contract.ts";
+import { createSettings } from "../../src/engine/platform/setting.ts";
 import type { Clock, Platform } from "../../src/engine/platform/contract.ts";
 import type { Time } from "../unit/sync/time.ts";
 
@@ -88,7 +88,7 @@ export function createMachine<Services extends { resume(): Promise<unknown> }>(o
         }),
     };
     const cellsIn = (values: Map<string, unknown>) =>
-      createCells({
+      createSettings({
         get: async (key) => values.get(key),
         set: async (key, value) => void (self.alive && values.set(key, value)),
       });

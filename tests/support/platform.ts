@@ -1,7 +1,7 @@
 /** The worker's platform for unit tests: fake-indexeddb, and a clock that moves only when told to. */
 import "fake-indexeddb/auto";
 import { signatureBinary } from "../../scripts/signature-binary.ts";
-import { createCell, type KeyValues } from "../../src/engine/platform/cell.ts";
+import { createSetting, type KeyValues } from "../../src/engine/platform/setting.ts";
 import type { Clock, Platform } from "../../src/engine/platform/contract.ts";
 import { openDatabase } from "../../src/engine/platform/database.ts";
 import { createSignatures } from "../../src/engine/protocol/signature.ts";
@@ -47,8 +47,8 @@ export function testPlatform(overrides: Partial<Platform> = {}): Platform {
     alarms: { set() {}, clear() {}, on() {} },
     verifiers: () => undefined,
     openDatabase: (name, version, upgrade) => openDatabase(`${prefix} ${name}`, version, upgrade),
-    setting: (key, initial) => createCell(settings, key, initial),
-    session: (key, initial) => createCell(session, key, initial),
+    setting: (key, initial) => createSetting(settings, key, initial),
+    session: (key, initial) => createSetting(session, key, initial),
     openSocket() {
       throw new Error("This test has no network.");
     },

@@ -1,4 +1,4 @@
-/** The services of one public key: databases, relays and an outbox of its own, so that no two accounts can mix. */
+/** The services of one public key: databases, relays and a publish queue of its own, so that no two accounts can mix. */
 import { createListeners } from "../../engine/platform/listeners.ts";
 import { createSerial } from "../../engine/platform/serial.ts";
 import { createServices, type Core, type Services } from "../../engine/services.ts";

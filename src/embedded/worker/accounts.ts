@@ -146,7 +146,7 @@ export function createAccounts(core: Core, tabs: Tabs): Accounts {
     const account = accountOf(name);
     await account.setRelays();
     account.services.resume();
-    if ((await account.services.sync.dashboard.outbox()).unsent > 0) return;
+    if ((await account.services.sync.dashboard.publishQueue()).unsent > 0) return;
     await active.update((names) => names.filter((other) => other !== name || account.isInUse));
   }
 

@@ -1,5 +1,5 @@
 /** What the engine needs from the browser, in a site's own worker. */
-import { createCells, createSettings, type KeyValues } from "../../engine/platform/cell.ts";
+import { createSettings, openSettingsTable, type KeyValues } from "../../engine/platform/setting.ts";
 import { systemClock } from "../../engine/platform/clock.ts";
 import type { Alarms, Clock, OpenDatabase, Platform, Teardown, Verifiers } from "../../engine/platform/contract.ts";
 import { createYield } from "../../engine/platform/time-slice.ts";
@@ -31,8 +31,8 @@ export function createPlatform(openDatabase: OpenDatabase, verifiers: Verifiers)
     alarms: createAlarms(systemClock),
     verifiers,
     openDatabase,
-    setting: createCells(createSettings(openDatabase)),
-    session: createCells(inMemory()),
+    setting: createSettings(openSettingsTable(openDatabase)),
+    session: createSettings(inMemory()),
     openSocket: (url) => new WebSocket(url),
     fetch: (url, init) => fetch(url, { credentials: "omit", ...init }),
     stayAwake: () => () => {},

@@ -1,5 +1,5 @@
 /** The signature checker of a site. Its WebAssembly is 1.3 MB, so a visitor downloads it only once there is work for it. */
-import type { Cell } from "../../engine/platform/contract.ts";
+import type { Setting } from "../../engine/platform/contract.ts";
 import { createSignatures, type SignatureCheck, type Signatures } from "../../engine/protocol/signature.ts";
 import { once } from "../../shared/once.ts";
 import type { Files } from "../messages.ts";
@@ -26,7 +26,7 @@ export interface Checker {
 }
 
 /** `wasDownloaded` tells of an earlier visit, after which the browser has the WebAssembly in its cache. */
-export function createChecker(small: Signatures, fast: Signatures, wasDownloaded: Cell<boolean>): Checker {
+export function createChecker(small: Signatures, fast: Signatures, wasDownloaded: Setting<boolean>): Checker {
   let fastCheck: SignatureCheck | undefined;
   let loadedOrLate: Promise<unknown> | undefined;
   let checks = 0;

@@ -5,6 +5,7 @@ import { isEphemeral } from "../../shared/kinds.ts";
 import { LIMITS } from "../../shared/limits.ts";
 import type { StoreMethod } from "../../shared/messages.ts";
 import { once } from "../../shared/once.ts";
+import { SYNC_FEATURES } from "../../shared/sync-methods.ts";
 import type { Replication } from "../replication/contract.ts";
 import type { EventStore, Viewer } from "../store/contract.ts";
 import type { Visitor } from "./contract.ts";
@@ -21,7 +22,7 @@ const FEATURES = [
   "remove",
   "load",
   "broadcast",
-  "sync",
+  ...SYNC_FEATURES,
   "sources",
   "seenOn",
   "unpublished",

@@ -2,7 +2,7 @@
 import type { RelayInfo } from "../../shared/api.ts";
 import { LarderError } from "../../shared/errors.ts";
 import { LIMITS } from "../../shared/limits.ts";
-import type { SyncMethod } from "../../shared/messages.ts";
+import type { SyncMethod } from "../../shared/sync-methods.ts";
 import { parseRelayUrl } from "../../shared/pasted/relays.ts";
 import { findRelay } from "../../shared/relay-url.ts";
 import { encodePayload, payloadTooLarge } from "../../shared/payload.ts";

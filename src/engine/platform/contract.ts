@@ -20,7 +20,7 @@ export interface Alarms {
 }
 
 /** One small JSON value, cached in memory. Updates run one at a time, and resolve once stored. */
-export interface Cell<T> {
+export interface Setting<T> {
   get(): Promise<T>;
   update(change: (value: T) => T): Promise<T>;
 }
@@ -44,9 +44,9 @@ export interface Platform {
   /** Rejects with `NewerVersion`, touching nothing, when a later release wrote the database. */
   openDatabase: OpenDatabase;
   /** A value on disk, out of reach of content scripts. */
-  setting<T>(key: string, initial: T): Cell<T>;
+  setting<T>(key: string, initial: T): Setting<T>;
   /** A value in memory that outlives the worker but not the browser. */
-  session<T>(key: string, initial: T): Cell<T>;
+  session<T>(key: string, initial: T): Setting<T>;
   openSocket(url: string): Socket;
   fetch(url: string, init?: RequestInit): Promise<Response>;
   /** Keeps the worker from being stopped as idle. Page calls and open streams already hold it. */

@@ -44,7 +44,7 @@ export type PublishResult =
   /** Another attempt may work. Only an `unanswered` event can have been stored. */
   | { outcome: "failed"; code: "rate-limited" | "not-stored" | "unanswered"; reason: string };
 
-/** `complete` means a whole answer, as whole-answer.ts judges it: an event that did not come is not on the relay. */
+/** `complete` means a whole answer, as completeness.ts judges it: an event that did not come is not on the relay. */
 export type ReadResult =
   | { complete: true }
   | {

@@ -5,8 +5,8 @@ import { findRelay } from "../../shared/relay-url.ts";
 import type { Platform } from "../platform/contract.ts";
 import { createListeners } from "../platform/listeners.ts";
 import type { RelayList, StorePool } from "./contract.ts";
-import { createConnections } from "./connections.ts";
-import { createHealth } from "./health.ts";
+import { createConnections } from "./connection/connections.ts";
+import { createHealth } from "./status/health.ts";
 import { createPool } from "./pool.ts";
 
 const MOST_RELAYS = 50;

@@ -13,7 +13,7 @@ export interface Replication {
   load(filters: ParsedFilter[], viewer?: Viewer): Promise<PackedEvent[]>;
   /** The event is unpublished, and so its site's own, until a relay accepts it. */
   broadcast(candidate: unknown, viewer?: Viewer): Promise<Delivery>;
-  /** Takes the viewer's unpublished events among these out of the store and the outbox, and counts them. */
+  /** Takes the viewer's unpublished events among these out of the store and the publish queue, and counts them. */
   discardUnpublished(ids: string[], viewer?: Viewer): Promise<number>;
   /** Starts an update of each mirror that is over a minute old, and does not wait for its end. */
   refreshMirrors(): Promise<void>;

@@ -11,13 +11,13 @@ import { createMirrors } from "./mirror/mirrors.ts";
 import type { Services } from "./services.ts";
 
 export function createReplication(services: Services): Replication {
-  const { store, outbox } = services;
+  const { store, publishQueue } = services;
   const mirrors = createMirrors(services);
   const forwarding = createForwarding(services);
   const { query, replaceable } = createArchiveReads(services, forwarding.url);
   const fetchIntoStore = createLoad(services);
   recordAcceptances(services, forwarding.url);
-  store.protect(async () => ({ ids: (await outbox.queue(null)).unsent }));
+  store.protect(async () => ({ ids: (await publishQueue.queue(null)).unsent }));
 
   return {
     query,
@@ -32,7 +32,7 @@ export function createReplication(services: Services): Replication {
       if (!result?.ok || typeof event === "string") {
         throw new LarderError("InvalidEvent", `The event was not sent (${result?.reason}).`);
       }
-      const delivery = await outbox.broadcast(event);
+      const delivery = await publishQueue.broadcast(event);
       // A relay may have accepted it before it was last removed from the store, and then none is asked again.
       if (delivery.status === "synced") await store.add([event], { ...viewer });
       return delivery;
@@ -40,7 +40,7 @@ export function createReplication(services: Services): Replication {
     async discardUnpublished(ids, viewer) {
       const own = new Set((await store.unpublished(viewer)).map(({ event }) => event.id));
       const discarded = ids.filter((id) => own.has(id));
-      await outbox.discardBroadcasts(discarded);
+      await publishQueue.discardBroadcasts(discarded);
       return store.discardUnpublished(discarded, viewer);
     },
     refreshMirrors: mirrors.refresh,

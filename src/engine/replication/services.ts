@@ -1,4 +1,4 @@
-import type { Outbox } from "../outbox/contract.ts";
+import type { PublishQueue } from "../publish-queue/contract.ts";
 import type { Platform } from "../platform/contract.ts";
 import type { Signatures } from "../protocol/signature.ts";
 import type { Keyring } from "../signer/contract.ts";
@@ -12,6 +12,6 @@ export interface Services {
   pool: StorePool;
   relays: RelayList;
   keyring: Keyring;
-  outbox: Outbox;
+  publishQueue: PublishQueue;
   store: EventStore;
 }

@@ -51,7 +51,7 @@ export interface SyncService {
   /** `cursor` is null at first, and comes from the page: check it. An empty push sets the first one. */
   mapWatch(caller: Caller, map: MapAddress, cursor: unknown, sink: Sink<MapChange, unknown>): Promise<Teardown>;
 
-  /** Removes one of the user's relays, once what it alone holds is safe in the outbox. */
+  /** Removes one of the user's relays, once what it alone holds is safe in the publish queue. */
   removeRelay(url: string): Promise<void>;
   /** Picks up repair and clean-up after the worker starts. */
   resume(): Promise<void>;

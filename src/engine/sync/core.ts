@@ -1,4 +1,4 @@
-import type { VersionOutbox } from "../outbox/contract.ts";
+import type { VersionPublishQueue } from "../publish-queue/contract.ts";
 import type { Platform } from "../platform/contract.ts";
 import type { Signatures } from "../protocol/signature.ts";
 import type { Pool, RelayList } from "../relays/contract.ts";
@@ -15,7 +15,7 @@ export interface Services {
   pool: Pool;
   relays: RelayList;
   keyring: Keyring;
-  outbox: VersionOutbox;
+  publishQueue: VersionPublishQueue;
 }
 
 /** What the parts of sync share. */

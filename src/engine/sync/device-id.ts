@@ -1,5 +1,5 @@
 /** The label on this device's writes. Each key has its own, or relays could tell that two keys are one person's. */
-import type { Records } from "../outbox/contract.ts";
+import type { Records } from "../publish-queue/contract.ts";
 import { once } from "../../shared/once.ts";
 import type { Items } from "./items/items.ts";
 import { randomHex } from "./wire/format.ts";

@@ -40,7 +40,11 @@ const damaged = (): LarderError =>
   new LarderError("InvalidArgument", "Some app data in this backup is damaged, and was left out.");
 
 /** `release` makes a version final, so that no other can take its stamp once it is in a backup. */
-export async function dump({ items, outbox }: Core, release: (id: string) => void, after = ""): Promise<DumpPage> {
+export async function dump(
+  { items, publishQueue }: Core,
+  release: (id: string) => void,
+  after = "",
+): Promise<DumpPage> {
   const rest = (await items.all()).filter((item) => keyOf(item) > after).sort((a, b) => (keyOf(a) < keyOf(b) ? -1 : 1));
   const dumped: string[] = [];
   let chars = 0;
@@ -51,7 +55,7 @@ export async function dump({ items, outbox }: Core, release: (id: string) => voi
         release(version.id);
         versions.push({
           bytes: version.bytes,
-          unsent: await outbox.isUnsent(version.id),
+          unsent: await publishQueue.isUnsent(version.id),
           events: await items.events(version),
         });
       }

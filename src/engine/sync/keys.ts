@@ -1,6 +1,6 @@
 /** The keys that app data is under: the user's, and those that come from the secrets of shared maps. */
 import { getPublicKey } from "nostr-tools/pure";
-import type { VersionOutbox } from "../outbox/contract.ts";
+import type { VersionPublishQueue } from "../publish-queue/contract.ts";
 import type { Teardown } from "../platform/contract.ts";
 import { createListeners } from "../platform/listeners.ts";
 import { scrypt } from "../platform/scrypt.ts";
@@ -29,7 +29,7 @@ export interface Keys {
 const SCRYPT_LOG_N = 16;
 const MOST_SECRETS = 1024;
 
-export function createKeys(keyring: Keyring, outbox: VersionOutbox): Keys {
+export function createKeys(keyring: Keyring, publishQueue: VersionPublishQueue): Keys {
   const bySecret = new Map<string, Promise<Signer>>();
   const byPubkey = new Map<string, { signer: Signer; source: string; stopLending: Teardown }>();
   const firstUse = createListeners<[]>();
@@ -47,7 +47,7 @@ export function createKeys(keyring: Keyring, outbox: VersionOutbox): Keys {
     try {
       const key = await scrypt(secret, salt, SCRYPT_LOG_N);
       const signer = createLocalSigner(key, getPublicKey(key));
-      byPubkey.set(signer.pubkey, { signer, source, stopLending: outbox.lend(signer) });
+      byPubkey.set(signer.pubkey, { signer, source, stopLending: publishQueue.lend(signer) });
       for (const [pubkey, oldest] of byPubkey) {
         if (byPubkey.size <= MOST_SECRETS) break;
         oldest.stopLending();

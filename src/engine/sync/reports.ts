@@ -1,7 +1,7 @@
 /** What pages and the dashboard are told of the state of app data. None of it needs an unlocked key. */
 import type { SyncProblem, SyncStatus } from "../../shared/api.ts";
-import type { NamespaceSummary, OutboxSummary, QueuedBroadcast } from "../../shared/dashboard/app-data.ts";
-import type { JobState } from "../outbox/contract.ts";
+import type { NamespaceSummary, PublishQueueSummary, QueuedBroadcast } from "../../shared/dashboard/app-data.ts";
+import type { JobState } from "../publish-queue/contract.ts";
 import type { Core } from "./core.ts";
 import { addressAt, alive, bytesOf, current, hasLoss, keyOf, withLossesDismissed, type Item } from "./items/item.ts";
 import type { Address } from "./wire/format.ts";
@@ -9,7 +9,7 @@ import type { Address } from "./wire/format.ts";
 export interface Reports {
   status(namespace: string): Promise<SyncStatus>;
   namespaces(): Promise<NamespaceSummary[]>;
-  outbox(): Promise<OutboxSummary>;
+  publishQueue(): Promise<PublishQueueSummary>;
   broadcasts(): Promise<QueuedBroadcast[]>;
   dismissLosses(): Promise<void>;
 }
@@ -31,7 +31,16 @@ const unsentOf = (jobs: JobState[]): Set<string> =>
 const isInUse = (address: Address, pubkey: string | null): boolean =>
   address.pubkey === pubkey || address.type === "secretMap";
 
-export function createReports({ platform, relays, keyring, keys, outbox, items, views, deviceId }: Core): Reports {
+export function createReports({
+  platform,
+  relays,
+  keyring,
+  keys,
+  publishQueue,
+  items,
+  views,
+  deviceId,
+}: Core): Reports {
   async function problems(jobs: JobState[], stored: Iterable<Item>): Promise<Located[]> {
     const found = new Map<string, Located>();
     function add(about: Address | undefined, name: string, message: string, relay?: string): void {
@@ -59,7 +68,7 @@ export function createReports({ platform, relays, keyring, keys, outbox, items, 
   return {
     async status(namespace) {
       const [jobs, health, stored] = await Promise.all([
-        outbox.jobs(),
+        publishQueue.jobs(),
         relays.dashboard.list(),
         items.inNamespace(namespace),
       ]);
@@ -76,7 +85,7 @@ export function createReports({ platform, relays, keyring, keys, outbox, items, 
       };
     },
     async namespaces() {
-      const [all, jobs, pubkey] = await Promise.all([items.all(), outbox.jobs(), keyring.pubkey()]);
+      const [all, jobs, pubkey] = await Promise.all([items.all(), publishQueue.jobs(), keyring.pubkey()]);
       const [unsent, located] = [unsentOf(jobs), await problems(jobs, all)];
       const summaries = new Map<string, NamespaceSummary>();
       for (const item of all) {
@@ -96,8 +105,8 @@ export function createReports({ platform, relays, keyring, keys, outbox, items, 
       }
       return [...summaries.values()];
     },
-    async outbox() {
-      const [jobs, lossy] = await Promise.all([outbox.jobs(), items.withLosses()]);
+    async publishQueue() {
+      const [jobs, lossy] = await Promise.all([publishQueue.jobs(), items.withLosses()]);
       const located = await problems(jobs, lossy);
       return {
         unsent: unsentOf(jobs).size,
@@ -105,11 +114,11 @@ export function createReports({ platform, relays, keyring, keys, outbox, items, 
       };
     },
     async broadcasts() {
-      const stuck = (await outbox.jobs()).filter(
+      const stuck = (await publishQueue.jobs()).filter(
         (job) => job.type === "broadcast" && (job.unsent || job.refusals.length > 0),
       );
       const shown = stuck.slice(0, MOST_BROADCASTS_SHOWN).map(async ({ id: jobId, unsent, refusals }) => {
-        const events = (await outbox.eventsOf(jobId)) ?? [];
+        const events = (await publishQueue.eventsOf(jobId)) ?? [];
         return events.map(({ id, kind, content }) => ({
           id,
           kind,

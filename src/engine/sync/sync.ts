@@ -1,9 +1,9 @@
 /**
- * Encrypted app data. Every call works on this device's copy: a write commits to it together with its outbox entry,
+ * Encrypted app data. Every call works on this device's copy: a write commits to it together with its publish queue entry,
  * and a read first pulls into it whatever the relays have that is newer.
  */
 import { LarderError } from "../../shared/errors.ts";
-import type { Outbox } from "../outbox/contract.ts";
+import type { PublishQueue } from "../publish-queue/contract.ts";
 import { createCategories } from "./values/reads.ts";
 import { createCategoryWrites } from "./values/writes.ts";
 import type { SyncService } from "./contract.ts";
@@ -28,20 +28,20 @@ import { createRepair } from "./write/repair.ts";
 import { createReports } from "./reports.ts";
 
 function createCore(services: Services): Core {
-  const { platform, keyring, outbox } = services;
-  const items = createItems(platform, outbox);
+  const { platform, keyring, publishQueue } = services;
+  const items = createItems(platform, publishQueue);
   return {
     ...services,
     items,
     plaintexts: createPlaintexts(items),
-    keys: createKeys(keyring, outbox),
+    keys: createKeys(keyring, publishQueue),
     views: createRelayViews(() => platform.notify("appData")),
-    deviceId: createDeviceIds(outbox.records, items),
+    deviceId: createDeviceIds(publishQueue.records, items),
   };
 }
 
-export function createSync(services: Services & { outbox: Outbox }): SyncService {
-  const { platform, relays, keyring, outbox } = services;
+export function createSync(services: Services & { publishQueue: PublishQueue }): SyncService {
+  const { platform, relays, keyring, publishQueue } = services;
   const core = createCore(services);
   const receive = createReceive(core);
   const repair = createRepair(core);
@@ -62,14 +62,14 @@ export function createSync(services: Services & { outbox: Outbox }): SyncService
     move();
   });
   core.keys.onFirstUse(() => {
-    outbox.retry().catch(console.error);
+    publishQueue.retry().catch(console.error);
     move();
   });
   relays.onChange(({ removed }) => {
     removed.forEach(core.views.forgetRelay);
     move();
   });
-  outbox.deliverWith(async (attempt) => {
+  publishQueue.deliverWith(async (attempt) => {
     const subject =
       attempt.type === "copy" ? copySubject(core, attempt) : await versionSubject(core, pulls, repair, attempt);
     return subject
@@ -103,16 +103,16 @@ export function createSync(services: Services & { outbox: Outbox }): SyncService
     resume: moves.run,
     dashboard: {
       namespaces: reports.namespaces,
-      outbox: reports.outbox,
+      publishQueue: reports.publishQueue,
       dismissLosses: reports.dismissLosses,
       broadcasts: reports.broadcasts,
-      discardBroadcasts: outbox.discardBroadcasts,
+      discardBroadcasts: publishQueue.discardBroadcasts,
       moves: moves.progress,
       soleHoldings: moves.soleHoldings,
       removeRelay: moves.removeRelay,
       abandonRelay: moves.abandon,
       async retry() {
-        await outbox.retry();
+        await publishQueue.retry();
         move();
       },
       history: async (namespace, category) => stored(await target(namespace, category), "history"),

@@ -16,7 +16,7 @@ export interface NamespaceSummary {
   items: AppDataItem[];
 }
 
-export interface OutboxSummary {
+export interface PublishQueueSummary {
   /** Writes and broadcasts that no relay has accepted yet. */
   unsent: number;
   problems: (SyncProblem & { namespace?: string })[];
@@ -76,7 +76,7 @@ export interface AppDataCalls {
   mapEntries(namespace: string, name: string): Promise<[string, unknown][]>;
   /** The writes of this device to a map that lost before a relay had them. */
   mapLosses(namespace: string, name: string): Promise<Synced[]>;
-  outbox(): Promise<OutboxSummary>;
+  publishQueue(): Promise<PublishQueueSummary>;
   /** Stops showing lost writes as problems. They stay in the history. */
   dismissLosses(): Promise<void>;
   /** The first 50. */
@@ -85,7 +85,7 @@ export interface AppDataCalls {
   moves(): Promise<RelayMove[]>;
   /** Asks the relays what only this one holds. */
   soleHoldings(url: string): Promise<SoleHoldings>;
-  /** Removes a relay, once what it alone holds is safe in the outbox. */
+  /** Removes a relay, once what it alone holds is safe in the publish queue. */
   removeRelay(url: string): Promise<void>;
   /** Stops waiting for a relay whose data could not be read. */
   abandonRelay(url: string): Promise<void>;

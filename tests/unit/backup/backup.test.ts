@@ -5,7 +5,7 @@ import { sealFile } from "../../../extension/backup/sealed-file.ts";
 import { createBackup, isBackup, restoreBackup } from "../../../extension/backup/backup.ts";
 import { createAsking } from "../../../src/background/access/asking.ts";
 import { createGrants } from "../../../src/background/access/grants.ts";
-import { createOutbox } from "../../../src/engine/outbox/outbox.ts";
+import { createPublishQueue } from "../../../src/engine/publish-queue/publish-queue.ts";
 import { createReplication } from "../../../src/engine/replication/replication.ts";
 import { createRelays } from "../../../src/engine/relays/relays.ts";
 import { createKeyring } from "../../../src/engine/signer/keyring.ts";
@@ -30,7 +30,7 @@ function profile() {
   const store = createStore(base);
   const network = { ...base, ...createRelays(base) };
   const keyring = createKeyring(network);
-  const services = { ...network, keyring, store, outbox: createOutbox({ ...network, keyring }) };
+  const services = { ...network, keyring, store, publishQueue: createPublishQueue({ ...network, keyring }) };
   const sync = createSync(services);
   const table = {
     sites: access.dashboard,

@@ -1,19 +1,19 @@
 import { beforeEach, expect, test, vi } from "vitest";
 import { createChecker, MOST_SCRIPT_CHECKS, WAIT_MS } from "../../../src/embedded/worker/signatures.ts";
-import { createCell } from "../../../src/engine/platform/cell.ts";
+import { createSetting } from "../../../src/engine/platform/setting.ts";
 
 beforeEach(() => void vi.useFakeTimers());
 
 /** The download takes `ms`, or fails. `check` resolves to the checker that did the work. */
 function start(ms: number | "fails", wasDownloaded = false) {
-  const cell = createCell({ get: async () => wasDownloaded, set: async () => {} }, "", false);
+  const setting = createSetting({ get: async () => wasDownloaded, set: async () => {} }, "", false);
   const [script, wasm] = [vi.fn(() => true), vi.fn(() => true)];
   const fast = vi.fn(async () => {
     if (ms === "fails") throw new Error("offline");
     await new Promise((done) => setTimeout(done, ms));
     return wasm;
   });
-  const { signatures, speedUp } = createChecker(async () => script, fast, cell);
+  const { signatures, speedUp } = createChecker(async () => script, fast, setting);
   async function check(waitMs = 0) {
     const before = wasm.mock.calls.length;
     const checked = signatures().then((run) => run(new Uint8Array(), 0));
@@ -21,14 +21,14 @@ function start(ms: number | "fails", wasDownloaded = false) {
     expect(await checked).toBe(true);
     return wasm.mock.calls.length > before ? "wasm" : "script";
   }
-  return { check, speedUp, fast, cell };
+  return { check, speedUp, fast, setting };
 }
 
 test("a first visit downloads the WebAssembly only after many checks, and remembers it", async () => {
-  const { check, fast, cell } = start(10);
+  const { check, fast, setting } = start(10);
   for (let i = 1; i < MOST_SCRIPT_CHECKS; i++) await check();
   expect(fast).not.toHaveBeenCalled();
-  expect([await check(), await check(10), await cell.get()]).toEqual(["script", "wasm", true]);
+  expect([await check(), await check(10), await setting.get()]).toEqual(["script", "wasm", true]);
 });
 
 test("a later visit checks even its first event in WebAssembly", async () => {

@@ -39,13 +39,13 @@ test("a retry does not wait, and a closed page reads no more", async () => {
   expect(read).toHaveBeenCalledTimes(2);
 });
 
-function badgeOn(outbox) {
+function badgeOn(publishQueue) {
   const texts = [];
   let change;
   const table = {
     sites: { questions: async () => [] },
     signer: { state: async () => ({ type: "local" }) },
-    appData: { outbox },
+    appData: { publishQueue },
   };
   const unheeded = async () => {};
   const action = {
@@ -65,12 +65,12 @@ function badgeOn(outbox) {
 }
 
 test("the badge does nothing for an ingest, and looks once a second at a burst of writes", async () => {
-  const outbox = vi.fn(async () => ({ unsent: 0, problems: [] }));
-  const { change } = badgeOn(outbox);
+  const publishQueue = vi.fn(async () => ({ unsent: 0, problems: [] }));
+  const { change } = badgeOn(publishQueue);
   await churn(5, () => change("events"));
-  expect(outbox).not.toHaveBeenCalled();
+  expect(publishQueue).not.toHaveBeenCalled();
   await churn(5, () => change("appData"));
-  expect(outbox).toHaveBeenCalledTimes(5);
+  expect(publishQueue).toHaveBeenCalledTimes(5);
 });
 
 test("the badge does not flash for a write that goes out promptly, and counts those that stay", async () => {

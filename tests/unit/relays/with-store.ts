@@ -1,6 +1,6 @@
-/** Replication on the real store and outbox, with relays in memory. */
+/** Replication on the real store and publish queue, with relays in memory. */
 import { setMaxListeners } from "node:events";
-import { createOutbox } from "../../../src/engine/outbox/outbox.ts";
+import { createPublishQueue } from "../../../src/engine/publish-queue/publish-queue.ts";
 import { parseFilters } from "../../../src/engine/protocol/filter.ts";
 import { eventOf } from "../../../src/engine/protocol/packed.ts";
 import { CLAIM_BYTES } from "../../../src/engine/protocol/signature.ts";
@@ -47,8 +47,8 @@ export async function withStore(options: RelayOptions & { verifyStored?: false }
   };
   const store = createStore({ platform, signatures });
   const keyring = createKeyring({ platform, signatures, pool, relays });
-  const outbox = createOutbox({ platform, pool, relays, keyring });
-  const restarted = () => createReplication({ platform, signatures, pool, relays, keyring, outbox, store });
+  const publishQueue = createPublishQueue({ platform, pool, relays, keyring });
+  const restarted = () => createReplication({ platform, signatures, pool, relays, keyring, publishQueue, store });
   const replication = restarted();
   await realSignatures();
   for (const url of urls) await relays.dashboard.add(url);

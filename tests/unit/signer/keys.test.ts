@@ -5,7 +5,7 @@ import * as nip49 from "nostr-tools/nip49";
 import { getPublicKey, verifyEvent } from "nostr-tools/pure";
 import { describe, expect, test } from "vitest";
 import { createKeyring } from "../../../src/engine/signer/keyring.ts";
-import { createCell } from "../../../src/engine/platform/cell.ts";
+import { createSetting } from "../../../src/engine/platform/setting.ts";
 import { createRelays } from "../../../src/engine/relays/relays.ts";
 import { author } from "../../../rig/events.ts";
 import { manualClock, signatures, testPlatform } from "../../support/platform.ts";
@@ -40,7 +40,7 @@ function start(platform = testPlatform()) {
 }
 
 function afterBrowserRestart(platform) {
-  const session = (key, initial) => createCell({ get: async () => undefined, set: async () => {} }, key, initial);
+  const session = (key, initial) => createSetting({ get: async () => undefined, set: async () => {} }, key, initial);
   return start({ ...platform, session });
 }
 

@@ -1,7 +1,7 @@
-/** A device that runs the real outbox, sync and relay pool on virtual time, and can be stopped at any step. */
-import type { Change, Records } from "../../../src/engine/outbox/contract.ts";
-import { createOutbox } from "../../../src/engine/outbox/outbox.ts";
-import { createCell } from "../../../src/engine/platform/cell.ts";
+/** A device that runs the real publish queue, sync and relay pool on virtual time, and can be stopped at any step. */
+import type { Change, Records } from "../../../src/engine/publish-queue/contract.ts";
+import { createPublishQueue } from "../../../src/engine/publish-queue/publish-queue.ts";
+import { createSetting } from "../../../src/engine/platform/setting.ts";
 import type { Clock, Platform } from "../../../src/engine/platform/contract.ts";
 import type { Signatures } from "../../../src/engine/protocol/signature.ts";
 import { createRelays } from "../../../src/engine/relays/relays.ts";
@@ -15,7 +15,7 @@ import type { Time } from "./time.ts";
 
 export interface Worker extends ReturnType<typeof createRelays> {
   sync: SyncService;
-  outbox: ReturnType<typeof createOutbox>;
+  publishQueue: ReturnType<typeof createPublishQueue>;
   keyring: Keyring;
 }
 
@@ -89,7 +89,7 @@ export function createNode({ time, relays, urls, signatures, latencyMs = () => 5
     const cellsIn =
       (values: Map<string, unknown>) =>
       <T>(key: string, initial: T) =>
-        createCell(
+        createSetting(
           { get: async () => values.get(key), set: async (_, value) => void (self.alive && values.set(key, value)) },
           key,
           initial,
@@ -122,11 +122,11 @@ export function createNode({ time, relays, urls, signatures, latencyMs = () => 5
     const services = { platform, signatures, ...createRelays({ platform }) };
     if (options.direct) Object.assign(services, { pool: directPool(time, clock, route, latencyMs) });
     const keyring = options.keyring(services);
-    const outbox = createOutbox({ ...services, keyring, records });
-    const sync = createSync({ ...services, keyring, outbox });
+    const publishQueue = createPublishQueue({ ...services, keyring, records });
+    const sync = createSync({ ...services, keyring, publishQueue });
     isStarting = true;
-    clock.after(500, () => void Promise.all([outbox.resume(), sync.resume()]).then(() => (isStarting = false)));
-    return Object.assign(self, { worker: { ...services, keyring, outbox, sync }, cut: network.cut });
+    clock.after(500, () => void Promise.all([publishQueue.resume(), sync.resume()]).then(() => (isStarting = false)));
+    return Object.assign(self, { worker: { ...services, keyring, publishQueue, sync }, cut: network.cut });
   }
 
   const node = {

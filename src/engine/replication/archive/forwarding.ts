@@ -1,5 +1,5 @@
 /**
- * Sends the archive relay every stored event, in order of arrival. The outbox holds one batch at a time, so a long
+ * Sends the archive relay every stored event, in order of arrival. The publish queue holds one batch at a time, so a long
  * outage costs no second copy of the store: a cursor marks the rest, which is spared from eviction until it has gone.
  */
 import type { MirrorCalls } from "../../../shared/dashboard/mirrors.ts";
@@ -7,7 +7,7 @@ import { parseRelayUrl } from "../../../shared/pasted/relays.ts";
 import { createSerial } from "../../platform/serial.ts";
 import { parseFilter } from "../../protocol/filter.ts";
 import { eventOf } from "../../protocol/packed.ts";
-import { isOutdated, isTemporary } from "../../relays/reasons.ts";
+import { isOutdated, isTemporary } from "../../relays/messages/reasons.ts";
 import type { Services } from "../services.ts";
 import { archiveSetting } from "./setting.ts";
 
@@ -20,7 +20,7 @@ export interface Forwarding {
 const BATCH_EVENTS = 500;
 const EVERYTHING = [parseFilter({})];
 
-export function createForwarding({ platform, store, outbox, pool, relays }: Services): Forwarding {
+export function createForwarding({ platform, store, publishQueue, pool, relays }: Services): Forwarding {
   const setting = archiveSetting(platform);
   const serial = createSerial();
   let isDue = false;
@@ -31,10 +31,10 @@ export function createForwarding({ platform, store, outbox, pool, relays }: Serv
     if (!archive) return;
     platform.notify("mirrors");
     const { url } = archive;
-    if ((await outbox.queue(url)).unsent.length > 0) return;
+    if ((await publishQueue.queue(url)).unsent.length > 0) return;
     const { events, through } = await store.arrivals(EVERYTHING, archive.through, BATCH_EVENTS);
     if (through === archive.through) return;
-    if (events.length > 0) await outbox.forward(url, events.map(eventOf));
+    if (events.length > 0) await publishQueue.forward(url, events.map(eventOf));
     // A cursor past the store's end means that the store was wiped, and all that it holds is new.
     await setting.update(() => ({
       ...archive,
@@ -52,7 +52,7 @@ export function createForwarding({ platform, store, outbox, pool, relays }: Serv
 
   async function choose(url: string | null): Promise<void> {
     const before = await setting.get();
-    if (before && before.url !== url) await outbox.cancel(before.url);
+    if (before && before.url !== url) await publishQueue.cancel(before.url);
     const from = before?.url === url ? (before.refusal?.from ?? before.through) : 0;
     await setting.update(() => (url === null ? null : { url, from, through: from }));
   }
@@ -66,10 +66,10 @@ export function createForwarding({ platform, store, outbox, pool, relays }: Serv
 
   pool.onRefused((url, reason) => void serial(() => noteRefusal(url, reason)).catch(console.error));
   store.onStored(forwardSoon);
-  outbox.onDrained(forwardSoon);
+  publishQueue.onDrained(forwardSoon);
   store.protect(async () => {
     const archive = await setting.get();
-    return archive ? { after: archive.through, ids: (await outbox.queue(archive.url)).unsent } : {};
+    return archive ? { after: archive.through, ids: (await publishQueue.queue(archive.url)).unsent } : {};
   });
 
   return {
@@ -81,7 +81,7 @@ export function createForwarding({ platform, store, outbox, pool, relays }: Serv
           const archive = await setting.get();
           if (!archive) return null;
           const { url, through, refusal } = archive;
-          const [{ unsent, error }, later] = await Promise.all([outbox.queue(url), store.countAfter(through)]);
+          const [{ unsent, error }, later] = await Promise.all([publishQueue.queue(url), store.countAfter(through)]);
           const delay = error !== null && isTemporary(error) ? error : null;
           return {
             url,
@@ -92,7 +92,7 @@ export function createForwarding({ platform, store, outbox, pool, relays }: Serv
       async setArchive(typed) {
         const url = typed === null ? null : parseRelayUrl(typed);
         await serial(() => choose(url));
-        // This counts as a recovery, on which the outbox sends at once.
+        // This counts as a recovery, on which the publish queue sends at once.
         if (url !== null) await relays.dashboard.retry(url);
         platform.notify("mirrors");
         forwardSoon();

@@ -12,7 +12,7 @@ import { isAuthentic } from "../../protocol/authenticity.ts";
 import type { Replication } from "../contract.ts";
 import { FORGED } from "../ingest.ts";
 import { mergeLookups } from "../load/lookups.ts";
-import { forRelays } from "../../relays/filters.ts";
+import { forRelays } from "../../relays/messages/filters.ts";
 import { admits } from "../seen-on.ts";
 import type { Services } from "../services.ts";
 import { mergeResults } from "./merge.ts";

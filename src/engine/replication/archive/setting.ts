@@ -1,8 +1,8 @@
-import type { Cell, Platform } from "../../platform/contract.ts";
+import type { Setting, Platform } from "../../platform/contract.ts";
 
 export interface Archive {
   url: string;
-  /** The sequence numbers between which the latest batch lies. The outbox has had every event up to its end. */
+  /** The sequence numbers between which the latest batch lies. The publish queue has had every event up to its end. */
   from: number;
   through: number;
   /** The first lasting refusal, and where its batch began. A retry goes back there. */
@@ -10,4 +10,4 @@ export interface Archive {
 }
 
 /** Apart from the rest of the archive, so that a query can learn that there is none without loading the relay code. */
-export const archiveSetting = (platform: Platform): Cell<Archive | null> => platform.setting("archive", null);
+export const archiveSetting = (platform: Platform): Setting<Archive | null> => platform.setting("archive", null);

@@ -3,7 +3,7 @@ import type { Filter } from "../../../shared/api.ts";
 import { pause } from "../../platform/timers.ts";
 import { parseFilter } from "../../protocol/filter.ts";
 import { eventOf } from "../../protocol/packed.ts";
-import { forRelays, matchesNothing } from "../../relays/filters.ts";
+import { forRelays, matchesNothing } from "../../relays/messages/filters.ts";
 import type { Viewer } from "../../store/contract.ts";
 import { admits } from "../seen-on.ts";
 import type { Services } from "../services.ts";

@@ -1,7 +1,7 @@
 /** Filters that only name events, by id or by address. Many of them fit in one request. */
 import type { Filter, NostrEvent } from "../../../shared/api.ts";
 import { address, addressOf } from "../../protocol/event.ts";
-import { mostMatches } from "../../relays/filters.ts";
+import { mostMatches } from "../../relays/messages/filters.ts";
 
 /** A filter that names more is worth a request of its own. */
 const MOST_NAMES = 1000;

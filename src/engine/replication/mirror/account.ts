@@ -2,7 +2,7 @@
 import { LarderError } from "../../../shared/errors.ts";
 import { isHex32 } from "../../../shared/hex.ts";
 import { isSecret, parsePasted } from "../../../shared/pasted/identifier.ts";
-import { fetchJson } from "../../relays/bounded-json.ts";
+import { fetchJson } from "../../relays/status/bounded-json.ts";
 import type { Services } from "../services.ts";
 
 export interface Account {

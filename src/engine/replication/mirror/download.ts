@@ -4,7 +4,7 @@ import type { Position } from "../../../shared/dashboard/events.ts";
 import { parseFilter } from "../../protocol/filter.ts";
 import { matcher } from "../../protocol/matcher.ts";
 import type { Difference, ReadOptions, RequestOptions } from "../../relays/contract.ts";
-import { reasonOf } from "../../relays/failure.ts";
+import { reasonOf } from "../../relays/messages/failure.ts";
 import { createIngest, FORGED } from "../ingest.ts";
 import type { Services } from "../services.ts";
 import { groupsOf, type Job } from "./jobs.ts";

@@ -3,7 +3,7 @@ import { sha256 } from "@noble/hashes/sha2.js";
 import { bytesToHex, utf8ToBytes } from "@noble/hashes/utils.js";
 import type { Filter } from "../../../shared/api.ts";
 import type { MirrorChoices } from "../../../shared/dashboard/mirrors.ts";
-import { LIST_VALUES, split } from "../../relays/filters.ts";
+import { LIST_VALUES, split } from "../../relays/messages/filters.ts";
 
 export interface Job {
   /** Stays the same while the job asks for the same thing. */

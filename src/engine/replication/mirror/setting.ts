@@ -1,5 +1,5 @@
 import type { MirrorChoices } from "../../../shared/dashboard/mirrors.ts";
-import type { Cell, Platform } from "../../platform/contract.ts";
+import type { Setting, Platform } from "../../platform/contract.ts";
 import type { Account } from "./account.ts";
 
 export interface Mirror extends Account {
@@ -7,4 +7,4 @@ export interface Mirror extends Account {
 }
 
 /** Apart from the rest, so that a host can learn that there is no mirror without loading the relay code. */
-export const mirrorsSetting = (platform: Platform): Cell<Mirror[]> => platform.setting("mirrors", []);
+export const mirrorsSetting = (platform: Platform): Setting<Mirror[]> => platform.setting("mirrors", []);

@@ -2,7 +2,7 @@
 import type { NostrEvent } from "../../../shared/api.ts";
 import type { MirrorRelayState } from "../../../shared/dashboard/mirrors.ts";
 import { isPersonal } from "../../protocol/personal.ts";
-import { isOutdated, parseOk } from "../../relays/reasons.ts";
+import { isOutdated, parseOk } from "../../relays/messages/reasons.ts";
 import type { Services } from "../services.ts";
 import { groupsOf, UPLOADABLE_PERSONAL } from "./jobs.ts";
 import { stored } from "./plan.ts";

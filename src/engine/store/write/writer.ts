@@ -1,7 +1,7 @@
 /** The write path, wired together. A page that only reads never loads it. */
 import type { AddResult, Filter, NostrEvent } from "../../../shared/api.ts";
 import type { StoreSettings } from "../../../shared/dashboard/events.ts";
-import type { Cell, Platform } from "../../platform/contract.ts";
+import type { Setting, Platform } from "../../platform/contract.ts";
 import { eventOf } from "../../protocol/packed.ts";
 import { isPersonal } from "../../protocol/personal.ts";
 import type { Signatures } from "../../protocol/signature.ts";
@@ -41,7 +41,7 @@ export interface WriterParts {
   platform: Platform;
   signatures: Signatures;
   locks: Locks;
-  settings: Cell<StoreSettings>;
+  settings: Setting<StoreSettings>;
   subscriptions: Subscriptions;
   prefetch: Prefetch;
   protections(): Promise<Protection[]>;

@@ -1,7 +1,7 @@
-/** The stored items. A change to an item, its events and its outbox entries is one transaction. */
+/** The stored items. A change to an item, its events and its publish queue entries is one transaction. */
 import type { NostrEvent } from "../../../shared/api.ts";
 import { LarderError } from "../../../shared/errors.ts";
-import type { Change, Commit, JobState, Outgoing, VersionOutbox } from "../../outbox/contract.ts";
+import type { Change, Commit, JobState, Outgoing, VersionPublishQueue } from "../../publish-queue/contract.ts";
 import type { Platform, Teardown } from "../../platform/contract.ts";
 import { createListeners } from "../../platform/listeners.ts";
 import { once } from "../../../shared/once.ts";
@@ -54,7 +54,7 @@ const without = (before: Version[], after: Version[]): string[] =>
 
 const AHEAD = /too late|future|acceptable range/;
 
-/** 1.0.0 kept only in the outbox that a version is this device's and unsent, and why relays refused it. */
+/** 1.0.0 kept only in the publish queue that a version is this device's and unsent, and why relays refused it. */
 function upgraded(item: Item, jobs: JobState[]): Item {
   const versions = item.versions.map((version, i): Version => {
     const job = version.write === undefined && !version.own && jobs.find(({ id }) => id === version.id);
@@ -66,15 +66,18 @@ function upgraded(item: Item, jobs: JobState[]): Item {
   return { ...item, versions };
 }
 
-export function createItems(platform: Platform, outbox: VersionOutbox): Items {
-  const { records } = outbox;
+export function createItems(platform: Platform, publishQueue: VersionPublishQueue): Items {
+  const { records } = publishQueue;
   const namespaces = new Map<string, () => Promise<Map<string, Item>>>();
   const locks = new Map<string, Promise<unknown>>();
   const changes = createListeners<[string]>();
 
   function inNamespace(namespace: string): Promise<Map<string, Item>> {
     const load = async (): Promise<Map<string, Item>> => {
-      const [stored, jobs] = await Promise.all([records.list<Item>(`${ITEM_PREFIX}${namespace}/`), outbox.jobs()]);
+      const [stored, jobs] = await Promise.all([
+        records.list<Item>(`${ITEM_PREFIX}${namespace}/`),
+        publishQueue.jobs(),
+      ]);
       const unsent = jobs.filter((job) => job.unsent);
       return new Map(stored.map((item) => [keyOf(item), upgraded(item, unsent)]));
     };
@@ -115,7 +118,7 @@ export function createItems(platform: Platform, outbox: VersionOutbox): Items {
       if (body && storedOf(item).some(({ id }) => id === body[0])) writes.push([bodyKey(body[0]), body[1]]);
       if (hasLoss(item) !== hasLoss(before)) writes.push([LOSS_PREFIX + key, hasLoss(item) ? key : undefined]);
       const dropped = [...withdraw, ...without(current(before), current(item))];
-      await outbox.commit({
+      await publishQueue.commit({
         changes: [...writes, [key, item]],
         send,
         notes,

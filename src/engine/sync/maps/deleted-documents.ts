@@ -10,13 +10,13 @@ import { DELETION, type Address, type Head } from "../wire/format.ts";
 
 /** Whether the map's key has asked the relay to delete the document, which it does only once another covers it there. */
 export async function dropIfDeleted(core: Core, address: Address, url: string, { id }: Head): Promise<boolean> {
-  const { pool, outbox, signatures, items } = core;
+  const { pool, publishQueue, signatures, items } = core;
   let isDeleted = false;
   async function receive(requests: NostrEvent[]): Promise<void> {
     for (const request of requests) isDeleted ||= await isAuthentic(request, signatures);
   }
   const filter = { kinds: [DELETION], authors: [address.pubkey], "#e": [id] };
-  await pool.read(url, filter, receive, { identity: outbox.identity(address.pubkey) });
+  await pool.read(url, filter, receive, { identity: publishQueue.identity(address.pubkey) });
   if (!isDeleted) return false;
   await items.lock(address, (item) => {
     // The request expires, so the head is deleted again.

@@ -1,4 +1,4 @@
-/** Signs a map's document, and stores it in place of others together with its outbox entry. */
+/** Signs a map's document, and stores it in place of others together with its publish queue entry. */
 import type { Signer } from "../../signer/contract.ts";
 import type { Core } from "../core.ts";
 import {
@@ -26,7 +26,7 @@ export interface NewDocument {
   reused?: Item["own"];
   /** The map holds nothing. */
   deleted?: boolean;
-  /** The unsent document whose place it takes in the outbox. */
+  /** The unsent document whose place it takes in the publish queue. */
   replaces?: string;
   /** Further changes to the item. */
   finish?(item: Item, version: Version, d: string): Item;

@@ -85,7 +85,7 @@ export function createMapWrites(
   quota: Quota,
   learn: (target: Keyed, options: PullOptions) => Promise<Verdict>,
 ): WriteQueue<MapEdit, Delivery> {
-  const { platform, relays, outbox, items, views } = core;
+  const { platform, relays, publishQueue, items, views } = core;
   const { clock } = platform;
   const sessionCell = platform.session<string>("sync session", "");
 
@@ -157,7 +157,7 @@ export function createMapWrites(
   /** Resolves to the status of a write, given the names of its entries. */
   async function delivery(address: Address, until: number): Promise<(names: string[]) => Delivery> {
     const { losses: earlier } = await items.get(address);
-    const outcome = await outbox.outcome(keyOf(address), until);
+    const outcome = await publishQueue.outcome(keyOf(address), until);
     const { versions, losses = [] } = await items.get(address);
     const lost = new Set(losses.flatMap(({ entries = [] }) => entries));
     // A later write may have taken its place, and then lost.

@@ -1,7 +1,7 @@
-/** Versions that the outbox carries between relays, unread: they may be of a site that this device never visited. */
+/** Versions that the publish queue carries between relays, unread: they may be of a site that this device never visited. */
 import type { NostrEvent } from "../../../shared/api.ts";
 import { LarderError } from "../../../shared/errors.ts";
-import type { Attempt, Copy } from "../../outbox/contract.ts";
+import type { Attempt, Copy } from "../../publish-queue/contract.ts";
 import { tagValue } from "../../protocol/event.ts";
 import type { Signer } from "../../signer/contract.ts";
 import { adopt } from "../read/adopt.ts";
@@ -19,7 +19,7 @@ export function copyOf(events: NostrEvent[], urls?: string[]): Copy {
 }
 
 export function copySubject(core: Core, { id, url, urls, events }: Attempt): Subject {
-  const { platform, keys, outbox } = core;
+  const { platform, keys, publishQueue } = core;
   const head = readHead(events.at(-1)!);
   const { pubkey, created_at } = head.event;
   const nothing = async (): Promise<void> => {};
@@ -36,7 +36,7 @@ export function copySubject(core: Core, { id, url, urls, events }: Attempt): Sub
       return { shown: { time: latest.time, stamp, outranks: stamp >= created_at } };
     },
     signer: () => keys.of({ pubkey }),
-    replace: (signed) => outbox.commit({ copies: [{ ...copyOf(signed, urls), replaces: id }], withdraw: [id] }),
+    replace: (signed) => publishQueue.commit({ copies: [{ ...copyOf(signed, urls), replaces: id }], withdraw: [id] }),
     giveWay: nothing,
     refusedAsAhead: nothing,
     confirm: nothing,
@@ -45,10 +45,10 @@ export function copySubject(core: Core, { id, url, urls, events }: Attempt): Sub
 
 /** Adopts what is on its way between relays, so that a read does not take it for absent. */
 export async function adoptCopies(core: Core, signer: Signer, addresses: Address[]): Promise<void> {
-  const { platform, outbox, items, plaintexts } = core;
+  const { platform, publishQueue, items, plaintexts } = core;
   const groups = new Map(addresses.map((address) => [groupOf(address.pubkey, labelsOf(address)[0]), address]));
-  for (const { id, group } of await outbox.copiesIn(new Set(groups.keys()))) {
-    const [address, events] = [groups.get(group)!, await outbox.eventsOf(id)];
+  for (const { id, group } of await publishQueue.copiesIn(new Set(groups.keys()))) {
+    const [address, events] = [groups.get(group)!, await publishQueue.eventsOf(id)];
     const head = events && readHead(events.at(-1)!);
     if (!head || !isNews(await items.get(address), head, platform.clock.now())) continue;
     if (head.type === "newer" || head.type === "malformed") continue;

@@ -30,7 +30,7 @@ export const emptyInventory = (): Inventory => ({ events: new Map(), held: new M
 
 /** Adds what the relays hold to the inventory. `ds` narrows it to some addresses. */
 export async function survey(
-  { pool, outbox, signatures }: Core,
+  { pool, publishQueue, signatures }: Core,
   into: Inventory,
   pubkey: string,
   urls: string[],
@@ -46,7 +46,8 @@ export async function survey(
       }
     }
     const filter = { kinds: [APP_DATA], authors: [pubkey], ...(ds && { "#d": ds }) };
-    if ((await pool.read(url, filter, receive, { identity: outbox.identity(pubkey) })).complete) into.whole.add(url);
+    if ((await pool.read(url, filter, receive, { identity: publishQueue.identity(pubkey) })).complete)
+      into.whole.add(url);
   }
   await Promise.all(urls.filter((url) => !into.held.has(url)).map(read));
   return into;

@@ -1,6 +1,6 @@
 /** Moves all of a key's app data when the user's relays change: fills a new relay, and saves what a removed one held. */
 import type { RelayMove, SoleHoldings } from "../../../shared/dashboard/app-data.ts";
-import type { Commit } from "../../outbox/contract.ts";
+import type { Commit } from "../../publish-queue/contract.ts";
 import { createSerial } from "../../platform/serial.ts";
 import { backoff } from "../../platform/timers.ts";
 import type { Core } from "../core.ts";
@@ -18,7 +18,7 @@ export interface Moves {
   unreadSources(pubkey: string): Promise<string[]>;
   progress(): Promise<RelayMove[]>;
   soleHoldings(url: string): Promise<SoleHoldings>;
-  /** Removes a relay once what it alone holds is in the outbox. If it does not answer, it is tried again for a week. */
+  /** Removes a relay once what it alone holds is in the publish queue. If it does not answer, it is tried again for a week. */
   removeRelay(url: string): Promise<void>;
   /** Stops waiting for a relay to be read. */
   abandon(url: string): Promise<void>;
@@ -34,9 +34,9 @@ const SHOWN_MS = 600_000;
 const COPIES_A_COMMIT = 50;
 
 export function createMoves(core: Core, repair: Repair): Moves {
-  const { platform, pool, relays, outbox, items, keys } = core;
+  const { platform, pool, relays, publishQueue, items, keys } = core;
   const { clock, alarms } = platform;
-  const { records } = outbox;
+  const { records } = publishQueue;
   const oneAtATime = createSerial();
   const plans = new Map<string, MovePlan>();
   let stopTimer = (): void => {};
@@ -103,7 +103,7 @@ export function createMoves(core: Core, repair: Repair): Moves {
           count(urls);
         }
       }
-      await outbox.commit(commit);
+      await publishQueue.commit(commit);
     }
     return totals;
   }
@@ -192,7 +192,7 @@ export function createMoves(core: Core, repair: Repair): Moves {
       return failures > 0 ? [] : sources.map(({ url }) => url).filter((url) => !present.includes(url));
     },
     async progress() {
-      const [inUse, present, jobs] = await Promise.all([plansInUse(), relays.urls(), outbox.jobs()]);
+      const [inUse, present, jobs] = await Promise.all([plansInUse(), relays.urls(), publishQueue.jobs()]);
       const all = inUse.map(([, plan]) => replanned(plan, present, clock.now()));
       const sources = [...new Set(all.flatMap((plan) => plan.sources.map(({ url }) => url)))];
       const isStalled = all.some((plan) => plan.sources.length > 0 && plan.failures > 0);

@@ -1,6 +1,6 @@
 /** Takes a whole, authentic version from a relay or a backup into its item. */
 import type { NostrEvent } from "../../../shared/api.ts";
-import type { Outgoing } from "../../outbox/contract.ts";
+import type { Outgoing } from "../../publish-queue/contract.ts";
 import type { Signer } from "../../signer/contract.ts";
 import type { Core } from "../core.ts";
 import {

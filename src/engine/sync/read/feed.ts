@@ -44,7 +44,7 @@ const RETRY_MS = 2000;
 const LONGEST_RETRY_MS = 60_000;
 
 export function createFeed(
-  { platform, pool, relays, keyring, outbox, items, keys }: Core,
+  { platform, pool, relays, keyring, publishQueue, items, keys }: Core,
   receive: Receive,
   pull: Pull,
 ): Feed {
@@ -115,7 +115,7 @@ export function createFeed(
         },
         lost: () => void (live.open = false),
       },
-      { identity: outbox.identity(pubkey) },
+      { identity: publishQueue.identity(pubkey) },
     );
   }
 

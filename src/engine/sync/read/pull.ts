@@ -59,7 +59,7 @@ const answerOf = (result: ReadResult): RelayAnswer =>
   result.complete ? "whole" : result.silent ? "silent" : result.barred ? "barred" : "partial";
 
 export function createPulls(core: Core, receive: Receive, repair: Repair, moves: Moves): Pulls {
-  const { platform, pool, relays, outbox, items, views } = core;
+  const { platform, pool, relays, publishQueue, items, views } = core;
   const { clock } = platform;
   const awaitAnswers = createDeadlines(clock, relays);
 
@@ -73,7 +73,7 @@ export function createPulls(core: Core, receive: Receive, repair: Repair, moves:
       for (const event of events) found.get(byLabel.get(labelOf(event) ?? "")!)?.push(event);
     }
     const read = (filter: Filter): Promise<ReadResult> =>
-      pool.read(url, filter, gather, { identity: outbox.identity(pubkey) });
+      pool.read(url, filter, gather, { identity: publishQueue.identity(pubkey) });
     const result = await read(filterFor(addresses, [...byLabel.keys()]));
     if (!result.complete || type === "category") return [found, result];
 

@@ -41,7 +41,7 @@ const failure = (cause: Failure["cause"], name: LarderError["name"], message: st
 });
 
 export function createReceive(core: Core): Receive {
-  const { platform, signatures, pool, keyring, outbox, items, plaintexts, views } = core;
+  const { platform, signatures, pool, keyring, publishQueue, items, plaintexts, views } = core;
   const downloads = new Map<string, Promise<Download>>();
 
   async function download(url: string, { event, chunkIds }: Head): Promise<Download> {
@@ -54,7 +54,7 @@ export function createReceive(core: Core): Receive {
     for (let i = 0; i < chunkIds.length; i += CHUNKS_A_READ) {
       const ids = chunkIds.slice(i, i + CHUNKS_A_READ);
       const filter = { ids, kinds: [APP_DATA], authors: [event.pubkey] };
-      const { complete } = await pool.read(url, filter, receive, { identity: outbox.identity(event.pubkey) });
+      const { complete } = await pool.read(url, filter, receive, { identity: publishQueue.identity(event.pubkey) });
       if (!ids.every((id) => chunks.has(id))) return complete ? "torn" : "cut";
     }
     return chunkIds.map((id) => chunks.get(id)!);

@@ -61,7 +61,7 @@ const bytesIn = ({ json }: NewValue): number | null => (json === null ? null : b
 const callersOf = (writes: CategoryWrite[]): Caller[] => writes.flatMap(({ caller }) => caller ?? []);
 
 export function createCategoryWrites(core: Core, pull: Pull, quota: Quota): CategoryWrites {
-  const { platform, relays, outbox, items, plaintexts, views } = core;
+  const { platform, relays, publishQueue, items, plaintexts, views } = core;
   const { clock } = platform;
   /**
    * Each version takes a second of its own. When a burst has spent `BURST_SECONDS` more than have passed, the next
@@ -72,7 +72,7 @@ export function createCategoryWrites(core: Core, pull: Pull, quota: Quota): Cate
   const isHeld = ({ versions: [value] }: Item): boolean => value !== undefined && held.has(value.id);
 
   function release(id: string): void {
-    if (held.delete(id)) outbox.release(id);
+    if (held.delete(id)) publishQueue.release(id);
   }
 
   async function sealValue(
@@ -172,7 +172,7 @@ export function createCategoryWrites(core: Core, pull: Pull, quota: Quota): Cate
     made: Pick<Receipt, "id" | "created_at">,
     madeAt: number,
   ): Promise<Versioned<Published>> {
-    const outcome = await outbox.outcome(keyOf(address), madeAt + ANSWER_MS);
+    const outcome = await publishQueue.outcome(keyOf(address), madeAt + ANSWER_MS);
     if (outcome === "refused" && (await withdrawnAsSkewed(address, made.id))) {
       throw new LarderError(
         "ClockSkew",

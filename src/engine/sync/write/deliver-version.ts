@@ -1,5 +1,5 @@
 /** What the steps of a delivery do to an item: a category's value, or a document of a map. */
-import type { Attempt } from "../../outbox/contract.ts";
+import type { Attempt } from "../../publish-queue/contract.ts";
 import type { Core } from "../core.ts";
 import type { Shown, Subject } from "./deliver.ts";
 import {

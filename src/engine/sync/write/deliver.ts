@@ -1,7 +1,7 @@
-/** Takes one write to one relay, step by step as stamp.ts says. The outbox calls it, and retries it. */
+/** Takes one write to one relay, step by step as stamp.ts says. The publish queue calls it, and retries it. */
 import type { NostrEvent } from "../../../shared/api.ts";
 import { LarderError } from "../../../shared/errors.ts";
-import type { Attempt, AttemptResult } from "../../outbox/contract.ts";
+import type { Attempt, AttemptResult } from "../../publish-queue/contract.ts";
 import type { Clock } from "../../platform/contract.ts";
 import { pause } from "../../platform/timers.ts";
 import type { PublishResult } from "../../relays/contract.ts";

@@ -16,7 +16,7 @@ export interface Repair {
 /** A deletion request has done its work long before this, and need not stay on the relay. */
 const DELETION_SECONDS = 30 * 86_400;
 
-export function createRepair({ platform, relays, keyring, outbox, items, keys }: Core): Repair {
+export function createRepair({ platform, relays, keyring, publishQueue, items, keys }: Core): Repair {
   const { clock } = platform;
   /** By the ids to delete. A refusal is remembered too, so that a remote signer is not pestered. */
   const requests = new Map<string, Promise<NostrEvent | undefined>>();
@@ -26,7 +26,7 @@ export function createRepair({ platform, relays, keyring, outbox, items, keys }:
       current(item).filter((version) => lacks(version) && (version.marked || !isPast(version.expiresAt, clock.now())));
     if (wanted(await items.get(address)).length === 0) return;
     await items.lock(address, (item) =>
-      outbox.commit({ send: wanted(item).map((version) => outgoingOf(item, version, "repair", urls)) }),
+      publishQueue.commit({ send: wanted(item).map((version) => outgoingOf(item, version, "repair", urls)) }),
     );
   }
 

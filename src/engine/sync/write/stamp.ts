@@ -173,7 +173,7 @@ export interface WriteState extends Write {
   shown?: "itself" | Rival;
 }
 
-/** After `wait`, the outbox starts over with this relay later. */
+/** After `wait`, the publish queue starts over with this relay later. */
 export type Step = "read" | "stamp" | "send" | "read back" | "stamp again" | "give way" | "confirm" | "wait";
 
 export function nextStep(state: WriteState, now: number): Step {

@@ -1,0 +1,59 @@
+import type { VNode } from "preact";
+import type { PublishQueueSummary } from "../../src/shared/dashboard/app-data.ts";
+import { Button } from "../kit/button.tsx";
+import { formatRelay } from "../kit/format.ts";
+import { Failure, Notice } from "../kit/notice.tsx";
+import { plural, t } from "../kit/text.tsx";
+import { useAction } from "../kit/use-action.ts";
+import { worker } from "../worker-calls.ts";
+
+export function problemText({
+  name,
+  namespace,
+  category,
+  relay,
+  message,
+}: PublishQueueSummary["problems"][number]): string {
+  const cause = name === "RelayRefused" ? t("publishQueueRefused", { reason: message }) : message;
+  const place = [[namespace, category].filter(Boolean).join("/"), relay && formatRelay(relay)].filter(Boolean);
+  return place.length > 0 ? `${place.join(" · ")}: ${cause}` : cause;
+}
+
+/** Writes that are still on their way, and up to `most` of the reasons. Nothing when all is well. */
+export function PublishQueueNotice({
+  publishQueue,
+  most = 5,
+}: {
+  publishQueue?: PublishQueueSummary;
+  most?: number;
+}): VNode | null {
+  const acting = useAction();
+  if (!publishQueue || (publishQueue.unsent === 0 && publishQueue.problems.length === 0)) return null;
+  const { unsent, problems } = publishQueue;
+  // Sending again does nothing for a write that has lost.
+  const isAllLost = unsent === 0 && problems.every(({ name }) => name === "WriteLost");
+  const action = (
+    <Button small busy={acting.busy} onClick={() => acting.run(worker.appData[isAllLost ? "dismissLosses" : "retry"])}>
+      {t(isAllLost ? "lossesDismiss" : "publishQueueRetry")}
+    </Button>
+  );
+  return (
+    <>
+      <Notice tone={problems.length > 0 ? "bad" : "warn"} action={action}>
+        <strong>
+          {unsent > 0 ? plural("publishQueueUnsent", unsent) : plural("publishQueueProblems", problems.length)}
+        </strong>
+        {most > 0 && (
+          <ul class="small">
+            {unsent > 0 && <li>{t("publishQueueSafe")}</li>}
+            {problems.slice(0, most).map((problem, i) => (
+              <li key={i}>{problemText(problem)}</li>
+            ))}
+            {problems.length > most && <li>{t("andMore", { count: problems.length - most })}</li>}
+          </ul>
+        )}
+      </Notice>
+      <Failure of={acting} />
+    </>
+  );
+}

@@ -1,0 +1,149 @@
+import type { Delivery, NostrEvent } from "../../shared/api.ts";
+import type { Teardown } from "../platform/contract.ts";
+import type { Identity, PublishResult } from "../relays/contract.ts";
+
+export interface QueueState {
+  /** Ids of the events that no relay of theirs has accepted yet. */
+  unsent: string[];
+  /** The latest failure or refusal. */
+  error: string | null;
+}
+
+/** Events on their way to relays. It keeps them on disk, and retries each relay with backoff across restarts. */
+export interface PublishQueue {
+  /** Sends a public event to the user's relays, never as the user. Resolves within 5 s. */
+  broadcast(event: NostrEvent): Promise<Delivery>;
+  /**
+   * Queues public events for one relay, never as the user, and resolves once they are on disk. One that the relay
+   * refuses for good is dropped from the queue, and the refusal is kept as the queue's error.
+   */
+  forward(url: string, events: NostrEvent[]): Promise<void>;
+  /** The queue of `forward` for a relay, or that of `broadcast` for null. */
+  queue(url: string | null): Promise<QueueState>;
+  /** Runs when the queue of `forward` for a relay has become empty. */
+  onDrained(listener: (url: string) => void): void;
+  /** Empties the queue of `forward` for a relay. */
+  cancel(url: string): Promise<void>;
+  /** Stops sending the broadcasts of these events. Resolves to how many were still in the publish queue. */
+  discardBroadcasts(eventIds: string[]): Promise<number>;
+  /** Forgets backoff and refusals, and sends everything now. */
+  retry(): Promise<void>;
+  /** Picks up deliveries after the worker starts. */
+  resume(): Promise<void>;
+}
+
+/** A key and its new value. `undefined` deletes it. */
+export type Change = [key: string, value: unknown];
+
+/** The database that the publish queue shares with app data. The keys `job/…`, `parcel/…` (events) and `lanes` (backoff) are the publish queue's. */
+export interface Records {
+  get<T>(key: string): Promise<T | undefined>;
+  /** The values of the keys that start with the prefix, which ends in "/". */
+  list<T>(prefix: string): Promise<T[]>;
+  /** All or nothing, and in the order called. A `durable` write survives a power cut. */
+  write(changes: Change[], durable: boolean): Promise<void>;
+}
+
+/** Events that reach a relay in order: the last is sent only when the relay has all the others. */
+export interface Outgoing {
+  id: string;
+  /** The thing that it is a version of. */
+  group: string;
+  /** Whom the connection may authenticate as. */
+  author: string;
+  /** The key of the events. Withdraw the parcel in the commit that deletes them. */
+  body: string;
+  /** A `write` counts as unsent until a relay accepts it. A `repair` is a copy of what some relay has had. */
+  purpose: "write" | "repair";
+  /** By default all of the user's relays, present and future. */
+  urls?: string[];
+  /** Stays on this device until `release`, or until the worker restarts. */
+  held?: boolean;
+  /** The id that it had under an earlier stamp, whose count of refusals it takes over. */
+  replaces?: string;
+}
+
+/** A version that the publish queue carries from one relay to others, and keeps itself until then. */
+export interface Copy extends Pick<Outgoing, "id" | "group" | "author" | "replaces"> {
+  events: NostrEvent[];
+  /** Without them it is the only copy: it counts as unsent, and goes to all relays, present and future. */
+  urls?: string[];
+}
+
+export interface Commit {
+  changes?: Change[];
+  send?: Outgoing[];
+  copies?: Copy[];
+  /** Events whose refusal is no problem, for one relay each. */
+  notes?: { url: string; event: NostrEvent }[];
+  /** Ids of versions and copies that must not be sent any more. */
+  withdraw?: string[];
+  /** Waits for the disk though nothing unsent is added. */
+  durable?: boolean;
+}
+
+/** `accepted` means that a relay holds it. `refused` means that no relay can have stored the write; `unknown` that one may have, or may yet. */
+export type Outcome = "accepted" | "refused" | "unknown";
+
+export interface JobState {
+  id: string;
+  type: "version" | "copy" | "broadcast";
+  /** Null for a broadcast. */
+  author: string | null;
+  group: string;
+  unsent: boolean;
+  /** The relays that still lack it. */
+  owed: string[];
+  /** In each relay's own words, unless it `needsSigning`. */
+  refusals: { url: string; reason: string; needsSigning?: boolean }[];
+}
+
+/** One turn of one version or copy at one relay. */
+export interface Attempt {
+  id: string;
+  type: "version" | "copy";
+  group: string;
+  url: string;
+  events: NostrEvent[];
+  /** The relays that it is for, if not all. */
+  urls?: string[];
+  /** Some relay has had it, and this one was found to lack it. */
+  isCopy: boolean;
+  /** The relay may have been offered it before. */
+  isRetry: boolean;
+  /** False once it has been withdrawn. */
+  isWanted(): boolean;
+  send(): Promise<PublishResult>;
+}
+
+export interface AttemptResult {
+  /**
+   * `accepted` ends the job at this relay. `stored` counts as sent, and is retried like `failed`, which delays all that
+   * the relay is owed. `refused` and `waiting` (for the signer) delay this job alone.
+   */
+  outcome: "accepted" | "stored" | "failed" | "refused" | "waiting" | "withdrawn";
+  reason: string;
+}
+
+/** The publish queue as app data uses it. */
+export interface VersionPublishQueue {
+  records: Records;
+  /** Stores the changes and the publish queue's entries in one transaction, and only then sends anything. */
+  commit(commit: Commit): Promise<void>;
+  release(id: string): void;
+  /** Waits on the group's latest write until a relay accepts it, every attempt has ended, or the time has come. */
+  outcome(group: string, until: number): Promise<Outcome>;
+  isUnsent(id: string): Promise<boolean>;
+  /** The versions, copies and broadcasts that some relay still lacks. */
+  jobs(): Promise<JobState[]>;
+  /** The events of a job, while it is in the publish queue. */
+  eventsOf(id: string): Promise<NostrEvent[] | undefined>;
+  /** The ids of the copies in these groups. */
+  copiesIn(groups: Set<string>): Promise<{ id: string; group: string }[]>;
+  /** Names what takes versions and copies to relays. */
+  deliverWith(deliver: (attempt: Attempt) => Promise<AttemptResult>): void;
+  /** Authenticates with the key if it is at hand when a relay asks, and never with another. */
+  identity(pubkey: string): Identity;
+  /** Offers a key other than the user's to `identity`. */
+  lend(identity: Identity): Teardown;
+}

@@ -1,0 +1,34 @@
+/** A NOTICE does not say which request it is about. A request that runs with no other in flight finds out. */
+import type { Teardown } from "../../platform/contract.ts";
+
+export interface ReadWriteLock {
+  /** Requests run side by side, in order of asking, except for one that must be `alone`. Call the result to release the lock. */
+  take(alone: boolean): Promise<Teardown>;
+}
+
+export function createReadWriteLock(): ReadWriteLock {
+  const waiting: { alone: boolean; start(end: Teardown): void }[] = [];
+  let [running, isExclusive] = [0, false];
+
+  function end(): void {
+    running--;
+    admit();
+  }
+
+  function admit(): void {
+    while (waiting[0] && (running === 0 || !(isExclusive || waiting[0].alone))) {
+      const { alone, start } = waiting.shift()!;
+      running++;
+      isExclusive = alone;
+      start(end);
+    }
+  }
+
+  return {
+    take: (alone) =>
+      new Promise((start) => {
+        waiting.push({ alone, start });
+        admit();
+      }),
+  };
+}

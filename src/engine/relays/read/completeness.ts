@@ -1,0 +1,216 @@
+/**
+ * Where a relay's answer is judged whole. An EOSE proves little: relays also send one after a store's error, at a
+ * cap that they do not declare, and after leaving events out in silence. Every read, page and subscription of the
+ * pool passes through `judgeAnswer`, and the code around it only does what the verdict says.
+ */
+import type { Filter, NostrEvent } from "../../../shared/api.ts";
+import { addressOf } from "../../protocol/event.ts";
+import { listsOf, MESSAGE_KINDS, mostMatches, RESTRICTED_KINDS, valuesIn } from "../messages/filters.ts";
+import type { RelayInfo } from "../status/info.ts";
+import { complaintOf, type ListName } from "../messages/reasons.ts";
+
+/** One REQ, and all that the relay sent for it. */
+export interface Answer {
+  filter: Filter;
+  end: "eose" | "closed" | "silence";
+  /** The words of a CLOSED, or of the time-out. */
+  reason: string;
+  /** The NOTICEs that came meanwhile. They may be a greeting or mean another request, unless it was asked again alone. */
+  notices: string[];
+  wasAlone: boolean;
+  /** Those that have a valid shape and match. */
+  events: NostrEvent[];
+  /** How many the relay sent, all of which counted towards its cap. */
+  size: number;
+  /** NIP-67: whether the relay holds more matches, if it said. */
+  more?: boolean;
+}
+
+/** What is known of the relay and of the connection. */
+export interface Context {
+  info: RelayInfo;
+  /** The most events that it has sent for one filter. */
+  largestPage: number;
+  /** `offered` is a challenge that came as a greeting, and `demanded` one that came in answer to a request. */
+  challenge: "none" | "offered" | "demanded";
+  /** As the request went out: logged in, or else whether a log-in could be had. */
+  login: "done" | "unattended" | "prompts" | "failed" | "no-key";
+}
+
+export type Verdict =
+  /** The relay holds no other match. */
+  | { type: "whole" }
+  /** What came is sound, and older matches may follow. */
+  | { type: "next-page" }
+  /** As `next-page`, but a COUNT can tell whether any follow. */
+  | { type: "count" }
+  /** The filter may have been too broad to be answered at all. */
+  | { type: "name-kinds" }
+  /** The relay cannot look some of this tag's values up. Ask without the tag, and match it here. */
+  | { type: "drop-tag"; field: string }
+  /** Ask again with no other request in flight, to learn whom the NOTICE meant. */
+  | { type: "ask-alone" }
+  | { type: "log-in"; isDemanded: boolean }
+  /** Ask again within this limit, or in halves if the relay named none. */
+  | { type: "split"; reason: string; limit?: RelayInfo }
+  | { type: "wait"; reason: string }
+  | { type: "incomplete"; reason: string };
+
+export const PAGE_EVENTS = 500;
+const WIDE_PAGE_EVENTS = 5000;
+/** A page of this many is followed up whatever the relay declares, since real caps are often lower. */
+export const DOUBTFUL_EVENTS = 20;
+/** What khatru's SQL stores took until 2025, and so the first guess when a relay takes fewer values than we sent. */
+const FEW_VALUES = 10;
+const LONGEST_INDEXED_BYTES = 100;
+
+const WHOLE: Verdict = { type: "whole" };
+const NEXT_PAGE: Verdict = { type: "next-page" };
+
+/** The highest `limit` that is worth asking for. */
+export const widestLimit = ({ results = Infinity }: RelayInfo): number => Math.min(results, WIDE_PAGE_EVENTS);
+
+/** With `limit_scrapers`, nostr-rs-relay answers such a filter with a bare EOSE. */
+export function isBroad(filter: Filter): boolean {
+  const conditions = new Set(listsOf(filter).map(([field]) => (field[0] === "#" ? "tags" : field)));
+  return !conditions.has("ids") && conditions.size < 2;
+}
+
+/** Whether a page of this size is too small to have met the relay's cap. No relay has a cap of 1. */
+export const isUnderCap = (size: number, { info, largestPage }: Pick<Context, "info" | "largestPage">): boolean =>
+  size <= 1 || size < Math.min(DOUBTFUL_EVENTS, Math.max(largestPage, info.results ?? 0));
+
+function smaller(filter: Filter, list: ListName | undefined, info: RelayInfo, reason: string): Verdict {
+  const count = list ? valuesIn(filter, list) : Math.max(0, ...listsOf(filter).map(([, values]) => values.length));
+  if (count <= 1) return { type: "incomplete", reason };
+  const most = count > FEW_VALUES ? FEW_VALUES : Math.ceil(count / 2);
+  return { type: "split", reason, limit: list && { listValues: { ...info.listValues, [list]: most } } };
+}
+
+/** A CLOSED, a silence, or an EOSE after a NOTICE. */
+function judgeComplaint(answer: Answer, { info, login }: Context): Verdict | undefined {
+  const { filter, end, notices, size } = answer;
+  const notice = notices.find(complaintOf) ?? notices.at(-1);
+  const reason = end === "closed" ? answer.reason : (notice ?? answer.reason);
+  const complaint = complaintOf(end === "closed" ? reason : (notice ?? ""));
+  // A store's error can be any text, but leaves the page empty.
+  if (end === "eose" && (notice === undefined || (!complaint && size > 0))) return undefined;
+  if (end === "silence" && (!complaint || complaint.type === "other" || size > 0)) {
+    return { type: "incomplete", reason: answer.reason };
+  }
+  if (complaint?.type === "rate-limited" || complaint?.type === "too-many-subscriptions") {
+    // A request that was turned away gets no event.
+    return end === "eose" && size > 0 ? undefined : { type: "wait", reason };
+  }
+  if (end !== "closed" && !answer.wasAlone) return { type: "ask-alone" };
+  if (complaint?.type === "filter-too-large") return smaller(filter, complaint.list, info, reason);
+  const isDemand = complaint?.type === "auth-required" || complaint?.type === "restricted";
+  if (isDemand && (login === "unattended" || login === "prompts")) return { type: "log-in", isDemanded: true };
+  const { limit = 0 } = filter;
+  const isLimitRefused = complaint?.type === "limit-too-high" || (limit > PAGE_EVENTS && !isDemand && !info.results);
+  if (isLimitRefused && limit > DOUBTFUL_EVENTS) {
+    return { type: "split", reason, limit: { results: limit > PAGE_EVENTS ? PAGE_EVENTS : Math.ceil(limit / 2) } };
+  }
+  return { type: "incomplete", reason: end === "eose" ? `The relay said: ${reason}` : reason };
+}
+
+/** Some relays send a challenge and then, without a word, leave out what a stranger may not see. */
+function judgeStranger({ filter, events }: Answer, { info, challenge, login }: Context): Verdict | undefined {
+  if (login === "done" || challenge === "none") return undefined;
+  // A restricted kind is asked for by itself.
+  const unseen = events.length === 0 && filter.kinds?.length === 1 ? filter.kinds : [];
+  // Of the kinds that they restrict, these two hide only messages without saying so.
+  const isFrank = info.program === "nostream" || info.program === "nostr-rs-relay";
+  const hidesMessages = unseen.some((kind) => MESSAGE_KINDS.includes(kind));
+  if (!hidesMessages && (events.length > 0 || isFrank)) return undefined;
+  const isDemanded = hidesMessages || challenge === "demanded" || info.needsLogin === true;
+  if (login === "unattended" || (login === "prompts" && isDemanded)) return { type: "log-in", isDemanded };
+  const hidesAppData = login === "failed" && unseen.some((kind) => RESTRICTED_KINDS.includes(kind));
+  if (!hidesMessages && !hidesAppData && info.needsLogin !== true) return undefined;
+  return { type: "incomplete", reason: "The relay may hide these events from anyone who has not logged in." };
+}
+
+/**
+ * Whether rows that the relay does not send may count towards `limit`: nostream's deleted and expired ones, and the
+ * restricted kinds of strfry and nostr-rs-relay.
+ */
+function mayCountHiddenRows({ kinds }: Filter, { program }: RelayInfo): boolean {
+  if (program !== "strfry" && program !== "nostr-rs-relay") return program !== "khatru";
+  return !kinds || (kinds.length > 1 && kinds.some((kind) => RESTRICTED_KINDS.includes(kind)));
+}
+
+/** nostream's COUNT leaves out the deleted and expired rows, but not the restricted ones. */
+export const isCountable = (filter: Filter, { program, counts }: RelayInfo): boolean =>
+  program === "nostream" && counts === true && filter.kinds !== undefined;
+
+/**
+ * nostream and khatru's SQLite store look for a tag value in text that JSON has escaped, and khatru's key-value stores
+ * index none over 100 bytes.
+ */
+function mayBeUnindexed(value: string, { program }: RelayInfo): boolean {
+  if (program !== "khatru" && program !== "nostream") return false;
+  const isEscaped = JSON.stringify(value).length > value.length + 2;
+  return isEscaped || (program === "khatru" && new TextEncoder().encode(value).length > LONGEST_INDEXED_BYTES);
+}
+
+/** An event that came for a value proves that the relay can look it up. */
+function judgeTags({ filter, events }: Answer, info: RelayInfo): Verdict | undefined {
+  for (const [field, values] of listsOf(filter).filter(([name]) => name[0] === "#")) {
+    const isFound = (value: string): boolean =>
+      events.some(({ tags }) => tags.some((tag) => `#${tag[0]}` === field && tag[1] === value));
+    if (!(values as string[]).some((value) => mayBeUnindexed(value, info) && !isFound(value))) continue;
+    if (filter.authors && filter.kinds) return { type: "drop-tag", field };
+    return { type: "incomplete", reason: "The relay may be unable to look up a tag value like this one." };
+  }
+  return undefined;
+}
+
+function judgeLength(answer: Answer, context: Context): Verdict {
+  const { filter, events, size, more } = answer;
+  const { info } = context;
+  const { limit = Infinity, until = Infinity } = filter;
+  if (more !== undefined) return more ? NEXT_PAGE : WHOLE;
+  const most = mostMatches(filter);
+  if (new Set(events.map((event) => (filter.ids ? event.id : addressOf(event)))).size >= most) return WHOLE;
+  if (size === 0 && isBroad(filter) && info.answersBroad !== true) {
+    if (!filter.kinds && listsOf(filter).length > 0) return { type: "name-kinds" };
+    if (info.answersBroad === false || info.program === "nostr-rs-relay") {
+      return { type: "incomplete", reason: "The relay may answer only filters with two of authors, kinds and tags." };
+    }
+  }
+  if (info.program === "nostream" && listsOf(filter).filter(([field]) => field[0] === "#").length > 1) {
+    return { type: "incomplete", reason: "The relay cannot match two tag names in one filter." };
+  }
+  if (size >= limit || !isUnderCap(size, context)) return NEXT_PAGE;
+  const unindexed = judgeTags(answer, info);
+  if (unindexed) return unindexed;
+  if (most <= limit || !mayCountHiddenRows(filter, info)) return WHOLE;
+  if (isCountable(filter, info)) return { type: "count" };
+  // A search cannot be paged, so it has had all that there is to get.
+  const hasMoved = filter.search === undefined && events.some(({ created_at }) => created_at < until);
+  return hasMoved || limit < (info.results ? widestLimit(info) : PAGE_EVENTS) ? NEXT_PAGE : WHOLE;
+}
+
+/** Whether `judgeAnswer` could find a short answer incomplete once it knows the relay's program. */
+export const dependsOnProgram = (filter: Filter): boolean =>
+  mostMatches(filter) > (filter.limit ?? 0) ||
+  listsOf(filter).some(
+    ([field, values]) =>
+      field[0] === "#" && (values as string[]).some((value) => mayBeUnindexed(value, { program: "khatru" })),
+  );
+
+export function judgeAnswer(answer: Answer, context: Context): Verdict {
+  return judgeComplaint(answer, context) ?? judgeStranger(answer, context) ?? judgeLength(answer, context);
+}
+
+/**
+ * The same for the set of a NIP-77 exchange, of which only the size is known. khatru cuts it to its result cap and
+ * gives an empty one after a store's error, and strfry leaves restricted kinds out of it even after a log-in.
+ */
+export function judgeSet(filter: Filter, size: number, info: RelayInfo): "whole" | "may-be-cut" | "unusable" {
+  if (filter.kinds?.some((kind) => RESTRICTED_KINDS.includes(kind))) return "unusable";
+  if (info.program === "strfry") return "whole";
+  if (size === 0) return "unusable";
+  const isSmall = size < Math.min(DOUBTFUL_EVENTS, info.results ?? Infinity);
+  return isSmall || size >= mostMatches(filter) ? "whole" : "may-be-cut";
+}

@@ -1,0 +1,37 @@
+/** Where a paged read goes on. Pages go back in time, and each starts at the oldest second of the last, which a cap may have cut. */
+import type { Filter } from "../../../shared/api.ts";
+import { DOUBTFUL_EVENTS } from "./completeness.ts";
+
+export interface Cursor {
+  until: number | undefined;
+  /** How many events of the last page the next will bring again. */
+  overlap: number;
+  /** The last page was so thin that rows which the relay does not send may have filled it: ask for all that it allows. */
+  isWide: boolean;
+  /** A second that was all of the last page, and had to be stepped over to get any further. */
+  passed?: number;
+}
+
+export interface NextCursor extends Cursor {
+  /** The oldest second that the read has reached, and how many of the page's events lie in it. */
+  oldest: number | undefined;
+  atOldest: number;
+  /** The next page is worth asking for even if it starts where this one did, as its limit is higher. */
+  isRepeat: boolean;
+}
+
+export function nextCursor(
+  { filter, times, size }: { filter: Filter; times: number[]; size: number },
+  widestLimit: number,
+  largestPage: number,
+): NextCursor {
+  const { limit = Infinity, until } = filter;
+  const isWide = size < limit && size < Math.max(DOUBTFUL_EVENTS, largestPage);
+  const isRepeat = isWide && limit < widestLimit;
+  const oldest = times.length > 0 ? times.reduce((a, b) => Math.min(a, b)) : until;
+  const atOldest = times.filter((time) => time === oldest).length;
+  const reached = { oldest, atOldest, isWide, isRepeat };
+  return times.length > 0 && atOldest === times.length && !isRepeat
+    ? { ...reached, until: oldest! - 1, overlap: 0, passed: oldest }
+    : { ...reached, until: oldest, overlap: atOldest };
+}

@@ -1,0 +1,205 @@
+/**
+ * Reads every match from a relay, by doing what each page's verdict says. A second that fills a whole page is split
+ * by the filter's lists, or listed by NIP-77. What cannot be had that way makes the read incomplete.
+ */
+import type { Filter, NostrEvent } from "../../../shared/api.ts";
+import { LIMITS } from "../../../shared/limits.ts";
+import { newestFirst } from "../../protocol/event.ts";
+import { matcher } from "../../protocol/matcher.ts";
+import type { ReadOptions } from "../contract.ts";
+import { nextCursor, type Cursor } from "./cursor.ts";
+import { Failure } from "../messages/failure.ts";
+import { filterBytes, fits, halve, matchesNothing, split } from "../messages/filters.ts";
+import { COMMON_KINDS, everyKind, newestCounted } from "./hidden-events.ts";
+import type { JudgedPage, PageSource } from "./page-source.ts";
+import { isCountable, isUnderCap, PAGE_EVENTS, widestLimit } from "./completeness.ts";
+
+/** Caps are round numbers. */
+const ROUND = 50;
+/** Bounds a relay that invents events. */
+const [MOST_EVENTS, MOST_PAGES] = [1_000_000, 50_000];
+
+type Receive = (events: NostrEvent[]) => Promise<void> | void;
+
+interface Asked extends JudgedPage {
+  filter: Filter;
+  /** How many of its events no earlier page had. */
+  fresh: number;
+}
+
+/** Rejects, after handing on what it could get, unless it got everything. */
+export async function readAll(
+  source: PageSource,
+  wanted: Filter,
+  receive: Receive,
+  options: ReadOptions,
+): Promise<void> {
+  // A tag condition may have been left out of the request.
+  const hasTags = matcher(Object.fromEntries(Object.entries(wanted).filter(([field]) => field[0] === "#")));
+  const keeps = (event: NostrEvent): boolean => hasTags(event) && (options.keeps?.(event) ?? true);
+  const seen = new Set<string>();
+  const kindsSeen = new Set<number>();
+  /** By their size, the filters of pages that more events followed. Such a size is the cap, unless those came late. */
+  const followed = new Map<number, Filter>();
+  let pages = 0;
+  let shortfall: Error | undefined;
+  /** With a limit, the newest are known only at the end. */
+  const held: NostrEvent[] = [];
+  let heldChars = 0;
+
+  async function ask(filter: Filter): Promise<Asked> {
+    if (++pages > MOST_PAGES || seen.size > MOST_EVENTS || heldChars > LIMITS.resultBytes)
+      throw new Error("The relay's answer has no end.");
+    const page = await source.ask(filter);
+    // Copies within a page all pass, so that a forged one cannot hide the real one.
+    const fresh = page.events.filter(({ id }) => !seen.has(id));
+    const before = seen.size;
+    for (const { id, kind } of fresh) {
+      seen.add(id);
+      kindsSeen.add(kind);
+    }
+    if (page.verdict.type !== "incomplete") options.onPage?.();
+    const kept = fresh.filter(keeps);
+    if (wanted.limit !== undefined) {
+      held.push(...kept);
+      heldChars += page.chars;
+    } else if (kept.length > 0) await receive(kept);
+    if (page.verdict.type === "incomplete") throw page.verdict.failure;
+    return { ...page, filter, fresh: seen.size - before };
+  }
+
+  /** Whether a page of one second was cut short, which the pages after it cannot tell. */
+  async function looksCut({ filter, size, more }: Asked, second: Filter): Promise<boolean> {
+    const info = source.info();
+    const count = isCountable(second, info) ? await source.count(second) : undefined;
+    if (count !== undefined) return count > size;
+    if (more || size >= Math.min(filter.limit!, info.results ?? Infinity)) return true;
+    if (isUnderCap(size, { info, largestPage: source.largestPage() })) return false;
+    // A relay that now sends more for the same filter has no cap of that size.
+    const again = followed.get(size);
+    if (again) return (await ask({ ...again, limit: Math.max(again.limit!, size + 1) })).size <= size;
+    if (size % ROUND !== 0 || size < source.largestPage()) return false;
+    return (await source.ask({ limit: size + 1 })).size <= size;
+  }
+
+  async function readCrowded(second: Filter, known: number): Promise<void> {
+    const halves = fits(second, source.info()) ? halve(second, source.info()) : undefined;
+    if (halves) return walkEach(halves);
+    const limit = widestLimit(source.info());
+    if (limit > known) {
+      const page = await ask({ ...second, limit });
+      const isSound = page.verdict.type !== "split" && page.size >= known;
+      if (isSound && (page.more === false || !(await looksCut(page, second)))) return;
+    }
+    const ids = await source.listIds(second);
+    // khatru cuts a NIP-77 set to the same cap.
+    const { program } = source.info();
+    const mayBeCut = program === "khatru" || (program !== "strfry" && known % ROUND === 0);
+    if (ids && ids.length >= known + Number(mayBeCut))
+      return walkEach([{ ...second, ids: ids.filter((id) => !seen.has(id)) }].filter((rest) => !matchesNothing(rest)));
+    shortfall ??= new Error("The relay holds more events of one second than it will send.");
+    if (!second.kinds && kindsSeen.size > 1) await walkEach([{ ...second, kinds: [...kindsSeen] }]);
+  }
+
+  /** A filter without kinds got a bare EOSE. If the relay has matches after all, they are asked for by kind. */
+  async function nameKinds(part: Filter): Promise<void> {
+    const { answersBroad, program } = source.info();
+    if (answersBroad === undefined && program !== "nostr-rs-relay") {
+      const probe = await source.ask({ ...part, kinds: COMMON_KINDS, limit: 1 });
+      if (probe.verdict.type === "incomplete") throw probe.verdict.failure;
+      if (probe.size === 0) return;
+      // The match may just have arrived.
+      if ((await source.ask({ ...part, limit: 1 })).size > 0) return walk(part);
+      source.learn({ answersBroad: false });
+    }
+    for (const kinds of everyKind(part, filterBytes(source.info()))) await walk({ ...part, kinds });
+  }
+
+  /** Asks again for what a `split` verdict was about. False if the same filter will do, with a lower limit. */
+  async function readInPieces(rest: Filter, { filter, verdict }: Asked): Promise<boolean> {
+    const info = source.info();
+    if (verdict.type !== "split" || filter.limit! > widestLimit(info)) return false;
+    const pieces = verdict.isLimitKnown && !fits(rest, info) ? [rest] : halve(rest, info);
+    if (!pieces) throw verdict.failure;
+    await walkEach(pieces);
+    return true;
+  }
+
+  async function walk(part: Filter): Promise<void> {
+    const { limit: most = Infinity, ...conditions } = part;
+    const [found, dropped] = [new Set<string>(), new Set<string>()];
+    let cursor: Cursor = { until: part.until, overlap: 0, isWide: false };
+    let last: Asked | undefined;
+
+    /** Makes sure of the second that the cursor has stepped over. */
+    async function checkPassedSecond(): Promise<void> {
+      const second = { ...conditions, since: cursor.passed, until: cursor.passed };
+      if (last && cursor.passed !== undefined && (await looksCut(last, second))) await readCrowded(second, last.size);
+    }
+
+    while (!matchesNothing({ ...conditions, until: cursor.until })) {
+      const { until, overlap, isWide } = cursor;
+      const lacking = Math.min(most - found.size + overlap + 4 * dropped.size, PAGE_EVENTS);
+      const limit = Math.min(isWide ? Infinity : lacking, widestLimit(source.info()));
+      const page = await ask({ ...conditions, until, limit });
+      const { verdict } = page;
+      if (await readInPieces({ ...part, until }, page)) break;
+      if (verdict.type === "split") continue;
+      if (last && page.fresh > 0) followed.set(last.size, last.filter);
+      await checkPassedSecond();
+      for (const event of page.events) (keeps(event) ? found : dropped).add(event.id);
+      if (verdict.type === "name-kinds") return last ? undefined : nameKinds(part);
+      if (verdict.type === "drop-tag")
+        return walk(Object.fromEntries(Object.entries(part).filter(([field]) => field !== verdict.field)));
+      if (found.size >= most || verdict.type === "whole") return;
+
+      const next = nextCursor(page, widestLimit(source.info()), source.largestPage());
+      if (part.search !== undefined && !next.isRepeat) {
+        if (verdict.type === "count") return;
+        // Results of a search are not in order of time.
+        throw new Error("The relay may hold more matches than it sent.");
+      }
+      if (part.search === undefined && page.size > 0) {
+        if (page.times.length === 0) throw new Error("The relay answers with events that were not asked for.");
+        if (part === wanted && most === Infinity && !shortfall) options.onCheckpoint?.(next.oldest!);
+      }
+      [cursor, last] = [part.search === undefined ? next : { ...cursor, isWide: true }, page];
+      if (verdict.type !== "count" || part.search !== undefined) {
+        if (page.size === 0 && !next.isRepeat) return;
+        continue;
+      }
+      const count = await source.count({ ...conditions, until: next.oldest });
+      if (count !== undefined && count <= next.atOldest) return;
+      if (next.isRepeat || next.oldest !== until) continue;
+      // The widest page has brought nothing older, so a run of deleted rows lies in the way.
+      if (count === undefined) return;
+      const older = await newestCounted(source, { ...conditions, until: until === undefined ? until : until - 1 });
+      cursor = { until: older ?? -1, overlap: 0, isWide: true, passed: until };
+    }
+    await checkPassedSecond();
+  }
+
+  async function walkEach(filters: Filter[]): Promise<void> {
+    for (const waiting = [...filters]; waiting.length > 0;) {
+      // Each is fitted in its turn, as an earlier one may have shown a limit.
+      const filter = waiting.shift()!;
+      const [part, ...others] = split(filter, source.info()) ?? [];
+      if (!part) throw new Error("The filter is too large for a relay.");
+      waiting.unshift(...others);
+      await walk(part).catch((error: unknown) => {
+        // A relay that will not show one part may show the others.
+        const isOfPart = error instanceof Failure && ["refused", "auth", "unsigned"].includes(error.kind);
+        if (!isOfPart || part.kinds?.length !== 1 || wanted.kinds?.length === 1) throw error;
+        shortfall ??= error;
+      });
+    }
+  }
+
+  try {
+    await walkEach([wanted]);
+  } finally {
+    const newest = new Set([...new Set(held.sort(newestFirst).map(({ id }) => id))].slice(0, wanted.limit));
+    if (newest.size > 0) await receive(held.filter(({ id }) => newest.has(id)));
+  }
+  if (shortfall) throw shortfall;
+}

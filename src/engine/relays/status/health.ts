@@ -1,0 +1,148 @@
+/** What is known of each relay, kept across restarts. Reads are synchronous once `load` has resolved. */
+import type { RelayHealth } from "../../../shared/dashboard/relays.ts";
+import type { Platform, Teardown } from "../../platform/contract.ts";
+import { createListeners } from "../../platform/listeners.ts";
+import { once } from "../../../shared/once.ts";
+import { backoff } from "../../platform/timers.ts";
+import { createCooldowns, type Cooldowns } from "../connection/cooldowns.ts";
+import { fetchInfo, type RelayInfo } from "./info.ts";
+
+type Fault = NonNullable<RelayHealth["error"]>;
+
+export interface Known extends Pick<RelayHealth, "lastSeenAt" | "error" | "notice"> {
+  /** Times in a row that it gave no answer. */
+  silences: number;
+  /** The error is about writes, so a read that works does not clear it. */
+  onWrite: boolean;
+  info: RelayInfo;
+  infoAt: number;
+}
+
+export interface Health extends Pick<Cooldowns, "isCoolingDown"> {
+  load(): Promise<void>;
+  of(url: string): Readonly<Known>;
+  /** Fetches the NIP-11 document unless a fresh one is held. Never rejects. */
+  refreshInfo(url: string): Promise<void>;
+  worked(url: string, how: "connect" | "read" | "write"): void;
+  failed(url: string, kind: Fault["kind"], detail: string, onWrite?: boolean): void;
+  noticed(url: string, notice: string): void;
+  /** Keeps a limit that the relay has shown, for as long as its NIP-11 document is kept. */
+  learn(url: string, shown: RelayInfo): void;
+  /** It turned out not to speak NIP-77. Its NOTICE about our attempt is no news to the user. */
+  lacksNegentropy(url: string): void;
+  /** Forgets errors and declared limits. */
+  forgive(url: string): void;
+  reachability(url: string): "sound" | "failing" | "resting";
+  onRecovered(listener: (url: string) => void): Teardown;
+}
+
+const UNKNOWN: Known = {
+  lastSeenAt: null,
+  error: null,
+  notice: null,
+  silences: 0,
+  onWrite: false,
+  info: {},
+  infoAt: 0,
+};
+const MOST_KNOWN = 300;
+const INFO_FRESH_MS = 24 * 3600_000;
+/** How far the stored time of the last answer may lag. */
+const SEEN_STEP_MS = 60_000;
+/** Good answers amid junk do not clear the report of it. */
+const BLAME_MS = 60_000;
+const [FIRST_REST_MS, LONGEST_REST_MS] = [500, 60_000];
+
+export function createHealth(platform: Platform): Health {
+  const { clock } = platform;
+  const stored = platform.setting<[string, Known][]>("relay-health", []);
+  const cooldowns = createCooldowns(clock);
+  const recovered = createListeners<[string]>();
+  const fetching = new Map<string, Promise<void>>();
+  /** The most recently changed come last. */
+  let known = new Map<string, Known>();
+  let saveIsDue = false;
+
+  const of = (url: string): Known => known.get(url) ?? UNKNOWN;
+
+  function change(url: string, fields: Partial<Known>): void {
+    const record = { ...of(url), ...fields };
+    known.delete(url);
+    known.set(url, record);
+    platform.notify("relays");
+    // The archive's state includes its error.
+    if ("error" in fields) platform.notify("mirrors");
+    if (saveIsDue) return;
+    saveIsDue = true;
+    // Health only guides retries, so no request fails for want of storing it.
+    stored
+      .update(() => {
+        saveIsDue = false;
+        return [...known].slice(-MOST_KNOWN);
+      })
+      .catch(() => (saveIsDue = false));
+  }
+
+  function isCleared({ error, onWrite }: Known, how: "connect" | "read" | "write"): boolean {
+    if (error?.kind === "misbehaving") return clock.now() - error.at > BLAME_MS;
+    if (how === "connect") return error?.kind === "unreachable";
+    return error !== null && (how === "write" || !onWrite);
+  }
+
+  return {
+    load: once(async () => {
+      known = new Map(await stored.get().catch(() => []));
+    }),
+    of,
+    refreshInfo(url) {
+      if (Math.abs(clock.now() - of(url).infoAt) < INFO_FRESH_MS) return Promise.resolve();
+      const fetched =
+        fetching.get(url) ??
+        fetchInfo(platform, url)
+          .then((info) => change(url, { info, infoAt: clock.now() }))
+          .catch(() => {})
+          .finally(() => fetching.delete(url));
+      fetching.set(url, fetched);
+      return fetched;
+    },
+    worked(url, how) {
+      const before = of(url);
+      const lastSeenAt = clock.now();
+      if (isCleared(before, how)) {
+        change(url, { lastSeenAt, error: null, silences: 0 });
+        if (before.silences > 0) recovered.emit(url);
+      } else if (how === "connect" || lastSeenAt - (before.lastSeenAt ?? 0) > SEEN_STEP_MS) change(url, { lastSeenAt });
+    },
+    failed(url, kind, detail, onWrite = false) {
+      const { error, silences } = of(url);
+      const at = clock.now();
+      // Requests that fail together are one failure.
+      if (error?.kind === kind && error.detail === detail && Math.abs(at - error.at) < FIRST_REST_MS) return;
+      const isSilent = kind === "unreachable" || kind === "timeout";
+      change(url, {
+        error: { kind, detail, at },
+        onWrite: onWrite && !isSilent,
+        silences: isSilent ? silences + 1 : 0,
+      });
+    },
+    isCoolingDown: cooldowns.isCoolingDown,
+    noticed(url, notice) {
+      cooldowns.noticed(url, notice);
+      if (notice !== of(url).notice) change(url, { notice });
+    },
+    learn: (url, shown) => change(url, { info: { ...of(url).info, ...shown } }),
+    lacksNegentropy: (url) => change(url, { info: { ...of(url).info, negentropy: false }, notice: null }),
+    forgive(url) {
+      change(url, { error: null, notice: null, silences: 0, info: {}, infoAt: 0 });
+      recovered.emit(url);
+    },
+    reachability(url) {
+      const { error, silences } = of(url);
+      if (!error || silences === 0) return "sound";
+      return Math.abs(clock.now() - error.at) < backoff(silences, FIRST_REST_MS, LONGEST_REST_MS)
+        ? "resting"
+        : "failing";
+    },
+    onRecovered: recovered.add,
+  };
+}
