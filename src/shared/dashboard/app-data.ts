@@ -11,7 +11,12 @@ export interface AppDataItem {
 }
 
 export interface NamespaceSummary {
+  /** The name that the app gave it. */
   name: string;
+  /** What the other calls take as `namespace`, where that is not the name. */
+  id?: string;
+  /** Absent for an ordinary namespace. */
+  visibility?: "private" | "shared";
   bytes: number;
   items: AppDataItem[];
 }
@@ -52,8 +57,12 @@ export interface SoleHoldings {
   others: number;
 }
 
-/** A stored version, with the name by which `restore` finds it. */
-export type Version = Synced & { version: string };
+export interface Version extends Synced {
+  /** The name by which `restore` finds this version. */
+  version: string;
+  /** This device wrote it, and a concurrent write from another device won. */
+  lost?: boolean;
+}
 
 export interface DumpPage {
   /** Whole items with their history, as versioned JSON. Values are still ciphertext. */
