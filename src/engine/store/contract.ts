@@ -1,5 +1,5 @@
 import type { AddResult, NostrEvent, Sources, UnpublishedEvent } from "../../shared/api.ts";
-import type { EventCalls, Position } from "../../shared/dashboard/events.ts";
+import type { EventCalls, EventRecord, Position } from "../../shared/dashboard/events.ts";
 import type { Teardown } from "../platform/contract.ts";
 import type { ParsedFilter } from "../protocol/filter.ts";
 import type { PackedEvent } from "../protocol/packed.ts";
@@ -23,12 +23,18 @@ export interface Provenance {
   unpublished?: boolean;
   /** With `unpublished`: the relays to which the site means to send them. */
   targets?: string[];
+  /** With `unpublished`: when the site last tried to send them, if not now. */
+  lastTryAt?: number;
+  /** For each candidate of a restore, the holders and sources that the backup recorded. */
+  recorded?: Pick<EventRecord, "holders" | "sources">[];
 }
 
-/** Events that eviction and `remove` must leave. */
+/** Events that eviction and `remove` must leave. Unpublished events are never evicted, whatever is protected. */
 export interface Protection {
   authors?: string[];
   ids?: string[];
+  /** Spares those authors and ids from eviction only, so that a site can still `remove` them. */
+  removable?: boolean;
   /** Spares from eviction, but not from `remove`, whatever arrived after this sequence number. */
   after?: number;
 }
@@ -69,11 +75,17 @@ export interface EventStore {
   unpublished(viewer?: Viewer): Promise<UnpublishedEvent[]>;
   /** Removes those of the events that are the viewer's and still unpublished, and counts them. */
   discardUnpublished(ids: string[], viewer?: Viewer): Promise<number>;
+  /** Gives one site's personal and unpublished events to another, and counts them. It is safe to repeat. */
+  transfer(from: string, to: string): Promise<number>;
+  /** Deletes a site's personal and unpublished events, and counts them. Any other holder keeps its own copy. */
+  forget(site: string): Promise<number>;
   /**
    * What `add` checks, without storing: keeps the candidates that are valid, and not expired, deleted, banned or
    * superseded by a stored version.
    */
   vet(candidates: unknown[]): Promise<NostrEvent[]>;
+  /** Checks shape, size, id and signature without storing. A later `add` of the same objects does not check again. */
+  verify(events: NostrEvent[]): Promise<boolean[]>;
   query(filters: ParsedFilter[], viewer?: Viewer): Promise<PackedEvent[]>;
   count(filters: ParsedFilter[], viewer?: Viewer): Promise<number>;
   replaceable(kind: number, author: string, identifier: string, viewer?: Viewer): Promise<PackedEvent | undefined>;

@@ -2,29 +2,23 @@
 import type { Filter, NostrEvent } from "../../shared/api.ts";
 import type { EventCalls } from "../../shared/dashboard/events.ts";
 import { parseFilter, parseFilters } from "../protocol/filter.ts";
-import { eventOf, textOf } from "../protocol/packed.ts";
+import { eventOf } from "../protocol/packed.ts";
 import type { EventStore } from "./contract.ts";
+import { createExports } from "./exports.ts";
+import { createImports } from "./imports.ts";
 import { bytesOf } from "./index/catalog.ts";
-import { arrivals, charts, queryAfter } from "./read/listings.ts";
+import { charts, queryAfter } from "./read/listings.ts";
+import { describe } from "./read/provenance.ts";
 import { changeSettings } from "./settings.ts";
 import { countTombstones } from "./write/maintenance.ts";
 import type { Writer, WriterParts } from "./write/writer.ts";
 
-const EXPORT_EVENTS = 10_000;
-
-function parseText(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
-  }
-}
-
 export function createDashboard(
   store: EventStore,
   writer: Writer,
-  { platform, locks, settings }: Pick<WriterParts, "platform" | "locks" | "settings">,
+  parts: Pick<WriterParts, "platform" | "locks" | "settings" | "protections">,
 ): EventCalls {
+  const { platform, locks, settings } = parts;
   const remove = (filters: Filter[]): Promise<number> => writer.remove(filters, []);
   return {
     query: async (filters): Promise<NostrEvent[]> => (await store.query(parseFilters(filters))).map(eventOf),
@@ -32,16 +26,9 @@ export function createDashboard(
       (await locks.read((catalog) => queryAfter(catalog, parseFilter(filter), after))).map(eventOf),
     count: async (filters) => store.count(parseFilters(filters)),
     sources: (ids) => store.sources(ids),
-    addTexts: (texts) => writer.add(texts.map(parseText)),
-    async exportPage(filters, from) {
-      const parsed = parseFilters(filters);
-      const { events, through, more } = await locks.read((catalog) => arrivals(catalog, parsed, from, EXPORT_EVENTS));
-      return {
-        lines: events.map((event) => `${textOf(event)}\n`).join(""),
-        events: events.length,
-        next: more ? through : null,
-      };
-    },
+    describe: (ids) => locks.read((catalog) => describe(catalog, ids)),
+    ...createExports(parts),
+    ...createImports(store, writer, parts),
     remove: async (filters) => remove(parseFilters(filters)),
     async clear() {
       await remove([{}]);

@@ -92,7 +92,7 @@ export function createStore({ platform, signatures, beforeRemoving }: StoreParts
     });
   });
   const dashboard = once(async () =>
-    (await import("./dashboard.ts")).createDashboard(store, await writer(), { platform, locks, settings }),
+    (await import("./dashboard.ts")).createDashboard(store, await writer(), { platform, locks, settings, protections }),
   );
 
   /** Most starts find nothing to do, and are spared the writer's code. */
@@ -124,7 +124,15 @@ export function createStore({ platform, signatures, beforeRemoving }: StoreParts
     "count",
     "sources",
     "addTexts",
+    "importTexts",
+    "countKept",
+    "describe",
+    "records",
     "exportPage",
+    "withheld",
+    "backupPage",
+    "restoreTexts",
+    "restoreSettings",
     "remove",
     "clear",
     "rebuildIndex",
@@ -160,9 +168,12 @@ export function createStore({ platform, signatures, beforeRemoving }: StoreParts
     sources: (ids, viewer) => locks.read(async (catalog) => (await provenance()).sourcesOf(catalog, ids, viewer)),
     unpublished: (viewer) => locks.read(async (catalog) => (await provenance()).unpublishedOf(catalog, viewer)),
     positions: (filter) => locks.read(async (catalog) => (await listings()).positions(catalog, filter)),
-    arrivals: (...args) => locks.read(async (catalog) => (await listings()).arrivals(catalog, ...args, PUBLISHED)),
+    arrivals: (...args) => locks.read(async (catalog) => (await listings()).arrivals(catalog, ...args)),
     add: async (...args) => (await writer()).add(...args),
-    vet: async (candidates) => (await writer()).vet(candidates),
+    vet: async (...args) => (await writer()).vet(...args),
+    verify: async (events) => (await writer()).verify(events),
+    transfer: async (...args) => (await writer()).transfer(...args),
+    forget: async (site) => (await writer()).forget(site),
     confirm: async (...args) => (await writer()).confirm(...args),
     remove: async (filters, viewer) => (await writer()).remove(filters, await protections(), viewer),
     discardUnpublished: async (...args) => (await writer()).discardUnpublished(...args),

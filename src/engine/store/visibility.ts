@@ -1,12 +1,6 @@
 /** Who sees a stored event: the rule, and the table of the events to which it is not "everybody". */
+import type { Attempt } from "../../shared/dashboard/events.ts";
 import type { Viewer } from "./contract.ts";
-
-/** A site's try at publishing an event. */
-export interface Attempt {
-  site: string;
-  relays: string[];
-  lastTryAt: number;
-}
 
 export interface Visibility {
   /** Of a personal or unpublished event: the sites that brought it. */
@@ -45,6 +39,8 @@ export interface VisibilityTable {
   /** The events that are unpublished, or hidden from some site. */
   exceptions: Map<number, Visibility>;
   entries(page: number): Map<number, Visibility>;
+  /** The sequence numbers of the personal and unpublished events that a site has brought. */
+  heldBy(site: string): Set<number>;
   replace(page: VisibilityPage): void;
 }
 
@@ -77,6 +73,12 @@ export function createVisibilityTable(stored: VisibilityPage[]): VisibilityTable
     exceptions,
     entries,
     replace,
+    heldBy: (site) =>
+      new Set(
+        [...pages.keys()]
+          .flatMap((page) => [...entries(page)])
+          .flatMap(([seq, { holders }]) => (holders.includes(site) ? seq : [])),
+      ),
     get: (seq) => entries(Math.floor(seq / VISIBILITY_PAGE_SEQS)).get(seq) ?? UNHELD,
   };
 }

@@ -30,7 +30,44 @@ export interface ExportPage {
   events: number;
   /** Where the next page starts, or null after the last one. */
   next: number | null;
+  /** How much of the store has been gone through, from 0 to 1. */
+  share: number;
 }
+
+/** What an export includes besides public events. An event that is both counts as unpublished. */
+export interface ExportOptions {
+  unpublished?: boolean;
+  personal?: boolean;
+}
+
+/** A site's attempt at publishing an event. */
+export interface Attempt {
+  site: string;
+  /** The relays to which the site means to send it. */
+  relays: string[];
+  lastTryAt: number;
+}
+
+/** One line of a backup: an event with its provenance. A field that would be empty is left out. */
+export interface EventRecord {
+  event: NostrEvent;
+  /** Of a published personal event: the sites that brought it. */
+  holders?: string[];
+  /** Present if the event is unpublished. Only these sites see it. */
+  attempts?: Attempt[];
+  /** For a personal event, each relay's address is followed by a space and the site that reported it. */
+  sources?: Sources;
+}
+
+export interface EventDescription {
+  personal: boolean;
+  unpublished: boolean;
+  /** The sites that brought a personal or unpublished event. */
+  sites: string[];
+}
+
+/** Identifies the events that one call has added, as ranges of sequence numbers. */
+export type Receipt = [first: number, last: number][];
 
 /** The place of an event in the order of results. */
 export type Position = Pick<NostrEvent, "created_at" | "id">;
@@ -44,8 +81,36 @@ export interface EventCalls {
   sources(ids: string[]): Promise<Sources[]>;
   /** Each item is the JSON text of one candidate event. */
   addTexts(texts: string[]): Promise<AddResult[]>;
-  /** About 2 MiB of matches, in order of arrival. Start at 0. Limits are ignored. */
-  exportPage(filters: Filter[], from: number): Promise<ExportPage>;
+  /** Like `addTexts`, with a receipt for `countKept`. */
+  importTexts(texts: string[]): Promise<{ results: AddResult[]; receipt: Receipt }>;
+  /** Waits for any eviction that is due, and counts the receipts' events that are still stored. */
+  countKept(receipts: Receipt[]): Promise<number>;
+  /** In the order of the ids. An event that is not stored is neither personal nor unpublished. */
+  describe(ids: string[]): Promise<EventDescription[]>;
+  /** The records of those that are stored, in no order. As JSON, `restoreTexts` takes them back. */
+  records(ids: string[]): Promise<EventRecord[]>;
+  /**
+   * About 2 MiB of matches, in order of arrival. Start at 0. Limits are ignored. Unpublished and personal events are
+   * left out unless the options ask for them.
+   */
+  exportPage(filters: Filter[], from: number, options?: ExportOptions): Promise<ExportPage>;
+  /** Counts the matches that an export leaves out by default. */
+  withheld(filters: Filter[]): Promise<Record<keyof ExportOptions, number>>;
+  /**
+   * Like `exportPage`, but each line is an `EventRecord`. `"own"` selects every protected, personal and unpublished
+   * event, and `[{}]` the whole store.
+   */
+  backupPage(selection: "own" | Filter[], from: number): Promise<ExportPage>;
+  /**
+   * Verifies and adds the lines of a backup, and merges their provenance with what is stored. It evicts nothing: if the
+   * store outgrows its budget, the budget is raised.
+   */
+  restoreTexts(lines: string[]): Promise<AddResult[]>;
+  /**
+   * Merges a backup's settings without removing any event: the larger budget, the protected authors of both, and the
+   * bans of authors who are not protected and have no stored events. Resolves to the bans that it left out.
+   */
+  restoreSettings(settings: Partial<StoreSettings>): Promise<{ skippedBans: string[] }>;
   /** Also removes protected events. */
   remove(filters: Filter[]): Promise<number>;
   /** Removes every event. Deleted events stay out, and keys, settings and app data stay. */

@@ -3,7 +3,7 @@ import type { Filter } from "../../../shared/api.ts";
 import type { Position, StoreCharts } from "../../../shared/dashboard/events.ts";
 import { LIMITS } from "../../../shared/limits.ts";
 import { eventOf, type PackedEvent } from "../../protocol/packed.ts";
-import type { Arrivals, Viewer } from "../contract.ts";
+import type { Arrivals } from "../contract.ts";
 import type { Catalog } from "../index/catalog.ts";
 import { chargeOf, rankOf, seqOf, type Hit } from "../index/segment.ts";
 import { PUBLISHED } from "../visibility.ts";
@@ -62,20 +62,19 @@ export async function selectArrivals({ view, plans }: Query, after: number, most
   return hits;
 }
 
-export async function arrivals(
-  catalog: Catalog,
-  filters: Filter[],
-  after: number,
-  most: number,
-  viewer?: Viewer,
-): Promise<Arrivals> {
-  const query = await prepare(catalog, filters, viewer);
-  const hits = await selectArrivals(query, after, most + 1);
+/** One page of a query's matches in order of arrival, with their rows. Reading it does not count as a use. */
+export async function pageOfArrivals(query: Query, after: number, most: number): Promise<Arrivals & { hits: Hit[] }> {
+  const found = await selectArrivals(query, after, most + 1);
   let bytes = 0;
-  const page = hits.slice(0, most).filter((hit, i) => (bytes += sizeOf(hit)) <= PAGE_BYTES || i === 0);
-  const more = page.length < hits.length;
-  const through = !more ? query.view.through : page.length > 0 ? seqOf(page.at(-1)!) : after;
-  return { events: await eventsOf(catalog, page), through, more };
+  const hits = found.slice(0, most).filter((hit, i) => (bytes += sizeOf(hit)) <= PAGE_BYTES || i === 0);
+  const more = hits.length < found.length;
+  const through = !more ? query.view.through : hits.length > 0 ? seqOf(hits.at(-1)!) : after;
+  return { hits, events: await eventsOf(query.view.catalog, hits), through, more };
+}
+
+export async function arrivals(catalog: Catalog, filters: Filter[], after: number, most: number): Promise<Arrivals> {
+  const { events, through, more } = await pageOfArrivals(await prepare(catalog, filters, PUBLISHED), after, most);
+  return { events, through, more };
 }
 
 export async function charts(catalog: Catalog): Promise<StoreCharts> {

@@ -1,6 +1,8 @@
 /** Reads what the store knows about events beside their text: their sources, and a site's unpublished ones. */
 import type { Sources, UnpublishedEvent } from "../../../shared/api.ts";
+import type { EventDescription } from "../../../shared/dashboard/events.ts";
 import { eventOf } from "../../protocol/packed.ts";
+import { isPersonal } from "../../protocol/personal.ts";
 import type { Viewer } from "../contract.ts";
 import type { Catalog } from "../index/catalog.ts";
 import { compareHits, seqOf, type Hit } from "../index/segment.ts";
@@ -41,4 +43,14 @@ export async function unpublishedOf(catalog: Catalog, viewer?: Viewer): Promise<
   }
   const hits = [...(await findShown(view, [...attempts.keys()])).values()].sort(compareHits);
   return (await deliver(catalog, hits)).map(eventOf).map((event) => ({ event, ...attempts.get(event.id)! }));
+}
+
+export async function describe(catalog: Catalog, ids: string[]): Promise<EventDescription[]> {
+  const hits = [...(await findShown(viewOf(catalog), ids)).values()];
+  const found = new Map<string, EventDescription>();
+  for (const [i, event] of (await eventsOf(catalog, hits)).map(eventOf).entries()) {
+    const { holders, unpublished } = catalog.visibility.get(seqOf(hits[i]!));
+    found.set(event.id, { personal: isPersonal(event), unpublished: unpublished !== undefined, sites: holders });
+  }
+  return ids.map((id) => found.get(id) ?? { personal: false, unpublished: false, sites: [] });
 }

@@ -1,5 +1,6 @@
 /** Decides what a group of authentic events does to the store, as if they came one after another. */
 import type { AddResult, NostrEvent } from "../../../shared/api.ts";
+import type { EventRecord } from "../../../shared/dashboard/events.ts";
 import { isEphemeral } from "../../../shared/kinds.ts";
 import { isDeleted } from "../../protocol/deletion.ts";
 import { addressOf, expiryOf, newestFirst } from "../../protocol/event.ts";
@@ -11,7 +12,7 @@ import { findNamed } from "../read/names.ts";
 import { isVisible } from "../visibility.ts";
 import { beginChange, include, includeKnown, type Change, type Checked, type Edit, type Attributes } from "./change.ts";
 import { applyDeletions, noteRequest, tombstoneLookup } from "./deletions.ts";
-import { attempted, PLAIN, published, released } from "./attributes.ts";
+import { attempted, PLAIN, published, released, restored } from "./attributes.ts";
 
 /** An authentic event. What storing it needs is worked out on demand, since a duplicate needs none of it. */
 export interface Arrival {
@@ -22,6 +23,8 @@ export interface Arrival {
   provenance: Provenance;
   /** The relay that showed it, as `sourceUrl` writes it. */
   relay?: string;
+  /** In a restore, what the backup recorded about it. */
+  recorded?: Omit<EventRecord, "event">;
 }
 
 export interface Admission {
@@ -43,14 +46,15 @@ const isUnconfirmed = ({ provenance, relay }: Arrival): boolean => provenance.un
 
 /** An event's attributes once it has arrived. None are given if the store does not have it. */
 export function arrived(attributes: Attributes | undefined, arrival: Arrival, now: number): Attributes {
-  const { event, provenance, relay } = arrival;
+  const { event, provenance, relay, recorded } = arrival;
   if (!isUnconfirmed(arrival) || (attributes && !attributes.visibility.unpublished)) {
-    return published(attributes ?? PLAIN, isPersonal(event), provenance.site, relay, now);
+    const after = published(attributes ?? PLAIN, isPersonal(event), provenance.site, relay, now);
+    return recorded ? restored(after, isPersonal(event), recorded) : after;
   }
   return attempted(attributes ?? PLAIN, event.id, {
     site: provenance.site ?? "",
     relays: provenance.targets ?? [],
-    lastTryAt: now,
+    lastTryAt: provenance.lastTryAt ?? now,
   });
 }
 

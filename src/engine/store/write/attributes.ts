@@ -1,7 +1,8 @@
 /** What an add, a sighting or a site's withdrawal makes of an event's attributes. Each returns the same object if nothing. */
 import type { Sources } from "../../../shared/api.ts";
+import type { Attempt, EventRecord } from "../../../shared/dashboard/events.ts";
 import { NO_SOURCES } from "../sources.ts";
-import { UNHELD, type Attempt } from "../visibility.ts";
+import { UNHELD } from "../visibility.ts";
 import type { Attributes } from "./change.ts";
 
 const MOST_RELAYS = 8;
@@ -55,4 +56,36 @@ export function released({ visibility, sources }: Attributes, site: string): Att
     visibility: { ...visibility, holders, unpublished: unpublished && { id: unpublished.id, attempts: attempts! } },
     sources: relays.length > 0 ? { ...sources, relays } : NO_SOURCES,
   };
+}
+
+/** After one of its holders has been replaced by another, who may hold it already. */
+export function transferred({ visibility, sources }: Attributes, from: string, to: string): Attributes {
+  const renamed = (site: string): string => (site === from ? to : site);
+  const { unpublished } = visibility;
+  const attempts = new Map(
+    unpublished?.attempts.map((one) => [renamed(one.site), { ...one, site: renamed(one.site) }]),
+  );
+  const relays = sources.relays.map((relay) =>
+    relay.endsWith(` ${from}`) ? relay.slice(0, relay.length - from.length) + to : relay,
+  );
+  return {
+    visibility: {
+      ...visibility,
+      holders: [...new Set(visibility.holders.map(renamed))],
+      unpublished: unpublished && { id: unpublished.id, attempts: [...attempts.values()] },
+    },
+    sources: relays.length > 0 ? { ...sources, relays: [...new Set(relays)] } : sources,
+  };
+}
+
+/** After a backup's record of a published event has been merged in. The stored relays count as the newer ones. */
+export function restored(attributes: Attributes, personal: boolean, record: Omit<EventRecord, "event">): Attributes {
+  let { visibility, sources } = attributes;
+  const holders = [...new Set([...visibility.holders, ...((personal && record.holders) || [])])];
+  if (holders.length > visibility.holders.length) visibility = { ...visibility, holders };
+  const older = [...new Set(record.sources?.relays)].filter((relay) => !sources.relays.includes(relay));
+  const relays = [...older, ...sources.relays].slice(-MOST_RELAYS);
+  if (relays.length > sources.relays.length)
+    sources = { relays, seenAt: Math.max(sources.seenAt ?? 0, record.sources!.seenAt ?? 0) };
+  return visibility === attributes.visibility && sources === attributes.sources ? attributes : { visibility, sources };
 }

@@ -87,10 +87,8 @@ function createPipeline({ clock, check, store }: BatchingParts, isShared: () => 
       }
       const { provenance } = job;
       const { event, size, checked } = outcome;
-      if (
-        group.arrivals.push({ event, size, checked, provenance, relay: relayOf(provenance.relays?.[from + i]) }) === 1
-      )
-        group.since = clock.now();
+      const [relay, recorded] = [relayOf(provenance.relays?.[from + i]), provenance.recorded?.[from + i]];
+      if (group.arrivals.push({ event, size, checked, provenance, relay, recorded }) === 1) group.since = clock.now();
       group.places.push([job, from + i]);
       group.bytes += outcome.size;
     }

@@ -46,9 +46,11 @@ export async function leastUsed(
   const isProtected = await protectedRows(catalog, protections);
   const through = Math.min(Infinity, ...protections.map(({ after }) => after ?? Infinity));
   const everything = await prepare(catalog, [{}]);
+  const { exceptions } = catalog.visibility;
   const eachEvictable = (visit: (segment: Segment, row: number) => void): Promise<void> =>
     eachMatch(everything, (segment, row) => {
-      if (segment.seq[row]! <= through && !isProtected(segment, row)) visit(segment, row);
+      const seq = segment.seq[row]!;
+      if (seq <= through && !exceptions.get(seq)?.unpublished && !isProtected(segment, row)) visit(segment, row);
     });
 
   // Sums by tick find the cut without an object for every row.

@@ -96,6 +96,9 @@ export function createMaintenance({ platform, locks, budget, protections, remove
     const spared = await protections();
     let isFutile = false;
     await removeRows(async (catalog) => {
+      // A restore may have raised the budget in the meantime.
+      const most = await budget();
+      if (bytesOf(catalog) <= most) return [];
       const { hits, bytes: freed } = await leastUsed(catalog, bytesOf(catalog) - most * (1 - REFILL_SHARE), spared);
       isFutile = bytesOf(catalog) - freed > most;
       return hits;

@@ -31,6 +31,7 @@ interface Verdict {
   index: number;
 }
 
+const VERIFY_STEP = 250;
 const REMEMBERED = 5000;
 /** Fewer than this are checked here, rather than behind a flood in a verifier's queue. */
 const FEWEST_SENT_OUT = 16;
@@ -68,7 +69,13 @@ function inspect(event: NostrEvent, copy: Hit | undefined, hash: Hash): [Outcome
   return [{ event, size, checked: () => (made ??= { packed, size, print, words: wordsOf(event) }) }, true];
 }
 
-export function createCheck(locks: Locks, signatures: Signatures, verifiers: Verifiers): Check {
+export function createVerification(
+  locks: Locks,
+  signatures: Signatures,
+  verifiers: Verifiers,
+): { check: Check; verify(events: NostrEvent[]): Promise<boolean[]> } {
+  /** What `verify` found, for as long as its caller holds the object. */
+  const verified = new WeakMap<object, Outcome>();
   /** By id, for events that may not be stored yet, or ever. The id has been checked, and fixes the key. */
   const verdicts = createRecent<string, Verdict>(REMEMBERED);
 
@@ -81,7 +88,9 @@ export function createCheck(locks: Locks, signatures: Signatures, verifiers: Ver
     return valid;
   }
 
-  return async (candidates) => {
+  const check: Check = async (candidates) => {
+    const known = candidates.map((candidate) => verified.get(candidate as object));
+    if (!known.includes(undefined)) return { outcomes: Promise.resolve(known as Outcome[]) };
     const shaped = candidates.map(shapeOf);
     const ids = shaped.flatMap((event) => ("id" in event ? event.id : []));
     const { view, copies } = await locks.read(async (catalog) => {
@@ -94,9 +103,12 @@ export function createCheck(locks: Locks, signatures: Signatures, verifiers: Ver
     let begin!: (valid: Promise<boolean[]>) => void;
     const batch = new Promise<boolean[]>((resolve) => (begin = resolve));
     const inspected: [Outcome, Verdict?][] = [];
-    for (const event of shaped) {
-      const [outcome, needsSignature] =
-        "id" in event ? inspect(event, copies.get(event.id)?.[0], view.catalog.hash) : [event];
+    for (const [i, event] of shaped.entries()) {
+      const [outcome, needsSignature] = known[i]
+        ? [known[i]]
+        : "id" in event
+          ? inspect(event, copies.get(event.id)?.[0], view.catalog.hash)
+          : [event];
       if (!needsSignature || "ok" in outcome) inspected.push([outcome]);
       else {
         const { id, sig } = outcome.event;
@@ -127,4 +139,18 @@ export function createCheck(locks: Locks, signatures: Signatures, verifiers: Ver
     }
     return { outcomes: conclude() };
   };
+
+  async function verify(events: NostrEvent[]): Promise<boolean[]> {
+    // Steps let this thread take a share of the signatures once the verifiers have enough to do.
+    const steps: Promise<Outcome[]>[] = [];
+    for (let from = 0; from < events.length; from += VERIFY_STEP) {
+      steps.push((await check(events.slice(from, from + VERIFY_STEP))).outcomes);
+    }
+    return (await Promise.all(steps)).flat().map((outcome, i) => {
+      if ("event" in outcome) verified.set(events[i]!, outcome);
+      return "event" in outcome;
+    });
+  }
+
+  return { check, verify };
 }

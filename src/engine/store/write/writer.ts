@@ -24,16 +24,19 @@ import { commit } from "./commit.ts";
 import { protectedRows } from "./eviction.ts";
 import { createMaintenance, type Maintenance } from "./maintenance.ts";
 import { createRemoval, dropping, type Removal } from "./removal.ts";
-import { released, sighted } from "./attributes.ts";
+import { released, sighted, transferred } from "./attributes.ts";
 import { tombstoneShare } from "./tombstones.ts";
-import { createCheck, knownEvent } from "./verification.ts";
+import { createVerification, knownEvent } from "./verification.ts";
 
 export interface Writer {
   add(candidates: unknown[], provenance?: Provenance): Promise<AddResult[]>;
   vet(candidates: unknown[]): Promise<NostrEvent[]>;
+  verify(events: NostrEvent[]): Promise<boolean[]>;
   confirm(ids: string[], relay: string): Promise<void>;
   remove(filters: Filter[], spared: Protection[], viewer?: Viewer): Promise<number>;
   discardUnpublished(ids: string[], viewer?: Viewer): Promise<number>;
+  transfer(from: string, to: string): Promise<number>;
+  forget(site: string): Promise<number>;
   maintenance: Maintenance;
 }
 
@@ -60,11 +63,20 @@ function removalBy(viewer: Viewer | undefined): Removal {
   };
 }
 
+/** The rows of a site's personal and unpublished events. */
+async function heldBy(catalog: Catalog, site: string): Promise<Hit[]> {
+  const seqs = catalog.visibility.heldBy(site);
+  if (seqs.size === 0) return [];
+  const query = await prepare(catalog, [{}]);
+  query.plans[0]!.tests.push((segment, row) => seqs.has(segment.seq[row]!));
+  return allMatches(query);
+}
+
 export function createWriter(parts: WriterParts): Writer {
   const { platform, locks, settings, subscriptions, prefetch, protections } = parts;
   const banned = async (): Promise<Set<string>> => new Set((await settings.get()).bannedAuthors);
   const budget = async (): Promise<number> => (await settings.get()).budgetBytes;
-  const check = createCheck(locks, parts.signatures, platform.verifiers);
+  const { check, verify } = createVerification(locks, parts.signatures, platform.verifiers);
   const removeRows = createRemoval(locks, apply);
   const maintenance = createMaintenance({ platform, locks, budget, protections, removeRows });
   /** So that each stream gets an ephemeral event once. */
@@ -130,12 +142,16 @@ export function createWriter(parts: WriterParts): Writer {
   async function removable(catalog: Catalog, filters: Filter[], spared: Protection[], viewer?: Viewer): Promise<Hit[]> {
     const matches = await selectHits(await prepare(catalog, filters, viewer), Infinity);
     if (matches.length === 0) return matches;
-    const isProtected = await protectedRows(catalog, spared);
+    const isProtected = await protectedRows(
+      catalog,
+      spared.filter(({ removable }) => !removable),
+    );
     return matches.filter(({ segment, row }) => !isProtected(segment, row));
   }
 
   return {
     maintenance,
+    verify,
     async add(candidates, provenance = {}) {
       const results = await add(candidates, provenance);
       await subscriptions.told(provenance.site);
@@ -161,6 +177,15 @@ export function createWriter(parts: WriterParts): Writer {
     },
     remove: (filters, spared, viewer) =>
       removeRows((catalog) => removable(catalog, filters, spared, viewer), viewer ? removalBy(viewer) : dropping(true)),
+    transfer: (from, to) =>
+      removeRows(
+        async (catalog) => (from === to ? [] : heldBy(catalog, from)),
+        (edit) => {
+          edit.after = transferred(edit.after!, from, to);
+          return true;
+        },
+      ),
+    forget: (site) => removeRows((catalog) => heldBy(catalog, site), removalBy({ site, seesPersonal: false })),
     discardUnpublished: (ids, viewer) =>
       removeRows(
         async (catalog) => allMatches(await prepare(catalog, [{ ids }])),
