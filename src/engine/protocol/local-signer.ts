@@ -18,6 +18,8 @@ export interface Signer {
   maxPlaintextBytes: number;
   /** Each call is a round trip to another program, which may ask the user. */
   asksUser?: boolean;
+  /** Beside a remote signer: a key on this device that is under the same lock, for encrypting what stays here. */
+  deviceSigner?: Pick<Signer, "encrypt" | "decrypt">;
 }
 
 /** NIP-44 pads one byte more into an event over 64 KiB, which is where many relays stop. */
@@ -29,8 +31,9 @@ export function signWith(secret: Uint8Array, { kind, created_at, tags, content }
   return { id, pubkey, created_at, kind, tags, content, sig };
 }
 
-export function createLocalSigner(secret: Uint8Array, pubkey: string): Signer {
-  let shared: Uint8Array | undefined;
+/** Without an `encryptionKey`, it encrypts under the NIP-44 conversation key that it has with itself. */
+export function createLocalSigner(secret: Uint8Array, pubkey: string, encryptionKey?: Uint8Array): Signer {
+  let shared = encryptionKey;
   const conversationKey = (): Uint8Array => (shared ??= getConversationKey(secret, pubkey));
   return {
     pubkey,

@@ -5,6 +5,9 @@ const MOST_D_BYTES = 255;
 /** What `{namespace}/{category}/v1` adds to the two names. */
 const FRAME_BYTES = "//v1".length;
 
+/** The engine's own name for a private or shared namespace, which holds that namespace's public key. */
+export const DERIVED_NAMESPACE = /^derived:([0-9a-f]{64})$/;
+
 const bytes = (name: string): number => new TextEncoder().encode(name).length;
 
 function checkName(name: unknown, room: number, error: "InvalidNamespace" | "InvalidCategory", what: string): string {
@@ -17,6 +20,9 @@ function checkName(name: unknown, room: number, error: "InvalidNamespace" | "Inv
 
 /** It must leave room for a category of one byte. */
 export function parseNamespace(name: unknown): string {
+  if (typeof name === "string" && DERIVED_NAMESPACE.test(name)) {
+    throw new LarderError("InvalidNamespace", "Larder reserves this name for its own use. Choose another.");
+  }
   return checkName(name, MOST_D_BYTES - FRAME_BYTES - 1, "InvalidNamespace", "A namespace");
 }
 

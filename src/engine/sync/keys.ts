@@ -1,13 +1,14 @@
-/** The keys that app data is under: the user's, and those that come from the secrets of shared maps. */
+/** The keys that app data is under: the user's, and those derived from the secrets of maps and namespaces. */
 import { getPublicKey } from "nostr-tools/pure";
-import type { VersionPublishQueue } from "../publish-queue/contract.ts";
+import { LarderError } from "../../shared/errors.ts";
 import type { Teardown } from "../platform/contract.ts";
 import { createListeners } from "../platform/listeners.ts";
 import { scrypt } from "../platform/scrypt.ts";
 import { createLocalSigner } from "../protocol/local-signer.ts";
+import type { VersionPublishQueue } from "../publish-queue/contract.ts";
 import type { Keyring, Signer } from "../signer/contract.ts";
 import type { MapAddress } from "./contract.ts";
-import type { Address } from "./wire/format.ts";
+import { derivedKeyOf, type Address } from "./wire/format.ts";
 
 export interface Keyed {
   signer: Signer;
@@ -17,21 +18,30 @@ export interface Keyed {
 export interface Keys {
   /** The user's signer, for a call that a page or the dashboard made. */
   user(): Promise<Signer>;
+  /** The signer of a namespace's values and maps: its own if it has one, and otherwise the user's. */
+  owner(namespace: string): Promise<Signer>;
   /** Runs at the first `user` call, if the keyring is left alone until then. */
   onFirstUse(listener: () => void): void;
   /** The user's key, for work in the background. */
   pubkey(): Promise<string | null>;
   map(namespace: string, map: MapAddress): Promise<Keyed>;
-  /** The signer of an address, if it is at hand and unlocked. */
+  /** The signer of an address, if it is available and unlocked. */
   of(address: Pick<Address, "pubkey">): Promise<Signer | undefined>;
+  /** Stretches a secret that a person may have chosen into 32 bytes. The result is cached, since scrypt is slow. */
+  stretch(secret: string, salt: string): Promise<Uint8Array>;
+  /** Makes a derived key available to `owner`, `of` and relay log-ins. Only the most recently used ones are kept. */
+  hold(signer: Signer): void;
+  release(pubkey: string): void;
 }
 
 const SCRYPT_LOG_N = 16;
-const MOST_SECRETS = 1024;
+const MOST_DERIVED_KEYS = 1024;
 
 export function createKeys(keyring: Keyring, publishQueue: VersionPublishQueue): Keys {
-  const bySecret = new Map<string, Promise<Signer>>();
-  const byPubkey = new Map<string, { signer: Signer; source: string; stopLending: Teardown }>();
+  const stretched = new Map<string, Promise<Uint8Array>>();
+  const mapSigners = new WeakMap<Uint8Array, Signer>();
+  /** By public key, least recently used first. */
+  const held = new Map<string, { signer: Signer; stopLending: Teardown }>();
   const firstUse = createListeners<[]>();
   let mayCall = !keyring.onDemand;
 
@@ -43,42 +53,59 @@ export function createKeys(keyring: Keyring, publishQueue: VersionPublishQueue):
     return signer;
   }
 
-  async function derive(source: string, salt: string, secret: string): Promise<Signer> {
-    try {
-      const key = await scrypt(secret, salt, SCRYPT_LOG_N);
-      const signer = createLocalSigner(key, getPublicKey(key));
-      byPubkey.set(signer.pubkey, { signer, source, stopLending: publishQueue.lend(signer) });
-      for (const [pubkey, oldest] of byPubkey) {
-        if (byPubkey.size <= MOST_SECRETS) break;
-        oldest.stopLending();
-        bySecret.delete(oldest.source);
-        byPubkey.delete(pubkey);
-      }
-      return signer;
-    } catch (error) {
-      bySecret.delete(source);
-      throw error;
-    }
+  async function owner(namespace: string): Promise<Signer> {
+    const pubkey = derivedKeyOf(namespace);
+    const signer = pubkey === undefined ? await user() : held.get(pubkey)?.signer;
+    if (signer) return signer;
+    throw new LarderError("SignerLocked", "The key of this namespace is not available. Open it from its site first.");
   }
 
-  function fromSecret(salt: string, secret: string): Promise<Signer> {
+  function release(pubkey: string): void {
+    held.get(pubkey)?.stopLending();
+    held.delete(pubkey);
+  }
+
+  function hold(signer: Signer): void {
+    const entry = held.get(signer.pubkey) ?? { signer, stopLending: publishQueue.lend(signer) };
+    held.delete(signer.pubkey);
+    held.set(signer.pubkey, entry);
+    if (held.size > MOST_DERIVED_KEYS) release(held.keys().next().value!);
+  }
+
+  function stretch(secret: string, salt: string): Promise<Uint8Array> {
     const source = `${salt}/${secret}`;
-    if (!bySecret.has(source)) bySecret.set(source, derive(source, salt, secret));
-    return bySecret.get(source)!;
+    const known = stretched.get(source);
+    if (known) return known;
+    const result = scrypt(secret.normalize("NFKC"), salt, SCRYPT_LOG_N);
+    result.catch(() => stretched.delete(source));
+    stretched.set(source, result);
+    if (stretched.size > MOST_DERIVED_KEYS) stretched.delete(stretched.keys().next().value!);
+    return result;
+  }
+
+  async function secretMapSigner(namespace: string, name: string, secret: string): Promise<Signer> {
+    const key = await stretch(secret, `larder/v1/secret/${namespace}/${name}`);
+    const signer = mapSigners.get(key) ?? createLocalSigner(key, getPublicKey(key));
+    mapSigners.set(key, signer);
+    hold(signer);
+    return signer;
   }
 
   return {
     user,
+    owner,
+    stretch,
+    hold,
+    release,
     onFirstUse: (listener) => void firstUse.add(listener),
     pubkey: async () => (mayCall ? keyring.pubkey() : null),
     async map(namespace, { name, secret }) {
-      const salt = `larder/v1/secret/${namespace}/${name}`;
-      const signer = await (secret === undefined ? user() : fromSecret(salt, secret.normalize("NFKC")));
+      const signer = await (secret === undefined ? owner(namespace) : secretMapSigner(namespace, name, secret));
       const type = secret === undefined ? "map" : "secretMap";
       return { signer, address: { namespace, pubkey: signer.pubkey, type, name } };
     },
     async of({ pubkey }) {
-      if (byPubkey.has(pubkey) || !mayCall) return byPubkey.get(pubkey)?.signer;
+      if (held.has(pubkey) || !mayCall) return held.get(pubkey)?.signer;
       const signer = await keyring.signer().catch(() => undefined);
       return signer?.pubkey === pubkey ? signer : undefined;
     },

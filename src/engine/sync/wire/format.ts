@@ -1,9 +1,11 @@
 /** How app data is laid out in events. docs/sync-format.md is the reference. */
 import { sha256 } from "@noble/hashes/sha2.js";
 import { bytesToHex, randomBytes, utf8ToBytes } from "@noble/hashes/utils.js";
+import { base64url } from "@scure/base";
 import type { Filter, NostrEvent } from "../../../shared/api.ts";
 import { isHex32 } from "../../../shared/hex.ts";
 import { expiryOf, tagValue } from "../../protocol/event.ts";
+import { DERIVED_NAMESPACE } from "../../protocol/names.ts";
 import { secondOf, type WriteTime } from "../write/stamp.ts";
 
 export const APP_DATA = 30078;
@@ -43,10 +45,45 @@ export interface Head {
 export const hashOf = (text: string): string => bytesToHex(sha256(utf8ToBytes(text)));
 export const randomHex = (bytes: number): string => bytesToHex(randomBytes(bytes));
 
-export const categoryD = ({ namespace, name }: Address): string => `${namespace}/${name}/v1`;
+/**
+ * The name by which the engine knows a private or shared namespace. The names of its categories and maps are NIP-44
+ * ciphertexts in base64url, whose nonce is an HMAC of the real name. So this device can address them without any key.
+ */
+export const derivedNamespace = (pubkey: string): string => `derived:${pubkey}`;
+export const derivedKeyOf = (namespace: string): string | undefined => DERIVED_NAMESPACE.exec(namespace)?.[1];
+const isDerived = (namespace: string): boolean => DERIVED_NAMESPACE.test(namespace);
+
+/** Whether an item is under a key that comes from a secret, and not under the user's. */
+export const hasOwnKey = ({ namespace, type }: Address): boolean => type === "secretMap" || isDerived(namespace);
+
+/** A NIP-44 payload starts with a version byte and a nonce of 32 bytes, which make 44 characters. */
+const hmacIn = (hiddenName: string): string => bytesToHex(base64url.decode(hiddenName.slice(0, 44)).subarray(1));
+
+export const isHiddenName = (name: string): boolean => /^A[g-v][\w-]{128,500}={0,2}$/.test(name);
+export const toHiddenName = (payload: string): string => payload.replaceAll("+", "-").replaceAll("/", "_");
+export const toPayload = (hiddenName: string): string => hiddenName.replaceAll("-", "+").replaceAll("_", "/");
+
+export const categoryD = ({ namespace, name }: Pick<Address, "namespace" | "name">): string =>
+  isDerived(namespace) ? `larder/v1/value/${hmacIn(name)}` : `${namespace}/${name}/v1`;
+
+/** The tags that say which category an event is a value of. */
+export function valueTags(address: Address): string[][] {
+  const d = ["d", categoryD(address)];
+  return isDerived(address.namespace) ? [d, ["name", address.name]] : [d];
+}
+
+/** The category of this namespace that an event is a value of, if any. */
+export function categoryNameOf(namespace: string, event: NostrEvent): string | undefined {
+  const d = tagValue(event, "d") ?? "";
+  const name = isDerived(namespace) ? tagValue(event, "name") : d.split("/")[1];
+  if (!name || (isDerived(namespace) && !isHiddenName(name))) return undefined;
+  return d === categoryD({ namespace, name }) ? name : undefined;
+}
+
 export const markerDOf = (d: string): string => `larder/v1/expiry/${hashOf(d)}`;
 export const markerD = (address: Address): string => markerDOf(categoryD(address));
-export const mapTag = ({ namespace, name }: Address): string => hashOf(`larder/v1/map/${namespace}/${name}`);
+export const mapTag = ({ namespace, name }: Address): string =>
+  isDerived(namespace) && isHiddenName(name) ? hmacIn(name) : hashOf(`larder/v1/map/${namespace}/${name}`);
 export const newDocumentD = (): string => `larder/v1/map/${randomHex(16)}`;
 export const newChunkD = (): string => `larder/v1/chunk/${randomHex(16)}`;
 
