@@ -9,7 +9,10 @@ export function payloadTooLarge(): never {
   throw new LarderError("PayloadTooLarge", "The payload is over 1 MiB of JSON. Split it over several categories.");
 }
 
-/** The payload as JSON text. Throws for anything that would not come back from JSON as it went in. */
+/**
+ * The payload as JSON text. An object's `undefined` fields are dropped, since they read the same when they are missing.
+ * Throws for anything else that would not come back from JSON as it went in.
+ */
 export function encodePayload(payload: unknown): string {
   const parents: unknown[] = [];
   let values = 0;
@@ -29,7 +32,7 @@ export function encodePayload(payload: unknown): string {
       // Compared by depth, since a plain object from another frame has that frame's prototype.
       const prototype: unknown = Object.getPrototypeOf(value);
       if (prototype !== null && Object.getPrototypeOf(prototype) !== null) refuse(path, "an instance of a class");
-      for (const [key, item] of Object.entries(value)) check(item, `${path}.${key}`);
+      for (const [key, item] of Object.entries(value)) check(item === undefined ? null : item, `${path}.${key}`);
     }
     parents.pop();
   }
