@@ -118,7 +118,7 @@ describe("a store that is slow but alive", () => {
 
   test("still reaches NDK while that waits for a silent relay, and is not taken for following nobody", async () => {
     const follows = await within(10_100, async () => {
-      const ndk = new NDK({ enablePublishQueueModel: false, cacheAdapter: createCacheAdapter(slowStore(list)) });
+      const ndk = new NDK({ enableOutboxModel: false, cacheAdapter: createCacheAdapter(slowStore(list)) });
       return [...(await ndk.getUser({ pubkey: list.pubkey }).followSet())];
     });
     expect(follows).toEqual([note.pubkey]);
