@@ -18,24 +18,26 @@ const TYPES: Record<AppDataItem["type"], MessageKey> = {
   map: "itemMap",
   secretMap: "itemSecretMap",
 };
+const VISIBILITIES = { private: "namespacePrivate", shared: "namespaceShared" } satisfies Record<string, MessageKey>;
 const ITEM_PAGE = 25;
 
 function StatusPill({ item }: { item: AppDataItem }): VNode {
   if (item.problems.length > 0) return <Pill tone="bad">{t("itemProblem")}</Pill>;
-  return item.status === "synced" ? (
-    <Pill tone="good">{t("itemSynced")}</Pill>
-  ) : (
-    <Pill tone="warn">{t("itemPending")}</Pill>
-  );
+  const isSynced = item.status === "synced";
+  return <Pill tone={isSynced ? "good" : "warn"}>{t(isSynced ? "itemSynced" : "itemPending")}</Pill>;
 }
 
 /** Without `onOpen`, values cannot be read. */
 function Namespace({ namespace, onOpen }: { namespace: NamespaceSummary; onOpen?(item: ItemAddress): void }): VNode {
-  const { items, bytes } = namespace;
+  const { items, bytes, visibility } = namespace;
   const [most, setMost] = useState(ITEM_PAGE);
   const now = useNow();
   return (
-    <Card title={namespace.name} about={`${plural("itemCount", items.length)} · ${formatBytes(bytes)}`}>
+    <Card
+      title={namespace.name}
+      about={`${plural("itemCount", items.length)} · ${formatBytes(bytes)}`}
+      aside={visibility && <Pill tone="plain">{t(VISIBILITIES[visibility])}</Pill>}
+    >
       <ul class="lines">
         {items.slice(0, most).map((item) => {
           const { name, type } = item;
@@ -56,7 +58,9 @@ function Namespace({ namespace, onOpen }: { namespace: NamespaceSummary; onOpen?
                 <Button
                   small
                   label={t("itemViewOf", { name })}
-                  onClick={() => onOpen({ namespace: namespace.name, name, type })}
+                  onClick={() =>
+                    onOpen({ namespace: namespace.id ?? namespace.name, namespaceName: namespace.name, name, type })
+                  }
                 >
                   {t("itemView")}
                 </Button>
@@ -79,14 +83,14 @@ export function AppDataPage(): VNode {
   return (
     <>
       <Failure of={namespaces} />
-      <PublishQueueNotice publishQueue={publishQueue.value} most={0} />
+      <PublishQueueNotice publishQueue={publishQueue.value} most={2} />
       {locked && (
         <Card title={t("appDataLocked")}>
           <Unlock />
         </Card>
       )}
       {namespaces.value?.map((namespace) => (
-        <Namespace key={namespace.name} namespace={namespace} onOpen={locked ? undefined : setOpen} />
+        <Namespace key={namespace.id ?? namespace.name} namespace={namespace} onOpen={locked ? undefined : setOpen} />
       ))}
       {namespaces.value?.length === 0 && (
         <div class="card">

@@ -7,7 +7,7 @@ import { Copy } from "../kit/copy.tsx";
 import { Dialog } from "../kit/dialog.tsx";
 import { formatMoment } from "../kit/format.ts";
 import { Json } from "../kit/json.tsx";
-import { Line } from "../kit/layout.tsx";
+import { Line, Pill } from "../kit/layout.tsx";
 import { Failure, Notice } from "../kit/notice.tsx";
 import { plural, t } from "../kit/text.tsx";
 import { useAction } from "../kit/use-action.ts";
@@ -15,7 +15,9 @@ import { useLive } from "../kit/use-live.ts";
 import { worker } from "../worker-calls.ts";
 
 export interface ItemAddress extends Pick<AppDataItem, "name" | "type"> {
+  /** What the worker's calls take. */
   namespace: string;
+  namespaceName: string;
 }
 
 const MAP_PAGE = 50;
@@ -63,8 +65,9 @@ function Category({ namespace, name }: ItemAddress): VNode {
         <ul class="lines">
           {earlier.map((version) => (
             <li key={version.version} class="stack tight">
-              <div class="row">
-                <span class="grow muted small">{stampOf(version)}</span>
+              <div class="row wrap">
+                <span class="grow roomy muted small">{stampOf(version)}</span>
+                {version.lost && <Pill tone="warn">{t("versionLost")}</Pill>}
                 <Button
                   small
                   label={t("versionRestoreOf", { stamp: stampOf(version) })}
@@ -74,6 +77,7 @@ function Category({ namespace, name }: ItemAddress): VNode {
                   {t("versionRestore")}
                 </Button>
               </div>
+              {version.lost && <p class="muted small">{t("versionLostAbout")}</p>}
               <Json value={version.payload} />
             </li>
           ))}
@@ -111,7 +115,7 @@ function MapEntries({ namespace, name }: ItemAddress): VNode {
 
 export function ItemDialog({ item, onClose }: { item: ItemAddress; onClose(): void }): VNode {
   return (
-    <Dialog wide title={`${item.namespace} / ${item.name}`} onClose={onClose}>
+    <Dialog wide title={`${item.namespaceName} / ${item.name}`} onClose={onClose}>
       {item.type === "category" ? <Category {...item} /> : <MapEntries {...item} />}
     </Dialog>
   );

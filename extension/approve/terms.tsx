@@ -22,13 +22,23 @@ export function termsOf({ site, subject, owner }: Question): Terms {
     case "events":
       return {
         wish: t("approveEvents"),
-        effects: [["eye", "approveEventsRead"], ["edit", "approveEventsWrite"], NO_SECRET],
+        effects: [
+          ["eye", "approveEventsRead"],
+          ["edit", "approveEventsWrite"],
+          ["relay", "approveEventsRelays"],
+          NO_SECRET,
+        ],
       };
     case "namespace": {
       const own = owner === site.origin;
       return {
         wish: own ? t("approveOwn") : emphasised("approveNamed", { name: subject.name }),
-        effects: [["sync", own ? "approveOwnData" : "approveNamedData"], ["eye", "approveIdentity"], NO_SECRET],
+        effects: [
+          ["sync", own ? "approveOwnData" : "approveNamedData"],
+          ["eye", "approveIdentity"],
+          ["relay", "approveSharedRelays"],
+          NO_SECRET,
+        ],
       };
     }
     case "addRelay":

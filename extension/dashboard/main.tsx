@@ -9,6 +9,7 @@ import { KeysPage } from "../keys/keys-page.tsx";
 import { Brand, Icon, type IconName } from "../kit/icon.tsx";
 import { mount } from "../kit/page.ts";
 import { t, type MessageKey } from "../kit/text.tsx";
+import { UndoBar } from "../kit/undo.tsx";
 import { MirrorPage } from "../mirror/mirror-page.tsx";
 import { RelaysPage } from "../relays/relays-page.tsx";
 import { SitesPage } from "../sites/sites-page.tsx";
@@ -74,6 +75,7 @@ function Dashboard(): VNode {
           <p class="muted">{t(route.about)}</p>
         </header>
         <route.Page />
+        <UndoBar />
       </main>
     </div>
   );

@@ -4,7 +4,7 @@ import { FilePicker } from "../kit/fields.tsx";
 import { Card } from "../kit/layout.tsx";
 import { Failure } from "../kit/notice.tsx";
 import { t } from "../kit/text.tsx";
-import { isRunning, startImport, useImportJob, type ImportJob } from "./import-job.ts";
+import { importJob, isRunning, startImport, type ImportJob } from "./import-job.ts";
 import { Counts, ImportOutcome } from "./import-outcome.tsx";
 
 function Job({ job: { file, cancel, progress, report, error } }: { job: ImportJob }): VNode {
@@ -27,7 +27,7 @@ function Job({ job: { file, cancel, progress, report, error } }: { job: ImportJo
 
 /** One input takes both files of events and encrypted backups, and tells them apart by their content. */
 export function ImportCard(): VNode {
-  const job = useImportJob();
+  const job = importJob.use();
   return (
     <Card title={t("importTitle")} about={t("importAbout")}>
       <FilePicker

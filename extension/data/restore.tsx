@@ -2,7 +2,7 @@ import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { LarderError } from "../../src/shared/errors.ts";
 import { restoreBackup, type BackupPart, type RestoreReport } from "../backup/backup.ts";
-import { agreesDespiteUnsent, agreesToReplace } from "../keys/key-change.ts";
+import { agreesDespiteUnsent, agreesToReplace } from "../keys/key-change.tsx";
 import { Button } from "../kit/button.tsx";
 import { Field } from "../kit/fields.tsx";
 import { Form } from "../kit/form.tsx";

@@ -4,7 +4,7 @@ import type { NostrEvent } from "../../src/shared/api.ts";
 import { Button } from "../kit/button.tsx";
 import { Copy } from "../kit/copy.tsx";
 import { confirmed, Dialog } from "../kit/dialog.tsx";
-import { formatMoment, formatPubkey } from "../kit/format.ts";
+import { formatMoment } from "../kit/format.ts";
 import { Json } from "../kit/json.tsx";
 import { Pill } from "../kit/layout.tsx";
 import { Failure } from "../kit/notice.tsx";
@@ -52,9 +52,9 @@ export function EventDialog({ event, onSearch, onRemoved, onClose }: EventDialog
       <div class="row wrap muted small">
         <Pill tone="plain">{kindName(event.kind)}</Pill>
         {isProtected && <Pill tone="good">{t("authorProtected")}</Pill>}
-        <span class="grow">{formatMoment(event.created_at * 1000)}</span>
+        <span class="grow roomy">{formatMoment(event.created_at * 1000)}</span>
         <button type="button" class="link" onClick={() => onSearch(npubEncode(pubkey))}>
-          {t("eventAllBy", { key: formatPubkey(pubkey) })}
+          {t("eventAllBy")}
         </button>
       </div>
       <Content event={event} onSearch={onSearch} />

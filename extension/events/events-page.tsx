@@ -36,7 +36,10 @@ export function EventsPage(): VNode {
   const shown = results.error && list?.query !== query ? undefined : list;
   return (
     <>
-      <SearchFields label={t("eventsSearch")} query={typed} onChange={setTyped} />
+      <div class="stack tight">
+        <SearchFields label={t("eventsSearch")} query={typed} onChange={setTyped} />
+        <p class="muted small">{t("searchAbout")}</p>
+      </div>
       <Failure of={results} />
       <section class="card explorer">
         <div class="row">

@@ -1,9 +1,7 @@
 import type { VNode } from "preact";
 import type { SignerState } from "../../src/shared/dashboard/signer.ts";
-import { Button } from "../kit/button.tsx";
 import { Failure, Notice } from "../kit/notice.tsx";
 import { t } from "../kit/text.tsx";
-import { useAction } from "../kit/use-action.ts";
 import { useLive } from "../kit/use-live.ts";
 import { worker } from "../worker-calls.ts";
 import { SecretCopy } from "./secret-copy.tsx";
@@ -11,20 +9,11 @@ import { SecretCopy } from "./secret-copy.tsx";
 /** Follows the making of a key, and stays until the user says that they hold a copy. */
 export function BackupStep({ signer }: { signer: SignerState }): VNode {
   const secret = useLive("signer", () => worker.signer.exportKey(), [signer.pubkey]);
-  const confirming = useAction();
   return (
     <>
       <Notice tone="warn">{t("keyBackupWarning")}</Notice>
       <Failure of={secret} />
-      {secret.value && !secret.error && (
-        <SecretCopy secret={secret.value}>
-          <span class="grow" />
-          <Button look="primary" onClick={() => confirming.run(() => worker.signer.markBackedUp(signer.pubkey!))}>
-            {t("keyBackupDone")}
-          </Button>
-        </SecretCopy>
-      )}
-      <Failure of={confirming} />
+      {secret.value && !secret.error && <SecretCopy secret={secret.value} pubkey={signer.pubkey!} />}
     </>
   );
 }

@@ -12,7 +12,7 @@ import { Failure } from "../kit/notice.tsx";
 import { t, type MessageKey } from "../kit/text.tsx";
 import { useAction, type Action } from "../kit/use-action.ts";
 import { worker } from "../worker-calls.ts";
-import { despiteUnsent } from "./key-change.ts";
+import { despiteUnsent } from "./key-change.tsx";
 import { ExportDialog, PairDialog, PassphraseDialog } from "./key-dialogs.tsx";
 import { KeyPill, Unlock } from "./key-state.tsx";
 
@@ -69,7 +69,7 @@ function KeyOptions({ signer, action }: { signer: SignerState; action: Action })
         <Button small onClick={() => setOpen("pair")}>
           {t("pair")}
         </Button>
-        {OpenDialog && <OpenDialog onClose={() => setOpen(undefined)} />}
+        {OpenDialog && <OpenDialog pubkey={signer.pubkey!} onClose={() => setOpen(undefined)} />}
       </Line>
       {signer.type !== "remote" && (
         <Line title={t("keyExportTitle")} about={t("keyExportAbout")}>

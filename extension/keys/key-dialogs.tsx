@@ -16,13 +16,6 @@ interface Closing {
   onClose(): void;
 }
 
-/** Shows a copy of the key, which from then on counts as backed up. */
-async function handOver(makeCopy: () => Promise<string>, show: (copy: string) => void): Promise<void> {
-  const { pubkey } = await worker.signer.state();
-  show(await makeCopy());
-  if (pubkey) await worker.signer.markBackedUp(pubkey);
-}
-
 export function PassphraseDialog({ onClose }: Closing): VNode {
   return (
     <Dialog title={t("passphraseTitle")} onClose={onClose}>
@@ -35,7 +28,7 @@ export function PassphraseDialog({ onClose }: Closing): VNode {
   );
 }
 
-export function ExportDialog({ onClose }: Closing): VNode {
+export function ExportDialog({ pubkey, onClose }: Closing & { pubkey: string }): VNode {
   const [secret, setSecret] = useState<string>();
   const exporting = useAction();
   const plain = secret?.startsWith("nsec");
@@ -44,18 +37,15 @@ export function ExportDialog({ onClose }: Closing): VNode {
       {secret ? (
         <>
           <Notice tone={plain ? "warn" : "plain"}>{t(plain ? "keyExportedPlain" : "keyExportedSealed")}</Notice>
-          <SecretCopy secret={secret} />
+          <SecretCopy secret={secret} pubkey={pubkey} onSaved={onClose} />
         </>
       ) : (
         <PassphraseForm
           about={t("keyExportDialogAbout")}
           proceed={t("keyExportSealed")}
-          submit={(passphrase) => handOver(() => worker.signer.exportKey(passphrase), setSecret)}
+          submit={(passphrase) => worker.signer.exportKey(passphrase).then(setSecret)}
         >
-          <Button
-            look="quiet"
-            onClick={() => exporting.run(() => handOver(() => worker.signer.exportKey(), setSecret))}
-          >
+          <Button look="quiet" onClick={() => exporting.run(() => worker.signer.exportKey().then(setSecret))}>
             {t("keyExportPlain")}
           </Button>
         </PassphraseForm>
@@ -72,6 +62,7 @@ export function PairDialog({ onClose }: Closing): VNode {
       {code ? (
         <>
           <p>{t("pairInstructions")}</p>
+          <Notice tone="plain">{t("pairLocks")}</Notice>
           <QrCode text={code} label={t("pairQr")} />
           <div class="row">
             <code class="code grow clip">{code}</code>
@@ -82,7 +73,7 @@ export function PairDialog({ onClose }: Closing): VNode {
         <PassphraseForm
           about={t("pairDialogAbout")}
           proceed={t("pairShow")}
-          submit={(passphrase) => handOver(() => worker.signer.pairingCode(passphrase), setCode)}
+          submit={(passphrase) => worker.signer.pairingCode(passphrase).then(setCode)}
         />
       )}
     </Dialog>

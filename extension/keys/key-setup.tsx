@@ -1,17 +1,18 @@
 /** The two ways to a key. The keys page, the welcome page and the popup all offer them. */
 import type { VNode } from "preact";
-import { useState } from "preact/hooks";
-import type { SignerState } from "../../src/shared/dashboard/signer.ts";
+import { useEffect, useState } from "preact/hooks";
+import type { KeyChange, SignerState } from "../../src/shared/dashboard/signer.ts";
 import { parsePasted } from "../../src/shared/pasted/identifier.ts";
 import { Button } from "../kit/button.tsx";
 import { Checkbox, Field, FilePicker } from "../kit/fields.tsx";
 import { Form, type Values } from "../kit/form.tsx";
-import { Failure } from "../kit/notice.tsx";
+import { Failure, Notice } from "../kit/notice.tsx";
+import { newPassphraseOf } from "../kit/passphrase-form.tsx";
 import { t } from "../kit/text.tsx";
 import { useAction } from "../kit/use-action.ts";
 import { worker } from "../worker-calls.ts";
 import { BunkerRelayWarning } from "./bunker-relay-warning.tsx";
-import { setKey } from "./key-change.ts";
+import { despiteUnsent, setKey } from "./key-change.tsx";
 import { readQrCode } from "./qr.tsx";
 
 export function CreateKey({ signer }: { signer: SignerState }): VNode {
@@ -33,19 +34,35 @@ export function CreateKey({ signer }: { signer: SignerState }): VNode {
 /** `compact` leaves out what the popup has no room for. */
 export function ImportKey({ signer, compact }: { signer: SignerState; compact?: boolean }): VNode {
   const [secret, setSecret] = useState("");
+  const [passphrase, setPassphrase] = useState("");
+  const [wasCurrent, setWasCurrent] = useState(false);
   const importing = useAction();
   const { type } = parsePasted(secret);
   const sealed = type === "ncryptsec" || type === "pairing";
 
+  function clear(): void {
+    setSecret("");
+    setPassphrase("");
+  }
+  // Whoever comes to a locked browser must not find the key or its passphrase in this form.
+  useEffect(() => {
+    if (signer.locked) clear();
+  }, [signer.locked]);
+  useEffect(() => setWasCurrent(false), [signer.pubkey]);
+
   async function submit(values: Values): Promise<boolean> {
     const text = values("secret").trim();
-    const choices = { passphrase: values("passphrase") || undefined, derive: values("derive") !== "" };
-    const done = await setKey(signer, (change) =>
-      parsePasted(text).type === "bunker"
-        ? worker.signer.connect(text, change)
-        : worker.signer.import(text, { ...change, ...choices }),
-    );
-    if (done) setSecret("");
+    const options = {
+      passphrase: sealed || values("passphrase") === "" ? values("passphrase") : newPassphraseOf(values),
+      derive: values("derive") !== "",
+    };
+    const change = (given: KeyChange): Promise<void> =>
+      type === "bunker" ? worker.signer.connect(text, given) : worker.signer.import(text, { ...options, ...given });
+    setWasCurrent(false);
+    const isCurrent = type !== "bunker" && signer.type !== "none" && (await worker.signer.isCurrent(text, options));
+    const done = await (isCurrent ? despiteUnsent(change) : setKey(signer, change, options.passphrase));
+    setWasCurrent(isCurrent);
+    if (done) clear();
     return done;
   }
 
@@ -71,7 +88,12 @@ export function ImportKey({ signer, compact }: { signer: SignerState; compact?: 
           optional={!sealed}
           label={t(sealed ? "passphrase" : "passphraseOptional")}
           hint={t(sealed ? "keyPassphraseOpens" : "keyPassphraseProtects")}
+          value={passphrase}
+          onInput={setPassphrase}
         />
+      )}
+      {!sealed && !compact && passphrase !== "" && (
+        <Field secret optional name="repeat" label={t("passphraseRepeat")} />
       )}
       {!compact && <Checkbox name="derive" label={t("keyDerive")} hint={t("keyDeriveAbout")} />}
       {!compact && (
@@ -86,6 +108,7 @@ export function ImportKey({ signer, compact }: { signer: SignerState; compact?: 
           />
         </div>
       )}
+      {wasCurrent && <Notice tone="plain">{t("keyWasCurrent")}</Notice>}
     </Form>
   );
 }

@@ -11,7 +11,7 @@ import { t } from "../kit/text.tsx";
 import { useAction } from "../kit/use-action.ts";
 import { worker } from "../worker-calls.ts";
 import { BunkerRelayWarning } from "./bunker-relay-warning.tsx";
-import { setKey } from "./key-change.ts";
+import { setKey } from "./key-change.tsx";
 import { QrCode } from "./qr.tsx";
 
 export function RemoteSigner({ signer }: { signer: SignerState }): VNode {

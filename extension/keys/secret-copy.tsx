@@ -1,13 +1,26 @@
-import type { ComponentChildren, VNode } from "preact";
+import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { Button } from "../kit/button.tsx";
 import { Copy } from "../kit/copy.tsx";
 import { download } from "../kit/download.ts";
+import { Failure } from "../kit/notice.tsx";
 import { t } from "../kit/text.tsx";
+import { useAction } from "../kit/use-action.ts";
+import { worker } from "../worker-calls.ts";
 
-/** A key to take away. It stays off the screen until the user asks, since someone else may be looking. */
-export function SecretCopy({ secret, children }: { secret: string; children?: ComponentChildren }): VNode {
+interface SecretCopyProps {
+  secret: string;
+  pubkey: string;
+  onSaved?(): void;
+}
+
+/**
+ * A key to take away. It stays off the screen until the user asks, since someone else may be looking, and it counts as
+ * backed up only once the user says so.
+ */
+export function SecretCopy({ secret, pubkey, onSaved }: SecretCopyProps): VNode {
   const [shown, setShown] = useState(false);
+  const confirming = useAction();
   return (
     <>
       <div class="row">
@@ -23,8 +36,12 @@ export function SecretCopy({ secret, children }: { secret: string; children?: Co
         <Button icon="download" onClick={() => download(new Blob([`${secret}\n`]), "key", "txt")}>
           {t("saveFile")}
         </Button>
-        {children}
+        <span class="grow" />
+        <Button look="primary" onClick={() => confirming.run(() => worker.signer.markBackedUp(pubkey).then(onSaved))}>
+          {t("keyBackupDone")}
+        </Button>
       </div>
+      <Failure of={confirming} />
     </>
   );
 }

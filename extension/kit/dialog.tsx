@@ -1,7 +1,8 @@
 import { render, type ComponentChildren, type VNode } from "preact";
-import { useLayoutEffect, useRef, useState } from "preact/hooks";
+import { useLayoutEffect, useRef } from "preact/hooks";
 import { Button } from "./button.tsx";
 import { t } from "./text.tsx";
+import { useId } from "./use-id.ts";
 
 interface DialogProps {
   title: ComponentChildren;
@@ -12,8 +13,7 @@ interface DialogProps {
 
 /** Modal while it is drawn. The browser keeps the focus inside, closes it on Escape, and gives the focus back. */
 export function Dialog({ title, wide, onClose, children }: DialogProps): VNode {
-  // Not `useId`, which starts over in the separate tree of `confirmed`.
-  const [id] = useState(() => crypto.randomUUID());
+  const id = useId();
   const ref = useRef<HTMLDialogElement>(null);
   useLayoutEffect(() => {
     const dialog = ref.current!;
@@ -36,26 +36,39 @@ export function Dialog({ title, wide, onClose, children }: DialogProps): VNode {
   );
 }
 
-/** Asks before a step that cannot be undone. Resolves to whether the user went ahead. */
-export function confirmed(title: string, consequence: string, proceed: string): Promise<boolean> {
+/** Shows a dialog until it is answered. Resolves to the answer, or to undefined if the user closes it. */
+export function ask<T>(
+  title: string,
+  body: (answer: (value?: T) => void) => ComponentChildren,
+): Promise<T | undefined> {
   const host = document.body.appendChild(document.createElement("div"));
   return new Promise((resolve) => {
-    function answer(yes: boolean): void {
+    function answer(value?: T): void {
       render(null, host);
       host.remove();
-      resolve(yes);
+      resolve(value);
     }
     render(
-      <Dialog title={title} onClose={() => answer(false)}>
-        <p>{consequence}</p>
-        <div class="row end">
-          <Button onClick={() => answer(false)}>{t("cancel")}</Button>
-          <Button look="danger" onClick={() => answer(true)}>
-            {proceed}
-          </Button>
-        </div>
+      <Dialog title={title} onClose={() => answer()}>
+        {body(answer)}
       </Dialog>,
       host,
     );
   });
+}
+
+/** Asks before a step that cannot be undone. Resolves to whether the user went ahead. */
+export async function confirmed(title: string, consequence: string, proceed: string): Promise<boolean> {
+  const agreed = await ask<true>(title, (answer) => (
+    <>
+      <p>{consequence}</p>
+      <div class="row wrap end">
+        <Button onClick={() => answer()}>{t("cancel")}</Button>
+        <Button look="danger" onClick={() => answer(true)}>
+          {proceed}
+        </Button>
+      </div>
+    </>
+  ));
+  return agreed ?? false;
 }

@@ -7,6 +7,7 @@ import { Form } from "../kit/form.tsx";
 import { Card, Line, Pill } from "../kit/layout.tsx";
 import { Failure } from "../kit/notice.tsx";
 import { plural, t } from "../kit/text.tsx";
+import { offerUndo } from "../kit/undo.tsx";
 import { UnencryptedWarning } from "../kit/unencrypted-warning.tsx";
 import { useAction } from "../kit/use-action.ts";
 import { useLive } from "../kit/use-live.ts";
@@ -14,6 +15,11 @@ import { worker } from "../worker-calls.ts";
 
 /** The answer counts events in the store. */
 const READ_GAP_MS = 1000;
+
+async function turnOff(url: string): Promise<void> {
+  await worker.mirrors.setArchive(null);
+  offerUndo(t("archiveTurnedOff", { url }), () => worker.mirrors.setArchive(url));
+}
 
 function Archive({ url, behind, error }: ArchiveState): VNode {
   const action = useAction();
@@ -37,7 +43,7 @@ function Archive({ url, behind, error }: ArchiveState): VNode {
               {t("tryAgain")}
             </Button>
           )}
-          <Button small onClick={() => action.run(() => worker.mirrors.setArchive(null))}>
+          <Button small onClick={() => action.run(() => turnOff(url))}>
             {t("archiveOff")}
           </Button>
         </Line>

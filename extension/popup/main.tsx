@@ -78,7 +78,7 @@ function RelaySection(): VNode {
           {relays.value?.length === 0 ? t("relaysNone") : publishQueue?.unsent === 0 && t("popupAllSent")}
         </span>
       </div>
-      <PublishQueueNotice publishQueue={publishQueue} most={0} />
+      <PublishQueueNotice publishQueue={publishQueue} most={2} />
       <RelayList compact relays={relays.value ?? []} />
       <AddRelay compact />
       <Failure of={relays} />

@@ -1,26 +1,31 @@
 import type { VNode } from "preact";
 import browser from "webextension-polyfill";
-import type { Grant, Question, Site } from "../../src/shared/dashboard/sites.ts";
+import type { Site, SiteStatus } from "../../src/shared/dashboard/sites.ts";
 import { siteInTab } from "../../src/shared/site.ts";
 import { Switch } from "../kit/fields.tsx";
 import { formatOrigin } from "../kit/format.ts";
-import { Failure, Notice } from "../kit/notice.tsx";
-import { emphasised, t, type MessageKey } from "../kit/text.tsx";
+import { Failure } from "../kit/notice.tsx";
+import { t, type MessageKey } from "../kit/text.tsx";
 import { useAction } from "../kit/use-action.ts";
 import { useLive } from "../kit/use-live.ts";
 import { HostAccessNotice } from "../sites/host-access.tsx";
 import { scopeText } from "../sites/scope-text.ts";
 import { siteText } from "../sites/site-text.ts";
+import { WaitingNotice } from "../sites/waiting-notice.tsx";
 import { worker } from "../worker-calls.ts";
 
-interface Entry extends Pick<Grant, "site" | "scope"> {
-  state: "allowed" | keyof typeof STATES;
+interface Entry extends Pick<SiteStatus, "site" | "scope"> {
+  /** `new`: the site has not used Larder so far. */
+  state: SiteStatus["state"] | "new";
 }
 
 const STATES = {
   blocked: "grantBlocked",
-  unasked: "grantUnasked",
+  new: "grantUnasked",
+  unasked: "grantMustAsk",
   open: "grantOpen",
+  waiting: "grantWaiting",
+  dismissed: "grantDismissed",
 } satisfies Record<string, MessageKey>;
 
 /** A popup closes when its tab changes, so one look is enough. */
@@ -31,27 +36,13 @@ async function currentSite(): Promise<{ site: Site; entries: Entry[] } | null> {
   const [tab] = await activeTabs;
   const own = tab && siteInTab(tab, tab.url);
   if (!own) return null;
-  const [all, { openStore }] = await Promise.all([worker.sites.list(), worker.sites.settings()]);
+  const [all, { openStore }] = await Promise.all([worker.sites.statuses(), worker.sites.settings()]);
   const grants = all.filter(({ site }) => (site.top ?? site.origin) === own.origin && site.container === own.container);
   const store = grants.find(({ site, scope }) => !site.top && scope.type === "events");
-  const order = (grant: Grant): string => `${grant.site.top ? grant.site.origin : ""} ${scopeText(grant)}`;
+  const order = (grant: SiteStatus): string => `${grant.site.top ? grant.site.origin : ""} ${scopeText(grant)}`;
   const others = grants.filter((grant) => grant !== store).sort((a, b) => order(a).localeCompare(order(b)));
-  const unasked: Entry = { site: own, scope: { type: "events" }, state: openStore ? "open" : "unasked" };
+  const unasked: Entry = { site: own, scope: { type: "events" }, state: openStore ? "open" : "new" };
   return { site: own, entries: [store ?? unasked, ...others] };
-}
-
-/** Its window may have gone behind another. */
-function Waiting({ question: { id, site } }: { question: Question }): VNode {
-  const review = (
-    <a class="button small" href={`approve.html?id=${id}`} target="_blank">
-      {t("popupReview")}
-    </a>
-  );
-  return (
-    <Notice tone="warn" action={review}>
-      {emphasised("popupWaiting", { site: formatOrigin(site.origin) })}
-    </Notice>
-  );
 }
 
 export function SiteAccess(): VNode {
@@ -77,7 +68,7 @@ export function SiteAccess(): VNode {
         );
       })}
       <HostAccessNotice />
-      {question && <Waiting question={question} />}
+      {question && <WaitingNotice question={question} />}
       <Failure of={current} />
       <Failure of={changing} />
     </section>

@@ -1,5 +1,6 @@
 import type { VNode } from "preact";
 import { Button } from "../kit/button.tsx";
+import { confirmed } from "../kit/dialog.tsx";
 import { formatRelay } from "../kit/format.ts";
 import { Card, Line, Pill } from "../kit/layout.tsx";
 import { Failure } from "../kit/notice.tsx";
@@ -7,6 +8,12 @@ import { t } from "../kit/text.tsx";
 import { useAction } from "../kit/use-action.ts";
 import { useLive } from "../kit/use-live.ts";
 import { worker } from "../worker-calls.ts";
+
+async function discard(id: string): Promise<void> {
+  if (await confirmed(t("broadcastDiscardTitle"), t("broadcastDiscardAbout"), t("broadcastDiscard"))) {
+    await worker.appData.discardBroadcasts([id]);
+  }
+}
 
 /** The broadcasts that wait in the publish queue, each with a way out of it. */
 export function BroadcastsCard(): VNode | null {
@@ -26,11 +33,7 @@ export function BroadcastsCard(): VNode | null {
           return (
             <Line key={id} title={<bdi>{name}</bdi>} about={about}>
               <Pill tone="warn">{t(unsent ? "itemPending" : "broadcastPartly")}</Pill>
-              <Button
-                small
-                label={t("broadcastDiscardOf", { name })}
-                onClick={() => discarding.run(() => worker.appData.discardBroadcasts([id]))}
-              >
+              <Button small label={t("broadcastDiscardOf", { name })} onClick={() => discarding.run(() => discard(id))}>
                 {t("broadcastDiscard")}
               </Button>
             </Line>

@@ -1,6 +1,7 @@
 import type { VNode } from "preact";
 import type { RelayMove } from "../../src/shared/dashboard/app-data.ts";
 import { Button } from "../kit/button.tsx";
+import { confirmed } from "../kit/dialog.tsx";
 import { formatRelay } from "../kit/format.ts";
 import { Card, Line, Pill } from "../kit/layout.tsx";
 import { Failure } from "../kit/notice.tsx";
@@ -20,6 +21,13 @@ function Progress({ move: { state, total, copied, unread } }: { move: RelayMove 
   );
 }
 
+async function abandon(urls: string[]): Promise<void> {
+  const title = t("moveAbandonTitle", { name: urls.map(formatRelay).join(", ") });
+  if (await confirmed(title, t("moveAbandonAbout"), t("moveAbandon"))) {
+    await Promise.all(urls.map((url) => worker.appData.abandonRelay(url)));
+  }
+}
+
 /** How far app data has moved since the relays changed. Nothing when there is none to move. */
 export function MovesCard(): VNode | null {
   const { value: moves = [] } = useLive("appData", () => worker.appData.moves());
@@ -31,7 +39,6 @@ export function MovesCard(): VNode | null {
         {moves.map((move) => {
           const { url, state, unread } = move;
           const isStalled = state === "waiting" || state === "removed";
-          const abandon = (): Promise<unknown> => Promise.all(unread.map((from) => worker.appData.abandonRelay(from)));
           return (
             <Line key={url} title={url} about={<Progress move={move} />}>
               <Pill tone={state === "done" ? "good" : "warn"}>
@@ -41,7 +48,7 @@ export function MovesCard(): VNode | null {
                 <Button
                   small
                   label={t("moveAbandonOf", { name: unread.map(formatRelay).join(", ") })}
-                  onClick={() => abandoning.run(abandon)}
+                  onClick={() => abandoning.run(() => abandon(unread))}
                 >
                   {t("moveAbandon")}
                 </Button>

@@ -3,9 +3,16 @@ import type { PublishQueueSummary } from "../../src/shared/dashboard/app-data.ts
 import { Button } from "../kit/button.tsx";
 import { formatRelay } from "../kit/format.ts";
 import { Failure, Notice } from "../kit/notice.tsx";
-import { plural, t } from "../kit/text.tsx";
+import { plural, t, type MessageKey } from "../kit/text.tsx";
 import { useAction } from "../kit/use-action.ts";
 import { worker } from "../worker-calls.ts";
+
+/** The other problems come with a message that is already meant for users. */
+const CAUSES: Record<string, MessageKey> = {
+  RelayRefused: "publishQueueRefused",
+  SigningFailed: "publishQueueUnsigned",
+  WriteLost: "publishQueueLost",
+};
 
 export function problemText({
   name,
@@ -14,7 +21,8 @@ export function problemText({
   relay,
   message,
 }: PublishQueueSummary["problems"][number]): string {
-  const cause = name === "RelayRefused" ? t("publishQueueRefused", { reason: message }) : message;
+  const wording = CAUSES[name];
+  const cause = wording ? t(wording, { reason: message }) : message;
   const place = [[namespace, category].filter(Boolean).join("/"), relay && formatRelay(relay)].filter(Boolean);
   return place.length > 0 ? `${place.join(" · ")}: ${cause}` : cause;
 }
@@ -43,15 +51,13 @@ export function PublishQueueNotice({
         <strong>
           {unsent > 0 ? plural("publishQueueUnsent", unsent) : plural("publishQueueProblems", problems.length)}
         </strong>
-        {most > 0 && (
-          <ul class="small">
-            {unsent > 0 && <li>{t("publishQueueSafe")}</li>}
-            {problems.slice(0, most).map((problem, i) => (
-              <li key={i}>{problemText(problem)}</li>
-            ))}
-            {problems.length > most && <li>{t("andMore", { count: problems.length - most })}</li>}
-          </ul>
-        )}
+        <ul class="small">
+          {unsent > 0 && <li>{t("publishQueueSafe")}</li>}
+          {problems.slice(0, most).map((problem, i) => (
+            <li key={i}>{problemText(problem)}</li>
+          ))}
+          {problems.length > most && <li>{t("andMore", { count: problems.length - most })}</li>}
+        </ul>
       </Notice>
       <Failure of={acting} />
     </>

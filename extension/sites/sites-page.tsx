@@ -1,23 +1,24 @@
 import { Fragment, type VNode } from "preact";
-import { useId } from "preact/hooks";
 import type { AccessState } from "../../src/shared/api.ts";
-import type { Grant } from "../../src/shared/dashboard/sites.ts";
+import type { SiteStatus } from "../../src/shared/dashboard/sites.ts";
 import { Button } from "../kit/button.tsx";
 import { Switch } from "../kit/fields.tsx";
 import { formatAge } from "../kit/format.ts";
 import { Card, Empty, Line, Pill } from "../kit/layout.tsx";
-import { Failure } from "../kit/notice.tsx";
+import { Failure, type Tone } from "../kit/notice.tsx";
 import { t, type MessageKey } from "../kit/text.tsx";
 import { useAction, type Action } from "../kit/use-action.ts";
+import { useId } from "../kit/use-id.ts";
 import { useLive } from "../kit/use-live.ts";
 import { useNow } from "../kit/use-now.ts";
 import { worker } from "../worker-calls.ts";
 import { HostAccessNotice } from "./host-access.tsx";
 import { scopeText } from "./scope-text.ts";
 import { siteText } from "./site-text.ts";
+import { WaitingNotice } from "./waiting-notice.tsx";
 
 /** Shows the stored state alone, as a switch does: it moves once the change has been made. */
-function PersonalBox({ grant: { site, scope, seesPersonal }, action }: { grant: Grant; action: Action }): VNode {
+function PersonalBox({ grant: { site, scope, seesPersonal }, action }: { grant: SiteStatus; action: Action }): VNode {
   const id = useId();
   function toggle(event: Event): void {
     event.preventDefault();
@@ -36,38 +37,54 @@ function PersonalBox({ grant: { site, scope, seesPersonal }, action }: { grant: 
   );
 }
 
-function SiteCard({ name, grants, now }: { name: string; grants: Grant[]; now: number }): VNode {
+const STATES: Record<SiteStatus["state"], { tone: Tone; name: MessageKey; changes: AccessState[] }> = {
+  waiting: { tone: "warn", name: "grantWaiting", changes: ["blocked", "allowed"] },
+  allowed: { tone: "good", name: "grantAllowed", changes: ["unasked", "blocked"] },
+  open: { tone: "good", name: "grantOpen", changes: ["unasked", "blocked"] },
+  blocked: { tone: "bad", name: "grantBlocked", changes: ["unasked", "allowed"] },
+  dismissed: { tone: "warn", name: "grantDismissed", changes: ["unasked", "blocked", "allowed"] },
+  unasked: { tone: "plain", name: "grantMustAsk", changes: ["blocked", "allowed"] },
+};
+
+const CHANGES: Record<AccessState, MessageKey> = { allowed: "grantAllow", blocked: "grantBlock", unasked: "grantAsk" };
+
+function StatusLine({ status, action }: { status: SiteStatus; action: Action }): VNode {
+  const { site, scope, state, lastUsedAt } = status;
+  const { tone, name, changes } = STATES[state];
+  const now = useNow();
+  const used =
+    lastUsedAt === null ? state === "allowed" && t("grantUnused") : t("grantUsed", { age: formatAge(lastUsedAt, now) });
+  return (
+    <Line title={scopeText(status)} about={state === "dismissed" ? t("grantDismissedAbout") : used}>
+      <Pill tone={tone}>{t(name)}</Pill>
+      {changes.map((change) => (
+        <Button
+          key={change}
+          small
+          look={change === "unasked" ? "quiet" : undefined}
+          label={t("grantAction", { action: t(CHANGES[change]), scope: scopeText(status), site: siteText(site) })}
+          onClick={() => action.run(() => worker.sites.set(site, scope, change))}
+        >
+          {t(CHANGES[change])}
+        </Button>
+      ))}
+    </Line>
+  );
+}
+
+function SiteCard({ name, statuses }: { name: string; statuses: SiteStatus[] }): VNode {
   const changing = useAction();
-  function button(grant: Grant, verb: MessageKey, state: AccessState): VNode {
-    return (
-      <Button
-        small
-        look={state === "blocked" ? "quiet" : undefined}
-        label={t("grantAction", { action: t(verb), scope: scopeText(grant), site: name })}
-        onClick={() => changing.run(() => worker.sites.set(grant.site, grant.scope, state))}
-      >
-        {t(verb)}
-      </Button>
-    );
-  }
   return (
     <Card title={name}>
       <ul class="lines">
-        {grants.map((grant) => {
-          const allowed = grant.state === "allowed";
-          const used =
-            grant.lastUsedAt === null ? t("grantUnused") : t("grantUsed", { age: formatAge(grant.lastUsedAt, now) });
-          return (
-            <Fragment key={scopeText(grant)}>
-              <Line title={scopeText(grant)} about={used}>
-                <Pill tone={allowed ? "good" : "bad"}>{t(allowed ? "grantAllowed" : "grantBlocked")}</Pill>
-                {allowed && button(grant, "grantBlock", "blocked")}
-                {button(grant, allowed ? "grantRevoke" : "grantUnblock", "unasked")}
-              </Line>
-              {allowed && grant.scope.type === "events" && <PersonalBox grant={grant} action={changing} />}
-            </Fragment>
-          );
-        })}
+        {statuses.map((status) => (
+          <Fragment key={scopeText(status)}>
+            <StatusLine status={status} action={changing} />
+            {status.state === "allowed" && status.scope.type === "events" && (
+              <PersonalBox grant={status} action={changing} />
+            )}
+          </Fragment>
+        ))}
       </ul>
       <Failure of={changing} />
     </Card>
@@ -75,22 +92,30 @@ function SiteCard({ name, grants, now }: { name: string; grants: Grant[]; now: n
 }
 
 export function SitesPage(): VNode {
-  const grants = useLive("sites", () => worker.sites.list());
+  const statuses = useLive("sites", () => worker.sites.statuses());
   const settings = useLive("sites", () => worker.sites.settings());
+  const { value: questions = [] } = useLive("sites", () => worker.sites.questions());
   const configuring = useAction();
-  const now = useNow();
-  const order = (grant: Grant): string => `${siteText(grant.site)} ${scopeText(grant)}`;
-  const sorted = (grants.value ?? []).toSorted((a, b) => order(a).localeCompare(order(b)));
+  const order = (status: SiteStatus): string => `${siteText(status.site)} ${scopeText(status)}`;
+  const sorted = (statuses.value ?? []).toSorted((a, b) => order(a).localeCompare(order(b)));
+  const isOpen = settings.value?.openStore;
   return (
     <>
       <HostAccessNotice />
-      <Failure of={grants} />
-      {[...Map.groupBy(sorted, ({ site }) => siteText(site))].map(([name, own]) => (
-        <SiteCard key={name} name={name} grants={own} now={now} />
+      <Failure of={statuses} />
+      {questions.map((question) => (
+        <WaitingNotice key={question.id} question={question} />
       ))}
-      {grants.value?.length === 0 && (
+      {[...Map.groupBy(sorted, ({ site }) => siteText(site))].map(([name, own]) => (
+        <SiteCard key={name} name={name} statuses={own} />
+      ))}
+      {statuses.value?.length === 0 && questions.length === 0 && (
         <div class="card">
-          <Empty icon="globe" title={t("sitesNone")} about={t("sitesNoneAbout")} />
+          <Empty
+            icon="globe"
+            title={t(isOpen ? "sitesNoneOpen" : "sitesNone")}
+            about={t(isOpen ? "sitesNoneOpenAbout" : "sitesNoneAbout")}
+          />
         </div>
       )}
       {settings.value && (

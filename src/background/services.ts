@@ -8,6 +8,7 @@ import { ALL_SITES } from "../shared/site.ts";
 import type { Access } from "./access/access.ts";
 import { createBadge, type BadgeServices } from "./badge.ts";
 import { ensureHeaderRule } from "./header-rule.ts";
+import { protectOwnAccounts } from "./own-accounts.ts";
 import { serveDashboard } from "./ports/dashboard-port.ts";
 
 export interface ExtensionCore extends Core {
@@ -25,6 +26,7 @@ export async function createExtensionServices(core: ExtensionCore): Promise<Exte
   // No service exists, and so no request is made, before the rule stands.
   const [asking] = await Promise.all([access.asking(), ensureHeaderRule(browser).catch(console.error)]);
   const services = createServices(core, createKeyring);
+  protectOwnAccounts(store, services.keyring);
   const table: DashboardTable = {
     sites: asking.dashboard,
     events: store.dashboard,

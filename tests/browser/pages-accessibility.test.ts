@@ -18,7 +18,7 @@ const PAGES = {
   Keys: { empty: "Set up a key", full: "Your key", failing: "Locked" },
   Relays: { empty: "No relays yet", full: "Last answer", failing: "Larder cannot reach it." },
   Mirror: { empty: "Use as archive", full: "last finished", failing: "did not finish" },
-  Data: { empty: "for 0 events", full: "Events by day" },
+  "Storage and backup": { empty: "for 0 events", full: "Events by day" },
 };
 
 /** Fails on a violation of any weight, in either theme. */
@@ -71,7 +71,7 @@ test("axe finds no violation on the full pages", async () => {
 });
 
 test("axe finds no violation in dialogs, an import's report and the approval window", async () => {
-  await press(page, "Data");
+  await press(page, "Storage and backup");
   await files.give(page, "broken.jsonl", `{"id":"1","pubkey":"2","sig":"3"}`);
   await sees(page, "Line 1:");
   await audit(page, "import");

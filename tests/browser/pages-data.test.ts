@@ -36,16 +36,16 @@ test("choosing a file imports it past bad lines, with counts, line numbers and c
   await sees(oldPage, "Finished events.txt.gz.");
   expect(await counts(oldPage)).toEqual({
     Added: "300",
-    Duplicate: "1",
-    Superseded: "0",
-    Deleted: "0",
+    "Already here": "1",
+    "Older version": "0",
+    "Deleted by author": "0",
     Expired: "1",
     Invalid: "2",
   });
   await sees(oldPage, "Line 1: The event was changed after it was signed");
   await sees(oldPage, "Line 304: This is not an event.");
   await sees(oldPage, "for 300 events");
-  await sees(oldPage, "Events by kind");
+  await sees(oldPage, "Events by type");
 });
 
 test("a file without events is named for what it is", async () => {
@@ -63,7 +63,7 @@ test("an export, imported on another profile, gives the same store", async () =>
 });
 
 test("an export can be limited by a filter", async () => {
-  await choose(oldPage, "Kind", "0");
+  await choose(oldPage, "Type of event", "0");
   const { bytes } = await saved(oldPage, () => press(oldPage, "Export events"));
   expect(
     bytes
@@ -88,7 +88,7 @@ test("clearing needs a confirmation, and spares the key and app data", async () 
 
 test("the encrypted backup restores key, app data and settings on a new profile", async () => {
   const budgetBytes = 250 * 1024 * 1024;
-  await choose(oldPage, "Budget", String(budgetBytes));
+  await choose(oldPage, "Storage limit", String(budgetBytes));
   await expect.poll(() => old.dashboard.events.settings()).toMatchObject({ budgetBytes });
   // With the relay down, the value can come only from the file.
   await relay.stop();
@@ -127,7 +127,7 @@ test("an import goes on while another page is shown, and can be cancelled", asyn
   await sees(oldPage, "Importing long.jsonl");
   await expect.poll(() => old.dashboard.events.count([{}])).toBe(1);
   await press(oldPage, "Sites");
-  await press(oldPage, "Data");
+  await press(oldPage, "Storage and backup");
   await press(oldPage, "Cancel");
   await sees(oldPage, "You cancelled the import of long.jsonl.");
   const { Added, Invalid } = await counts(oldPage);

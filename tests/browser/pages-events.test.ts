@@ -129,7 +129,7 @@ test("an event is shown raw and removed, and its author protected, banned and le
   await sees(page, "Nothing here matches");
   expect(await events.settings()).toMatchObject({ protectedAuthors: [], bannedAuthors: [few.pubkey] });
 
-  await press(page, "Protected and banned");
+  await press(page, "Protected and banned authors");
   await press(page, "Lift ban…");
   await sees(page, "Nobody so far.");
   await press(page, "Close");

@@ -57,9 +57,9 @@ describe("the keys page", () => {
 
   test("a root key gives a separate sync key", async () => {
     await fill(page, "Secret key", nsecEncode(user.secret));
-    await press(page, "Derive a separate key for syncing");
+    await press(page, "Sync with a separate key made from this one");
     await press(page, "Import key");
-    await sees(page, "Derived from a key that Larder did not keep.");
+    await sees(page, "Made from your own key");
     expect((await signer()).pubkey).not.toBe(user.pubkey);
   });
 
@@ -81,9 +81,69 @@ describe("the keys page", () => {
     await press(page, "Unlock");
 
     await press(page, "Export key");
-    await newPassphrase(page, "export passphrase", "Export encrypted");
+    await newPassphrase(page, "export passphrase", "Export with this passphrase");
     const { bytes } = await saved(page, () => press(page, "Save as a file"));
     expect(nip49.decrypt(bytes.toString().trim(), "export passphrase")).toEqual(user.secret);
+  });
+
+  test("an import takes a passphrase only if it is long enough and repeated, and then forgets it", async () => {
+    const typed = () => page.$$eval("input[type=password]", (all) => all.map((input) => input.value).join(""));
+    await fill(page, "Secret key", nsecEncode(user.secret));
+    await fill(page, "Passphrase (optional)", "x");
+    await press(page, "Import key");
+    await sees(page, "That passphrase is too short.");
+    await fill(page, "Passphrase (optional)", "first passphrase");
+    await press(page, "Import key");
+    await sees(page, "The two passphrases differ.");
+    expect((await signer()).type).toBe("none");
+    await fill(page, "Repeat the passphrase", "first passphrase");
+    await press(page, "Import key");
+    await sees(page, "Lock now");
+    await expect.poll(typed).toBe("");
+
+    await fill(page, "Passphrase (optional)", "typed and left");
+    await press(page, "Lock now");
+    await sees(page, "Passphrase to unlock");
+    await expect.poll(typed).toBe("");
+  });
+
+  test("the passphrase survives importing the same key, and a new key loses it only on request", async () => {
+    await device.dashboard.signer.import(nsecEncode(user.secret), { passphrase: "first passphrase" });
+    await sees(page, "Lock now");
+    await fill(page, "Secret key", nsecEncode(user.secret));
+    await press(page, "Import key");
+    await sees(page, "Larder already had that key.");
+    expect(await signer()).toMatchObject({ pubkey: user.pubkey, hasPassphrase: true });
+
+    await press(page, "Create key");
+    await press(page, "Replace it");
+    await sees(page, "Protect the new key too?");
+    await newPassphrase(page, "second passphrase", "Save passphrase");
+    await sees(page, "Back up your key");
+    expect(await signer()).toMatchObject({ pubkey: expect.not.stringContaining(user.pubkey), hasPassphrase: true });
+
+    await press(page, "Create key");
+    await press(page, "Replace it");
+    await press(page, "Go on without a passphrase");
+    await expect.poll(signer).toMatchObject({ hasPassphrase: false });
+  });
+
+  test("looking at a pairing code or an export is no backup, and pairing says what its passphrase will do", async () => {
+    await device.dashboard.signer.create({});
+    await press(page, "Pair a device");
+    await newPassphrase(page, "pairing passphrase", "Show pairing code");
+    await sees(page, "This passphrase will lock the key in the other browser");
+    const [code] = (await textOf(page)).match(/larder1\w+/);
+    await press(page, "Close");
+    await fill(page, "Secret key", code);
+    await sees(page, "It will also lock the key in this browser");
+
+    await press(page, "Export key");
+    await press(page, "Export without a passphrase");
+    await sees(page, "Whoever sees this");
+    expect((await signer()).backupDue).toBe(true);
+    await press(page, "I have saved it");
+    await expect.poll(signer).toMatchObject({ backupDue: false });
   });
 
   test("a remote signer is connected by its address, or by a code that it takes", async () => {

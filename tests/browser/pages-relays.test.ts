@@ -45,6 +45,7 @@ test("a broadcast that the relay refuses is shown with the reason, and can be di
   await inPage(app, "await db.broadcast(event)", { event: author("poster").sign({ content: "<b>good morning</b>" }) });
   await sees(page, "refused it, saying “blocked: members only”");
   await press(page, "Discard <b>good morning</b>");
+  await press(page, "Discard");
   await sees(page, "good morning", false);
   expect(await device.dashboard.appData.publishQueue()).toEqual({ unsent: 0, problems: [] });
 });

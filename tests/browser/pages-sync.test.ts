@@ -79,15 +79,35 @@ test("the approval window names a frame's two origins and who else uses a namesp
   expect(await outcome).toBe("PermissionDenied");
 });
 
-test("the sites page shows last use, unblocks and revokes", async () => {
+test("the sites page shows last use, allows a blocked site, and makes an allowed one ask again", async () => {
   await press(page, "Sites");
   await sees(page, "Last used:");
-  await press(page, `Unblock: Synced data of “notes”, for ${other.origin}, inside ${site.origin}`);
-  await sees(page, other.origin, false);
-  await press(page, `Revoke: Event store, for ${site.origin}`);
+  await press(page, `Allow: App data of “notes”, for ${other.origin}, inside ${site.origin}`);
+  await sees(page, "Blocked", false);
+  const frame = app.frames().find((one) => one.url().startsWith(other.origin));
+  expect(await frame.evaluate(`nostrdb.namespace("notes").fetch("draft")`)).toMatchObject({ payload: "the good text" });
+  await press(page, `Ask me again: Event store, for ${site.origin}`);
   await sees(page, "Event store", false);
   expect(await app.evaluate("nostrdb.access()")).toBe("unasked");
+});
+
+test("a site that uses the open store is listed and can be stopped, and waiting and dismissed ones are listed", async () => {
   await press(page, "Let every site use the event store without asking");
+  await expect.poll(() => app.evaluate("nostrdb.access()")).toBe("allowed");
+  await app.evaluate("nostrdb.count({})");
+  await sees(page, "Allowed, like every site");
+  await press(page, `Ask me again: Event store, for ${site.origin}`);
+  await sees(page, "Has to ask");
+  expect(await app.evaluate("nostrdb.access()")).toBe("unasked");
+
+  const asked = app.evaluate("nostrdb.requestAccess()");
+  await sees(page, "Waits for your answer");
+  const approval = await device.waitForPage("approve.html");
+  await sees(approval, "other public relays that it names");
+  await approval.close();
+  expect(await asked).toBe("blocked");
+  await sees(page, "Not answered");
+  await press(page, `Allow: Event store, for ${site.origin}`);
   await expect.poll(() => app.evaluate("nostrdb.access()")).toBe("allowed");
 });
 

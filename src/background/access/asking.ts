@@ -1,8 +1,9 @@
 /** The part of access control that involves the user. An allowed site never needs it, so it loads on demand. */
+import { EVENTS } from "../../engine/calls/route.ts";
 import type { Platform } from "../../engine/platform/contract.ts";
 import { ownNamespace } from "../../engine/protocol/names.ts";
-import type { Question, Scope, Site, SiteCalls, Subject } from "../../shared/dashboard/sites.ts";
-import type { Grants } from "./grants.ts";
+import type { Question, Scope, Site, SiteCalls, SiteStatus, Subject } from "../../shared/dashboard/sites.ts";
+import { grantKey, type Grants } from "./grants.ts";
 import type { Prompts } from "./prompts.ts";
 import type { OpenQuestion } from "./question-queue.ts";
 import { createQuestions, type Questions } from "./questions.ts";
@@ -34,6 +35,7 @@ export function createAsking(platform: Platform, grants: Grants, prompts: Prompt
 
   const set: SiteCalls["set"] = async (site, scope: Scope, state, seesPersonal) => {
     await grants.set(site, scope, state, seesPersonal);
+    await questions.forgetDismissals(site, scope);
     const open = await questions.find(site, scope);
     if (open && state !== "unasked") await questions.settle(open.id, state === "allowed");
   };
@@ -47,10 +49,29 @@ export function createAsking(platform: Platform, grants: Grants, prompts: Prompt
     return { id, site, subject, owner: ownerOf(subject.name), sharedWith };
   }
 
+  /** Of several statuses for one site and scope, the one that is added last stands. */
+  async function statuses(): Promise<SiteStatus[]> {
+    const found = new Map<string, SiteStatus>();
+    function add(site: Site, scope: Subject, state: SiteStatus["state"], lastUsedAt: number | null = null): void {
+      if (isScope(scope)) found.set(grantKey(site, scope), { site, scope, state, seesPersonal: false, lastUsedAt });
+    }
+    const { openStore, mustAsk = [] } = await grants.settings();
+    for (const { site, lastUsedAt } of await grants.openStoreUses()) add(site, EVENTS, "unasked", lastUsedAt);
+    for (const site of mustAsk) add(site, EVENTS, "unasked");
+    for (const { site, subject } of await questions.dismissals()) add(site, subject, "dismissed");
+    for (const status of openStore ? found.values() : []) {
+      if ((await grants.state(status.site, status.scope)) === "allowed") status.state = "open";
+    }
+    for (const { site, subject } of await questions.list()) add(site, subject, "waiting");
+    for (const grant of await grants.list()) found.set(grantKey(grant.site, grant.scope), grant);
+    return [...found.values()];
+  }
+
   return {
     questions,
     dashboard: {
       list: grants.list,
+      statuses,
       set,
       settings: grants.settings,
       configure: grants.configure,

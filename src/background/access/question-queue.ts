@@ -22,7 +22,7 @@ export interface OpenQuestion {
 export const subjectKey = (subject: Subject): string =>
   `${subject.type} ${"name" in subject ? subject.name : "url" in subject ? subject.url : ""}`;
 
-export const sameQuestion = (question: OpenQuestion, site: Site, subject: Subject): boolean =>
+export const sameQuestion = (question: Pick<OpenQuestion, "site" | "subject">, site: Site, subject: Subject): boolean =>
   siteKey(question.site) === siteKey(site) && subjectKey(question.subject) === subjectKey(subject);
 
 export const isFromTab = ({ askers }: OpenQuestion, tab: number): boolean => askers.some((asker) => asker.tab === tab);

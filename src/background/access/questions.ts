@@ -14,11 +14,22 @@ import {
   type OpenQuestion,
 } from "./question-queue.ts";
 
+export interface Dismissal {
+  site: Site;
+  subject: Subject;
+  /** The page loads that are not asked again. */
+  pages: string[];
+}
+
 export interface Questions {
   /** Resolves to whether the user agreed. A read gets false as soon as the user has left the question open. */
   ask(asker: Asker, site: Site, subject: Subject, isRead: boolean): Promise<boolean>;
   /** Whether the page had this question closed unanswered. */
   dismissed(page: string, subject: Subject): Promise<boolean>;
+  /** The questions that were closed unanswered since the browser started. */
+  dismissals(): Promise<Dismissal[]>;
+  /** Lets the site's open pages ask again. */
+  forgetDismissals(site: Site, subject: Subject): Promise<void>;
   list(): Promise<OpenQuestion[]>;
   find(site: Site, subject: Subject): Promise<OpenQuestion | undefined>;
   /** Closes the question and settles its calls. */
@@ -29,7 +40,7 @@ export interface Questions {
 
 interface Session {
   open: OpenQuestion[];
-  dismissed: string[];
+  dismissed: Dismissal[];
 }
 
 interface Waiter {
@@ -66,8 +77,9 @@ export function createQuestions(
   let shownAt = -Infinity;
 
   const list = async (): Promise<OpenQuestion[]> => (await session.get()).open;
+  const dismissals = async (): Promise<Dismissal[]> => (await session.get()).dismissed;
   const dismissed = async (page: string, subject: Subject): Promise<boolean> =>
-    (await session.get()).dismissed.includes(waitKey(page, subject));
+    (await dismissals()).some((one) => one.pages.includes(page) && subjectKey(one.subject) === subjectKey(subject));
   const find = async (site: Site, subject: Subject): Promise<OpenQuestion | undefined> =>
     (await list()).find((question) => sameQuestion(question, site, subject));
 
@@ -90,12 +102,15 @@ export function createQuestions(
   }
 
   async function finish(question: OpenQuestion, outcome: "allowed" | "refused" | "dismissed"): Promise<void> {
-    const keys = question.askers.map(({ page }) => waitKey(page, question.subject));
+    const { site, subject } = question;
+    const pages = question.askers.map(({ page }) => page);
     await session.update((state) => ({
       open: state.open.filter(({ id }) => id !== question.id),
-      dismissed: [...state.dismissed, ...(outcome === "dismissed" ? keys : [])].slice(-MOST_DISMISSED),
+      dismissed: [...state.dismissed, ...(outcome === "dismissed" ? [{ site, subject, pages }] : [])].slice(
+        -MOST_DISMISSED,
+      ),
     }));
-    for (const key of keys) release(key, outcome === "allowed");
+    for (const page of pages) release(waitKey(page, subject), outcome === "allowed");
     platform.notify("sites");
     if (question.promptTab !== undefined) await prompts.close(question.promptTab, question.askers[0]?.tab);
   }
@@ -182,6 +197,15 @@ export function createQuestions(
     list,
     find,
     dismissed,
+    dismissals,
+    async forgetDismissals(site, subject) {
+      if (!(await dismissals()).some((one) => sameQuestion(one, site, subject))) return;
+      await session.update((state) => ({
+        ...state,
+        dismissed: state.dismissed.filter((one) => !sameQuestion(one, site, subject)),
+      }));
+      platform.notify("sites");
+    },
     userReturned,
     ask: (asker, site, subject, isRead) =>
       new Promise((resolve) => {

@@ -16,11 +16,16 @@ export interface Keyring {
   pubkey(): Promise<string | null>;
   /** Runs when the key is set, changed, forgotten, locked or unlocked. */
   onChange(listener: () => void): Teardown;
-  /** Names the count of unsent writes, which a key change consults. */
+  /** Registers a function that counts unsent writes. A change of key is refused while there are any. */
   guardUnsent(count: (pubkey: string) => Promise<number>): void;
 }
 
 /** A keyring that holds the key itself, which the user manages. */
 export interface ExtensionKeyring extends Keyring {
   dashboard: SignerCalls;
+  /**
+   * Runs, and is awaited, before Larder gives up the secret of one of the user's accounts: a key that is replaced or
+   * forgotten, or the root from which a sync key is derived.
+   */
+  onSecretDropped(listener: (pubkey: string, reason: "replaced" | "root") => Promise<void>): void;
 }

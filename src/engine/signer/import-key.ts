@@ -1,6 +1,6 @@
 import { parsePasted } from "../../shared/pasted/identifier.ts";
 import type { OpenKey } from "./key-safe.ts";
-import { isWellSealed, seal, unseal } from "./ncryptsec.ts";
+import { isWellSealed, unseal } from "./ncryptsec.ts";
 import { decodePairing } from "./pairing-code.ts";
 import { deriveSyncKey, parsePlainKey, pubkeyOf } from "./secret-key.ts";
 
@@ -8,14 +8,15 @@ export interface Imported {
   key: OpenKey;
   /** The relays that a pairing code names. */
   relays: string[];
+  /** The public key of the root, if the key was derived from one. */
+  root?: string;
 }
 
-export async function ownKey(type: "local" | "derived", secret: Uint8Array, passphrase: string): Promise<OpenKey> {
-  const account = { type, pubkey: pubkeyOf(secret) };
-  return { account, secret, sealed: passphrase ? await seal(secret, passphrase) : undefined };
+export function ownKey(type: "local" | "derived", secret: Uint8Array): OpenKey {
+  return { account: { type, pubkey: pubkeyOf(secret) }, secret };
 }
 
-/** Reads whatever the user pasted as a key. An empty passphrase is none. */
+/** Reads whatever the user pasted as a key. The passphrase opens an `ncryptsec` or a pairing code. */
 export async function importKey(typed: string, passphrase: string, derive: boolean): Promise<Imported> {
   const pasted = parsePasted(typed);
   // A pairing code already holds the key that the other device syncs with, so nothing is derived from it.
@@ -30,10 +31,10 @@ export async function importKey(typed: string, passphrase: string, derive: boole
   if (derive) {
     const derived = deriveSyncKey(secret);
     secret.fill(0);
-    return { key: await ownKey("derived", derived, passphrase), relays: [] };
+    return { key: ownKey("derived", derived), relays: [], root: pubkey };
   }
   if (passphrase && sealed && isWellSealed(sealed)) {
     return { key: { account: { type: "local", pubkey }, secret, sealed }, relays: [] };
   }
-  return { key: await ownKey("local", secret, passphrase), relays: [] };
+  return { key: ownKey("local", secret), relays: [] };
 }

@@ -76,7 +76,7 @@ export function createKeySafe(platform: Platform, onChange: () => void): KeySafe
   const { clock, alarms } = platform;
   const stored = platform.setting<Stored>("signer", { version: VERSION, key: null, autoLockMinutes: null });
   const unlocked = platform.session<Unlocked | null>("signer", null);
-  // The two cells change together, and no reader may come between.
+  // The two settings change together, and no reader may see one changed without the other.
   const serial = createSerial();
 
   async function load(): Promise<Stored> {

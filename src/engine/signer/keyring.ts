@@ -1,4 +1,4 @@
-/** The one key that sync uses: setting it, locking it, and lending it out as a `Signer`. */
+/** The one key that sync uses: setting it, locking it, and offering it to the engine as a `Signer`. */
 import { generateSecretKey } from "nostr-tools/pure";
 import type { KeyChange, SignerCalls } from "../../shared/dashboard/signer.ts";
 import { LarderError } from "../../shared/errors.ts";
@@ -29,14 +29,28 @@ function required(passphrase: string): string {
   throw new LarderError("InvalidArgument", "Enter a passphrase.");
 }
 
+/** A remote signer's secret is Larder's own key for the connection, so its public key does not identify the secret. */
+function isSameKey(kept: KeyFacts | null, next: KeyFacts): boolean {
+  const isLocal = ({ account }: KeyFacts): boolean => account.type !== "remote";
+  return kept !== null && isLocal(kept) && isLocal(next) && kept.account.pubkey === next.account.pubkey;
+}
+
+/** The `ncryptsec` to store for a key, if any. A key that is set again without a passphrase keeps the one it had. */
+async function sealedForm(key: OpenKey, before: KeptKey | null, passphrase?: string): Promise<string | undefined> {
+  if (key.sealed) return key.sealed;
+  if (passphrase) return seal(key.secret, passphrase);
+  return isSameKey(before, key) ? before?.sealed : undefined;
+}
+
 export function createKeyring({ relays, ...services }: KeyringServices): ExtensionKeyring {
   const { platform } = services;
   const changes = createListeners();
   const unsentCounts: ((pubkey: string) => Promise<number>)[] = [];
+  const dropListeners: Parameters<ExtensionKeyring["onSecretDropped"]>[0][] = [];
   const oneChange = createSerial();
   const remote = createRemoteSetup(services, relays, {
     check: checkUnsent,
-    replace: (key, options) => replace(async () => key, options),
+    replace: (key, options) => replace(async () => ({ key }), options),
     amend,
   });
   let active: { signer: Signer; client?: BunkerClient } | undefined;
@@ -75,7 +89,7 @@ export function createKeyring({ relays, ...services }: KeyringServices): Extensi
     return (active ??= activate(key)).signer;
   }
 
-  /** What is lent out holds no secret, so that a lock or a key change also stops those who kept it. */
+  /** The returned signer looks the secret up at each use, so a lock or a key change also stops callers that kept it. */
   async function lend(): Promise<Signer> {
     const { pubkey, maxPlaintextBytes, asksUser } = await activeSigner();
     async function use(isActivity = true): Promise<Signer> {
@@ -107,11 +121,18 @@ export function createKeyring({ relays, ...services }: KeyringServices): Extensi
   }
 
   /** Making a key can take seconds, and is part of the change, so that changes keep their order. */
-  function replace(makeKey: () => Promise<OpenKey | null>, options: KeyChange): Promise<void> {
+  function replace(makeKey: () => Promise<{ key: OpenKey | null; root?: string }>, options: KeyChange): Promise<void> {
     return oneChange(async () => {
-      const key = await makeKey();
+      const { key, root } = await makeKey();
+      const before = await safe.read();
+      const next = key && { ...key, sealed: await sealedForm(key, before, options.passphrase) };
       await checkUnsent(options, key?.account.pubkey);
-      await safe.put(key);
+      const replaced = before?.account.pubkey === key?.account.pubkey ? undefined : before?.account.pubkey;
+      for (const listener of dropListeners) {
+        if (replaced) await listener(replaced, "replaced");
+        if (root) await listener(root, "root");
+      }
+      await safe.put(next);
       remote.reset();
     });
   }
@@ -138,18 +159,23 @@ export function createKeyring({ relays, ...services }: KeyringServices): Extensi
         error: status.error ?? (key?.silent ? NO_ANSWER : null),
       };
     },
-    create: (options) => replace(() => ownKey("local", generateSecretKey(), options.passphrase ?? ""), options),
+    create: (options) => replace(async () => ({ key: ownKey("local", generateSecretKey()) }), options),
     async import(secret, options) {
       let urls: string[] = [];
       await replace(async () => {
         const imported = await importKey(secret, options.passphrase ?? "", options.derive ?? false);
         urls = imported.relays;
-        return { ...imported.key, backedUp: true };
+        return { key: { ...imported.key, backedUp: true }, root: imported.root };
       }, options);
       for (const url of urls) await relays.dashboard.add(url);
     },
+    async isCurrent(secret, { passphrase = "", derive = false }) {
+      const { key } = await importKey(secret, passphrase, derive);
+      key.secret.fill(0);
+      return isSameKey(await safe.read(), key);
+    },
     ...remote.calls,
-    forget: (options) => replace(async () => null, options),
+    forget: (options) => replace(async () => ({ key: null }), options),
     async exportKey(passphrase) {
       const { account, secret } = await openKey();
       if (account.type === "remote") throw invalidKey("Your remote signer holds the key. Export it there.");
@@ -192,6 +218,7 @@ export function createKeyring({ relays, ...services }: KeyringServices): Extensi
     pubkey,
     onChange: changes.add,
     guardUnsent: (count) => void unsentCounts.push(count),
+    onSecretDropped: (listener) => void dropListeners.push(listener),
     dashboard,
   };
 }

@@ -19,16 +19,25 @@ export interface SignerState {
 /** Changing the key rejects with `UnsentWrites` while any wait, unless `force` is set. They are still sent then. */
 export interface KeyChange {
   force?: boolean;
+  /** Protects the new key on disk. */
+  passphrase?: string;
+}
+
+export interface KeyImport extends KeyChange {
+  /** The given key is only the root from which a sync key is derived. The root's secret is not kept. */
+  derive?: boolean;
 }
 
 export interface SignerCalls {
   state(): Promise<SignerState>;
-  create(options: KeyChange & { passphrase?: string }): Promise<void>;
+  create(options: KeyChange): Promise<void>;
   /**
    * Takes an `nsec`, hex, an `ncryptsec` or a pairing code, whose relays it adds. The passphrase opens the last two,
-   * and protects the stored key. With `derive` the key is only the root of a sync key, and is not kept.
+   * and protects the stored key. Importing the current key again without a passphrase keeps the one that it has.
    */
-  import(secret: string, options: KeyChange & { passphrase?: string; derive?: boolean }): Promise<void>;
+  import(secret: string, options: KeyImport): Promise<void>;
+  /** Whether `import` would set the key that Larder holds already. Rejects as `import` does, and changes nothing. */
+  isCurrent(secret: string, options: KeyImport): Promise<boolean>;
   /** Connects to a `bunker://` address. */
   connect(address: string, options: KeyChange): Promise<void>;
   /** Makes a `nostrconnect://` offer on the user's relays. `state` shows it until it is taken, cancelled or old. */

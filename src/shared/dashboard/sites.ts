@@ -36,12 +36,26 @@ export interface Question {
 export interface SiteSettings {
   /** Every site that is not blocked may use the event store unasked. */
   openStore: boolean;
+  /** The sites that have to ask although the store is open. The list is dropped when the store is closed. */
+  mustAsk?: Site[];
+}
+
+/** How one site stands with one scope, whether or not the user has decided. */
+export interface SiteStatus extends Pick<Grant, "site" | "scope" | "seesPersonal" | "lastUsedAt"> {
+  /**
+   * `open`: it uses the event store because that is open to every site. `waiting`: its question is on screen or queued.
+   * `dismissed`: the user closed its question unanswered. `unasked`: it will ask at its next call.
+   */
+  state: Grant["state"] | "open" | "waiting" | "dismissed" | "unasked";
 }
 
 export interface SiteCalls {
+  /** The user's decisions. */
   list(): Promise<Grant[]>;
+  /** The decisions, and every other site that has asked or has used the open store. */
+  statuses(): Promise<SiteStatus[]>;
   /**
-   * `unasked` revokes or unblocks: the site is asked again at its next call. Without `seesPersonal`, a site that is
+   * `unasked` revokes or unblocks: the site has to ask at its next call, even while the store is open. Without `seesPersonal`, a site that is
    * allowed already keeps what it has, and any other sees none.
    */
   set(site: Site, scope: Scope, state: AccessState, seesPersonal?: boolean): Promise<void>;

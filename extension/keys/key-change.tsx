@@ -1,0 +1,47 @@
+import type { KeyChange, SignerState } from "../../src/shared/dashboard/signer.ts";
+import { LarderError } from "../../src/shared/errors.ts";
+import { Button } from "../kit/button.tsx";
+import { ask, confirmed } from "../kit/dialog.tsx";
+import { PassphraseForm } from "../kit/passphrase-form.tsx";
+import { t } from "../kit/text.tsx";
+
+type Change = (options: KeyChange) => Promise<unknown>;
+
+export const agreesToReplace = (): Promise<boolean> =>
+  confirmed(t("keyReplaceTitle"), t("keyLossAbout"), t("keyReplaceProceed"));
+
+export const agreesDespiteUnsent = (): Promise<boolean> =>
+  confirmed(t("keyUnsentTitle"), t("keyUnsentAbout"), t("keyUnsentProceed"));
+
+/** Makes a change of key, asking first if writes are still unsent. Resolves to false if the user backs out. */
+export async function despiteUnsent(change: Change): Promise<boolean> {
+  try {
+    await change({});
+  } catch (error) {
+    if (!(error instanceof LarderError && error.name === "UnsentWrites")) throw error;
+    if (!(await agreesDespiteUnsent())) return false;
+    await change({ force: true });
+  }
+  return true;
+}
+
+/** Resolves to the passphrase for a new key, to "" if the user wants none, and to undefined if they back out. */
+function askForPassphrase(): Promise<string | undefined> {
+  return ask<string>(t("keyNewPassphraseTitle"), (answer) => (
+    <PassphraseForm about={t("keyNewPassphraseAbout")} proceed={t("passphraseSave")} submit={answer}>
+      <Button look="quiet" onClick={() => answer("")}>
+        {t("keyNewPassphraseNone")}
+      </Button>
+    </PassphraseForm>
+  ));
+}
+
+/**
+ * Sets a key, and resolves to false if the user backs out. A first key needs no question. Any other replaces one that
+ * may exist nowhere else, and gets no weaker protection than that one unless the user says so.
+ */
+export async function setKey(current: SignerState, change: Change, typedPassphrase?: string): Promise<boolean> {
+  if (current.type !== "none" && !(await agreesToReplace())) return false;
+  const passphrase = typedPassphrase || (current.hasPassphrase ? await askForPassphrase() : "");
+  return passphrase !== undefined && despiteUnsent((options) => change({ ...options, passphrase }));
+}
