@@ -1,7 +1,8 @@
 /**
  * A seeded, signed corpus that is shaped like a client's cache: a few authors and words make up most of it, replies
  * and reactions point at recent notes, and three events in ten arrive late. No two events share a second or an
- * address, since the stores under test differ on ties and versions.
+ * address, since the stores under test differ on ties and versions. The corpus with churn, which browsing uses, also
+ * has new versions of profiles and requests that delete notes.
  */
 import { createReadStream, createWriteStream } from "node:fs";
 import { createInterface } from "node:readline";
@@ -9,12 +10,13 @@ import { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import type { NostrEvent } from "../src/shared/api.ts";
 import { cached } from "../rig/cache.ts";
-import { author, type Author } from "../rig/events.ts";
+import { author, bulkAuthor, type Author } from "../rig/events.ts";
 import { seeded } from "../rig/random.ts";
 
 const EVENTS_AN_AUTHOR = 20;
+const EVENTS_A_CHANGE = 40;
 const VOCABULARY = 30_000;
-const END = 1_790_000_000;
+export const END = 1_790_000_000;
 const SECONDS_APART = 16;
 const SYLLABLES = "ba de fi go hu ja ke li mo nu pa re si to vu wa xe yo zu tha ser lon mik dra pel".split(" ");
 
@@ -27,29 +29,40 @@ export function wordOf(rank: number): string {
   return word;
 }
 
-function* generate(size: number): Generator<string> {
+function* generate(size: number, churn: boolean): Generator<string> {
   const { next, int, chance, pick } = seeded(1);
   const skewed = (count: number, offset: number): number =>
     Math.floor(offset * ((count + offset) / offset) ** next() - offset);
-  const authors = Array.from({ length: Math.ceil(size / EVENTS_AN_AUTHOR) }, (_, i) => author(`corpus ${i}`));
+  // Quick signatures repeat half of their bytes, which would flatter a figure of disk use. Browsing reports none.
+  const signer = churn ? bulkAuthor : author;
+  const authors = Array.from({ length: Math.ceil(size / EVENTS_AN_AUTHOR) }, (_, i) => signer(`corpus ${i}`));
   const someone = (): Author => authors[skewed(authors.length, 10)]!;
   const text = (words: number): string => Array.from({ length: words }, () => wordOf(skewed(VOCABULARY, 2))).join(" ");
   const start = END - size * SECONDS_APART;
   const taken = new Set<number>();
-  const notes: Pick<NostrEvent, "id" | "pubkey">[] = [];
+  const notes: { id: string; by: Author }[] = [];
   const recentNote = (): (typeof notes)[number] => notes[notes.length - 1 - skewed(notes.length, 20)]!;
-  const about = ({ id, pubkey }: (typeof notes)[number]): string[][] => [
+  const about = ({ id, by }: (typeof notes)[number]): string[][] => [
     ["e", id],
-    ["p", pubkey],
+    ["p", by.pubkey],
   ];
+
+  function profile(): Partial<NostrEvent> {
+    const name = text(1);
+    const content = { name, display_name: text(2), about: text(int(20)), picture: `https://example.com/${name}.png` };
+    return { kind: 0, content: JSON.stringify(content) };
+  }
+
+  /** Two new versions of a profile for each deletion. */
+  function change(i: number): [Author, Partial<NostrEvent>] {
+    if (chance(2 / 3) || notes.length === 0) return [authors[skewed(i / EVENTS_AN_AUTHOR, 10)]!, profile()];
+    const { id, by } = recentNote();
+    return [by, { kind: 5, tags: [["e", id]] }];
+  }
 
   function fields(i: number): [Author, Partial<NostrEvent>] {
     const regular = authors[Math.floor(i / EVENTS_AN_AUTHOR)]!;
-    if (i % EVENTS_AN_AUTHOR === 0) {
-      const name = text(1);
-      const profile = { name, display_name: text(2), about: text(int(20)), picture: `https://example.com/${name}.png` };
-      return [regular, { kind: 0, content: JSON.stringify(profile) }];
-    }
+    if (i % EVENTS_AN_AUTHOR === 0) return [regular, profile()];
     if (i % (EVENTS_AN_AUTHOR * 10) === 1) {
       const follows = new Set(Array.from({ length: 20 + skewed(600, 60) }, () => someone().pubkey));
       return [regular, { kind: 3, tags: [...follows].map((pubkey) => ["p", pubkey]) }];
@@ -81,26 +94,27 @@ function* generate(size: number): Generator<string> {
 
   for (let i = 0; i < size; i++) {
     let created_at = start + i * SECONDS_APART;
-    if (chance(0.3)) created_at -= int(i * SECONDS_APART);
+    const isChange = churn && i % EVENTS_A_CHANGE === EVENTS_A_CHANGE - 1;
+    if (!isChange && chance(0.3)) created_at -= int(i * SECONDS_APART);
     while (taken.has(created_at)) created_at--;
     taken.add(created_at);
-    const [by, chosen] = fields(i);
+    const [by, chosen] = isChange ? change(i) : fields(i);
     const event = by.sign({ ...chosen, created_at });
-    if (event.kind === 1) notes.push({ id: event.id, pubkey: event.pubkey });
+    if (event.kind === 1) notes.push({ id: event.id, by });
     yield `${JSON.stringify(event)}\n`;
   }
 }
 
 /** The path of the corpus as JSON Lines. It is signed once, and kept in `.cache`. */
-export const corpusFile = (size: number): Promise<string> =>
-  cached(`.cache/corpus-${size}.jsonl`, async (scratch) => {
+export const corpusFile = (size: number, churn = false): Promise<string> =>
+  cached(`.cache/corpus-${size}${churn ? "-churn" : ""}.jsonl`, async (scratch) => {
     console.log(`Signing ${size} events, once.`);
-    await pipeline(Readable.from(generate(size)), createWriteStream(`${scratch}/corpus`));
+    await pipeline(Readable.from(generate(size, churn)), createWriteStream(`${scratch}/corpus`));
     return `${scratch}/corpus`;
   });
 
-export async function* corpusLines(size: number): AsyncGenerator<string> {
-  yield* createInterface({ input: createReadStream(await corpusFile(size)) });
+export async function* corpusLines(size: number, churn = false): AsyncGenerator<string> {
+  yield* createInterface({ input: createReadStream(await corpusFile(size, churn)) });
 }
 
 /** `timely` is the order above. In `shuffled`, arrival says nothing about an event's time or its neighbours. */
@@ -108,10 +122,10 @@ export const ORDERS = ["shuffled", "timely"] as const;
 export type Order = (typeof ORDERS)[number];
 
 /** Where each line of the corpus lies in its file, in the order of arrival. */
-export async function arrivals(size: number, order: Order): Promise<[start: number, length: number][]> {
+export async function arrivals(size: number, order: Order, churn = false): Promise<[start: number, length: number][]> {
   const spans: [number, number][] = [];
   let start = 0;
-  for await (const line of corpusLines(size)) {
+  for await (const line of corpusLines(size, churn)) {
     const length = Buffer.byteLength(line);
     spans.push([start, length]);
     start += length + 1;

@@ -17,8 +17,22 @@ function scanner({ ids, authors, kinds, until = Infinity, search, ...rest }: Fil
     (!search || event.content.includes(search));
 }
 
+/** The ids of the events that a later one has replaced or deleted. The corpus has only valid requests, in order. */
+async function goneFrom(size: number): Promise<Set<string>> {
+  const gone = new Set<string>();
+  const profiles = new Map<string, string>();
+  for await (const line of corpusLines(size, true)) {
+    const { id, kind, pubkey, tags } = JSON.parse(line) as NostrEvent;
+    if (kind === 5) gone.add(tags[0]![1]!);
+    if (kind === 0 && profiles.has(pubkey)) gone.add(profiles.get(pubkey)!);
+    if (kind === 0) profiles.set(pubkey, id);
+  }
+  return gone;
+}
+
 /** The matches of each filter, newest first. A search gets all of them, since the stores rank differently. */
-export async function scan(size: number, filters: Filter[]): Promise<NostrEvent[][]> {
+export async function scan(size: number, filters: Filter[], churn = false): Promise<NostrEvent[][]> {
+  const gone = churn ? await goneFrom(size) : undefined;
   const scans = filters.map((filter) => ({
     test: scanner(filter),
     limit: filter.search ? Infinity : (filter.limit ?? Infinity),
@@ -26,8 +40,9 @@ export async function scan(size: number, filters: Filter[]): Promise<NostrEvent[
   }));
   const newest = (events: NostrEvent[], limit: number): NostrEvent[] =>
     events.sort((a, b) => b.created_at - a.created_at).slice(0, limit);
-  for await (const line of corpusLines(size)) {
+  for await (const line of corpusLines(size, churn)) {
     const event = JSON.parse(line) as NostrEvent;
+    if (gone?.has(event.id)) continue;
     for (const one of scans) {
       if (one.test(event) && one.found.push(event) > one.limit + SLACK) one.found = newest(one.found, one.limit);
     }

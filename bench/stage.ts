@@ -27,6 +27,8 @@ export interface Setting {
   browser: BrowserName;
   size: number;
   order?: Order;
+  /** Serves the corpus that has replacements and deletions. */
+  churn?: boolean;
   /** A fixed one lets a kept profile find its site's storage again. */
   port?: number;
   /** Makes the page cross-origin isolated, which few apps are. */
@@ -79,11 +81,12 @@ export function tabOf(page: Page): Tab {
   return { page, call: call as Tab["call"] };
 }
 
-export async function setStage({ browser, size, order = "timely", port, isolated = false }: Setting): Promise<Stage> {
+export async function setStage(setting: Setting): Promise<Stage> {
+  const { browser, size, order = "timely", churn, port, isolated = false } = setting;
   // Firefox's timer counts whole milliseconds on any other page.
   const files = await pageFiles(isolated || browser === "firefox");
-  const corpus = openSync(await corpusFile(size), "r");
-  const spans = await arrivals(size, order);
+  const corpus = openSync(await corpusFile(size, churn), "r");
+  const spans = await arrivals(size, order, churn);
   const chunks = Math.ceil(size / CHUNK_EVENTS);
   function line([start, length]: [number, number]): string {
     const bytes = Buffer.alloc(length);

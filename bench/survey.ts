@@ -9,25 +9,37 @@ export interface Survey {
   ids: string[];
   /** The ids of the notes, in the order in which they were written. */
   notes: string[];
+  /** The ids of notes that have replies, once for each reply. */
+  threads: string[];
   /** From the most active. */
   authors: string[];
   start: number;
   end: number;
 }
 
-export async function surveyOf(size: number): Promise<Survey> {
+export async function surveyOf(size: number, churn = false): Promise<Survey> {
   const ids: string[] = [];
   const notes: string[] = [];
+  const threads: string[] = [];
   const activity = new Map<string, number>();
   let [start, end] = [Infinity, 0];
-  for await (const line of corpusLines(size)) {
+  for await (const line of corpusLines(size, churn)) {
     const event = JSON.parse(line) as NostrEvent;
     if (event.id.endsWith("0")) ids.push(event.id);
     if (event.kind === 1) notes.push(event.id);
+    if (event.kind === 1 && event.tags[0]?.[0] === "e") threads.push(event.tags[0][1]!);
     activity.set(event.pubkey, (activity.get(event.pubkey) ?? 0) + 1);
     [start, end] = [Math.min(start, event.created_at), Math.max(end, event.created_at)];
   }
-  return { size, ids, notes, start, end, authors: [...activity].sort((a, b) => b[1] - a[1]).map(([pubkey]) => pubkey) };
+  return {
+    size,
+    ids,
+    notes,
+    threads,
+    start,
+    end,
+    authors: [...activity].sort((a, b) => b[1] - a[1]).map(([pubkey]) => pubkey),
+  };
 }
 
 /** Draws sets of authors. People follow and mention the active ones more often. */

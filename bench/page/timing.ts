@@ -1,5 +1,6 @@
 /** Everything that is timed, from inside the page. */
 import type { Filter, NostrEvent } from "../../src/shared/api.ts";
+import { browse, type Browsed } from "./browse.ts";
 import { drawScreen, type Screen } from "./screen.ts";
 import { CONTENDERS, larder, type Contender, type StoreName } from "./stores.ts";
 
@@ -69,12 +70,26 @@ const timing = {
     return (events / ms) * 1000;
   },
 
+  /** Adds chunks without timing them. A store may refuse an event that it has seen replaced or deleted. */
+  async fill(from: number, to: number): Promise<void> {
+    let previous: Promise<unknown> = Promise.resolve();
+    for (let index = from; index < to; index++) {
+      const current = Promise.all((await chunk(index)).map((event) => store.add(event)));
+      await previous;
+      previous = current;
+    }
+    await previous;
+    await store.settle();
+  },
+
   /** Adds the events one after another, and resolves to the time that each took. */
   async addEach(events: NostrEvent[]): Promise<number[]> {
     const times: number[] = [];
     for (const event of events) times.push(await timed(() => store.add(event)));
     return times;
   },
+
+  browse: (lists: Filter[], live: NostrEvent[]): Promise<Browsed> => browse(store, lists, live),
 
   screens: (): ReturnType<typeof visit> => screens!,
 
