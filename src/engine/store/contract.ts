@@ -7,6 +7,8 @@ import type { PackedEvent } from "../protocol/packed.ts";
 /** The site on whose behalf a call is made. A call without one sees everything. */
 export interface Viewer {
   site: string;
+  /** A second holder, whose personal and unpublished events this one sees and may remove as its own. */
+  inherits?: string;
   /** The user lets it see the personal events that other sites brought. */
   seesPersonal: boolean;
 }
@@ -15,6 +17,8 @@ export interface Viewer {
 export interface Provenance {
   /** The site that added or loaded them. It sees the personal ones from then on. */
   site?: string;
+  /** As in `Viewer`. New events are held by `site` alone. */
+  inherits?: string;
   /** As in `Viewer`. Without it, the answers do not tell a site what it cannot see. */
   seesPersonal?: boolean;
   /** For each candidate, the relay that showed it. */

@@ -5,6 +5,7 @@ import type { Viewer } from "./contract.ts";
 import { unlessDamaged } from "./damage.ts";
 import type { Records } from "./read/records.ts";
 import type { EventsDatabase } from "./schema.ts";
+import { actsFor } from "./visibility.ts";
 
 export const SOURCES_PAGE_SEQS = 1024;
 
@@ -25,7 +26,9 @@ export const NO_SOURCES: Sources = { relays: [], seenAt: null };
 export function shownRelay(stored: string, viewer: Viewer | undefined): string | undefined {
   const space = stored.indexOf(" ");
   if (space < 0) return stored;
-  return !viewer || viewer.seesPersonal || viewer.site === stored.slice(space + 1) ? stored.slice(0, space) : undefined;
+  return !viewer || viewer.seesPersonal || actsFor(viewer, stored.slice(space + 1))
+    ? stored.slice(0, space)
+    : undefined;
 }
 
 export function shownSources({ relays, seenAt }: Sources, viewer: Viewer | undefined): Sources {

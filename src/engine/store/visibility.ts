@@ -17,11 +17,15 @@ export const UNHELD: Visibility = { holders: [] };
 /** Sees what any relay may be given: everything but unpublished events. No site has this name. */
 export const PUBLISHED: Viewer = { site: " ", seesPersonal: true };
 
+/** Whether a holder is the viewer, or the one from which it inherits. */
+export const actsFor = (viewer: Viewer, holder: string): boolean =>
+  holder === viewer.site || holder === viewer.inherits;
+
 export function isVisible(visibility: Visibility, personal: boolean, viewer: Viewer | undefined): boolean {
   if (!viewer) return true;
-  if (visibility.hiddenFrom?.includes(viewer.site)) return false;
+  if (visibility.hiddenFrom?.some((site) => actsFor(viewer, site))) return false;
   const isRestricted = visibility.unpublished !== undefined || (personal && !viewer.seesPersonal);
-  return !isRestricted || visibility.holders.includes(viewer.site);
+  return !isRestricted || visibility.holders.some((site) => actsFor(viewer, site));
 }
 
 /** A page covers this many sequence numbers. */

@@ -116,6 +116,17 @@ test("an account's personal and unpublished events can be given to another", asy
   expect(await rig.store.sources([message.id], other)).toEqual([{ relays: [RELAY], seenAt: NOW }]);
 });
 
+test("an account sees and can discard what it inherits, but what it adds is its own", async () => {
+  const rig = await filled();
+  const heir = { ...other, inherits: app.site };
+  const own = user.sign({ kind: 4, created_at: 0 });
+  await rig.addFrom(heir, own);
+  expect(await rig.query({}, heir)).toEqual([note, gossip, message, draft, own]);
+  expect(await rig.store.unpublished(heir)).toMatchObject([{ event: draft }]);
+  expect(await rig.store.discardUnpublished([draft.id], heir)).toBe(1);
+  expect(await rig.query({}, app)).toEqual([note, gossip, message]);
+});
+
 test("a wipe deletes an account's personal and unpublished events, except those that another holds too", async () => {
   const rig = await filled();
   await rig.addFrom(other, message);

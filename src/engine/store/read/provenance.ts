@@ -7,6 +7,7 @@ import type { Viewer } from "../contract.ts";
 import type { Catalog } from "../index/catalog.ts";
 import { compareHits, seqOf, type Hit } from "../index/segment.ts";
 import { NO_SOURCES, shownSources } from "../sources.ts";
+import { actsFor } from "../visibility.ts";
 import { eventsOf } from "./events.ts";
 import { findNamed } from "./names.ts";
 import { deliver } from "./queries.ts";
@@ -38,7 +39,7 @@ export async function unpublishedOf(catalog: Catalog, viewer?: Viewer): Promise<
   const view = viewOf(catalog);
   const attempts = new Map<string, Omit<UnpublishedEvent, "event">>();
   for (const { unpublished } of catalog.visibility.exceptions.values()) {
-    const attempt = unpublished?.attempts.findLast(({ site }) => !viewer || site === viewer.site);
+    const attempt = unpublished?.attempts.findLast(({ site }) => !viewer || actsFor(viewer, site));
     if (attempt) attempts.set(unpublished!.id, { relays: attempt.relays, lastTryAt: attempt.lastTryAt });
   }
   const hits = [...(await findShown(view, [...attempts.keys()])).values()].sort(compareHits);

@@ -59,9 +59,15 @@ export function arrived(attributes: Attributes | undefined, arrival: Arrival, no
 }
 
 /** An answer that tells of a stored event is given only to a site that may see it. Others hear that theirs was taken. */
-function telling(result: AddResult, { event, after }: Edit, { site, seesPersonal = false }: Provenance): AddResult {
+function telling(
+  result: AddResult,
+  { event, after }: Edit,
+  { site, inherits, seesPersonal = false }: Provenance,
+): AddResult {
   const visibility = { ...after!.visibility, hiddenFrom: undefined };
-  return site === undefined || isVisible(visibility, isPersonal(event), { site, seesPersonal }) ? result : STORED;
+  return site === undefined || isVisible(visibility, isPersonal(event), { site, inherits, seesPersonal })
+    ? result
+    : STORED;
 }
 
 /** Changes nothing yet. The arrivals come from one site, and the caller holds the writer's lock. */

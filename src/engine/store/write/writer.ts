@@ -17,6 +17,7 @@ import { allMatches, prepare, selectHits } from "../read/select.ts";
 import type { Subscriptions } from "../read/subscriptions.ts";
 import { viewOf } from "../read/view.ts";
 import { createRecent } from "../recent.ts";
+import { actsFor } from "../visibility.ts";
 import { admit, arrived, type Arrival } from "./admit.ts";
 import { createBatching } from "./batching.ts";
 import type { Change, Edit, Attributes } from "./change.ts";
@@ -58,7 +59,9 @@ const CONFIRM_STEP = 250;
 function removalBy(viewer: Viewer | undefined): Removal {
   return (edit) => {
     const isHeld = viewer && (edit.after!.visibility.unpublished || (isPersonal(edit.event) && !viewer.seesPersonal));
-    [edit.after, edit.erase] = [isHeld ? released(edit.after!, viewer.site) : undefined, true];
+    let left = isHeld ? released(edit.after!, viewer.site) : undefined;
+    if (left && viewer?.inherits !== undefined) left = released(left, viewer.inherits);
+    [edit.after, edit.erase] = [left, true];
     return true;
   };
 }
@@ -191,7 +194,11 @@ export function createWriter(parts: WriterParts): Writer {
         async (catalog) => allMatches(await prepare(catalog, [{ ids }])),
         (edit) => {
           const { unpublished, holders } = edit.after!.visibility;
-          return unpublished !== undefined && (!viewer || holders.includes(viewer.site)) && removalBy(viewer)(edit);
+          return (
+            unpublished !== undefined &&
+            (!viewer || holders.some((site) => actsFor(viewer, site))) &&
+            removalBy(viewer)(edit)
+          );
         },
       ),
   };
