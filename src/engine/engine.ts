@@ -2,6 +2,7 @@
 import { once } from "../shared/once.ts";
 import type { AccessControl, PageConnection, ServedPage, Visitor } from "./calls/contract.ts";
 import { servePage } from "./calls/dispatch.ts";
+import type { Route } from "./calls/route.ts";
 import { storeRoutes } from "./calls/store-routes.ts";
 import type { Platform } from "./platform/contract.ts";
 import type { Signatures } from "./protocol/signature.ts";
@@ -23,6 +24,8 @@ export interface Host {
   beforeRemoving?(): Promise<unknown>;
   /** Runs before a page's call changes the store. Ephemeral events wait for it, since no stream can catch up on them. */
   beforeWrite?(): Promise<void>;
+  /** Calls that only this host has. */
+  routes?: Record<string, Route>;
 }
 
 export interface Engine {
@@ -31,9 +34,10 @@ export interface Engine {
   serve(connection: PageConnection, visitor: Visitor): ServedPage;
 }
 
-export function createEngine({ platform, signatures, access, services, beforeWrite, beforeRemoving }: Host): Engine {
+export function createEngine(host: Host): Engine {
+  const { platform, signatures, access, services, beforeWrite, beforeRemoving } = host;
   const store = createStore({ platform, signatures, beforeRemoving: beforeRemoving ?? (() => services()) });
-  const routes = storeRoutes({
+  const ofStore = storeRoutes({
     store,
     access,
     platform,
@@ -41,6 +45,7 @@ export function createEngine({ platform, signatures, access, services, beforeWri
     replication: async (visitor) => (await services(visitor)).replication,
     hasArchive: async () => (await archiveSetting(platform).get()) !== null,
   });
+  const routes = { ...ofStore, ...host.routes };
   const loadRoutes = once(async () => (await import("./calls/sync-routes.ts")).syncRoutes(services, access, platform));
   return {
     store,

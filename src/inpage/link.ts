@@ -19,6 +19,8 @@ export interface Link {
   /** Returns a function that ends the exchange early. */
   open(exchange: Exchange): () => void;
   call<T>(method: Method, args: string): Promise<T>;
+  /** Runs when the calls go to another account from now on. Only the link of a host with accounts has it. */
+  onReset?(listener: () => void): void;
 }
 
 const FRAME_CHARS = 128 * 1024;

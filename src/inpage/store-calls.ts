@@ -12,10 +12,11 @@ import type {
 import { LarderError } from "../shared/errors.ts";
 import { isEphemeral } from "../shared/kinds.ts";
 import type { Method } from "../shared/messages.ts";
-import { encodeEvent, encodeFilters, encodeValues } from "./encode.ts";
+import { encodeFilters, encodeValues } from "./encode.ts";
 import { createIngest } from "./ingest.ts";
 import type { Link } from "./link.ts";
 import { createLookups } from "./lookups.ts";
+import { createNetworkCalls } from "./network-calls.ts";
 import { openStream } from "./stream.ts";
 
 /** `through` is the store's sequence number, from which a new worker goes on. `personal` is what the site saw then. */
@@ -138,9 +139,8 @@ export function createStoreCalls(link: Link): EventStoreApi {
     query,
     count: withFilters("count"),
     remove: withFilters("remove"),
-    load: withFilters("load"),
+    ...createNetworkCalls(link),
     lookup: (text, limit) => link.call("lookup", `[${encodeValues(text, limit)}]`),
-    broadcast: (event) => link.call("broadcast", `[${encodeEvent(event)}]`),
     supports: () => link.call("supports", "[]"),
     access: () => link.call("access", "[]"),
     requestAccess: () => link.call("requestAccess", "[]"),

@@ -12,6 +12,8 @@ export interface Source<Part, Item> {
   items(part: Part): Item[];
   /** How many unread events an item stands for. One by default. */
   weight?(item: Item): number;
+  /** For a stream of states: the oldest unread items beyond this number are dropped, so it need not be read at all. */
+  mostUnread?: number;
 }
 
 type Step<Item> = IteratorResult<Item, void>;
@@ -51,10 +53,17 @@ export function streamOf<Item>(
   });
 }
 
-/** Opens the stream at once. If `prepare` throws, the first `next()` rejects with its error. */
+/** Checks by shape, since a signal from another frame is no instance of this frame's class. */
+export function checkSignal(signal: AbortSignal | undefined): void {
+  if (signal && typeof signal.addEventListener !== "function") {
+    throw new LarderError("InvalidArgument", `"signal" must be an AbortSignal.`);
+  }
+}
+
+/** Opens the stream as soon as `prepare` has answered. If `prepare` fails, the first `next()` rejects with its error. */
 export function openStream<Part, Item>(
   link: Link,
-  prepare: () => Source<Part, Item>,
+  prepare: () => Source<Part, Item> | Promise<Source<Part, Item>>,
   signal?: AbortSignal,
 ): AsyncGenerator<Item, void> {
   let unread: ({ item: Item; weight: number } | undefined)[] = [];
@@ -62,7 +71,7 @@ export function openStream<Part, Item>(
   let live = 0;
   let ended = false;
   let failure: Error | undefined;
-  let close = (): void => {};
+  let leave = (): void => {};
   const readers: ((step: Step<Item> | Promise<never>) => void)[] = [];
 
   function serve(): void {
@@ -84,7 +93,8 @@ export function openStream<Part, Item>(
   function end(error?: Error): void {
     ended = true;
     failure = error;
-    close();
+    leave();
+    signal?.removeEventListener?.("abort", cancel);
     serve();
   }
 
@@ -94,18 +104,20 @@ export function openStream<Part, Item>(
   }
 
   function start(source: Source<Part, Item>): void {
+    if (ended) return;
     let stored = true;
-    const leave = link.open({
+    leave = link.open({
       method: source.method,
       args: source.args,
       sleepsUntil: source.sleepsUntil,
       part(part): void {
         for (const item of source.items(part as Part)) {
-          const weight = stored ? 0 : (source.weight?.(item) ?? 1);
+          const weight = stored || source.mostUnread ? 0 : (source.weight?.(item) ?? 1);
           unread.push({ item, weight });
           live += weight;
         }
         stored = false;
+        head = Math.max(head, unread.length - (source.mostUnread ?? Infinity));
         serve();
         if (live <= LIMITS.unreadEvents) return;
         end(new LarderError("LimitExceeded", "The stream has over 10,000 unread events. Read it faster, or end it."));
@@ -113,20 +125,15 @@ export function openStream<Part, Item>(
       result: () => end(),
       error: end,
     });
-    signal?.addEventListener("abort", cancel);
-    close = (): void => {
-      leave();
-      signal?.removeEventListener("abort", cancel);
-    };
   }
 
   try {
-    // By its shape, since a signal from another frame is no instance of this frame's class.
-    if (signal && typeof signal.addEventListener !== "function") {
-      throw new LarderError("InvalidArgument", `"signal" must be an AbortSignal.`);
-    }
-    if (signal?.aborted) end();
-    else start(prepare());
+    checkSignal(signal);
+    signal?.addEventListener("abort", cancel);
+    const source = signal?.aborted ? undefined : prepare();
+    if (!source) end();
+    else if ("then" in source) source.then(start, (error: Error) => ended || end(error));
+    else start(source);
   } catch (error) {
     end(error as Error);
   }

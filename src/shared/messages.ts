@@ -36,6 +36,8 @@ export const DIRECT_PAGE = "src/background/direct-channel/page.html";
 export const PAGE_PORT = "page:";
 export const DASHBOARD_PORT = "dashboard";
 
+export type NetworkMethod = "load" | "listen" | "broadcast" | "challenges" | "answerChallenge";
+
 export type StoreMethod =
   | "addMany"
   | "query"
@@ -43,8 +45,6 @@ export type StoreMethod =
   | "count"
   | "remove"
   | "lookup"
-  | "load"
-  | "broadcast"
   | "supports"
   | "access"
   | "requestAccess"
@@ -54,9 +54,16 @@ export type StoreMethod =
   | "subscribe"
   | "changes";
 
-export type Method = StoreMethod | SyncMethod;
+export type Method = StoreMethod | NetworkMethod | SyncMethod;
 
-/** A call, or with the id alone the end of a stream. */
+/** A part of the stream `challenges`: a relay wants the page's signer to log in (NIP-42). */
+export interface Challenge {
+  id: string;
+  relay: string;
+  challenge: string;
+}
+
+/** A call, or with the id alone the end of a stream or the cancellation of a call. */
 export type Request = [id: number, method: Method, args: unknown[]] | [id: number];
 
 /** `result` answers a call, and ends a stream. `part` is one batch of a stream, and `reopen` asks for its call again. */

@@ -22,6 +22,9 @@ export function normalRelayUrl(typed: unknown): string | undefined {
   return `${protocol}//${host}${pathname.replace(/\/+$/, "/").replace(/^\/$/, "")}${search}`;
 }
 
+/** Takes any valid URL, such as a relay's or a page's. */
+export const isLoopback = (url: string): boolean => LOOPBACK.test(new URL(url).hostname);
+
 /** Takes a normal address. Whoever is on the way can read and change this traffic. Tor encrypts it to an onion. */
 export function isUnencryptedRemote(url: string): boolean {
   const { protocol, hostname } = new URL(url);

@@ -34,6 +34,7 @@ export function servePage(connection: PageConnection, visitor: Visitor, services
   const { access, platform } = services;
   let { routes, loadRoutes } = services;
   const streams = new Map<number, Stream>();
+  const cancellable = new Map<number, AbortController>();
   /** Calls start in the order in which they were allowed, also behind one that takes a while to parse. */
   const inOrder = createSerial();
   let queued = 0;
@@ -55,6 +56,7 @@ export function servePage(connection: PageConnection, visitor: Visitor, services
   function endStream(id: number): void {
     streams.get(id)?.stop?.();
     streams.delete(id);
+    cancellable.get(id)?.abort();
   }
 
   function fail(id: number, error: unknown): void {
@@ -84,6 +86,8 @@ export function servePage(connection: PageConnection, visitor: Visitor, services
       }
       streams.set(id, stream);
     }
+    const call = gate.isCancellable ? new AbortController() : undefined;
+    if (call) cancellable.set(id, call);
     if (visitor.site) gate.prepare?.();
     const allowed = !gate.scope || (await access.permit(visitor, gate.scope, gate.isRead));
     if (isStream && !isOpen()) return;
@@ -102,7 +106,8 @@ export function servePage(connection: PageConnection, visitor: Visitor, services
       plan = await inOrder(async () => (typeof parse === "function" ? parse() : parse)).finally(() => queued--);
     }
     if ("run" in plan) {
-      const result = plan.run(visitor);
+      if (call?.signal.aborted) return;
+      const result = plan.run(visitor, call?.signal);
       return replies.send(id, "result", await (gate.isLocalRead ? group(result) : result));
     }
     if (!isOpen()) return;
@@ -144,6 +149,7 @@ export function servePage(connection: PageConnection, visitor: Visitor, services
     } catch (error) {
       fail(id, error);
     } finally {
+      cancellable.delete(id);
       waitingChars -= chars;
       release();
     }
@@ -181,7 +187,7 @@ export function servePage(connection: PageConnection, visitor: Visitor, services
   function leave(): void {
     connected = false;
     stopWatching();
-    for (const id of streams.keys()) endStream(id);
+    for (const id of [...streams.keys(), ...cancellable.keys()]) endStream(id);
   }
 
   platform.clock.after(SIGN_OF_LIFE_MS, () => (waitingChars > 0 || streams.size > 0) && replies.signOfLife());

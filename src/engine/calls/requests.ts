@@ -13,7 +13,7 @@ export interface Request {
   /** Without one, the message ends the stream of that id. */
   method?: string;
   args?: unknown;
-  /** In place of `args`. `first` is the first argument if that is null or a short string, as a namespace is. */
+  /** In place of `args`. `first` is the first argument if that is null, a short string or a flat object, as a namespace is. */
   long?: { first: unknown; text: string };
   chars: number;
 }
@@ -32,7 +32,8 @@ const TURN_CHARS = 64 * 1024;
 const LINE_CHARS = 64;
 /** Above any batch of events that the provider makes. */
 const MOST_CHARS_AT_ONCE = 1.5 * 1024 * 1024;
-const HEAD = /^\[(\d{1,15}),"(\w{1,40})",\[(null|"(?:[^"\\]|\\.){0,1600}")?/;
+const HEAD =
+  /^\[(\d{1,15}),"(\w{1,40})",\[(null|"(?:[^"\\]|\\.){0,1600}"|\{(?:"(?:[^"\\]|\\.){0,2100}"|[^"{}]){0,200}\})?/;
 
 export const noSuchCall = (): LarderError => new LarderError("InvalidArgument", "Larder has no such call.");
 

@@ -2,6 +2,7 @@ import type { Scope } from "../../shared/dashboard/sites.ts";
 import { LarderError, type ErrorName } from "../../shared/errors.ts";
 import type { Teardown } from "../platform/contract.ts";
 import type { PackedEvent } from "../protocol/packed.ts";
+import type { Viewer } from "../store/contract.ts";
 import type { Visitor } from "./contract.ts";
 
 /** A part of some JSON: text, or stored events, which stand for their JSON with commas between. */
@@ -27,13 +28,21 @@ export interface Gate {
   /** This device answers it, so soon that it can share a reply with the calls that it came with. */
   isLocalRead?: boolean;
   isStream?: boolean;
+  /** `run` gets a signal, which aborts when the page cancels the call or goes away. */
+  isCancellable?: boolean;
   /** Begins to open what the call will read, while its grant is looked up. It tells the page nothing. */
   prepare?(): void;
 }
 
 /** A call whose arguments have been checked. Results are JSON text, so that stored events pass through unparsed. */
 export type Plan = Gate &
-  ({ run(visitor: Visitor): Promise<Json> } | { stream(outlet: Outlet, visitor: Visitor): Promise<Teardown> });
+  (
+    | { run(visitor: Visitor, signal?: AbortSignal): Promise<Json> }
+    | { stream(outlet: Outlet, visitor: Visitor): Promise<Teardown> }
+  );
+
+/** The work of a call on behalf of a site. */
+export type ViewerCall = (viewer: Viewer, visitor: Visitor, signal?: AbortSignal) => Promise<Json>;
 
 export interface Route {
   /** Checks a call's arguments, and throws if they are wrong. It reaches no service until the plan is run. */

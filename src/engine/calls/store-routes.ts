@@ -3,14 +3,15 @@ import { LarderError } from "../../shared/errors.ts";
 import { isHex32 } from "../../shared/hex.ts";
 import { isEphemeral } from "../../shared/kinds.ts";
 import { LIMITS } from "../../shared/limits.ts";
-import type { StoreMethod } from "../../shared/messages.ts";
+import type { NetworkMethod, StoreMethod } from "../../shared/messages.ts";
 import { once } from "../../shared/once.ts";
 import { SYNC_FEATURES } from "../../shared/sync-methods.ts";
 import type { Replication } from "../replication/contract.ts";
-import type { EventStore, Viewer } from "../store/contract.ts";
+import type { EventStore } from "../store/contract.ts";
 import type { Visitor } from "./contract.ts";
 import { checkFilters } from "./filter-arguments.ts";
-import { EVENTS, gated, json, text, wholeNumber, type Gate, type Json, type Plan, type Route } from "./route.ts";
+import { networkRoutes } from "./network-routes.ts";
+import { EVENTS, gated, json, text, wholeNumber, type Gate, type Plan, type Route, type ViewerCall } from "./route.ts";
 import { EMPTY_BATCH, storeStream, type StreamServices } from "./store-streams.ts";
 
 const FEATURES = [
@@ -29,6 +30,10 @@ const FEATURES = [
   "requestAccess",
   "signal",
   "verified",
+  "listen",
+  "routing",
+  "strict",
+  "auth",
 ];
 const LOOKUP_LIMIT = 20;
 
@@ -55,7 +60,7 @@ export interface StoreServices extends StreamServices {
   beforeWrite?(): Promise<void>;
 }
 
-export function storeRoutes(services: StoreServices): Record<StoreMethod, Route> {
+export function storeRoutes(services: StoreServices): Record<StoreMethod | NetworkMethod, Route> {
   const { store, access, platform, replication, hasArchive, beforeWrite } = services;
   const reader = async (visitor: Visitor): Promise<EventStore | Replication> =>
     (await hasArchive()) ? replication(visitor) : store;
@@ -69,14 +74,14 @@ export function storeRoutes(services: StoreServices): Record<StoreMethod, Route>
   const streaming = (withRemovals: boolean): Route =>
     gated(() => ({ ...inStore, blocked: EMPTY_BATCH, isStream: true }), storeStream(services, withRemovals));
 
-  const viewing = (run: (viewer: Viewer, visitor: Visitor) => Promise<Json>): Plan => ({
-    run: async (visitor) => run(await access.viewer(visitor), visitor),
+  const viewing = (run: ViewerCall): Plan => ({
+    run: async (visitor, signal) => run(await access.viewer(visitor), visitor, signal),
   });
-  const changing = (candidates: unknown[], run: (viewer: Viewer, visitor: Visitor) => Promise<Json>): Plan =>
-    viewing(async (viewer, visitor) => {
+  const changing = (candidates: unknown[], run: ViewerCall): Plan =>
+    viewing(async (viewer, visitor, signal) => {
       const ready = beforeWrite?.();
       if (candidates.some(passesThrough)) await ready;
-      return run(viewer, visitor);
+      return run(viewer, visitor, signal);
     });
 
   return {
@@ -113,17 +118,6 @@ export function storeRoutes(services: StoreServices): Record<StoreMethod, Route>
     unpublished: reading("[]", () => viewing((viewer) => json(store.unpublished(viewer)))),
     subscribe: streaming(false),
     changes: streaming(true),
-    load: gated(
-      () => ({ ...inStore, blocked: "[]", isRead: true }),
-      ([input]) => {
-        const filters = checkFilters(input, platform);
-        return changing([], async (viewer, visitor) => [
-          "[",
-          await (await replication(visitor)).load(await filters(), viewer),
-          "]",
-        ]);
-      },
-    ),
     addMany: writing("null", ([candidates, hints, targets]) => {
       const events = list(candidates, "events");
       const relays = list(hints ?? [], "relays").map(relayHint);
@@ -147,11 +141,7 @@ export function storeRoutes(services: StoreServices): Record<StoreMethod, Route>
         json((await replication(visitor)).discardUnpublished(ids, viewer)),
       );
     }),
-    broadcast: gated(
-      () => ({ scope: EVENTS }),
-      ([event]) =>
-        changing([event], async (viewer, visitor) => json((await replication(visitor)).broadcast(event, viewer))),
-    ),
+    ...networkRoutes(services, inStore, changing),
     requestAccess: () => ({ scope: EVENTS, blocked: `"blocked"`, run: async () => `"allowed"` }),
     access: () => ({ run: (visitor) => json(access.state(visitor, EVENTS)) }),
     supports: () => ({ run: async () => JSON.stringify(FEATURES) }),

@@ -1,13 +1,11 @@
-/** The event store's reach past this device: read-through, broadcast, mirrors and the archive relay. */
-import { LarderError } from "../../shared/errors.ts";
-import { parseEvent } from "../protocol/event.ts";
+/** The event store's reach past this device: `load`, `listen`, `broadcast`, mirrors and the archive relay. */
 import { recordAcceptances } from "./acceptances.ts";
 import { createForwarding } from "./archive/forwarding.ts";
 import { createArchiveReads } from "./archive/reads.ts";
 import type { Replication } from "./contract.ts";
-import { createLoad } from "./load/load.ts";
-import { withoutSyncEvents } from "./load/sync-events.ts";
 import { createMirrors } from "./mirror/mirrors.ts";
+import { createNetwork } from "./network/network.ts";
+import { withoutSyncEvents } from "./network/sync-events.ts";
 import type { Services } from "./services.ts";
 
 export function createReplication(services: Services): Replication {
@@ -15,28 +13,19 @@ export function createReplication(services: Services): Replication {
   const mirrors = createMirrors(services);
   const forwarding = createForwarding(services);
   const { query, replaceable } = createArchiveReads(services, forwarding.url);
-  const fetchIntoStore = createLoad(services);
+  const network = createNetwork(services);
   recordAcceptances(services, forwarding.url);
   store.protect(async () => ({ ids: (await publishQueue.queue(null)).unsent }));
 
   return {
     query,
     replaceable,
-    async load(filters, viewer) {
-      await fetchIntoStore(filters, viewer);
+    async load(filters, viewer, request) {
+      await network.fetch(filters, viewer, request);
       return withoutSyncEvents(filters, (raised) => query(raised, viewer));
     },
-    async broadcast(candidate, viewer) {
-      const [result] = await store.add([candidate], { ...viewer, unpublished: true });
-      const event = parseEvent(candidate);
-      if (!result?.ok || typeof event === "string") {
-        throw new LarderError("InvalidEvent", `The event was not sent (${result?.reason}).`);
-      }
-      const delivery = await publishQueue.broadcast(event);
-      // A relay may have accepted it before it was last removed from the store, and then none is asked again.
-      if (delivery.status === "synced") await store.add([event], { ...viewer });
-      return delivery;
-    },
+    listen: network.listen,
+    broadcast: network.broadcast,
     async discardUnpublished(ids, viewer) {
       const own = new Set((await store.unpublished(viewer)).map(({ event }) => event.id));
       const discarded = ids.filter((id) => own.has(id));
@@ -45,8 +34,9 @@ export function createReplication(services: Services): Replication {
     },
     refreshMirrors: mirrors.refresh,
     async resume() {
-      await Promise.all([mirrors.resume(), forwarding.resume()]);
+      await Promise.all([mirrors.resume(), forwarding.resume(), network.resume()]);
     },
     dashboard: { ...mirrors.dashboard, ...forwarding.dashboard },
+    network: network.network,
   };
 }

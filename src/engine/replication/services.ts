@@ -4,6 +4,7 @@ import type { Signatures } from "../protocol/signature.ts";
 import type { Keyring } from "../signer/contract.ts";
 import type { EventStore } from "../store/contract.ts";
 import type { RelayList, StorePool } from "../relays/contract.ts";
+import type { AddressRule } from "./contract.ts";
 
 /** What the parts of replication are built on. */
 export interface Services {
@@ -14,4 +15,8 @@ export interface Services {
   keyring: Keyring;
   publishQueue: PublishQueue;
   store: EventStore;
+  /** By default only public `wss://` addresses are dialled. */
+  addresses?: AddressRule;
+  /** The user's public keys besides the keyring's. Their lists of blocked relays are honoured. */
+  accounts?(): Promise<string[]>;
 }

@@ -1,4 +1,7 @@
 /** The calls that store, query, load and broadcast events. */
+import type { BroadcastResult, ListenStatus, LoadOptions, NetworkOptions } from "./network.ts";
+
+export type * from "./network.ts";
 
 export interface NostrEvent {
   id: string;
@@ -123,8 +126,13 @@ export interface EventStoreApi {
   changes(filters: FiltersInput): AsyncGenerator<Changes, void>;
   remove(filters: FiltersInput): Promise<number>;
   lookup(text: string, limit?: number): Promise<{ pubkey: string }[]>;
+  /** Asks relays, stores what they send, and answers like `query`. */
+  load(filters: FiltersInput, options?: LoadOptions): Promise<NostrEvent[]>;
   load(filters: FiltersInput): Promise<NostrEvent[]>;
-  broadcast(event: NostrEvent): Promise<Delivery>;
+  /** Loads the filters and keeps them subscribed. Events go to the store. It yields when a relay's state changes. */
+  listen(filters: FiltersInput, options?: NetworkOptions): AsyncGenerator<ListenStatus, void>;
+  broadcast(event: NostrEvent, options?: NetworkOptions): Promise<BroadcastResult>;
+  broadcast(event: NostrEvent): Promise<BroadcastResult>;
   supports(): Promise<string[]>;
   access(): Promise<AccessState>;
   /** Asks the user for the event store, unless they have answered already. */

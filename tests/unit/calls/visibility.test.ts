@@ -132,7 +132,7 @@ test("the store's grant gives nothing of sync, and its calls never log in", asyn
   const signer = vi.spyOn(keyring, "signer");
   host.relay.faults.auth = "all";
   expect(await ticking(host, db.load({ kinds: [1059] }))).toEqual([]);
-  expect(await ticking(host, db.broadcast(note))).toEqual({ status: "pending" });
+  expect(await ticking(host, db.broadcast(note))).toMatchObject({ status: "pending" });
   expect(signer).not.toHaveBeenCalled();
 });
 

@@ -1,7 +1,7 @@
 import { nprofileEncode, npubEncode, nsecEncode } from "nostr-tools/nip19";
 import { expect, test } from "vitest";
 import { normalRelayUrl } from "../../../src/shared/relay-url.ts";
-import { isPublicRelay } from "../../../src/engine/replication/mirror/public-address.ts";
+import { isPublicRelay } from "../../../src/shared/public-relay.ts";
 import { DEFAULT_MIRROR_CHOICES } from "../../../src/shared/dashboard/mirrors.ts";
 import { author } from "../../../rig/events.ts";
 import { PROFILES } from "../../../rig/relay/core.ts";

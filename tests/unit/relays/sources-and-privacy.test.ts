@@ -70,7 +70,7 @@ test("a broadcast is its site's alone until a relay accepts it, which is then it
   });
   const [list, emptied] = [NOW - 9, NOW].map((created_at) => alice.sign({ kind: 3, created_at }));
   await store.add([list]);
-  expect(await finish(replication.broadcast(emptied, chat))).toEqual({ status: "pending" });
+  expect(await finish(replication.broadcast(emptied, chat))).toMatchObject({ status: "pending" });
   expect([await seenBy(chat), await seenBy(trusted)]).toEqual([[emptied], [list]]);
   await mirror({ upload: true });
   expect(sent("EVENT").filter((text) => text.includes(emptied!.id))).toHaveLength(1);
@@ -85,7 +85,7 @@ test("a broadcast that answers `synced` is seen by every site, and a relay that 
   const { relay, replication, finish, seenBy, sourcesOf } = await sourced({ profile: "nostream" });
   const [note, older] = [alice.sign(), alice.sign({ kind: 0, created_at: NOW - 9 })];
   relay.add(alice.sign({ kind: 0 }));
-  expect(await finish(replication.broadcast(note, chat))).toEqual({ status: "synced" });
+  expect(await finish(replication.broadcast(note, chat))).toMatchObject({ status: "synced" });
   expect(await seenBy(feed)).toEqual([note]);
   await finish(replication.broadcast(older, chat));
   expect(await sourcesOf([note, older])).toEqual([[URL], []]);

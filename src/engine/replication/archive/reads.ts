@@ -11,7 +11,7 @@ import { eventOf, pack, type PackedEvent } from "../../protocol/packed.ts";
 import { isAuthentic } from "../../protocol/authenticity.ts";
 import type { Replication } from "../contract.ts";
 import { FORGED } from "../ingest.ts";
-import { mergeLookups } from "../load/lookups.ts";
+import { mergeLookups } from "../network/lookups.ts";
 import { forRelays } from "../../relays/messages/filters.ts";
 import { admits } from "../seen-on.ts";
 import type { Services } from "../services.ts";

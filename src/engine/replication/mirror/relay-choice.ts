@@ -1,7 +1,7 @@
 /** Which relays a mirror uses. */
 import type { NostrEvent } from "../../../shared/api.ts";
 import { normalRelayUrl, relayIdentity } from "../../../shared/relay-url.ts";
-import { isPublicRelay } from "./public-address.ts";
+import { isPublicRelay } from "../../../shared/public-relay.ts";
 
 export const [FOLLOWS, RELAY_LIST, BLOCKED_RELAYS, INBOX_RELAYS] = [3, 10002, 10006, 10050];
 

@@ -1,4 +1,4 @@
-/** Which relay addresses a stranger may send us to. */
+/** Whether a relay is on the public internet. An address that came from a stranger must be. */
 
 const LOCAL_NAME = /(?:^|\.)(?:localhost|localdomain|local|internal|intranet|private|corp|lan|home|arpa|onion)$/;
 

@@ -1,0 +1,73 @@
+/** The parts of a request, and the rule for when its answer is complete. */
+import type { Filter, NostrEvent } from "../../../shared/api.ts";
+import { address } from "../../protocol/event.ts";
+import { forRelays } from "../../relays/messages/filters.ts";
+import type { Whereabouts } from "../routing/directory.ts";
+import type { RoutedField } from "../routing/targets.ts";
+
+/** One value of a routed filter, such as one author. A filter that is not routed is a single target. */
+export interface Target {
+  filter: Filter;
+  field?: RoutedField;
+  value?: string;
+  /** Absent until the relay lists have been looked up. */
+  whereabouts?: Whereabouts;
+  assignments: Assignment[];
+}
+
+export type Sighting = Pick<NostrEvent, "id" | "pubkey" | "kind" | "created_at">;
+
+/** Some targets of one filter, asked of one relay. */
+export interface Assignment {
+  url: string;
+  /** `fixed` relays were named by the call or the user. The user's relays are the `fallback` of routing. */
+  role: "fixed" | "routed" | "fallback";
+  targets: Target[];
+  filter: Filter;
+  state: "connecting" | "loading" | "complete" | "failed";
+  reason?: string;
+  startedAt: number;
+  /** When the relay last sent something, or else when it was asked. */
+  heardAt: number;
+  /** Counts the batches of its events that are being verified or stored. */
+  busy: number;
+  hasAnswered?: boolean;
+  wasComplete?: boolean;
+  /** The statistics expect it to fail. */
+  isDoubted: boolean;
+  /** It has been silent for so long that routing no longer counts on it. It may still answer. */
+  isLate?: boolean;
+  isStopped?: boolean;
+  /** The valid events of its first answer. */
+  events: Sighting[];
+}
+
+export const isPending = ({ state }: Assignment): boolean => state === "connecting" || state === "loading";
+export const isWorking = ({ state, isLate }: Assignment): boolean => state !== "failed" && !isLate;
+export const isAnswered = ({ state }: Assignment): boolean => state === "complete";
+
+/** The targets' filter, narrowed to their values. */
+export function filterFor(targets: Target[]): Filter {
+  const { filter, field } = targets[0]!;
+  return forRelays(field ? { ...filter, [field]: targets.map(({ value }) => value) } : filter);
+}
+
+/** Whether the filter asks only for replaceable or addressable events of given authors. */
+export const asksForReplaceable = ({ kinds, authors }: Filter): boolean =>
+  authors !== undefined && (kinds?.every((kind) => address(kind, "", "") !== undefined) ?? false);
+
+/**
+ * Without routing, every relay must have answered in full, or one of them for a replaceable event. With routing, one
+ * of the target's own relays must have, and so must those that the call named. The user's relays stand in only for a
+ * target that is known to have no relay list.
+ */
+export function isComplete({ filter, field, whereabouts, assignments }: Target): boolean {
+  const needsAll = !asksForReplaceable(filter);
+  const answered = assignments.filter(isAnswered);
+  if (!field) return answered.length > 0 && (!needsAll || answered.length === assignments.length);
+  if (!whereabouts || (needsAll && assignments.some((other) => other.role === "fixed" && !isAnswered(other)))) {
+    return false;
+  }
+  const { relays, list } = whereabouts;
+  return answered.some(({ url }) => relays.includes(url) || (list === "none" && relays.length === 0));
+}

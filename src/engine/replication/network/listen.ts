@@ -1,0 +1,193 @@
+/** The open `listen` calls. Those of one site that differ only in `limit` share a request, whichever tab made them. */
+import type { Filter, ListenStatus, RelayState } from "../../../shared/api.ts";
+import { LarderError } from "../../../shared/errors.ts";
+import type { Teardown } from "../../platform/contract.ts";
+import { within } from "../../platform/timers.ts";
+import { parseFilter } from "../../protocol/filter.ts";
+import { matchesNothing } from "../../relays/messages/filters.ts";
+import { shownUrl, type Scope } from "../routing/directory.ts";
+import { INBOX_RELAYS, RELAY_LIST } from "../routing/relay-lists.ts";
+import { isComplete, isPending, type Assignment } from "./assignment.ts";
+import type { Network } from "./network.ts";
+import { checkSize, startRequest, TOO_SLOW, type Request } from "./request.ts";
+import { subscribe, type Subscription } from "./subscription.ts";
+
+export interface Listens {
+  /** Throws `LimitExceeded` if the site has too many. `since` is as in `ListenRequest`. */
+  join(filters: Filter[], scope: Scope, since: number | undefined, report: (status: ListenStatus) => void): Teardown;
+  /** If these filters are being listened to with a lower limit, pages each relay on from its position and says true. */
+  extend(filters: Filter[], scope: Scope): Promise<boolean>;
+}
+
+interface Listen {
+  site: string;
+  add(report: (status: ListenStatus) => void): Teardown;
+  /** Undefined if no limit is raised. */
+  raise(limits: (number | undefined)[]): Promise<unknown> | undefined;
+  isLive(): boolean;
+}
+
+const MOST_LISTENS = 100;
+/** A request outlives its last listener by this long, so that a page can open it again with a higher limit. */
+const LINGER_MS = 1000;
+/** A relay that has been silent for this long is reported as failed. It may still become live. */
+const SILENCE_MS = { routed: 3000, fixed: 8000, fallback: 8000 };
+const REFRESH_MS = 15 * 60_000;
+const PAGE_WAIT_MS = 8000;
+/** A relay that joins a request later than this must also fill the gap that it may be replacing. */
+const START_MS = 10_000;
+/** The state of a relay with several assignments is the first of these that one of them has. */
+const PRECEDENCE: RelayState["state"][] = ["loading", "connecting", "failed", "live"];
+
+/** Equal for filters that differ only in their limits, or in the order of their fields and values. */
+function keyOf(filters: Filter[], scope: Scope): string {
+  const fieldsOf = ({ limit: _limit, ...filter }: Filter): unknown =>
+    Object.entries(filter)
+      .map(([field, value]): [string, unknown] => [field, Array.isArray(value) ? value.map(String).sort() : value])
+      .sort(([a], [b]) => (a < b ? -1 : 1));
+  return scope.key + JSON.stringify(filters.map(fieldsOf));
+}
+
+function stateOf({ state, reason, role, heardAt, busy }: Assignment, now: number): Omit<RelayState, "url"> {
+  if (state === "complete") return { state: "live" };
+  if (reason !== undefined) return { state: "failed", reason };
+  return busy === 0 && now - heardAt >= SILENCE_MS[role] ? { state: "failed", reason: TOO_SLOW } : { state };
+}
+
+function statusOf(request: Request, scope: Scope, now: number): ListenStatus {
+  const states = new Map<string, Omit<RelayState, "url">>();
+  function note(url: string, next: Omit<RelayState, "url">): void {
+    const before = states.get(url);
+    if (!before || PRECEDENCE.indexOf(next.state) < PRECEDENCE.indexOf(before.state)) states.set(url, next);
+  }
+  for (const assignment of request.assignments) note(assignment.url, stateOf(assignment, now));
+  // The user's relays are being asked for the missing relay lists.
+  if (request.targets.some(({ field, whereabouts }) => field && !whereabouts)) {
+    for (const url of scope.facts.userRelays) note(url, { state: "loading" });
+  }
+  const relays = [...states].map(([url, state]) => ({ url: shownUrl(url, scope), ...state }));
+  const isSettled = relays.every(({ state }) => state === "live" || state === "failed");
+  return { complete: isSettled && request.targets.every(isComplete), relays };
+}
+
+export function createListens(network: Network): Listens {
+  const { platform, store } = network;
+  const { clock } = platform;
+  const listens = new Map<string, Listen>();
+
+  function open(filters: Filter[], scope: Scope, since: number | undefined, onClose: () => void): Listen {
+    const began = clock.now();
+    const limits = new Map(filters.map((filter) => [filter, filter.limit]));
+    const subscriptions = new Set<Subscription>();
+    /** Each listener, with the JSON of the status that it was last given. */
+    const listeners = new Map<(status: ListenStatus) => void, string>();
+    let [cancelClose, cancelRefresh]: (Teardown | undefined)[] = [];
+
+    function publish(): void {
+      const status = statusOf(request, scope, clock.now());
+      const isSettled = status.relays.every(({ state }) => state === "live" || state === "failed");
+      const isFirstChoice = request.isChoosing() && !request.assignments.some(({ wasComplete }) => wasComplete);
+      // A listener would take this moment, before a replacement is chosen, for the end of loading.
+      if (isSettled && (isFirstChoice || request.isReplacing())) return;
+      const json = JSON.stringify(status);
+      for (const [report, last] of listeners) {
+        if (last === json) continue;
+        listeners.set(report, json);
+        report(status);
+      }
+    }
+
+    const request = startRequest(network, {
+      filters,
+      scope,
+      mode: "listen",
+      onChange: publish,
+      onError: console.error,
+      start(assignment, progress) {
+        const missedSince = since ?? (clock.now() - began > START_MS ? Math.floor(began / 1000) : undefined);
+        const limit = (): number | undefined => limits.get(assignment.targets[0]!.filter);
+        const subscription = subscribe(network, scope, { assignment, progress, limit, missedSince });
+        subscriptions.add(subscription);
+        return () => {
+          subscriptions.delete(subscription);
+          subscription.close();
+        };
+      },
+    });
+
+    function refreshLater(): void {
+      cancelRefresh = clock.after(REFRESH_MS, () => [request.locate(), refreshLater()]);
+    }
+
+    /** A relay list that arrives by any way is followed at once. */
+    async function followLists(): Promise<Teardown | undefined> {
+      const authors = request.targets.flatMap(({ field, value }) =>
+        field === "authors" || field === "#p" ? value! : [],
+      );
+      if (authors.length === 0) return undefined;
+      const lists = parseFilter({ kinds: [RELAY_LIST, INBOX_RELAYS], authors, limit: 0 });
+      return store.stream([lists], undefined, ({ added }) => added.length > 0 && request.locate(), scope.viewer);
+    }
+
+    const following = followLists().catch(console.error);
+    if (scope.routing) refreshLater();
+
+    function close(): void {
+      onClose();
+      request.close();
+      cancelRefresh?.();
+      void following.then((stop) => stop?.());
+    }
+
+    return {
+      site: scope.site,
+      add(report) {
+        cancelClose?.();
+        listeners.set(report, "");
+        publish();
+        return () => {
+          if (listeners.delete(report) && listeners.size === 0) cancelClose = clock.after(LINGER_MS, close);
+        };
+      },
+      raise(wanted) {
+        const raised = filters.filter((filter, i) => (wanted[i] ?? Infinity) > (limits.get(filter) ?? Infinity));
+        for (const filter of raised) limits.set(filter, wanted[filters.indexOf(filter)]);
+        return raised.length > 0 ? Promise.all([...subscriptions].map(({ page }) => page())) : undefined;
+      },
+      isLive: () =>
+        request.assignments.some(({ state }) => state === "complete") &&
+        !request.assignments.some((other) => isPending(other) && !other.isLate),
+    };
+  }
+
+  const limitsOf = (filters: Filter[]): (number | undefined)[] => filters.map(({ limit }) => limit);
+  const possible = (filters: Filter[]): Filter[] => filters.filter((filter) => !matchesNothing(filter));
+
+  return {
+    join(given, scope, since, report) {
+      const filters = possible(given);
+      const key = keyOf(filters, scope);
+      if (!listens.has(key)) {
+        checkSize(filters, scope);
+        if ([...listens.values()].filter(({ site }) => site === scope.site).length >= MOST_LISTENS) {
+          throw new LarderError("LimitExceeded", `A site may have ${MOST_LISTENS} listens. Merge their filters.`);
+        }
+        listens.set(
+          key,
+          open(filters, scope, since, () => listens.delete(key)),
+        );
+      }
+      const listen = listens.get(key)!;
+      void listen.raise(limitsOf(filters));
+      return listen.add(report);
+    },
+    async extend(given, scope) {
+      if (listens.size === 0) return false;
+      const filters = possible(given);
+      const listen = listens.get(keyOf(filters, scope));
+      const paged = listen?.isLive() ? listen.raise(limitsOf(filters)) : undefined;
+      if (paged) await within(clock, PAGE_WAIT_MS, paged);
+      return paged !== undefined;
+    },
+  };
+}

@@ -1,0 +1,57 @@
+/** One paged read of an assignment, from its relay into the store. */
+import type { Filter, NostrEvent } from "../../../shared/api.ts";
+import { reasonOf } from "../../relays/messages/failure.ts";
+import { createIngest, FORGED } from "../ingest.ts";
+import type { Scope } from "../routing/directory.ts";
+import type { Assignment } from "./assignment.ts";
+import type { Network } from "./network.ts";
+import type { Progress } from "./request.ts";
+import { isSyncEvent } from "./sync-events.ts";
+
+export interface Read {
+  assignment: Assignment;
+  progress: Progress;
+  filter: Filter;
+  signal: AbortSignal;
+  /** Events that fail this test are not stored. */
+  isWanted?(event: NostrEvent): boolean;
+  /** Runs for each valid event, once the store has decided on it. */
+  onEvent?(event: NostrEvent): void;
+}
+
+/** What one filter may take from one relay at a time. */
+export const MOST_EVENTS = 20_000;
+
+/** Resolves once the events are stored: to undefined for a complete answer, and otherwise to what went wrong. */
+export async function readIntoStore(network: Network, scope: Scope, read: Read): Promise<string | undefined> {
+  const { pool, store } = network;
+  const { assignment, progress, signal, isWanted = () => true, onEvent } = read;
+  const { url } = assignment;
+  const filter = (read.filter.limit ?? 0) > MOST_EVENTS ? { ...read.filter, limit: MOST_EVENTS } : read.filter;
+  let [count, hasForged] = [0, false];
+  const ingest = createIngest(
+    network,
+    url,
+    (event, { reason }) => reason?.startsWith("invalid:") || onEvent?.(event),
+    scope.viewer,
+  );
+
+  async function verify(events: NostrEvent[]): Promise<boolean[]> {
+    const verdicts = await progress.busy(store.verify(events));
+    hasForged ||= verdicts.includes(false);
+    return verdicts;
+  }
+
+  async function receive(events: NostrEvent[]): Promise<void> {
+    await progress.busy(ingest.take(events.filter(isWanted)));
+    count += events.length;
+    if (count >= MOST_EVENTS && count !== read.filter.limit) throw new Error("The relay has over 20,000 matches.");
+  }
+
+  const keeps = (event: NostrEvent): boolean => !isSyncEvent(event);
+  const options = { identity: scope.identity, signal, verify, keeps, onPage: progress.heard };
+  const result = await pool.read(url, filter, receive, options);
+  const stored = ingest.stored().then(() => undefined, reasonOf);
+  const failure = count > 0 ? await progress.busy(stored) : undefined;
+  return failure ?? (result.complete ? (hasForged ? FORGED : undefined) : result.reason);
+}
