@@ -49,6 +49,8 @@ export interface Platform {
   session<T>(key: string, initial: T): Setting<T>;
   openSocket(url: string): Socket;
   fetch(url: string, init?: RequestInit): Promise<Response>;
+  /** Runs when the browser reports that the network is back. A host that cannot tell leaves it out. */
+  onOnline?(listener: () => void): void;
   /** Keeps the worker from being stopped as idle. Page calls and open streams already hold it. */
   stayAwake(): Teardown;
   /** Lets waiting messages run. Long work awaits it every few milliseconds, and says when it began. */

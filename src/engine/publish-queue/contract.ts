@@ -1,4 +1,4 @@
-import type { Delivery, NostrEvent } from "../../shared/api.ts";
+import type { NostrEvent } from "../../shared/api.ts";
 import type { Teardown } from "../platform/contract.ts";
 import type { Identity, PublishResult } from "../relays/contract.ts";
 
@@ -9,10 +9,32 @@ export interface QueueState {
   error: string | null;
 }
 
-/** Events on their way to relays. It keeps them on disk, and retries each relay with backoff across restarts. */
+export interface BroadcastOptions {
+  /** Relays that need not be the user's. They are stored with the event, and tried for a day after the first acceptance. */
+  relays?: string[];
+  /** Whether the event also goes to the user's relays. The default is true without `relays`, and false with them. */
+  withUserRelays?: boolean;
+  /** Logs in at the relays of this call that demand it. It is kept in memory only. */
+  identity?: Identity;
+}
+
+export interface BroadcastOutcome {
+  status: "synced" | "pending";
+  /** `ok` is null while a relay has neither accepted nor refused. `reason` is then its latest failure, if any. */
+  relays: { url: string; ok: boolean | null; reason?: string }[];
+}
+
+/** Keeps events on disk while they are on their way to relays, and retries each relay across restarts. */
 export interface PublishQueue {
-  /** Sends a public event to the user's relays, never as the user. Resolves within 5 s. */
-  broadcast(event: NostrEvent): Promise<Delivery>;
+  /**
+   * Sends a public event. Resolves when every relay has answered or failed, or shortly after the first acceptance, and
+   * always within 5 s.
+   */
+  broadcast(event: NostrEvent, options?: BroadcastOptions): Promise<BroadcastOutcome>;
+  /** One page of the queued broadcasts, as versioned JSON of about 2 MiB. Pass `next` to get the following page. */
+  dumpBroadcasts(after?: string): Promise<{ text: string; count: number; next: string | null }>;
+  /** Queues the broadcasts of such a page again, and counts them. Rejects with `InvalidArgument` or `NewerVersion`. */
+  restoreBroadcasts(text: string): Promise<number>;
   /**
    * Queues public events for one relay, never as the user, and resolves once they are on disk. One that the relay
    * refuses for good is dropped from the queue, and the refusal is kept as the queue's error.

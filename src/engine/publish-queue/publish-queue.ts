@@ -1,25 +1,27 @@
 /** The durable queue of everything on its way to relays: app data, broadcasts and events for an archive. */
 import type { NostrEvent } from "../../shared/api.ts";
 import { LarderError } from "../../shared/errors.ts";
-import { isEphemeral } from "../../shared/kinds.ts";
 import { once } from "../../shared/once.ts";
 import type { Platform } from "../platform/contract.ts";
 import { createListeners } from "../platform/listeners.ts";
-import type { Identity, Pool, RelayList } from "../relays/contract.ts";
+import type { Identity, Pool, RelayChoice, RelayList } from "../relays/contract.ts";
 import type { Keyring } from "../signer/contract.ts";
+import { createBroadcastDump } from "./broadcast-dump.ts";
+import { createBroadcasts } from "./broadcasts.ts";
 import type {
   Attempt,
   AttemptResult,
   Change,
   JobState,
   PublishQueue,
-  VersionPublishQueue,
   Records,
+  VersionPublishQueue,
 } from "./contract.ts";
-import { ALARM, loadScheduler, type Scheduler } from "./scheduler.ts";
-import { owedTo, GIVE_UP_MS, refusalsAfter, widened, type Job } from "./job.ts";
+import { dueRefusals, eventIdOf, forwardGroup, GIVE_UP_MS, owedTo, widened, type Job, type NewJob } from "./job.ts";
 import { openRecords } from "./records.ts";
+import { loadScheduler, type Scheduler } from "./scheduler.ts";
 import { send } from "./send.ts";
+import { ALARM } from "./wake-up.ts";
 
 export interface PublishQueueParts {
   platform: Platform;
@@ -29,22 +31,13 @@ export interface PublishQueueParts {
   records?: Records;
 }
 
-const ANSWER_MS = 4500;
-/** An ephemeral event is news for this long. */
-const EPHEMERAL_MS = 60_000;
-const MOST_BROADCASTS = 10_000;
-
 const TYPES: Partial<Record<Job["type"], JobState["type"]>> = {
   parcel: "version",
   copy: "copy",
   broadcast: "broadcast",
 };
 
-const forwardGroup = (url: string): string => `forward ${url}`;
-/** The id of a public job ends with that of its event. */
-const eventIdOf = (job: Job): string => job.id.slice(-64);
-
-/** A key that is not at hand is waited for, and not polled. */
+/** When the key for a log-in is not available, the job waits for it and does not poll the relay. */
 const waitingForLogin = (result: AttemptResult): AttemptResult =>
   result.outcome === "failed" && result.reason.startsWith("auth-required") ? { ...result, outcome: "waiting" } : result;
 
@@ -55,6 +48,8 @@ export function createPublishQueue(parts: PublishQueueParts): PublishQueue & Ver
   const lent = new Map<string, Identity>();
   let deliverVersion: ((attempt: Attempt) => Promise<AttemptResult>) | undefined;
   let lastOrder = 0;
+  let choice: RelayChoice;
+  const relaysOf: RelayChoice = (pubkey) => choice(pubkey);
 
   const identity = (pubkey: string): Identity => ({
     pubkey,
@@ -68,15 +63,17 @@ export function createPublishQueue(parts: PublishQueueParts): PublishQueue & Ver
   });
 
   const scheduler = once(async () => {
+    choice = await relays.choice();
     const loaded: Scheduler = await loadScheduler({
       platform,
       records,
-      relays: await relays.urls(),
-      async deliver({ id, type, group, author, urls, unsent }, url, events, isRetry) {
+      relaysOf,
+      async deliver({ id, type, group, author, urls, unsent }, { url, pacer }, events, isRetry) {
         const isWanted = (): boolean => loaded.jobs.has(id);
-        const as = author === null ? undefined : identity(author);
+        const as = author === null ? broadcasts.identityFor(id, url) : identity(author);
+        const options = { identity: as, isPublic: author === null };
         const sendNow: Attempt["send"] = () =>
-          send(pool, { url, events, identity: as, now: clock.now(), first: !isRetry, wanted: isWanted });
+          send(pool, { url, events, options, pacer, now: clock.now(), isFirst: !isRetry, isWanted });
         if (type === "note") return sendNow().then(waitingForLogin);
         if (type !== "parcel" && type !== "copy") return sendNow();
         if (!deliverVersion) return { outcome: "failed", reason: "Sync is not running." };
@@ -84,23 +81,20 @@ export function createPublishQueue(parts: PublishQueueParts): PublishQueue & Ver
         const job = { id, type: type === "copy" ? type : ("version" as const), group, urls: urls ?? undefined };
         return deliverVersion({ ...job, url, events, isCopy, isRetry, isWanted, send: sendNow });
       },
-      attempted({ type, group }, url) {
-        if (type === "forward" && inGroup(loaded, group).length === 0) drained.emit(url);
+      attempted({ type, group }, { url }) {
+        if (type === "forward" && !loaded.hasGroup(group)) drained.emit(url);
       },
     });
     for (const { order } of loaded.jobs.values()) lastOrder = Math.max(lastOrder, order);
-    loaded.setRelays(await relays.urls());
     return loaded;
   });
 
-  const inGroup = ({ jobs }: Scheduler, group: string): Job[] =>
-    [...jobs.values()].filter((job) => job.group === group);
-
-  function jobOf(fields: Pick<Job, "id" | "type" | "group"> & Partial<Job>): Job {
+  const newJob: NewJob = (fields) => {
     const body = `parcel/${fields.id}`;
     const order = ++lastOrder;
     return { author: null, body, order, unsent: true, urls: null, done: [], refusals: {}, until: null, ...fields };
-  }
+  };
+  const broadcasts = createBroadcasts({ clock, scheduler, relaysOf, newJob });
 
   function retry(applies?: (url: string, author: string | null) => boolean): void {
     scheduler()
@@ -110,38 +104,22 @@ export function createPublishQueue(parts: PublishQueueParts): PublishQueue & Ver
 
   platform.alarms.on(ALARM, async () => (await scheduler()).run());
   pool.onRecovered((recovered) => retry((url) => url === recovered));
+  pool.onOnline(() => void scheduler().then((loaded) => loaded.networkIsBack(), console.error));
   keyring.onChange(() => retry((_, author) => author !== null));
-  relays.onChange(() => {
-    Promise.all([scheduler(), relays.urls()])
-      .then(([loaded, urls]) => loaded.setRelays(urls))
-      .catch(console.error);
-  });
+  relays.onChange(() => void scheduler().then((loaded) => loaded.relaysChanged(), console.error));
   keyring.guardUnsent(async (pubkey) => {
     const unsent = [...(await scheduler()).jobs.values()].filter((job) => job.unsent && job.author === pubkey);
     return new Set(unsent.map(({ group }) => group)).size;
   });
 
   return {
-    async broadcast(event: NostrEvent) {
-      const now = clock.now();
-      const loaded = await scheduler();
-      const id = `broadcast ${event.id}`;
-      const known = loaded.jobs.get(id);
-      if (known && !known.unsent) return { status: "synced" };
-      const waiting = [...loaded.jobs.values()].filter(({ type, unsent }) => type === "broadcast" && unsent);
-      if (!known && waiting.length >= MOST_BROADCASTS) {
-        throw new LarderError("LimitExceeded", "10,000 broadcasts wait for a relay already. Try again when online.");
-      }
-      const until = isEphemeral(event.kind) ? now + EPHEMERAL_MS : null;
-      const job = known ?? jobOf({ id, type: "broadcast", group: id, until });
-      await loaded.commit([job], [], [[job.body, [event]]]);
-      const sent = !loaded.jobs.get(id)?.unsent || (await loaded.outcome(job, now + ANSWER_MS)) === "accepted";
-      return { status: sent ? "synced" : "pending" };
-    },
+    broadcast: broadcasts.broadcast,
+    discardBroadcasts: broadcasts.discardBroadcasts,
+    ...createBroadcastDump({ scheduler, records, enqueue: broadcasts.enqueue, verify: pool.verify }),
     async forward(url, events) {
       const loaded = await scheduler();
       const group = forwardGroup(url);
-      const jobs = events.map(({ id }) => jobOf({ id: `${group} ${id}`, type: "forward", group, urls: [url] }));
+      const jobs = events.map(({ id }) => newJob({ id: `${group} ${id}`, type: "forward", group, urls: [url] }));
       await loaded.commit(
         jobs,
         [],
@@ -149,25 +127,14 @@ export function createPublishQueue(parts: PublishQueueParts): PublishQueue & Ver
       );
     },
     async queue(url) {
-      const loaded = await scheduler();
-      if (url !== null) {
-        return { unsent: inGroup(loaded, forwardGroup(url)).map(eventIdOf), error: loaded.errorAt(url, null) ?? null };
-      }
-      const unsent = [...loaded.jobs.values()].filter((job) => job.type === "broadcast" && job.unsent);
-      const refusals = unsent.flatMap((job) => Object.values(job.refusals).map(({ reason }) => reason));
-      const failures = unsent.length === 0 ? [] : (await relays.urls()).map((relay) => loaded.errorAt(relay, null));
-      return { unsent: unsent.map(eventIdOf), error: refusals.at(-1) ?? failures.find(Boolean) ?? null };
+      if (url === null) return broadcasts.state();
+      const { inGroup, errorAt } = await scheduler();
+      return { unsent: inGroup(forwardGroup(url)).map(eventIdOf), error: errorAt(url, null) ?? null };
     },
     onDrained: (listener) => void drained.add(listener),
     async cancel(url) {
       const loaded = await scheduler();
-      await loaded.commit([], inGroup(loaded, forwardGroup(url)), []);
-    },
-    async discardBroadcasts(eventIds) {
-      const loaded = await scheduler();
-      const jobs = [...new Set(eventIds)].flatMap((id) => loaded.jobs.get(`broadcast ${id}`) ?? []);
-      await loaded.commit([], jobs, []);
-      return jobs.length;
+      await loaded.commit([], loaded.inGroup(forwardGroup(url)), []);
     },
     retry: async () => void (await scheduler()).retry(),
     resume: async () => void (await scheduler()).run(),
@@ -175,10 +142,10 @@ export function createPublishQueue(parts: PublishQueueParts): PublishQueue & Ver
     records,
     async commit({ changes = [], send: outgoing = [], copies = [], notes = [], withdraw = [], durable = false }) {
       const loaded = await scheduler();
-      function queued(fields: Parameters<typeof jobOf>[0] & Pick<Job, "urls" | "unsent">, replaces = ""): Job {
+      function queued(fields: Parameters<NewJob>[0] & Pick<Job, "urls" | "unsent">, replaces = ""): Job {
         const [known, earlier] = [loaded.jobs.get(fields.id), loaded.jobs.get(replaces)];
         if (known) return { ...widened(known, fields.urls), unsent: known.unsent || fields.unsent };
-        return jobOf({ ...fields, refusals: earlier ? refusalsAfter(earlier) : {} });
+        return newJob({ ...fields, refusals: earlier ? dueRefusals(earlier) : {} });
       }
       const versions = outgoing.map(({ id, group, author, body, purpose, urls = null, replaces }) =>
         queued({ id, type: "parcel", group, author, body, unsent: purpose === "write", urls }, replaces),
@@ -189,7 +156,7 @@ export function createPublishQueue(parts: PublishQueueParts): PublishQueue & Ver
       const until = clock.now() + GIVE_UP_MS;
       const noted = notes.map(({ url, event }) => {
         const id = `note ${url} ${event.id}`;
-        return jobOf({ id, type: "note", group: id, author: event.pubkey, unsent: false, urls: [url], until });
+        return newJob({ id, type: "note", group: id, author: event.pubkey, unsent: false, urls: [url], until });
       });
       await loaded.commit(
         [...versions, ...carried, ...noted],
@@ -205,17 +172,19 @@ export function createPublishQueue(parts: PublishQueueParts): PublishQueue & Ver
     release: (id) => void scheduler().then((loaded) => loaded.release(id), console.error),
     async outcome(group, until) {
       const loaded = await scheduler();
-      const unsent = inGroup(loaded, group).filter((job) => job.unsent);
+      const unsent = loaded.inGroup(group).filter((job) => job.unsent);
       const [latest] = unsent.sort((a, b) => b.order - a.order);
-      return latest ? loaded.outcome(latest, until) : "accepted";
+      return latest ? (await loaded.outcome(latest, until)).outcome : "accepted";
     },
     isUnsent: async (id) => (await scheduler()).jobs.get(id)?.unsent ?? false,
     async jobs() {
-      const [{ jobs, refusalOf }, urls] = await Promise.all([scheduler(), relays.urls()]);
+      const { jobs, refusalOf } = await scheduler();
       return [...jobs.values()].flatMap((job): JobState | [] => {
         const { id, author, group, unsent } = job;
-        const [type, owed] = [TYPES[job.type], owedTo(job, urls)];
-        const refusals = owed.flatMap((url) => {
+        const [type, owed] = [TYPES[job.type], owedTo(job, relaysOf(author))];
+        // Once an event is out, a refusal by a relay from somebody else's list is no problem of the user's.
+        const reported = unsent ? owed : owed.filter((url) => relaysOf(author).includes(url));
+        const refusals = reported.flatMap((url) => {
           const refusal = refusalOf(job, url);
           return refusal ? { url, reason: refusal.reason, needsSigning: refusal.needsSigning } : [];
         });
@@ -226,8 +195,10 @@ export function createPublishQueue(parts: PublishQueueParts): PublishQueue & Ver
       const job = (await scheduler()).jobs.get(id);
       return job && records.get<NostrEvent[]>(job.body);
     },
-    copiesIn: async (groups) =>
-      [...(await scheduler()).jobs.values()].filter(({ type, group }) => type === "copy" && groups.has(group)),
+    async copiesIn(groups) {
+      const { inGroup } = await scheduler();
+      return [...groups].flatMap(inGroup).filter(({ type }) => type === "copy");
+    },
     deliverWith: (deliver) => void (deliverVersion = deliver),
     identity,
     lend(key) {

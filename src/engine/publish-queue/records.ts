@@ -8,8 +8,11 @@ interface RecordsSchema extends DBSchema {
   shelf: { key: string; value: unknown };
 }
 
-/** Covers the shape of every record of the publish queue and of app data. Version 2 adds records and fields, and reads those of 1 as they are. */
-const RECORDS_VERSION = 2;
+/**
+ * Covers the shape of every record of the publish queue and of app data. Versions 2 and 3 only add records and optional
+ * fields, so older records are read as they are.
+ */
+const RECORDS_VERSION = 3;
 
 interface Batch {
   changes: Map<string, unknown>;

@@ -1,16 +1,18 @@
 /** One attempt to hand one job's events to one relay. */
 import type { NostrEvent } from "../../shared/api.ts";
 import { expiryOf } from "../protocol/event.ts";
-import type { Identity, Pool, PublishResult } from "../relays/contract.ts";
+import type { Pool, PublishOptions, PublishResult } from "../relays/contract.ts";
+import type { Pacer } from "./pacer.ts";
 
 export interface Sending {
   url: string;
   events: NostrEvent[];
-  identity: Identity | undefined;
+  options: PublishOptions;
+  pacer: Pacer;
   now: number;
   /** The relay cannot have any of the events yet. */
-  first: boolean;
-  wanted(): boolean;
+  isFirst: boolean;
+  isWanted(): boolean;
 }
 
 const AT_ONCE = 4;
@@ -21,41 +23,42 @@ const isOutranked = ({ code }: PublishResult): boolean => code === "replaced" ||
 
 export async function send(
   pool: Pool,
-  { url, identity, now, first, wanted, ...rest }: Sending,
+  { url, options, pacer, now, isFirst, isWanted, ...rest }: Sending,
 ): Promise<PublishResult> {
   const events = rest.events.filter((event) => expiryOf(event) * 1000 > now);
   const last = events.pop();
   if (!last) return ACCEPTED;
 
+  const publish = (event: NostrEvent): Promise<PublishResult> => pacer.send(() => pool.publish(url, event, options));
   let readFailure = "";
   /** Null if the relay did not say. */
   async function lacking(asked: NostrEvent[]): Promise<NostrEvent[] | null> {
     const held = new Map<string, string>();
     const filter = { ids: asked.map(({ id }) => id), authors: [last!.pubkey], kinds: [last!.kind] };
     const note = (found: NostrEvent[]): void => found.forEach(({ id, content }) => held.set(id, content));
-    const result = await pool.read(url, filter, note, { identity });
+    const result = await pool.read(url, filter, note, options);
     if (!result.complete) readFailure = result.reason;
     const rest = asked.filter(({ id, content }) => held.get(id) !== content);
     return result.complete || rest.length === 0 ? rest : null;
   }
 
   // A large value goes on from where it stopped, or a relay with a rate limit would never get all of it.
-  const leading = first || events.length === 0 ? events : ((await lacking(events)) ?? events);
+  const leading = isFirst || events.length === 0 ? events : ((await lacking(events)) ?? events);
   const doubtful: NostrEvent[] = [];
-  for (let i = 0; i < leading.length && wanted(); i += AT_ONCE) {
-    const some = leading.slice(i, i + AT_ONCE);
-    const results = await Promise.all(some.map((event) => pool.publish(url, event, { identity })));
+  for (let i = 0; i < leading.length && isWanted();) {
+    const some = leading.slice(i, (i += pacer.isPacing() ? 1 : AT_ONCE));
+    const results = await Promise.all(some.map(publish));
     const failure = results.find((result) => result.outcome !== "accepted" && !isOutranked(result));
     if (failure) return failure;
     doubtful.push(...some.filter(({ content }, at) => content !== "" && results[at]!.code === "duplicate"));
   }
   // nostream calls a chunk that it has deleted a duplicate. A head without its chunks would block every reader.
-  const missing = doubtful.length > 0 && wanted() ? await lacking(doubtful) : [];
+  const missing = doubtful.length > 0 && isWanted() ? await lacking(doubtful) : [];
   if (!missing) return { outcome: "failed", code: "not-stored", reason: readFailure };
   if (missing.length > 0) return { outcome: "refused", code: "deleted", reason: "The relay has deleted a part of it." };
-  if (!wanted()) return { outcome: "refused", code: "other", reason: "withdrawn" };
+  if (!isWanted()) return { outcome: "refused", code: "other", reason: "withdrawn" };
 
-  const result = await pool.publish(url, last, { identity });
+  const result = await publish(last);
   // The version has expired, and only its marker was left to send.
   if (last !== rest.events.at(-1) && isOutranked(result)) return ACCEPTED;
   return result;

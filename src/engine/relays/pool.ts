@@ -5,8 +5,8 @@ import { within } from "../platform/timers.ts";
 import { addressOf } from "../protocol/event.ts";
 import type { Auth } from "./connection/auth.ts";
 import type { Connection } from "./connection/connection.ts";
-import type { Connections } from "./connection/connections.ts";
-import type { Difference, Pool, PublishResult, ReadOptions, ReadResult, StorePool } from "./contract.ts";
+import { connectionKey, type Connections } from "./connection/connections.ts";
+import type { Difference, Pool, PublishResult, ReadOptions, ReadResult, StorePool, Verify } from "./contract.ts";
 import { offer } from "./connection/exchange.ts";
 import { Failure, isRefusal, reasonOf } from "./messages/failure.ts";
 import { bytesOf, fits, matchesNothing, onWire } from "./messages/filters.ts";
@@ -15,9 +15,18 @@ import { createLive, type Live } from "./subscriptions/live.ts";
 import { negotiate } from "./read/negentropy.ts";
 import { createPageSource, type PageSource } from "./read/page-source.ts";
 import { readAll } from "./read/paging.ts";
-import { isTemporary, parseOk, UNWELCOME } from "./messages/reasons.ts";
+import { FORGED } from "./messages/verify.ts";
+import { usualWriteInterval } from "./status/write-rates.ts";
+import { demandsLogin, isTemporary, parseOk, UNWELCOME } from "./messages/reasons.ts";
 import { INFO_WAIT_MS } from "./read/request.ts";
 import { judgeSet } from "./read/completeness.ts";
+
+export interface PoolParts {
+  platform: Platform;
+  health: Health;
+  connections: Connections;
+  verify: Verify;
+}
 
 /** Every relay takes a frame of this size. A larger one may make it close the socket on all our requests. */
 const SAFE_FRAME_BYTES = 65_536;
@@ -35,14 +44,15 @@ function incomplete(error: unknown, hasAnswered: boolean): ReadResult {
   const result = { complete: false, reason: reasonOf(error) } as const;
   const kind = error instanceof Failure ? error.kind : undefined;
   if (kind === "rate-limited") return { ...result, rateLimited: true };
+  if (demandsLogin(result.reason)) return { ...result, barred: true, needsLogin: true };
   if (kind === "auth" || isRefusal(error, UNWELCOME)) return { ...result, barred: true };
   const isSilent = !hasAnswered && (kind === "unreachable" || kind === "timeout" || kind === "dropped");
   return isSilent ? { ...result, silent: true } : result;
 }
 
-export function createPool(platform: Platform, health: Health, connections: Connections): StorePool {
+export function createPool({ platform, health, connections, verify }: PoolParts): StorePool {
   const { clock } = platform;
-  const lives = new Map<string, Live>();
+  const lives = new Map<string, Live & { url: string }>();
   const refusals = createListeners<[url: string, reason: string]>();
   let onAccepted: Parameters<StorePool["onAccepted"]>[0] | undefined;
 
@@ -65,7 +75,10 @@ export function createPool(platform: Platform, health: Health, connections: Conn
     if (filter.limit === 0 || matchesNothing(filter)) return { complete: true };
     const listIds: PageSource["listIds"] = async (second) =>
       (await reconcile(url, second, async () => [], options))?.need;
-    const source = createPageSource({ clock, health, connections, listIds }, url, options);
+    const source = createPageSource({ clock, health, connections, listIds }, url, {
+      ...options,
+      verify: options.verify ?? verify,
+    });
     try {
       await health.load();
       await readAll(source, filter, receive, options);
@@ -88,13 +101,13 @@ export function createPool(platform: Platform, health: Health, connections: Conn
     return complete && !isFound;
   }
 
-  health.onRecovered((url) => {
-    for (const [key, live] of lives) if (key.endsWith(` ${url}`)) live.retry();
-  });
+  health.onRecovered((url) => lives.forEach((live) => live.url === url && live.retry()));
+  health.onOnline(() => lives.forEach((live) => health.of(live.url).error?.kind === "unreachable" && live.retry()));
 
   return {
     read,
     reconcile,
+    verify,
     async publish(url, event, options = {}) {
       const bytes = bytesOf(["EVENT", event]);
       let unanswered = 0;
@@ -102,7 +115,7 @@ export function createPool(platform: Platform, health: Health, connections: Conn
         if (bytes > SAFE_FRAME_BYTES) await within(clock, INFO_WAIT_MS, connection.informed);
         const { frameBytes = Infinity } = connection.info();
         if (bytes > frameBytes) throw new Failure("refused", `invalid: the relay takes ${frameBytes} bytes at most`);
-        const release = await connection.writes.take();
+        const release = await connection.writes.take(options.signal);
         try {
           return await offer(connection, ["EVENT", event], options.signal);
         } catch (error) {
@@ -124,20 +137,30 @@ export function createPool(platform: Platform, health: Health, connections: Conn
           code: "other",
           reason: "The relay said that it has the event, and does not show it.",
         };
-      if (result.outcome === "refused" && !options.identity) refusals.emit(url, result.reason);
-      if (result.outcome === "accepted" && !options.identity)
-        await onAccepted?.(url, event, result.code === "duplicate");
+      if (result.code === "rate-limited")
+        return { ...result, usualIntervalMs: usualWriteInterval(health.of(url).info, event.kind) };
+      const { isPublic = !options.identity } = options;
+      if (result.outcome === "refused" && isPublic) refusals.emit(url, result.reason);
+      if (result.outcome === "accepted" && isPublic) await onAccepted?.(url, event, result.code === "duplicate");
       return result;
     },
-    subscribe(url, filters, handlers, { identity, signal } = {}) {
+    subscribe(url, filters, handlers, options = {}) {
+      const { identity, signal } = options;
       if (signal?.aborted) return () => {};
-      const key = `${identity?.pubkey ?? ""} ${url}`;
-      const live = lives.get(key) ?? createLive(url, clock, connections, read);
+      const key = connectionKey(url, identity);
+      const onForged = (): void => health.failed(url, "misbehaving", FORGED);
+      const onEmpty = (): void => void lives.delete(key);
+      const live = lives.get(key) ?? { url, ...createLive(url, { clock, connections, read, onForged, onEmpty }) };
       lives.set(key, live);
-      const stop = live.add(filters, handlers, identity);
+      const stop = live.add(filters, handlers, { identity, verify: options.verify ?? verify });
       signal?.addEventListener("abort", stop);
-      return stop;
+      return () => {
+        signal?.removeEventListener("abort", stop);
+        stop();
+      };
     },
+    disconnect: connections.disconnect,
+    onOnline: health.onOnline,
     onAccepted: (listener) => void (onAccepted = listener),
     onRefused: refusals.add,
     onRecovered: health.onRecovered,

@@ -1,67 +1,133 @@
-/** The user's relays, and the pool through which everything reaches them. */
+/** The lists of relays, and the pool through which everything reaches them. */
 import { LarderError } from "../../shared/errors.ts";
+import { once } from "../../shared/once.ts";
 import { parseRelayUrl } from "../../shared/pasted/relays.ts";
 import { findRelay } from "../../shared/relay-url.ts";
 import type { Platform } from "../platform/contract.ts";
 import { createListeners } from "../platform/listeners.ts";
-import type { RelayList, StorePool } from "./contract.ts";
+import { within } from "../platform/timers.ts";
+import type { Signatures } from "../protocol/signature.ts";
 import { createConnections } from "./connection/connections.ts";
-import { createHealth } from "./status/health.ts";
+import type { RelayChange, RelayChoice, RelayList, StorePool, Verify } from "./contract.ts";
+import { createVerify } from "./messages/verify.ts";
 import { createPool } from "./pool.ts";
+import { ping } from "./read/page.ts";
+import { createHealth } from "./status/health.ts";
+
+export interface RelayParts {
+  platform: Platform;
+  signatures: Signatures;
+  verify?: Verify;
+}
+
+interface KeyRelays {
+  version: 1;
+  byKey: Record<string, string[]>;
+}
 
 const MOST_RELAYS = 50;
+/** A relay that has not answered its check by then is shown as not answering. */
+const CHECK_MS = 5000;
 
-export function createRelays<Services extends { platform: Platform }>({
-  platform,
-}: Services): { pool: StorePool; relays: RelayList } {
-  const chosen = platform.setting<string[]>("relays", []);
-  const changes = createListeners<[{ added: string[]; removed: string[] }]>();
-  const health = createHealth(platform);
+export function createRelays(parts: RelayParts): { pool: StorePool; relays: RelayList } {
+  const { platform, signatures, verify = createVerify(platform, signatures) } = parts;
+  const userSetting = platform.setting<string[]>("relays", []);
+  const keySetting = platform.setting<KeyRelays>("key-relays", { version: 1, byKey: {} });
+  const changes = createListeners<[RelayChange]>();
+  const checking = new Set<string>();
+  let userUrls: string[] = [];
+  let byKey: KeyRelays["byKey"] = {};
+  const health = createHealth(platform, () => userSetting.get());
   const connections = createConnections(platform, health);
 
-  async function edit(change: (urls: string[]) => string[]): Promise<void> {
-    let before: string[] = [];
-    const after = await chosen.update((urls) => change((before = urls)));
+  const relaysOf: RelayChoice = (pubkey) => byKey[pubkey ?? ""] ?? userUrls;
+  const choice = once(async () => {
+    [userUrls, { byKey }] = await Promise.all([userSetting.get(), keySetting.get()]);
+    return relaysOf;
+  });
+  const urls: RelayList["urls"] = async (pubkey) => (await choice())(pubkey ?? null);
+
+  function announce(before: string[], pubkey?: string): void {
+    const after = relaysOf(pubkey ?? null);
     const added = after.filter((url) => !before.includes(url));
     const removed = before.filter((url) => !after.includes(url));
-    if (added.length + removed.length > 0) changes.emit({ added, removed });
+    if (added.length + removed.length > 0) changes.emit({ added, removed, ...(pubkey && { pubkey }) });
     platform.notify("relays");
   }
 
-  const named = async (typed: string): Promise<string> => findRelay(await chosen.get(), typed) ?? parseRelayUrl(typed);
+  async function edit(change: (urls: string[]) => string[]): Promise<void> {
+    await choice();
+    let before: string[] = [];
+    userUrls = await userSetting.update((stored) => change((before = stored)));
+    announce(before);
+  }
+
+  /** Asks the relay for nothing, to learn whether it answers. */
+  async function check(url: string): Promise<void> {
+    checking.add(url);
+    await health.load();
+    health.awaitAnswer(url);
+    await within(platform.clock, CHECK_MS, connections.request(url, { type: "read", run: ping })).catch(() => {});
+    checking.delete(url);
+    platform.notify("relays");
+  }
+
+  const healthOf: RelayList["health"] = async (pubkey) => {
+    const [listed] = await Promise.all([urls(pubkey), health.load()]);
+    return listed.map((url) => {
+      const { lastSeenAt, error, notice, answers = error ? false : lastSeenAt !== null || null } = health.of(url);
+      const isUnknown = checking.has(url) && !answers;
+      return {
+        url,
+        connected: connections.isOpen(url),
+        answers: isUnknown ? null : answers,
+        lastSeenAt,
+        error,
+        notice,
+      };
+    });
+  };
+
+  const named = async (typed: string): Promise<string> => findRelay(await urls(), typed) ?? parseRelayUrl(typed);
 
   const relays: RelayList = {
-    urls: chosen.get,
+    urls,
+    choice,
+    async assign(pubkey, own) {
+      const before = await urls(pubkey);
+      if (JSON.stringify(byKey[pubkey] ?? null) === JSON.stringify(own)) return;
+      ({ byKey } = await keySetting.update(({ byKey: { [pubkey]: _, ...others } }) => ({
+        version: 1,
+        byKey: own ? { ...others, [pubkey]: own } : others,
+      })));
+      announce(before, pubkey);
+    },
+    assigned: (pubkey) => choice().then(() => byKey[pubkey] ?? null),
+    health: healthOf,
     onChange: changes.add,
     dashboard: {
-      async list() {
-        const [urls] = await Promise.all([chosen.get(), health.load()]);
-        return urls.map((url) => {
-          const { lastSeenAt, error, notice } = health.of(url);
-          return { url, connected: connections.isOpen(url), lastSeenAt, error, notice };
-        });
-      },
+      list: () => healthOf(),
       async add(typed) {
         const url = parseRelayUrl(typed);
-        await edit((urls) => {
-          if (urls.includes(url)) return urls;
-          if (urls.length < MOST_RELAYS) return [...urls, url];
+        await edit((listed) => {
+          if (listed.includes(url)) return listed;
+          if (listed.length < MOST_RELAYS) return [...listed, url];
           throw new LarderError("LimitExceeded", `Larder takes ${MOST_RELAYS} relays at most. Remove one first.`);
         });
-        void connections.probe(url);
+        void check(url);
         return url;
       },
       async remove(typed) {
         const url = await named(typed);
-        await edit((urls) => urls.filter((other) => other !== url));
+        await edit((listed) => listed.filter((other) => other !== url));
       },
       async retry(typed) {
         const url = await named(typed);
         await health.load();
-        health.forgive(url);
-        void connections.probe(url);
+        health.reset(url);
+        void check(url);
       },
     },
   };
-  return { pool: createPool(platform, health, connections), relays };
+  return { pool: createPool({ platform, health, connections, verify }), relays };
 }

@@ -2,6 +2,8 @@ export interface RelayHealth {
   url: string;
   /** Sockets close when nothing needs them, so false is no fault. */
   connected: boolean;
+  /** Whether the relay answered its latest request. It is null until the first check has ended. */
+  answers: boolean | null;
   lastSeenAt: number | null;
   /** The latest failure, until the relay works again. `detail` may be the relay's own words. */
   error: { kind: "unreachable" | "timeout" | "refused" | "auth" | "misbehaving"; detail: string; at: number } | null;

@@ -1,4 +1,6 @@
 /** A pool, relays in memory and a clock that the test moves. */
+import type { Verify } from "../../../src/engine/relays/contract.ts";
+import { createVerify } from "../../../src/engine/relays/messages/verify.ts";
 import { createRelays } from "../../../src/engine/relays/relays.ts";
 import type { Filter, NostrEvent } from "../../../src/shared/api.ts";
 import { author } from "../../../rig/events.ts";
@@ -11,8 +13,9 @@ export const NOW = 1_700_000_000;
 export const alice = author("alice");
 export const asAlice = { identity: { pubkey: alice.pubkey, sign: async (template) => alice.sign(template) } };
 
+const NO_SIGNATURE = "0".repeat(128);
 let serial = 0;
-/** Events with the right shape and no real signature, which the pool does not check. */
+/** Events with the right shape and no real signature, which the pool of a `world` takes for valid. */
 export function unsigned(count: number, fields: (i: number) => Partial<NostrEvent> = () => ({})): NostrEvent[] {
   return Array.from({ length: count }, (_, i) => ({
     id: (++serial)
@@ -24,7 +27,7 @@ export function unsigned(count: number, fields: (i: number) => Partial<NostrEven
     kind: 1,
     tags: [],
     content: "",
-    sig: "0".repeat(128),
+    sig: NO_SIGNATURE,
     ...fields(i),
   }));
 }
@@ -37,7 +40,11 @@ export function world(options: RelayOptions = {}) {
   const reachable = new Map<string, RelayCore>([[URL, relay]]);
   const network = memoryNetwork(clock, (url) => reachable.get(url));
   const platform = testPlatform({ clock, openSocket: network.openSocket, fetch: network.fetch });
-  const { pool, relays } = createRelays({ platform, signatures });
+  // Signing thousands of events would take most of the tests' time.
+  const check = createVerify(platform, signatures);
+  const verify: Verify = (events) =>
+    Promise.all(events.map(async (event) => event.sig === NO_SIGNATURE || (await check([event]))[0]));
+  const { pool, relays } = createRelays({ platform, signatures, verify });
   const turn = () => new Promise((resolve) => setImmediate(resolve));
 
   async function pass(ms: number) {

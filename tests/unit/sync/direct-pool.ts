@@ -88,6 +88,8 @@ export function directPool(
         leave();
       };
     },
+    verify: async (events) => events.map(() => true),
+    onOnline: () => () => {},
     onRecovered: () => () => {},
   };
 }

@@ -4,7 +4,7 @@ import { createListeners } from "../../platform/listeners.ts";
 import { Failure } from "../messages/failure.ts";
 import type { Health } from "../status/health.ts";
 import type { RelayInfo } from "../status/info.ts";
-import { complaintOf, wordsOf } from "../messages/reasons.ts";
+import { complaintOf, UNREACHABLE, wordsOf } from "../messages/reasons.ts";
 import { createSlots, type Slots } from "./slots.ts";
 import { createReadWriteLock, type ReadWriteLock } from "./read-write-lock.ts";
 
@@ -16,8 +16,8 @@ export type FrameHandler = (frame: Frame, chars: number) => void;
 export interface Connection {
   url: string;
   clock: Clock;
-  /** Rejects with a `Failure`. */
-  opened: Promise<void>;
+  /** Resolves when frames may be sent. Rejects with a `Failure`. */
+  ready: Promise<void>;
   isOpen: boolean;
   /** Why it has closed. */
   failure?: Failure;
@@ -46,6 +46,9 @@ export interface Connection {
   listen(route: string, handler: FrameHandler): Teardown;
   /** Keeps it from closing as idle. */
   hold(): Teardown;
+  isIdle(): boolean;
+  /** Closes it as soon as nothing holds it, unless a new request comes first. */
+  closeWhenIdle(): void;
   /** Counts a frame that no request bounds. Too many close the connection. */
   charge(): void;
   /** Reports something wrong that the relay sent. */
@@ -55,6 +58,8 @@ export interface Connection {
 }
 
 const CONNECT_MS = 10_000;
+/** nostream drops frames until it has sent its challenge. Older versions send none, so the wait for it is short. */
+const GREETING_MS = 300;
 const IDLE_MS = 20_000;
 /** Holds the largest event that the store takes, however it is escaped. */
 const FRAME_CHARS = 8 * 1024 * 1024;
@@ -75,19 +80,21 @@ function parseFrame(data: unknown): Frame | undefined {
   }
 }
 
-export function openConnection(platform: Platform, health: Health, url: string): Connection {
+/** `onIdle` runs whenever the connection is no longer in use, whether it stays open or not. */
+export function openConnection(platform: Platform, health: Health, url: string, onIdle: () => void): Connection {
   const { clock } = platform;
   const routes = new Map<string, Set<FrameHandler>>();
   const closings = createListeners<[Failure]>();
   let socket: Socket | undefined;
   let [holders, ids, ceiling, isInformed] = [0, 0, MOST_SUBSCRIPTIONS, false];
-  let [hasAnswered, hasDroppedFrames] = [false, false];
+  let [hasAnswered, hasDroppedFrames, isUnwanted] = [false, false, false];
   let unasked = { since: clock.now(), frames: 0 };
   let cancelIdle: Teardown | undefined;
-  let onOpen!: () => void;
+  let onReady!: () => void;
 
-  const unreachable = (): Failure => new Failure("unreachable", "The relay could not be reached.");
-  const cancelDial = clock.after(CONNECT_MS, () => connection.close(unreachable()));
+  const unreachable = (): Failure => new Failure("unreachable", UNREACHABLE);
+  const closeAsIdle = (): void => connection.close(new Failure("cancelled", "The connection was idle."));
+  let cancelDial = clock.after(CONNECT_MS, () => connection.close(unreachable()));
 
   function room(): number {
     const declared = connection.info().subscriptions ?? (isInformed ? ceiling : FIRST_SUBSCRIPTIONS);
@@ -105,7 +112,7 @@ export function openConnection(platform: Platform, health: Health, url: string):
   }
 
   function receive(data: unknown): void {
-    connection.heard++;
+    if (connection.heard++ === 0) onReady();
     const frame = parseFrame(data);
     if (!frame) return connection.blame("The relay sent a malformed frame.");
     const [type, first] = frame as [string, string];
@@ -123,8 +130,8 @@ export function openConnection(platform: Platform, health: Health, url: string):
   const connection: Connection = {
     url,
     clock,
-    opened: new Promise((resolve, reject) => {
-      onOpen = resolve;
+    ready: new Promise((resolve, reject) => {
+      onReady = resolve;
       closings.add(reject);
     }),
     isOpen: false,
@@ -158,13 +165,21 @@ export function openConnection(platform: Platform, health: Health, url: string):
     hold() {
       let held = true;
       holders++;
+      isUnwanted = false;
       cancelIdle?.();
       return () => {
         if (!held) return;
         held = false;
         if (--holders > 0 || connection.failure) return;
-        cancelIdle = clock.after(IDLE_MS, () => connection.close(new Failure("cancelled", "The connection was idle.")));
+        if (isUnwanted) return closeAsIdle();
+        cancelIdle = clock.after(IDLE_MS, closeAsIdle);
+        onIdle();
       };
+    },
+    isIdle: () => holders === 0,
+    closeWhenIdle() {
+      isUnwanted = true;
+      if (holders === 0) closeAsIdle();
     },
     charge() {
       if (clock.now() - unasked.since > UNASKED_WINDOW_MS) unasked = { since: clock.now(), frames: 0 };
@@ -186,17 +201,19 @@ export function openConnection(platform: Platform, health: Health, url: string):
       if (kind === "unreachable" || kind === "timeout" || kind === "misbehaving") health.failed(url, kind, message);
       platform.notify("relays");
       closings.emit(failure);
+      onIdle();
     },
     onClose: closings.add,
   };
-  connection.opened.catch(() => {});
+  connection.ready.catch(() => {});
 
   try {
     socket = platform.openSocket(url);
     socket.onopen = (): void => {
       cancelDial();
       connection.isOpen = true;
-      onOpen();
+      if (connection.info().program === "nostream") cancelDial = clock.after(GREETING_MS, onReady);
+      else onReady();
       health.worked(url, "connect");
     };
     socket.onmessage = ({ data }): void => receive(data);

@@ -1,5 +1,5 @@
 import type { Connection, Frame } from "./connection.ts";
-import { Failure } from "../messages/failure.ts";
+import { cancelled, Failure } from "../messages/failure.ts";
 import { complaintOf, parseOk, refusesEvent, wordsOf } from "../messages/reasons.ts";
 
 /** A slow relay is given this long between frames. */
@@ -8,6 +8,8 @@ const SILENCE_MS = 15_000;
 const REJECTED_MS = 2000;
 /** Bounds an answer that trickles for ever. */
 const LONGEST_MS = 180_000;
+/** How long a frame that was sent before the relay's greeting may stay unanswered before it is sent again. */
+const RESEND_MS = 500;
 
 export interface Exchange<T> {
   route: string;
@@ -18,8 +20,6 @@ export interface Exchange<T> {
   isRejection?(notice: string): boolean;
   signal?: AbortSignal;
 }
-
-export const cancelled = (): Failure => new Failure("cancelled", "The request was cancelled.");
 
 /** Sends one frame on an open connection and waits for the end of the answer. Rejects with a `Failure`. */
 export function exchange<T>(connection: Connection, request: Exchange<T>): Promise<T> {
@@ -79,6 +79,17 @@ export function exchange<T>(connection: Connection, request: Exchange<T>): Promi
       if (connection.heard === heardBefore) connection.close(failure);
     }
 
+    /** nostream drops the frames that arrive before it has sent its challenge. */
+    function resendIfDropped(): void {
+      const { program = "nostream" } = connection.info();
+      if (program === "nostream" && isWaiting) connection.send(send);
+    }
+
+    if (heardBefore === 0) {
+      const onChallenge = (): void =>
+        void (connection.heard === 1 && teardowns.push(clock.after(RESEND_MS, resendIfDropped)));
+      teardowns.push(connection.listen("AUTH", onChallenge));
+    }
     signal?.addEventListener("abort", abort);
     connection.send(send);
   });

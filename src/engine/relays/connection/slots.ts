@@ -1,36 +1,51 @@
+/** A counting semaphore whose size can change. */
 import type { Teardown } from "../../platform/contract.ts";
 
 export interface Slots {
-  /** Waits for a free slot, first come first served. The result gives it back. */
-  take(): Promise<Teardown>;
+  /** Waits for a free slot, in order of arrival, and returns its release. A cancelled wait ends without a slot. */
+  take(signal?: AbortSignal): Promise<Teardown>;
   /** Call when there may be more room than before. */
   admit(): void;
   taken(): number;
 }
 
 export function createSlots(room: () => number): Slots {
-  const waiting: (() => void)[] = [];
+  const waiting = new Set<() => void>();
   let taken = 0;
+
   function admit(): void {
-    while (waiting.length > 0 && taken < room()) {
-      taken++;
-      waiting.shift()!();
+    for (const start of waiting) {
+      if (taken >= room()) return;
+      waiting.delete(start);
+      start();
     }
   }
+
   return {
     admit,
     taken: () => taken,
-    async take() {
-      await new Promise<void>((resolve) => {
-        waiting.push(resolve);
+    take: (signal) =>
+      new Promise((resolve) => {
+        let isHeld = false;
+        function release(): void {
+          if (isHeld) taken--;
+          isHeld = false;
+          admit();
+        }
+        function leave(): void {
+          waiting.delete(start);
+          resolve(release);
+        }
+        function start(): void {
+          signal?.removeEventListener("abort", leave);
+          taken++;
+          isHeld = true;
+          resolve(release);
+        }
+        if (signal?.aborted) return leave();
+        signal?.addEventListener("abort", leave);
+        waiting.add(start);
         admit();
-      });
-      let held = true;
-      return () => {
-        if (held) taken--;
-        held = false;
-        admit();
-      };
-    },
+      }),
   };
 }

@@ -25,3 +25,16 @@ export const reasonOf = (error: unknown): string => (error instanceof Error ? er
 
 export const isRefusal = (error: unknown, words: RegExp): boolean =>
   error instanceof Failure && error.kind === "refused" && words.test(error.message);
+
+export const cancelled = (): Failure => new Failure("cancelled", "The request was cancelled.");
+
+/** Rejects as soon as the signal is aborted. The work itself goes on. */
+export function unlessCancelled<T>(work: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
+  if (!signal) return work;
+  return new Promise((resolve, reject) => {
+    const abort = (): void => reject(cancelled());
+    signal.addEventListener("abort", abort);
+    void work.then(resolve, reject).then(() => signal.removeEventListener("abort", abort));
+    if (signal.aborted) abort();
+  });
+}

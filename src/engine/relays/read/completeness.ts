@@ -127,7 +127,10 @@ function judgeStranger({ filter, events }: Answer, { info, challenge, login }: C
   if (login === "unattended" || (login === "prompts" && isDemanded)) return { type: "log-in", isDemanded };
   const hidesAppData = login === "failed" && unseen.some((kind) => RESTRICTED_KINDS.includes(kind));
   if (!hidesMessages && !hidesAppData && info.needsLogin !== true) return undefined;
-  return { type: "incomplete", reason: "The relay may hide these events from anyone who has not logged in." };
+  return {
+    type: "incomplete",
+    reason: "auth-required: the relay may hide these events from anyone who has not logged in.",
+  };
 }
 
 /**

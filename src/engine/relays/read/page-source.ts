@@ -4,8 +4,8 @@ import type { Clock } from "../../platform/contract.ts";
 import { pause } from "../../platform/timers.ts";
 import type { Connection } from "../connection/connection.ts";
 import type { Connections } from "../connection/connections.ts";
-import type { ReadOptions } from "../contract.ts";
-import { Failure } from "../messages/failure.ts";
+import type { ReadOptions, Verify } from "../contract.ts";
+import { Failure, unlessCancelled } from "../messages/failure.ts";
 import { onWire } from "../messages/filters.ts";
 import type { Health } from "../status/health.ts";
 import type { RelayInfo } from "../status/info.ts";
@@ -13,7 +13,9 @@ import { askCount, askPage, type Page } from "./page.ts";
 import { askAndJudge, type Outcome } from "./request.ts";
 import { isBroad } from "./completeness.ts";
 
-export type JudgedPage = Pick<Page, "events" | "times" | "size" | "chars" | "more"> & { verdict: Outcome };
+export type JudgedPage = Pick<Page, "events" | "times" | "invalidTimes" | "size" | "chars" | "more"> & {
+  verdict: Outcome;
+};
 
 export interface PageSource {
   /** Never rejects. */
@@ -40,9 +42,13 @@ const RATE_LIMIT_MS = 7500;
 /** The last one repeats. nostream counts refused requests too, and forgets them after a quiet minute. */
 const WAITS_MS = [500, 2000, 5000, 65_000];
 
-export function createPageSource(services: PageServices, url: string, options: ReadOptions): PageSource {
+export function createPageSource(
+  services: PageServices,
+  url: string,
+  options: ReadOptions & { verify: Verify },
+): PageSource {
   const { clock, health, connections, listIds } = services;
-  const { identity, signal, rateLimitMs = RATE_LIMIT_MS } = options;
+  const { identity, signal, verify, rateLimitMs = RATE_LIMIT_MS } = options;
   let latest: Connection | undefined;
   let hasAnswered = false;
 
@@ -53,7 +59,7 @@ export function createPageSource(services: PageServices, url: string, options: R
       } catch (error) {
         const wait = WAITS_MS[round] ?? WAITS_MS.at(-1)!;
         if (!(error instanceof Failure) || error.kind !== "rate-limited" || (waited += wait) > rateLimitMs) throw error;
-        await pause(clock, wait);
+        await unlessCancelled(pause(clock, wait), signal);
       }
     }
   }
@@ -70,7 +76,7 @@ export function createPageSource(services: PageServices, url: string, options: R
         async run(connection, auth) {
           latest = connection;
           const { reply, verdict } = await askAndJudge({ connection, auth, identity }, [filter], async (alone) => {
-            const answer = await askPage(connection, onWire(filter), alone, signal);
+            const answer = await askPage(connection, { filter: onWire(filter), alone, verify, signal });
             hasAnswered ||= answer.end !== "silence" || answer.size > 0;
             return answer;
           });
@@ -81,7 +87,7 @@ export function createPageSource(services: PageServices, url: string, options: R
         },
       });
     return waitingOutRateLimits(request).catch((failure: Failure) => ({
-      ...(page ?? { events: [], times: [], size: 0, chars: 0 }),
+      ...(page ?? { events: [], times: [], invalidTimes: [], size: 0, chars: 0 }),
       verdict: { type: "incomplete", failure },
     }));
   }

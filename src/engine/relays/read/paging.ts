@@ -18,6 +18,8 @@ import { isCountable, isUnderCap, PAGE_EVENTS, widestLimit } from "./completenes
 const ROUND = 50;
 /** Bounds a relay that invents events. */
 const [MOST_EVENTS, MOST_PAGES] = [1_000_000, 50_000];
+const MOST_INVALID = 10_000;
+const TOO_MANY_INVALID = "The relay sends too many invalid events.";
 
 type Receive = (events: NostrEvent[]) => Promise<void> | void;
 
@@ -41,7 +43,7 @@ export async function readAll(
   const kindsSeen = new Set<number>();
   /** By their size, the filters of pages that more events followed. Such a size is the cap, unless those came late. */
   const followed = new Map<number, Filter>();
-  let pages = 0;
+  let [pages, invalid] = [0, 0];
   let shortfall: Error | undefined;
   /** With a limit, the newest are known only at the end. */
   const held: NostrEvent[] = [];
@@ -50,14 +52,11 @@ export async function readAll(
   async function ask(filter: Filter): Promise<Asked> {
     if (++pages > MOST_PAGES || seen.size > MOST_EVENTS || heldChars > LIMITS.resultBytes)
       throw new Error("The relay's answer has no end.");
+    if (invalid > MOST_INVALID) throw new Error(TOO_MANY_INVALID);
     const page = await source.ask(filter);
-    // Copies within a page all pass, so that a forged one cannot hide the real one.
-    const fresh = page.events.filter(({ id }) => !seen.has(id));
-    const before = seen.size;
-    for (const { id, kind } of fresh) {
-      seen.add(id);
-      kindsSeen.add(kind);
-    }
+    invalid += page.invalidTimes.length;
+    const fresh = page.events.filter(({ id }) => !seen.has(id) && seen.add(id));
+    for (const { kind } of fresh) kindsSeen.add(kind);
     if (page.verdict.type !== "incomplete") options.onPage?.();
     const kept = fresh.filter(keeps);
     if (wanted.limit !== undefined) {
@@ -65,7 +64,7 @@ export async function readAll(
       heldChars += page.chars;
     } else if (kept.length > 0) await receive(kept);
     if (page.verdict.type === "incomplete") throw page.verdict.failure;
-    return { ...page, filter, fresh: seen.size - before };
+    return { ...page, filter, fresh: fresh.length };
   }
 
   /** Whether a page of one second was cut short, which the pages after it cannot tell. */
@@ -125,6 +124,20 @@ export async function readAll(
     return true;
   }
 
+  /**
+   * Invalid events have filled a page, so no verified event shows where the next page starts. The period is split in
+   * three, and every part is read. The claimed times only suggest where to split, so a false one cannot hide anything.
+   */
+  async function readAroundInvalid(part: Filter, page: Asked): Promise<void> {
+    const { since = 0, until = Infinity } = part;
+    if (since === until) return (await looksCut(page, part)) ? readCrowded(part, page.size) : undefined;
+    const claims = page.invalidTimes.filter((time) => Number.isInteger(time) && time >= since && time <= until);
+    const middle = claims.sort((a, b) => a - b)[claims.length >> 1];
+    if (middle === undefined) throw new Error(TOO_MANY_INVALID);
+    const periods = [{ since: middle + 1 }, { since: middle, until: middle }, { until: middle - 1 }];
+    await walkEach(periods.map((period) => ({ ...part, ...period })));
+  }
+
   async function walk(part: Filter): Promise<void> {
     const { limit: most = Infinity, ...conditions } = part;
     const [found, dropped] = [new Set<string>(), new Set<string>()];
@@ -159,13 +172,16 @@ export async function readAll(
         // Results of a search are not in order of time.
         throw new Error("The relay may hold more matches than it sent.");
       }
-      if (part.search === undefined && page.size > 0) {
-        if (page.times.length === 0) throw new Error("The relay answers with events that were not asked for.");
-        if (part === wanted && most === Infinity && !shortfall) options.onCheckpoint?.(next.oldest!);
+      const isBlank = page.times.length === 0;
+      if (part.search === undefined && isBlank && page.size > 0) {
+        if (page.invalidTimes.length === 0) throw new Error("The relay answers with events that were not asked for.");
+        if (!next.isWide) return readAroundInvalid({ ...part, until }, page);
       }
+      if (part === wanted && part.search === undefined && !isBlank && most === Infinity && !shortfall)
+        options.onCheckpoint?.(next.oldest!);
       [cursor, last] = [part.search === undefined ? next : { ...cursor, isWide: true }, page];
       if (verdict.type !== "count" || part.search !== undefined) {
-        if (page.size === 0 && !next.isRepeat) return;
+        if (isBlank && !next.isRepeat) return;
         continue;
       }
       const count = await source.count({ ...conditions, until: next.oldest });
@@ -198,8 +214,7 @@ export async function readAll(
   try {
     await walkEach([wanted]);
   } finally {
-    const newest = new Set([...new Set(held.sort(newestFirst).map(({ id }) => id))].slice(0, wanted.limit));
-    if (newest.size > 0) await receive(held.filter(({ id }) => newest.has(id)));
+    if (held.length > 0) await receive(held.sort(newestFirst).slice(0, wanted.limit));
   }
   if (shortfall) throw shortfall;
 }

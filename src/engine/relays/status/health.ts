@@ -14,6 +14,8 @@ export interface Known extends Pick<RelayHealth, "lastSeenAt" | "error" | "notic
   silences: number;
   /** The error is about writes, so a read that works does not clear it. */
   onWrite: boolean;
+  /** Whether it has answered a request since it last failed to. Releases 1.0.0 and 1.1.0 did not store this. */
+  answers?: boolean;
   info: RelayInfo;
   infoAt: number;
 }
@@ -31,9 +33,12 @@ export interface Health extends Pick<Cooldowns, "isCoolingDown"> {
   /** It turned out not to speak NIP-77. Its NOTICE about our attempt is no news to the user. */
   lacksNegentropy(url: string): void;
   /** Forgets errors and declared limits. */
-  forgive(url: string): void;
+  reset(url: string): void;
+  /** The relay counts as not answering until it does. */
+  awaitAnswer(url: string): void;
   reachability(url: string): "sound" | "failing" | "resting";
   onRecovered(listener: (url: string) => void): Teardown;
+  onOnline(listener: () => void): Teardown;
 }
 
 const UNKNOWN: Known = {
@@ -53,11 +58,13 @@ const SEEN_STEP_MS = 60_000;
 const BLAME_MS = 60_000;
 const [FIRST_REST_MS, LONGEST_REST_MS] = [500, 60_000];
 
-export function createHealth(platform: Platform): Health {
+/** Only so many relays are remembered, but those that `userRelays` gives are never forgotten. */
+export function createHealth(platform: Platform, userRelays: () => Promise<string[]>): Health {
   const { clock } = platform;
   const stored = platform.setting<[string, Known][]>("relay-health", []);
   const cooldowns = createCooldowns(clock);
   const recovered = createListeners<[string]>();
+  const online = createListeners();
   const fetching = new Map<string, Promise<void>>();
   /** The most recently changed come last. */
   let known = new Map<string, Known>();
@@ -74,13 +81,17 @@ export function createHealth(platform: Platform): Health {
     if ("error" in fields) platform.notify("mirrors");
     if (saveIsDue) return;
     saveIsDue = true;
-    // Health only guides retries, so no request fails for want of storing it.
-    stored
-      .update(() => {
-        saveIsDue = false;
-        return [...known].slice(-MOST_KNOWN);
-      })
-      .catch(() => (saveIsDue = false));
+    // Health only guides retries, so no request should fail because it could not be stored.
+    save().catch(() => (saveIsDue = false));
+  }
+
+  async function save(): Promise<void> {
+    const kept = await userRelays();
+    await stored.update(() => {
+      saveIsDue = false;
+      for (const url of known.keys()) if (known.size > MOST_KNOWN && !kept.includes(url)) known.delete(url);
+      return [...known];
+    });
   }
 
   function isCleared({ error, onWrite }: Known, how: "connect" | "read" | "write"): boolean {
@@ -88,6 +99,8 @@ export function createHealth(platform: Platform): Health {
     if (how === "connect") return error?.kind === "unreachable";
     return error !== null && (how === "write" || !onWrite);
   }
+
+  platform.onOnline?.(online.emit);
 
   return {
     load: once(async () => {
@@ -108,10 +121,13 @@ export function createHealth(platform: Platform): Health {
     worked(url, how) {
       const before = of(url);
       const lastSeenAt = clock.now();
+      const answers = how === "connect" ? (before.answers ?? false) : true;
       if (isCleared(before, how)) {
-        change(url, { lastSeenAt, error: null, silences: 0 });
+        change(url, { lastSeenAt, answers, error: null, silences: 0 });
         if (before.silences > 0) recovered.emit(url);
-      } else if (how === "connect" || lastSeenAt - (before.lastSeenAt ?? 0) > SEEN_STEP_MS) change(url, { lastSeenAt });
+        if (before.error?.kind === "unreachable") online.emit();
+      } else if (how === "connect" || !before.answers || lastSeenAt - (before.lastSeenAt ?? 0) > SEEN_STEP_MS)
+        change(url, { lastSeenAt, answers });
     },
     failed(url, kind, detail, onWrite = false) {
       const { error, silences } = of(url);
@@ -123,6 +139,7 @@ export function createHealth(platform: Platform): Health {
         error: { kind, detail, at },
         onWrite: onWrite && !isSilent,
         silences: isSilent ? silences + 1 : 0,
+        ...(kind !== "misbehaving" && { answers: !isSilent }),
       });
     },
     isCoolingDown: cooldowns.isCoolingDown,
@@ -132,10 +149,11 @@ export function createHealth(platform: Platform): Health {
     },
     learn: (url, shown) => change(url, { info: { ...of(url).info, ...shown } }),
     lacksNegentropy: (url) => change(url, { info: { ...of(url).info, negentropy: false }, notice: null }),
-    forgive(url) {
+    reset(url) {
       change(url, { error: null, notice: null, silences: 0, info: {}, infoAt: 0 });
       recovered.emit(url);
     },
+    awaitAnswer: (url) => change(url, { answers: false }),
     reachability(url) {
       const { error, silences } = of(url);
       if (!error || silences === 0) return "sound";
@@ -144,5 +162,6 @@ export function createHealth(platform: Platform): Health {
         : "failing";
     },
     onRecovered: recovered.add,
+    onOnline: online.add,
   };
 }

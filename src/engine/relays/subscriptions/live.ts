@@ -6,22 +6,32 @@
 import type { Filter, NostrEvent } from "../../../shared/api.ts";
 import type { Clock, Teardown } from "../../platform/contract.ts";
 import { matcher } from "../../protocol/matcher.ts";
-import type { Identity, LiveHandlers, Pool } from "../contract.ts";
+import type { Identity, LiveHandlers, Pool, RequestOptions, Verify } from "../contract.ts";
 import { backoff } from "../../platform/timers.ts";
 import type { Connections } from "../connection/connections.ts";
 import { reasonOf } from "../messages/failure.ts";
 import { matchesNothing, packLive } from "../messages/filters.ts";
+import { demandsLogin } from "../messages/reasons.ts";
+import { createInbox, type Recipient } from "./inbox.ts";
 import { openStream, type Stream } from "./stream.ts";
 
 export interface Live {
-  add(filters: Filter[], handlers: LiveHandlers, identity?: Identity): Teardown;
+  add(filters: Filter[], handlers: LiveHandlers, options: RequestOptions & { verify: Verify }): Teardown;
   /** Opens what was lost without waiting for the backoff. */
   retry(): void;
 }
 
-interface Subscriber {
+export interface LiveParts {
+  clock: Clock;
+  connections: Connections;
+  read: Pool["read"];
+  onForged(): void;
+  /** The last subscriber has left. This object must not be used again. */
+  onEmpty(): void;
+}
+
+interface Subscriber extends Recipient {
   filters: Filter[];
-  tests: ((event: NostrEvent) => boolean)[];
   handlers: LiveHandlers;
   /** Present from when its stored matches are first asked for until it is lost. */
   reading?: AbortController;
@@ -30,30 +40,23 @@ interface Subscriber {
 const [FIRST_RETRY_MS, LONGEST_RETRY_MS] = [250, 30_000];
 /** A failure this long after the last retry starts the backoff afresh. */
 const STEADY_MS = 30_000;
-/** Streams overlap, so the latest events are remembered. */
-const RECENT_EVENTS = 64;
 
-export function createLive(url: string, clock: Clock, connections: Connections, read: Pool["read"]): Live {
+export function createLive(url: string, { clock, connections, read, onForged, onEmpty }: LiveParts): Live {
   const subscribers = new Set<Subscriber>();
   /** By the JSON of their filters. */
   const streams = new Map<string, Stream>();
-  const recent: NostrEvent[] = [];
+  const dispatch = createInbox(subscribers, onForged);
+  const life = new AbortController();
   let identity: Identity | undefined;
   let [isArranging, isStale] = [false, false];
   let [failures, retryAt] = [0, 0];
   let cancelRetry: Teardown | undefined;
 
-  function dispatch(event: NostrEvent): void {
-    if (recent.some((other) => other.id === event.id && JSON.stringify(other) === JSON.stringify(event))) return;
-    if (recent.push(event) > RECENT_EVENTS) recent.shift();
-    for (const { tests, handlers } of subscribers) if (tests.some((test) => test(event))) handlers.event(event);
-  }
-
   function lose(lost: Iterable<Subscriber>, reason: string): void {
     for (const subscriber of Array.from(lost)) {
       subscriber.reading?.abort();
       subscriber.reading = undefined;
-      if (subscribers.has(subscriber)) subscriber.handlers.lost?.(reason);
+      if (subscribers.has(subscriber)) subscriber.handlers.lost?.(reason, { needsLogin: demandsLogin(reason) });
     }
     if (cancelRetry || subscribers.size === 0) return;
     failures = clock.now() - retryAt > STEADY_MS ? 1 : failures + 1;
@@ -64,11 +67,14 @@ export function createLive(url: string, clock: Clock, connections: Connections, 
 
   async function catchUp(subscriber: Subscriber): Promise<void> {
     const { signal } = (subscriber.reading = new AbortController());
-    const { filters, handlers } = subscriber;
+    const { filters, handlers, verify } = subscriber;
+    handlers.loading?.();
     function receive(events: NostrEvent[]): void {
       for (const event of events) if (!signal.aborted) handlers.event(event);
     }
-    const results = await Promise.all(filters.map((filter) => read(url, filter, receive, { identity, signal })));
+    const results = await Promise.all(
+      filters.map((filter) => read(url, filter, receive, { identity, signal, verify })),
+    );
     if (signal.aborted) return;
     const failed = results.find((result) => !result.complete);
     if (failed) lose([subscriber], failed.reason);
@@ -90,6 +96,7 @@ export function createLive(url: string, clock: Clock, connections: Connections, 
     await connections.request(url, {
       type: "read",
       identity,
+      signal: life.signal,
       async run(connection, auth) {
         // Half of the relay's allowance is left for reads.
         const pack = (): Filter[][] | undefined =>
@@ -99,7 +106,7 @@ export function createLive(url: string, clock: Clock, connections: Connections, 
         const keys = groups.map((group) => JSON.stringify(group));
         for (const [i, key] of keys.entries()) {
           if (streams.get(key)?.isOpen) continue;
-          streams.set(key, await openStream({ connection, auth, identity }, groups[i]!, handlers));
+          streams.set(key, await openStream({ connection, auth, identity }, groups[i]!, handlers, life.signal));
         }
         closeStreams(keys);
       },
@@ -138,16 +145,22 @@ export function createLive(url: string, clock: Clock, connections: Connections, 
 
   return {
     retry,
-    add(given, handlers, as) {
+    add(given, handlers, options) {
       const filters = given.filter((filter) => !matchesNothing(filter));
-      const subscriber: Subscriber = { filters, handlers, tests: filters.map(matcher) };
-      identity = as;
+      const tests = filters.map(matcher);
+      const wants = (event: NostrEvent): boolean => tests.some((test) => test(event));
+      const subscriber: Subscriber = { filters, handlers, wants, verify: options.verify };
+      identity = options.identity;
       subscribers.add(subscriber);
       void arrange();
       return () => {
         if (!subscribers.delete(subscriber)) return;
         subscriber.reading?.abort();
-        if (subscribers.size === 0) retry();
+        if (subscribers.size === 0) {
+          onEmpty();
+          life.abort();
+          retry();
+        }
         if (!cancelRetry) void arrange();
       };
     },

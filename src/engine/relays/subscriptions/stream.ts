@@ -5,10 +5,11 @@ import type { Teardown } from "../../platform/contract.ts";
 import { parseEvent } from "../../protocol/event.ts";
 import type { Connection } from "../connection/connection.ts";
 import type { Failure } from "../messages/failure.ts";
-import { askPage } from "../read/page.ts";
+import { ping } from "../read/page.ts";
 import { askAndJudge, closedBy, sendRequest, type Reply, type Session } from "../read/request.ts";
 
 export interface StreamHandlers {
+  /** The event is well-formed, and has not been verified. */
   event(event: NostrEvent): void;
   /** It has ended after its EOSE, and not by `close`. */
   ended(failure: Failure): void;
@@ -20,7 +21,6 @@ export interface Stream {
 }
 
 const QUIET_MS = 30_000;
-const NOTHING: Filter = { ids: ["0".repeat(64)], limit: 1 };
 
 const watched = new WeakSet<Connection>();
 
@@ -33,7 +33,7 @@ function watchForSilence(connection: Connection, isNeeded: () => boolean): void 
     stopListening();
     watched.delete(connection);
     if (!isNeeded()) return;
-    if (connection.heard === heard && !connection.isCoolingDown()) askPage(connection, NOTHING, false).catch(() => {});
+    if (connection.heard === heard && !connection.isCoolingDown()) ping(connection).catch(() => {});
     watchForSilence(connection, isNeeded);
   });
   const stopListening = connection.onClose(cancel);
@@ -44,8 +44,9 @@ async function subscribe(
   filters: Filter[],
   handlers: StreamHandlers,
   alone: boolean,
+  signal: AbortSignal,
 ): Promise<Reply & { stream: Stream }> {
-  const release = await connection.subscriptions.take();
+  const release = await connection.subscriptions.take(signal);
   const id = connection.nextId();
   const stored: NostrEvent[] = [];
   let isLive = false;
@@ -79,7 +80,7 @@ async function subscribe(
     },
   };
 
-  const ending = await sendRequest(connection, { id, filters, alone });
+  const ending = await sendRequest(connection, { id, filters, alone, signal });
   return { ...ending, events: stored, size: stored.length, stream };
 }
 
@@ -87,12 +88,17 @@ async function subscribe(
  * Resolves once the relay has taken the subscription. Stored events are not handed on, except ephemeral ones, which
  * a read would not find.
  */
-export async function openStream(session: Session, filters: Filter[], handlers: StreamHandlers): Promise<Stream> {
+export async function openStream(
+  session: Session,
+  filters: Filter[],
+  handlers: StreamHandlers,
+  signal: AbortSignal,
+): Promise<Stream> {
   const { connection } = session;
   let latest: Stream | undefined;
   const { reply, verdict } = await askAndJudge(session, filters, async (alone) => {
     latest?.close();
-    const opened = await subscribe(connection, filters, handlers, alone);
+    const opened = await subscribe(connection, filters, handlers, alone, signal);
     latest = opened.stream;
     return opened;
   });
