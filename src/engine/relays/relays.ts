@@ -34,7 +34,6 @@ export function createRelays(parts: RelayParts): { pool: StorePool; relays: Rela
   const userSetting = platform.setting<string[]>("relays", []);
   const keySetting = platform.setting<KeyRelays>("key-relays", { version: 1, byKey: {} });
   const changes = createListeners<[RelayChange]>();
-  const checking = new Set<string>();
   let userUrls: string[] = [];
   let byKey: KeyRelays["byKey"] = {};
   const health = createHealth(platform, () => userSetting.get());
@@ -62,29 +61,19 @@ export function createRelays(parts: RelayParts): { pool: StorePool; relays: Rela
     announce(before);
   }
 
-  /** Asks the relay for nothing, to learn whether it answers. */
-  async function check(url: string): Promise<void> {
-    checking.add(url);
+  async function check(url: string): Promise<boolean> {
     await health.load();
-    health.awaitAnswer(url);
+    health.setAnswers(url, null);
     await within(platform.clock, CHECK_MS, connections.request(url, { type: "read", run: ping })).catch(() => {});
-    checking.delete(url);
-    platform.notify("relays");
+    if (health.of(url).answers === null) health.setAnswers(url, false);
+    return health.of(url).answers === true;
   }
 
   const healthOf: RelayList["health"] = async (pubkey) => {
     const [listed] = await Promise.all([urls(pubkey), health.load()]);
     return listed.map((url) => {
       const { lastSeenAt, error, notice, answers = error ? false : lastSeenAt !== null || null } = health.of(url);
-      const isUnknown = checking.has(url) && !answers;
-      return {
-        url,
-        connected: connections.isOpen(url),
-        answers: isUnknown ? null : answers,
-        lastSeenAt,
-        error,
-        notice,
-      };
+      return { url, connected: connections.isOpen(url), answers, lastSeenAt, error, notice };
     });
   };
 
@@ -114,9 +103,10 @@ export function createRelays(parts: RelayParts): { pool: StorePool; relays: Rela
           if (listed.length < MOST_RELAYS) return [...listed, url];
           throw new LarderError("LimitExceeded", `Larder takes ${MOST_RELAYS} relays at most. Remove one first.`);
         });
-        void check(url);
+        void connections.probe(url);
         return url;
       },
+      check: async (typed) => check(await named(typed)),
       async remove(typed) {
         const url = await named(typed);
         await edit((listed) => listed.filter((other) => other !== url));

@@ -2,7 +2,7 @@ export interface RelayHealth {
   url: string;
   /** Sockets close when nothing needs them, so false is no fault. */
   connected: boolean;
-  /** Whether the relay answered its latest request. It is null until the first check has ended. */
+  /** Whether the relay answered its latest request. It is null until a request or a `check` has shown this. */
   answers: boolean | null;
   lastSeenAt: number | null;
   /** The latest failure, until the relay works again. `detail` may be the relay's own words. */
@@ -15,7 +15,9 @@ export interface RelayCalls {
   list(): Promise<RelayHealth[]>;
   /** Takes an address as people type it, and resolves to the normal form. Rejects with `InvalidRelay`. */
   add(url: string): Promise<string>;
+  /** Sends the relay a request that matches nothing, and says whether it answered within 5 s. */
+  check(url: string): Promise<boolean>;
   remove(url: string): Promise<void>;
-  /** Forgets the backoff and connects now. */
+  /** Forgets the backoff and the latest error, and starts a `check`. */
   retry(url: string): Promise<void>;
 }

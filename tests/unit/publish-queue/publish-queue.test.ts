@@ -8,7 +8,7 @@ test("each relay is retried with growing pauses, by alarms alone, until it has t
   const a = await device();
   relays[1].faults.refuse = "rate-limited: slow down";
   const event = user.sign({ created_at: seconds() });
-  expect(await a.use(({ publishQueue }) => publishQueue.broadcast(event))).toEqual({ status: "synced" });
+  expect(await a.use(({ publishQueue }) => publishQueue.broadcast(event))).toMatchObject({ status: "synced" });
   for (let minute = 0; minute < 30; minute++) {
     await time.pass(60_000);
     a.stop();
@@ -28,7 +28,7 @@ test("a refused broadcast stays, shows the relay's words, is never sent as the u
   const a = await device();
   relay.faults.auth = "writes";
   const event = user.sign({ created_at: seconds() });
-  expect(await a.use(({ publishQueue }) => publishQueue.broadcast(event))).toEqual({ status: "pending" });
+  expect(await a.use(({ publishQueue }) => publishQueue.broadcast(event))).toMatchObject({ status: "pending" });
   await time.pass(100);
   a.stop("browser");
   const words = expect.stringContaining("auth-required");

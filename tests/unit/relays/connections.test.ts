@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { signatures } from "../../support/platform.ts";
 import { createRelays } from "../../../src/engine/relays/relays.ts";
 import type { NostrEvent } from "../../../src/shared/api.ts";
 import { alice, asAlice, idsOf, NOW, unsigned, URL, world } from "./world.ts";
@@ -151,7 +152,7 @@ test("a failure is remembered across a restart, and the recovery is announced", 
   reachable.clear();
   await relays.dashboard.add(URL);
   await pass(0);
-  const next = createRelays({ platform });
+  const next = createRelays({ platform, signatures });
   expect(await next.relays.dashboard.list()).toMatchObject([{ lastSeenAt: null, error: { kind: "unreachable" } }]);
   const recovered: string[] = [];
   next.pool.onRecovered((url) => recovered.push(url));

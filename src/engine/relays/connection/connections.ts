@@ -18,6 +18,8 @@ export interface Task<T> extends RequestOptions {
 export interface Connections {
   /** Connects if necessary, runs a request, and records the result in the relay's health. */
   request<T>(url: string, task: Task<T>): Promise<T>;
+  /** Connects without sending anything, to learn whether the relay can be reached and what it declares. */
+  probe(url: string): Promise<void>;
   isOpen(url: string): boolean;
   disconnect(url: string): void;
 }
@@ -118,6 +120,10 @@ export function createConnections(platform: Platform, health: Health): Connectio
         record(url, error, task);
         throw error;
       }
+    },
+    async probe(url) {
+      await health.load();
+      await Promise.allSettled([attempt(url, { type: "read", run: async () => {} }, false), health.refreshInfo(url)]);
     },
     isOpen: (url) => to(url).some(({ isOpen }) => isOpen),
     disconnect: (url) => to(url).forEach((connection) => connection.closeWhenIdle()),

@@ -15,7 +15,7 @@ export interface Known extends Pick<RelayHealth, "lastSeenAt" | "error" | "notic
   /** The error is about writes, so a read that works does not clear it. */
   onWrite: boolean;
   /** Whether it has answered a request since it last failed to. Releases 1.0.0 and 1.1.0 did not store this. */
-  answers?: boolean;
+  answers?: boolean | null;
   info: RelayInfo;
   infoAt: number;
 }
@@ -34,8 +34,7 @@ export interface Health extends Pick<Cooldowns, "isCoolingDown"> {
   lacksNegentropy(url: string): void;
   /** Forgets errors and declared limits. */
   reset(url: string): void;
-  /** The relay counts as not answering until it does. */
-  awaitAnswer(url: string): void;
+  setAnswers(url: string, answers: boolean | null): void;
   reachability(url: string): "sound" | "failing" | "resting";
   onRecovered(listener: (url: string) => void): Teardown;
   onOnline(listener: () => void): Teardown;
@@ -121,7 +120,8 @@ export function createHealth(platform: Platform, userRelays: () => Promise<strin
     worked(url, how) {
       const before = of(url);
       const lastSeenAt = clock.now();
-      const answers = how === "connect" ? (before.answers ?? false) : true;
+      // A socket that merely opens proves nothing, since any web server may accept one.
+      const answers = how === "connect" ? before.answers || null : true;
       if (isCleared(before, how)) {
         change(url, { lastSeenAt, answers, error: null, silences: 0 });
         if (before.silences > 0) recovered.emit(url);
@@ -153,7 +153,7 @@ export function createHealth(platform: Platform, userRelays: () => Promise<strin
       change(url, { error: null, notice: null, silences: 0, info: {}, infoAt: 0 });
       recovered.emit(url);
     },
-    awaitAnswer: (url) => change(url, { answers: false }),
+    setAnswers: (url, answers) => change(url, { answers }),
     reachability(url) {
       const { error, silences } = of(url);
       if (!error || silences === 0) return "sound";
