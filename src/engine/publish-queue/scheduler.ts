@@ -5,7 +5,7 @@
 import type { NostrEvent } from "../../shared/api.ts";
 import type { Platform } from "../platform/contract.ts";
 import type { RelayChoice } from "../relays/contract.ts";
-import { isRateLimit, UNREACHABLE } from "../relays/messages/reasons.ts";
+import { UNREACHABLE } from "../relays/messages/reasons.ts";
 import { afterFailure, LONGEST_IDLE_WAIT_MS, LONGEST_WAIT_MS, retryTimeOf, type Backoff } from "./backoff.ts";
 import type { AttemptResult, Change, Records } from "./contract.ts";
 import { createJobTable, type JobTable } from "./job-table.ts";
@@ -116,12 +116,8 @@ export async function loadScheduler(parts: SchedulerParts): Promise<Scheduler> {
     else if (job) table.set(job);
 
     if (outcome === "failed" || outcome === "stored") {
-      const backoff = afterFailure(before, { startedAt, error, longestWaitMs: longestWait(queue) }, now, Math.random());
-      const isPaced = isRateLimit(error) && queue.pacer.nextAt() > now;
-      setBackoff(
-        queue.key,
-        isPaced ? { ...backoff, retryAt: Math.min(backoff.retryAt, queue.pacer.nextAt()) } : backoff,
-      );
+      const attempt = { startedAt, error, longestWaitMs: longestWait(queue) };
+      setBackoff(queue.key, afterFailure(before, attempt, now, Math.random()));
     } else if (outcome === "refused" && job?.type === "forward")
       setBackoff(queue.key, { failures: 0, retryAt: 0, error });
     else if (outcome !== "withdrawn" && before?.failures) setBackoff(queue.key, undefined);

@@ -38,8 +38,11 @@ export interface ReadOptions extends RequestOptions {
   rateLimitMs?: number;
   /** Events that fail this test are left out, and do not count towards `limit`. */
   keeps?(event: NostrEvent): boolean;
-  /** Runs for a page from which malformed or forged events were dropped. The read goes on, and can still be complete. */
-  onInvalid?(reason: string): void;
+  /**
+   * Runs for a page from which invalid events were dropped. The read goes on, and can still be complete. `forged` are
+   * those that were well-formed. They are good for a report, and for nothing else.
+   */
+  onInvalid?(forged: NostrEvent[]): void;
   /** Runs after each page. */
   onPage?(): void;
   /** Every match later than `until` has been delivered, so an interrupted read can be resumed from there. */

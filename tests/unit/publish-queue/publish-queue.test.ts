@@ -3,7 +3,7 @@ import { openRecords } from "../../../src/engine/publish-queue/records.ts";
 import { testPlatform } from "../../support/platform.ts";
 import { createWorld, user } from "../sync/world.ts";
 
-test("each relay is retried with growing pauses, by alarms alone, until it has the event", async () => {
+test("each relay is retried with pauses that grow to a minute, by alarms alone, until it has the event", async () => {
   const { device, relays, time, seconds } = await createWorld(2);
   const a = await device();
   relays[1].faults.refuse = "rate-limited: slow down";
@@ -15,10 +15,10 @@ test("each relay is retried with growing pauses, by alarms alone, until it has t
   }
   const [taken, tries] = relays.map(({ frames }) => frames.filter((frame) => frame.includes(event.id)).length);
   expect(taken).toBe(1);
-  expect(tries).toBeGreaterThan(10);
-  expect(tries).toBeLessThan(20);
+  expect(tries).toBeGreaterThan(30);
+  expect(tries).toBeLessThan(60);
   relays[1].faults = {};
-  await time.pass(301_000);
+  await time.pass(60_000);
   expect(relays[1].events()).toEqual([event]);
   expect([...a.disk.keys()].filter((key) => /^(job|parcel)\//.test(key))).toEqual([]);
 });

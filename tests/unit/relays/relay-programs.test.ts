@@ -236,7 +236,10 @@ test("a refused log-in at a relay that filters in silence gives no empty result,
   const handlers = { event() {}, caughtUp: vi.fn(), lost: vi.fn() };
   pool.subscribe(URL, [{ ...byName(["a"]), limit: 0 }], handlers, asAlice);
   await pass(0);
-  expect([handlers.caughtUp.mock.calls, handlers.lost.mock.calls]).toEqual([[], [["restricted: not you", { needsLogin: false }]]]);
+  expect([handlers.caughtUp.mock.calls, handlers.lost.mock.calls]).toEqual([
+    [],
+    [["restricted: not you", { needsLogin: false }]],
+  ]);
 });
 
 test.each([

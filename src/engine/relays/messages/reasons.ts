@@ -32,8 +32,6 @@ const COMPLAINTS: [RegExp, Complaint][] = [
 export const complaintOf = (words: string): Complaint | undefined =>
   COMPLAINTS.find(([pattern]) => pattern.test(words))?.[1];
 
-export const isRateLimit = (words: string): boolean => complaintOf(words)?.type === "rate-limited";
-
 export const demandsLogin = (words: string): boolean => complaintOf(words)?.type === "auth-required";
 
 export const UNREACHABLE = "The relay could not be reached.";

@@ -13,7 +13,7 @@ import { askCount, askPage, type Page } from "./page.ts";
 import { askAndJudge, type Outcome } from "./request.ts";
 import { isBroad } from "./completeness.ts";
 
-export type JudgedPage = Pick<Page, "events" | "times" | "invalidTimes" | "size" | "chars" | "more"> & {
+export type JudgedPage = Pick<Page, "events" | "times" | "forged" | "invalidTimes" | "size" | "chars" | "more"> & {
   verdict: Outcome;
 };
 
@@ -87,7 +87,7 @@ export function createPageSource(
         },
       });
     return waitingOutRateLimits(request).catch((failure: Failure) => ({
-      ...(page ?? { events: [], times: [], invalidTimes: [], size: 0, chars: 0 }),
+      ...(page ?? { events: [], times: [], forged: [], invalidTimes: [], size: 0, chars: 0 }),
       verdict: { type: "incomplete", failure },
     }));
   }

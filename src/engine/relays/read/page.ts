@@ -17,6 +17,7 @@ export interface Page extends Reply {
   times: number[];
   /** The `created_at` that each malformed or forged event claims, or NaN. Such a claim proves nothing. */
   invalidTimes: number[];
+  forged: NostrEvent[];
   chars: number;
 }
 
@@ -80,7 +81,7 @@ export async function askPage(connection: Connection, request: PageRequest): Pro
   verifyNextBatch();
   if (ending.end === "eose") request.onReceived?.(received, size);
 
-  const [events, strays]: [NostrEvent[], NostrEvent[]] = [[], []];
+  const [events, strays, forged]: [NostrEvent[], NostrEvent[], NostrEvent[]] = [[], [], []];
   for (const [index, verdicts] of (await Promise.all(batches)).entries()) {
     if (verdicts instanceof Failure) {
       ending = { ...ending, end: "silence", reason: verdicts.message, failure: verdicts };
@@ -88,19 +89,17 @@ export async function askPage(connection: Connection, request: PageRequest): Pro
     }
     for (const [offset, isValid] of verdicts.entries()) {
       const event = received[index * BATCH_EVENTS + offset]!;
-      if (isValid) (matches(event) ? events : strays).push(event);
-      else {
-        fault = FORGED;
-        invalidTimes.push(event.created_at);
-      }
+      (isValid ? (matches(event) ? events : strays) : forged).push(event);
     }
   }
+  for (const { created_at } of forged) invalidTimes.push(created_at);
+  if (forged.length > 0) fault = FORGED;
   if (strays.length > 0) await within(connection.clock, INFO_WAIT_MS, connection.informed);
   const isLoose = connection.info().program === "khatru";
   if (strays.length > 0 && isExact && !isLoose) fault ??= UNASKED;
   if (fault && !connection.failure) connection.blame(fault);
   const times = [...events, ...(isLoose ? strays : [])].map(({ created_at }) => created_at);
-  return { ...ending, events, times, invalidTimes, size, chars };
+  return { ...ending, events, times, forged, invalidTimes, size, chars };
 }
 
 /** Asks for an event that cannot exist, since a page cannot send a WebSocket ping. Rejects if there is no answer. */

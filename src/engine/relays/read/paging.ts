@@ -10,7 +10,6 @@ import type { ReadOptions } from "../contract.ts";
 import { nextCursor, type Cursor } from "./cursor.ts";
 import { Failure } from "../messages/failure.ts";
 import { filterBytes, fits, halve, matchesNothing, split } from "../messages/filters.ts";
-import { FORGED } from "../messages/verify.ts";
 import { COMMON_KINDS, everyKind, newestCounted } from "./hidden-events.ts";
 import type { JudgedPage, PageSource } from "./page-source.ts";
 import { isCountable, isUnderCap, PAGE_EVENTS, widestLimit } from "./completeness.ts";
@@ -56,7 +55,7 @@ export async function readAll(
     if (invalid > MOST_INVALID) throw new Error(TOO_MANY_INVALID);
     const page = await source.ask(filter);
     invalid += page.invalidTimes.length;
-    if (page.invalidTimes.length > 0) options.onInvalid?.(FORGED);
+    if (page.invalidTimes.length > 0) options.onInvalid?.(page.forged);
     const fresh = page.events.filter(({ id }) => !seen.has(id) && seen.add(id));
     for (const { kind } of fresh) kindsSeen.add(kind);
     if (page.verdict.type !== "incomplete") options.onPage?.();
