@@ -11,7 +11,7 @@ import type { Scheduler } from "./scheduler.ts";
 
 interface Entry {
   event: NostrEvent;
-  withUserRelays: boolean;
+  toUserRelays: boolean;
   /** The other relays that still lack the event. */
   urls: string[];
 }
@@ -27,12 +27,12 @@ const PAGE_CHARS = 2 * 1024 * 1024;
 const damaged = (): LarderError => new LarderError("InvalidArgument", "The unsent events in this backup are damaged.");
 
 function parseEntry(candidate: unknown): Entry {
-  const { event: raw, withUserRelays, urls } = Object(candidate) as Record<string, unknown>;
+  const { event: raw, toUserRelays, urls } = Object(candidate) as Record<string, unknown>;
   const event = parseEvent(raw);
   const isUrl = (url: unknown): url is string => typeof url === "string" && isStoredRelayUrl(url);
-  if (typeof event === "string" || typeof withUserRelays !== "boolean") throw damaged();
-  if (!Array.isArray(urls) || !urls.every(isUrl) || (urls.length === 0 && !withUserRelays)) throw damaged();
-  return { event, withUserRelays, urls };
+  if (typeof event === "string" || typeof toUserRelays !== "boolean") throw damaged();
+  if (!Array.isArray(urls) || !urls.every(isUrl) || (urls.length === 0 && !toUserRelays)) throw damaged();
+  return { event, toUserRelays, urls };
 }
 
 function parsePage(text: string): Entry[] {
@@ -61,7 +61,7 @@ export function createBroadcastDump(parts: DumpParts): Pick<PublishQueue, "dumpB
         const [event] = (await records.get<NostrEvent[]>(job.body)) ?? [];
         const urls = (job.targets ?? []).filter((url) => !job.done.includes(url));
         if (!event || isEphemeral(event.kind) || (job.urls !== null && urls.length === 0)) continue;
-        broadcasts.push({ event, withUserRelays: job.urls === null, urls });
+        broadcasts.push({ event, toUserRelays: job.urls === null, urls });
         if ((chars += JSON.stringify(broadcasts.at(-1)).length) < PAGE_CHARS || job === jobs.at(-1)) continue;
         next = String(job.order);
         break;
@@ -72,9 +72,9 @@ export function createBroadcastDump(parts: DumpParts): Pick<PublishQueue, "dumpB
       const entries = parsePage(text);
       if ((await verify(entries.map(({ event }) => event))).includes(false)) throw damaged();
       await enqueue(
-        entries.map(({ event, withUserRelays, urls }) => ({
+        entries.map(({ event, toUserRelays, urls }) => ({
           event,
-          options: { withUserRelays, relays: urls.length > 0 ? urls : undefined },
+          options: { toUserRelays, urls: urls.length > 0 ? urls : undefined },
         })),
       );
       return entries.length;

@@ -37,17 +37,17 @@ export function createBroadcasts({ clock, scheduler, relaysOf, newJob }: Broadca
   /** By job. A signer cannot be stored, so after a restart a broadcast is sent without a log-in. */
   const logins = new Map<string, { identity: Identity; urls: string[] }>();
 
-  const namedBy = ({ relays: urls, withUserRelays = urls === undefined }: BroadcastOptions): string[] =>
-    union(withUserRelays ? relaysOf(null) : [], urls ?? []);
+  const namedBy = ({ urls, toUserRelays = urls === undefined }: BroadcastOptions): string[] =>
+    union(toUserRelays ? relaysOf(null) : [], urls ?? []);
 
   /** Broadcasting an event again adds the new relays to its job, and tries again at those that have refused it. */
   function jobFor(event: NostrEvent, options: BroadcastOptions, known: Job | undefined): Job {
-    const { relays: urls, withUserRelays = urls === undefined } = options;
+    const { urls, toUserRelays = urls === undefined } = options;
     const [id, now, named] = [jobIdOf(event.id), clock.now(), namedBy(options)];
     const until = isEphemeral(event.kind) ? now + EPHEMERAL_MS : null;
     const base = known ?? newJob({ id, type: "broadcast", group: id, until, urls: [] });
     const refusals = dueRefusals(base, (url) => named.includes(url));
-    const job = { ...base, urls: withUserRelays ? null : base.urls, refusals };
+    const job = { ...base, urls: toUserRelays ? null : base.urls, refusals };
     if (!urls) return job;
     return withTargetDeadline({ ...job, targets: union(base.targets ?? [], urls), targetsUntil: undefined }, now);
   }
@@ -95,7 +95,7 @@ export function createBroadcasts({ clock, scheduler, relaysOf, newJob }: Broadca
       const loaded = await scheduler();
       const [id, named] = [jobIdOf(event.id), namedBy(options)];
       const queued = (await enqueue([{ event, options }]))[0]!;
-      const heard = await loaded.outcome(queued, until, LINGER_MS[options.relays ? "chosenRelays" : "userRelays"]);
+      const heard = await loaded.outcome(queued, until, LINGER_MS[options.urls ? "chosenRelays" : "userRelays"]);
       const job = loaded.jobs.get(id) ?? queued;
       return {
         status: heard.outcome === "accepted" || !job.unsent ? "synced" : "pending",

@@ -11,9 +11,9 @@ export interface QueueState {
 
 export interface BroadcastOptions {
   /** Relays that need not be the user's. They are stored with the event, and tried for a day after the first acceptance. */
-  relays?: string[];
-  /** Whether the event also goes to the user's relays. The default is true without `relays`, and false with them. */
-  withUserRelays?: boolean;
+  urls?: string[];
+  /** Whether the event also goes to the user's relays. The default is true without `urls`, and false with them. */
+  toUserRelays?: boolean;
   /** Logs in at the relays of this call that demand it. It is kept in memory only. */
   identity?: Identity;
 }

@@ -88,10 +88,10 @@ export function createRelays(parts: RelayParts): { pool: StorePool; relays: Rela
     async assign(pubkey, own) {
       const before = await urls(pubkey);
       if (JSON.stringify(byKey[pubkey] ?? null) === JSON.stringify(own)) return;
-      ({ byKey } = await keySetting.update(({ byKey: { [pubkey]: _, ...others } }) => ({
-        version: 1,
-        byKey: own ? { ...others, [pubkey]: own } : others,
-      })));
+      ({ byKey } = await keySetting.update((stored) => {
+        const { [pubkey]: _, ...others } = stored.byKey;
+        return { version: 1, byKey: own ? { ...others, [pubkey]: own } : others };
+      }));
       announce(before, pubkey);
     },
     assigned: (pubkey) => choice().then(() => byKey[pubkey] ?? null),
