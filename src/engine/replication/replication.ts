@@ -10,10 +10,10 @@ import type { Services } from "./services.ts";
 
 export function createReplication(services: Services): Replication {
   const { store, publishQueue } = services;
-  const mirrors = createMirrors(services);
+  const network = createNetwork(services);
+  const mirrors = createMirrors(network.parts);
   const forwarding = createForwarding(services);
   const { query, replaceable } = createArchiveReads(services, forwarding.url);
-  const network = createNetwork(services);
   recordAcceptances(services, forwarding.url);
   store.protect(async () => ({ ids: (await publishQueue.queue(null)).unsent }));
 

@@ -5,7 +5,7 @@ export interface MirrorChoices {
   followsNotes: boolean;
   directMessages: boolean;
   appData: boolean;
-  /** Send the account's events to relays that lack them. */
+  /** Publish the account's events on relays that lack them. Personal and unpublished events are never sent. */
   upload: boolean;
 }
 
@@ -24,7 +24,7 @@ export interface MirrorRelayState {
   /** Of the current run, or else the last one. */
   received: number;
   uploaded: number;
-  /** When a run last ended with whole answers and no refused upload. */
+  /** When a run last ended with complete answers and no refused upload. Null again once its events are removed. */
   lastSuccessAt: number | null;
   /** Why the last run was no success. */
   error: string | null;
@@ -39,7 +39,23 @@ export interface MirrorState {
   pubkey: string;
   choices: MirrorChoices;
   running: boolean;
+  /**
+   * `incomplete` means that only some relays are up to date, or that events have been removed since the last run.
+   * `waiting` means that no run has ended yet.
+   */
+  status: "running" | "up-to-date" | "incomplete" | "failed" | "waiting";
+  /** How many of the account's own events are in the store now. */
+  stored: number;
+  /** How many there were when a run last ended. Null before the first. */
+  expected: number | null;
   relays: MirrorRelayState[];
+}
+
+/** What `resume` needs to undo a `stop`. */
+export interface StoppedMirror {
+  pubkey: string;
+  choices: MirrorChoices;
+  hints: string[];
 }
 
 export interface ArchiveState {
@@ -53,8 +69,14 @@ export interface MirrorCalls {
   list(): Promise<MirrorState[]>;
   /** Takes an npub, nprofile, hex key or NIP-05 name, and resolves to the hex key. Again, it changes the choices. */
   start(account: string, choices: MirrorChoices): Promise<string>;
-  /** The account's events stay in the store. */
-  stop(pubkey: string): Promise<void>;
+  /** Like `start`, but an account that is mirrored already keeps its choices. */
+  add(account: string, choices: MirrorChoices): Promise<{ pubkey: string; existed: boolean }>;
+  /** The hex key of an account, given as for `start`. */
+  resolve(account: string): Promise<string>;
+  /** The account's events stay in the store. Null if it had no mirror. */
+  stop(pubkey: string): Promise<StoppedMirror | null>;
+  /** Starts a stopped mirror again, unless the account has got another meanwhile. */
+  resume(stopped: StoppedMirror): Promise<void>;
   runNow(pubkey: string): Promise<void>;
   archive(): Promise<ArchiveState | null>;
   /** null turns the archive off. The same address again retries it now. */

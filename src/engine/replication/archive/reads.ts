@@ -8,9 +8,7 @@ import { isPersonal } from "../../protocol/personal.ts";
 import type { ParsedFilter } from "../../protocol/filter.ts";
 import type { Viewer } from "../../store/contract.ts";
 import { eventOf, pack, type PackedEvent } from "../../protocol/packed.ts";
-import { isAuthentic } from "../../protocol/authenticity.ts";
 import type { Replication } from "../contract.ts";
-import { FORGED } from "../ingest.ts";
 import { mergeLookups } from "../network/lookups.ts";
 import { forRelays } from "../../relays/messages/filters.ts";
 import { admits } from "../seen-on.ts";
@@ -21,11 +19,9 @@ import { mergeResults } from "./merge.ts";
 const [PAGE_MS, LONGEST_MS] = [500, 2000];
 /** Each costs a signature check, which the query waits for. */
 const MOST_EVENTS = 5000;
-/** The store does not say why it refuses an event, so a few are checked again to tell forged from deleted. */
-const INSPECTED = 10;
 
 export function createArchiveReads(
-  { platform: { clock }, pool, store, signatures }: Services,
+  { platform: { clock }, pool, store }: Services,
   archiveUrl: () => Promise<string | undefined>,
 ): Pick<Replication, "query" | "replaceable"> {
   /** The archive that owes an answer past its deadline. It is asked nothing more until that is settled. */
@@ -61,7 +57,7 @@ export function createArchiveReads(
       finish();
     });
     const cancelAll = clock.after(LONGEST_MS, finish);
-    const options = { signal: request.signal, onPage, keeps };
+    const options = { signal: request.signal, onPage, keeps, verify: store.verify };
     const reads = filters.map((filter) => pool.read(url, filter, receive, options));
     void Promise.all(reads).then(() => {
       if (overdue === url) overdue = undefined;
@@ -73,16 +69,6 @@ export function createArchiveReads(
     cancelAll();
     // A request that has had no answer is left open, which is how we learn whether the archive is slow or gone.
     if (hasAnswered) request.abort();
-    return events;
-  }
-
-  async function vetted(url: string, candidates: NostrEvent[]): Promise<NostrEvent[]> {
-    if (candidates.length === 0) return [];
-    const events = await store.vet(candidates);
-    const passed = new Set(events.map(({ id }) => id));
-    for (const refused of candidates.filter(({ id }) => !passed.has(id)).slice(0, INSPECTED)) {
-      if (!(await isAuthentic(refused, signatures))) pool.blame(url, FORGED);
-    }
     return events;
   }
 
@@ -102,10 +88,8 @@ export function createArchiveReads(
     // The archive only echoes this store, so its copy of a profile or list is no sign that the version is current.
     const confirmed = local.filter((event) => shown.has(event.id) && !addressOf(event)).map(({ id }) => id);
     if (confirmed.length > 0) store.confirm(confirmed, url).catch(console.error);
-    const more = await vetted(
-      url,
-      answer.filter(({ id }) => !held.has(id)),
-    );
+    const unheld = answer.filter(({ id }) => !held.has(id));
+    const more = unheld.length > 0 ? await store.vet(unheld) : [];
     return more.length > 0 ? { events: [...local, ...more], shown } : undefined;
   }
 

@@ -15,7 +15,7 @@ const MOST_HINTS = 5;
 
 const invalid = (message: string): LarderError => new LarderError("InvalidKey", message);
 
-const hintsOf = (value: unknown): string[] =>
+export const hintsOf = (value: unknown): string[] =>
   Array.isArray(value) ? value.filter((item) => typeof item === "string").slice(0, MOST_HINTS) : [];
 
 async function lookUp({ platform, relays }: Services, name: string, domain: string): Promise<Account> {

@@ -5,7 +5,8 @@ import { parseFilter } from "../../protocol/filter.ts";
 import { matcher } from "../../protocol/matcher.ts";
 import type { Difference, ReadOptions, RequestOptions } from "../../relays/contract.ts";
 import { reasonOf } from "../../relays/messages/failure.ts";
-import { createIngest, FORGED } from "../ingest.ts";
+import { FORGED } from "../../relays/messages/verify.ts";
+import { createIngest } from "../ingest.ts";
 import type { Services } from "../services.ts";
 import { groupsOf, type Job } from "./jobs.ts";
 import type { Shortfall } from "./progress.ts";
@@ -61,7 +62,6 @@ export async function download(services: Services, request: Download): Promise<D
   const ingest = createIngest(services, url, (event, { reason }) => {
     if (reason === undefined) request.onReceived();
     else if (LASTING.test(reason)) passOver(event);
-    else if (reason.startsWith("invalid:")) shortfall ??= { reason: FORGED };
   });
 
   function receive(events: NostrEvent[]): Promise<void> {
@@ -76,7 +76,14 @@ export async function download(services: Services, request: Download): Promise<D
   }
 
   async function read(filter: Filter, options: ReadOptions = {}): Promise<void> {
-    const result = await pool.read(url, filter, receive, { identity, signal, ...options });
+    const onInvalid = (): void => void (shortfall ??= { reason: FORGED });
+    const result = await pool.read(url, filter, receive, {
+      identity,
+      signal,
+      verify: store.verify,
+      onInvalid,
+      ...options,
+    });
     if (result.complete) return;
     isRateLimited = result.rateLimited === true;
     throw new Error(result.reason);

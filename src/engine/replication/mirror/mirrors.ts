@@ -1,10 +1,15 @@
 /** The user's mirrors, and the alarm that keeps them current. */
-import { DEFAULT_MIRROR_CHOICES, type MirrorCalls, type MirrorChoices } from "../../../shared/dashboard/mirrors.ts";
+import {
+  DEFAULT_MIRROR_CHOICES,
+  type MirrorCalls,
+  type MirrorChoices,
+  type StoppedMirror,
+} from "../../../shared/dashboard/mirrors.ts";
 import { LarderError } from "../../../shared/errors.ts";
 import { once } from "../../../shared/once.ts";
 import { createSerial } from "../../platform/serial.ts";
-import type { Services } from "../services.ts";
-import { resolveAccount } from "./account.ts";
+import type { Network } from "../network/network.ts";
+import { hintsOf, resolveAccount } from "./account.ts";
 import { createProgressStore } from "./progress.ts";
 import { startRunner, type Runner } from "./runner.ts";
 import { mirrorsSetting, type Mirror } from "./setting.ts";
@@ -12,7 +17,7 @@ import { mirrorsSetting, type Mirror } from "./setting.ts";
 export interface Mirrors {
   resume(): Promise<void>;
   refresh(): Promise<void>;
-  dashboard: Pick<MirrorCalls, "list" | "start" | "stop" | "runNow">;
+  dashboard: Omit<MirrorCalls, "archive" | "setArchive">;
 }
 
 const ALARM = "mirrors";
@@ -31,7 +36,7 @@ function parseChoices(given: unknown): MirrorChoices {
   throw new LarderError("InvalidArgument", "Choose at least one thing to mirror.");
 }
 
-export function createMirrors(services: Services): Mirrors {
+export function createMirrors(services: Network): Mirrors {
   const { platform, store, relays, pool } = services;
   const setting = mirrorsSetting(platform);
   const saved = createProgressStore(platform);
@@ -64,6 +69,32 @@ export function createMirrors(services: Services): Mirrors {
     return serial(() => loaded().then(task));
   }
 
+  /** Starts a mirror. One that exists gets the new choices only with `replaces`. */
+  async function put(
+    typed: unknown,
+    given: unknown,
+    replaces: boolean,
+    known?: string[],
+  ): ReturnType<MirrorCalls["add"]> {
+    const choices = parseChoices(given);
+    const account = await resolveAccount(services, typed);
+    const [{ pubkey }, hints] = [account, known ?? account.hints];
+    return edit(async () => {
+      const before = (await setting.get()).find((other) => other.pubkey === pubkey);
+      if (before && !replaces) return { pubkey, existed: true };
+      if (!before && runners.size >= MOST_MIRRORS) {
+        throw new LarderError("LimitExceeded", `Larder keeps ${MOST_MIRRORS} mirrors at most. Stop one first.`);
+      }
+      const mirror = { pubkey, choices, hints: hints.length > 0 ? hints : (before?.hints ?? []) };
+      await setting.update((all) => (before ? all.with(all.indexOf(before), mirror) : [...all, mirror]));
+      await runners.get(pubkey)?.stop();
+      const runner = await start(mirror);
+      runners.set(pubkey, runner);
+      await runner.restart();
+      return { pubkey, existed: before !== undefined };
+    });
+  }
+
   platform.alarms.on(ALARM, resume);
   relays.onChange(() => void resume().catch(console.error));
   pool.onRecovered((url) => void each((runner) => runner.recovered(url)).catch(console.error));
@@ -74,30 +105,22 @@ export function createMirrors(services: Services): Mirrors {
     refresh: async () => void (await each((runner) => runner.refresh())),
     dashboard: {
       list: () => each((runner) => runner.state()),
-      async start(typed, given) {
-        const choices = parseChoices(given);
-        const { pubkey, hints } = await resolveAccount(services, typed);
-        return edit(async () => {
-          const before = (await setting.get()).find((other) => other.pubkey === pubkey);
-          if (!before && runners.size >= MOST_MIRRORS) {
-            throw new LarderError("LimitExceeded", `Larder keeps ${MOST_MIRRORS} mirrors at most. Stop one first.`);
-          }
-          const mirror = { pubkey, choices, hints: hints.length > 0 ? hints : (before?.hints ?? []) };
-          await setting.update((all) => (before ? all.with(all.indexOf(before), mirror) : [...all, mirror]));
-          await runners.get(pubkey)?.stop();
-          const runner = await start(mirror);
-          runners.set(pubkey, runner);
-          await runner.restart();
-          return pubkey;
-        });
-      },
+      start: async (typed, given) => (await put(typed, given, true)).pubkey,
+      add: (typed, given) => put(typed, given, false),
+      resolve: async (typed) => (await resolveAccount(services, typed)).pubkey,
       stop: (pubkey) =>
         edit(async () => {
-          await setting.update((all) => all.filter((mirror) => mirror.pubkey !== pubkey));
+          const stopped = (await setting.get()).find((mirror) => mirror.pubkey === pubkey) ?? null;
+          await setting.update((all) => all.filter((mirror) => mirror !== stopped));
           await runners.get(pubkey)?.stop();
           if (runners.delete(pubkey)) await saved.forget(pubkey);
           changed();
+          return stopped;
         }),
+      async resume(stopped) {
+        const { pubkey, choices, hints } = Object(stopped) as Partial<StoppedMirror>;
+        await put(pubkey, choices, false, hintsOf(hints));
+      },
       runNow: (pubkey) =>
         edit(async () => {
           const runner = runners.get(pubkey);

@@ -4,11 +4,14 @@ import { isHex32 } from "../../../shared/hex.ts";
 import { parseFilter } from "../../protocol/filter.ts";
 import { eventOf } from "../../protocol/packed.ts";
 import type { Viewer } from "../../store/contract.ts";
+import type { Network } from "../network/network.ts";
+import { BLOCKED_RELAYS, INBOX_RELAYS, RELAY_LIST } from "../routing/relay-lists.ts";
 import type { Services } from "../services.ts";
 import { deletionJobs, jobsOf, MENTIONS, type Job } from "./jobs.ts";
-import { BLOCKED_RELAYS, FOLLOWS, INBOX_RELAYS, RELAY_LIST, mirrorRelays, type MirrorRelay } from "./relay-choice.ts";
+import { mirrorRelays, type MirrorRelay, type RelayFacts } from "./relay-choice.ts";
 import type { Mirror } from "./setting.ts";
 
+const FOLLOWS = 3;
 /** Deletions are looked for of this many of the newest mentions. */
 const WATCHED_MENTIONS = 1000;
 
@@ -25,12 +28,22 @@ export async function stored({ store }: Services, filter: Filter): Promise<Nostr
 }
 
 /** None while the user has no relay, since Larder then stays off the network. */
-export async function currentRelays(services: Services, { pubkey, hints, choices }: Mirror): Promise<MirrorRelay[]> {
-  const chosen = await services.relays.urls();
-  if (chosen.length === 0) return [];
-  const lists = await stored(services, listsFilter(pubkey));
-  return mirrorRelays({ chosen, hints, lists, directMessages: choices.directMessages });
+export async function currentRelays(
+  network: Network,
+  { pubkey, hints, choices }: Mirror,
+  standing: Pick<RelayFacts, "working" | "quality">,
+): Promise<MirrorRelay[]> {
+  const [{ facts }] = await Promise.all([
+    network.directory.scope(PUBLISHED, { relays: [] }),
+    network.statistics.load(),
+  ]);
+  if (facts.userRelays.length === 0) return [];
+  const lists = await stored(network, listsFilter(pubkey));
+  return mirrorRelays({ addresses: facts, hints, lists, directMessages: choices.directMessages, ...standing });
 }
+
+export const countOwn = ({ store }: Services, { pubkey }: Mirror): Promise<number> =>
+  store.count([parseFilter({ authors: [pubkey] })], PUBLISHED);
 
 export async function currentJobs(services: Services, { pubkey, choices }: Mirror): Promise<Job[]> {
   const [list] = await stored(services, { authors: [pubkey], kinds: [FOLLOWS] });

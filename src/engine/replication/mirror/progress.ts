@@ -47,6 +47,10 @@ export interface Progress extends Pick<MirrorRelayState, "url" | "received" | "u
   cutsSets?: boolean;
   /** By job. They outlast a pass, so that no relay's budget can keep a job from its end. */
   checkpoints?: Record<string, Checkpoint>;
+  /** How many of the account's own events were stored when its latest pass ended. Absent before release 1.2.0. */
+  ownEvents?: number;
+  /** Events that it brought have been removed since, and no pass has brought them back yet. */
+  hasLost?: boolean;
   /** The latest pass that reached its end. */
   last?: Pass;
   current?: Pass;

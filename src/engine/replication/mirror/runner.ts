@@ -2,13 +2,14 @@
 import { reportOf } from "../../../shared/errors.ts";
 import type { MirrorRelayState, MirrorState } from "../../../shared/dashboard/mirrors.ts";
 import { createSerial } from "../../platform/serial.ts";
-import type { Services } from "../services.ts";
 import { within } from "../../platform/timers.ts";
-import { currentJobs, currentRelays } from "./plan.ts";
+import type { Network } from "../network/network.ts";
+import { countOwn, currentJobs, currentRelays } from "./plan.ts";
 import { freshProgress, type Progress, type ProgressStore } from "./progress.ts";
-import { breakOff, isDue, isStale, restart } from "./schedule.ts";
+import { breakOff, forgetProgress, isDue, isStale, restart } from "./schedule.ts";
 import type { MirrorRelay } from "./relay-choice.ts";
 import type { Mirror } from "./setting.ts";
+import { statusOf } from "./status.ts";
 import { visit } from "./visit.ts";
 
 export interface Runner {
@@ -24,15 +25,19 @@ export interface Runner {
   recovered(url: string): Promise<void>;
   /** Visits every relay now, through all of history, and offers again what was refused. */
   restart(): Promise<void>;
+  /** The store has been cleared, so the next pass on each relay starts from the beginning. */
+  cleared(): Promise<void>;
   /** Ends its visits. Nothing more is written once this has resolved. */
   stop(): Promise<void>;
 }
 
 /** How long one relay's copy of the account's lists waits for the others', which may be newer or block a relay. */
 const LISTS_WAIT_MS = 2000;
+/** A relay that has failed this often in a row may lose its place to another of the account's. */
+const MOST_FAILURES = 3;
 
 export async function startRunner(
-  services: Services,
+  services: Network,
   saved: ProgressStore,
   mirror: Mirror,
   onChange: () => void,
@@ -43,6 +48,7 @@ export async function startRunner(
   const serial = createSerial();
   const relays = new Map((await saved.all(pubkey)).map((progress) => [progress.url, progress]));
   const visits = new Map<string, { request: AbortController; lists: Promise<void> }>();
+  const draws = new Map<string, number>();
   let barred: MirrorRelay[] = [];
   let [hasLists, isStopped] = [false, false];
 
@@ -91,8 +97,43 @@ export async function startRunner(
     visits.delete(url);
   }
 
+  async function startOver(url: string): Promise<void> {
+    end(url);
+    // The visit that was just ended may still change the old record.
+    const progress = { ...relays.get(url)! };
+    forgetProgress(progress);
+    relays.set(url, progress);
+    await saved.save(pubkey, progress);
+    await saved.settle(pubkey, url, { ...(await saved.settled(pubkey, url)), passedOver: {} });
+  }
+
+  /** Counts the account's events, and notices if some have gone. While a visit runs, deletions may explain that. */
+  async function checkStored(): Promise<number> {
+    const count = await countOwn(services, mirror);
+    const latest = latestPass();
+    if (visits.size > 0 || isStopped || !latest || latest.hasLost || count >= latest.ownEvents!) return count;
+    for (const url of relays.keys()) await startOver(url);
+    return count;
+  }
+
+  /** The progress of the relay on which a pass ended last. */
+  function latestPass(): Progress | undefined {
+    const counted = [...relays.values()].filter(({ ownEvents }) => ownEvents !== undefined);
+    return counted.sort((a, b) => b.last!.endedAt! - a.last!.endedAt! || b.ownEvents! - a.ownEvents!)[0];
+  }
+
+  function quality(url: string): number {
+    if (!draws.has(url)) draws.set(url, services.statistics.draw(url));
+    return draws.get(url)! / (1 + (relays.get(url)?.failures ?? 0));
+  }
+
   async function arrange(): Promise<void> {
-    const [targets, jobs] = await Promise.all([currentRelays(services, mirror), currentJobs(services, mirror)]);
+    await checkStored();
+    const working = [...relays.values()].flatMap(({ url, failures }) => (failures < MOST_FAILURES ? url : []));
+    const [targets, jobs] = await Promise.all([
+      currentRelays(services, mirror, { working, quality }),
+      currentJobs(services, mirror),
+    ]);
     if (isStopped) return;
     barred = targets.filter((target) => target.barred);
     const usable = targets.filter((target) => !target.barred);
@@ -124,15 +165,25 @@ export async function startRunner(
     review: () => review(),
     dueAt: () => Math.min(Infinity, ...[...relays.values()].map(({ dueAt }) => dueAt)),
     state: () =>
-      serial(async () => ({
-        pubkey,
-        choices: mirror.choices,
-        running: visits.size > 0,
-        relays: [
-          ...[...relays.values()].map(stateOf),
-          ...barred.map(({ url, barred: error = null }) => stateOf({ ...freshProgress(url), error })),
-        ],
-      })),
+      serial(async () => {
+        const stored = await checkStored();
+        const usable = [...relays.values()].map(stateOf);
+        const skipped = barred.map(({ url, barred: error = null }) => stateOf({ ...freshProgress(url), error }));
+        const hasLost = relays.size > 0 && [...relays.values()].every((progress) => progress.hasLost);
+        return {
+          pubkey,
+          choices: mirror.choices,
+          running: visits.size > 0,
+          status: statusOf(usable, hasLost),
+          stored,
+          expected: latestPass()?.ownEvents ?? null,
+          relays: [...usable, ...skipped],
+        };
+      }),
+    cleared: () =>
+      review(async () => {
+        for (const url of relays.keys()) await startOver(url);
+      }),
     refresh: () =>
       review(async () => {
         for (const [url, progress] of relays)

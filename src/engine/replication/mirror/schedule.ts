@@ -52,6 +52,7 @@ export function endPass(progress: Progress, error: string | null, now: number): 
   progress.last = { ...progress.current!, endedAt: now };
   progress.current = undefined;
   progress.error = error;
+  progress.hasLost = false;
   progress.failures = 0;
   progress.isRateLimited = false;
   if (error === null && !progress.refusals) progress.lastSuccessAt = now;
@@ -75,4 +76,10 @@ export function breakOff(progress: Progress, { reason, rateLimited }: Shortfall,
 export function restart(progress: Progress): void {
   progress.current = undefined;
   progress.fullAt = progress.dueAt = progress.failures = 0;
+}
+
+/** Events have left the store, so nothing that the relay was found to hold counts any more. */
+export function forgetProgress(progress: Progress): void {
+  progress.current = progress.checkpoints = undefined;
+  [progress.fullAt, progress.lastSuccessAt, progress.hasLost] = [0, null, true];
 }

@@ -1,10 +1,10 @@
 /** One pass of a mirror over one relay. */
 import type { Identity } from "../../relays/contract.ts";
 import { createIngest } from "../ingest.ts";
-import type { Services } from "../services.ts";
+import type { Network } from "../network/network.ts";
 import { download } from "./download.ts";
 import type { Job } from "./jobs.ts";
-import { closingJobs, currentJobs, listsFilter } from "./plan.ts";
+import { closingJobs, countOwn, currentJobs, listsFilter } from "./plan.ts";
 import type { Progress, ProgressStore, Shortfall } from "./progress.ts";
 import type { MirrorRelay } from "./relay-choice.ts";
 import { beginPass, breakOff, endPass, readFrom, secondBefore } from "./schedule.ts";
@@ -26,7 +26,7 @@ export interface Visit {
 const CONFIRM_EVERY_MS = 40 * 60_000;
 
 export async function visit(
-  services: Services,
+  services: Network,
   { mirror, target, progress, saved, signal, listsRead }: Visit,
 ): Promise<void> {
   const { platform, pool, keyring } = services;
@@ -55,19 +55,18 @@ export async function visit(
 
   async function readLists(): Promise<Shortfall | undefined> {
     const ingest = createIngest(services, url, (_, { reason }) => reason ?? count("received"));
-    const result = await pool.read(url, listsFilter(pubkey), ingest.take, { signal });
+    const result = await pool.read(url, listsFilter(pubkey), ingest.take, { signal, verify: services.store.verify });
     await ingest.stored();
     return result.complete ? undefined : result;
   }
 
-  async function fill(job: Job, { ids, isAll }: { ids: string[]; isAll: boolean }): Promise<Shortfall | undefined> {
+  async function fill({ ids, isAll }: { ids: string[]; isAll: boolean }): Promise<Shortfall | undefined> {
     // A refusal ends when the relay has the event after all, or the store no longer does.
     const lacking = new Set(ids);
     for (const id of isAll ? declined.keys() : []) if (!lacking.has(id)) declined.delete(id);
     return upload(services, {
       url,
       ids,
-      unwanted: job.unwanted,
       declined,
       signal,
       onAccepted: () => count("uploaded"),
@@ -103,7 +102,7 @@ export async function visit(
     isReading = false;
     delete checkpoints[key];
     const uploads = job.isOwn && mirror.choices.upload && target.takesUploads;
-    const unsent = uploads ? await fill(job, await result.lacking()) : undefined;
+    const unsent = uploads ? await fill(await result.lacking()) : undefined;
     // A job that is not done is read in full next time, which also finds again what is still to be uploaded.
     if (!unsent) pass.done.push(key);
     await save();
@@ -128,16 +127,20 @@ export async function visit(
     return jobs.length === 0 || plan === closingJobs || runAll(plan);
   }
 
+  const askedAt = platform.clock.now();
   shortfall = await readLists();
+  if (!shortfall) services.statistics.record(url, { type: "answered", latencyMs: platform.clock.now() - askedAt });
   await listsRead();
   const isOpen = !shortfall || (!shortfall.rateLimited && (await pool.reachability(url)) === "sound");
   const reachedEnd = isOpen && (await runAll(currentJobs)) && (await runAll(closingJobs));
+  const ownEvents = await countOwn(services, mirror);
   if (signal.aborted) return;
 
   progress.refusals = refusalsAmong(declined);
   if (reachedEnd) {
     for (const key of Object.keys(checkpoints)) if (!tried.has(key)) delete checkpoints[key];
     if (confirms) progress.confirmedAt = pass.startedAt;
+    progress.ownEvents = ownEvents;
     endPass(progress, shortfall?.reason ?? null, platform.clock.now());
   } else breakOff(progress, shortfall!, platform.clock.now());
   const kept = Object.entries(settled.passedOver).filter(

@@ -77,8 +77,7 @@ export function createBroadcasts(
   async function send(event: NostrEvent, { urls, toUserRelays }: Route, scope: Scope): Promise<BroadcastResult> {
     const releases = urls.map((url) => contacts.use(scope, url));
     const options = { urls: urls.length > 0 ? urls : undefined, toUserRelays, identity: scope.identity };
-    const queue = publishQueue as unknown as { broadcast(...args: unknown[]): Promise<BroadcastResult> };
-    return queue.broadcast(event, options).finally(() => releases.forEach((release) => release()));
+    return publishQueue.broadcast(event, options).finally(() => releases.forEach((release) => release()));
   }
 
   async function admit(candidate: unknown, viewer: Viewer | undefined): Promise<NostrEvent> {
@@ -130,10 +129,7 @@ export function createBroadcasts(
           events: [...events.filter(({ id }) => id !== event.id), { id: event.id, viewer }].slice(-MOST_UNROUTED),
         }));
       }
-      const { status, relays } = {
-        relays: [],
-        ...((await send(event, found, scope)) as Partial<BroadcastResult>),
-      } as BroadcastResult;
+      const { status, relays } = await send(event, found, scope);
       // A relay may have accepted it before it was last removed from the store, and then none is asked again.
       if (status === "synced") await store.add([event], { ...viewer });
       const blocked = scope.blocked.map((url) => ({ url, ok: false, reason: BLOCKED_REASON }));

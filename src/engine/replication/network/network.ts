@@ -22,7 +22,8 @@ export interface Network extends Services {
 export interface NetworkCalls extends Pick<Replication, "listen" | "network">, Broadcasts {
   /** Brings the relays' matches into the store. */
   fetch(...args: Parameters<Replication["load"]>): Promise<void>;
-  statistics: Statistics;
+  /** What mirrors share with these calls. */
+  parts: Network;
 }
 
 export function createNetwork(services: Services): NetworkCalls {
@@ -42,7 +43,7 @@ export function createNetwork(services: Services): NetworkCalls {
 
   return {
     ...createBroadcasts(network, scopeOf),
-    statistics,
+    parts: network,
     async fetch(filters, viewer, request = {}) {
       const scope = await scopeOf(viewer, request);
       if (request.strict) await loads.fetchStrictly(filters, scope, request.signal);

@@ -1,7 +1,8 @@
 /** One paged read of an assignment, from its relay into the store. */
 import type { Filter, NostrEvent } from "../../../shared/api.ts";
 import { reasonOf } from "../../relays/messages/failure.ts";
-import { createIngest, FORGED } from "../ingest.ts";
+import { FORGED } from "../../relays/messages/verify.ts";
+import { createIngest } from "../ingest.ts";
 import type { Scope } from "../routing/directory.ts";
 import type { Assignment } from "./assignment.ts";
 import type { Network } from "./network.ts";
@@ -29,18 +30,7 @@ export async function readIntoStore(network: Network, scope: Scope, read: Read):
   const { url } = assignment;
   const filter = (read.filter.limit ?? 0) > MOST_EVENTS ? { ...read.filter, limit: MOST_EVENTS } : read.filter;
   let [count, hasForged] = [0, false];
-  const ingest = createIngest(
-    network,
-    url,
-    (event, { reason }) => reason?.startsWith("invalid:") || onEvent?.(event),
-    scope.viewer,
-  );
-
-  async function verify(events: NostrEvent[]): Promise<boolean[]> {
-    const verdicts = await progress.busy(store.verify(events));
-    hasForged ||= verdicts.includes(false);
-    return verdicts;
-  }
+  const ingest = createIngest(network, url, onEvent, scope.viewer);
 
   async function receive(events: NostrEvent[]): Promise<void> {
     await progress.busy(ingest.take(events.filter(isWanted)));
@@ -48,9 +38,14 @@ export async function readIntoStore(network: Network, scope: Scope, read: Read):
     if (count >= MOST_EVENTS && count !== read.filter.limit) throw new Error("The relay has over 20,000 matches.");
   }
 
-  const keeps = (event: NostrEvent): boolean => !isSyncEvent(event);
-  const options = { identity: scope.identity, signal, verify, keeps, onPage: progress.heard };
-  const result = await pool.read(url, filter, receive, options);
+  const result = await pool.read(url, filter, receive, {
+    identity: scope.identity,
+    signal,
+    verify: (events) => progress.busy(store.verify(events)),
+    keeps: (event) => !isSyncEvent(event),
+    onInvalid: () => void (hasForged = true),
+    onPage: progress.heard,
+  });
   const stored = ingest.stored().then(() => undefined, reasonOf);
   const failure = count > 0 ? await progress.busy(stored) : undefined;
   return failure ?? (result.complete ? (hasForged ? FORGED : undefined) : result.reason);

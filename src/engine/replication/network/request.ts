@@ -111,7 +111,7 @@ export function startRequest(network: Network, parts: RequestParts): Request {
     const { url } = assignment;
     Object.assign(assignment, { state: "failed", reason });
     stop(assignment);
-    (pool as { disconnect?(url: string): void }).disconnect?.(url);
+    pool.disconnect(url);
     const known = failures.get(url);
     if (known && known.retryAt > clock.now()) return;
     const count = (known?.count ?? 0) + 1;

@@ -9,7 +9,7 @@ import { createIngest } from "../ingest.ts";
 import type { Scope } from "../routing/directory.ts";
 import type { Assignment } from "./assignment.ts";
 import type { Network } from "./network.ts";
-import { readIntoStore } from "./read.ts";
+import { MOST_EVENTS, readIntoStore } from "./read.ts";
 import type { Progress } from "./request.ts";
 import { isSyncEvent } from "./sync-events.ts";
 
@@ -34,6 +34,7 @@ const GAP_OVERLAP_SECONDS = 600;
 const BACKDATED_EVENTS = 500;
 /** Live events that wait for the store. Beyond this they are dropped, and read as a gap instead. */
 const MOST_WAITING = 5000;
+const MOST_PAGES = 5;
 const [FIRST_RETRY_MS, LONGEST_RETRY_MS] = [1000, 300_000];
 
 export function subscribe(network: Network, scope: Scope, parts: SubscriptionParts): Subscription {
@@ -59,30 +60,38 @@ export function subscribe(network: Network, scope: Scope, parts: SubscriptionPar
     if (failure !== undefined) throw new Error(failure);
   }
 
-  /** How many more events this relay could put into the window, given those in the store that are newer. */
-  async function roomInWindow(limit: number): Promise<number> {
-    if (position === Infinity) return limit;
+  /** The stored matches from this second on, whichever relay sent them. */
+  function countSince(second: number): Promise<number> {
     const { limit: _limit, ...whole } = assignment.targets[0]!.filter;
-    const since = Math.max(position + 1, whole.since ?? 0);
-    return limit - (await store.count([parseFilter({ ...whole, since })], scope.viewer));
+    return store.count([parseFilter({ ...whole, since: Math.max(second, whole.since ?? 0) })], scope.viewer);
   }
 
+  /** Reads the next `room` events from the relay's position, and moves the position. */
+  async function readPage(room: number, signal: AbortSignal): Promise<void> {
+    const isFirst = position === Infinity;
+    const span = { ...filter, ...(!isFirst && { until: position }), ...(room < Infinity && { limit: room }) };
+    let [count, oldest] = [0, position];
+    await read(span, signal, ({ id, pubkey, kind, created_at }) => {
+      [count, oldest] = [count + 1, Math.min(oldest, created_at)];
+      if (pagedTo === 0 && isFirst && room < Infinity) assignment.events.push({ id, pubkey, kind, created_at });
+    });
+    // The results of a search are not in order of time, so they have no position.
+    position = count < Math.min(room, MOST_EVENTS) ? -Infinity : filter.search === undefined ? oldest : Infinity;
+  }
+
+  /**
+   * Reads until the relay's position is at or below the end of the window, so that it has nothing more to put into it.
+   * That takes a second page if the store has left some events out, such as deleted ones.
+   */
   async function readBack(signal: AbortSignal): Promise<void> {
     const wanted = parts.limit() ?? Infinity;
-    if (position === -Infinity || wanted <= pagedTo) return;
-    const room = await roomInWindow(wanted);
-    if (room > 0) {
-      const isFirst = position === Infinity;
-      const span = { ...filter, ...(!isFirst && { until: position }), ...(room < Infinity && { limit: room }) };
-      let [count, oldest] = [0, position];
-      await read(span, signal, ({ id, pubkey, kind, created_at }) => {
-        [count, oldest] = [count + 1, Math.min(oldest, created_at)];
-        if (isFirst && room < Infinity) assignment.events.push({ id, pubkey, kind, created_at });
-      });
-      // The results of a search are not in order of time, so they have no position.
-      position = count < room ? -Infinity : filter.search === undefined ? oldest : Infinity;
+    for (let pages = 0; pages < MOST_PAGES && position > -Infinity && wanted > pagedTo; pages++) {
+      const room = position === Infinity ? wanted : wanted - (await countSince(position + 1));
+      if (room <= 0) break;
+      await readPage(room * 2 ** pages, signal);
+      if (!Number.isFinite(position) || (await countSince(position)) >= wanted) break;
     }
-    pagedTo = wanted;
+    pagedTo = Math.max(pagedTo, wanted);
   }
 
   async function fillGap(signal: AbortSignal): Promise<void> {
@@ -156,7 +165,7 @@ export function subscribe(network: Network, scope: Scope, parts: SubscriptionPar
       },
       lost: lose,
     },
-    { identity: scope.identity },
+    { identity: scope.identity, verify: store.verify },
   );
 
   return {
