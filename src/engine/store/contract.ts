@@ -110,6 +110,8 @@ export interface EventStore {
   ): Promise<Teardown>;
   /** Runs after each commit that stored an event. */
   onStored(listener: () => void): Teardown;
+  /** Runs after the user has cleared the store. */
+  onCleared(listener: () => void): Teardown;
   /** Adds a source that is asked before every eviction and `remove`. */
   protect(source: () => Promise<Protection>): void;
   dashboard: EventCalls;

@@ -17,9 +17,11 @@ export function createDashboard(
   store: EventStore,
   writer: Writer,
   parts: Pick<WriterParts, "platform" | "locks" | "settings" | "protections">,
+  onCleared: () => void,
 ): EventCalls {
   const { platform, locks, settings } = parts;
-  const remove = (filters: Filter[]): Promise<number> => writer.remove(filters, []);
+  const remove = (filters: Filter[]): Promise<number> =>
+    writer.remove(filters, []).finally(() => platform.notify("mirrors"));
   return {
     query: async (filters): Promise<NostrEvent[]> => (await store.query(parseFilters(filters))).map(eventOf),
     queryAfter: async (filter, after) =>
@@ -32,6 +34,7 @@ export function createDashboard(
     remove: async (filters) => remove(parseFilters(filters)),
     async clear() {
       await remove([{}]);
+      onCleared();
       await writer.maintenance.run();
     },
     rebuildIndex: locks.rebuild,

@@ -60,7 +60,7 @@ export function createStore({ platform, signatures, beforeRemoving }: StoreParts
     await beforeRemoving?.();
     return Promise.all(protectors.map((protector) => protector()));
   }
-  const stored = createListeners();
+  const [stored, cleared] = [createListeners(), createListeners()];
   const locks = createLocks(platform, () =>
     platform.clock.after(FIRST_MAINTENANCE_MS, () => void maintain().catch(console.error)),
   );
@@ -92,7 +92,12 @@ export function createStore({ platform, signatures, beforeRemoving }: StoreParts
     });
   });
   const dashboard = once(async () =>
-    (await import("./dashboard.ts")).createDashboard(store, await writer(), { platform, locks, settings, protections }),
+    (await import("./dashboard.ts")).createDashboard(
+      store,
+      await writer(),
+      { platform, locks, settings, protections },
+      cleared.emit,
+    ),
   );
 
   /** Most starts find nothing to do, and are spared the writer's code. */
@@ -178,6 +183,7 @@ export function createStore({ platform, signatures, beforeRemoving }: StoreParts
     remove: async (filters, viewer) => (await writer()).remove(filters, await protections(), viewer),
     discardUnpublished: async (...args) => (await writer()).discardUnpublished(...args),
     onStored: stored.add,
+    onCleared: cleared.add,
     protect: (protector) => void protectors.push(protector),
     dashboard: Object.fromEntries(forwarded) as Pick<EventCalls, (typeof dashboardCalls)[number]>,
   };
