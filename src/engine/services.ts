@@ -1,5 +1,5 @@
 /** Everything that reaches past this device, wired together. It is two thirds of the engine's code: import it on demand. */
-import type { PublishQueue } from "./publish-queue/contract.ts";
+import type { PublishQueue, VersionPublishQueue } from "./publish-queue/contract.ts";
 import { createPublishQueue } from "./publish-queue/publish-queue.ts";
 import type { Platform } from "./platform/contract.ts";
 import type { Signatures } from "./protocol/signature.ts";
@@ -35,7 +35,7 @@ export interface Services<HostKeyring extends Keyring = Keyring> {
   keyring: HostKeyring;
   relays: RelayList;
   replication: Replication;
-  publishQueue: PublishQueue;
+  publishQueue: PublishQueue & VersionPublishQueue;
   addresses: AddressRule;
   /** Picks up the background work that an earlier engine left. */
   resume(): void;
