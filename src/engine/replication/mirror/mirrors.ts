@@ -98,6 +98,7 @@ export function createMirrors(services: Network): Mirrors {
   platform.alarms.on(ALARM, resume);
   relays.onChange(() => void resume().catch(console.error));
   pool.onRecovered((url) => void each((runner) => runner.recovered(url)).catch(console.error));
+  store.onCleared(() => void each((runner) => runner.cleared()).catch(console.error));
   store.protect(async () => ({ authors: (await setting.get()).map(({ pubkey }) => pubkey) }));
 
   return {
