@@ -1,13 +1,14 @@
-/** What pages and the dashboard are told of the state of app data. None of it needs an unlocked key. */
-import type { SyncProblem, SyncStatus } from "../../shared/api.ts";
+/** Reports the state of app data to pages and to the dashboard. None of it needs an unlocked key. */
+import type { SyncProblem } from "../../shared/api.ts";
 import type { NamespaceSummary, PublishQueueSummary, QueuedBroadcast } from "../../shared/dashboard/app-data.ts";
 import type { JobState } from "../publish-queue/contract.ts";
+import type { NamespaceStatus } from "./contract.ts";
 import type { Core } from "./core.ts";
 import { addressAt, alive, bytesOf, current, hasLoss, keyOf, withLossesDismissed, type Item } from "./items/item.ts";
-import type { Address } from "./wire/format.ts";
+import { hasOwnKey, type Address } from "./wire/format.ts";
 
 export interface Reports {
-  status(namespace: string): Promise<SyncStatus>;
+  status(namespace: string): Promise<NamespaceStatus>;
   namespaces(): Promise<NamespaceSummary[]>;
   publishQueue(): Promise<PublishQueueSummary>;
   broadcasts(): Promise<QueuedBroadcast[]>;
@@ -22,14 +23,13 @@ interface Located {
 
 const MOST_BROADCASTS_SHOWN = 50;
 const PREVIEW_CHARS = 140;
-const LOST = "A later write from another device won before this one reached a relay. It is in the history.";
+const LOST = "A change from this device conflicted with one from another device, which won. It is kept in the history.";
 
 const addressOf = ({ type, group }: JobState): Address | undefined =>
   type === "version" ? addressAt(group) : undefined;
 const unsentOf = (jobs: JobState[]): Set<string> =>
   new Set(jobs.filter(({ unsent }) => unsent).map(({ group }) => group));
-const isInUse = (address: Address, pubkey: string | null): boolean =>
-  address.pubkey === pubkey || address.type === "secretMap";
+const isInUse = (address: Address, pubkey: string | null): boolean => address.pubkey === pubkey || hasOwnKey(address);
 
 export function createReports({
   platform,
@@ -67,18 +67,24 @@ export function createReports({
 
   return {
     async status(namespace) {
-      const [jobs, health, stored] = await Promise.all([
-        publishQueue.jobs(),
-        relays.dashboard.list(),
-        items.inNamespace(namespace),
-      ]);
-      const signer = await keys.user().catch(() => undefined);
+      const [jobs, stored] = await Promise.all([publishQueue.jobs(), items.inNamespace(namespace)]);
+      const signer = await keys.owner(namespace).catch(() => undefined);
+      const pubkey = signer?.pubkey ?? (await keyring.pubkey());
+      const urls = await relays.urls(pubkey ?? undefined);
+      const health = await relays.health(pubkey ?? undefined);
+      const pending = [...unsentOf(jobs.filter((job) => addressOf(job)?.namespace === namespace))].map(addressAt);
+      const namesOf = (isWanted: (address: Address) => boolean): string[] => {
+        const wanted = pending.filter((address) => isInUse(address, pubkey) && isWanted(address));
+        return [...new Set(wanted.map(({ name }) => name))].sort();
+      };
       return {
         ready: signer !== undefined,
-        relayCount: health.length,
-        connectedRelayCount: health.filter(({ connected }) => connected).length,
-        deviceId: await deviceId(signer?.pubkey ?? (await keyring.pubkey())),
-        pending: unsentOf(jobs.filter((job) => addressOf(job)?.namespace === namespace)).size,
+        relayCount: urls.length,
+        connectedRelayCount: health.filter(({ url, connected }) => connected && urls.includes(url)).length,
+        deviceId: await deviceId(pubkey),
+        pending: pending.length,
+        pendingCategories: namesOf(({ type }) => type === "category"),
+        pendingMaps: namesOf(({ type }) => type !== "category"),
         problems: (await problems(jobs, stored.values()))
           .filter(({ about }) => about?.namespace === namespace)
           .map(({ problem }) => problem),

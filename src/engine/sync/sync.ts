@@ -1,42 +1,66 @@
 /**
- * Encrypted app data. Every call works on this device's copy: a write commits to it together with its publish queue entry,
- * and a read first pulls into it whatever the relays have that is newer.
+ * Encrypted app data, local-first. Every call works on this device's copy. A write is committed to the copy together with
+ * its entry in the publish queue, and a read first merges into the copy whatever newer versions the relays have.
+ *
+ * Imports run one way, from the top of this list to the bottom:
+ *
+ *     sync.ts and the files beside it   the service: adoption, listings, reports, backups
+ *     maps/, values/                    the calls
+ *     read/                             asking relays, and subscriptions
+ *     moves/                            copying data when the relays change
+ *     write/                            the state machine of a write, repair, quotas
+ *     merge/                            taking a version into an item
+ *     core.ts, items/, keys.ts          what is stored
+ *     wire/                             the format of events
+ *     order/                            which write wins
  */
 import { LarderError } from "../../shared/errors.ts";
 import type { PublishQueue } from "../publish-queue/contract.ts";
-import { createCategories } from "./values/reads.ts";
-import { createCategoryWrites } from "./values/writes.ts";
+import { createAdoption, markWritesWithoutRelay } from "./adoption.ts";
 import type { SyncService } from "./contract.ts";
 import type { Core, Services } from "./core.ts";
+import { createVersionSubjects } from "./deliver-version.ts";
 import { dump, mergeDump } from "./dump.ts";
-import { deliver } from "./write/deliver.ts";
-import { versionSubject } from "./write/deliver-version.ts";
-import { createDeviceIds } from "./device-id.ts";
-import { createFeed } from "./read/feed.ts";
+import { createDeviceIds } from "./items/device-id.ts";
 import { storedOf, writeIdOf } from "./items/item.ts";
 import { createItems } from "./items/items.ts";
+import { createKnownNames } from "./items/known-names.ts";
+import { createPlaintexts } from "./items/plaintexts.ts";
+import { createRelayViews } from "./items/relay-views.ts";
 import { createKeys } from "./keys.ts";
-import { createMaps } from "./maps/reads.ts";
+import { createListing } from "./listing.ts";
+import { lostEntries } from "./maps/losses.ts";
+import { createMaps } from "./maps/maps.ts";
 import { copySubject } from "./moves/copies.ts";
 import { createMoves } from "./moves/moves.ts";
-import { createPlaintexts } from "./items/plaintexts.ts";
+import { createAskRelay } from "./read/ask-relay.ts";
 import { createPulls } from "./read/pull.ts";
-import { createQuota } from "./items/quota.ts";
 import { createReceive } from "./read/receive.ts";
-import { createRelayViews } from "./read/relay-views.ts";
-import { createRepair } from "./write/repair.ts";
+import { createSubscriptions } from "./read/subscriptions.ts";
 import { createReports } from "./reports.ts";
+import { createCategoryReads } from "./values/reads.ts";
+import { createCategoryWrites } from "./values/writes.ts";
+import { deliver } from "./write/deliver.ts";
+import { createQuota } from "./write/quota.ts";
+import { createRepair } from "./write/repair.ts";
 
 function createCore(services: Services): Core {
-  const { platform, keyring, publishQueue } = services;
-  const items = createItems(platform, publishQueue);
+  const { platform, relays, keyring, publishQueue } = services;
+  const isGuest = async (pubkey?: string): Promise<boolean> =>
+    keyring.guest === true && pubkey === (await keyring.pubkey());
+  const urls = async (pubkey?: string): Promise<string[]> => ((await isGuest(pubkey)) ? [] : relays.urls(pubkey));
+  const items = createItems(platform, publishQueue, isGuest);
   return {
     ...services,
+    relays: { ...relays, urls },
     items,
+    names: createKnownNames(publishQueue.records),
     plaintexts: createPlaintexts(items),
     keys: createKeys(keyring, publishQueue),
     views: createRelayViews(() => platform.notify("appData")),
     deviceId: createDeviceIds(publishQueue.records, items),
+    isGuest,
+    hasNoRelay: async (pubkey) => (await urls(pubkey)).length === 0,
   };
 }
 
@@ -44,15 +68,17 @@ export function createSync(services: Services & { publishQueue: PublishQueue }):
   const { platform, relays, keyring, publishQueue } = services;
   const core = createCore(services);
   const receive = createReceive(core);
+  const ask = createAskRelay(core, receive);
   const repair = createRepair(core);
   const moves = createMoves(core, repair);
-  const pulls = createPulls(core, receive, repair, moves);
+  const pulls = createPulls(core, ask, repair, moves);
   const { pull } = pulls;
-  const feed = createFeed(core, receive, pull);
+  const subscriptions = createSubscriptions(core, receive, pull);
   const quota = createQuota(core);
   const writes = createCategoryWrites(core, pull, quota);
-  const { target, stored, ...categoryReads } = createCategories(core, pull, feed, writes);
-  const { stored: storedEntries, lost: lostEntries, ...mapCalls } = createMaps(core, pull, feed, quota);
+  const { target, stored, ...categoryReads } = createCategoryReads(core, pull, subscriptions, writes);
+  const { stored: storedEntries, writes: mapWrites, ...mapCalls } = createMaps(core, pull, subscriptions, quota);
+  const versionSubject = createVersionSubjects(core, ask, pull, repair);
   const reports = createReports(core);
   const move = (): void => void moves.run().catch(console.error);
 
@@ -70,8 +96,7 @@ export function createSync(services: Services & { publishQueue: PublishQueue }):
     move();
   });
   publishQueue.deliverWith(async (attempt) => {
-    const subject =
-      attempt.type === "copy" ? copySubject(core, attempt) : await versionSubject(core, pulls, repair, attempt);
+    const subject = attempt.type === "copy" ? copySubject(core, attempt) : await versionSubject(attempt);
     return subject
       ? deliver(platform.clock, attempt, subject)
       : { outcome: attempt.isWanted() ? "accepted" : "withdrawn", reason: "" };
@@ -80,6 +105,8 @@ export function createSync(services: Services & { publishQueue: PublishQueue }):
   return {
     ...categoryReads,
     ...mapCalls,
+    ...createListing(core, pulls),
+    ...createAdoption(core, writes, mapWrites),
     publish: async (caller, category, json, expiresAt) =>
       writes.add(await target(caller.namespace, category), caller, { json, expiresAt }),
     async unpublish(caller, category) {
@@ -88,19 +115,16 @@ export function createSync(services: Services & { publishQueue: PublishQueue }):
     },
     async history({ namespace }, category) {
       const values = await stored(await target(namespace, category), "history");
-      return [...values, ...(await lostEntries(namespace, category))].map(
-        ({ payload, updatedAt, deviceId, stale }) => ({
-          category,
-          payload,
-          updatedAt,
-          deviceId,
-          stale,
-        }),
+      return [...values, ...(await lostEntries(core, namespace, category))].map(
+        ({ payload, updatedAt, deviceId, stale }) => ({ category, payload, updatedAt, deviceId, stale }),
       );
     },
     status: ({ namespace }) => reports.status(namespace),
     removeRelay: moves.removeRelay,
-    resume: moves.run,
+    async resume() {
+      await markWritesWithoutRelay(core);
+      await moves.run();
+    },
     dashboard: {
       namespaces: reports.namespaces,
       publishQueue: reports.publishQueue,
@@ -121,14 +145,13 @@ export function createSync(services: Services & { publishQueue: PublishQueue }):
         const keyed = await target(namespace, category);
         const value = (await stored(keyed, "history")).find((known) => known.version === version);
         if (!value) throw new LarderError("InvalidArgument", "That version is no longer in the history.");
-        const expiry = storedOf(await core.items.get(keyed.address)).find(
-          (known) => writeIdOf(known) === version,
-        )?.expiresAt;
-        const change = { json: JSON.stringify(value.payload), expiresAt: expiry ?? undefined };
-        return { status: (await writes.add(keyed, undefined, change)).status };
+        const versions = storedOf(await core.items.get(keyed.address));
+        const expiresAt = versions.find((known) => writeIdOf(known) === version)?.expiresAt ?? undefined;
+        const { status } = await writes.add(keyed, undefined, { json: JSON.stringify(value.payload), expiresAt });
+        return { status: status === "synced" ? status : "pending" };
       },
       mapEntries: async (namespace, name) => storedEntries(await core.keys.map(namespace, { name })),
-      mapLosses: lostEntries,
+      mapLosses: (namespace, name) => lostEntries(core, namespace, name),
       dump: (after) => dump(core, writes.release, after),
       merge: (text) => mergeDump(core, text),
     },

@@ -29,18 +29,20 @@ export interface Items {
   /** The items of a namespace under every key, by `keyOf`. It stays up to date. */
   inNamespace(namespace: string): Promise<ReadonlyMap<string, Item>>;
   all(): Promise<Item[]>;
-  /** The items with a loss that is still to be told. */
+  /** The items that have a loss to report. */
   withLosses(): Promise<Item[]>;
-  /** Runs one task at a time for an item. Take it to `save`, and to read `events`. Never wait for a relay in it. */
+  /** Runs one task at a time for an item. Hold it to `save` and to read `events`. Never wait for a relay in it. */
   lock<T>(address: Address, task: (item: Item) => Promise<T>): Promise<T>;
   events(version: Version): Promise<NostrEvent[]>;
   chunkIds(version: Version): Promise<string[]>;
   save(item: Item, saving?: Saving): Promise<void>;
+  /** Deletes an item from this device, and withdraws its writes. */
+  remove(item: Item): Promise<void>;
   /** Runs when an item's current versions have changed. */
   onChange(listener: (key: string) => void): Teardown;
 }
 
-/** Lists the items that have a loss, so that the badge need not read them all. */
+/** An index of the items that have a loss, so that the extension's badge need not read all items. */
 const LOSS_PREFIX = "loss/";
 
 const bodyKey = (id: string): string => `events/${id}`;
@@ -52,9 +54,15 @@ export function outgoingOf(item: Address, { id }: Version, purpose: Outgoing["pu
 const without = (before: Version[], after: Version[]): string[] =>
   before.map(({ id }) => id).filter((id) => !after.some((version) => version.id === id));
 
+/** Changes whenever what an item reads as may have changed. */
+const contentOf = (item: Item): string =>
+  current(item)
+    .map(({ id, deleted }) => `${id} ${deleted}`)
+    .join();
+
 const AHEAD = /too late|future|acceptable range/;
 
-/** 1.0.0 kept only in the publish queue that a version is this device's and unsent, and why relays refused it. */
+/** Release 1.0.0 recorded only in the publish queue that a version is this device's and unsent, and why it was refused. */
 function upgraded(item: Item, jobs: JobState[]): Item {
   const versions = item.versions.map((version, i): Version => {
     const job = version.write === undefined && !version.own && jobs.find(({ id }) => id === version.id);
@@ -66,7 +74,11 @@ function upgraded(item: Item, jobs: JobState[]): Item {
   return { ...item, versions };
 }
 
-export function createItems(platform: Platform, publishQueue: VersionPublishQueue): Items {
+export function createItems(
+  platform: Platform,
+  publishQueue: VersionPublishQueue,
+  isGuest: (pubkey: string) => Promise<boolean>,
+): Items {
   const { records } = publishQueue;
   const namespaces = new Map<string, () => Promise<Map<string, Item>>>();
   const locks = new Map<string, Promise<unknown>>();
@@ -115,19 +127,29 @@ export function createItems(platform: Platform, publishQueue: VersionPublishQueu
       const key = keyOf(item);
       const before = await get(item);
       const writes: Change[] = without(storedOf(before), storedOf(item)).map((id) => [bodyKey(id), undefined]);
+      const isLocal = await isGuest(item.pubkey);
       if (body && storedOf(item).some(({ id }) => id === body[0])) writes.push([bodyKey(body[0]), body[1]]);
       if (hasLoss(item) !== hasLoss(before)) writes.push([LOSS_PREFIX + key, hasLoss(item) ? key : undefined]);
       const dropped = [...withdraw, ...without(current(before), current(item))];
       await publishQueue.commit({
         changes: [...writes, [key, item]],
-        send,
-        notes,
+        ...(!isLocal && { send, notes }),
         withdraw: dropped,
-        durable: item.losses?.at(-1) !== before.losses?.at(-1),
+        // The queue makes its own writes durable. A guest's write or a loss has no other copy either.
+        durable: isLocal || item.losses?.at(-1) !== before.losses?.at(-1),
       });
       (await inNamespace(item.namespace)).set(key, item);
       platform.notify("appData");
-      if (without(current(item), current(before)).length > 0) changes.emit(key);
+      if (contentOf(item) !== contentOf(before)) changes.emit(key);
+    },
+    async remove(item) {
+      const key = keyOf(item);
+      const keys = [key, LOSS_PREFIX + key, ...storedOf(item).map(({ id }) => bodyKey(id))];
+      const withdraw = item.versions.map(({ id }) => id);
+      await publishQueue.commit({ changes: keys.map((gone) => [gone, undefined]), withdraw, durable: true });
+      (await inNamespace(item.namespace)).delete(key);
+      platform.notify("appData");
+      changes.emit(key);
     },
     onChange: changes.add,
   };

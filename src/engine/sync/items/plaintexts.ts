@@ -1,10 +1,10 @@
-/** Decrypts versions, and remembers the latest in memory only. */
+/** Decrypts versions, and keeps the plaintexts in an LRU cache, in memory only. */
 import type { NostrEvent } from "../../../shared/api.ts";
 import { encodePayload } from "../../../shared/payload.ts";
 import type { Signer } from "../../signer/contract.ts";
 import type { Version } from "./item.ts";
 import type { Items } from "./items.ts";
-import { decodeDocument, type MapDocument } from "../maps/document.ts";
+import { decodeDocument, type MapDocument } from "../wire/map-document.ts";
 import { BadPlaintext, byteLength, unseal } from "../wire/encryption.ts";
 import type { Address } from "../wire/format.ts";
 
@@ -17,18 +17,20 @@ export interface Opened {
 }
 
 export interface Plaintexts {
-  /** Opens events from elsewhere. Rejects with `DecryptionFailed` if they hold no valid value. */
+  /** Decrypts events from elsewhere. Rejects with `DecryptionFailed` if they hold no valid value. */
   open(signer: Signer, address: Address, id: string, events: NostrEvent[]): Promise<Opened>;
-  /** Opens a stored version. Call it inside the item's lock. */
+  /** Decrypts a stored version. Call it inside the item's lock. */
   stored<T extends Plaintext>(signer: Signer, address: Address, version: Version): Promise<T>;
+  /** The plaintext of a version, if it is in the cache. */
+  peek(id: string): Plaintext | undefined;
   remember(id: string, opened: Opened): void;
-  /** A version has been stamped again, and need not be decrypted again. */
+  /** A version has been signed again, and need not be decrypted again. */
   rename(id: string, to: string): void;
   forget(): void;
 }
 
 const MOST_BYTES = 16 * 1024 * 1024;
-/** What an entry costs beyond its text. */
+/** The memory that a cache entry takes besides its text. */
 const ENTRY_BYTES = 512;
 
 function parse({ type }: Address, text: string): Plaintext {
@@ -85,6 +87,7 @@ export function createPlaintexts(items: Items): Plaintexts {
       const load = async (): Promise<NostrEvent[]> => (await items.events(version)).slice(version.marked ? 1 : 0);
       return (await open(signer, address, version.id, load)).value as T;
     },
+    peek: (id) => known.get(id)?.value,
     remember,
     rename(id, to) {
       if (known.has(id)) remember(to, known.get(id)!);

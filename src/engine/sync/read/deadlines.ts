@@ -1,40 +1,46 @@
 /**
  * How long a read waits for relays, and what their answers prove together. A caller that has a copy does not wait for
- * a relay that was slow lately, though its answer is still used. A caller that has nothing waits for all.
+ * a relay that was slow last time, although its answer is still used. A caller that has nothing waits for all of them.
  */
-import type { Clock, Teardown } from "../../platform/contract.ts";
 import { once } from "../../../shared/once.ts";
+import type { Clock, Teardown } from "../../platform/contract.ts";
 import type { RelayList } from "../../relays/contract.ts";
 
-/** `silent` and `barred` relays are of no use to this device now. A `partial` one is, and may hold more. */
-export type RelayAnswer = "whole" | "partial" | "silent" | "barred";
+/** A `silent` or `barred` relay is of no use to this device now. A `partial` one is, and may hold more than it showed. */
+export type RelayAnswer = "complete" | "partial" | "silent" | "barred";
 
 export interface Verdict {
   /** Some relay answered in full. */
   answered: boolean;
-  /** What did not come does not exist. */
-  whole: boolean;
+  /** What did not arrive does not exist. */
+  complete: boolean;
 }
 
-export function verdictOf(answers: RelayAnswer[]): Verdict {
-  const answered = answers.length === 0 || answers.includes("whole");
-  return { answered, whole: answered && !answers.includes("partial") };
+export const UNANSWERED: Verdict = { answered: false, complete: false };
+
+/** The `required` relays are those of an unfinished move. They may hold the only copy, so their silence proves nothing. */
+export function verdictOf(answers: Map<string, RelayAnswer>, required: string[]): Verdict {
+  const all = [...answers.values()];
+  const answered = all.length === 0 || all.includes("complete");
+  const hasRequired = required.every((url) => answers.get(url) === "complete");
+  return { answered, complete: answered && hasRequired && !all.includes("partial") };
 }
 
-export interface Asking {
+export interface Question {
   asked: Map<string, Promise<RelayAnswer>>;
+  required: string[];
   /** Whether the caller would have to say that something does not exist. */
   isEmptyHanded(): boolean;
   until?: number;
 }
 
-/** Before any answer: with nothing to show, with a copy, and with a copy when the relay was slow last time. */
+/** The wait for a first answer: with nothing to show, with a copy, and with a copy when the relay was slow last time. */
 const FIRST = { emptyHanded: 120_000, withCopy: 8000, slow: 1500 };
-/** After the first answer, for the other relays. `silent` is for one that gave no sign of life last time. */
+/** The wait for the other relays after the first answer. `silent` is for one that gave no sign of life last time. */
 const OTHERS = { emptyHanded: 120_000, silent: 2000, withCopy: 1000, slow: 150 };
 
-export function createDeadlines(clock: Clock, relays: RelayList): (asking: Asking) => Promise<Verdict> {
-  const historyOf = once(async () => {
+export function createDeadlines(clock: Clock, relays: RelayList): (question: Question) => Promise<Verdict> {
+  const pastAnswers = once(async () => {
     const timedOut = (await relays.dashboard.list()).filter(({ error }) => error?.kind === "timeout");
     const silent = new Set(timedOut.map(({ url }) => url));
     /** How far each relay was behind the first answer, or how long it took to fail. */
@@ -42,9 +48,9 @@ export function createDeadlines(clock: Clock, relays: RelayList): (asking: Askin
     return { silent, lags };
   });
 
-  return async ({ asked, isEmptyHanded, until = Infinity }) => {
+  return async ({ asked, required, isEmptyHanded, until = Infinity }) => {
     const start = clock.now();
-    const { silent, lags } = await historyOf();
+    const { silent, lags } = await pastAnswers();
     const answers = new Map<string, RelayAnswer>();
     const waiting = new Set(asked.keys());
     let answeredAt: number | undefined;
@@ -63,9 +69,12 @@ export function createDeadlines(clock: Clock, relays: RelayList): (asking: Askin
     return new Promise((resolve, reject) => {
       function end(waited = 0): void {
         ended = true;
-        for (const url of waiting) lags.set(url, Math.max(lags.get(url) ?? 0, waited));
-        const late = [...waiting].map((url) => (silent.has(url) && waited >= OTHERS.silent ? "silent" : "partial"));
-        resolve(verdictOf([...answers.values(), ...late]));
+        const all = new Map(answers);
+        for (const url of waiting) {
+          lags.set(url, Math.max(lags.get(url) ?? 0, waited));
+          all.set(url, silent.has(url) && waited >= OTHERS.silent ? "silent" : "partial");
+        }
+        resolve(verdictOf(all, required));
       }
       function review(): void {
         stopTimer?.();
@@ -78,10 +87,10 @@ export function createDeadlines(clock: Clock, relays: RelayList): (asking: Askin
       }
       for (const [url, work] of asked) {
         work.then((answer) => {
-          if (answer === "whole") answeredAt ??= clock.now();
+          if (answer === "complete") answeredAt ??= clock.now();
           if (answer === "silent") silent.add(url);
           else silent.delete(url);
-          lags.set(url, clock.now() - (answer === "whole" ? answeredAt! : start));
+          lags.set(url, clock.now() - (answer === "complete" ? answeredAt! : start));
           answers.set(url, answer);
           waiting.delete(url);
           review();

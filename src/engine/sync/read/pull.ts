@@ -1,145 +1,81 @@
-/** Asks relays for items, takes in what they have, and gives each what it turned out to lack. */
-import type { Filter, NostrEvent } from "../../../shared/api.ts";
-import type { ReadResult } from "../../relays/contract.ts";
+/** Asks all of a key's relays for items, merges what they have, and sends each relay what it turned out to lack (read repair). */
+import type { NostrEvent } from "../../../shared/api.ts";
+import { LarderError } from "../../../shared/errors.ts";
 import type { Signer } from "../../signer/contract.ts";
 import type { Core } from "../core.ts";
-import { createDeadlines, verdictOf, type RelayAnswer, type Verdict } from "./deadlines.ts";
-import { alive, current, emptyItem, keyOf, type Item } from "../items/item.ts";
-import { reconcileMap } from "../maps/reconcile.ts";
-import { isWholeMap, unreadPart } from "../maps/whole-map.ts";
+import { alive, current, emptyItem, isProvisional, keyOf, type Item } from "../items/item.ts";
+import { withAbsent } from "../items/known-names.ts";
+import { reconcileMap } from "../merge/reconcile-map.ts";
 import { adoptCopies } from "../moves/copies.ts";
 import type { Moves } from "../moves/moves.ts";
-import type { Receive, Received } from "./receive.ts";
+import { APP_DATA, type Address } from "../wire/format.ts";
 import type { Repair } from "../write/repair.ts";
-import {
-  APP_DATA,
-  filterFor,
-  idsIn,
-  labelOf,
-  labelsOf,
-  MOST_SIBLINGS,
-  SIBLINGS,
-  type Address,
-} from "../wire/format.ts";
+import { answerOf, type Asked, type AskRelay } from "./ask-relay.ts";
+import { isCompleteMap, unreadPart } from "./complete-map.ts";
+import { createDeadlines, verdictOf, type RelayAnswer, type Verdict } from "./deadlines.ts";
 
 export interface PullOptions {
-  /** By default all of the user's. */
+  /** By default all of the key's relays. */
   urls?: string[];
-  /** When to stop waiting. Answers that come later are still taken in. */
+  /** When to stop waiting. Answers that come later are still merged. */
   until?: number;
   /** The caller will not conclude that anything is absent, so it need not wait for every relay. */
-  isHasty?: boolean;
+  acceptsPartial?: boolean;
   /** The item is about to be replaced, so no relay needs its present version. */
   noRepair?: boolean;
 }
 
-export interface Asked {
-  answer: RelayAnswer;
-  /** Why the answer is not whole. */
-  reason: string;
-  /** The items whose versions the relay listed in full. */
-  listed: Map<Address, Received>;
-}
-
-/** The addresses must be of one namespace and one key, and all categories or all maps. */
 export interface Pulls {
+  /** The addresses must be of one namespace and one key, and all categories or all maps. */
   pull(signer: Signer, addresses: Address[], options?: PullOptions): Promise<Verdict>;
-  /** Asks one relay, and repairs nothing. */
-  ask(signer: Signer | undefined, addresses: Address[], url: string): Promise<Asked>;
+  /** All of a key's app data events, verified and by id. Nothing is merged. */
+  scan(pubkey: string, hasCopy: boolean): Promise<{ events: Map<string, NostrEvent>; verdict: Verdict }>;
 }
 
 export type Pull = Pulls["pull"];
 
-/** With two labels each, an answer stays under the lowest common cap of 100 results. */
-const ITEMS_A_READ = 45;
-/** A head whose chunks are gone was probably just replaced, so the relay is asked again. */
-const TRIES = 3;
+export function offline(): LarderError {
+  return new LarderError(
+    "Offline",
+    "The relays did not answer in full, and this device has no copy. Try again when online.",
+  );
+}
 
-const answerOf = (result: ReadResult): RelayAnswer =>
-  result.complete ? "whole" : result.silent ? "silent" : result.barred ? "barred" : "partial";
-
-export function createPulls(core: Core, receive: Receive, repair: Repair, moves: Moves): Pulls {
-  const { platform, pool, relays, publishQueue, items, views } = core;
+export function createPulls(core: Core, ask: AskRelay, repair: Repair, moves: Moves): Pulls {
+  const { platform, pool, relays, publishQueue, items, names, views } = core;
   const { clock } = platform;
   const awaitAnswers = createDeadlines(clock, relays);
 
-  async function list(addresses: Address[], url: string): Promise<[Map<Address, NostrEvent[]>, ReadResult]> {
-    const { pubkey, type } = addresses[0]!;
-    const found = new Map(addresses.map((address) => [address, [] as NostrEvent[]]));
-    const byLabel = new Map(
-      addresses.flatMap((address) => labelsOf(address).map((label) => [label, address] as const)),
-    );
-    function gather(events: NostrEvent[]): void {
-      for (const event of events) found.get(byLabel.get(labelOf(event) ?? "")!)?.push(event);
-    }
-    const read = (filter: Filter): Promise<ReadResult> =>
-      pool.read(url, filter, gather, { identity: publishQueue.identity(pubkey) });
-    const result = await read(filterFor(addresses, [...byLabel.keys()]));
-    if (!result.complete || type === "category") return [found, result];
-
-    const events = [...found.values()].flat();
-    const hidden = new Set(events.flatMap((event) => idsIn(event, SIBLINGS, MOST_SIBLINGS)));
-    for (const { id } of events) hidden.delete(id);
-    for (const address of addresses) for (const id of (await items.get(address)).retired ?? []) hidden.delete(id);
-    if (hidden.size === 0) return [found, result];
-    const more = await read({ ids: [...hidden], kinds: [APP_DATA], authors: [pubkey] });
-    return [found, more.complete ? more : { complete: false, reason: more.reason }];
+  /** While a move is unfinished, the old relays are asked too, and nothing counts as absent without their answer. */
+  async function relaysOf(pubkey: string): Promise<{ urls: string[]; required: string[] }> {
+    const [present, required] = await Promise.all([relays.urls(pubkey), moves.unreadSources(pubkey)]);
+    return { urls: [...new Set([...present, ...required])], required };
   }
 
-  async function askSome(
-    signer: Signer | undefined,
-    addresses: Address[],
-    url: string,
-    asked: Asked,
-    tries = TRIES,
-  ): Promise<void> {
-    const [found, result] = await list(addresses, url);
-    if (!result.complete) {
-      // A relay that answered a part is alive.
-      const answer = asked.listed.size > 0 || tries < TRIES ? "partial" : answerOf(result);
-      Object.assign(asked, { answer: asked.answer === "partial" ? "partial" : answer, reason: result.reason });
-    }
-    const torn: Address[] = [];
-    await Promise.all(
-      Array.from(found, async ([address, events]) => {
-        const received = await receive(signer, address, url, events);
-        const cut = received.errors.find(({ cause }) => cause === "cut");
-        if (!cut && tries > 1 && received.errors.some(({ cause }) => cause === "torn")) return void torn.push(address);
-        if (signer && (result.complete || received.errors.length > 0)) views.report(address, url, received.errors);
-        if (cut) Object.assign(asked, { answer: "partial", reason: cut.error.message });
-        else if (result.complete) asked.listed.set(address, received);
-      }),
-    );
-    if (torn.length > 0) await askSome(signer, torn, url, asked, tries - 1);
-  }
-
-  const ask: Pulls["ask"] = async (signer, addresses, url) => {
-    const asked: Asked = { answer: "whole", reason: "", listed: new Map() };
-    const reads: Promise<void>[] = [];
-    for (let i = 0; i < addresses.length; i += ITEMS_A_READ) {
-      reads.push(askSome(signer, addresses.slice(i, i + ITEMS_A_READ), url, asked));
-    }
-    await Promise.all(reads).finally(platform.stayAwake());
-    return asked.answer !== "whole" && asked.listed.size > 0 ? { ...asked, answer: "partial" } : asked;
-  };
-
-  /** Notes on disk whether a map has parts that are unread, which holds while offline and after a restart. */
-  async function notePartial(address: Address, isAllAsked: boolean): Promise<void> {
+  /** Records on disk whether a map has unread parts, so that this is known offline and after a restart. */
+  async function notePartial(address: Address, isComplete: boolean): Promise<void> {
     const next = (item: Item): boolean =>
-      item.versions.length > 0 && (unreadPart(core, item) !== undefined || (item.partial === true && !isAllAsked));
+      item.versions.length > 0 && (unreadPart(core, item) !== undefined || (item.partial === true && !isComplete));
     const stored = await items.get(address);
-    if (address.type === "category" || next(stored) === (stored.partial ?? false)) return;
+    if (next(stored) === (stored.partial ?? false)) return;
     await items.lock(address, (item) => items.save({ ...item, partial: next(item) }));
   }
 
-  const pull: Pull = async (signer, addresses, { urls: only, until, isHasty, noRepair } = {}) => {
+  /** Whether the caller would have to say that the item, or a part of it, does not exist. */
+  function isLacking(item: Item): boolean {
+    if (item.type !== "category") return !isCompleteMap(core, item, false);
+    const [value] = alive(item, clock.now());
+    return !value || isProvisional(value) || views.unread(item, clock.now()).length > 0;
+  }
+
+  const pull: Pull = async (signer, addresses, { urls: only, until, acceptsPartial, noRepair } = {}) => {
     const [first] = addresses;
-    if (!first) return verdictOf([]);
-    const urls = only ?? (await Promise.all([relays.urls(), moves.unreadSources(first.pubkey)])).flat();
+    if (!first) return { answered: true, complete: true };
+    const { urls, required } = only ? { urls: only, required: [] } : await relaysOf(first.pubkey);
     await adoptCopies(core, signer, addresses);
     const stored = await items.inNamespace(first.namespace);
     const itemAt = (address: Address): Item => stored.get(keyOf(address)) ?? emptyItem(address);
-    /** A version that was written during the pull is on its way already. */
+    /** The versions to repair. One that is written during the pull is on its way already. */
     const expected = new Set(addresses.flatMap((address) => current(itemAt(address)).map(({ id }) => id)));
     const answers = new Map<string, Asked>();
     const repaired = new Set<string>();
@@ -169,21 +105,40 @@ export function createPulls(core: Core, receive: Receive, repair: Repair, moves:
       return asked.answer;
     }
 
-    const note = ({ whole }: Verdict): Promise<unknown> =>
-      Promise.all(addresses.map((address) => notePartial(address, whole && !only)));
-    const isLacking = (item: Item): boolean =>
-      item.type === "category"
-        ? alive(item, clock.now()).length === 0 || views.unread(item, clock.now()).length > 0
-        : !isWholeMap(core, item, false);
-    const isEmptyHanded = (): boolean => !isHasty && addresses.map(itemAt).some(isLacking);
+    async function note({ complete }: Verdict): Promise<unknown> {
+      const isProof = complete && !only && urls.length > 0;
+      if (first!.type !== "category") return Promise.all(addresses.map((address) => notePartial(address, isProof)));
+      const isAbsent = (item: Item): boolean => item.versions.length + views.unread(item, clock.now()).length === 0;
+      const absent = isProof && !acceptsPartial ? addresses.map(itemAt).filter(isAbsent) : [];
+      const absentNames = absent.map(({ name }) => name);
+      return absent.length > 0 && names.update(first!, (known) => withAbsent(known, absentNames));
+    }
 
     const asked = new Map(urls.map((url) => [url, askAndRepair(url)]));
-    const verdict = await awaitAnswers({ asked, isEmptyHanded, until });
-    if (first.type === "category") return verdict;
+    const isEmptyHanded = (): boolean => !acceptsPartial && addresses.map(itemAt).some(isLacking);
+    const verdict = await awaitAnswers({ asked, required, isEmptyHanded, until });
     await note(verdict);
-    if (answers.size < urls.length) Promise.all(asked.values()).then(verdictOf).then(note).catch(console.error);
+    if (answers.size < urls.length) {
+      Promise.all(asked.values())
+        .then(() => note(verdictOf(new Map(Array.from(answers, ([url, { answer }]) => [url, answer])), required)))
+        .catch(console.error);
+    }
     return verdict;
   };
 
-  return { pull, ask };
+  const scan: Pulls["scan"] = async (pubkey, hasCopy) => {
+    const { urls, required } = await relaysOf(pubkey);
+    const events = new Map<string, NostrEvent>();
+    const gather = (page: NostrEvent[]): void => page.forEach((event) => events.set(event.id, event));
+    const options = { identity: publishQueue.identity(pubkey) };
+    const filter = { kinds: [APP_DATA], authors: [pubkey] };
+    const asked = new Map(urls.map((url) => [url, pool.read(url, filter, gather, options).then(answerOf)]));
+    const verdict = await awaitAnswers({ asked, required, isEmptyHanded: () => !hasCopy });
+    // Events that a move has read but not delivered yet are on no relay of the key.
+    for (const { id, type, author } of await publishQueue.jobs())
+      if (type === "copy" && author === pubkey) gather((await publishQueue.eventsOf(id)) ?? []);
+    return { events: new Map(events), verdict };
+  };
+
+  return { pull, scan };
 }

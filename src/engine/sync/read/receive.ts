@@ -1,26 +1,26 @@
-/** Checks what one relay showed of one item, fetches the chunks of what is new, and adopts what is whole. */
+/** Takes the verified events that one relay showed of one item, fetches the chunks of what is new, and merges what is complete. */
 import type { NostrEvent } from "../../../shared/api.ts";
 import { LarderError } from "../../../shared/errors.ts";
 import { newestFirst } from "../../protocol/event.ts";
-import { isAuthentic } from "../../protocol/authenticity.ts";
 import type { Signer } from "../../signer/contract.ts";
-import { adopt } from "./adopt.ts";
+import { mergeVersion } from "../merge/merge-version.ts";
 import type { Core } from "../core.ts";
-import { current, isNews, versionOf, type Version } from "../items/item.ts";
-import { dropIfDeleted } from "../maps/deleted-documents.ts";
-import type { ReadError } from "./relay-views.ts";
+import { isNews } from "../items/history.ts";
+import { current, expiredTooEarly, versionOf, type Version } from "../items/item.ts";
+import { dropIfDeleted } from "./deleted-documents.ts";
+import type { ReadError } from "../items/relay-views.ts";
 import { BadPlaintext } from "../wire/encryption.ts";
-import { APP_DATA, isPast, readHead, type Address, type Head } from "../wire/format.ts";
+import { APP_DATA, hasOwnKey, isPast, readHead, type Address, type Head } from "../wire/format.ts";
 
 export interface Received {
-  /** The authentic versions that the relay showed. */
+  /** The versions that the relay showed. */
   shown: Version[];
-  /** Those of them that it has whole, as far as one can tell. */
+  /** Those of them that it has with all their chunks, as far as one can tell. */
   held: Set<string>;
   errors: ReadError[];
 }
 
-/** Without a signer nothing is adopted, and the result still says what the relay has. */
+/** Without a signer nothing is merged, and the result still says what the relay has. */
 export type Receive = (
   signer: Signer | undefined,
   address: Address,
@@ -28,10 +28,10 @@ export type Receive = (
   events: NostrEvent[],
 ) => Promise<Received>;
 
-type Download = NostrEvent[] | "torn" | "cut";
+type Download = NostrEvent[] | "missing chunks" | "truncated";
 type Failure = Pick<ReadError, "error" | "cause">;
 
-const CHUNKS_A_READ = 50;
+const CHUNKS_PER_READ = 50;
 /** NIP-44's version byte and least length, in base64. */
 const CIPHERTEXT = /^A[g-v][A-Za-z0-9+/]{128,}={0,2}$/;
 
@@ -41,21 +41,17 @@ const failure = (cause: Failure["cause"], name: LarderError["name"], message: st
 });
 
 export function createReceive(core: Core): Receive {
-  const { platform, signatures, pool, keyring, publishQueue, items, plaintexts, views } = core;
+  const { platform, pool, keyring, publishQueue, items, plaintexts, views } = core;
   const downloads = new Map<string, Promise<Download>>();
 
   async function download(url: string, { event, chunkIds }: Head): Promise<Download> {
     const chunks = new Map<string, NostrEvent>();
-    async function receive(events: NostrEvent[]): Promise<void> {
-      for (const chunk of events) {
-        if (!chunks.has(chunk.id) && (await isAuthentic(chunk, signatures))) chunks.set(chunk.id, chunk);
-      }
-    }
-    for (let i = 0; i < chunkIds.length; i += CHUNKS_A_READ) {
-      const ids = chunkIds.slice(i, i + CHUNKS_A_READ);
+    const receive = (events: NostrEvent[]): void => events.forEach((chunk) => chunks.set(chunk.id, chunk));
+    for (let i = 0; i < chunkIds.length; i += CHUNKS_PER_READ) {
+      const ids = chunkIds.slice(i, i + CHUNKS_PER_READ);
       const filter = { ids, kinds: [APP_DATA], authors: [event.pubkey] };
       const { complete } = await pool.read(url, filter, receive, { identity: publishQueue.identity(event.pubkey) });
-      if (!ids.every((id) => chunks.has(id))) return complete ? "torn" : "cut";
+      if (!ids.every((id) => chunks.has(id))) return complete ? "missing chunks" : "truncated";
     }
     return chunkIds.map((id) => chunks.get(id)!);
   }
@@ -71,12 +67,12 @@ export function createReceive(core: Core): Receive {
   }
 
   /**
-   * A signer fails alike on a damaged value and when it is away or refuses, so it is asked for something sound. One
-   * that prompts is not asked again, and is taken to have refused.
+   * A signer fails in the same way on a damaged value as when it is unreachable or refuses, so it is tested with a call
+   * that must work. A signer that prompts is not asked again, and is assumed to have refused.
    */
-  async function isSignerAtFault(signer: Signer, events: NostrEvent[]): Promise<boolean> {
+  async function isSignerAtFault(signer: Signer, address: Address, events: NostrEvent[]): Promise<boolean> {
     if (!events.every(({ content }) => CIPHERTEXT.test(content))) return false;
-    if (keyring.onDemand) return true;
+    if (keyring.onDemand && !hasOwnKey(address)) return true;
     return signer.encrypt("null").then(
       () => false,
       () => true,
@@ -90,7 +86,7 @@ export function createReceive(core: Core): Receive {
       if (!(error instanceof LarderError)) throw error;
       const bySigner =
         !(error instanceof BadPlaintext) &&
-        (error.name !== "DecryptionFailed" || (await isSignerAtFault(signer, events)));
+        (error.name !== "DecryptionFailed" || (await isSignerAtFault(signer, address, events)));
       return { error, cause: bySigner ? "signer" : "damaged" };
     }
   }
@@ -100,18 +96,13 @@ export function createReceive(core: Core): Receive {
     const versions = current(await items.get(address));
     const heads: Head[] = [];
     for (const event of events) {
-      const stored = versions.find(({ id, sig }) => id === event.id && sig === event.sig);
-      if (stored) {
+      const stored = versions.find(({ id }) => id === event.id);
+      if (stored && !expiredTooEarly(stored, platform.clock.now())) {
         received.shown.push(stored);
         received.held.add(stored.id);
-      } else if (await isAuthentic(event, signatures)) {
+      } else {
         heads.push(readHead(event));
         views.note(address, url, heads.at(-1)!, platform.clock.now());
-      } else {
-        received.errors.push({
-          url,
-          ...failure("damaged", "InvalidEvent", "A relay sent a forged event, which was skipped."),
-        });
       }
     }
 
@@ -119,12 +110,12 @@ export function createReceive(core: Core): Receive {
       if (head.type === "malformed")
         return failure("damaged", "DecryptionFailed", "The newest version is malformed. Publish it again.");
       if (head.type === "newer")
-        return failure("newer", "NewerVersion", "A newer Larder wrote this. Update Larder to use it.");
+        return failure("newer format", "NewerVersion", "A newer Larder wrote this. Update Larder to use it.");
       const marker = heads.find((other) => other !== head && other.type === "expiry" && other.id === head.id);
       const markers = marker && head.type !== "expiry" ? [marker.event] : [];
       if (address.type === "category" && (head.type !== "value" || isPast(head.expiresAt, platform.clock.now()))) {
         const gone: Head = { ...head, type: head.type === "value" ? "deleted" : head.type, chunkIds: [] };
-        return void (await adopt(core, signer, address, {
+        return void (await mergeVersion(core, signer, address, {
           head: gone,
           events: [...markers, head.event],
           bytes: 0,
@@ -133,21 +124,22 @@ export function createReceive(core: Core): Receive {
       }
       if (!signer) return undefined;
       const downloaded = await chunksOf(url, head);
-      if (downloaded === "cut") return failure("cut", "Offline", "A relay stopped in the middle of the value.");
-      if (downloaded === "torn" && !head.isWhole) {
+      if (downloaded === "truncated")
+        return failure("truncated", "Offline", "A relay stopped in the middle of the value.");
+      if (downloaded === "missing chunks" && !head.isWhole) {
         if (address.type !== "category" && (await dropIfDeleted(core, address, url, head))) return undefined;
         return failure(
-          "torn",
+          "missing chunks",
           "DecryptionFailed",
           "A relay has only a part of the value. Open the device that wrote it.",
         );
       }
-      const chunks = downloaded === "torn" ? [] : downloaded;
+      const chunks = downloaded === "missing chunks" ? [] : downloaded;
       const bytes = await open(signer, address, head, [...chunks, head.event]);
       if (typeof bytes !== "number") return bytes;
-      const whole = { ...head, chunkIds: chunks.map(({ id }) => id) };
-      return void (await adopt(core, signer, address, {
-        head: whole,
+      const complete = { ...head, chunkIds: chunks.map(({ id }) => id) };
+      return void (await mergeVersion(core, signer, address, {
+        head: complete,
         events: [...markers, ...chunks, head.event],
         bytes,
         url,

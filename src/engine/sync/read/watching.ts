@@ -1,10 +1,10 @@
-/** What watching a category and watching a map share: following the items, and living through a lock. */
+/** What watching a category and watching a map share: subscribing to the items, and surviving a locked key. */
 import { LarderError } from "../../../shared/errors.ts";
 import { createSerial } from "../../platform/serial.ts";
 import type { Core } from "../core.ts";
-import type { Feed } from "./feed.ts";
+import type { Subscriptions } from "./subscriptions.ts";
 import { keyOf } from "../items/item.ts";
-import type { Address } from "../wire/format.ts";
+import { hasOwnKey, type Address } from "../wire/format.ts";
 
 export interface Watch {
   review(key: string): void;
@@ -13,10 +13,10 @@ export interface Watch {
   stop(): void;
 }
 
-/** `report` runs once at a time. While the key is locked the watch rests, and when the key is replaced it fails. */
+/** `report` runs once at a time. The watch pauses while the key is locked, and fails when the key is replaced. */
 export function watchItems(
   { keyring, items, keys }: Core,
-  feed: Feed,
+  subscriptions: Subscriptions,
   addresses: Address[],
   sink: { fail(error: unknown): void },
   report: (changed: Address[], stale: boolean) => Promise<void>,
@@ -30,10 +30,10 @@ export function watchItems(
     serial(async () => {
       if (!open || !first) return;
       if (await keys.of(first)) return report(changed, stale);
-      if (first.type === "secretMap" || (await keyring.pubkey()) !== first.pubkey) {
+      if (hasOwnKey(first) || (await keyring.pubkey()) !== first.pubkey) {
         throw new LarderError(
           "SignerNotSet",
-          "The key of this data was changed or removed. Read it and watch it anew.",
+          "The key of this data was changed or removed. Read it and watch it again.",
         );
       }
     }).catch((error: unknown) => {
@@ -45,7 +45,11 @@ export function watchItems(
     if (byKey.has(key)) run([byKey.get(key)!], false);
   }
 
-  const teardowns = [feed.follow(addresses), items.onChange(review), keyring.onChange(() => run(addresses, false))];
+  const teardowns = [
+    subscriptions.subscribe(addresses),
+    items.onChange(review),
+    keyring.onChange(() => run(addresses, false)),
+  ];
   return {
     review,
     reviewAll: (stale) => run(addresses, stale),

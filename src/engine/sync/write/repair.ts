@@ -1,24 +1,48 @@
-/** Keeps relays in step with this device: sends what they lack, and deletes what nothing needs any more. */
+/** Keeps relays in step with this device: sends what they lack, and deletes obsolete events from them. */
 import type { NostrEvent } from "../../../shared/api.ts";
 import type { Core } from "../core.ts";
-import { alive, current, MOST_GARBAGE, type Garbage, type Item, type Version } from "../items/item.ts";
+import { alive, bytesOf, current, type Garbage, type Item, type Version } from "../items/item.ts";
 import { outgoingOf } from "../items/items.ts";
-import { secondOf } from "./stamp.ts";
-import { APP_DATA, DELETION, isPast, type Address } from "../wire/format.ts";
+import { secondOf } from "../order/clock.ts";
+import { APP_DATA, DELETION, hasOwnKey, isPast, type Address } from "../wire/format.ts";
 
 export interface Repair {
   /** Sends the relays those current versions of an item that they lack. */
   send(address: Address, urls: string[], lacks: (version: Version) => boolean): Promise<void>;
-  /** Deletes from a relay what the versions that it is known to hold have made useless. */
+  /** Deletes from a relay the events that have been made obsolete by the versions that it is known to hold. */
   collectGarbage(address: Address, url: string, held: ReadonlySet<string>, after: "read" | "write"): Promise<void>;
 }
 
 /** A deletion request has done its work long before this, and need not stay on the relay. */
 const DELETION_SECONDS = 30 * 86_400;
+/** Keeps a deletion request well under the 64 KiB that relays accept. */
+const MOST_IDS = 400;
+/** A signer that prompts is asked for a deletion request only when there is this much to delete. */
+const WORTH_A_PROMPT = { events: 16, bytes: 64 * 1024, share: 0.25 };
+
+const idsOf = (garbage: Garbage[]): string[] => [...new Set(garbage.flatMap(({ ids }) => ids))];
+
+function isWorthAPrompt(item: Item, due: Garbage[], now: number): boolean {
+  const live = alive(item, now);
+  const bytes = due.reduce((sum, entry) => sum + (entry.bytes ?? 0), 0);
+  const isLarge = item.type !== "category" && bytes > WORTH_A_PROMPT.bytes + WORTH_A_PROMPT.share * bytesOf(live);
+  return live.length === 0 || isLarge || idsOf(due).length >= WORTH_A_PROMPT.events;
+}
+
+/** Splits garbage into groups that each fit one deletion request. */
+function inRequests(garbage: Garbage[]): string[][] {
+  const groups: string[][] = [];
+  for (const { ids } of garbage) {
+    const last = groups.at(-1);
+    if (last && last.length + ids.length <= MOST_IDS) last.push(...ids.filter((id) => !last.includes(id)));
+    else groups.push([...ids]);
+  }
+  return groups;
+}
 
 export function createRepair({ platform, relays, keyring, publishQueue, items, keys }: Core): Repair {
   const { clock } = platform;
-  /** By the ids to delete. A refusal is remembered too, so that a remote signer is not pestered. */
+  /** By the ids to delete. A refusal is remembered too, so that a remote signer is not asked again and again. */
   const requests = new Map<string, Promise<NostrEvent | undefined>>();
 
   async function send(address: Address, urls: string[], lacks: (version: Version) => boolean): Promise<void> {
@@ -49,16 +73,16 @@ export function createRepair({ platform, relays, keyring, publishQueue, items, k
     }
     const event = await requests.get(key);
     if (!event) return;
-    const present = await relays.urls();
+    const present = await relays.urls(address.pubkey);
     await items.lock(address, async (item) => {
-      const isMeant = (entry: Garbage): boolean => ids.includes(entry.ids[0]!);
-      if (!item.litter.some((entry) => isMeant(entry) && entry.urls.includes(url))) return;
+      const isRequested = (entry: Garbage): boolean => entry.ids.every((id) => ids.includes(id));
+      if (!item.litter.some((entry) => isRequested(entry) && entry.urls.includes(url))) return;
       const isLeft = (other: string): boolean => other !== url && present.includes(other);
       const litter = item.litter
-        .map((entry) => (isMeant(entry) ? { ...entry, urls: entry.urls.filter(isLeft) } : entry))
+        .map((entry) => (isRequested(entry) ? { ...entry, urls: entry.urls.filter(isLeft) } : entry))
         .filter(({ urls }) => urls.length > 0);
       await items.save({ ...item, litter }, { notes: [{ url, event }] });
-      if (!litter.some(isMeant)) requests.delete(key);
+      if (!litter.some(isRequested)) requests.delete(key);
     });
   }
 
@@ -67,14 +91,9 @@ export function createRepair({ platform, relays, keyring, publishQueue, items, k
     async collectGarbage(address, url, held, after) {
       const item = await items.get(address);
       const due = item.litter.filter(({ by, urls }) => held.has(by) && urls.includes(url));
-      const ids = [...new Set(due.flatMap((entry) => entry.ids))];
-      // A signer that prompts is asked only once there is much to delete, or the user has deleted the item.
-      const isWorthIt =
-        !keyring.onDemand ||
-        address.type === "secretMap" ||
-        (after === "write" &&
-          (Math.max(ids.length, due.length) >= MOST_GARBAGE || alive(item, clock.now()).length === 0));
-      if (ids.length > 0 && isWorthIt) await requestDeletion(address, url, ids);
+      const mayPrompt = keyring.onDemand && !hasOwnKey(address);
+      if (mayPrompt && (after === "read" || !isWorthAPrompt(item, due, clock.now()))) return;
+      for (const ids of inRequests(due)) await requestDeletion(address, url, ids);
     },
   };
 }

@@ -1,27 +1,23 @@
 /**
  * A document's head can reach a relay just after the request that deleted its chunks, and nostream keeps it. Nobody can
- * read it, and the map would never be whole.
+ * read it, and the map would never be complete.
  */
-import type { NostrEvent } from "../../../shared/api.ts";
-import { isAuthentic } from "../../protocol/authenticity.ts";
 import type { Core } from "../core.ts";
 import { withGarbage, withRetired } from "../items/item.ts";
 import { DELETION, type Address, type Head } from "../wire/format.ts";
 
 /** Whether the map's key has asked the relay to delete the document, which it does only once another covers it there. */
 export async function dropIfDeleted(core: Core, address: Address, url: string, { id }: Head): Promise<boolean> {
-  const { pool, publishQueue, signatures, items } = core;
+  const { pool, publishQueue, items } = core;
   let isDeleted = false;
-  async function receive(requests: NostrEvent[]): Promise<void> {
-    for (const request of requests) isDeleted ||= await isAuthentic(request, signatures);
-  }
+  const receive = (requests: unknown[]): void => void (isDeleted ||= requests.length > 0);
   const filter = { kinds: [DELETION], authors: [address.pubkey], "#e": [id] };
   await pool.read(url, filter, receive, { identity: publishQueue.identity(address.pubkey) });
   if (!isDeleted) return false;
   await items.lock(address, (item) => {
     // The request expires, so the head is deleted again.
     const by = item.versions[0]?.id;
-    return items.save(withRetired(by ? withGarbage(item, id, by, [id], [url]) : item, id));
+    return items.save(withRetired(by ? withGarbage(item, { id }, { by, ids: [id], urls: [url] }) : item, id));
   });
   return true;
 }

@@ -1,6 +1,6 @@
 /**
- * Keeps followed items up to date. One subscription a relay serves all the items of a key, however many pages watch,
- * and each time that it opens, the followed items are pulled, so that nothing falls into the gap.
+ * Keeps items up to date. One subscription on each relay serves all items of a key, however many pages watch them.
+ * Whenever it opens, the items are pulled, so that nothing is missed from while it was closed.
  */
 import type { NostrEvent } from "../../../shared/api.ts";
 import type { Teardown } from "../../platform/contract.ts";
@@ -9,18 +9,18 @@ import type { Receive } from "./receive.ts";
 import type { Pull } from "./pull.ts";
 import { APP_DATA, labelOf, labelsOf, type Address } from "../wire/format.ts";
 
-export interface Feed {
+export interface Subscriptions {
   /** The addresses must be of one key. */
-  follow(addresses: Address[]): Teardown;
-  /** Whether some relay has shown all that is followed under the key, and would tell at once of a change. */
+  subscribe(addresses: Address[]): Teardown;
+  /** Whether some relay has shown all subscribed items of the key, and would report a change at once. */
   isLive(pubkey: string): boolean;
-  /** Resolves when the events that have arrived for an item are taken in. */
-  settled(address: Address): Promise<unknown>;
+  /** Resolves when the events that have arrived for an item have been merged. */
+  drained(address: Address): Promise<unknown>;
 }
 
-interface Followed {
+interface Subscribed {
   address: Address;
-  followers: number;
+  subscribers: number;
   arriving: Set<Promise<void>>;
 }
 
@@ -28,7 +28,7 @@ interface Subscription {
   open: boolean;
   pulling: boolean;
   /** The items for which the relay may have something that it has not shown. */
-  behind: Set<Followed>;
+  behind: Set<Subscribed>;
   failures: number;
   stopRetry?: Teardown;
   close?: Teardown;
@@ -36,27 +36,27 @@ interface Subscription {
 
 interface Channel {
   /** By label. */
-  followed: Map<string, Followed>;
+  subscribed: Map<string, Subscribed>;
   subscriptions: Map<string, Subscription>;
 }
 
 const RETRY_MS = 2000;
 const LONGEST_RETRY_MS = 60_000;
 
-export function createFeed(
+export function createSubscriptions(
   { platform, pool, relays, keyring, publishQueue, items, keys }: Core,
   receive: Receive,
   pull: Pull,
-): Feed {
+): Subscriptions {
   const channels = new Map<string, Channel>();
 
   async function catchUp(url: string, live: Subscription): Promise<void> {
     if (!live.open || live.pulling || live.behind.size === 0) return;
     live.pulling = true;
-    const groups = new Map<string, Followed[]>();
-    for (const followed of live.behind) {
-      const group = `${followed.address.type}/${followed.address.namespace}`;
-      if (followed.followers > 0) groups.set(group, [...(groups.get(group) ?? []), followed]);
+    const groups = new Map<string, Subscribed[]>();
+    for (const subscribed of live.behind) {
+      const group = `${subscribed.address.type}/${subscribed.address.namespace}`;
+      if (subscribed.subscribers > 0) groups.set(group, [...(groups.get(group) ?? []), subscribed]);
     }
     live.behind.clear();
     const done = await Promise.all(
@@ -65,7 +65,7 @@ export function createFeed(
         const signer = await keys.of(addresses[0]!);
         // A locked key is waited for, not polled.
         if (!signer || (await pull(signer, addresses, { urls: [url] }).catch(console.error))?.answered) return true;
-        for (const followed of group) live.behind.add(followed);
+        for (const subscribed of group) live.behind.add(subscribed);
         return false;
       }),
     );
@@ -79,39 +79,39 @@ export function createFeed(
     live.stopRetry = platform.clock.after(wait, () => void catchUp(url, live));
   }
 
-  function ask(url: string, live: Subscription, behind: Iterable<Followed>): void {
-    for (const followed of behind) live.behind.add(followed);
+  function ask(url: string, live: Subscription, behind: Iterable<Subscribed>): void {
+    for (const subscribed of behind) live.behind.add(subscribed);
     void catchUp(url, live);
   }
 
-  async function take(url: string, live: Subscription, followed: Followed, event: NostrEvent): Promise<void> {
-    const signer = await keys.of(followed.address);
+  async function take(url: string, live: Subscription, subscribed: Subscribed, event: NostrEvent): Promise<void> {
+    const signer = await keys.of(subscribed.address);
     if (!signer) return;
-    const received = await receive(signer, followed.address, url, [event]).catch(console.error);
-    const [value] = followed.address.type === "category" ? (await items.get(followed.address)).versions : [];
+    const received = await receive(signer, subscribed.address, url, [event]).catch(console.error);
+    const [value] = subscribed.address.type === "category" ? (await items.get(subscribed.address)).versions : [];
     // An earlier write that outranks the value has taken its place on the relay.
     const isOutranked =
       value && received?.shown.some(({ id, created_at }) => id !== value.id && created_at >= value.created_at);
-    if (!received || received.errors.length > 0 || isOutranked) ask(url, live, [followed]);
+    if (!received || received.errors.length > 0 || isOutranked) ask(url, live, [subscribed]);
   }
 
-  function connect(pubkey: string, { followed, subscriptions }: Channel, url: string): void {
+  function connect(pubkey: string, { subscribed, subscriptions }: Channel, url: string): void {
     const live: Subscription = { open: false, pulling: false, behind: new Set(), failures: 0 };
     subscriptions.set(url, live);
     live.close = pool.subscribe(
       url,
-      // No `since`, as a write made offline arrives with an old stamp.
+      // No `since`, as a write made offline arrives with an old `created_at`.
       [{ kinds: [APP_DATA], authors: [pubkey], limit: 0 }],
       {
         event(event) {
-          const item = followed.get(labelOf(event) ?? "");
+          const item = subscribed.get(labelOf(event) ?? "");
           if (!item) return;
           const work: Promise<void> = take(url, live, item, event).then(() => void item.arriving.delete(work));
           item.arriving.add(work);
         },
         caughtUp() {
           live.open = true;
-          ask(url, live, followed.values());
+          ask(url, live, subscribed.values());
         },
         lost: () => void (live.open = false),
       },
@@ -130,8 +130,10 @@ export function createFeed(
   }
 
   async function reconnect(): Promise<void> {
-    const urls = await relays.urls();
-    for (const [pubkey, channel] of channels) {
+    for (const pubkey of Array.from(channels.keys())) {
+      const urls = await relays.urls(pubkey);
+      const channel = channels.get(pubkey);
+      if (!channel) continue;
       keepOnly(channel, urls);
       for (const url of urls) if (!channel.subscriptions.has(url)) connect(pubkey, channel, url);
     }
@@ -145,26 +147,26 @@ export function createFeed(
   });
 
   return {
-    follow(addresses) {
+    subscribe(addresses) {
       const pubkey = addresses[0]?.pubkey;
       if (!pubkey) return () => {};
-      const channel: Channel = channels.get(pubkey) ?? { followed: new Map(), subscriptions: new Map() };
+      const channel: Channel = channels.get(pubkey) ?? { subscribed: new Map(), subscriptions: new Map() };
       channels.set(pubkey, channel);
       let mine = addresses.map((address) => {
         const labels = labelsOf(address);
-        const followed = channel.followed.get(labels[0]!) ?? { address, followers: 0, arriving: new Set() };
-        for (const label of labels) channel.followed.set(label, followed);
-        followed.followers++;
-        return { followed, labels };
+        const subscribed = channel.subscribed.get(labels[0]!) ?? { address, subscribers: 0, arriving: new Set() };
+        for (const label of labels) channel.subscribed.set(label, subscribed);
+        subscribed.subscribers++;
+        return { subscribed, labels };
       });
-      const added = mine.map(({ followed }) => followed).filter(({ followers }) => followers === 1);
+      const added = mine.map(({ subscribed }) => subscribed).filter(({ subscribers }) => subscribers === 1);
       for (const [url, live] of channel.subscriptions) ask(url, live, added);
       reconnect().catch(console.error);
       return () => {
-        for (const { followed, labels } of mine) {
-          if (--followed.followers === 0) for (const label of labels) channel.followed.delete(label);
+        for (const { subscribed, labels } of mine) {
+          if (--subscribed.subscribers === 0) for (const label of labels) channel.subscribed.delete(label);
         }
-        if (mine.length > 0 && channel.followed.size === 0) {
+        if (mine.length > 0 && channel.subscribed.size === 0) {
           keepOnly(channel, []);
           channels.delete(pubkey);
         }
@@ -175,7 +177,7 @@ export function createFeed(
       [...(channels.get(pubkey)?.subscriptions.values() ?? [])].some(
         ({ open, pulling, behind }) => open && !pulling && behind.size === 0,
       ),
-    settled: (address) =>
-      Promise.all(Array.from(channels.get(address.pubkey)?.followed.get(labelsOf(address)[0]!)?.arriving ?? [])),
+    drained: (address) =>
+      Promise.all(Array.from(channels.get(address.pubkey)?.subscribed.get(labelsOf(address)[0]!)?.arriving ?? [])),
   };
 }

@@ -1,13 +1,12 @@
-/** The label on this device's writes. Each key has its own, or relays could tell that two keys are one person's. */
-import type { Records } from "../publish-queue/contract.ts";
-import { once } from "../../shared/once.ts";
-import type { Items } from "./items/items.ts";
-import { randomHex } from "./wire/format.ts";
+/** The label on this device's writes. Each key has its own, so that relays cannot link two keys of one person by it. */
+import type { Records } from "../../publish-queue/contract.ts";
+import { once } from "../../../shared/once.ts";
+import type { Items } from "./items.ts";
+import { randomHex } from "../wire/format.ts";
 
-/** 1.0.0 had one id for all keys. It goes to the first key that is used again and has written under it. */
+/** Release 1.0.0 had one id for all keys. It goes to the first key that is used again and has written under it. */
 const SHARED_KEY = "device id";
 
-/** Nothing depends on an id's being unique or lasting. */
 export function createDeviceIds(records: Records, items: Items): (pubkey: string | null) => Promise<string> {
   const ids = new Map<string, () => Promise<string>>();
 

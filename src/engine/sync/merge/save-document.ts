@@ -1,28 +1,30 @@
 /** Signs a map's document, and stores it in place of others together with its publish queue entry. */
 import type { Signer } from "../../signer/contract.ts";
+import type { Caller } from "../contract.ts";
 import type { Core } from "../core.ts";
 import {
   isUnconfirmed,
   versionOf,
   withLoss,
   withoutDocument,
+  withReceipts,
   type Item,
   type Own,
   type Version,
 } from "../items/item.ts";
 import { outgoingOf } from "../items/items.ts";
-import { secondOf } from "../write/stamp.ts";
+import { secondOf } from "../order/clock.ts";
 import { byteLength, seal } from "../wire/encryption.ts";
 import { mapTag, MOST_SIBLINGS, newDocumentD, readHead, SIBLINGS } from "../wire/format.ts";
-import { encodeDocument, type Entry, type MapDocument } from "./document.ts";
-import { nameOf } from "./entry-time.ts";
+import { encodeDocument, NAMESPACE, namespaceTag, type Entry, type MapDocument } from "../wire/map-document.ts";
+import { nameOf } from "../wire/map-entry.ts";
 
 export interface NewDocument {
   document: MapDocument;
   own: Own;
   /** The documents that it covers. */
   covered: Version[];
-  /** The address that it takes over, if not a new one. */
+  /** The address that it takes over. By default it gets a new one. */
   reused?: Item["own"];
   /** The map holds nothing. */
   deleted?: boolean;
@@ -39,7 +41,9 @@ export function documentsOf({ plaintexts }: Core, signer: Signer, item: Item): P
 /** Call it inside the item's lock. */
 export async function saveDocument(core: Core, signer: Signer, item: Item, made: NewDocument): Promise<Item> {
   const { platform, relays, items, plaintexts } = core;
-  const { document, own, covered, reused, deleted, replaces, finish } = made;
+  const { own, covered, reused, deleted, replaces, finish } = made;
+  const isListed = item.type === "map" && !deleted;
+  const document = { ...made.document, name: isListed ? item.name : undefined };
   const now = platform.clock.now();
   const d = reused?.d ?? newDocumentD();
   const created_at = Math.max(secondOf(now), (reused?.created_at ?? 0) + 1);
@@ -48,6 +52,7 @@ export async function saveDocument(core: Core, signer: Signer, item: Item, made:
     ["d", d],
     ["z", mapTag(item)],
   ];
+  if (isListed) tags.push([NAMESPACE, namespaceTag(item)]);
   if (siblings.length > 0) tags.push([SIBLINGS, ...siblings.slice(0, MOST_SIBLINGS).map(({ id }) => id)]);
   const text = encodeDocument(document);
   const events = await seal(signer, text, { created_at, tags, deleted, isDocument: true });
@@ -62,9 +67,9 @@ export async function saveDocument(core: Core, signer: Signer, item: Item, made:
   if (replaces)
     next.litter = item.litter.map((entry) => (entry.by === replaces ? { ...entry, by: version.id } : entry));
   for (const old of covered) {
-    // The new document may yet move to another address, and a head must not outlive its chunks.
+    // The new document may still move to another address, and a head must not outlive its chunks.
     const ids = old.id === reused?.id && old.chunks === 0 ? [] : [...(await items.chunkIds(old)), old.id];
-    next = withoutDocument(next, old.id, version.id, ids, await relays.urls());
+    next = withoutDocument(next, old, { by: version.id, ids, urls: await relays.urls(item.pubkey) });
   }
   next = finish?.(next, version, d) ?? next;
   plaintexts.remember(version.id, { value: document, bytes: version.bytes });
@@ -73,12 +78,23 @@ export async function saveDocument(core: Core, signer: Signer, item: Item, made:
 }
 
 /** Keeps entries that lost before they were ever in a document, for the history. No relay gets them. */
-export async function saveLoss(core: Core, signer: Signer, item: Item, entries: Map<string, Entry>): Promise<Item> {
+export async function saveLoss(
+  core: Core,
+  signer: Signer,
+  item: Item,
+  entries: Map<string, Entry>,
+  callers: Caller[],
+): Promise<Item> {
   const text = encodeDocument({ erased: 0, entries });
   const envelope = { created_at: secondOf(core.platform.clock.now()), tags: [["d", newDocumentD()]], isDocument: true };
   const events = await seal(signer, text, envelope);
-  const version = versionOf(readHead(events.at(-1)!), byteLength(text));
-  const next = withLoss(item, { version, entries: Array.from(entries.values(), nameOf) });
+  const version = { ...versionOf(readHead(events.at(-1)!), byteLength(text)), own: { base: 0 } };
+  const next = withReceipts(
+    withLoss(item, { version, entries: Array.from(entries.values(), nameOf) }),
+    callers,
+    version,
+  );
+  core.plaintexts.remember(version.id, { value: { erased: 0, entries }, bytes: version.bytes });
   await core.items.save(next, { body: [version.id, events] });
   return next;
 }

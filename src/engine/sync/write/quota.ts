@@ -1,14 +1,14 @@
-/** The limits of a namespace. They bind this device's writes only: what another device stored is always read. */
+/** The limits of a namespace. They apply only to this device's writes. What another device has stored is always read. */
 import { LarderError } from "../../../shared/errors.ts";
 import { LIMITS } from "../../../shared/limits.ts";
 import type { Core } from "../core.ts";
-import { alive, bytesOf, keyOf } from "./item.ts";
+import { alive, bytesOf, keyOf } from "../items/item.ts";
 import type { Address } from "../wire/format.ts";
 
 export interface Room {
   /** The most that the item may hold. */
   bytes(): number;
-  /** Keeps the room from writes to other items until the task ends. Null is for a deletion. */
+  /** Reserves the room against writes to other items until the task ends. Null is for a deletion. */
   take(bytes: number | null): void;
   /** The namespace holds so much history that the item should keep none. */
   isCrowded(): boolean;

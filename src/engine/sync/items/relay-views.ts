@@ -1,21 +1,23 @@
-/** What each relay has shown of an item, readable or not. It is in memory only: the next read finds it again. */
+/** What each relay has shown of an item, readable or not. It is kept in memory only, since the next read finds it again. */
 import type { LarderError } from "../../../shared/errors.ts";
-import { displaces, isNews, keyOf, versionOf, type Item } from "../items/item.ts";
-import { latestFirst, type WriteTime } from "../write/stamp.ts";
+import { compareTimes, type WriteTime } from "../order/clock.ts";
+import { writeTimeOf } from "../wire/ancestors.ts";
 import type { Address, Head } from "../wire/format.ts";
+import { displaces, isNews } from "./history.ts";
+import { keyOf, versionOf, type Item } from "./item.ts";
 
 export interface ReadError {
   error: LarderError;
   url: string;
   /** The version that could not be read. A forged event has none. */
   head?: Head;
-  /** `damaged`: nobody can read it. `torn`: the relay lacks a chunk. `cut`: the relay stopped. `signer`: ours failed. */
-  cause: "damaged" | "torn" | "cut" | "signer" | "newer";
+  /** Nobody can read a `damaged` version. `truncated` means that the relay stopped in the middle of its answer. */
+  cause: "damaged" | "missing chunks" | "truncated" | "signer" | "newer format";
 }
 
-/** The highest stamp and the latest time among authentic versions. */
+/** The highest `created_at` and the latest time among the verified versions. */
 export interface Newest {
-  stamp: number;
+  created_at: number;
   time?: WriteTime;
 }
 
@@ -24,17 +26,17 @@ export interface RelayViews {
   newest(address: Address): Newest;
   /** Replaces the errors of an item at a relay. */
   report(address: Address, url: string, errors: ReadError[]): void;
-  /** The errors that the item has not overcome since. */
+  /** The errors that still matter, given what the item holds now. */
   errors(item: Item, now: number): ReadError[];
-  /** The errors of versions that would change what the item holds. Those that may pass come first. */
+  /** The errors of versions that would change the item. Those that may be temporary come first. */
   unread(item: Item, now: number): ReadError[];
   keysWithErrors(): string[];
   forgetRelay(url: string): void;
 }
 
 const higher = (a: Newest, b: Newest): Newest => ({
-  stamp: Math.max(a.stamp, b.stamp),
-  time: a.time && (!b.time || latestFirst(a.time, b.time) < 0) ? a.time : b.time,
+  created_at: Math.max(a.created_at, b.created_at),
+  time: a.time && (!b.time || compareTimes(a.time, b.time) > 0) ? a.time : b.time,
 });
 
 export function createRelayViews(onChange: () => void): RelayViews {
@@ -43,9 +45,9 @@ export function createRelayViews(onChange: () => void): RelayViews {
   const reported = new Map<string, ReadError[]>();
 
   function errors(item: Item, now: number): ReadError[] {
-    const matters = (head: Head): boolean =>
-      isNews(item, head, now) && (item.type !== "category" || displaces(item, versionOf(head, 0), now));
-    return (reported.get(keyOf(item)) ?? []).filter(({ head }) => !head || matters(head));
+    const wouldWin = (head: Head): boolean =>
+      item.type !== "category" || head.id === item.versions[0]?.id || displaces(item, versionOf(head, 0), now);
+    return (reported.get(keyOf(item)) ?? []).filter(({ head }) => !head || (isNews(item, head, now) && wouldWin(head)));
   }
 
   function report(key: string, url: string, found: ReadError[]): void {
@@ -57,14 +59,15 @@ export function createRelayViews(onChange: () => void): RelayViews {
   }
 
   return {
-    note(address, url, { type, created_at, time }, now) {
+    note(address, url, head, now) {
       const atRelay = newest.get(url) ?? new Map<string, Newest>();
-      // A marker can be there before its value, which is then not seen yet. Under a slow clock it may be all that is left.
-      const shown = { stamp: created_at, time: type === "expiry" && time.at <= now ? undefined : time };
+      // A marker can arrive before its value, which has then not been seen. Under a slow clock it may be all that is left.
+      const isEarlyMarker = head.type === "expiry" && head.time.at <= now;
+      const shown = { created_at: head.created_at, time: isEarlyMarker ? undefined : writeTimeOf(head) };
       newest.set(url, atRelay.set(keyOf(address), higher(shown, atRelay.get(keyOf(address)) ?? shown)));
     },
     newest: (address) =>
-      [...newest.values()].flatMap((atRelay) => atRelay.get(keyOf(address)) ?? []).reduce(higher, { stamp: -1 }),
+      [...newest.values()].flatMap((atRelay) => atRelay.get(keyOf(address)) ?? []).reduce(higher, { created_at: -1 }),
     report: (address, url, found) => report(keyOf(address), url, found),
     errors,
     unread: (item, now) =>

@@ -1,0 +1,152 @@
+/** What the steps of a delivery do to a stored version: a category's value, or a document of a map. */
+import type { Attempt } from "../publish-queue/contract.ts";
+import type { Core } from "./core.ts";
+import { rivalOf, withValueBeaten } from "./items/history.ts";
+import { addressAt, current, isProvisional, isUnconfirmed, keyOf, timeOf, versionOf } from "./items/item.ts";
+import { withGarbage, withRetired, withVersion, writeOf, type Item, type Version } from "./items/item.ts";
+import { outgoingOf } from "./items/items.ts";
+import { reconciled, reconcileMap } from "./merge/reconcile-map.ts";
+import { latestFirst } from "./order/clock.ts";
+import { authorshipAt, isClockSetBack, isFarAhead, prevails } from "./order/correction.ts";
+import type { AskRelay } from "./read/ask-relay.ts";
+import type { Pull } from "./read/pull.ts";
+import type { Received } from "./read/receive.ts";
+import { isPast, readHead, type Address } from "./wire/format.ts";
+import type { Shown, Subject } from "./write/deliver.ts";
+import type { Repair } from "./write/repair.ts";
+
+/** A version in a format that we do not know is never overwritten. */
+const UNBEATABLE: Shown = { time: { at: Infinity, rank: Infinity, seen: Infinity }, outranks: true, stamp: 0 };
+
+function shownOf(item: Item, version: Version, { shown, held, errors }: Received, now: number): Shown {
+  if (item.type !== "category") return held.has(version.id) ? "itself" : undefined;
+  if (errors.some(({ cause, head }) => cause === "newer format" && head!.created_at >= version.created_at))
+    return UNBEATABLE;
+  const rivals = shown
+    .filter(({ id }) => id !== version.id)
+    .map((other) => ({
+      ...rivalOf(item, version, other, now),
+      ...(other.write === version.write && { beaten: true }),
+      stamp: other.created_at,
+    }));
+  const winner = rivals.find((rival) => !prevails(writeOf(version), rival, now));
+  if (winner) return winner;
+  // A relay has two addresses for a value: its own, and its expiry marker's.
+  const stamp = Math.max(...rivals.map((rival) => rival.stamp));
+  const [latest] = rivals.sort((a, b) => latestFirst(a.time, b.time));
+  const isOutranked = held.has(version.id) ? stamp > version.created_at : stamp >= version.created_at;
+  if (held.has(version.id) && !isOutranked) return "itself";
+  return latest && { ...latest, stamp, outranks: isOutranked };
+}
+
+/** Gives the subject of an attempt, or undefined if its version is no longer current. */
+export type VersionSubjects = (attempt: Attempt) => Promise<Subject | undefined>;
+
+export function createVersionSubjects(core: Core, ask: AskRelay, pull: Pull, repair: Repair): VersionSubjects {
+  const { platform, relays, items, keys, plaintexts, views } = core;
+  const { clock } = platform;
+  /** The attempts at all relays share one settlement of an item. */
+  const settling = new Map<string, Promise<void>>();
+
+  /** Whatever the relays hold displaces a provisional write on arrival. What is left of it then becomes an ordinary write. */
+  async function settle(address: Address): Promise<void> {
+    const signer = await keys.of(address);
+    if (!signer || !(await pull(signer, [address], { noRepair: true })).complete) return;
+    await items.lock(address, async (stored) => {
+      const item = address.type === "category" ? stored : await reconciled(core, signer, stored);
+      const isUnread = views.unread(item, clock.now()).some(({ cause }) => cause !== "damaged");
+      if (isUnread || item.versions.some(({ unchecked }) => unchecked)) return;
+      const settled = (version: Version): Version =>
+        isProvisional(version) ? { ...version, own: { ...version.own!, provisional: undefined } } : version;
+      await items.save({ ...item, versions: item.versions.map(settled) });
+    });
+  }
+
+  return async ({ id, group, url }) => {
+    const address = addressAt(group);
+    const isValue = address.type === "category";
+    const find = (item: Item): Version | undefined => current(item).find((version) => version.id === id);
+    const first = await items.lock(address, async (item) => find(item));
+    if (!first) return undefined;
+    const latest = async (): Promise<Version> => find(await items.get(address)) ?? first;
+    const change = (save: (item: Item, version: Version) => Promise<void> | undefined): Promise<void> =>
+      items.lock(address, async (item) => find(item) && save(item, find(item)!));
+
+    async function reconcile(): Promise<void> {
+      const signer = !isValue && (await keys.of(address));
+      if (signer) await reconcileMap(core, signer, address);
+    }
+
+    return {
+      async state() {
+        const version = await latest();
+        // Of an expired value only the marker is sent, and any other marker serves as well.
+        const contested = isValue && !isPast(version.expiresAt, clock.now());
+        return { ...writeOf(version), contested, wasBlind: version.own?.blind, isDocument: !isValue };
+      },
+      settle() {
+        const key = keyOf(address);
+        const work = settling.get(key) ?? settle(address).finally(() => settling.delete(key));
+        settling.set(key, work);
+        return work;
+      },
+      async read() {
+        const { listed, reason, answer } = await ask(await keys.of(address), [address], url);
+        const received = listed.get(address);
+        if (!received) return { reason, isBarred: answer === "barred" || reason.startsWith("auth-required") };
+        await reconcile();
+        return { shown: shownOf(await items.get(address), await latest(), received, clock.now()) };
+      },
+      signer: () => keys.of(address),
+      replace: (events, { time }) =>
+        change(async (item, before) => {
+          const signed = versionOf(readHead(events.at(-1)!), before.bytes);
+          const clockWasAhead = before.own?.clockWasAhead || isClockSetBack(writeOf(before), clock.now());
+          const own = before.own && {
+            ...before.own,
+            ...authorshipAt(writeOf(before), clock.now()),
+            clockWasAhead,
+            restampedAt: clockWasAhead ? clock.now() : undefined,
+          };
+          const { marked, deleted, page } = before;
+          const version: Version = { ...signed, marked, deleted, page, own, ...(!isValue && { time }) };
+          // Readers keep the document with the higher `created_at`, so one with a lower one must not delete it.
+          const isReplaced = isValue || version.created_at > before.created_at;
+          const ids = isReplaced ? [...(await items.chunkIds(before)), ...(isValue ? [] : [id])] : [];
+          const garbage = { by: version.id, ids, urls: await relays.urls(address.pubkey) };
+          let next = withGarbage(withVersion(item, id, version), before, garbage);
+          next = { ...(isReplaced ? withRetired(next, id) : next), own: undefined };
+          plaintexts.rename(id, version.id);
+          const send = [{ ...outgoingOf(item, version, isUnconfirmed(version) ? "write" : "repair"), replaces: id }];
+          await items.save(next, { body: [version.id, events], send });
+        }),
+      // The winner could not be read, or it would be the value by now.
+      giveWay: ({ time }) =>
+        change((item, version) =>
+          isUnconfirmed(version) ? items.save(withValueBeaten(item, time), { withdraw: [id] }) : undefined,
+        ),
+      async refusedAsAhead() {
+        await change((item, version) => {
+          const { own, created_at } = version;
+          // A `created_at` that had to outrank another version is ahead through no fault of the clock.
+          if (!own || isFarAhead(created_at * 1000, timeOf(version).at) || (own.confirmed && !isValue))
+            return undefined;
+          const batches = own.batches && Object.fromEntries(Object.keys(own.batches).map((batch) => [batch, true]));
+          return items.save(withVersion(item, id, { ...version, own: { ...own, clockWasAhead: true, batches } }));
+        });
+        await reconcile();
+      },
+      async confirm() {
+        await change((item, version) => {
+          if (!isUnconfirmed(version)) return undefined;
+          const { base, clockWasAhead } = version.own!;
+          // Once a relay accepts its `created_at`, a write that was corrected is like any other.
+          const isAhead = clockWasAhead && isFarAhead(timeOf(version).at, clock.now());
+          const own = isValue ? { base, confirmed: true, clockWasAhead: isAhead } : undefined;
+          return items.save({ ...withVersion(item, id, { ...version, own }), rollback: undefined });
+        });
+        repair.collectGarbage(address, url, new Set([id]), "write").catch(console.error);
+      },
+    };
+  };
+}
