@@ -1,6 +1,16 @@
-import type { Delivery, MapChange, Published, SyncApi, Synced, SyncedMap, SyncedUpdate } from "../shared/api.ts";
+import type {
+  Delivery,
+  MapChange,
+  Published,
+  ReadOptions,
+  SyncApi,
+  Synced,
+  SyncedMap,
+  SyncedUpdate,
+} from "../shared/api.ts";
 import { LarderError } from "../shared/errors.ts";
-import type { SyncMethod } from "../shared/sync-methods.ts";
+import { rejectUnknownOptions } from "../shared/options.ts";
+import { SEND_CURRENT, UNKNOWN, type SyncMethod } from "../shared/sync-methods.ts";
 import { encodePayload } from "../shared/payload.ts";
 import { encodeValues } from "./encode.ts";
 import type { Link } from "./link.ts";
@@ -13,21 +23,32 @@ function secondsOf(time: unknown): unknown {
   return Math.floor(new Date(time).getTime() / 1000);
 }
 
+/** Anything but an object is ignored, such as the index that `Array.prototype.map` passes. */
+function isCached(options: ReadOptions | undefined): boolean {
+  const cached: unknown = options?.cached ?? false;
+  if (typeof cached === "boolean") return cached;
+  throw new LarderError("InvalidArgument", `"cached" must be true or false.`);
+}
+
+/** `encodeValues` keeps `false` for what is invalid, so a flag travels as a number. */
+const cachedFlag = (options: ReadOptions | undefined): number => Number(isCached(options));
+
 function createMap<T>(link: Link, address: string): SyncedMap<T> {
   const call = <Result>(method: SyncMethod, ...args: unknown[]): Promise<Result> =>
     link.call(method, `[${address}${args.length > 0 ? "," : ""}${encodeValues(...args)}]`);
-  const entries = (): Promise<[string, T][]> => call("mapRead");
+  const entries = async (options?: ReadOptions): Promise<[string, T][]> => call("mapRead", null, cachedFlag(options));
   // A missing key would otherwise ask for all entries.
-  const entry = (key: string): Promise<[string, T][]> => call("mapRead", key ?? false);
+  const entry = (key: string, options?: ReadOptions): Promise<[string, T][]> =>
+    call("mapRead", key ?? false, cachedFlag(options));
   return {
-    get: async (key) => (await entry(key))[0]?.[1],
-    has: async (key) => (await entry(key)).length > 0,
+    get: async (key: string, options?: ReadOptions) => (await entry(key, options))[0]?.[1],
+    has: async (key: string, options?: ReadOptions) => (await entry(key, options)).length > 0,
     set: async (key, value) => call("mapWrite", key, encodePayload(value)),
     delete: (key) => call("mapWrite", key),
     clear: () => call("mapClear"),
     entries,
-    keys: async () => (await entries()).map(([key]) => key),
-    values: async () => (await entries()).map(([, value]) => value),
+    keys: async (options?: ReadOptions) => (await entries(options)).map(([key]) => key),
+    values: async (options?: ReadOptions) => (await entries(options)).map(([, value]) => value),
     refresh: async () => void (await call("mapRefresh")),
     destroy: () => call("mapDestroy"),
     watch: () =>
@@ -47,8 +68,10 @@ function createMap<T>(link: Link, address: string): SyncedMap<T> {
 
 /** `namespace` is null for the site's own. */
 export function createSyncCalls(link: Link, namespace: string | false | null): SyncApi {
-  /** Kept in the page, since it must outlive the worker and end with the page. */
+  /** The version of each category that the app has had, for `poll`. It must outlive the worker and end with the page. */
   const seen = new Map<string, string>();
+  /** Where the next `watch` of each category starts. */
+  const nextWatch = new Map<string, string>();
 
   const call = <T>(method: SyncMethod, ...args: unknown[]): Promise<T> =>
     link.call(method, `[${encodeValues(namespace, ...args)}]`);
@@ -56,6 +79,21 @@ export function createSyncCalls(link: Link, namespace: string | false | null): S
   function see<T extends Synced>({ version, ...value }: Versioned<T>): T {
     seen.set(value.category, version);
     return value as unknown as T;
+  }
+
+  function read(value: Versioned<Synced>): Synced {
+    nextWatch.set(value.category, value.version);
+    return see(value);
+  }
+
+  async function fetchValue(category: string, options?: ReadOptions): Promise<Synced | null | undefined> {
+    const value = await call<Versioned<Synced> | null | typeof UNKNOWN>("fetch", category, cachedFlag(options));
+    return value === UNKNOWN ? undefined : value && read(value);
+  }
+
+  async function list(method: "categories" | "maps", options?: ReadOptions): Promise<string[]> {
+    rejectUnknownOptions(method, options, ["cached"]);
+    return call(method, cachedFlag(options));
   }
 
   const fetchAll = (categories: string[]): Promise<Versioned<Synced>[]> => call("syncAll", categories);
@@ -70,26 +108,29 @@ export function createSyncCalls(link: Link, namespace: string | false | null): S
         secondsOf(expiresAt),
       );
       seen.set(category, version);
+      nextWatch.set(category, version);
       return published;
     },
-    async fetch<T>(category: string): Promise<Synced<T> | null> {
-      const value = await call<Versioned<Synced<T>> | null>("fetch", category);
-      return value && see(value);
-    },
-    syncAll: async (categories) => (await fetchAll(categories)).map(see),
+    fetch: fetchValue as SyncApi["fetch"],
+    syncAll: async (categories) => (await fetchAll(categories)).map(read),
     poll: async (categories) =>
-      (await fetchAll(categories)).filter(({ category, version }) => seen.get(category) !== version).map(see),
+      (await fetchAll(categories)).filter(({ category, version }) => seen.get(category) !== version).map(read),
     watch: <T>(categories: string[]) =>
       openStream<{ items: Versioned<SyncedUpdate<T>>[] }, SyncedUpdate<T>>(link, () => {
         const names = encodeValues(namespace, categories);
         if (!Array.isArray(categories)) throw new LarderError("InvalidCategory", "watch takes a list of categories.");
         // Its own copy: what another stream of this page receives must not hide a version from this one.
-        const position = new Map([...seen].filter(([category]) => categories.includes(category)));
+        const position = new Map([...nextWatch].filter(([category]) => categories.includes(category)));
+        for (const category of categories) nextWatch.set(category, SEND_CURRENT);
         return {
           method: "watch",
           args: () => `[${names},${JSON.stringify(Object.fromEntries(position))}]`,
           items({ items }): SyncedUpdate<T>[] {
-            for (const { category, version } of items) position.set(category, version);
+            for (const [category, version] of position) if (version === SEND_CURRENT) position.delete(category);
+            for (const { category, version } of items) {
+              position.set(category, version);
+              nextWatch.set(category, SEND_CURRENT);
+            }
             return items.map(see);
           },
         };
@@ -101,6 +142,8 @@ export function createSyncCalls(link: Link, namespace: string | false | null): S
       const secret = options?.secret === null ? false : options?.secret;
       return createMap(link, encodeValues(namespace, name, secret));
     },
+    categories: (options) => list("categories", options),
+    maps: (options) => list("maps", options),
     getStatus: () => call("getStatus"),
     getPubkey: () => call("getPubkey"),
     getRelays: () => call("getRelays"),

@@ -1,12 +1,12 @@
 /** The API of `window.nostrdb`. Provider, worker and client all derive from these declarations. */
-import type { EventStoreApi } from "./api/events.ts";
-import type { SyncApi } from "./api/sync.ts";
+import type { Delivery, EventStoreApi } from "./api/events.ts";
+import type { SyncApi, WriteStatus } from "./api/sync.ts";
 
 export type * from "./api/events.ts";
 export type * from "./api/sync.ts";
 
-export interface NostrDB extends EventStoreApi, SyncApi {
-  namespace(name: string): SyncApi;
+export interface NostrDB<Status extends WriteStatus = Delivery["status"]> extends EventStoreApi, SyncApi<Status> {
+  namespace(name: string): SyncApi<Status>;
 }
 
 /** The `detail` of a `nip:announceAPI` event. */

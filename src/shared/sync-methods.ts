@@ -8,6 +8,8 @@ export type SyncMethod =
   | "history"
   | "unpublish"
   | "watch"
+  | "categories"
+  | "maps"
   | "getStatus"
   | "getPubkey"
   | "getRelays"
@@ -20,4 +22,10 @@ export type SyncMethod =
   | "mapDestroy"
   | "mapWatch";
 
-export const SYNC_FEATURES = ["sync"];
+export const SYNC_FEATURES = ["sync", "cached", "categories", "maps", "pendingNames"];
+
+/** In place of a version that a page has seen: a watch must begin with the current value, even if the page wrote it. */
+export const SEND_CURRENT = "";
+
+/** The answer to a cached `fetch` when this device does not know the category. */
+export const UNKNOWN = "unknown";

@@ -100,7 +100,7 @@ describe.each(engine === "webkit" ? (["embedded"] as const) : (["extension", "em
     ["db.namespace().fetch('x')", "InvalidNamespace"],
     ["db.fetch('')", "InvalidCategory"],
     ["db.fetch('é'.repeat(128))", "InvalidCategory"],
-    ["db.publish('x', { a: undefined })", "InvalidPayload"],
+    ["db.publish('x', [undefined])", "InvalidPayload"],
     ["db.publish('x', 'x'.repeat(2 ** 20))", "PayloadTooLarge"],
     ["db.addRelay('ftp://x')", "InvalidRelay"],
   ])("%s gives %s", async (expression, name) => {

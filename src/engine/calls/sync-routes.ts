@@ -2,7 +2,7 @@
 import type { RelayInfo } from "../../shared/api.ts";
 import { LarderError } from "../../shared/errors.ts";
 import { LIMITS } from "../../shared/limits.ts";
-import type { SyncMethod } from "../../shared/sync-methods.ts";
+import { UNKNOWN, type SyncMethod } from "../../shared/sync-methods.ts";
 import { parseRelayUrl } from "../../shared/pasted/relays.ts";
 import { findRelay } from "../../shared/relay-url.ts";
 import { encodePayload, payloadTooLarge } from "../../shared/payload.ts";
@@ -109,11 +109,14 @@ export function syncRoutes(
     },
   });
 
-  const onCategory = (method: "fetch" | "history" | "unpublish"): Route =>
+  const onCategory = (method: "history" | "unpublish"): Route =>
     inNamespace(method === "unpublish" ? WRITE : READ, (caller, [name]) => {
       const category = parseCategory(caller.namespace, name);
       return calling(({ sync }) => sync[method](caller, category));
     });
+
+  const onNames = (method: "categories" | "maps"): Route =>
+    inNamespace(READ, (caller, [cached]) => calling(({ sync }) => sync[method](caller, { cached: Boolean(cached) })));
 
   const onMap = (method: "mapClear" | "mapRefresh" | "mapDestroy"): Route =>
     inNamespace(method === "mapRefresh" ? READ : WRITE, (caller, [name, secret]) => {
@@ -149,7 +152,16 @@ export function syncRoutes(
       const expiresAt = parseExpiry(args[2]);
       return calling(({ sync }) => sync.publish(caller, category, payload, expiresAt));
     }),
-    fetch: onCategory("fetch"),
+    fetch: inNamespace(READ, (caller, [name, cached]) => {
+      const category = parseCategory(caller.namespace, name);
+      if (!cached) return calling(({ sync }) => sync.fetch(caller, category));
+      // JSON has no `undefined`.
+      return calling(({ sync }) =>
+        sync.fetchCached(caller, category).then((value) => (value === undefined ? UNKNOWN : value)),
+      );
+    }),
+    categories: onNames("categories"),
+    maps: onNames("maps"),
     history: onCategory("history"),
     unpublish: onCategory("unpublish"),
     syncAll: inNamespace(READ, (caller, [names]) => {
@@ -167,8 +179,8 @@ export function syncRoutes(
     removeRelay: onRelay("removeRelay"),
     mapRead: inNamespace(READ, (caller, args) => {
       const map = parseMap(caller, args[0], args[1]);
-      const key = args[2] === undefined ? undefined : parseKey(args[2]);
-      return calling(({ sync }) => sync.mapRead(caller, map, key));
+      const key = (args[2] ?? null) === null ? undefined : parseKey(args[2]);
+      return calling(({ sync }) => sync.mapRead(caller, map, key, { cached: Boolean(args[3]) }));
     }),
     mapWrite: inNamespace(WRITE, (caller, args) => {
       const map = parseMap(caller, args[0], args[1]);
