@@ -1,4 +1,4 @@
-/** App data as pages of JSON for a backup: the signed events, still encrypted, and nothing that names this device's state. */
+/** App data as pages of JSON for a backup. They hold the signed events, still encrypted, and none of this device's state. */
 import * as v from "valibot";
 import type { NostrEvent } from "../../shared/api.ts";
 import type { DumpPage } from "../../shared/dashboard/app-data.ts";
@@ -6,19 +6,31 @@ import { LarderError } from "../../shared/errors.ts";
 import { parseEvent } from "../protocol/event.ts";
 import { parseCategory, parseNamespace } from "../protocol/names.ts";
 import { isAuthentic } from "../protocol/authenticity.ts";
-import { adopt, type Arrival } from "./read/adopt.ts";
 import type { Core } from "./core.ts";
 import { keyOf } from "./items/item.ts";
-import { APP_DATA, isPast, labelOf, labelsOf, readHead, type Address, type Head } from "./wire/format.ts";
+import { mergeVersion, type Arrival } from "./merge/merge-version.ts";
+import {
+  APP_DATA,
+  derivedKeyOf,
+  hasOwnKey,
+  isHiddenName,
+  isPast,
+  labelOf,
+  labelsOf,
+  readHead,
+  type Address,
+  type Head,
+} from "./wire/format.ts";
 
 const FORMAT = "larder-app-data";
 const VERSION = 1;
-/** A page ends with the item that takes it past this. */
+/** A page ends with the item that makes it longer than this. */
 const PAGE_CHARS = 2 * 1024 * 1024;
 
 const DumpedVersion = v.object({
   bytes: v.pipe(v.number(), v.integer(), v.minValue(0)),
   unsent: v.boolean(),
+  provisional: v.optional(v.boolean()),
   events: v.array(v.unknown()),
 });
 
@@ -39,7 +51,7 @@ const Dump = v.object({
 const damaged = (): LarderError =>
   new LarderError("InvalidArgument", "Some app data in this backup is damaged, and was left out.");
 
-/** `release` makes a version final, so that no other can take its stamp once it is in a backup. */
+/** `release` makes a version final, so that no later write reuses its `created_at` once it is in a backup. */
 export async function dump(
   { items, publishQueue }: Core,
   release: (id: string) => void,
@@ -56,6 +68,7 @@ export async function dump(
         versions.push({
           bytes: version.bytes,
           unsent: await publishQueue.isUnsent(version.id),
+          provisional: version.own?.provisional,
           events: await items.events(version),
         });
       }
@@ -69,6 +82,12 @@ export async function dump(
     next: dumped.length < rest.length ? keyOf(rest[dumped.length - 1]!) : null,
     left: rest.length - dumped.length,
   };
+}
+
+function checkNames({ namespace, name, pubkey }: Address): void {
+  const derivedKey = derivedKeyOf(namespace);
+  if (derivedKey === undefined) parseCategory(parseNamespace(namespace), name);
+  else if (derivedKey !== pubkey || !isHiddenName(name)) throw damaged();
 }
 
 async function checked(
@@ -89,7 +108,7 @@ async function checked(
   const marker = events.length > 1 ? headOf(events[0]) : undefined;
   const chunkIds = events.slice(marker?.type === "expiry" && marker.id === head.id ? 1 : 0, -1).map(({ id }) => id);
   if (String(chunkIds) === String(head.chunkIds)) return { head, events };
-  // 1.0.0 keeps a value that is whole in its head without the chunks that repeat it.
+  // Release 1.0.0 stores a value that is complete in its head without the chunks that repeat it.
   if (head.isWhole && chunkIds.length === 0) return { head: { ...head, chunkIds }, events };
   // A value that had expired when it was first seen is kept without its chunks.
   if (chunkIds.length > 0 || !isPast(head.expiresAt, platform.clock.now())) throw damaged();
@@ -111,21 +130,27 @@ export async function mergeDump(core: Core, text: string): Promise<number> {
   if (!parsed.success) throw damaged();
   const arrivals: [Address, Arrival][] = [];
   for (const { versions, ...address } of parsed.output.items) {
-    parseCategory(parseNamespace(address.namespace), address.name);
-    for (const { bytes, unsent, events } of versions) {
+    checkNames(address);
+    for (const [i, { bytes, unsent, provisional, events }] of versions.entries()) {
+      const isHistory = address.type === "category" && i > 0;
       arrivals.push([
         address,
-        { ...(await checked(core, address, events)), bytes, purpose: unsent ? "write" : "repair" },
+        {
+          ...(await checked(core, address, events)),
+          bytes,
+          provisional,
+          isHistory,
+          purpose: unsent ? "write" : "repair",
+        },
       ]);
     }
     await core.platform.yieldTask();
   }
   const pubkey = await core.keyring.pubkey();
   for (const [address, arrival] of arrivals) {
-    // What relays had under another key stays here, until that key is in use and a read repairs them.
-    const stays =
-      arrival.purpose === "repair" && address.type !== "secretMap" && pubkey !== null && address.pubkey !== pubkey;
-    await adopt(core, undefined, address, stays ? { ...arrival, purpose: undefined } : arrival);
+    // Synced data of another key is not sent now. A read repairs the relays once that key is in use.
+    const stays = arrival.purpose === "repair" && !hasOwnKey(address) && pubkey !== null && address.pubkey !== pubkey;
+    await mergeVersion(core, undefined, address, stays ? { ...arrival, purpose: undefined } : arrival);
   }
   return parsed.output.items.length;
 }

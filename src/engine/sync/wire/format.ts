@@ -6,7 +6,7 @@ import type { Filter, NostrEvent } from "../../../shared/api.ts";
 import { isHex32 } from "../../../shared/hex.ts";
 import { expiryOf, tagValue } from "../../protocol/event.ts";
 import { DERIVED_NAMESPACE } from "../../protocol/names.ts";
-import { secondOf, type WriteTime } from "../write/stamp.ts";
+import { secondOf, type WriteTime } from "../order/clock.ts";
 
 export const APP_DATA = 30078;
 export const DELETION = 5;
