@@ -58,6 +58,9 @@ export const worker: DashboardTable = {
   signer: callsOf("signer"),
   appData: callsOf("appData"),
   mirrors: callsOf("mirrors"),
+  accounts: callsOf("accounts"),
+  broadcasts: callsOf("broadcasts"),
+  network: callsOf("network"),
 };
 
 /** Runs when a topic's answers may have changed, a restart of the worker included. */

@@ -1,8 +1,13 @@
-/** A backup's first record, once it is decrypted. The others are pages of app data. */
+/**
+ * The records of a backup, once they are decrypted. The first holds the key and the settings. Each of the others is a
+ * page of one section, and starts with a line that names the section.
+ */
 import * as v from "valibot";
-import { damaged } from "./sealed-file.ts";
+import { damaged, type SealedFile } from "./sealed-file.ts";
 
 const strings = v.array(v.string());
+
+const Site = v.object({ origin: v.string(), top: v.optional(v.string()), container: v.optional(v.string()) });
 
 const Contents = v.object({
   createdAt: v.number(),
@@ -15,10 +20,12 @@ const Contents = v.object({
       autoLockMinutes: v.nullable(v.number()),
     }),
   ),
+  /** The user's accounts, from version 3 on. */
+  accounts: v.optional(strings, []),
   relays: strings,
   grants: v.array(
     v.object({
-      site: v.object({ origin: v.string(), top: v.optional(v.string()), container: v.optional(v.string()) }),
+      site: Site,
       scope: v.variant("type", [
         v.object({ type: v.literal("events") }),
         v.object({ type: v.literal("namespace"), name: v.string() }),
@@ -28,7 +35,7 @@ const Contents = v.object({
       seesPersonal: v.optional(v.boolean(), true),
     }),
   ),
-  sites: v.object({ openStore: v.boolean() }),
+  sites: v.object({ openStore: v.boolean(), mustAsk: v.optional(v.array(Site)) }),
   store: v.object({ budgetBytes: v.number(), protectedAuthors: strings, bannedAuthors: strings }),
   mirrors: v.array(v.object({ pubkey: v.string(), choices: v.record(v.string(), v.boolean()) })),
   archive: v.nullable(v.string()),
@@ -38,7 +45,40 @@ const Contents = v.object({
 
 export type BackupContents = v.InferOutput<typeof Contents>;
 
-export function parseContents(text: string): BackupContents {
+const SECTIONS = ["appData", "events", "broadcasts"] as const;
+export type Section = (typeof SECTIONS)[number];
+
+export interface BackupPage {
+  section: Section;
+  text: string;
+}
+
+export const encodePage = ({ section, text }: BackupPage): string => `${section}\n${text}`;
+
+function parsePage(record: string, version: number): BackupPage {
+  if (version < 3) return { section: "appData", text: record };
+  const section = SECTIONS.find((name) => record.startsWith(`${name}\n`));
+  if (section) return { section, text: record.slice(section.length + 1) };
+  throw damaged();
+}
+
+/** Reads a backup from its start: first the contents, then the pages. `end` is how many bytes have been read. */
+export async function* readBackup(
+  file: SealedFile,
+): AsyncGenerator<({ contents: BackupContents } | { page: BackupPage }) & { end: number }> {
+  let contents: BackupContents | undefined;
+  for await (const { bytes, end } of file.records()) {
+    const record = new TextDecoder().decode(bytes);
+    if (contents) yield { page: parsePage(record, file.version), end };
+    else {
+      contents = parseContents(record);
+      yield { contents, end };
+      if (contents.appData !== undefined) yield { page: { section: "appData", text: contents.appData }, end };
+    }
+  }
+}
+
+function parseContents(text: string): BackupContents {
   const parsed = v.safeParse(v.pipe(v.string(), v.parseJson(), Contents), text);
   if (parsed.success) return parsed.output;
   throw damaged();

@@ -8,8 +8,8 @@ import { LarderError } from "../../src/shared/errors.ts";
 import type { Bytes, Write } from "./file-sink.ts";
 
 export const BACKUP_MAGIC = "larder-backup\n";
-/** Covers the envelope and what is in it. */
-const VERSION = 2;
+/** The version covers the envelope and its contents. Version 3 has the envelope of version 2, and more kinds of record. */
+const VERSION = 3;
 /** As a power of two. It takes 64 MiB. */
 const COST = 16;
 
@@ -21,6 +21,7 @@ const [LENGTH_BYTES, NONCE_BYTES, TAG_BYTES, CHECKSUM_BYTES] = [4, 12, 16, 32];
 const RECORDS_AT = HEADER_BYTES + TAG_BYTES + CHECKSUM_BYTES;
 
 export interface SealedFile {
+  version: number;
   /** Each call reads from the start. Rejects with `DecryptionFailed` on reaching a damaged record. */
   records(): AsyncGenerator<{ bytes: ArrayBuffer; end: number }>;
 }
@@ -106,6 +107,7 @@ async function openVersion1(file: Blob, passphrase: string): Promise<SealedFile>
   const key = await keyOf(body, passphrase);
   const bytes = await crypto.subtle.decrypt(cipher, key, body.subarray(additionalData.length)).catch(wrongPassphrase);
   return {
+    version: 1,
     async *records() {
       yield { bytes, end: file.size };
     },
@@ -139,6 +141,7 @@ export async function openFile(file: Blob, passphrase: string): Promise<SealedFi
   const key = await keyOf(header, passphrase);
   await crypto.subtle.decrypt(cipherOf(header, 0), key, opening.subarray(HEADER_BYTES)).catch(wrongPassphrase);
   return {
+    version,
     async *records() {
       for (const [i, { from, length }] of spans.entries()) {
         const sealed = await read(file, from, length);

@@ -1,7 +1,11 @@
 import type { ComponentChildren, VNode } from "preact";
+import { Accounts } from "../data/accounts-card.tsx";
+import { ImportStatus } from "../data/import-card.tsx";
+import { importJob, isRunning, startImport } from "../data/import-job.ts";
 import { BackupStep } from "../keys/backup-step.tsx";
 import { KeySetup } from "../keys/key-setup.tsx";
 import { Unlock } from "../keys/key-state.tsx";
+import { FilePicker } from "../kit/fields.tsx";
 import { formatPubkey } from "../kit/format.ts";
 import { Icon, type IconName } from "../kit/icon.tsx";
 import { Card, Pill } from "../kit/layout.tsx";
@@ -41,14 +45,35 @@ function Step({ number, done, title, ...card }: Titled & { number: number; done:
   return <Card title={heading} {...card} />;
 }
 
+function RestoreOffer(): VNode {
+  const job = importJob.use();
+  const picker = (
+    <FilePicker
+      look="button"
+      icon="upload"
+      label={t("welcomeRestoreChoose")}
+      disabled={isRunning(job)}
+      onChoose={(file) => void startImport(file)}
+    />
+  );
+  return (
+    <Card title={t("welcomeRestore")} about={t("welcomeRestoreAbout")} aside={picker}>
+      {job && <ImportStatus job={job} />}
+    </Card>
+  );
+}
+
 export function WelcomePage(): VNode {
   const signerState = useLive("signer", () => worker.signer.state());
   const relayList = useLive("relays", () => worker.relays.list());
+  const { value: accounts = [] } = useLive("accounts", () => worker.accounts.list());
+  const hasNamedAccount = accounts.some(({ isCurrentKey }) => !isCurrentKey);
   const { value: signer } = signerState;
   const { value: relays = [] } = relayList;
   const pubkey = signer?.pubkey;
   const backupDue = signer?.backupDue;
-  const relayWorks = relays.some((relay) => !relay.error);
+  const relayWorks = relays.some(({ answers, error }) => answers && !error);
+  const isChecking = relays.some(({ answers, error }) => answers === null && !error);
   const ready = Boolean(pubkey) && !signer?.locked && relayWorks;
   return (
     <>
@@ -60,6 +85,7 @@ export function WelcomePage(): VNode {
           <Pill tone={ready ? "good" : "warn"}>{t(ready ? "welcomeOn" : "welcomeOff")}</Pill>
         </Job>
       </div>
+      <RestoreOffer />
       <Failure of={signerState} />
       <Failure of={relayList} />
       {signer && (
@@ -78,9 +104,15 @@ export function WelcomePage(): VNode {
           <SuggestedRelays relays={relays} />
           <AddRelay />
           <RelayList relays={relays} />
+          {relays.length > 0 && !relayWorks && !isChecking && <Notice tone="warn">{t("welcomeNoRelayWorks")}</Notice>}
         </Step>
       )}
       {ready && <Notice tone="good">{t("welcomeDone")}</Notice>}
+      {signer && (
+        <Step number={3} done={hasNamedAccount} title={t("welcomeAccounts")} about={t("accountsAbout")}>
+          <Accounts />
+        </Step>
+      )}
     </>
   );
 }

@@ -1,4 +1,6 @@
 import type { VNode } from "preact";
+import { AccountsCard } from "./accounts-card.tsx";
+import { BackupCard } from "./backup-card.tsx";
 import { Charts } from "./charts.tsx";
 import "./data.css";
 import { ExportCard } from "./export-card.tsx";
@@ -9,9 +11,11 @@ export function DataPage(): VNode {
   return (
     <>
       <StorageCard />
-      <Charts />
+      <AccountsCard />
+      <BackupCard />
       <ImportCard />
       <ExportCard />
+      <Charts />
       <MaintenanceCard />
     </>
   );

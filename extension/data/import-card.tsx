@@ -7,9 +7,9 @@ import { t } from "../kit/text.tsx";
 import { importJob, isRunning, startImport, type ImportJob } from "./import-job.ts";
 import { Counts, ImportOutcome } from "./import-outcome.tsx";
 
-function Job({ job: { file, cancel, progress, report, error } }: { job: ImportJob }): VNode {
+export function ImportStatus({ job: { file, cancel, progress, report, evictedAt, error } }: { job: ImportJob }): VNode {
   if (error) return <Failure of={{ error, retry: () => void startImport(file) }} />;
-  if (report) return <ImportOutcome file={file} report={report} />;
+  if (report) return <ImportOutcome file={file} report={report} evictedAt={evictedAt} />;
   const label = t("importRunning", { name: file.name });
   return (
     <>
@@ -37,7 +37,7 @@ export function ImportCard(): VNode {
         disabled={isRunning(job)}
         onChoose={(file) => void startImport(file)}
       />
-      {job && <Job job={job} />}
+      {job && <ImportStatus job={job} />}
     </Card>
   );
 }

@@ -5,10 +5,12 @@ import { MOST_BYTES_WITHOUT_EVENT, MOST_FLAWS_WITHOUT_EVENT } from "../backup/im
 import { formatBytes } from "../kit/format.ts";
 import { Notice } from "../kit/notice.tsx";
 import { t, type MessageKey } from "../kit/text.tsx";
+import type { ImportJob } from "./import-job.ts";
 import { Restore } from "./restore.tsx";
 
 const COUNTS: Record<keyof ImportCounts, MessageKey> = {
   added: "countAdded",
+  notKept: "countNotKept",
   duplicate: "countDuplicate",
   superseded: "countSuperseded",
   deleted: "countDeleted",
@@ -18,7 +20,7 @@ const COUNTS: Record<keyof ImportCounts, MessageKey> = {
   ephemeral: "countEphemeral",
 };
 /** Shown only when there are any. */
-const RARE = new Set(["blocked", "ephemeral"]);
+const RARE = new Set(["notKept", "blocked", "ephemeral"]);
 
 const CAUSES: Record<ImportCause, MessageKey> = {
   badShape: "causeBadShape",
@@ -62,7 +64,11 @@ export function Counts({ counts }: { counts: ImportCounts }): VNode {
   );
 }
 
-export function ImportOutcome({ file, report }: { file: File; report: ImportReport }): VNode {
+export function ImportOutcome({
+  file,
+  report,
+  evictedAt,
+}: Pick<ImportJob, "file" | "evictedAt"> & { report: ImportReport }): VNode {
   const { name } = file;
   const { counts, problems, noEvents, cutShort, cancelled, gaveUp, skippedArchive } = report;
   const stretch = { name, bytes: formatBytes(MOST_BYTES_WITHOUT_EVENT), lines: MOST_FLAWS_WITHOUT_EVENT };
@@ -76,12 +82,19 @@ export function ImportOutcome({ file, report }: { file: File; report: ImportRepo
     [cutShort, "importCutShort"],
     [skippedArchive, "importSkippedArchive"],
     [counts.invalid > 0, "importFlawed"],
+    [evictedAt !== undefined && counts.notKept > 0, "importPartly"],
   ];
   const ending = endings.find(([holds]) => holds)?.[1] ?? "importDone";
   return (
     <>
       <Notice tone={ending === "importDone" ? "good" : "warn"}>{t(ending, stretch)}</Notice>
+      {evictedAt !== undefined && (
+        <Notice tone="warn">
+          {t(counts.notKept > 0 ? "importDidNotFit" : "importMadeRoom", { limit: formatBytes(evictedAt) })}
+        </Notice>
+      )}
       <Counts counts={counts} />
+      {evictedAt === undefined && counts.notKept > 0 && <p class="muted small">{t("importReplaced")}</p>}
       {problems.length > 0 && (
         <ul class="problems small" tabIndex={0} aria-label={t("importProblems")}>
           {problems.map(({ file: within, line, cause, detail }, i) => (

@@ -1,20 +1,24 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { LarderError } from "../../src/shared/errors.ts";
-import { restoreBackup, type BackupPart, type RestoreReport } from "../backup/backup.ts";
-import { agreesDespiteUnsent, agreesToReplace } from "../keys/key-change.tsx";
+import { restoreBackup, type BackupPart, type RestoreOptions, type RestoreReport } from "../backup/restore-backup.ts";
+import { agreesDespiteUnsent } from "../keys/key-change.tsx";
 import { Button } from "../kit/button.tsx";
+import { ask } from "../kit/dialog.tsx";
 import { Field } from "../kit/fields.tsx";
 import { Form } from "../kit/form.tsx";
-import { formatMoment } from "../kit/format.ts";
+import { formatBytes, formatMoment } from "../kit/format.ts";
 import { Notice } from "../kit/notice.tsx";
-import { t, type MessageKey } from "../kit/text.tsx";
+import { plural, t, type MessageKey } from "../kit/text.tsx";
 import { useAction } from "../kit/use-action.ts";
 import { warnOnLeave } from "../kit/warn-on-leave.ts";
 import { worker } from "../worker-calls.ts";
 
 const PARTS: Record<BackupPart, MessageKey> = {
   appData: "appData",
+  events: "events",
+  broadcasts: "broadcastsTitle",
+  accounts: "accountsTitle",
   relays: "relays",
   grants: "sites",
   settings: "restoreSettings",
@@ -25,11 +29,27 @@ const PARTS: Record<BackupPart, MessageKey> = {
 const KEY_OUTCOMES: Record<RestoreReport["key"], MessageKey> = {
   none: "restoreKeyNone",
   kept: "restoreKeyKept",
+  skipped: "restoreKeySkipped",
   restored: "restoreKeyRestored",
   protected: "restoreKeyProtected",
 };
 
-/** Resolves to nothing if the backup would replace a key, and the user would rather keep it. */
+function askAboutOtherKey(): Promise<RestoreOptions["otherKey"]> {
+  return ask(t("restoreOtherKeyTitle"), (answer) => (
+    <>
+      <p>{t("restoreOtherKeyAbout")}</p>
+      <p>{t("keyLossAbout")}</p>
+      <div class="row wrap end">
+        <Button onClick={() => answer("keep")}>{t("restoreKeepKey")}</Button>
+        <Button look="danger" onClick={() => answer("replace")}>
+          {t("keyReplaceProceed")}
+        </Button>
+      </div>
+    </>
+  ));
+}
+
+/** Resolves to nothing if the backup holds another key than this browser, and the user backs out. */
 async function restore(
   file: File,
   passphrase: string,
@@ -38,25 +58,33 @@ async function restore(
   try {
     return await restoreBackup(file, passphrase, worker, { onProgress });
   } catch (error) {
-    const otherKey =
+    const hasOtherKey =
       error instanceof LarderError && error.name === "InvalidKey" && (await worker.signer.state()).pubkey;
-    if (!otherKey) throw error;
-    if (!(await agreesToReplace())) return undefined;
-    if ((await worker.appData.publishQueue()).unsent > 0 && !(await agreesDespiteUnsent())) return undefined;
-    return restoreBackup(file, passphrase, worker, { force: true, onProgress });
+    if (!hasOtherKey) throw error;
+    const otherKey = await askAboutOtherKey();
+    const strandsWrites = otherKey === "replace" && (await worker.appData.publishQueue()).unsent > 0;
+    if (!otherKey || (strandsWrites && !(await agreesDespiteUnsent()))) return undefined;
+    return restoreBackup(file, passphrase, worker, { otherKey, onProgress });
   }
 }
 
 function Restored({ report }: { report: RestoreReport }): VNode {
-  const { createdAt, key, appData, relays, grants, mirrors, failures } = report;
+  const { createdAt, key, appData, events, broadcasts, relays, grants, mirrors, failures } = report;
+  const { outdatedEvents, skippedBans, raisedBudget, openedStore, archive } = report;
+  const sentences = [
+    `${t(KEY_OUTCOMES[key])} ${t("restoreCounts", { appData, events, broadcasts, relays, grants, mirrors })}`,
+    outdatedEvents > 0 && plural("restoreOutdated", outdatedEvents),
+    skippedBans > 0 && plural("restoreSkippedBans", skippedBans),
+    raisedBudget && t("restoreRaised", { limit: formatBytes(raisedBudget) }),
+    openedStore && t("restoreOpenedStore"),
+    archive && t("restoreArchive", { url: archive }),
+    ...failures.map(({ part, message }) => t("restoreFailure", { part: t(PARTS[part]), reason: message })),
+  ];
   return (
     <Notice tone={failures.length > 0 ? "warn" : "good"}>
       <strong>{t(failures.length > 0 ? "restorePartly" : "restoreDone", { time: formatMoment(createdAt) })}</strong>
-      <p>
-        {t(KEY_OUTCOMES[key])} {t("restoreCounts", { appData, relays, grants, mirrors })}
-      </p>
-      {failures.map(({ part, message }, i) => (
-        <p key={i}>{t("restoreFailure", { part: t(PARTS[part]), reason: message })}</p>
+      {sentences.filter(Boolean).map((sentence, i) => (
+        <p key={i}>{sentence}</p>
       ))}
     </Notice>
   );

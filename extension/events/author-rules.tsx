@@ -1,5 +1,6 @@
 /** Authors whose events are always kept, or never. An author is on at most one of the two lists. */
 import type { VNode } from "preact";
+import { agreesToUnprotect } from "../data/storage-limit.ts";
 import { Button } from "../kit/button.tsx";
 import { Dialog } from "../kit/dialog.tsx";
 import { formatPubkey } from "../kit/format.ts";
@@ -12,6 +13,10 @@ import { worker } from "../worker-calls.ts";
 import { AuthorName } from "./author-name.tsx";
 
 type Rule = "protectedAuthors" | "bannedAuthors";
+
+export async function unprotectAuthor(pubkey: string, name: string): Promise<void> {
+  if (await agreesToUnprotect(name)) await setAuthorRule(pubkey, null);
+}
 
 export async function setAuthorRule(pubkey: string, rule: Rule | null): Promise<void> {
   const settings = await worker.events.settings();
@@ -35,13 +40,15 @@ export function AuthorRules({ onClose }: { onClose(): void }): VNode {
         {authors.map((pubkey) => {
           const banned = bannedAuthors.includes(pubkey);
           const verb = t(banned ? "authorUnban" : "authorUnprotect");
+          const lift = (): Promise<void> =>
+            banned ? setAuthorRule(pubkey, null) : unprotectAuthor(pubkey, formatPubkey(pubkey));
           return (
             <Line key={pubkey} title={<AuthorName pubkey={pubkey} />}>
               <Pill tone={banned ? "bad" : "good"}>{t(banned ? "authorBanned" : "authorProtected")}</Pill>
               <Button
                 small
                 label={t("actionOn", { action: verb, name: formatPubkey(pubkey) })}
-                onClick={() => lifting.run(() => setAuthorRule(pubkey, null).then(settings.retry))}
+                onClick={() => lifting.run(() => lift().then(settings.retry))}
               >
                 {verb}
               </Button>

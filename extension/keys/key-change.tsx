@@ -7,7 +7,7 @@ import { t } from "../kit/text.tsx";
 
 type Change = (options: KeyChange) => Promise<unknown>;
 
-export const agreesToReplace = (): Promise<boolean> =>
+const agreesToReplace = (): Promise<boolean> =>
   confirmed(t("keyReplaceTitle"), t("keyLossAbout"), t("keyReplaceProceed"));
 
 export const agreesDespiteUnsent = (): Promise<boolean> =>

@@ -14,25 +14,26 @@ export interface Live<T> {
 /** The least time between two reads of a topic. During an ingest the store changes all the time. */
 const GAP_MS: Partial<Record<Topic, number>> = { events: 1000, appData: 250, mirrors: 250 };
 
-/** Runs now, and again after changes to a topic, at a pace that leaves the worker to its real work. */
-export function follow(topic: Topic, run: () => Promise<void>, gapMs = GAP_MS[topic] ?? 0): Omit<Paced, "request"> {
-  const { request, hurry, stop } = paced(run, gapMs);
+/** Runs now, and again after changes to any of the topics, at a pace that leaves the worker to its real work. */
+export function follow(topics: Topic | Topic[], run: () => Promise<void>, gapMs?: number): Omit<Paced, "request"> {
+  const all = [topics].flat();
+  const { request, hurry, stop } = paced(run, gapMs ?? GAP_MS[all[0]!] ?? 0);
   let missed = false;
   function changed(): void {
     // The store's answers can be costly, so a hidden page asks for none until it is shown.
-    missed = topic === "events" && document.hidden;
+    missed = all.includes("events") && document.hidden;
     if (!missed) request();
   }
   function shown(): void {
     if (missed) changed();
   }
-  const unsubscribe = onChange(topic, changed);
+  const subscriptions = all.map((topic) => onChange(topic, changed));
   document.addEventListener("visibilitychange", shown);
   request();
   return {
     hurry,
     stop() {
-      unsubscribe();
+      for (const unsubscribe of subscriptions) unsubscribe();
       document.removeEventListener("visibilitychange", shown);
       stop();
     },
@@ -40,7 +41,12 @@ export function follow(topic: Topic, run: () => Promise<void>, gapMs = GAP_MS[to
 }
 
 /** An answer of the worker that keeps itself current. It is read again at once when one of `inputs` changes. */
-export function useLive<T>(topic: Topic, read: () => Promise<T>, inputs: unknown[] = [], gapMs?: number): Live<T> {
+export function useLive<T>(
+  topics: Topic | Topic[],
+  read: () => Promise<T>,
+  inputs: unknown[] = [],
+  gapMs?: number,
+): Live<T> {
   const [state, setState] = useState<{ value?: T; error?: string }>({});
   const retry = useRef(() => {});
   useEffect(() => {
@@ -52,7 +58,7 @@ export function useLive<T>(topic: Topic, read: () => Promise<T>, inputs: unknown
       );
       if (current) setState(({ value }) => ({ value, ...answer }));
     }
-    const { hurry, stop } = follow(topic, refresh, gapMs);
+    const { hurry, stop } = follow(topics, refresh, gapMs);
     retry.current = hurry;
     return () => {
       current = false;

@@ -14,7 +14,7 @@ import { siteText } from "../sites/site-text.ts";
 import { WaitingNotice } from "../sites/waiting-notice.tsx";
 import { worker } from "../worker-calls.ts";
 
-interface Entry extends Pick<SiteStatus, "site" | "scope"> {
+interface Entry extends Pick<SiteStatus, "site" | "scope" | "isOwnData"> {
   /** `new`: the site has not used Larder so far. */
   state: SiteStatus["state"] | "new";
 }

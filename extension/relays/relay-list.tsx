@@ -1,4 +1,5 @@
 import type { VNode } from "preact";
+import { useEffect } from "preact/hooks";
 import type { RelayHealth } from "../../src/shared/dashboard/relays.ts";
 import { Button } from "../kit/button.tsx";
 import { formatAge, formatRelay } from "../kit/format.ts";
@@ -23,7 +24,8 @@ const FAULTS: Record<NonNullable<RelayHealth["error"]>["kind"], MessageKey> = {
 const SELF_EVIDENT = new Set(["unreachable", "timeout"]);
 
 function HealthPill({ relay }: { relay: RelayHealth }): VNode {
-  if (relay.error) return <Pill tone="bad">{t("failing")}</Pill>;
+  if (relay.error || relay.answers === false) return <Pill tone="bad">{t("failing")}</Pill>;
+  if (relay.answers === null) return <Pill tone="plain">{t("relayChecking")}</Pill>;
   return relay.connected ? <Pill tone="good">{t("relayConnected")}</Pill> : <Pill tone="plain">{t("relayIdle")}</Pill>;
 }
 
@@ -43,6 +45,11 @@ function Health({ relay: { error, notice, lastSeenAt } }: { relay: RelayHealth }
 export function RelayList({ relays, compact }: { relays: RelayHealth[]; compact?: boolean }): VNode {
   const removing = useAction();
   const retrying = useAction();
+  // An open socket proves little, so a relay that has had no request yet is sent one. The list shows the result.
+  const unchecked = relays.filter(({ answers }) => answers === null).map(({ url }) => url);
+  useEffect(() => {
+    for (const url of unchecked) worker.relays.check(url).catch(console.error);
+  }, [unchecked.join()]);
   return (
     <>
       <ul class="lines">

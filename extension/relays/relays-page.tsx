@@ -6,6 +6,7 @@ import { useLive } from "../kit/use-live.ts";
 import { worker } from "../worker-calls.ts";
 import { AddRelay, SuggestedRelays } from "./add-relay.tsx";
 import { BroadcastsCard } from "./broadcasts-card.tsx";
+import { ContactsCard } from "./contacts-card.tsx";
 import { MovesCard } from "./moves-card.tsx";
 import { PublishQueueNotice } from "./publish-queue-notice.tsx";
 import { RelayList } from "./relay-list.tsx";
@@ -29,6 +30,7 @@ export function RelaysPage(): VNode {
       )}
       <MovesCard />
       <BroadcastsCard />
+      <ContactsCard />
     </>
   );
 }

@@ -88,6 +88,7 @@ export function createPlatform(browser: Browser, { onChange, beforeAlarm }: Plat
     session: createSettings(session),
     openSocket: (url) => offscreen?.openSocket(url) ?? new WebSocket(url),
     fetch: (url, init) => fetch(url, { credentials: "omit", ...init }),
+    onOnline: (listener) => addEventListener("online", listener),
     stayAwake,
     yieldTask: createYield(),
     notify(topic) {

@@ -1,14 +1,12 @@
-/** The engine's services with the extension's keyring, and the dashboard's table and badge on top. It loads on demand. */
+/** Everything in the worker beyond the event store: the engine's services, the dashboard's port and the badge. It loads on demand. */
 import type { Browser, Runtime } from "webextension-polyfill";
-import { createServices, type Core, type Services } from "../engine/services.ts";
+import type { Core, Services } from "../engine/services.ts";
 import type { ExtensionKeyring } from "../engine/signer/contract.ts";
-import { createKeyring } from "../engine/signer/keyring.ts";
-import type { DashboardTable } from "../shared/dashboard/table.ts";
 import { ALL_SITES } from "../shared/site.ts";
 import type { Access } from "./access/access.ts";
 import { createBadge, type BadgeServices } from "./badge.ts";
+import { createDashboardServices } from "./dashboard-services.ts";
 import { ensureHeaderRule } from "./header-rule.ts";
-import { protectOwnAccounts } from "./own-accounts.ts";
 import { serveDashboard } from "./ports/dashboard-port.ts";
 
 export interface ExtensionCore extends Core {
@@ -22,19 +20,10 @@ export interface ExtensionServices extends Services<ExtensionKeyring> {
 }
 
 export async function createExtensionServices(core: ExtensionCore): Promise<ExtensionServices> {
-  const { browser, platform, access, store, onChange } = core;
-  // No service exists, and so no request is made, before the rule stands.
+  const { browser, platform, access, onChange } = core;
+  // The rule that strips cookies must be in place before any service can make a request.
   const [asking] = await Promise.all([access.asking(), ensureHeaderRule(browser).catch(console.error)]);
-  const services = createServices(core, createKeyring);
-  protectOwnAccounts(store, services.keyring);
-  const table: DashboardTable = {
-    sites: asking.dashboard,
-    events: store.dashboard,
-    relays: services.relays.dashboard,
-    signer: services.keyring.dashboard,
-    appData: services.sync.dashboard,
-    mirrors: services.replication.dashboard,
-  };
+  const { services, table } = createDashboardServices(core, asking.dashboard);
   const badge = createBadge({
     table,
     onChange,

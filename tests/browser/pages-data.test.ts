@@ -3,7 +3,7 @@ import { afterAll, beforeAll, expect, test } from "vitest";
 import { startDevice } from "../../rig/browser/device.ts";
 import { author } from "../../rig/events.ts";
 import { sampleEvents } from "../support/pages-sample.ts";
-import { choose, fill, newPassphrase, press, saved, scratchFiles, sees } from "../support/pages.ts";
+import { choose, fill, importCounts, newPassphrase, press, saved, scratchFiles, sees } from "../support/pages.ts";
 import { startRelay } from "../../rig/relay/test-relay.ts";
 import { serveSite } from "../../rig/browser/site.ts";
 
@@ -11,11 +11,6 @@ const files = scratchFiles();
 const samples = sampleEvents(296);
 const linesOf = (events) => events.map((event) => `${JSON.stringify(event)}\n`).join("");
 let old, fresh, relay, site, app, oldPage, freshPage;
-
-const counts = (page) =>
-  page.$$eval("dl > div", (all) =>
-    Object.fromEntries(all.map((one) => [...one.children].map((part) => part.textContent))),
-  );
 
 beforeAll(async () => {
   [old, fresh, relay, site] = await Promise.all([startDevice(), startDevice(), startRelay(), serveSite()]);
@@ -34,7 +29,7 @@ test("choosing a file imports it past bad lines, with counts, line numbers and c
   const text = `${linesOf([forged, ...samples, samples[9], expired])}a stray line\n`;
   await files.give(oldPage, "events.txt.gz", gzipSync(text));
   await sees(oldPage, "Finished events.txt.gz.");
-  expect(await counts(oldPage)).toEqual({
+  expect(await importCounts(oldPage)).toEqual({
     Added: "300",
     "Already here": "1",
     "Older version": "0",
@@ -99,6 +94,8 @@ test("the encrypted backup restores key, app data and settings on a new profile"
   const { name, bytes } = await saved(oldPage, () => newPassphrase(oldPage, "backup passphrase", "Save backup"));
   await expect.poll(isBackupDue).toBe(false);
 
+  // Only an empty store takes a lower limit from a backup.
+  await fresh.dashboard.events.clear();
   await files.give(freshPage, name, bytes);
   await fill(freshPage, "Passphrase of the backup", "a wrong one");
   await press(freshPage, "Restore backup");
@@ -130,7 +127,7 @@ test("an import goes on while another page is shown, and can be cancelled", asyn
   await press(oldPage, "Storage and backup");
   await press(oldPage, "Cancel");
   await sees(oldPage, "You cancelled the import of long.jsonl.");
-  const { Added, Invalid } = await counts(oldPage);
+  const { Added, Invalid } = await importCounts(oldPage);
   expect(Added).toBe("1");
   expect(Number(Invalid.replace(/\D/g, ""))).toBeLessThan(total);
 });

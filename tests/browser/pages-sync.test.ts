@@ -2,12 +2,13 @@ import { npubEncode } from "nostr-tools/nip19";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { startDevice } from "../../rig/browser/device.ts";
 import { author } from "../../rig/events.ts";
-import { answer, fill, press, sees } from "../support/pages.ts";
+import { answer, fill, press, sees, textOf } from "../support/pages.ts";
 import { startRelay } from "../../rig/relay/test-relay.ts";
 import { serveSite } from "../../rig/browser/site.ts";
 
 let device, relay, archive, site, other, app, page;
 const badge = () => page.evaluate(`Promise.all([chrome.action.getBadgeText({}), chrome.action.getTitle({})])`);
+const account = author("mirrored");
 const now = Math.floor(Date.now() / 1000);
 
 beforeAll(async () => {
@@ -73,7 +74,7 @@ test("the approval window names a frame's two origins and who else uses a namesp
   await sees(await device.waitForPage("approve.html"), "It already holds 2 saved items.");
   await expect.poll(badge).toEqual(["?", "Larder: a site waits for your answer"]);
   const text = await answer(device, "Block");
-  expect(text).toContain(`${other.origin}\nwants to use the shared data named notes`);
+  expect(text).toContain(`${other.origin}\nwants to use the app data named notes`);
   expect(text).toContain(`inside a page of ${site.origin}`);
   expect(text).toContain(`Also used by ${site.origin}`);
   expect(await outcome).toBe("PermissionDenied");
@@ -112,7 +113,6 @@ test("a site that uses the open store is listed and can be stopped, and waiting 
 });
 
 test("a mirror started on its page fills the store, which an archive relay then receives", async () => {
-  const account = author("mirrored");
   const notes = [1, 2, 3].map((i) => account.sign({ created_at: now - i, content: `Mirrored note ${i}` }));
   relay.add(account.sign({ kind: 0, created_at: now, content: `{"name":"Sample account"}` }), ...notes);
   await press(page, "Mirror");
@@ -132,7 +132,34 @@ test("a mirror started on its page fills the store, which an archive relay then 
   await sees(page, "No event waits to be copied.");
   await press(page, "Turn off");
   await sees(page, "Use as archive");
-  await press(page, "Stop: Sample account");
-  await expect.poll(() => device.dashboard.mirrors.list()).toEqual([]);
   expect(await device.dashboard.mirrors.archive()).toBeNull();
+});
+
+test("a mirror keeps its choices when it is started again, and when its stop is undone", async () => {
+  const mirrors = async () => (await device.dashboard.mirrors.list()).map(({ choices }) => choices.mentions);
+  await press(page, "Change: Sample account");
+  await press(page, "Mentions");
+  await press(page, "Save");
+  await expect.poll(mirrors).toEqual([true]);
+  await fill(page, "Account", npubEncode(account.pubkey));
+  await press(page, "Start mirror");
+  await sees(page, "That account is mirrored already");
+  expect(await mirrors()).toEqual([true]);
+
+  await press(page, "Stop: Sample account");
+  await sees(page, "You stopped mirroring Sample account.");
+  expect(await mirrors()).toEqual([]);
+  await press(page, "Undo");
+  await expect.poll(mirrors).toEqual([true]);
+});
+
+test("a mirror shows its total, and is not up to date once its events are cleared", async () => {
+  await sees(page, "Up to date");
+  await sees(page, "4 events by this account are on this device.");
+  await device.dashboard.events.clear();
+  await sees(page, "0 of this account's 4 events are on this device.");
+  expect(await textOf(page)).not.toContain("Up to date");
+  await press(page, "Update now…");
+  await sees(page, "4 events by this account are on this device.");
+  await sees(page, "Up to date");
 });

@@ -84,6 +84,12 @@ export async function answer(device: Device, button: "Allow" | "Block"): Promise
   return text;
 }
 
+/** The figures of an import's report, by their labels. */
+export const importCounts = (page: Page): Promise<Record<string, string>> =>
+  page.$$eval("dl > div", (all) =>
+    Object.fromEntries(all.map((one) => [...one.children].map((part) => part.textContent))),
+  );
+
 export interface Files {
   /** Writes a file, and gives it to the page's only file input. */
   give(page: Page, name: string, content: string | Uint8Array): Promise<void>;

@@ -1,6 +1,5 @@
 /** Streams a file of events into the store. Memory is bounded by the batches in flight, not by the file. */
-import type { AddResult } from "../../../src/shared/api.ts";
-import type { EventCalls } from "../../../src/shared/dashboard/events.ts";
+import type { EventCalls, Receipt } from "../../../src/shared/dashboard/events.ts";
 import { isSealedFile } from "../sealed-file.ts";
 import { createDetectingReader } from "./detect-format.ts";
 import { kindByMagic, kindByText, OFFICE_ENTRY, type FileKind } from "./file-kind.ts";
@@ -31,23 +30,31 @@ export async function importEvents(file: Blob, events: EventCalls, options: Impo
   const { signal } = options;
   const report = emptyReport();
   const reading = createReading(signal);
-  const inFlight: { items: Found[]; name?: string; results: Promise<AddResult[]>; bytesRead: number }[] = [];
+  const inFlight: {
+    items: Found[];
+    name?: string;
+    answer: ReturnType<EventCalls["importTexts"]>;
+    bytesRead: number;
+  }[] = [];
+  const receipts: Receipt[] = [];
   let batch: Found[] = [];
   let batchChars = 0;
 
   function send(name?: string): void {
     const texts = batch.flatMap((item) => ("json" in item ? [item.json] : []));
-    const results = texts.length > 0 ? events.addTexts(texts) : Promise.resolve([]);
-    // A failure is met when its batch's turn comes.
-    results.catch(() => {});
-    inFlight.push({ items: batch, name, results, bytesRead: reading.bytesRead });
+    const answer = texts.length > 0 ? events.importTexts(texts) : Promise.resolve({ results: [], receipt: [] });
+    // A failure is handled when the batch is settled.
+    answer.catch(() => {});
+    inFlight.push({ items: batch, name, answer, bytesRead: reading.bytesRead });
     batch = [];
     batchChars = 0;
   }
 
   async function settleOldest(): Promise<void> {
-    const { items, name, results, bytesRead } = inFlight.shift()!;
-    tally(report, items, await results, name);
+    const { items, name, answer, bytesRead } = inFlight.shift()!;
+    const { results, receipt } = await answer;
+    if (receipt.length > 0) receipts.push(receipt);
+    tally(report, items, results, name);
     options.onProgress?.({ bytesRead, totalBytes: file.size, counts: { ...report.counts } });
   }
 
@@ -100,6 +107,11 @@ export async function importEvents(file: Blob, events: EventCalls, options: Impo
     while (inFlight.length >= BATCHES_IN_FLIGHT) await settleOldest();
   }
   while (inFlight.length > 0) await settleOldest();
+  if (receipts.length > 0) {
+    const { counts } = report;
+    counts.notKept = Math.max(0, counts.added - (await events.countKept(receipts)));
+    counts.added -= counts.notKept;
+  }
 
   const { cutShort, gaveUp } = reading;
   const cancelled = signal?.aborted ?? false;

@@ -4,7 +4,10 @@ import type { FileKind } from "./file-kind.ts";
 import { mismatchIn, type Flaw, type Found } from "./found.ts";
 
 export interface ImportCounts {
+  /** New events that are still stored when the import ends. While it runs, all that were new. */
   added: number;
+  /** New events that are gone again: evicted, or replaced or deleted by a later event of the file. */
+  notKept: number;
   duplicate: number;
   superseded: number;
   deleted: number;
@@ -57,6 +60,7 @@ const REFUSALS = ["duplicate", "superseded", "deleted", "expired", "blocked"] as
 export function emptyReport(): ImportReport {
   const counts = {
     added: 0,
+    notKept: 0,
     duplicate: 0,
     superseded: 0,
     deleted: 0,

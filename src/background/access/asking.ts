@@ -64,7 +64,10 @@ export function createAsking(platform: Platform, grants: Grants, prompts: Prompt
     }
     for (const { site, subject } of await questions.list()) add(site, subject, "waiting");
     for (const grant of await grants.list()) found.set(grantKey(grant.site, grant.scope), grant);
-    return [...found.values()];
+    return [...found.values()].map((status) => {
+      const { site, scope } = status;
+      return { ...status, isOwnData: scope.type === "namespace" && scope.name === ownNamespace(site.origin) };
+    });
   }
 
   return {

@@ -15,7 +15,7 @@ import { seal, unseal } from "./ncryptsec.ts";
 import { encodePairing } from "./pairing-code.ts";
 import { createRemoteSetup } from "./remote-setup.ts";
 import { createRemoteSigner } from "./remote-signer.ts";
-import { encodeBech32, invalidKey } from "./secret-key.ts";
+import { encodeBech32, invalidKey, pubkeyOf } from "./secret-key.ts";
 
 export interface KeyringServices extends ChannelServices {
   relays: RelayList;
@@ -81,7 +81,8 @@ export function createKeyring({ relays, ...services }: KeyringServices): Extensi
       account.bunker,
       (silent) => void amend(account.pubkey, { silent }).catch(console.error),
     );
-    return { signer: createRemoteSigner(remote.services, client, account.pubkey), client };
+    const deviceSigner = createLocalSigner(secret, pubkeyOf(secret));
+    return { signer: { ...createRemoteSigner(remote.services, client, account.pubkey), deviceSigner }, client };
   }
 
   async function activeSigner(): Promise<Signer> {
@@ -91,13 +92,16 @@ export function createKeyring({ relays, ...services }: KeyringServices): Extensi
 
   /** The returned signer looks the secret up at each use, so a lock or a key change also stops callers that kept it. */
   async function lend(): Promise<Signer> {
-    const { pubkey, maxPlaintextBytes, asksUser } = await activeSigner();
+    const { pubkey, maxPlaintextBytes, asksUser, deviceSigner } = await activeSigner();
     async function use(isActivity = true): Promise<Signer> {
       if (isActivity) await safe.touch();
       const signer = await activeSigner();
       if (signer.pubkey === pubkey) return signer;
       throw new LarderError("SignerLocked", "Larder's key was changed. Try again.");
     }
+    // The same account may have been imported as a local key in the meantime.
+    const onDevice = (): Promise<Pick<Signer, "encrypt" | "decrypt">> =>
+      use().then((signer) => signer.deviceSigner ?? signer);
     return {
       pubkey,
       maxPlaintextBytes,
@@ -105,6 +109,10 @@ export function createKeyring({ relays, ...services }: KeyringServices): Extensi
       sign: async (template) => (await use(template.kind !== AUTH_KIND)).sign(template),
       encrypt: async (plaintext) => (await use()).encrypt(plaintext),
       decrypt: async (ciphertext) => (await use()).decrypt(ciphertext),
+      deviceSigner: deviceSigner && {
+        encrypt: async (plaintext) => (await onDevice()).encrypt(plaintext),
+        decrypt: async (ciphertext) => (await onDevice()).decrypt(ciphertext),
+      },
     };
   }
 

@@ -47,6 +47,8 @@ export interface SiteStatus extends Pick<Grant, "site" | "scope" | "seesPersonal
    * `dismissed`: the user closed its question unanswered. `unasked`: it will ask at its next call.
    */
   state: Grant["state"] | "open" | "waiting" | "dismissed" | "unasked";
+  /** The scope is the site's own namespace, whose name is made from its address. */
+  isOwnData?: boolean;
 }
 
 export interface SiteCalls {

@@ -1,6 +1,9 @@
+import type { AccountCalls } from "./accounts.ts";
 import type { AppDataCalls } from "./app-data.ts";
+import type { BroadcastCalls } from "./broadcasts.ts";
 import type { EventCalls } from "./events.ts";
 import type { MirrorCalls } from "./mirrors.ts";
+import type { NetworkCalls } from "./network.ts";
 import type { RelayCalls } from "./relays.ts";
 import type { SignerCalls } from "./signer.ts";
 import type { SiteCalls } from "./sites.ts";
@@ -13,6 +16,9 @@ export interface DashboardTable {
   signer: SignerCalls;
   appData: AppDataCalls;
   mirrors: MirrorCalls;
+  accounts: AccountCalls;
+  broadcasts: BroadcastCalls;
+  network: NetworkCalls;
 }
 
 /** The part of the table whose answers have changed. Open pages read it again. */

@@ -3,45 +3,16 @@ import { readFileSync } from "node:fs";
 import { beforeAll, expect, test } from "vitest";
 import { sealFile } from "../../../extension/backup/sealed-file.ts";
 import { createBackup, isBackup, restoreBackup } from "../../../extension/backup/backup.ts";
-import { createAsking } from "../../../src/background/access/asking.ts";
-import { createGrants } from "../../../src/background/access/grants.ts";
-import { createPublishQueue } from "../../../src/engine/publish-queue/publish-queue.ts";
-import { createReplication } from "../../../src/engine/replication/replication.ts";
-import { createRelays } from "../../../src/engine/relays/relays.ts";
-import { createKeyring } from "../../../src/engine/signer/keyring.ts";
-import { createStore } from "../../../src/engine/store/store.ts";
-import { createSync } from "../../../src/engine/sync/sync.ts";
 import { DEFAULT_MIRROR_CHOICES } from "../../../src/shared/dashboard/mirrors.ts";
 import { LarderError } from "../../../src/shared/errors.ts";
 import { author } from "../../../rig/events.ts";
 import { PASSPHRASE as FIXTURE_PASSPHRASE } from "../../../rig/fixture-contents.ts";
-import { signatures, testPlatform } from "../../support/platform.ts";
+import { profile } from "./profile.ts";
 
 const [ada, bob, eve] = ["ada", "bob", "eve"].map(author);
 const PASSPHRASE = "caf\u00e9 au lait";
 const site = { origin: "http://127.0.0.1:7000" };
 const caller = { namespace: "notes", page: "page", call: 1 };
-
-/** The worker's services on a new profile, with no network. */
-function profile() {
-  const base = { platform: testPlatform(), signatures };
-
-  const access = createAsking(base.platform, createGrants(base.platform), { watch: () => () => {} });
-  const store = createStore(base);
-  const network = { ...base, ...createRelays(base) };
-  const keyring = createKeyring(network);
-  const services = { ...network, keyring, store, publishQueue: createPublishQueue({ ...network, keyring }) };
-  const sync = createSync(services);
-  const table = {
-    sites: access.dashboard,
-    events: store.dashboard,
-    relays: network.relays.dashboard,
-    signer: keyring.dashboard,
-    appData: sync.dashboard,
-    mirrors: createReplication(services).dashboard,
-  };
-  return { table, sync };
-}
 
 async function everything(table) {
   return {
@@ -50,6 +21,7 @@ async function everything(table) {
     grants: new Set(
       (await table.sites.list()).map((grant) => [grant.site, grant.scope, grant.state, grant.seesPersonal]),
     ),
+    accounts: await table.accounts.list(),
     sites: await table.sites.settings(),
     store: await table.events.settings(),
     mirrors: (await table.mirrors.list()).map(({ pubkey, choices }) => [pubkey, choices]),
@@ -85,6 +57,7 @@ beforeAll(async () => {
   await table.sites.set({ ...site, top: "http://127.0.0.1:7003" }, { type: "namespace", name: "notes" }, "blocked");
   await table.sites.set({ ...site, container: "firefox-container-1" }, { type: "events" }, "allowed", true);
   await table.sites.configure({ openStore: true });
+  await table.sites.set({ origin: "https://asks.example" }, { type: "events" }, "unasked");
   await table.events.configure({ budgetBytes: 2 ** 28, protectedAuthors: [bob.pubkey], bannedAuthors: [eve.pubkey] });
   await table.mirrors.start(bob.pubkey, { ...DEFAULT_MIRROR_CHOICES, mentions: true });
   await table.mirrors.setArchive("ws://127.0.0.1:7002");
@@ -114,19 +87,23 @@ test("a backup shows nothing, and opens by its documented format", async () => {
     return Buffer.concat([cipher.update(record.subarray(4, -16)), cipher.final()]).toString();
   });
   expect(JSON.parse(first).relays).toEqual(["ws://127.0.0.1:7001"]);
-  expect(pages.map((page) => page && JSON.parse(page).items.length)).toEqual([2, ""]);
+  const [section, page] = pages[0].split("\n");
+  expect([bytes[14], section, JSON.parse(page).items.length, pages.slice(1)]).toEqual([3, "appData", 2, [""]]);
 });
 
-test("a backup of 1.0.0 restores, and says so when it is cut or its passphrase is wrong", async () => {
-  const { table } = profile();
-  const file = new Blob([readFileSync("tests/fixtures/1.0.0/backup.larder")]);
-  await expect(restoreBackup(file.slice(0, -1), FIXTURE_PASSPHRASE, table)).rejects.toMatchObject({
-    name: "DecryptionFailed",
-  });
-  await expect(restoreBackup(file, "wrong", table)).rejects.toMatchObject({ name: "WrongPassphrase" });
-  const report = await restoreBackup(file, FIXTURE_PASSPHRASE, table);
-  expect([report.failures, report.appData > 0]).toEqual([[], true]);
-});
+test.each(["1.0.0", "1.1.0"])(
+  "a backup of %s restores, and says so when it is cut or its passphrase is wrong",
+  async (release) => {
+    const { table } = profile();
+    const file = new Blob([readFileSync(`tests/fixtures/${release}/backup.larder`)]);
+    await expect(restoreBackup(file.slice(0, -1), FIXTURE_PASSPHRASE, table)).rejects.toMatchObject({
+      name: "DecryptionFailed",
+    });
+    await expect(restoreBackup(file, "wrong", table)).rejects.toMatchObject({ name: "WrongPassphrase" });
+    const report = await restoreBackup(file, FIXTURE_PASSPHRASE, table);
+    expect([report.failures, report.appData > 0]).toEqual([[], true]);
+  },
+);
 
 test("app data of many pages comes back with its history, and a backup can be cancelled", async () => {
   const [from, to] = [profile(), profile()];
@@ -167,7 +144,7 @@ test("a wrong passphrase, a damaged file and a newer one each get their own erro
     [bytes.subarray(0, 14), PASSPHRASE, "DecryptionFailed"],
     [bytes.with(100, bytes[100] ^ 1), PASSPHRASE, "DecryptionFailed"],
     [await sealed('{"relays":1}'), PASSPHRASE, "DecryptionFailed"],
-    [bytes.with(14, 3), PASSPHRASE, "NewerVersion"],
+    [bytes.with(14, 4), PASSPHRASE, "NewerVersion"],
     ["[]", PASSPHRASE, "InvalidArgument"],
   ]) {
     await expect(restoreBackup(new Blob([content]), passphrase, table)).rejects.toMatchObject({ name });
@@ -184,7 +161,7 @@ test("a profile's other key is replaced only on demand, and its blocks and prote
   await expect(restoreBackup(backup, PASSPHRASE, table)).rejects.toMatchObject({ name: "InvalidKey" });
   expect(await everything(table)).toEqual(before);
 
-  await restoreBackup(backup, PASSPHRASE, table, { force: true });
+  await restoreBackup(backup, PASSPHRASE, table, { otherKey: "replace" });
   const after = await everything(table);
   expect(after.signer).toEqual(await old.table.signer.state());
   expect([...after.grants].map((grant) => grant[2])).toEqual(["blocked", "blocked", "allowed"]);
@@ -211,4 +188,17 @@ test("a key with a passphrase must be unlocked for a backup, and comes back unde
   await to.signer.lock();
   await to.signer.unlock("second");
   expect(await to.signer.state()).toEqual({ ...(await from.signer.state()), backupDue: false, locked: false });
+});
+
+test("a restore can keep the profile's other key, and never takes away its passphrase", async () => {
+  const { table } = profile();
+  await table.signer.create({ passphrase: "first" });
+  const { pubkey } = await table.signer.state();
+  expect(await restoreBackup(backup, PASSPHRASE, table, { otherKey: "keep" })).toMatchObject({
+    key: "skipped",
+    relays: 1,
+  });
+  expect((await table.signer.state()).pubkey).toBe(pubkey);
+  expect((await restoreBackup(backup, PASSPHRASE, table, { otherKey: "replace" })).key).toBe("protected");
+  expect((await table.signer.state()).hasPassphrase).toBe(true);
 });

@@ -98,6 +98,15 @@ describe("an import", () => {
     },
   );
 
+  test("counts as added only what is still stored at its end", async () => {
+    const store = newStore();
+    await store.configure({ budgetBytes: 500_000 });
+    const large = Array.from({ length: 40 }, (_, i) => ada.sign({ content: `${i} ${"-".repeat(50_000)}` }));
+    const { counts, stored } = await imported(lines(large), store);
+    expect(stored.length).toBeLessThan(11);
+    expect(counts).toEqual({ added: stored.length, notKept: 40 - stored.length });
+  });
+
   test("names the encoding as the cause in a file saved in a legacy code page", async () => {
     const { counts, problems } = await imported(
       Buffer.from(lines([ada.sign(), ada.sign({ content: "café" })]), "latin1"),
@@ -149,15 +158,15 @@ describe("a long import", () => {
   /** A store that answers a little later, as one behind a port does. */
   function slowStore() {
     const seen = { received: 0, waiting: 0, most: 0 };
-    async function addTexts(texts) {
+    async function importTexts(texts) {
       seen.received += texts.length;
       seen.most = Math.max(seen.most, (seen.waiting += texts.length));
       await expect.poll(() => seen.most >= 2000, { interval: 1, timeout: 20_000 }).toBe(true);
       await new Promise((resolve) => setTimeout(resolve, 2));
       seen.waiting -= texts.length;
-      return texts.map(() => ({ ok: true }));
+      return { results: texts.map(() => ({ ok: true })), receipt: [] };
     }
-    return { seen, store: { addTexts } as any };
+    return { seen, store: { importTexts } as any };
   }
 
   test("keeps 2,000 events in flight, reads no further ahead, and reports progress to the end", async () => {
@@ -177,7 +186,7 @@ describe("a long import", () => {
   });
 
   test("fails with the store's error when the disk is full", async () => {
-    const store: any = { addTexts: () => Promise.reject(new LarderError("StorageFull", "full")) };
+    const store: any = { importTexts: () => Promise.reject(new LarderError("StorageFull", "full")) };
     await expect(importEvents(file, store, {})).rejects.toMatchObject({ name: "StorageFull" });
   });
 });

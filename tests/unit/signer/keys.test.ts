@@ -212,6 +212,19 @@ describe("a passphrase", () => {
     expect(await afterBrowserRestart(platform).keys.exportKey()).toBe(NIP19.nsec);
   });
 
+  test("stays when the same key is imported again without one, which also unlocks the key", async () => {
+    const { keys, stored } = start();
+    await keys.import(NIP19.nsec, { passphrase: "open sesame" });
+    await keys.lock();
+    const before = await stored();
+    expect([await keys.isCurrent(NIP19.hex, {}), await keys.isCurrent(NIP19.hex, { derive: true })]).toEqual([
+      true,
+      false,
+    ]);
+    await keys.import(NIP19.hex, {});
+    expect([await keys.state(), await stored()]).toMatchObject([{ hasPassphrase: true, locked: false }, before]);
+  });
+
   test("stops a signer that was lent out before the lock, until the unlock", async () => {
     const { platform, keyring, keys } = start();
     await keys.create({ passphrase: "pass" });
