@@ -2,6 +2,7 @@ import type { MapChange, Synced, SyncedUpdate, SyncStatus } from "../../shared/a
 import type { AppDataCalls } from "../../shared/dashboard/app-data.ts";
 import type { Teardown } from "../platform/contract.ts";
 import type { Keyring, Signer } from "../signer/contract.ts";
+import type { NamespaceService } from "./namespaces/contract.ts";
 
 /** The keyring that a host gives to sync. */
 export interface SyncKeyring extends Keyring {
@@ -152,4 +153,4 @@ export interface SyncEngine {
   dashboard: AppDataCalls;
 }
 
-export type SyncService = SyncEngine;
+export type SyncService = SyncEngine & NamespaceService<Caller>;

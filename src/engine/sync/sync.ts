@@ -33,6 +33,7 @@ import { lostEntries } from "./maps/losses.ts";
 import { createMaps } from "./maps/maps.ts";
 import { copySubject } from "./moves/copies.ts";
 import { createMoves } from "./moves/moves.ts";
+import { withNamespaces } from "./namespaces/namespaces.ts";
 import { createAskRelay } from "./read/ask-relay.ts";
 import { createPulls } from "./read/pull.ts";
 import { createReceive } from "./read/receive.ts";
@@ -47,7 +48,10 @@ import { createRepair } from "./write/repair.ts";
 function createCore(services: Services): Core {
   const { platform, relays, keyring, publishQueue } = services;
   const isGuest = async (pubkey?: string): Promise<boolean> =>
-    keyring.guest === true && pubkey === (await keyring.pubkey());
+    keyring.guest === true &&
+    pubkey !== undefined &&
+    // A guest's private namespaces are the keys that have been given no relay.
+    (pubkey === (await keyring.pubkey()) || (await relays.assigned(pubkey))?.length === 0);
   const urls = async (pubkey?: string): Promise<string[]> => ((await isGuest(pubkey)) ? [] : relays.urls(pubkey));
   const items = createItems(platform, publishQueue, isGuest);
   return {
@@ -102,7 +106,7 @@ export function createSync(services: Services & { publishQueue: PublishQueue }):
       : { outcome: attempt.isWanted() ? "accepted" : "withdrawn", reason: "" };
   });
 
-  return {
+  return withNamespaces(core, {
     ...categoryReads,
     ...mapCalls,
     ...createListing(core, pulls),
@@ -155,5 +159,5 @@ export function createSync(services: Services & { publishQueue: PublishQueue }):
       dump: (after) => dump(core, writes.release, after),
       merge: (text) => mergeDump(core, text),
     },
-  };
+  });
 }

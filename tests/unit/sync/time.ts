@@ -19,7 +19,7 @@ export function virtualTime(): Time {
   let now = START;
 
   function after(ms: number, run: () => void) {
-    const timer: (typeof timers)[0] = { at: now + Math.max(0, ms), run };
+    const timer: (typeof timers)[0] = { at: now + Math.max(0, Math.ceil(ms)), run };
     let [low, high] = [0, timers.length];
     while (low < high) {
       const middle = (low + high) >> 1;

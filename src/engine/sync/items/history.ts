@@ -93,8 +93,8 @@ function inPlaceOf(value: Version, version: Version): Version {
   return { ...version, page: value.page, own: { base: value.own.base, confirmed: true, earlier } };
 }
 
-/** The category after a version has arrived. `isSameContent` says that nothing is lost if it replaces the value. */
-export function withArrival(item: Item, version: Version, now: number, isSameContent = false): Item {
+/** The category after a version has arrived. `isHarmless` says that nothing is lost if it replaces the value. */
+export function withArrival(item: Item, version: Version, now: number, isHarmless = false): Item {
   const [value, ...history] = item.versions;
   if (!value) return { ...item, versions: [version] };
   if (value.id !== version.id && !displaces(item, version, now))
@@ -104,7 +104,7 @@ export function withArrival(item: Item, version: Version, now: number, isSameCon
   const older = [value, ...history].map((other) => demoted(other, timeOf(version)));
   const versions = withWinner(version, isProvisional(value) ? older : [older[0]!, ...history], now);
   // A relay may hold the loser as it was before it was signed again. Other devices will go by that, so this one must too.
-  return { ...(isSameContent ? item : withValueBeaten(item, timeOf(version))), versions, retired: undefined };
+  return { ...(isHarmless ? item : withValueBeaten(item, timeOf(version))), versions, retired: undefined };
 }
 
 /** A category's history: its last ten values, and then the older ones that lost a conflict. */

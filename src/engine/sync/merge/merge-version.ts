@@ -4,7 +4,16 @@ import type { Outgoing } from "../../publish-queue/contract.ts";
 import type { Signer } from "../../signer/contract.ts";
 import type { Core } from "../core.ts";
 import { demoted, isMarkerOnly, isNews, withArrival, withWinner } from "../items/history.ts";
-import { current, isGone, timeOf, versionOf, withGarbage, withVersion, writeIdOf } from "../items/item.ts";
+import {
+  current,
+  isGone,
+  isUnconfirmed,
+  timeOf,
+  versionOf,
+  withGarbage,
+  withVersion,
+  writeIdOf,
+} from "../items/item.ts";
 import type { Item, Version } from "../items/item.ts";
 import { outgoingOf } from "../items/items.ts";
 import { isMarker, type Address, type Head } from "../wire/format.ts";
@@ -25,14 +34,12 @@ export interface Arrival {
   isHistory?: boolean;
 }
 
-/** Two devices that wrote the same thing have no conflict. If the signer fails, the two count as different. */
-async function isSameContent(core: Core, signer: Signer | undefined, item: Item, version: Version): Promise<boolean> {
-  const [value] = item.versions;
-  const now = core.platform.clock.now();
-  if (!value?.own || isGone(value, now) || isGone(version, now))
-    return value !== undefined && isGone(value, now) && isGone(version, now);
+/** Whether nothing is lost if the version replaces the value, as when both are equal. If the signer fails, they differ. */
+async function isHarmless(core: Core, signer: Signer | undefined, item: Item, version: Version): Promise<boolean> {
+  const [value, now] = [item.versions[0]!, core.platform.clock.now()];
+  if (isGone(value, now)) return !isUnconfirmed(value) && (!value.deleted || isGone(version, now));
   const json = core.plaintexts.peek(version.id);
-  if (!signer || json === undefined || value.bytes !== version.bytes) return false;
+  if (!signer || json === undefined || isGone(version, now) || value.bytes !== version.bytes) return false;
   return json === (await core.plaintexts.stored<string>(signer, item, value).catch(() => undefined));
 }
 
@@ -40,7 +47,7 @@ async function intoCategory(core: Core, signer: Signer | undefined, item: Item, 
   const [before] = item.versions;
   const now = core.platform.clock.now();
   let next = withArrival(item, version, now);
-  if (next.losses !== item.losses && (await isSameContent(core, signer, item, version)))
+  if (next.losses !== item.losses && (await isHarmless(core, signer, item, version)))
     next = withArrival(item, version, now, true);
   if (!before || before.id === next.versions[0]!.id) return next;
   // A writer deletes the chunks that it replaces, but this one may never have seen our version.

@@ -2,6 +2,7 @@
 import type { Synced, SyncedUpdate } from "../../../shared/api.ts";
 import type { Version as HistoryEntry } from "../../../shared/dashboard/app-data.ts";
 import { LarderError } from "../../../shared/errors.ts";
+import { SEND_CURRENT } from "../../../shared/sync-methods.ts";
 import type { Teardown } from "../../platform/contract.ts";
 import type { Signer } from "../../signer/contract.ts";
 import type { SyncService, Versioned } from "../contract.ts";
@@ -23,7 +24,6 @@ export interface CategoryReads extends Pick<SyncService, "fetch" | "fetchCached"
   stored(target: Keyed, which: "history" | "current"): Promise<HistoryEntry[]>;
 }
 
-const SEND_CURRENT = "";
 /** Stands for the version of a category that is deleted or has expired. */
 const GONE = "gone";
 /** A timer does not follow a change of the clock, so an expiry is checked at least this often. */
