@@ -1,5 +1,7 @@
-/** Builds `nostr-larder/embedded` and `nostr-larder/polyfill` into `dist/lib`, with the worker's files in `larder/`. */
+/** Builds the package's `embedded`, `inline`, `polyfill` and `node` modules into `dist/lib`, with the worker's files in `larder/`. */
 import { mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { resolve } from "node:path";
+import { pathToFileURL } from "node:url";
 import { build, type Rolldown } from "vite";
 import project from "../package.json" with { type: "json" };
 import { hashedName, packChunks } from "./embedded-worker-files.ts";
@@ -63,22 +65,64 @@ async function buildPage(names: string[]): Promise<void> {
   writeFileSync(`${OUT}/embedded.js`, `const WORKER_FILES = {\n${urls.join("")}};\n${output[0].code}`);
 }
 
-async function buildPolyfill(): Promise<void> {
+/** These modules import `embedded.js`, and on demand the copy of the worker's scripts in `inline-worker.js`. */
+async function buildWrappers(names: string[]): Promise<void> {
+  const scripts = names
+    .filter((name) => name.endsWith(".js"))
+    .map((name) => [name, readFileSync(`${OUT}/${FOLDER}/${name}`, "utf8")]);
+  writeFileSync(`${OUT}/inline-worker.js`, `export default ${JSON.stringify(Object.fromEntries(scripts))};\n`);
+  for (const name of ["inline", "polyfill"]) {
+    await build({
+      configFile: false,
+      publicDir: false,
+      logLevel: "warn",
+      build: {
+        outDir: OUT,
+        emptyOutDir: false,
+        minify: false,
+        lib: { entry: `src/embedded/${name}.ts`, formats: ["es"], fileName: name },
+        rolldownOptions: {
+          external: ["./index.ts", "./inline-worker.ts"],
+          output: { paths: (id) => (id.endsWith("index.ts") ? "./embedded.js" : "./inline-worker.js") },
+        },
+      },
+    });
+  }
+}
+
+/** One file with no dependencies, which finds the WebAssembly among the worker's files. */
+async function buildNode(names: string[]): Promise<void> {
+  const globals = resolve("src/node/globals.ts");
+  const inject = Object.keys(await import(pathToFileURL(globals).href)).map((name) => [name, [globals, name]]);
   await build({
     configFile: false,
     publicDir: false,
     logLevel: "warn",
+    define: {
+      WASM_PATH: JSON.stringify(`./${FOLDER}/${names.find((name) => name.endsWith(".wasm"))}`),
+      // Otherwise `ws` looks for its optional native modules.
+      "process.env.WS_NO_BUFFER_UTIL": "true",
+      "process.env.WS_NO_UTF_8_VALIDATE": "true",
+    },
+    ssr: { noExternal: true },
     build: {
+      ssr: "src/node/index.ts",
+      target: "node20",
       outDir: OUT,
       emptyOutDir: false,
-      minify: false,
-      lib: { entry: "src/embedded/polyfill.ts", formats: ["es"], fileName: "polyfill" },
-      rolldownOptions: { external: ["./index.ts"], output: { paths: () => "./embedded.js" } },
+      license: { fileName: `node-${LICENCES}` },
+      rolldownOptions: {
+        transform: { inject: Object.fromEntries(inject) },
+        output: { entryFileNames: "node.js", codeSplitting: false },
+        checks: { ineffectiveDynamicImport: false },
+      },
     },
   });
 }
 
 rmSync(`${OUT}/${FOLDER}`, { recursive: true, force: true });
 mkdirSync(`${OUT}/${FOLDER}`, { recursive: true });
-await buildPage(await buildWorker());
-await buildPolyfill();
+const workerFiles = await buildWorker();
+await buildPage(workerFiles);
+await buildWrappers(workerFiles);
+await buildNode(workerFiles);

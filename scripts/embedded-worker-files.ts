@@ -25,15 +25,19 @@ const loader = (needs: Record<string, string[]>): string => `const files = {}, h
 const needs = ${JSON.stringify(needs)};
 let failures = 0;
 async function download(file) {
-  const part = await import(/* @vite-ignore */ files[file] + (failures ? "#" + failures : ""));
-  loaded[file] = Object.assign(chunks, part.default);
+  try {
+    const part = await import(/* @vite-ignore */ files[file] + (failures ? "#" + failures : ""));
+    loaded[file] = Object.assign(chunks, part.default);
+  } catch {
+    failures++;
+    throw await hooks.loadFailed(files[file]);
+  }
 }
+hooks.preload = () => Promise.all([...new Set(Object.values(needs).flat())].map((file) => loaded[file] ?? download(file)));
 function load(path) {
   const name = path.slice("./".length);
   const missing = needs[name]?.filter((file) => !loaded[file]) ?? [];
-  if (missing.length > 0) {
-    return Promise.all(missing.map(download)).then(() => load(path), () => { failures++; throw hooks.loadFailed(); });
-  }
+  if (missing.length > 0) return Promise.all(missing.map(download)).then(() => load(path));
   if (!modules[name]) chunks[name]((modules[name] = {}), load, files, hooks);
   return modules[name];
 }

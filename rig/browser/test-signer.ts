@@ -9,6 +9,9 @@ export interface TestSigner {
   /** The methods that it rejects, and those that it never answers. */
   refuses: string[];
   ignores: string[];
+  /** The methods that wait in `prompts`, each until its function is called: with true to approve, with false to refuse. */
+  promptsFor: string[];
+  prompts: ((isApproved: boolean) => void)[];
   getPublicKey(): Promise<string>;
   signEvent(template: EventTemplate): Promise<unknown>;
   nip44: Record<"encrypt" | "decrypt", (peer: string, text: string) => Promise<string>>;
@@ -18,7 +21,8 @@ export function testSigner(secret: string): TestSigner {
   const key = (): Uint8Array => hexToBytes(signer.secret);
   async function run<T>(method: string, answer: () => T): Promise<T> {
     signer.calls.push(method);
-    if (signer.refuses.includes(method)) throw new Error("The user said no.");
+    const isApproved = !signer.promptsFor.includes(method) || (await new Promise((ask) => signer.prompts.push(ask)));
+    if (!isApproved || signer.refuses.includes(method)) throw new Error("The user said no.");
     if (signer.ignores.includes(method)) await new Promise(() => {});
     return answer();
   }
@@ -27,6 +31,8 @@ export function testSigner(secret: string): TestSigner {
     calls: [],
     refuses: [],
     ignores: [],
+    promptsFor: [],
+    prompts: [],
     getPublicKey: (): Promise<string> => run("getPublicKey", () => getPublicKey(key())),
     signEvent: (template: EventTemplate): Promise<unknown> => run("signEvent", () => finalizeEvent(template, key())),
     nip44: {

@@ -2,7 +2,20 @@
 import type { ErrorReport } from "../shared/errors.ts";
 
 /** Raise it when a page of the last release could no longer be served: with a change here, or to a call's arguments. */
-export const PROTOCOL = 1;
+export const PROTOCOL = 2;
+
+/** The account of a page that has no signer. */
+export const PUBLIC = "public";
+/** The account of a page that has no signer and the option `guest`. */
+export const GUEST = "guest";
+/** The account of a page whose signer has not been asked for its key yet. */
+export const UNKNOWN = "unknown";
+
+/** Every other account is named by its public key. */
+export const hasKey = (account: string): boolean => account.length === 64;
+
+/** What a resumed `watch` claims to have seen after a switch, so that the engine reports every category again. */
+export const OTHER_ACCOUNT = "other";
 
 /** The addresses of the worker's files, by the names that the package gives them. An app's bundler may rename them. */
 export type Files = Record<string, string>;
@@ -10,14 +23,24 @@ export type Files = Record<string, string>;
 /** A page's first message on each connection. */
 export interface Hello {
   type: "hello";
-  /** Names one `openLarder`, across workers. */
-  page: string;
   /** The page holds this Web Lock for as long as it wants to be served. */
   lock: string;
   relays: string[];
   budget: number;
-  hasSigner: boolean;
   files: Files;
+}
+
+/**
+ * A page's calls travel on channels, each bound to one account for life, so that a call which is delayed or sent again
+ * cannot reach another account. This message opens a channel if it is new, and addresses the following messages to it.
+ */
+export interface SelectChannel {
+  type: "channel";
+  /** Stays the same across workers. */
+  id: string;
+  account: string;
+  /** The page made calls before it knew its account. What they stored belongs to this one. */
+  wasUnknown: boolean;
 }
 
 export type SignerRequest =
@@ -25,13 +48,19 @@ export type SignerRequest =
   | { method: "signEvent"; template: { kind: number; created_at: number; tags: string[][]; content: string } }
   | { method: "encrypt" | "decrypt"; pubkey: string; text: string };
 
-export type ToEngine =
+export type ToChannel =
   | string
-  /** Answers `ready`. What the page sent before was meant for an earlier engine. `pubkey` is its signer's last word. */
-  | { type: "start"; session: string; pubkey?: string }
-  /** The page is awake, and has put the request to its signer. */
+  /** The page is awake, and has queued the request for its signer. */
   | { type: "asking"; id: number }
-  | { type: "answer"; id: number; json?: string; refusal?: string };
+  /** `failure` completes the sentence "The signer …". */
+  | { type: "answer"; id: number; json?: string; failure?: string }
+  | { type: "close" };
+
+export type ToEngine =
+  | ToChannel
+  | SelectChannel
+  /** Answers `ready`. What the page sent before was meant for an earlier engine. */
+  | { type: "start"; session: string };
 
 export interface Bye {
   type: "bye";
@@ -45,21 +74,38 @@ export type ToWorker =
   /** In place of `hello`: this worker only checks signatures. */
   | { type: "verify"; files: Files };
 
-export type ToPage =
+export type FromChannel =
   | string
   | ArrayBuffer
+  | { type: "ask"; id: number; request: SignerRequest }
+  /** Another tab has logged this account out. */
+  | { type: "loggedOut" };
+
+export type ToPage =
+  | FromChannel
+  /** The following messages come from this channel. */
+  | { type: "channel"; id: string }
   /** The worker holds this Web Lock until it ends. */
   | { type: "worker"; lock: string }
   | { type: "pong" }
-  /** Its last word, if it has the time for one. */
+  /** The worker is about to end. It may also end without this message. */
   | { type: "gone" }
-  /** An engine, the first or another, serves the page from now on. */
+  /** An engine, the first or a later one, serves the page from now on. */
   | { type: "ready"; session: string }
-  /** None can, until the next `ready`. */
+  /** No engine can serve the page until the next `ready`. */
   | { type: "failed"; error: ErrorReport }
-  | { type: "ask"; id: number; request: SignerRequest }
-  /** A shared worker cannot start threads, so a page does. */
+  /** A shared worker cannot start threads, so a page starts them. */
   | { type: "verifiers"; wanted: boolean };
+
+/** The calls that only this host has, and their arguments. */
+export interface AccountCalls {
+  /** Records that the guest's data belongs to an account. */
+  beginAdoption: [account: string];
+  finishAdoption: [];
+  /** With `mustBeSent`, rejects with `UnsentWrites` if the channel's account has any. */
+  prepareLogout: [mustBeSent: boolean];
+  logout: [wipe: boolean, mustBeSent: boolean];
+}
 
 export interface Session {
   receive(message: ToEngine): void;

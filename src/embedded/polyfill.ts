@@ -1,5 +1,5 @@
 /** Sets `window.nostrdb` for apps that know only that name, unless an extension or another script has. */
-import { openLarder } from "./index.ts";
+import { openLarder } from "./inline.ts";
 
 // For its declaration of `window.nostrdb`.
 export type { NostrDB } from "../client/index.ts";

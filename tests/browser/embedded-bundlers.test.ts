@@ -72,6 +72,11 @@ const BUILDS: Record<string, () => Promise<string> | string> = {
     copyPackage("larder", join(root, "dist/static/larder"));
     return root;
   },
+  async "esbuild's defaults and the inline module"() {
+    const root = newApp("inline", { "src/main.js": program("nostr-larder/inline"), "dist/index.html": PAGE });
+    await esbuild({ absWorkingDir: root, entryPoints: ["src/main.js"], bundle: true, outdir: "dist" });
+    return root;
+  },
   "no bundler"() {
     const root = newApp("plain", { "dist/main.js": program("/lib/embedded.js"), "dist/index.html": PAGE });
     copyPackage("", join(root, "dist/lib"));
@@ -90,7 +95,9 @@ const BUILDS: Record<string, () => Promise<string> | string> = {
 };
 
 async function serve(folder: string, onRequest?: (body: Buffer, path: string) => void) {
-  const policy = `default-src 'none'; script-src 'self' 'wasm-unsafe-eval'; worker-src 'self'; connect-src 'self' ${relay.url}`;
+  const hasFiles = readdirSync(folder).length > 2 || readdirSync(folder).includes("assets");
+  const sources = hasFiles ? "'self'" : "'self' blob:";
+  const policy = `default-src 'none'; script-src ${sources} 'wasm-unsafe-eval'; worker-src ${sources}; connect-src 'self' ${relay.url}`;
   const paths = readdirSync(folder, { recursive: true, encoding: "utf8" });
   const served = (path: string) => ({
     headers: { "content-security-policy": policy },
@@ -112,6 +119,13 @@ async function serve(folder: string, onRequest?: (body: Buffer, path: string) =>
 test.each(Object.keys(BUILDS))("an app built with %s stores, checks and loads events", async (name) => {
   const tab = await serve(await oncePerRun(name, async () => join(await BUILDS[name](), "dist")));
   expect(await tab.evaluate("outcome")).toEqual(EXPECTED);
+});
+
+test("the polyfill works when esbuild bundles it with its defaults", async () => {
+  const main = `import "nostr-larder/polyfill"; globalThis.outcome = nostrdb.add(${JSON.stringify(note)}).catch(String);`;
+  const root = newApp("polyfill", { "src/main.js": main, "dist/index.html": PAGE });
+  await esbuild({ absWorkingDir: root, entryPoints: ["src/main.js"], bundle: true, outdir: "dist" });
+  expect(await (await serve(join(root, "dist"))).evaluate("outcome")).toBe(true);
 });
 
 test("an app's bundle grows by under 10 KB, and its first query takes under 60 KB of script, gzipped", async () => {

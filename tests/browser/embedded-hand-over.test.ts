@@ -121,7 +121,13 @@ test("with a signer, sync, load and broadcast use the site's engine and relays, 
        await extension.count(filter), (await extension.sources([there.id, here.id])).map(({ relays }) => relays)]`,
     { there, here },
   );
-  expect(seen).toEqual(["dark", [there], { status: "synced" }, 2, [[relays.site.url], [relays.site.url]]]);
+  expect(seen).toEqual([
+    "dark",
+    [there],
+    expect.objectContaining({ status: "synced" }),
+    2,
+    [[relays.site.url], [relays.site.url]],
+  ]);
   expect(await relays.extension.events()).toEqual([]);
   expect(await device.pagesAt("approve.html")).toEqual([]);
 
@@ -137,7 +143,7 @@ test("a broadcast that the site's relay refuses is not shown to other sites", as
   for (const { answer, again } of [sender, other]) await answer("allowed").then(() => again());
   const event = author("refused").sign({ kind: 3 });
   const count = (page) => inPage(page, "return db.count({ ids: [event.id] })", { event });
-  expect(await inPage(sender.page, "return db.broadcast(event)", { event })).toEqual({ status: "pending" });
+  expect(await inPage(sender.page, "return db.broadcast(event)", { event })).toMatchObject({ status: "pending" });
   expect([await count(sender.page), await count(other.page)]).toEqual([1, 0]);
 });
 

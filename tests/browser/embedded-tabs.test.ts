@@ -273,10 +273,10 @@ test("the budget is the one in the options", async () => {
   await expect.poll(() => inPage(tab, "return db.count({})")).toSatisfy((count: number) => count > 0 && count <= 20);
 });
 
-test("without usable storage, calls reject with StorageFailed", async () => {
+test("without usable storage, calls reject with StorageFailed and say what to allow", async () => {
   const refusal = `IDBFactory.prototype.open = () => { throw new DOMException("Denied", "SecurityError") };`;
   const tab = await (await newSite(patched("/nostr-larder", (code) => refusal + code))).open({ as: author("a") });
   for (const call of ["db.query({})", "db.add({})", "db.changes({}).next()", "db.fetch('theme')"]) {
-    expect(await failureOf(tab, call)).toBe("StorageFailed");
+    expect(await inPage(tab, `return ${call}.catch(String)`)).toMatch(/^StorageFailed.*Allow cookies and site data/);
   }
 });

@@ -31,6 +31,7 @@ export async function serveApp(files: Record<string, string | Served> = {}): Pro
 export interface AppOptions {
   /** Gives the page `signer`, a `testSigner` of this key. */
   as?: Author;
+  guest?: boolean;
   relays?: string[];
   budget?: number;
   /** As in a browser that has none. */
@@ -49,10 +50,11 @@ export function openLarderIn(
   return inPage(
     tab,
     `if (withoutSharedWorker) window.SharedWorker = undefined;
-     window.signer = secret && (await import("/signer.js")).testSigner(secret);
-     const { openLarder } = await import(folder + "/embedded.js");
+     window.testSigner = (await import("/signer.js")).testSigner;
+     window.signer = secret && testSigner(secret);
+     window.openLarder = (await import(folder + "/embedded.js")).openLarder;
      window.extension ??= db;
-     window.nostrdb = openLarder({ ...options, signer });`,
+     window.nostrdb = openLarder({ ...options, ...(signer && { signer }) });`,
     { secret: as && secretOf(as), folder, withoutSharedWorker, options },
   );
 }

@@ -1,17 +1,44 @@
+/** Finds the worker's files, and makes their addresses acceptable to the page's policies. */
 import type { Files } from "../messages.ts";
 
 /**
- * The build writes the list here, the worker's entry first, each as `new URL("./larder/…", import.meta.url)`. In that
- * form Vite and webpack copy a file as it is. A worker that they took for theirs to bundle would lose its lazy parts.
+ * The build writes the list here, the worker's entry first, each as `new URL("./larder/…", import.meta.url)`. Vite and
+ * webpack copy a file that is named in this form as it is. If they bundled it as a worker, it would lose its lazy parts.
  */
 declare const WORKER_FILES: Record<string, () => URL>;
 
-export function workerFiles(assets: string | undefined): Files {
-  const folder = assets?.replace(/\/?$/, "/");
-  return Object.fromEntries(
-    Object.entries(WORKER_FILES).map(([name, url]) => [
+/** Undefined if the app's bundler has moved this module away from the files and left no way to find them. */
+export function workerFiles(assets: string | undefined): Files | undefined {
+  const named = assets ?? globalThis.document?.querySelector<HTMLMetaElement>("meta[name=larder-assets]")?.content;
+  const folder = named?.replace(/\/?$/, "/");
+  const base = globalThis.document?.baseURI ?? location.href;
+  try {
+    // The query only stops Vite from inlining a small file. With it, a service worker's precache would not match.
+    const files = Object.entries(WORKER_FILES).map(([name, url]) => [
       name,
-      (folder ? new URL(folder + name, location.href) : url()).href,
-    ]),
-  );
+      (folder ? new URL(folder + name, base) : url()).href.replace("?no-inline", ""),
+    ]);
+    // The dev server of Vite 5 to 7 serves dependencies from this folder, without their assets.
+    return files[0]![1]!.includes("/.vite/deps/") ? undefined : Object.fromEntries(files);
+  } catch {
+    // A bundle that is no ES module has no `import.meta.url`.
+    return undefined;
+  }
+}
+
+interface UrlPolicy {
+  createScriptURL(url: string): string;
+}
+
+let policy: UrlPolicy | undefined;
+
+/** A worker's address as a page that requires Trusted Types needs it. */
+export function scriptUrl(url: string): string {
+  const { trustedTypes } = globalThis as { trustedTypes?: { createPolicy(name: string, rules: UrlPolicy): UrlPolicy } };
+  try {
+    policy ??= trustedTypes?.createPolicy("larder", { createScriptURL: (own) => own });
+  } catch {
+    // The page does not list the name. It may have a default policy, or not enforce the types.
+  }
+  return policy?.createScriptURL(url) ?? url;
 }

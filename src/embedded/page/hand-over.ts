@@ -36,13 +36,19 @@ const isBlocked = ({ reason }: AddResult): boolean => reason?.startsWith("blocke
 /** Larder 1.0.0 would show unpublished and personal events to every site. They wait for its update. */
 export const keepsApart = (shared: EventStoreApi): boolean => typeof shared.unpublished === "function";
 
-/** Moves the given events, or else all, the newest first. */
-export async function handOver(own: EventStoreApi, shared: EventStoreApi, only?: NostrEvent[]): Promise<void> {
+/** Moves the given events, or else all, the newest first. It stops with an error once `isWanted` gives false. */
+export async function handOver(
+  own: EventStoreApi,
+  shared: EventStoreApi,
+  isWanted: () => boolean,
+  only?: NostrEvent[],
+): Promise<void> {
   async function move(events: NostrEvent[]): Promise<void> {
     const unsent = new Map((await own.unpublished()).map(({ event, relays }) => [event.id, relays]));
     const moved = keepsApart(shared) ? events : events.filter((event) => !unsent.has(event.id) && !isPersonal(event));
     if (moved.length === 0) return;
     const additions = await additionsOf(own, moved, unsent);
+    if (!isWanted()) throw new Error("The account has changed.");
     const results = await Promise.all(additions.map((addition) => shared.addMany(...addition)));
     // `blocked:` is also the word for an author whom the user has banned.
     if (results.flat().some(isBlocked) && (await shared.access()) !== "allowed")

@@ -1,19 +1,20 @@
 /** One connection to one worker: the site's shared one, or else the page's own. It reports the worker's end. */
-import { LarderError } from "../../shared/errors.ts";
 import { randomId } from "../../shared/random-id.ts";
-import { hold, whenReleased } from "../locks.ts";
+import { announceRelease, hold, whenReleased } from "../locks.ts";
 import type { Files, Hello, ToPage, ToWorker } from "../messages.ts";
+import { scriptUrl } from "./files.ts";
 
 export interface WorkerPort {
   post(message: ToWorker): void;
   close(): void;
 }
 
+export type Ending = "gone" | "unusable" | "missing";
+
 export interface PortListener {
   message(message: ToPage): void;
-  /** `unusable` is a shared worker that did not load or does not answer. */
-  ended(how: "gone" | "unusable"): void;
-  failed(error: Error): void;
+  /** `unusable` is a shared worker that did not load or does not answer, and `missing` an own one that did not load. */
+  ended(how: Ending): void;
 }
 
 const PING_MS = 1000;
@@ -23,12 +24,11 @@ const MOST_UNANSWERED_PINGS = 3;
 const ENDING_MS = 100;
 const MOST_VERIFIERS = 3;
 
-export const cannotRun = (why: string): Error =>
-  new LarderError("StorageFailed", `Larder cannot run in this page: ${why}.`);
+const startWorker = (url: string, name: string): Worker => new Worker(scriptUrl(url), { type: "module", name });
 
 function startShared(url: string): SharedWorker | undefined {
   try {
-    return new SharedWorker(url, { type: "module", name: "larder" });
+    return new SharedWorker(scriptUrl(url), { type: "module", name: "larder" });
   } catch {
     return undefined;
   }
@@ -37,7 +37,7 @@ function startShared(url: string): SharedWorker | undefined {
 /** Threads that check signatures, on the cores that the engine leaves. */
 function startVerifiers(url: string, files: Files): Worker[] {
   return Array.from({ length: Math.min(MOST_VERIFIERS, navigator.hardwareConcurrency - 1) }, () => {
-    const thread = new Worker(url, { type: "module", name: "larder verifier" });
+    const thread = startWorker(url, "larder verifier");
     thread.postMessage({ type: "verify", files } satisfies ToWorker);
     return thread;
   });
@@ -47,9 +47,10 @@ function startVerifiers(url: string, files: Files): Worker[] {
 export function openPort(hello: Omit<Hello, "lock">, mayShare: boolean, listener: PortListener): WorkerPort {
   const url = Object.values(hello.files)[0]!;
   const shared = mayShare ? startShared(url) : undefined;
-  const own = shared ? undefined : new Worker(url, { type: "module", name: "larder" });
+  const own = shared ? undefined : startWorker(url, "larder");
   const port = shared?.port ?? own!;
   const lock = `larder:page:${randomId()}`;
+  const endWithPage = [lock];
   const life = new AbortController();
   const { signal } = life;
   const post = (message: ToWorker): void => port.postMessage(message);
@@ -65,6 +66,7 @@ export function openPort(hello: Omit<Hello, "lock">, mayShare: boolean, listener
   function close(): void {
     life.abort();
     post({ type: "bye" });
+    announceRelease(endWithPage);
     clearInterval(pings);
     stopVerifiers();
     port.onmessage = null;
@@ -72,28 +74,28 @@ export function openPort(hello: Omit<Hello, "lock">, mayShare: boolean, listener
     own?.terminate();
   }
 
-  function end(how: "gone" | "unusable" | Error): void {
+  function end(how: Ending): void {
     if (signal.aborted) return;
     close();
-    if (typeof how === "string") listener.ended(how);
-    else listener.failed(how);
+    listener.ended(how);
   }
 
   port.onmessage = ({ data }: MessageEvent<ToPage>): void => {
     unanswered = 0;
     hasStarted = true;
     if (typeof data === "string" || !("type" in data)) listener.message(data);
-    else if (data.type === "worker") whenReleased(data.lock, signal, () => end("gone"));
-    else if (data.type === "gone") setTimeout(end, ENDING_MS, "gone");
+    else if (data.type === "worker") {
+      if (own) endWithPage.push(data.lock);
+      whenReleased(data.lock, signal, () => end("gone"));
+    } else if (data.type === "gone") setTimeout(end, ENDING_MS, "gone");
     else if (data.type !== "verifiers") listener.message(data);
     else if (!data.wanted) stopVerifiers();
     else if (verifiers.length === 0) verifiers = startVerifiers(url, hello.files);
   };
   (shared ?? own!).onerror = (): void => {
-    if (hasStarted) return;
-    const hint = `see the option "assets", and worker-src in the page's Content-Security-Policy`;
-    end(shared ? "unusable" : cannotRun(`${url} did not load (${hint})`));
+    if (!hasStarted) end(shared ? "unusable" : "missing");
   };
+  globalThis.addEventListener("pagehide", () => announceRelease(endWithPage), life);
   void hold(lock, signal).then(() => {
     if (signal.aborted) return;
     post({ ...hello, lock });

@@ -3,6 +3,7 @@
  * One of them leads: it runs the engine. A Web Lock passes the lead on at once when a leader ends. A leader that stands
  * still is replaced. Should two lead for a moment, one yields, and until then `fence.ts` keeps the data whole.
  */
+import { whenReleased, workerLock } from "../locks.ts";
 import type { Hello } from "../messages.ts";
 import { mostUnanswered, PING_MS, prevails, stanceToward, type Leader, type Release } from "./succession.ts";
 
@@ -62,6 +63,8 @@ export function elect(id: string, release: Release, roles: Roles): void {
     unanswered = 0;
     if (leader?.id === other.id) return;
     leader = other;
+    // With Web Locks, the leader's lock passes to the next worker by itself.
+    if (!navigator.locks) whenReleased(workerLock(other.id), queued.signal, () => leader === other && replaceLeader(0));
     const stance = stanceToward(other, release);
     if (stance === "replace") replaceLeader(0);
     else if (stance === "give up") roles.giveUp();

@@ -1,161 +1,172 @@
-/** Gives each tab the services of its account. With all that it imports, this file loads when first needed. */
-import type { Teardown } from "../../engine/platform/contract.ts";
-import type { RelayList } from "../../engine/relays/contract.ts";
-import type { Core, Services } from "../../engine/services.ts";
-import type { Sink, SyncService } from "../../engine/sync/contract.ts";
+/** The accounts of a site: starting their services, adoption and log-out. This file and its imports load on first use. */
+import type { Services } from "../../engine/services.ts";
 import { LarderError } from "../../shared/errors.ts";
 import { once } from "../../shared/once.ts";
-import { createAccount, MOST_RELAYS, type Account } from "./account.ts";
-import { chosenRelays, hasRelay, NO_EDITS, withEdit } from "./relay-choice.ts";
-import { createTabKey, type TabKey } from "./tab-key.ts";
-import { ACTIVE_ACCOUNTS, PUBLIC, type Tab, type Tabs } from "./tab.ts";
+import { GUEST, hasKey, PUBLIC, UNKNOWN, type AccountCalls } from "../messages.ts";
+import { eraseAccount } from "./account-platform.ts";
+import { createAccount, loggedOutError, type Account, type SiteCore } from "./account.ts";
+import { viewerOf, type Ownership } from "./ownership.ts";
+import { askTab } from "./signer-link.ts";
+import { servicesOfTab } from "./tab-services.ts";
+import { ACTIVE_ACCOUNTS, type Tab, type Tabs } from "./tab.ts";
 
 export interface Accounts {
-  /** Without a tab, for the store's own questions. No signer is asked until sync is used. */
-  servicesFor(tab: Tab | undefined): Promise<Services>;
+  /** Without a tab, they serve the store's own questions. No signer is asked until sync is used. */
+  servicesFor(tab: Tab | undefined): Services;
+  calls: { [Name in keyof AccountCalls]: (tab: Tab, ...args: AccountCalls[Name]) => Promise<void> };
   /** Sends what earlier visits left unsent. */
   resume(): Promise<void>;
+  /** The services that have been started. */
+  running(): Services[];
+  stop(): void;
 }
 
-type Call = (...args: unknown[]) => Promise<unknown>;
+type Running = Account & { activate(): Promise<void>; isInUse: boolean };
 
-/** An object whose every method is `call`. */
-const calling = <Api extends object>(call: (method: keyof Api, args: unknown[]) => Promise<unknown>): Api =>
-  new Proxy({} as Api, {
-    // With a `then`, it could not be the result of a promise.
-    get: (_, method) => (method === "then" ? undefined : (...args: unknown[]) => call(method as keyof Api, args)),
-  });
-
-/** A stream of one account's data must not go on in a tab that is now another's. */
-async function untilKeyChanges(
-  key: TabKey,
-  sink: Sink<unknown, unknown>,
-  opened: Promise<Teardown>,
-): Promise<Teardown> {
-  const stopWatching = key.onChange(() =>
-    sink.fail(new LarderError("SignerNotSet", "The signer has changed its key. Read the data and watch it anew.")),
-  );
-  opened.catch(stopWatching);
-  const stop = await opened;
-  return () => {
-    stopWatching();
-    stop();
-  };
-}
-
-export function createAccounts(core: Core, tabs: Tabs): Accounts {
-  const { platform } = core;
+export function createAccounts(site: SiteCore, tabs: Tabs, ownership: Ownership): Accounts {
+  const { platform, store } = site;
+  const core = { ...site, accounts: async () => [...tabs].map(({ account }) => account).filter(hasKey) };
   const active = platform.setting<string[]>(ACTIVE_ACCOUNTS, []);
-  const edits = platform.setting("relay edits", NO_EDITS);
-  const accounts = new Map<string, Account & { activate(): Promise<void>; isInUse: boolean }>();
-  const keys = new WeakMap<Tab, TabKey>();
+  /** The account into which the guest's data is moving. It is on disk, so that a crash only delays the move. */
+  const adopter = platform.setting<string | null>("adopting account", null);
+  const running = new Map<string, Running>();
   const served = new WeakMap<Tab, Services>();
+  const wipes = new Map<string, Promise<unknown>>();
+  let adoption: Promise<void> | undefined;
 
-  function keyOf(tab: Tab): TabKey | undefined {
-    if (tab.hello.hasSigner && !keys.has(tab)) keys.set(tab, createTabKey(tab, platform.clock));
-    return keys.get(tab);
+  const tabsOf = (name: string): Tab[] =>
+    [...tabs].filter(({ account, isLoggedOut }) => account === name && !isLoggedOut);
+
+  /** Resolves at the first signer with that key, so that one which never answers holds nothing up. */
+  async function findHolders(name: string): Promise<unknown> {
+    const ask = (tab: Tab): Promise<unknown> =>
+      askTab(tab, platform.clock, { method: "getPublicKey" }).then(() => tabsOf(name)[0] ?? Promise.reject());
+    if (tabsOf(name).length === 0) await Promise.any(tabsOf(UNKNOWN).map(ask)).catch(() => {});
+    return Promise.all(tabsOf(name).map((tab) => accountOf(name).use(tab)));
   }
 
-  /** Resolves at the first signer of that key, so that one which never answers holds nothing up. */
-  function findHolders(name: string): Promise<unknown> {
-    const asked = [...tabs.values()].map(async (tab) => {
-      const key = keyOf(tab);
-      if (!key || (key.last() ?? (await key.get())) !== name) throw new Error("Another account.");
-      await accountOf(name).use(tab, key);
-    });
-    return Promise.any(asked).catch(() => {});
-  }
-
-  function accountOf(name: string): NonNullable<ReturnType<typeof accounts.get>> {
-    if (!accounts.has(name)) {
-      const account = createAccount(name, { core, edits: edits.get, findHolders: () => findHolders(name) });
+  function accountOf(name: string): Running {
+    if (!running.has(name)) {
+      const account = createAccount(name, { core, ownership, findHolders: () => findHolders(name) });
       const activate = once(async () => {
+        if (name === GUEST) return;
         await active.update((names) => [...new Set([...names, name])]);
         account.services.resume();
       });
-      accounts.set(name, { ...account, activate, isInUse: false });
+      running.set(name, { ...account, activate, isInUse: false });
     }
-    return accounts.get(name)!;
+    return running.get(name)!;
   }
 
-  async function use(name: string, tab: Tab, key?: TabKey): Promise<Services> {
+  async function use(name: string, tab: Tab): Promise<Account> {
+    await Promise.all([tab.ready, wipes.get(name)]);
+    if (tab.isLoggedOut && name !== PUBLIC) throw loggedOutError();
     const account = accountOf(name);
     account.isInUse = true;
-    await account.use(tab, key);
+    await account.use(tab);
     await account.activate();
-    return account.services;
+    return account;
   }
 
-  function relaysOf(tab: Tab, key: TabKey | undefined): RelayList {
-    const urls = async (): Promise<string[]> => chosenRelays(tab.hello.relays, await edits.get());
-    const current = (): Promise<Services> => (key?.last() ? use(key.last()!, tab, key) : use(PUBLIC, tab));
-    async function edit(type: "add" | "remove", url: string): Promise<string> {
-      await edits.update((before) => {
-        const after = withEdit(before, type, url);
-        if (type === "remove" || chosenRelays(tab.hello.relays, after).length <= MOST_RELAYS) return after;
-        throw new LarderError("LimitExceeded", `Larder takes ${MOST_RELAYS} relays at most. Remove one first.`);
-      });
-      await Promise.all([...accounts.values()].map((account) => account.setRelays()));
-      return url;
-    }
-    const { relays } = accountOf(PUBLIC).services;
-    return {
-      ...relays,
-      urls,
-      dashboard: {
-        ...relays.dashboard,
-        add: (url) => edit("add", url),
-        remove: async (url) => void (await edit("remove", url)),
-        async list() {
-          const [own, services] = await Promise.all([urls(), current()]);
-          return (await services.relays.dashboard.list()).filter(({ url }) => hasRelay(own, url));
-        },
-      },
-    };
+  async function adopt(tab: Tab): Promise<void> {
+    const { services, stopped } = await use(tab.account, tab);
+    await store.transfer(viewerOf(GUEST).site, viewerOf(tab.account).site);
+    await Promise.race([services.sync.adopt(accountOf(GUEST).services.sync.holdings()), stopped]);
+    await adopter.update((name) => (name === tab.account ? null : name));
   }
 
-  function createServicesFor(tab: Tab): Services {
-    const key = keyOf(tab);
-    const { services } = accountOf(PUBLIC);
-    const relays = relaysOf(tab, key);
-    return {
-      ...services,
-      relays,
-      replication: calling<Services["replication"]>(async (method, args) =>
-        ((await use(PUBLIC, tab)).replication[method] as Call)(...args),
-      ),
-      sync: calling<SyncService>(async (method, args) => {
-        // It holds for every account. Each copies what the relay had when its key is next in use.
-        if (method === "removeRelay") return relays.dashboard.remove(args[0] as string);
-        const { sync } = await use(key ? await key.get() : PUBLIC, tab, key);
-        const result = (sync[method] as Call)(...args);
-        if (!key || (method !== "watch" && method !== "mapWatch")) return result;
-        return untilKeyChanges(key, args.at(-1) as Sink<unknown, unknown>, result as Promise<Teardown>);
-      }),
-      keyring: {
-        ...services.keyring,
-        async pubkey() {
-          key?.doubt();
-          return key?.get() ?? null;
-        },
-      },
-    };
+  async function finishAdoption(tab: Tab): Promise<void> {
+    if ((await adopter.get()) === tab.account) await (adoption ??= adopt(tab).finally(() => (adoption = undefined)));
   }
+
+  /** A broadcast may wait in the site's queue or in an account's, depending on whose relays it was for. */
+  async function discardBroadcasts(ids: string[]): Promise<void> {
+    if (ids.length === 0) return;
+    for (const name of await active.get()) await accountOf(name).services.sync.dashboard.discardBroadcasts(ids);
+  }
+
+  const unsentOf = async (name: string): Promise<number> =>
+    (await accountOf(name).services.sync.dashboard.publishQueue()).unsent;
+
+  async function checkSent(name: string): Promise<void> {
+    const events = (await store.unpublished(viewerOf(name))).length;
+    let writes = hasKey(name) ? await unsentOf(name) : 0;
+    if (name === GUEST) for await (const _ of accountOf(GUEST).services.sync.holdings().list()) writes++;
+    if (events + writes === 0) return;
+    throw new LarderError(
+      "UnsentWrites",
+      `A wipe would lose what no relay has (values and maps: ${writes}, events: ${events}). Wait, or pass force: true.`,
+    );
+  }
+
+  async function wipe(name: string): Promise<void> {
+    await discardBroadcasts((await store.unpublished(viewerOf(name))).map(({ event }) => event.id));
+    await ownership.forget(name);
+    // The site's services hold no account's data, and serve the other tabs.
+    if (name === PUBLIC) return;
+    await active.update((names) => names.filter((other) => other !== name));
+    running.get(name)?.stop();
+    running.delete(name);
+    await eraseAccount(platform, name);
+  }
+
+  const setAllRelays = (): Promise<unknown> => Promise.all([...running.values()].map(({ setRelays }) => setRelays()));
 
   async function resume(name: string): Promise<void> {
     const account = accountOf(name);
     await account.setRelays();
     account.services.resume();
-    if ((await account.services.sync.dashboard.publishQueue()).unsent > 0) return;
+    if ((await unsentOf(name)) > 0) return;
     await active.update((names) => names.filter((other) => other !== name || account.isInUse));
   }
 
   return {
-    async servicesFor(tab) {
-      if (!tab) return accountOf(PUBLIC).services;
-      if (!served.has(tab)) served.set(tab, createServicesFor(tab));
+    servicesFor(tab) {
+      const { services: site } = accountOf(PUBLIC);
+      if (!tab) return site;
+      const parts = { site, ownership, use, finishAdoption, discardBroadcasts, setAllRelays, store };
+      if (!served.has(tab)) served.set(tab, servicesOfTab(tab, parts));
       return served.get(tab)!;
     },
+    calls: {
+      async beginAdoption(_, account) {
+        await adopter.update(() => account);
+        await store.transfer(viewerOf(GUEST).site, viewerOf(account).site);
+      },
+      finishAdoption,
+      async prepareLogout({ account, ready }, mustBeSent) {
+        await ready;
+        if (mustBeSent) await checkSent(account);
+        if (account !== PUBLIC) await ownership.transfer(PUBLIC, account);
+        await setAllRelays();
+      },
+      async logout(tab, isWiping, mustBeSent) {
+        const { account: name } = tab;
+        if (hasKey(name)) {
+          for (const other of tabsOf(name)) {
+            other.post({ type: "loggedOut" });
+            other.isLoggedOut = true;
+          }
+          await adopter.update((other) => (other === name ? null : other));
+          accountOf(name).lock();
+          await accountOf(name).services.sync.forgetSecrets();
+        }
+        if (!isWiping) return;
+        // Another tab may have written since the first check.
+        if (mustBeSent) await checkSent(name);
+        const wiping = wipe(name);
+        wipes.set(
+          name,
+          wiping.catch(() => {}),
+        );
+        await wiping;
+        // Other guests' streams ended with the services, and must start again.
+        if (name === GUEST) for (const other of tabsOf(name)) if (other !== tab) other.post({ type: "loggedOut" });
+        await setAllRelays();
+      },
+    },
     resume: async () => void (await Promise.all((await active.get()).map(resume))),
+    running: () => [...running.values()].map(({ services }) => services),
+    stop: () => running.forEach(({ stop }) => stop()),
   };
 }

@@ -1,7 +1,7 @@
 /** The worker's entry, shared or dedicated. It serves its pages from its own engine while it leads, or from the leader's. */
-import { LarderError, type ErrorReport } from "../../shared/errors.ts";
+import type { ErrorReport } from "../../shared/errors.ts";
 import { randomId } from "../../shared/random-id.ts";
-import { hold, whenReleased } from "../locks.ts";
+import { hold, whenReleased, workerLock } from "../locks.ts";
 import {
   PROTOCOL,
   type Files,
@@ -13,15 +13,14 @@ import {
 } from "../messages.ts";
 import { elect } from "../tabs/election.ts";
 import { forwardTo, serveForwarded } from "../tabs/forwarding.ts";
-import { startEngine } from "./site-engine.ts";
+import { explainLoadFailures, preloadSoon } from "./lazy-files.ts";
+import { startEngine } from "./leader.ts";
 
 /** The build provides these. Its loader of lazy files finds their addresses in `files`. */
 declare const PACKAGE_VERSION: string;
 declare const files: Files;
-declare const hooks: { loadFailed(): Error };
 
-hooks.loadFailed = (): Error =>
-  new LarderError("Offline", "A part of Larder could not be downloaded. Try again when online, or reload the page.");
+explainLoadFailures();
 
 type Port = Pick<MessagePort, "onmessage"> & { postMessage(message: ToPage, transfer: Transferable[]): void };
 
@@ -37,7 +36,7 @@ const OUTDATED: ErrorReport = {
 };
 
 const id = randomId();
-const lock = `larder:worker:${id}`;
+const lock = workerLock(id);
 const life = new AbortController();
 const pages = new Set<Page>();
 let server: Server | undefined;
@@ -99,6 +98,7 @@ function accept(port: Port): void {
     pages.add((page = { hello, post, session: server?.(hello, post) }));
     void (alive ??= start()).then(() => post({ type: "worker", lock }));
     whenReleased(hello.lock, stay.signal, leave);
+    preloadSoon(hello);
   }
 
   port.onmessage = ({ data }: MessageEvent<ToWorker>): void => {

@@ -1,11 +1,10 @@
-/** What the engine needs from the browser, in a site's own worker. */
-import { createSettings, openSettingsTable, type KeyValues } from "../../engine/platform/setting.ts";
+/** What the engine needs from its surroundings, in a site's own worker and in Node. */
 import { systemClock } from "../../engine/platform/clock.ts";
-import type { Alarms, Clock, OpenDatabase, Platform, Teardown, Verifiers } from "../../engine/platform/contract.ts";
-import { createYield } from "../../engine/platform/time-slice.ts";
+import type { Alarms, Clock, Platform, Teardown } from "../../engine/platform/contract.ts";
+import { createSettings, openSettingsTable, type KeyValues } from "../../engine/platform/setting.ts";
 
-/** Timers will do: nothing can wake a site that is closed, and the next visit resumes its work. */
-function createAlarms(clock: Clock): Alarms {
+/** Timers are enough: nothing can wake a site that is closed, and the next visit resumes its work. */
+export function createAlarms(clock: Clock): Alarms {
   const handlers = new Map<string, () => Promise<void>>();
   const timers = new Map<string, Teardown>();
   const clear = (name: string): void => timers.get(name)?.();
@@ -20,36 +19,39 @@ function createAlarms(clock: Clock): Alarms {
   };
 }
 
-function inMemory(): KeyValues {
+export function inMemory(): KeyValues {
   const values = new Map<string, unknown>();
   return { get: async (key) => values.get(key), set: async (key, value) => void values.set(key, value) };
 }
 
-export function createPlatform(openDatabase: OpenDatabase, verifiers: Verifiers): Platform {
-  return {
-    clock: systemClock,
-    alarms: createAlarms(systemClock),
-    verifiers,
-    openDatabase,
-    setting: createSettings(openSettingsTable(openDatabase)),
-    session: createSettings(inMemory()),
-    openSocket: (url) => new WebSocket(url),
-    fetch: (url, init) => fetch(url, { credentials: "omit", ...init }),
-    stayAwake: () => () => {},
-    yieldTask: createYield(),
-    notify() {},
-  };
+export interface SitePlatform extends Platform {
+  /** The table under `setting`, in which each account keeps its own settings too. */
+  settingsTable: KeyValues;
+  /** Comes before the name of each database. Several engines in one Node process each have their own. */
+  databasePrefix: string;
 }
 
-/** The same platform with databases, settings and alarms apart, for the services of one account. */
-export function platformFor(platform: Platform, account: string): Platform {
-  return {
-    ...platform,
-    alarms: createAlarms(platform.clock),
-    openDatabase: (name, version, upgrade) => platform.openDatabase(`${name}:${account}`, version, upgrade),
-    setting: (key, initial) => platform.setting(`${key}:${account}`, initial),
-    session: (key, initial) => platform.session(`${key}:${account}`, initial),
-  };
+export type PlatformParts = Pick<
+  SitePlatform,
+  "openDatabase" | "verifiers" | "openSocket" | "yieldTask" | "databasePrefix"
+>;
+
+/** `wrap` may replace the clock, sockets and databases, also those under the settings. */
+export function createPlatform(parts: PlatformParts, wrap = (base: SitePlatform) => base): SitePlatform {
+  const settingsTable = openSettingsTable((...args) => platform.openDatabase(...args));
+  const platform = wrap({
+    ...parts,
+    clock: systemClock,
+    alarms: createAlarms(systemClock),
+    settingsTable,
+    setting: createSettings(settingsTable),
+    session: createSettings(inMemory()),
+    fetch: (url, init) => fetch(url, { credentials: "omit", ...init }),
+    onOnline: (listener) => globalThis.addEventListener?.("online", listener),
+    stayAwake: () => () => {},
+    notify() {},
+  });
+  return platform;
 }
 
 /** The same platform for the event store, whose settings are the app's options. A first query then opens one database. */

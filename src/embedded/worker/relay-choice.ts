@@ -23,3 +23,9 @@ export function withEdit({ added, removed }: RelayEdits, type: "add" | "remove",
     ? { added: [...without(added), url], removed: without(removed) }
     : { added: without(added), removed: [...without(removed), url] };
 }
+
+/** The effect of making the earlier edits and then the later ones. */
+export function mergeEdits(earlier: RelayEdits, { added, removed }: RelayEdits): RelayEdits {
+  const afterRemoving = removed.reduce((edits, url) => withEdit(edits, "remove", url), earlier);
+  return added.reduce((edits, url) => withEdit(edits, "add", url), afterRemoving);
+}

@@ -1,45 +1,55 @@
-/** Requests to the signer of one tab. Each ends: with an answer, a refusal, or the news that there will be neither. */
-import type { Clock } from "../../engine/platform/contract.ts";
+/** Sends a request to the signer of one tab. It ends with an answer, a failure, or the news that the tab is away. */
+import type { Clock, Teardown } from "../../engine/platform/contract.ts";
 import type { SignerRequest } from "../messages.ts";
 import type { Tab } from "./tab.ts";
 
 export type Outcome =
   | { value: unknown }
   | { failure: string }
-  /** The tab has gone or stands still, so another may be asked. */
+  /** The tab has gone or is frozen, so another may be asked. */
   | { isAway: true };
 
-/** `hasStandIn` tells that another tab has the same key. */
-export type SignerLink = (request: SignerRequest, hasStandIn?: boolean) => Promise<Outcome>;
+/** A tab that runs at all acknowledges a request at once. */
+const ACKNOWLEDGE_MS = 1500;
+const SILENT_MS = 60_000;
+/** The page gives each prompt a minute, and several may be queued. This limit is for a tab that froze meanwhile. */
+const ANSWER_MS = 10 * 60_000;
 
-/** Long enough for a person to answer a prompt. */
-export const ANSWER_MS = 60_000;
-/** A tab that runs at all takes a request up at once. */
-export const TAKE_UP_MS = 1500;
+let lastId = 0;
 
-export function createSignerLink(tab: Tab, clock: Clock): SignerLink {
-  let lastId = 0;
-  return (request, hasStandIn) =>
-    new Promise((resolve) => {
-      const id = ++lastId;
-      const away = (): void => settle({ isAway: true });
-      const stopTakeUp = hasStandIn ? clock.after(TAKE_UP_MS, away) : undefined;
-      const stopTimer = clock.after(ANSWER_MS, () => settle({ failure: "did not answer within a minute" }));
-      const stopListening = tab.onReply((reply) => {
-        if (reply.id !== id) return;
-        if (reply.type === "asking") stopTakeUp?.();
-        else if (reply.refusal !== undefined) settle({ failure: `refused (${reply.refusal.slice(0, 200)})` });
-        else settle({ value: JSON.parse(reply.json ?? "null") });
+/** A tab that stays silent may have crashed. It is given up as soon as `hasOtherTab` finds another with the same key. */
+export function askTab(
+  tab: Tab,
+  clock: Clock,
+  request: SignerRequest,
+  hasOtherTab = (): boolean => false,
+): Promise<Outcome> {
+  return new Promise((resolve) => {
+    const id = ++lastId;
+    const away = (): void => settle({ isAway: true });
+    const giveUpAt = clock.now() + SILENT_MS;
+    const awaitAcknowledgement = (): Teardown =>
+      clock.after(ACKNOWLEDGE_MS, () => {
+        if (hasOtherTab() || clock.now() > giveUpAt) away();
+        else stopAcknowledge = awaitAcknowledgement();
       });
-
-      function settle(outcome: Outcome): void {
-        for (const stop of [stopTakeUp, stopTimer, stopListening]) stop?.();
-        tab.signal.removeEventListener("abort", away);
-        resolve(outcome);
-      }
-
-      if (tab.signal.aborted) return away();
-      tab.signal.addEventListener("abort", away);
-      tab.post({ type: "ask", id, request });
+    let stopAcknowledge = awaitAcknowledgement();
+    const stopTimer = clock.after(ANSWER_MS, away);
+    const stopListening = tab.onReply((reply) => {
+      if (reply.id !== id) return;
+      if (reply.type === "asking") stopAcknowledge();
+      else if (reply.failure !== undefined) settle({ failure: reply.failure });
+      else settle({ value: JSON.parse(reply.json ?? "null") });
     });
+
+    function settle(outcome: Outcome): void {
+      for (const stop of [stopAcknowledge, stopTimer, stopListening]) stop();
+      tab.signal.removeEventListener("abort", away);
+      resolve(outcome);
+    }
+
+    if (tab.signal.aborted) return away();
+    tab.signal.addEventListener("abort", away);
+    tab.post({ type: "ask", id, request });
+  });
 }

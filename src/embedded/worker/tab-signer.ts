@@ -1,38 +1,41 @@
-/** An account's key, held by the signers of some tabs. Nothing that they return is used unchecked. */
+/** The engine's signer for an account. It asks the signers of the account's tabs, and checks what they return. */
+import type { Clock } from "../../engine/platform/contract.ts";
 import type { Signatures } from "../../engine/protocol/signature.ts";
 import { checkSigned, lengthsAgree } from "../../engine/signer/checked-answers.ts";
 import type { Signer } from "../../engine/signer/contract.ts";
 import { LarderError, type ErrorName } from "../../shared/errors.ts";
 import type { SignerRequest } from "../messages.ts";
-import type { SignerLink } from "./signer-link.ts";
+import { askTab } from "./signer-link.ts";
+import type { Tab } from "./tab.ts";
 
-export interface Holder {
-  ask: SignerLink;
-  /** Its signer failed, perhaps because it has another key now. */
-  doubt(): void;
+export interface Holders {
+  /** The tabs in the account, in the order of their latest calls. */
+  tabs: ReadonlySet<Tab>;
+  /** Asks the signers that have not yet told their key. That may prompt, so only a relay's demand for a log-in does it. */
+  find(): Promise<unknown>;
 }
-
-/** The tabs that hold the key, the one that called last first. Only a log-in may ask other tabs for their key. */
-export type Holders = (isLogIn: boolean) => Promise<Holder[]>;
 
 const AUTH_KIND = 22242;
 /** The signer may be a remote one, whose requests must themselves fit an event. */
 const MAX_PLAINTEXT_BYTES = 28_672;
 
-export function createTabSigner(pubkey: string, holders: Holders, signatures: Signatures): Signer {
+export function createTabSigner(pubkey: string, holders: Holders, signatures: Signatures, clock: Clock): Signer {
   /** `parse` gives the checked answer, or says what is wrong with it. */
   async function ask<T>(
     request: SignerRequest,
     failure: ErrorName,
     parse: (value: unknown) => Promise<[T] | string>,
   ): Promise<T> {
-    const candidates = await holders(request.method === "signEvent" && request.template.kind === AUTH_KIND);
-    for (const holder of candidates) {
-      const outcome = await holder.ask(request, holder !== candidates.at(-1));
+    const isLogIn = request.method === "signEvent" && request.template.kind === AUTH_KIND;
+    if (isLogIn && holders.tabs.size === 0) await holders.find();
+    const asked = new Set<Tab>();
+    const next = (): Tab | undefined => [...holders.tabs].findLast((tab) => !asked.has(tab));
+    for (let tab = next(); tab; tab = next()) {
+      asked.add(tab);
+      const outcome = await askTab(tab, clock, request, () => next() !== undefined);
       if ("isAway" in outcome) continue;
       const parsed = "value" in outcome ? await parse(outcome.value) : outcome.failure;
       if (typeof parsed !== "string") return parsed[0];
-      holder.doubt();
       throw new LarderError(failure, `The signer ${parsed}. The next call asks it again.`);
     }
     throw new LarderError("SignerLocked", "No open tab has the signer of this account.");

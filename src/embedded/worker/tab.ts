@@ -1,24 +1,24 @@
 import type { Teardown } from "../../engine/platform/contract.ts";
-import type { Hello, ToEngine, ToPage } from "../messages.ts";
+import type { FromChannel, Hello, ToChannel } from "../messages.ts";
 
-export type SignerReply = Extract<ToEngine, { type: "asking" | "answer" }>;
+export type SignerReply = Extract<ToChannel, { type: "asking" | "answer" }>;
 
-/** One `openLarder` that the engine serves, in this worker's tabs or in another's. */
+/** One `openLarder` for as long as it is in one account: the engine's end of a channel. */
 export interface Tab {
   hello: Hello;
-  /** What its signer gave as its key before this engine began. */
-  knownKey: string | undefined;
-  post(message: ToPage): void;
+  /** A public key, `GUEST`, `PUBLIC` or `UNKNOWN`. */
+  account: string;
+  /** Resolves once the account has what the page stored before it knew its key. */
+  ready: Promise<unknown>;
+  /** Its account has been logged out, so its late calls must not bring a wiped account back. */
+  isLoggedOut?: boolean;
+  post(message: FromChannel): void;
   onReply(listener: (reply: SignerReply) => void): Teardown;
-  /** Aborts when it closes, crashes or goes to sleep. */
+  /** Aborts when the page switches account, closes, crashes or goes to sleep. */
   signal: AbortSignal;
 }
 
-/** By the id of their page. */
-export type Tabs = ReadonlyMap<string, Tab>;
+export type Tabs = ReadonlySet<Tab>;
 
 /** The setting that lists the accounts which may have unsent writes. */
 export const ACTIVE_ACCOUNTS = "active accounts";
-
-/** The account without a key. It serves `load` and `broadcast`, and the tabs that have no signer. */
-export const PUBLIC = "public";

@@ -1,7 +1,7 @@
 /** Which events are personal: shown only to the sites that brought them, unless the user lets a site see all. */
 import type { NostrEvent } from "../../shared/api.ts";
 
-const PERSONAL_KINDS = new Set([
+export const PERSONAL_KINDS: ReadonlySet<number> = new Set([
   // Direct messages, their seals and wraps (NIP-04, NIP-17, NIP-59), and MLS messages (NIP-EE).
   4, 13, 14, 15, 444, 445, 1059, 1060, 21059,
   // Drafts (NIP-23, NIP-37, NIP-99) and the relays that keep them.

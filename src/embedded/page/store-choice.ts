@@ -1,0 +1,79 @@
+/**
+ * Chooses between the extension's store and the site's own. The extension keeps a site's personal and unpublished
+ * events apart from other sites', but knows nothing of the site's accounts. So the first account that uses the
+ * extension's store keeps it, and from then on the guest and every other account use the site's own.
+ */
+import type { EventStoreApi, NostrDB } from "../../shared/api.ts";
+import { hasKey } from "../messages.ts";
+import { unsentWrites } from "./account-state.ts";
+import { eraseShared, openSharedStore } from "./shared-store.ts";
+import { HANDED_OVER, HAS_ACCOUNT_DATA, readNote, SHARED_STORE_OWNER, writeNote } from "./site-notes.ts";
+
+export interface StoreChoice {
+  /** What a call must wait for before `current` is right, if anything. */
+  ready(): Promise<unknown> | undefined;
+  current(): EventStoreApi;
+  wipe(account: string, step: "check" | "erase"): Promise<void>;
+}
+
+export interface ChoiceParts {
+  extension: NostrDB | undefined;
+  own: NostrDB;
+  account(): string;
+  usesOwnRelays(): boolean;
+  startOwn(): void;
+}
+
+export function createStoreChoice({ extension, own, account, usesOwnRelays, startOwn }: ChoiceParts): StoreChoice {
+  let isAllowed = false;
+  let shared: EventStoreApi | undefined;
+  let pending: Promise<unknown> | undefined;
+  /** For a page that cannot use `localStorage`. */
+  let claimedBy: string | undefined;
+
+  function mayShare(name = account()): boolean {
+    if (!isAllowed) return false;
+    const owner = readNote(SHARED_STORE_OWNER) ?? claimedBy;
+    if (!owner && hasKey(name)) {
+      writeNote(SHARED_STORE_OWNER, (claimedBy = name));
+      writeNote(HAS_ACCOUNT_DATA, "1");
+    }
+    return !owner || owner === name;
+  }
+
+  function waitFor(work: Promise<unknown>): void {
+    const done: Promise<unknown> = work.then(() => (pending === done ? (pending = undefined) : pending));
+    pending = done;
+  }
+
+  function current(): EventStoreApi {
+    if (!mayShare()) return own;
+    if (!shared) {
+      const { store, ready } = openSharedStore({ extension: extension!, own, usesOwnRelays, isInUse: mayShare });
+      shared = store;
+      waitFor(ready);
+    }
+    return shared;
+  }
+
+  function choose(access: string): void {
+    isAllowed = access === "allowed";
+    if (current() !== own) return;
+    if (extension && !isAllowed) writeNote(HANDED_OVER, null);
+    startOwn();
+  }
+
+  if (extension) waitFor(extension.access().then(choose, () => choose("blocked")));
+  else choose("blocked");
+
+  return {
+    ready: () => pending,
+    current,
+    async wipe(name, step) {
+      await pending;
+      if (!mayShare(name)) return;
+      if (step === "erase") await eraseShared(extension!);
+      else if ((await extension!.unpublished?.())?.length) throw unsentWrites();
+    },
+  };
+}
