@@ -56,6 +56,8 @@ export function createSaver({ doc, log, copies, onChange, onError }: SaverParts)
   let phase: "new" | "running" | "stopped" = "new";
   let lastWriteAt = -Infinity;
   let writeCount = 0;
+  /** After a failed write, nothing is scheduled until the next edit, retry or `flush`. */
+  let hasFailed = false;
   let lastSnapshot = Promise.resolve();
   let status: Delivery["status"] = "pending";
   /** The document does not fit, so each save tries a snapshot and otherwise keeps a copy on this device. */
@@ -77,7 +79,7 @@ export function createSaver({ doc, log, copies, onChange, onError }: SaverParts)
   }
 
   function schedule(): void {
-    if (phase !== "running" || writes.size > 0) return;
+    if (phase !== "running" || hasFailed || writes.size > 0) return;
     const untilNextWrite = Math.min(WRITE_INTERVAL_MS, lastWriteAt + WRITE_INTERVAL_MS - performance.now());
     if (unsaved.length > 0) later("save", Math.max(DEBOUNCE_MS, untilNextWrite), save);
     if (isOversized) return;
@@ -92,11 +94,14 @@ export function createSaver({ doc, log, copies, onChange, onError }: SaverParts)
     const write = task().then(
       () => {
         writes.delete(write);
+        hasFailed = false;
         schedule();
         onChange();
       },
       (error: unknown) => {
         writes.delete(write);
+        hasFailed = true;
+        for (const name of timers.keys()) cancel(name);
         if (phase === "running" && isOneOf(TEMPORARY, error)) later("save", RETRY_MS, save);
         onChange();
         throw error;
@@ -162,6 +167,7 @@ export function createSaver({ doc, log, copies, onChange, onError }: SaverParts)
   return {
     add(update) {
       unsaved.push(update);
+      hasFailed = false;
       cancel("seal");
       schedule();
       onChange();
