@@ -1,6 +1,6 @@
 /** A Yjs provider that keeps a `Y.Doc` on this device and syncs it through a namespace. It uses only the public calls. */
 import * as Y from "yjs";
-import type { Delivery, SyncApi, SyncedMap } from "../shared/api.ts";
+import type { WriteStatus, Written, SyncApi, SyncedMap } from "../shared/api.ts";
 import { LarderError } from "../shared/errors.ts";
 import { followMap, type ConnectionParts } from "./yjs/connection.ts";
 import { Emitter } from "./yjs/emitter.ts";
@@ -22,14 +22,14 @@ export interface ProviderEvents {
 }
 
 /** `onAccountChange` exists only on `openLarder` and its namespaces. */
-export type DocumentSource = Pick<SyncApi, "map" | "getStatus"> & {
+export type DocumentSource = Pick<SyncApi<WriteStatus>, "map" | "getStatus"> & {
   onAccountChange?(listener: () => void): () => void;
 };
 
 const mapName = (name: string): string => `yjs:${name}`;
 
 /** Deletes a document on every device. Destroy its providers first, or they will write it again. */
-export const deleteDocument = (source: DocumentSource, name: string): Promise<Delivery> =>
+export const deleteDocument = (source: DocumentSource, name: string): Promise<Written<WriteStatus>> =>
   source.map(mapName(name)).destroy();
 
 export class LarderProvider extends Emitter<ProviderEvents> {
@@ -44,7 +44,7 @@ export class LarderProvider extends Emitter<ProviderEvents> {
   saveState: SaveState = "saved";
 
   readonly #source: DocumentSource;
-  readonly #map: SyncedMap;
+  readonly #map: SyncedMap<unknown, WriteStatus>;
   readonly #log: UpdateLog;
   readonly #copies: OversizedCopies;
   readonly #saver: Saver;
@@ -112,7 +112,9 @@ export class LarderProvider extends Emitter<ProviderEvents> {
   }
 
   /** The document belongs to the account that opened it, and must not be written into the next one. */
-  #whileOwn<Args extends unknown[]>(write: (...args: Args) => Promise<Delivery>): (...args: Args) => Promise<Delivery> {
+  #whileOwn<Args extends unknown[]>(
+    write: (...args: Args) => Promise<Written<WriteStatus>>,
+  ): (...args: Args) => Promise<Written<WriteStatus>> {
     return (...args) => (this.#accountError ? Promise.reject(this.#accountError) : write(...args));
   }
 

@@ -1,11 +1,11 @@
 /** Follows a document's map: its changes from other devices and tabs, the connection, and whether writes are unsent. */
-import type { SyncApi, SyncedMap } from "../../shared/api.ts";
+import type { SyncApi, SyncedMap, WriteStatus } from "../../shared/api.ts";
 import type { Saver } from "./saver.ts";
 
 export interface ConnectionParts {
   source: Pick<SyncApi, "getStatus">;
   mapName: string;
-  map: SyncedMap;
+  map: SyncedMap<unknown, WriteStatus>;
   saver: Saver;
   receive(entries: [string, unknown][]): Promise<void>;
   forget(key: string): void;

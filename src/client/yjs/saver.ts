@@ -1,6 +1,6 @@
 /** Decides when a document's edits are written: in batches, at a pace that relays accept, with compaction in between. */
 import * as Y from "yjs";
-import type { Delivery } from "../../shared/api.ts";
+import type { WriteStatus, Written } from "../../shared/api.ts";
 import type { OversizedCopies } from "./oversized.ts";
 import type { UpdateLog } from "./update-log.ts";
 
@@ -27,7 +27,7 @@ export interface Saver {
   /** Other writers have added entries, which may make compaction due. */
   noteRemoteChange(): void;
   /** Asks the engine whether a relay has everything that was written, and takes the answer unless a write came meanwhile. */
-  confirm(ask: () => Promise<Delivery["status"]>): Promise<void>;
+  confirm(ask: () => Promise<WriteStatus>): Promise<void>;
   state(): SaveState;
   /** Starts no further write. */
   stop(): void;
@@ -59,7 +59,7 @@ export function createSaver({ doc, log, copies, onChange, onError }: SaverParts)
   /** After a failed write, nothing is scheduled until the next edit, retry or `flush`. */
   let hasFailed = false;
   let lastSnapshot = Promise.resolve();
-  let status: Delivery["status"] = "pending";
+  let status: WriteStatus = "pending";
   /** The document does not fit, so each save tries a snapshot and otherwise keeps a copy on this device. */
   let isOversized = false;
 
@@ -111,7 +111,7 @@ export function createSaver({ doc, log, copies, onChange, onError }: SaverParts)
     return write;
   }
 
-  async function deliver(write: () => Promise<Delivery>): Promise<void> {
+  async function deliver(write: () => Promise<Written<WriteStatus>>): Promise<void> {
     const count = ++writeCount;
     lastWriteAt = performance.now();
     status = "pending";

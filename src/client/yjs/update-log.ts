@@ -8,12 +8,12 @@
  * contains, so it cannot remove an edit that the compacting device has not seen.
  */
 import * as Y from "yjs";
-import type { Delivery, SyncedMap } from "../../shared/api.ts";
+import type { WriteStatus, Written, SyncedMap } from "../../shared/api.ts";
 import { LarderError } from "../../shared/errors.ts";
 import { LIMITS } from "../../shared/limits.ts";
 import { decodeEntry, encodeEntry, MOST_UPDATE_BYTES, toBase64, type Entry } from "./entry.ts";
 
-export type LogMap = Pick<SyncedMap, "set" | "delete">;
+export type LogMap = Pick<SyncedMap<unknown, WriteStatus>, "set" | "delete">;
 
 export interface UpdateLog {
   /** Applies entries of the map to the document. Resolves to the unreadable ones, which compaction leaves alone. */
@@ -21,16 +21,16 @@ export interface UpdateLog {
   /** Notes that a key has left the map. */
   forget(key: string): void;
   /** Adds updates to this writer's open entry. With `seal`, or once it is large, the entry is sealed. */
-  append(updates: Uint8Array[], seal?: boolean): Promise<Delivery>;
+  append(updates: Uint8Array[], seal?: boolean): Promise<Written<WriteStatus>>;
   hasOpenEntry(): boolean;
   needsCompaction(): boolean;
   /** Writes the whole document as one entry. Rejects with `PayloadTooLarge` if it does not fit. */
-  writeSnapshot(): Promise<Delivery>;
+  writeSnapshot(): Promise<Written<WriteStatus>>;
   /**
    * Deletes the entries that the last snapshot replaced. Call it only once a relay has the snapshot, or a new device
    * could find neither.
    */
-  deleteReplaced(): Promise<Delivery>;
+  deleteReplaced(): Promise<Written<WriteStatus>>;
   hasReplaced(): boolean;
 }
 
@@ -76,13 +76,13 @@ export function createUpdateLog(map: LogMap, doc: Y.Doc, origin: unknown): Updat
 
   const newKey = (): string => `${writer}.${(keyCount++).toString(36)}`;
 
-  async function writeSealed(key: string, entry: Entry): Promise<Delivery> {
+  async function writeSealed(key: string, entry: Entry): Promise<Written<WriteStatus>> {
     const delivery = await map.set(key, entry);
     sealed.set(key, entry.update.length);
     return delivery;
   }
 
-  async function extendOpenEntry(updates: Uint8Array[], seal: boolean): Promise<Delivery> {
+  async function extendOpenEntry(updates: Uint8Array[], seal: boolean): Promise<Written<WriteStatus>> {
     const update = mergeUpdates(open ? [open.update, ...updates] : updates);
     const entry = await entryThatFits(update);
     const key = open?.key ?? newKey();
