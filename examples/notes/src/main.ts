@@ -136,3 +136,4 @@ notes.subscribe(({ error }) => {
 db.onAccountChange(() => void close().catch(showError));
 addEventListener("hashchange", joinFromAddress);
 showAccount();
+navigator.serviceWorker?.register("./sw.js").catch(console.error);
