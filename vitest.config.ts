@@ -2,7 +2,7 @@ import { defineConfig } from "vitest/config";
 import { BaseSequencer, type TestSpecification } from "vitest/node";
 
 /** WebKit takes no extension, so it runs the tests of the embedded host. */
-const WITHOUT_EXTENSION = "tests/browser/{provider,embedded-tabs,embedded-sync,embedded-bundlers}.test.ts";
+const WITHOUT_EXTENSION = "tests/browser/{provider,embedded-!(hand-over)}.test.ts";
 
 /** Tests in Node that need the build, or take seconds each. `npm run quick` leaves them out. */
 const SLOW = [
@@ -13,6 +13,7 @@ const SLOW = [
   "tests/unit/signer/*.test.ts",
   "tests/unit/store/{index,model}.test.ts",
   "tests/unit/sync/relay-programs.test.ts",
+  "tests/unit/yjs/compaction.test.ts",
 ];
 
 /** Little of the tests' code runs long enough to repay the optimizer. Later versions of Node have no such flag. */
