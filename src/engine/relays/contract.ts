@@ -160,12 +160,27 @@ export interface RelayChange {
   pubkey?: string;
 }
 
+export interface FormerRelay {
+  url: string;
+  removedAt: number;
+}
+
 /** The relays that the user chose, and those of keys that have their own. All addresses are normalized. */
 export interface RelayList {
   /** The relays of this key, or the user's. */
   urls(pubkey?: string): Promise<string[]>;
   /** The same as `urls`, for a caller that needs the current answer synchronously. */
   choice(): Promise<RelayChoice>;
+  /**
+   * Replaces the user's list in one step. `former` are relays that were removed before this list existed, such as those
+   * that an app names and `removeRelay` has dropped. They are ignored unless the list was empty.
+   */
+  replace(urls: string[], former?: string[]): Promise<void>;
+  /** The relays that were most recently removed from the user's list. They may hold data of a key that is not yet in use. */
+  former(): Promise<FormerRelay[]>;
+  forgetFormer(url: string): Promise<void>;
+  /** Whether the user typed this address in and it has never connected, as with a misspelling. */
+  isUnproven(url: string): Promise<boolean>;
   /** Stores a key's own list, which may be empty. Null makes the key use the user's relays again. */
   assign(pubkey: string, urls: string[] | null): Promise<void>;
   assigned(pubkey: string): Promise<string[] | null>;

@@ -5,10 +5,11 @@ import { parseRelayUrl } from "../../shared/pasted/relays.ts";
 import { findRelay } from "../../shared/relay-url.ts";
 import type { Platform } from "../platform/contract.ts";
 import { createListeners } from "../platform/listeners.ts";
+import { createSerial } from "../platform/serial.ts";
 import { within } from "../platform/timers.ts";
 import type { Signatures } from "../protocol/signature.ts";
 import { createConnections } from "./connection/connections.ts";
-import type { RelayChange, RelayChoice, RelayList, StorePool, Verify } from "./contract.ts";
+import type { FormerRelay, RelayChange, RelayChoice, RelayList, StorePool, Verify } from "./contract.ts";
 import { createVerify } from "./messages/verify.ts";
 import { createPool } from "./pool.ts";
 import { ping } from "./read/page.ts";
@@ -36,7 +37,12 @@ export function createRelays(parts: RelayParts): { pool: StorePool; relays: Rela
     parts.verify ?? (signatures ? createVerify(platform, signatures) : async (all) => all.map(() => true));
   const userSetting = platform.setting<string[]>("relays", []);
   const keySetting = platform.setting<KeyRelays>("key-relays", { version: 1, byKey: {} });
+  const formerSetting = platform.setting<{ version: 1; relays: FormerRelay[] }>("former-relays", {
+    version: 1,
+    relays: [],
+  });
   const changes = createListeners<[RelayChange]>();
+  const oneAtATime = createSerial();
   let userUrls: string[] = [];
   let byKey: KeyRelays["byKey"] = {};
   const health = createHealth(platform, () => userSetting.get());
@@ -57,18 +63,33 @@ export function createRelays(parts: RelayParts): { pool: StorePool; relays: Rela
     platform.notify("relays");
   }
 
-  async function edit(change: (urls: string[]) => string[]): Promise<void> {
-    await choice();
-    let before: string[] = [];
-    userUrls = await userSetting.update((stored) => change((before = stored)));
-    announce(before);
+  async function editFormer(dropped: string[], added: string[] = []): Promise<void> {
+    const isKept = ({ url }: FormerRelay): boolean => !dropped.includes(url) && !added.includes(url);
+    if (added.length === 0 && (await formerSetting.get()).relays.every(isKept)) return;
+    const entries = added.map((url) => ({ url, removedAt: platform.clock.now() }));
+    await formerSetting.update((stored) => ({
+      version: 1,
+      relays: [...stored.relays.filter(isKept), ...entries].slice(-MOST_RELAYS),
+    }));
   }
+
+  const edit = (change: (urls: string[]) => string[], former: string[] = []): Promise<void> =>
+    oneAtATime(async () => {
+      const before = await urls();
+      const after = change(before);
+      if (JSON.stringify(after) === JSON.stringify(before)) return;
+      const removed = (before.length > 0 ? before : former).filter((url) => !after.includes(url));
+      // This is stored first, so that a crash cannot lose track of a removed relay.
+      await editFormer(after, removed);
+      userUrls = await userSetting.update(() => after);
+      announce(before);
+    });
 
   async function check(url: string): Promise<boolean> {
     await health.load();
-    health.setAnswers(url, null);
+    health.note(url, { answers: null });
     await within(platform.clock, CHECK_MS, connections.request(url, { type: "read", run: ping })).catch(() => {});
-    if (health.of(url).answers === null) health.setAnswers(url, false);
+    if (health.of(url).answers === null) health.note(url, { answers: false });
     return health.of(url).answers === true;
   }
 
@@ -85,6 +106,17 @@ export function createRelays(parts: RelayParts): { pool: StorePool; relays: Rela
   const relays: RelayList = {
     urls,
     choice,
+    async replace(wanted, former) {
+      const before = await urls();
+      await edit(() => [...new Set(wanted)].slice(0, MOST_RELAYS), former);
+      for (const url of userUrls) if (!before.includes(url)) void connections.probe(url);
+    },
+    former: async () => (await formerSetting.get()).relays,
+    forgetFormer: (url) => editFormer([url]),
+    async isUnproven(url) {
+      await health.load();
+      return health.of(url).isTyped === true && health.of(url).lastSeenAt === null;
+    },
     async assign(pubkey, own) {
       const before = await urls(pubkey);
       if (JSON.stringify(byKey[pubkey] ?? null) === JSON.stringify(own)) return;
@@ -101,8 +133,10 @@ export function createRelays(parts: RelayParts): { pool: StorePool; relays: Rela
       list: () => healthOf(),
       async add(typed) {
         const url = parseRelayUrl(typed);
+        const [wasFormer] = await Promise.all([relays.former(), health.load()]);
         await edit((listed) => {
           if (listed.includes(url)) return listed;
+          if (!wasFormer.some((former) => former.url === url)) health.note(url, { isTyped: true });
           if (listed.length < MOST_RELAYS) return [...listed, url];
           throw new LarderError("LimitExceeded", `Larder takes ${MOST_RELAYS} relays at most. Remove one first.`);
         });

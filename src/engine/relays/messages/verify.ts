@@ -6,6 +6,7 @@ import type { Signatures } from "../../protocol/signature.ts";
 import type { Verify } from "../contract.ts";
 
 export const FORGED = "The relay sent an event with a wrong id, signature or size.";
+export const TOO_MANY_INVALID = "The relay sends too many invalid events.";
 
 const REMEMBERED = 5000;
 

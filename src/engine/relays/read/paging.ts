@@ -10,6 +10,7 @@ import type { ReadOptions } from "../contract.ts";
 import { nextCursor, type Cursor } from "./cursor.ts";
 import { Failure } from "../messages/failure.ts";
 import { filterBytes, fits, halve, matchesNothing, split } from "../messages/filters.ts";
+import { TOO_MANY_INVALID } from "../messages/verify.ts";
 import { COMMON_KINDS, everyKind, newestCounted } from "./hidden-events.ts";
 import type { JudgedPage, PageSource } from "./page-source.ts";
 import { isCountable, isUnderCap, PAGE_EVENTS, widestLimit } from "./completeness.ts";
@@ -19,7 +20,6 @@ const ROUND = 50;
 /** Bounds a relay that invents events. */
 const [MOST_EVENTS, MOST_PAGES] = [1_000_000, 50_000];
 const MOST_INVALID = 10_000;
-const TOO_MANY_INVALID = "The relay sends too many invalid events.";
 
 type Receive = (events: NostrEvent[]) => Promise<void> | void;
 

@@ -16,6 +16,8 @@ export interface Known extends Pick<RelayHealth, "lastSeenAt" | "error" | "notic
   onWrite: boolean;
   /** Whether it has answered a request since it last failed to. Releases 1.0.0 and 1.1.0 did not store this. */
   answers?: boolean | null;
+  /** The user typed the address in. */
+  isTyped?: boolean;
   info: RelayInfo;
   infoAt: number;
 }
@@ -34,7 +36,7 @@ export interface Health extends Pick<Cooldowns, "isCoolingDown"> {
   lacksNegentropy(url: string): void;
   /** Forgets errors and declared limits. */
   reset(url: string): void;
-  setAnswers(url: string, answers: boolean | null): void;
+  note(url: string, fields: Pick<Known, "answers" | "isTyped">): void;
   reachability(url: string): "sound" | "failing" | "resting";
   onRecovered(listener: (url: string) => void): Teardown;
   onOnline(listener: () => void): Teardown;
@@ -153,7 +155,7 @@ export function createHealth(platform: Platform, userRelays: () => Promise<strin
       change(url, { error: null, notice: null, silences: 0, info: {}, infoAt: 0 });
       recovered.emit(url);
     },
-    setAnswers: (url, answers) => change(url, { answers }),
+    note: change,
     reachability(url) {
       const { error, silences } = of(url);
       if (!error || silences === 0) return "sound";

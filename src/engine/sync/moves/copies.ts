@@ -28,7 +28,8 @@ export function copySubject(core: Core, { id, url, urls, events }: Attempt): Sub
     async read() {
       const ds = [...new Set([tagValue(head.event, "d")!, slotOf(head.event)])];
       const inventory = await survey(core, emptyInventory(), pubkey, [url], ds);
-      if (inventory.whole.size === 0) return { reason: "The relay did not say which version it has.", isBarred: true };
+      if (inventory.complete.size === 0)
+        return { reason: "The relay did not say which version it has.", isBarred: true };
       const heads = headsIn(inventory, platform.clock.now());
       const [latest] = heads;
       if (!latest || latest.id === head.id) return { shown: latest && "itself" };

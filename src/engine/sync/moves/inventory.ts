@@ -1,17 +1,18 @@
 /** Everything that relays hold of one key's app data, sorted out without decrypting any of it. */
 import type { NostrEvent } from "../../../shared/api.ts";
 import { newestFirst, tagValue } from "../../protocol/event.ts";
-import { isAuthentic } from "../../protocol/authenticity.ts";
 import type { Core } from "../core.ts";
 import { latestFirst } from "../write/stamp.ts";
 import { APP_DATA, isDocument, isMarker, isPast, markerDOf, readHead, type Head } from "../wire/format.ts";
 
 export interface Inventory {
   events: Map<string, NostrEvent>;
-  /** The ids that each relay showed. */
+  /** The ids of the verified events that each relay sent. A damaged copy does not count. */
   held: Map<string, Set<string>>;
-  /** The relays that answered in full. */
-  whole: Set<string>;
+  /** The relays that answered completely. */
+  complete: Set<string>;
+  /** Why each of the others did not. */
+  errors: Map<string, string>;
 }
 
 /** The latest version of a value or a document, with all of its events in the order of sending. */
@@ -26,11 +27,16 @@ const VALUE_D = /^[^/]+\/[^/]+\/v1$/;
 const isOurs = (event: NostrEvent, d = tagValue(event, "d") ?? ""): boolean =>
   d.startsWith("larder/v1/") || (VALUE_D.test(d) && tagValue(event, "device_id") !== undefined);
 
-export const emptyInventory = (): Inventory => ({ events: new Map(), held: new Map(), whole: new Set() });
+export const emptyInventory = (): Inventory => ({
+  events: new Map(),
+  held: new Map(),
+  complete: new Set(),
+  errors: new Map(),
+});
 
 /** Adds what the relays hold to the inventory. `ds` narrows it to some addresses. */
 export async function survey(
-  { pool, publishQueue, signatures }: Core,
+  { pool, publishQueue }: Core,
   into: Inventory,
   pubkey: string,
   urls: string[],
@@ -39,21 +45,22 @@ export async function survey(
   async function read(url: string): Promise<void> {
     const held = new Set<string>();
     into.held.set(url, held);
-    async function receive(events: NostrEvent[]): Promise<void> {
+    function receive(events: NostrEvent[]): void {
       for (const event of events.filter((one) => isOurs(one))) {
-        if (!into.events.has(event.id) && (await isAuthentic(event, signatures))) into.events.set(event.id, event);
+        if (!into.events.has(event.id)) into.events.set(event.id, event);
         held.add(event.id);
       }
     }
     const filter = { kinds: [APP_DATA], authors: [pubkey], ...(ds && { "#d": ds }) };
-    if ((await pool.read(url, filter, receive, { identity: publishQueue.identity(pubkey) })).complete)
-      into.whole.add(url);
+    const result = await pool.read(url, filter, receive, { identity: publishQueue.identity(pubkey) });
+    if (result.complete) into.complete.add(url);
+    else into.errors.set(url, result.reason);
   }
   await Promise.all(urls.filter((url) => !into.held.has(url)).map(read));
   return into;
 }
 
-/** Where versions compete. A value and its expiry marker share a slot. */
+/** The address at which versions replace each other. A value and its expiry marker share one. */
 export function slotOf(event: NostrEvent): string {
   const d = tagValue(event, "d")!;
   return isMarker(event) || isDocument(event) ? d : markerDOf(d);
@@ -62,7 +69,7 @@ export function slotOf(event: NostrEvent): string {
 export const laterFirst = (a: Pick<Head, "time" | "id" | "created_at">, b: typeof a): number =>
   latestFirst(a.time, b.time) || newestFirst(a, b);
 
-/** The versions among the events, latest first. A marker is one only when its value has expired. */
+/** The versions among the events, latest first. An expiry marker counts as a version only once its value has expired. */
 export function headsIn({ events }: Inventory, now: number): Head[] {
   return [...events.values()]
     .filter((event) => !tagValue(event, "d")!.startsWith("larder/v1/chunk/"))
@@ -71,19 +78,19 @@ export function headsIn({ events }: Inventory, now: number): Head[] {
     .sort(laterFirst);
 }
 
-/** By slot. A version whose chunks no relay has gives way to the one before it. */
+/** The latest version of each slot. A version whose chunks no relay has is passed over for the one before it. */
 export function bundlesIn(inventory: Inventory, now: number): Map<string, Bundle> {
   const { events } = inventory;
   const markers = new Map([...events.values()].filter(isMarker).map((event) => [readHead(event).id, event]));
   const bundles = new Map<string, Bundle>();
   for (const head of headsIn(inventory, now)) {
     const chunks = head.chunkIds.flatMap((id) => events.get(id) ?? []);
-    const isTorn = chunks.length < head.chunkIds.length;
-    if (bundles.has(slotOf(head.event)) || (isTorn && !head.isWhole)) continue;
+    const lacksChunks = chunks.length < head.chunkIds.length;
+    if (bundles.has(slotOf(head.event)) || (lacksChunks && !head.isWhole)) continue;
     const marker = head.type === "expiry" ? undefined : markers.get(head.id);
     bundles.set(slotOf(head.event), {
       head,
-      events: [...(marker ? [marker] : []), ...(isTorn ? [] : chunks), head.event],
+      events: [...(marker ? [marker] : []), ...(lacksChunks ? [] : chunks), head.event],
     });
   }
   return bundles;
