@@ -30,6 +30,7 @@ export function createRelayCore(clock: Clock, options: RelayOptions = {}): Relay
   const program = profile.start({
     now: () => clock.now(),
     seconds,
+    after: clock.after,
     limits,
     settings,
     negentropy,

@@ -18,6 +18,10 @@ export interface StorageRules {
   keepsDeletedRows: boolean;
   /** An expired version goes on outranking older ones. */
   keepsExpiredRows: boolean;
+  /** Keeps only the latest kind 41 of an author, as NIP-28 once asked. */
+  replacesKind41?: boolean;
+  /** A deletion holds only while its request is stored. */
+  undoesDeletions?: boolean;
 }
 
 export type Outcome = "stored" | "duplicate" | "outranked" | "deleted";
@@ -56,11 +60,6 @@ export function take(rows: readonly NostrEvent[], limit: number, test: (event: N
   return found;
 }
 
-function addressOf(event: NostrEvent): string | undefined {
-  const identifier = tagValue(event, "d") ?? "";
-  return address(event.kind, event.pubkey, Buffer.byteLength(identifier) > 255 ? "" : identifier);
-}
-
 export function createRelayEvents(now: () => number, rules: StorageRules): RelayEvents {
   const byId = new Map<string, NostrEvent>();
   const byAddress = new Map<string, NostrEvent>();
@@ -68,6 +67,12 @@ export function createRelayEvents(now: () => number, rules: StorageRules): Relay
   /** The time of the latest request to delete each `author:id` or address. */
   const deletions = new Map<string, number>();
   let sorted: NostrEvent[] | undefined;
+
+  function addressOf(event: NostrEvent): string | undefined {
+    if (event.kind === 41 && rules.replacesKind41) return `41:${event.pubkey}:`;
+    const identifier = tagValue(event, "d") ?? "";
+    return address(event.kind, event.pubkey, Buffer.byteLength(identifier) > 255 ? "" : identifier);
+  }
 
   const order =
     rules.order === "lowest id" ? newestFirst : (a: NostrEvent, b: NostrEvent) => b.created_at - a.created_at;
@@ -79,16 +84,25 @@ export function createRelayEvents(now: () => number, rules: StorageRules): Relay
     hidden.delete(event.id);
     byAddress.delete(addressOf(event) ?? "");
     sorted = undefined;
+    if (event.kind !== 5 || !rules.undoesDeletions) return;
+    deletions.clear();
+    for (const request of byId.values())
+      if (request.kind === 5) request.tags.forEach((tag) => noteDeletion(request, tag));
+  }
+
+  function noteDeletion({ pubkey, created_at }: NostrEvent, [name, value = ""]: string[]): void {
+    if (name === "e") deletions.set(`${pubkey}:${value}`, created_at);
+    else if (name === "a" && rules.deletesAddresses && value.split(":")[1] === pubkey)
+      deletions.set(value, Math.max(created_at, deletions.get(value) ?? 0));
   }
 
   const isDeleted = (event: NostrEvent): boolean =>
     deletions.has(`${event.pubkey}:${event.id}`) || event.created_at <= (deletions.get(addressOf(event) ?? "") ?? -1);
 
-  function applyDeletion({ pubkey, created_at, tags }: NostrEvent): void {
-    for (const [name, value = ""] of tags) {
-      if (name === "e") deletions.set(`${pubkey}:${value}`, created_at);
-      else if (name === "a" && rules.deletesAddresses && value.split(":")[1] === pubkey)
-        deletions.set(value, Math.max(created_at, deletions.get(value) ?? 0));
+  function applyDeletion(request: NostrEvent): void {
+    for (const tag of request.tags) {
+      noteDeletion(request, tag);
+      const [, value = ""] = tag;
       const target = byId.get(value) ?? byAddress.get(value);
       if (!target || !isDeleted(target)) continue;
       if (rules.keepsDeletedRows) hidden.add(target.id);

@@ -39,7 +39,10 @@ export interface RelaySettings {
    * others none. In nostr-rs-relay any list turns on `nip42_dms`, whose kinds are fixed.
    */
   restrictedKinds?: number[];
-  /** strfry: `false` leaves `auth.serviceUrl` empty, as it is shipped. It then challenges, and refuses every log-in. */
+  /**
+   * `false` leaves the relay's own address as it is shipped: empty in strfry's `auth.serviceUrl`, and a placeholder in
+   * nostream's `relay_url`. The relay then sends challenges, and refuses every log-in.
+   */
   serviceUrl?: boolean;
   /** khatru and nostr-rs-relay: challenges each new connection. nostream always does. */
   challenge?: boolean;
@@ -47,6 +50,11 @@ export interface RelaySettings {
   store?: "postgres" | "sqlite" | "lmdb";
   /** nostream: `false` turns off NIP-45, which its NIP-11 document lists all the same. */
   counts?: boolean;
+  /**
+   * nostream: how long it takes to check a new connection against its rate limit, 2 ms by default. It sends its challenge
+   * after that, and drops the frames that arrive sooner.
+   */
+  greetingMs?: number;
   /** nostr-rs-relay: `limit_scrapers`. */
   limitScrapers?: boolean;
 }
@@ -68,6 +76,7 @@ export interface ProgramHost {
   /** Milliseconds. */
   now(): number;
   seconds(): number;
+  after(ms: number, run: () => void): void;
   limits: RelayLimits;
   settings: RelaySettings;
   negentropy: boolean;

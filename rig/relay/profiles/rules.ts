@@ -13,7 +13,8 @@ export const involves = (event: NostrEvent, pubkeys: string[]): boolean =>
   pubkeys.includes(event.pubkey) || event.tags.some(([name, value = ""]) => name === "p" && pubkeys.includes(value));
 
 export const asksOnlyFor = (kinds: number[], filters: Filter[]): boolean =>
-  kinds.length > 0 && filters.every((filter) => filter.kinds?.every((kind) => kinds.includes(kind)));
+  kinds.length > 0 &&
+  filters.every((filter) => filter.kinds?.length && filter.kinds.every((kind) => kinds.includes(kind)));
 
 /** Restricted kinds may be counted only among a logged-in key's own events, or those addressed to it. */
 export function mayCount(session: Session, restricted: number[], filters: Filter[]): boolean {
@@ -41,3 +42,12 @@ export const withTagValues = (filter: Filter, change: (values: string[]) => stri
   Object.fromEntries(
     Object.entries(filter).map(([key, value]) => [key, key.startsWith("#") ? change(value as string[]) : value]),
   );
+
+/** Whether any text in the event matches. */
+export const hasText = ({ content, tags }: NostrEvent, pattern: RegExp): boolean =>
+  pattern.test(content) || tags.some((tag) => tag.some((text) => pattern.test(text)));
+
+export const LONE_SURROGATE = /\p{Surrogate}/u;
+
+export const repostsProtected = ({ kind, content }: NostrEvent): boolean =>
+  (kind === 6 || kind === 16) && content.includes('["-"]');

@@ -1,10 +1,20 @@
 /** strfry at f8a56a8, from `RelayIngester`, `RelayWriter`, `RelayReqWorker`, `RelayNegentropy` and `ReadRestrictor`. */
-import { expiryOf } from "../../../src/engine/protocol/event.ts";
+import { expiryOf, tagValue } from "../../../src/engine/protocol/event.ts";
 import type { Filter, NostrEvent } from "../../../src/shared/api.ts";
 import { isEphemeral } from "../../../src/shared/kinds.ts";
 import { createRelayEvents, type Outcome, type StorageRules } from "../events.ts";
 import type { Profile, RelayLimits, Session, Verdict } from "./contract.ts";
-import { asksOnlyFor, fitsOrCloses, involves, isProtected, mayCount, tagConditions } from "./rules.ts";
+import {
+  asksOnlyFor,
+  fitsOrCloses,
+  hasText,
+  involves,
+  isProtected,
+  LONE_SURROGATE,
+  mayCount,
+  repostsProtected,
+  tagConditions,
+} from "./rules.ts";
 
 export const STRFRY_LIMITS = {
   eventBytes: 65_536,
@@ -36,6 +46,22 @@ export const STRFRY_VERDICTS: Record<Outcome, Verdict> = {
 
 const AUTH_REQUIRED = "auth-required: requested filter requires authentication";
 const EPHEMERAL = { secondsBehind: 60, keptSeconds: 300 };
+/** An expired event is served, and outranks older versions, until the next sweep. */
+const SWEEP_SECONDS = 9;
+
+/** What strfry finds wrong with an event that NIP-01 allows. */
+function malformation(event: NostrEvent): string | undefined {
+  const { tags } = event;
+  if (tags.some((tag) => tag.length === 0)) return "invalid: too few fields in tag";
+  for (const [name, value = ""] of tags.filter(([letter]) => letter === "e" || letter === "p")) {
+    if (value.length !== 64) return `invalid: unexpected size for fixed-size tag: ${name}`;
+    if (!/^[0-9a-f]+$/i.test(value)) return "invalid: unexpected character in from_hex";
+  }
+  if (!/^\d+$/.test(tagValue(event, "expiration") ?? "100")) return "invalid: non-digit character";
+  // Its JSON library escapes DEL, so it computes another id.
+  if (hasText(event, /\x7f/)) return "invalid: bad event id";
+  return repostsProtected(event) ? "blocked: reposts can't embed protected events" : undefined;
+}
 
 /** Why strfry with these limits refuses the event, if it does. */
 export function breach(event: NostrEvent, limits: RelayLimits, now: number): string | undefined {
@@ -69,7 +95,8 @@ export const strfry: Profile = {
   negentropy: true,
   start(host) {
     const { limits, settings } = host;
-    const events = createRelayEvents(host.seconds, STRFRY_STORAGE);
+    const lastSweep = (): number => host.seconds() - (host.seconds() % SWEEP_SECONDS);
+    const events = createRelayEvents(lastSweep, { ...STRFRY_STORAGE, replacesKind41: true, undoesDeletions: true });
     const restricted = (): number[] => settings.restrictedKinds ?? [4, 1059];
     const isStale = (event: NostrEvent): boolean =>
       isEphemeral(event.kind) && event.created_at < host.seconds() - EPHEMERAL.secondsBehind;
@@ -123,10 +150,15 @@ export const strfry: Profile = {
           max_subscriptions: limits.subscriptions,
         },
       }),
-      admit: (session, _, bytes) => fitsOrCloses(session, bytes, limits.frameBytes),
+      admit(session, [type, event], bytes) {
+        if (!fitsOrCloses(session, bytes, limits.frameBytes)) return false;
+        const isUnreadable = type === "EVENT" && hasText(event as NostrEvent, LONE_SURROGATE);
+        if (isUnreadable) session.send("NOTICE", "ERROR: bad msg: invalid escaped unicode code point");
+        return !isUnreadable;
+      },
       write(session, event) {
         if (isStale(event)) return [false, "invalid: ephemeral event expired"];
-        const refusal = breach(event, limits, host.seconds()) ?? protection(session, event);
+        const refusal = malformation(event) ?? breach(event, limits, host.seconds()) ?? protection(session, event);
         if (refusal) return [false, refusal];
         const outcome = events.put(event);
         if (outcome === "stored") host.broadcast(event);

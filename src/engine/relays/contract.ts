@@ -179,7 +179,7 @@ export interface RelayList {
   /** The relays that were most recently removed from the user's list. They may hold data of a key that is not yet in use. */
   former(): Promise<FormerRelay[]>;
   forgetFormer(url: string): Promise<void>;
-  /** Whether the user typed this address in and it has never connected, as with a misspelling. */
+  /** Whether the user typed this address in and every attempt to connect has failed, as with a misspelling. */
   isUnproven(url: string): Promise<boolean>;
   /** Stores a key's own list, which may be empty. Null makes the key use the user's relays again. */
   assign(pubkey: string, urls: string[] | null): Promise<void>;

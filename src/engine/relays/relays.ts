@@ -115,7 +115,8 @@ export function createRelays(parts: RelayParts): { pool: StorePool; relays: Rela
     forgetFormer: (url) => editFormer([url]),
     async isUnproven(url) {
       await health.load();
-      return health.of(url).isTyped === true && health.of(url).lastSeenAt === null;
+      const { isTyped, lastSeenAt, error } = health.of(url);
+      return isTyped === true && lastSeenAt === null && error !== null;
     },
     async assign(pubkey, own) {
       const before = await urls(pubkey);

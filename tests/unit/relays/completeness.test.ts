@@ -35,7 +35,7 @@ const CASES: [string, Partial<Answer>, Partial<Context>, string | object][] = [
   ["an empty page under a small limit", { filter: { ...NOTES, limit: 1 } }, {}, "next-page"],
   ["an empty page under a limit below the declared cap", {}, { info: { results: 5000 } }, "next-page"],
   ["a widest page with nothing older", { filter: { ...NOTES, until: NOW }, ...sent(1) }, {}, "whole"],
-  ["a short page of nostream", sent(1), NOSTREAM, "count"],
+  ["a short page of nostream", sent(1), NOSTREAM, "check-rest"],
   ["a short page that strfry's restricted rows may have filled", { filter: { authors, limit: 500 }, ...sent(1) }, STRFRY, "next-page"],
   ["two tag names at nostream", { filter: { ...NOTES, "#t": ["a"], "#p": authors } }, NOSTREAM, "incomplete"],
 

@@ -8,6 +8,9 @@ import { manualClock, signatures, testPlatform } from "../../support/platform.ts
 import { createRelayCore, type RelayCore, type RelayOptions } from "../../../rig/relay/core.ts";
 import { memoryNetwork } from "../../../rig/relay/memory.ts";
 
+// Compiling takes real time, which a test that moves the clock would not wait for.
+await signatures();
+
 export const URL = "wss://relay.example";
 export const NOW = 1_700_000_000;
 export const alice = author("alice");

@@ -20,7 +20,7 @@ const EMPTY_SET = "6100000200";
 
 function start(options: RelayOptions) {
   const clock = manualClock(NOW * 1000);
-  const relay = createRelayCore(clock, options);
+  const relay = createRelayCore(clock, { ...options, settings: { greetingMs: 0, ...options.settings } });
   const heard: Frame[] = [];
   const link = relay.accept({ send: (text) => heard.push(JSON.parse(text)), close() {} });
   const greeting = heard.splice(0);
@@ -71,7 +71,7 @@ test.each(PROFILES)("%s takes a stamp that is a year ahead only if it has no lim
 });
 
 test.each(PROFILES)("%s is served over WebSocket, and names its software", async (profile) => {
-  const relay = await startRelay({ profile });
+  const relay = await startRelay({ profile, settings: { greetingMs: 0 } });
   relay.add(version("a"));
   const socket = new WebSocket(relay.url);
   socket.on("open", () => socket.send(JSON.stringify(["REQ", "r", { kinds: [30078] }])));

@@ -12,6 +12,9 @@ const FRAME_BYTES = 65_536;
 /** What a frame holds besides its filters. */
 const ENVELOPE_BYTES = 200;
 
+/** nostream and nostr-tools keep times as 32-bit numbers. */
+export const LAST_SECOND = 2 ** 31 - 1;
+
 const encoder = new TextEncoder();
 export const bytesOf = (value: unknown): number => encoder.encode(JSON.stringify(value)).length;
 
@@ -35,6 +38,9 @@ const mostValues = (list: ListName, info: RelayInfo): number => info.listValues?
 export function listsOf(filter: Filter): [field: string, values: List][] {
   return Object.entries(filter).filter(([field, value]) => Array.isArray(value) && field[0] !== "&");
 }
+
+export const withoutTags = (filter: Filter): Filter =>
+  Object.fromEntries(Object.entries(filter).filter(([field]) => field[0] !== "#"));
 
 /** Relays read an empty list as no condition, so such a filter is never sent. */
 export function matchesNothing(filter: Filter): boolean {

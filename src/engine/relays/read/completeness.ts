@@ -42,8 +42,8 @@ export type Verdict =
   | { type: "whole" }
   /** What came is sound, and older matches may follow. */
   | { type: "next-page" }
-  /** As `next-page`, but a COUNT can tell whether any follow. */
-  | { type: "count" }
+  /** Like `next-page`, but the relay offers a way to check whether any follow: COUNT, or a page of its oldest matches. */
+  | { type: "check-rest" }
   /** The filter may have been too broad to be answered at all. */
   | { type: "name-kinds" }
   /** The relay cannot look some of this tag's values up. Ask without the tag, and match it here. */
@@ -142,9 +142,9 @@ function mayCountHiddenRows({ kinds }: Filter, { program }: RelayInfo): boolean 
   return !kinds || (kinds.length > 1 && kinds.some((kind) => RESTRICTED_KINDS.includes(kind)));
 }
 
-/** nostream's COUNT leaves out the deleted and expired rows, but not the restricted ones. */
+/** nostream's COUNT leaves out deleted and expired rows, but not restricted ones. It fails on any tag condition. */
 export const isCountable = (filter: Filter, { program, counts }: RelayInfo): boolean =>
-  program === "nostream" && counts === true && filter.kinds !== undefined;
+  program === "nostream" && counts === true && filter.kinds !== undefined && valuesIn(filter, "tags") === 0;
 
 /**
  * nostream and khatru's SQLite store look for a tag value in text that JSON has escaped, and khatru's key-value stores
@@ -188,7 +188,7 @@ function judgeLength(answer: Answer, context: Context): Verdict {
   const unindexed = judgeTags(answer, info);
   if (unindexed) return unindexed;
   if (most <= limit || !mayCountHiddenRows(filter, info)) return WHOLE;
-  if (isCountable(filter, info)) return { type: "count" };
+  if (info.program === "nostream") return { type: "check-rest" };
   // A search cannot be paged, so it has had all that there is to get.
   const hasMoved = filter.search === undefined && events.some(({ created_at }) => created_at < until);
   return hasMoved || limit < (info.results ? widestLimit(info) : PAGE_EVENTS) ? NEXT_PAGE : WHOLE;

@@ -5,11 +5,11 @@ import { pause } from "../../platform/timers.ts";
 import type { Connection } from "../connection/connection.ts";
 import type { Connections } from "../connection/connections.ts";
 import type { ReadOptions, Verify } from "../contract.ts";
-import { Failure, unlessCancelled } from "../messages/failure.ts";
+import { Failure, isRefusal, unlessCancelled } from "../messages/failure.ts";
 import { onWire } from "../messages/filters.ts";
 import type { Health } from "../status/health.ts";
 import type { RelayInfo } from "../status/info.ts";
-import { askCount, askPage, type Page } from "./page.ts";
+import { askCount, askPage, type Page, type PageRequest } from "./page.ts";
 import { askAndJudge, type Outcome } from "./request.ts";
 import { isBroad } from "./completeness.ts";
 
@@ -19,7 +19,7 @@ export type JudgedPage = Pick<Page, "events" | "times" | "forged" | "invalidTime
 
 export interface PageSource {
   /** Never rejects. */
-  ask(filter: Filter): Promise<JudgedPage>;
+  ask(filter: Filter, onReceived?: PageRequest["onReceived"]): Promise<JudgedPage>;
   /** Undefined if the relay will not count. Rejects if it could not be asked. */
   count(filter: Filter): Promise<number | undefined>;
   /** The id of every match, if the relay can list them. */
@@ -66,7 +66,7 @@ export function createPageSource(
 
   const info = (): RelayInfo => health.of(url).info;
 
-  async function ask(filter: Filter): Promise<JudgedPage> {
+  async function ask(filter: Filter, onReceived?: PageRequest["onReceived"]): Promise<JudgedPage> {
     let page: JudgedPage | undefined;
     const request = (): Promise<JudgedPage> =>
       connections.request(url, {
@@ -76,7 +76,7 @@ export function createPageSource(
         async run(connection, auth) {
           latest = connection;
           const { reply, verdict } = await askAndJudge({ connection, auth, identity }, [filter], async (alone) => {
-            const answer = await askPage(connection, { filter: onWire(filter), alone, verify, signal });
+            const answer = await askPage(connection, { filter: onWire(filter), alone, verify, signal, onReceived });
             hasAnswered ||= answer.end !== "silence" || answer.size > 0;
             return answer;
           });
@@ -103,6 +103,7 @@ export function createPageSource(
       const run = (connection: Connection): Promise<number | undefined> =>
         askCount(connection, onWire(filter), signal).catch((failure: Failure) => {
           const isIgnored = failure.kind === "timeout" && !connection.failure;
+          if (isRefusal(failure, /disabled/)) health.learn(url, { counts: false });
           if (failure.kind === "refused" || isIgnored) return undefined;
           throw failure;
         });

@@ -8,6 +8,7 @@ import type { Connection } from "../connection/connection.ts";
 import { exchange } from "../connection/exchange.ts";
 import type { Verify } from "../contract.ts";
 import { Failure, reasonOf } from "../messages/failure.ts";
+import { withoutTags } from "../messages/filters.ts";
 import { complaintOf } from "../messages/reasons.ts";
 import { FORGED } from "../messages/verify.ts";
 import { closedBy, INFO_WAIT_MS, sendRequest, type Reply } from "./request.ts";
@@ -46,7 +47,7 @@ export async function askPage(connection: Connection, request: PageRequest): Pro
   // A relay has its own idea of what a search matches, and need not index tags with longer names.
   const isExact = filter.search === undefined && Object.keys(filter).every((field) => !/^#../.test(field));
   // khatru's SQLite store matches a tag value anywhere in an event's tags.
-  const matchesUntagged = matcher(Object.fromEntries(Object.entries(filter).filter(([field]) => field[0] !== "#")));
+  const matchesUntagged = matcher(withoutTags(filter));
   const received: NostrEvent[] = [];
   const batches: Promise<boolean[] | Failure>[] = [];
   const invalidTimes: number[] = [];

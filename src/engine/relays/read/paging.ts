@@ -9,10 +9,11 @@ import { matcher } from "../../protocol/matcher.ts";
 import type { ReadOptions } from "../contract.ts";
 import { nextCursor, type Cursor } from "./cursor.ts";
 import { Failure } from "../messages/failure.ts";
-import { filterBytes, fits, halve, matchesNothing, split } from "../messages/filters.ts";
+import { filterBytes, fits, halve, LAST_SECOND, matchesNothing, split } from "../messages/filters.ts";
 import { TOO_MANY_INVALID } from "../messages/verify.ts";
-import { COMMON_KINDS, everyKind, newestCounted } from "./hidden-events.ts";
+import { COMMON_KINDS, everyKind, newestCounted, readFromOldest } from "./hidden-events.ts";
 import type { JudgedPage, PageSource } from "./page-source.ts";
+import { createReadAhead } from "./read-ahead.ts";
 import { isCountable, isUnderCap, PAGE_EVENTS, widestLimit } from "./completeness.ts";
 
 /** Caps are round numbers. */
@@ -32,13 +33,16 @@ interface Asked extends JudgedPage {
 /** Rejects, after handing on what it could get, unless it got everything. */
 export async function readAll(
   source: PageSource,
-  wanted: Filter,
+  asked: Filter,
   receive: Receive,
   options: ReadOptions,
 ): Promise<void> {
-  // A tag condition may have been left out of the request.
-  const hasTags = matcher(Object.fromEntries(Object.entries(wanted).filter(([field]) => field[0] === "#")));
-  const keeps = (event: NostrEvent): boolean => hasTags(event) && (options.keeps?.(event) ?? true);
+  // nostream never answers a later `until`.
+  const wanted = (asked.until ?? 0) > LAST_SECOND ? { ...asked, until: undefined } : asked;
+  // That, or a tag condition, may be left out of a request. A search is left to the relay.
+  const matches = matcher({ ...asked, search: undefined });
+  const keeps = (event: NostrEvent): boolean => matches(event) && (options.keeps?.(event) ?? true);
+  const fetchPage = createReadAhead(source);
   const seen = new Set<string>();
   const kindsSeen = new Set<number>();
   /** By their size, the filters of pages that more events followed. Such a size is the cap, unless those came late. */
@@ -49,11 +53,11 @@ export async function readAll(
   const held: NostrEvent[] = [];
   let heldChars = 0;
 
-  async function ask(filter: Filter): Promise<Asked> {
+  async function ask(filter: Filter, mayReadAhead = false): Promise<Asked> {
     if (++pages > MOST_PAGES || seen.size > MOST_EVENTS || heldChars > LIMITS.resultBytes)
       throw new Error("The relay's answer has no end.");
     if (invalid > MOST_INVALID) throw new Error(TOO_MANY_INVALID);
-    const page = await source.ask(filter);
+    const page = await fetchPage(filter, mayReadAhead);
     invalid += page.invalidTimes.length;
     if (page.invalidTimes.length > 0) options.onInvalid?.(page.forged);
     const fresh = page.events.filter(({ id }) => !seen.has(id) && seen.add(id));
@@ -74,6 +78,8 @@ export async function readAll(
     const count = isCountable(second, info) ? await source.count(second) : undefined;
     if (count !== undefined) return count > size;
     if (more || size >= Math.min(filter.limit!, info.results ?? Infinity)) return true;
+    // nostream refuses a limit that is too high, and so never sends less than it was asked for without saying so.
+    if (info.program === "nostream" && info.results !== undefined) return false;
     if (isUnderCap(size, { info, largestPage: source.largestPage() })) return false;
     // A relay that now sends more for the same filter has no cap of that size.
     const again = followed.get(size);
@@ -142,7 +148,9 @@ export async function readAll(
   async function walk(part: Filter): Promise<void> {
     const { limit: most = Infinity, ...conditions } = part;
     const [found, dropped] = [new Set<string>(), new Set<string>()];
-    let cursor: Cursor = { until: part.until, overlap: 0, isWide: false };
+    // Where deleted rows cannot be counted, the widest page will be needed anyway.
+    const isWideFirst = most === Infinity && source.info().program === "nostream" && !isCountable(part, source.info());
+    let cursor: Cursor = { until: part.until, overlap: 0, isWide: isWideFirst };
     let last: Asked | undefined;
 
     /** Makes sure of the second that the cursor has stepped over. */
@@ -155,7 +163,7 @@ export async function readAll(
       const { until, overlap, isWide } = cursor;
       const lacking = Math.min(most - found.size + overlap + 4 * dropped.size, PAGE_EVENTS);
       const limit = Math.min(isWide ? Infinity : lacking, widestLimit(source.info()));
-      const page = await ask({ ...conditions, until, limit });
+      const page = await ask({ ...conditions, until, limit }, most === Infinity && part.search === undefined);
       const { verdict } = page;
       if (await readInPieces({ ...part, until }, page)) break;
       if (verdict.type === "split") continue;
@@ -169,7 +177,7 @@ export async function readAll(
 
       const next = nextCursor(page, widestLimit(source.info()), source.largestPage());
       if (part.search !== undefined && !next.isRepeat) {
-        if (verdict.type === "count") return;
+        if (verdict.type === "check-rest") return;
         // Results of a search are not in order of time.
         throw new Error("The relay may hold more matches than it sent.");
       }
@@ -181,15 +189,19 @@ export async function readAll(
       if (part === wanted && part.search === undefined && !isBlank && most === Infinity && !shortfall)
         options.onCheckpoint?.(next.oldest!);
       [cursor, last] = [part.search === undefined ? next : { ...cursor, isWide: true }, page];
-      if (verdict.type !== "count" || part.search !== undefined) {
+      if (verdict.type !== "check-rest" || part.search !== undefined) {
         if (isBlank && !next.isRepeat) return;
         continue;
       }
-      const count = await source.count({ ...conditions, until: next.oldest });
+      const rest = { ...conditions, until: next.oldest };
+      const count = isCountable(rest, source.info()) ? await source.count(rest) : undefined;
       if (count !== undefined && count <= next.atOldest) return;
-      if (next.isRepeat || next.oldest !== until) continue;
+      const isStuck = !next.isRepeat && next.oldest === until;
+      if (count === undefined && (isStuck || !isBlank)) {
+        if ((await readFromOldest({ source, ask, walk }, rest)) || isStuck) return;
+      }
+      if (!isStuck) continue;
       // The widest page has brought nothing older, so a run of deleted rows lies in the way.
-      if (count === undefined) return;
       const older = await newestCounted(source, { ...conditions, until: until === undefined ? until : until - 1 });
       cursor = { until: older ?? -1, overlap: 0, isWide: true, passed: until };
     }

@@ -22,7 +22,7 @@ export type Reply = Ending & { events: NostrEvent[]; size: number };
 
 /** A verdict that is left to the caller. One that makes the reply unusable has the failure to report. */
 export type Outcome =
-  | { type: "whole" | "next-page" | "count" | "name-kinds" }
+  | { type: "whole" | "next-page" | "check-rest" | "name-kinds" }
   | { type: "drop-tag"; field: string }
   | { type: "split" | "wait" | "incomplete"; failure: Failure; isLimitKnown?: boolean };
 
@@ -59,7 +59,8 @@ export async function sendRequest(connection: Connection, request: Request): Pro
     isRejection(notice) {
       const type = complaintOf(notice)?.type;
       if (notices.length < NOTICES_KEPT || (type && !notices.some(complaintOf))) notices.push(notice);
-      return type !== undefined && type !== "other";
+      // nostream sends nothing but this NOTICE for a filter with a field that it does not know.
+      return (type !== undefined && type !== "other") || notice.startsWith("invalid: Unknown key");
     },
     handle([type, , payload], chars) {
       if (type === "CLOSED") return { end: "closed", reason: closedBy(connection, payload).message };
@@ -117,7 +118,7 @@ export async function askAndJudge<R extends Reply>(
     const context: Context = { info: connection.info(), largestPage, challenge: offer, login };
     const verdicts = filters.map((filter) => judgeAnswer({ ...reply, filter }, context));
     const isSound = ({ type }: Verdict): boolean =>
-      ["whole", "next-page", "count", "name-kinds", "drop-tag"].includes(type);
+      ["whole", "next-page", "check-rest", "name-kinds", "drop-tag"].includes(type);
     return verdicts.find(({ type }) => type === "split") ?? verdicts.find((one) => !isSound(one)) ?? verdicts[0]!;
   }
 

@@ -1,23 +1,23 @@
 /**
- * Any number of subscriptions to one relay as one identity, carried by a few streams. Streams bring new events only.
- * Once they are open, each subscriber's stored matches come by a paged read: no cap cuts them short, what arrived
- * during an outage comes whatever its date, and a change of streams repeats nothing to the others.
+ * Any number of subscriptions to one relay under one identity, multiplexed over a few streams. A stream carries only new
+ * events. Once the streams are open, each subscriber's stored matches are fetched by a paged read. That way no result cap
+ * truncates them, events that arrived during an outage come whatever their date, and other subscribers get no repeats.
  */
 import type { Filter, NostrEvent } from "../../../shared/api.ts";
 import type { Clock, Teardown } from "../../platform/contract.ts";
-import { matcher } from "../../protocol/matcher.ts";
-import type { Identity, LiveHandlers, Pool, RequestOptions, Verify } from "../contract.ts";
 import { backoff } from "../../platform/timers.ts";
+import { matcher } from "../../protocol/matcher.ts";
 import type { Connections } from "../connection/connections.ts";
+import type { Identity, LiveHandlers, Pool, RequestOptions, Verify } from "../contract.ts";
 import { reasonOf } from "../messages/failure.ts";
-import { matchesNothing, packLive } from "../messages/filters.ts";
+import { matchesNothing } from "../messages/filters.ts";
 import { demandsLogin } from "../messages/reasons.ts";
 import { createInbox, type Recipient } from "./inbox.ts";
-import { openStream, type Stream } from "./stream.ts";
+import { createStreamSet } from "./stream-set.ts";
 
 export interface Live {
   add(filters: Filter[], handlers: LiveHandlers, options: RequestOptions & { verify: Verify }): Teardown;
-  /** Opens what was lost without waiting for the backoff. */
+  /** Reopens what was lost without waiting for the backoff. */
   retry(): void;
 }
 
@@ -32,9 +32,10 @@ export interface LiveParts {
 
 interface Subscriber extends Recipient {
   filters: Filter[];
-  handlers: LiveHandlers;
-  /** Present from when its stored matches are first asked for until it is lost. */
+  /** Set from when its stored matches are first requested until it is lost. */
   reading?: AbortController;
+  /** The relay has refused its filters, so it is left out of the streams until the next retry. */
+  isRefused?: boolean;
 }
 
 const [FIRST_RETRY_MS, LONGEST_RETRY_MS] = [250, 30_000];
@@ -43,10 +44,11 @@ const STEADY_MS = 30_000;
 
 export function createLive(url: string, { clock, connections, read, onForged, onEmpty }: LiveParts): Live {
   const subscribers = new Set<Subscriber>();
-  /** By the JSON of their filters. */
-  const streams = new Map<string, Stream>();
-  const dispatch = createInbox(subscribers, onForged);
   const life = new AbortController();
+  const streams = createStreamSet(
+    { event: createInbox(subscribers, onForged), ended: (failure) => lose(subscribers, failure.message) },
+    life.signal,
+  );
   let identity: Identity | undefined;
   let [isArranging, isStale] = [false, false];
   let [failures, retryAt] = [0, 0];
@@ -81,36 +83,20 @@ export function createLive(url: string, { clock, connections, read, onForged, on
     else handlers.caughtUp?.();
   }
 
-  function closeStreams(kept: string[]): void {
-    for (const [key, stream] of streams) {
-      if (kept.includes(key)) continue;
-      stream.close();
-      streams.delete(key);
-    }
-  }
-
-  /** Opens the streams that the subscribers need, and only then closes the others, so that there is no gap. */
-  async function openStreams(members: Subscriber[]): Promise<void> {
-    const filters = members.flatMap((member) => member.filters);
-    const handlers = { event: dispatch, ended: (failure: Error): void => lose(subscribers, failure.message) };
-    await connections.request(url, {
+  async function carry(members: Subscriber[]): Promise<void> {
+    if (members.length === 0) return streams.close();
+    const refusals = await connections.request(url, {
       type: "read",
       identity,
       signal: life.signal,
-      async run(connection, auth) {
-        // Half of the relay's allowance is left for reads.
-        const pack = (): Filter[][] | undefined =>
-          packLive(filters, connection.info(), Math.floor(connection.room() / 2));
-        const groups = pack() ?? (await connection.informed.then(pack));
-        if (!groups) throw new Error("There are more subscriptions than the relay allows.");
-        const keys = groups.map((group) => JSON.stringify(group));
-        for (const [i, key] of keys.entries()) {
-          if (streams.get(key)?.isOpen) continue;
-          streams.set(key, await openStream({ connection, auth, identity }, groups[i]!, handlers, life.signal));
-        }
-        closeStreams(keys);
-      },
+      run: (connection, auth) => streams.carry({ connection, auth, identity }, members),
     });
+    if (!streams.areOpen()) throw new Error("The relay ended the subscription.");
+    for (const member of members) {
+      member.isRefused = refusals.has(member);
+      if (member.isRefused) lose([member], refusals.get(member)!);
+      else if (subscribers.has(member) && !member.reading) void catchUp(member);
+    }
   }
 
   async function arrange(): Promise<void> {
@@ -121,15 +107,10 @@ export function createLive(url: string, { clock, connections, read, onForged, on
     await Promise.resolve();
     while (isStale) {
       isStale = false;
-      const members = [...subscribers];
       try {
-        if (members.length > 0) await openStreams(members);
-        else closeStreams([]);
-        if ([...streams.values()].some((stream) => !stream.isOpen))
-          throw new Error("The relay ended the subscription.");
-        for (const member of members) if (subscribers.has(member) && !member.reading) void catchUp(member);
+        await carry([...subscribers].filter(({ isRefused }) => !isRefused));
       } catch (error) {
-        closeStreams([]);
+        streams.close();
         lose(subscribers, reasonOf(error));
       }
     }
@@ -140,6 +121,7 @@ export function createLive(url: string, { clock, connections, read, onForged, on
     if (!cancelRetry) return;
     cancelRetry();
     cancelRetry = undefined;
+    for (const subscriber of subscribers) subscriber.isRefused = false;
     void arrange();
   }
 
