@@ -19,6 +19,8 @@ export interface Pacer {
 
 const [FIRST_INTERVAL_MS, SHORTEST_INTERVAL_MS, LONGEST_INTERVAL_MS] = [500, 20, 55_000];
 const SPEED_UP = 0.75;
+/** A long wait has let the relay's allowance recover, so the writes after it need not be as far apart. */
+const RESUMED_INTERVAL_MS = 5000;
 /** A relay program's default limit is trusted for this many writes. After that, the relay may prove to allow more. */
 const WRITES_AT_KNOWN_RATE = 24;
 /** Relays count by the minute, so a relay that was left alone for this long has its full allowance again. */
@@ -51,7 +53,7 @@ export function createPacer(clock: Clock): Pacer {
 
   function speedUp(): void {
     const shortest = ++acceptedInARow <= WRITES_AT_KNOWN_RATE ? knownInterval : 0;
-    const shorter = Math.max(interval * SPEED_UP, shortest);
+    const shorter = Math.max(Math.min(interval * SPEED_UP, RESUMED_INTERVAL_MS), shortest);
     nextAt -= interval - shorter;
     interval = shorter < SHORTEST_INTERVAL_MS ? 0 : shorter;
   }

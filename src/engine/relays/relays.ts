@@ -31,10 +31,7 @@ const MOST_RELAYS = 50;
 const CHECK_MS = 5000;
 
 export function createRelays(parts: RelayParts): { pool: StorePool; relays: RelayList } {
-  const { platform, signatures } = parts;
-  // One test rig still passes no signatures.
-  const verify: Verify =
-    parts.verify ?? (signatures ? createVerify(platform, signatures) : async (all) => all.map(() => true));
+  const { platform, signatures, verify = createVerify(platform, signatures) } = parts;
   const userSetting = platform.setting<string[]>("relays", []);
   const keySetting = platform.setting<KeyRelays>("key-relays", { version: 1, byKey: {} });
   const formerSetting = platform.setting<{ version: 1; relays: FormerRelay[] }>("former-relays", {

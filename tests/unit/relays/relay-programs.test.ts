@@ -195,7 +195,7 @@ test("events that arrive between pages are not taken for a cap", async () => {
 test.each([...PROFILES, undefined])(
   "a challenge that %s offers costs no call of a signer that prompts",
   async (profile) => {
-    const { relay, read, pool, pass, clock } = world({ profile, settings: { challenge: true } });
+    const { relay, read, pool, pass, clock } = world({ profile, settings: { challenge: true, greetingMs: 0 } });
     if (!profile) relay.faults.swallow = () => (relay.sendRaw(`["AUTH","challenge-0"]`), false);
     const identity = prompting();
     const began = clock.now();

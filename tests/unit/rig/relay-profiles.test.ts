@@ -113,6 +113,40 @@ describe("strfry", () => {
     expect(setSize({ kinds: [1, 4] })).toBe(2);
   });
 
+  test("serves an expired event until its next sweep, and meanwhile refuses older versions", () => {
+    const { publish, read, clock } = start({ profile: "strfry" });
+    const expiring = user.sign({
+      kind: 30078,
+      created_at: NOW,
+      tags: [
+        ["d", "a"],
+        ["expiration", String(NOW + 2)],
+      ],
+    });
+    publish(expiring);
+    clock.advance(3000);
+    expect([read({ kinds: [30078] }), publish(version("a", NOW - 1))[0]]).toEqual([[expiring], false]);
+    clock.advance(9000);
+    expect([read({ kinds: [30078] }), publish(version("a", NOW - 1))[0]]).toEqual([[], true]);
+  });
+
+  test("takes a deleted event again once the deletion request has been deleted", () => {
+    const { publish } = start({ profile: "strfry" });
+    const request = deletion(["e", version("a").id]);
+    publish(request);
+    expect(publish(version("a"))[0]).toBe(false);
+    publish(deletion(["e", request.id]));
+    expect(publish(version("a"))[0]).toBe(true);
+  });
+
+  test("refuses DEL, a short `e` tag and a wordy expiration, and answers a lone surrogate with a NOTICE alone", () => {
+    const { publish, labels } = start({ profile: "strfry" });
+    const odd = [{ content: "\x7f" }, { tags: [["e", "abc"]] }, { tags: [["expiration", "soon"]] }];
+    expect(odd.map((fields) => publish(user.sign(fields))[0])).toEqual([false, false, false]);
+    expect(labels("EVENT", user.sign({ content: "\ud800" }))).toEqual(["NOTICE"]);
+    expect(labels("REQ", "r", { kinds: [] })).toEqual(["EOSE"]);
+  });
+
   test("as it is shipped, asks for a log-in that it cannot accept", () => {
     const { labels, logIn } = start({ profile: "strfry", settings: { serviceUrl: false } });
     expect(labels("REQ", "r", { kinds: [4] })).toEqual(["AUTH", "CLOSED"]);
@@ -169,7 +203,43 @@ describe("khatru", () => {
   });
 });
 
+test.each(["strfry", "nostream"] as const)(
+  "%s replaces kind 41, and refuses empty tags and protected reposts",
+  (profile) => {
+    const { publish, read } = start({ profile });
+    const [older, newer] = [NOW - 1, NOW].map((created_at) => user.sign({ kind: 41, created_at }));
+    [older, newer].forEach(publish);
+    expect(read({ kinds: [41] })).toEqual([newer]);
+    const repost = user.sign({ kind: 6, content: JSON.stringify(user.sign({ tags: [["-"]] })) });
+    expect([publish(user.sign({ tags: [[]] }))[0], publish(repost)[0]]).toEqual([false, false]);
+  },
+);
+
 describe("nostream", () => {
+  test("drops the frames that arrive before its challenge", () => {
+    const { labels, clock, heard } = start({ profile: "nostream", settings: { greetingMs: 2 } });
+    expect(labels("REQ", "early", {})).toEqual([]);
+    clock.advance(2);
+    expect(heard.splice(0)).toEqual([["AUTH", "challenge-0"]]);
+    expect(labels("REQ", "late", {})).toEqual(["EOSE"]);
+  });
+
+  test("fails a count by tag, rejects long tag names, and never answers a time past 2038", () => {
+    const { labels } = start({ profile: "nostream" });
+    expect(labels("COUNT", "c", { "#t": ["a"] })).toEqual(["CLOSED"]);
+    expect([labels("REQ", "a", { "#long": ["a"] }), labels("REQ", "b", { until: 2 ** 31 })]).toEqual([["NOTICE"], []]);
+  });
+
+  test("loses content with NUL, alters a lone surrogate, and matches the start of an id", () => {
+    const { publish, read } = start({ profile: "nostream" });
+    const broken = user.sign({ content: "\ud800" });
+    expect([publish(user.sign({ content: "\0" })), publish(broken)]).toEqual([
+      [true, "duplicate:"],
+      [true, ""],
+    ]);
+    expect(read({ ids: [broken.id.slice(0, 8)] })).toEqual([{ ...broken, content: "\ufffd" }]);
+  });
+
   test("counts deleted rows towards a limit, but not in a count", () => {
     const { relay, read, say, publish } = start({ profile: "nostream" });
     const [first, second, third] = notes(3);

@@ -119,7 +119,7 @@ export function createNode({ time, relays, urls, signatures, latencyMs = () => 5
       yieldTask: () => later(() => {}),
       notify() {},
     };
-    const services = { platform, signatures, ...createRelays({ platform }) };
+    const services = { platform, signatures, ...createRelays({ platform, signatures }) };
     if (options.direct) Object.assign(services, { pool: directPool(time, clock, route, latencyMs) });
     const keyring = options.keyring(services);
     const publishQueue = createPublishQueue({ ...services, keyring, records });

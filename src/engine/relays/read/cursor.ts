@@ -31,7 +31,9 @@ export function nextCursor(
   const oldest = times.length > 0 ? times.reduce((a, b) => Math.min(a, b)) : until;
   const atOldest = times.filter((time) => time === oldest).length;
   const reached = { oldest, atOldest, isWide, isRepeat };
-  return times.length > 0 && atOldest === times.length && !isRepeat
+  // Invalid events from later seconds may have filled the rest of the page, and then this second has hardly been read.
+  const isOneSecond = times.length > 0 && atOldest === times.length && (size === times.length || oldest === until);
+  return isOneSecond && !isRepeat
     ? { ...reached, until: oldest! - 1, overlap: 0, passed: oldest }
     : { ...reached, until: oldest, overlap: atOldest };
 }

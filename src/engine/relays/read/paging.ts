@@ -184,6 +184,10 @@ export async function readAll(
       const isBlank = page.times.length === 0;
       if (part.search === undefined && isBlank && page.size > 0) {
         if (page.invalidTimes.length === 0) throw new Error("The relay answers with events that were not asked for.");
+        if (limit < widestLimit(source.info()) && !isWide) {
+          cursor = { ...cursor, isWide: true };
+          continue;
+        }
         if (!next.isWide) return readAroundInvalid({ ...part, until }, page);
       }
       if (part === wanted && part.search === undefined && !isBlank && most === Infinity && !shortfall)

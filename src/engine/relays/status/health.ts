@@ -95,6 +95,18 @@ export function createHealth(platform: Platform, userRelays: () => Promise<strin
     });
   }
 
+  function fetchUnlessFresh(url: string): Promise<void> {
+    if (Math.abs(clock.now() - of(url).infoAt) < INFO_FRESH_MS) return Promise.resolve();
+    const fetched =
+      fetching.get(url) ??
+      fetchInfo(platform, url)
+        .then((info) => change(url, { info, infoAt: clock.now() }))
+        .catch(() => {})
+        .finally(() => fetching.delete(url));
+    fetching.set(url, fetched);
+    return fetched;
+  }
+
   function isCleared({ error, onWrite }: Known, how: "connect" | "read" | "write"): boolean {
     if (error?.kind === "misbehaving") return clock.now() - error.at > BLAME_MS;
     if (how === "connect") return error?.kind === "unreachable";
@@ -108,17 +120,8 @@ export function createHealth(platform: Platform, userRelays: () => Promise<strin
       known = new Map(await stored.get().catch(() => []));
     }),
     of,
-    refreshInfo(url) {
-      if (Math.abs(clock.now() - of(url).infoAt) < INFO_FRESH_MS) return Promise.resolve();
-      const fetched =
-        fetching.get(url) ??
-        fetchInfo(platform, url)
-          .then((info) => change(url, { info, infoAt: clock.now() }))
-          .catch(() => {})
-          .finally(() => fetching.delete(url));
-      fetching.set(url, fetched);
-      return fetched;
-    },
+    // A fetch that is already under way may have begun while the network was down.
+    refreshInfo: (url) => fetching.get(url)?.then(() => fetchUnlessFresh(url)) ?? fetchUnlessFresh(url),
     worked(url, how) {
       const before = of(url);
       const lastSeenAt = clock.now();

@@ -1,13 +1,13 @@
-/** Versions that the publish queue carries between relays, unread: they may be of a site that this device never visited. */
+/** Versions that the publish queue carries between relays without decrypting them. They may belong to any site. */
 import type { NostrEvent } from "../../../shared/api.ts";
 import { LarderError } from "../../../shared/errors.ts";
 import type { Attempt, Copy } from "../../publish-queue/contract.ts";
 import { tagValue } from "../../protocol/event.ts";
 import type { Signer } from "../../signer/contract.ts";
-import { adopt } from "../read/adopt.ts";
+import { mergeVersion } from "../merge/merge-version.ts";
 import type { Core } from "../core.ts";
 import type { Subject } from "../write/deliver.ts";
-import { isNews } from "../items/item.ts";
+import { isNews } from "../items/history.ts";
 import { isDocument, isMarker, labelOf, labelsOf, readHead, type Address } from "../wire/format.ts";
 import { emptyInventory, headsIn, slotOf, survey } from "./inventory.ts";
 
@@ -44,7 +44,7 @@ export function copySubject(core: Core, { id, url, urls, events }: Attempt): Sub
   };
 }
 
-/** Adopts what is on its way between relays, so that a read does not take it for absent. */
+/** Merges the versions that are on their way between relays, so that a read does not conclude that they are absent. */
 export async function adoptCopies(core: Core, signer: Signer, addresses: Address[]): Promise<void> {
   const { platform, publishQueue, items, plaintexts } = core;
   const groups = new Map(addresses.map((address) => [groupOf(address.pubkey, labelsOf(address)[0]), address]));
@@ -58,6 +58,6 @@ export async function adoptCopies(core: Core, signer: Signer, addresses: Address
       if (!(error instanceof LarderError) || core.keyring.onDemand || signer.asksUser) throw error;
     });
     const chunkIds = parts.slice(0, -1).map((chunk) => chunk.id);
-    if (opened) await adopt(core, signer, address, { head: { ...head, chunkIds }, events, bytes: opened.bytes });
+    if (opened) await mergeVersion(core, signer, address, { head: { ...head, chunkIds }, events, bytes: opened.bytes });
   }
 }

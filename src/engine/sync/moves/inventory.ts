@@ -1,8 +1,8 @@
 /** Everything that relays hold of one key's app data, sorted out without decrypting any of it. */
 import type { NostrEvent } from "../../../shared/api.ts";
-import { newestFirst, tagValue } from "../../protocol/event.ts";
+import { tagValue } from "../../protocol/event.ts";
 import type { Core } from "../core.ts";
-import { latestFirst } from "../write/stamp.ts";
+import { compareWrites } from "../order/clock.ts";
 import { APP_DATA, isDocument, isMarker, isPast, markerDOf, readHead, type Head } from "../wire/format.ts";
 
 export interface Inventory {
@@ -67,7 +67,7 @@ export function slotOf(event: NostrEvent): string {
 }
 
 export const laterFirst = (a: Pick<Head, "time" | "id" | "created_at">, b: typeof a): number =>
-  latestFirst(a.time, b.time) || newestFirst(a, b);
+  compareWrites({ ...b, ...b.time }, { ...a, ...a.time });
 
 /** The versions among the events, latest first. An expiry marker counts as a version only once its value has expired. */
 export function headsIn({ events }: Inventory, now: number): Head[] {

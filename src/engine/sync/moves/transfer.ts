@@ -1,7 +1,7 @@
 /** Compares what the relays hold with what they should, and queues the difference. */
 import type { Commit } from "../../publish-queue/contract.ts";
 import type { Core } from "../core.ts";
-import { current, timeOf, type Item } from "../items/item.ts";
+import { current, isProvisional, timeOf, type Item } from "../items/item.ts";
 import { markerD } from "../wire/format.ts";
 import type { Repair } from "../write/repair.ts";
 import { copyOf } from "./copies.ts";
@@ -33,7 +33,8 @@ export async function queueTransfer(core: Core, repair: Repair, transfer: Transf
   const slots = new Map([...bundles].map(([slot, { head }]) => [head.id, slot]));
 
   for (const item of own) {
-    for (const version of current(item)) {
+    // A provisional write must not displace what a relay has. It has a job of its own, for all relays.
+    for (const version of current(item).filter((one) => !isProvisional(one))) {
       const slot = item.type === "category" ? markerD(item) : slots.get(version.id);
       const rival = bundles.get(slot ?? "");
       if (rival && rival.head.id !== version.id && laterFirst(rival.head, { ...version, time: timeOf(version) }) < 0)
