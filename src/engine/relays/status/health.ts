@@ -95,7 +95,7 @@ export function createHealth(platform: Platform, userRelays: () => Promise<strin
     });
   }
 
-  function fetchUnlessFresh(url: string): Promise<void> {
+  function refreshInfo(url: string): Promise<void> {
     if (Math.abs(clock.now() - of(url).infoAt) < INFO_FRESH_MS) return Promise.resolve();
     const fetched =
       fetching.get(url) ??
@@ -120,8 +120,7 @@ export function createHealth(platform: Platform, userRelays: () => Promise<strin
       known = new Map(await stored.get().catch(() => []));
     }),
     of,
-    // A fetch that is already under way may have begun while the network was down.
-    refreshInfo: (url) => fetching.get(url)?.then(() => fetchUnlessFresh(url)) ?? fetchUnlessFresh(url),
+    refreshInfo,
     worked(url, how) {
       const before = of(url);
       const lastSeenAt = clock.now();
@@ -130,7 +129,10 @@ export function createHealth(platform: Platform, userRelays: () => Promise<strin
       if (isCleared(before, how)) {
         change(url, { lastSeenAt, answers, error: null, silences: 0 });
         if (before.silences > 0) recovered.emit(url);
-        if (before.error?.kind === "unreachable") online.emit();
+        if (before.error?.kind !== "unreachable") return;
+        online.emit();
+        // The fetch that went with this connection may have failed just before the network came back.
+        void Promise.resolve(fetching.get(url)).then(() => refreshInfo(url));
       } else if (how === "connect" || !before.answers || lastSeenAt - (before.lastSeenAt ?? 0) > SEEN_STEP_MS)
         change(url, { lastSeenAt, answers });
     },
