@@ -36,7 +36,7 @@ export function createStoredPlans({ platform, relays, publishQueue: { records } 
       const plan = replanned({ ...loaded, known }, present, platform.clock.now());
       // A mistyped address that was removed again holds nothing, and must not hold up reads for a week.
       const isMistake = await Promise.all(
-        plan.sources.map(({ url }) => !present.includes(url) && relays.isUnproven(url)),
+        plan.sources.map(async ({ url }) => !present.includes(url) && relays.isUnproven(url)),
       );
       return { ...plan, sources: plan.sources.filter((_, i) => !isMistake[i]) };
     },
