@@ -27,7 +27,7 @@ function Usage({ usage: { events, bytes, budgetBytes }, reread }: { usage: Store
     <>
       <div class="stack tight">
         <div class="row wrap">
-          <p class="grow muted">
+          <p class="grow roomy muted">
             <strong class="figure">{formatBytes(bytes)}</strong> {plural("storageFor", events)}
           </p>
           <Select

@@ -42,8 +42,8 @@ export function EventsPage(): VNode {
       </div>
       <Failure of={results} />
       <section class="card explorer">
-        <div class="row">
-          <span class="grow muted">{shown && countText(shown)}</span>
+        <div class="row wrap">
+          <span class="grow roomy muted">{shown && countText(shown)}</span>
           <Button small look="quiet" icon="shield" onClick={() => setOpen("rules")}>
             {t("authorRules")}
           </Button>

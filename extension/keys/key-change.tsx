@@ -7,6 +7,13 @@ import { t } from "../kit/text.tsx";
 
 type Change = (options: KeyChange) => Promise<unknown>;
 
+interface PassphraseWish {
+  /** The passphrase that the user has already chosen for the new key. */
+  passphrase?: string;
+  /** The user has shown that they expect one, and has yet to choose it. */
+  isWanted?: boolean;
+}
+
 const agreesToReplace = (): Promise<boolean> =>
   confirmed(t("keyReplaceTitle"), t("keyLossAbout"), t("keyReplaceProceed"));
 
@@ -26,9 +33,9 @@ export async function despiteUnsent(change: Change): Promise<boolean> {
 }
 
 /** Resolves to the passphrase for a new key, to "" if the user wants none, and to undefined if they back out. */
-function askForPassphrase(): Promise<string | undefined> {
+function askForPassphrase(about: string): Promise<string | undefined> {
   return ask<string>(t("keyNewPassphraseTitle"), (answer) => (
-    <PassphraseForm about={t("keyNewPassphraseAbout")} proceed={t("passphraseSave")} submit={answer}>
+    <PassphraseForm about={about} proceed={t("passphraseSave")} submit={answer}>
       <Button look="quiet" onClick={() => answer("")}>
         {t("keyNewPassphraseNone")}
       </Button>
@@ -40,8 +47,9 @@ function askForPassphrase(): Promise<string | undefined> {
  * Sets a key, and resolves to false if the user backs out. A first key needs no question. Any other replaces one that
  * may exist nowhere else, and gets no weaker protection than that one unless the user says so.
  */
-export async function setKey(current: SignerState, change: Change, typedPassphrase?: string): Promise<boolean> {
+export async function setKey(current: SignerState, change: Change, wish: PassphraseWish = {}): Promise<boolean> {
   if (current.type !== "none" && !(await agreesToReplace())) return false;
-  const passphrase = typedPassphrase || (current.hasPassphrase ? await askForPassphrase() : "");
+  const reason = current.hasPassphrase ? "keyNewPassphraseAbout" : wish.isWanted && "keyWantedPassphraseAbout";
+  const passphrase = wish.passphrase || (reason ? await askForPassphrase(t(reason)) : "");
   return passphrase !== undefined && despiteUnsent((options) => change({ ...options, passphrase }));
 }

@@ -1,6 +1,6 @@
 /** The two ways to a key. The keys page, the welcome page and the popup all offer them. */
 import type { VNode } from "preact";
-import { useEffect, useState } from "preact/hooks";
+import { useEffect, useRef, useState } from "preact/hooks";
 import type { KeyChange, SignerState } from "../../src/shared/dashboard/signer.ts";
 import { parsePasted } from "../../src/shared/pasted/identifier.ts";
 import { Button } from "../kit/button.tsx";
@@ -15,14 +15,14 @@ import { BunkerRelayWarning } from "./bunker-relay-warning.tsx";
 import { despiteUnsent, setKey } from "./key-change.tsx";
 import { readQrCode } from "./qr.tsx";
 
-export function CreateKey({ signer }: { signer: SignerState }): VNode {
+export function CreateKey({ signer, wantsPassphrase }: { signer: SignerState; wantsPassphrase?: boolean }): VNode {
   const creating = useAction();
   return (
     <>
       <Button
         look={signer.type === "none" ? "primary" : undefined}
         busy={creating.busy}
-        onClick={() => creating.run(() => setKey(signer, worker.signer.create))}
+        onClick={() => creating.run(() => setKey(signer, worker.signer.create, { isWanted: wantsPassphrase }))}
       >
         {t("keyCreate")}
       </Button>
@@ -31,8 +31,15 @@ export function CreateKey({ signer }: { signer: SignerState }): VNode {
   );
 }
 
-/** `compact` leaves out what the popup has no room for. */
-export function ImportKey({ signer, compact }: { signer: SignerState; compact?: boolean }): VNode {
+interface ImportKeyProps {
+  signer: SignerState;
+  /** Leaves out what the popup has no room for. */
+  compact?: boolean;
+  /** Learns whether the passphrase field holds anything. */
+  onPassphrase?(isTyped: boolean): void;
+}
+
+export function ImportKey({ signer, compact, onPassphrase }: ImportKeyProps): VNode {
   const [secret, setSecret] = useState("");
   const [passphrase, setPassphrase] = useState("");
   const [wasCurrent, setWasCurrent] = useState(false);
@@ -44,11 +51,15 @@ export function ImportKey({ signer, compact }: { signer: SignerState; compact?: 
     setSecret("");
     setPassphrase("");
   }
-  // Whoever comes to a locked browser must not find the key or its passphrase in this form.
+  // Nothing that was typed outlasts a lock, or a key that was set in another way.
+  const shownFor = useRef(signer);
   useEffect(() => {
-    if (signer.locked) clear();
-  }, [signer.locked]);
+    const before = shownFor.current;
+    shownFor.current = signer;
+    if ((signer.locked && !before.locked) || signer.pubkey !== before.pubkey) clear();
+  }, [signer]);
   useEffect(() => setWasCurrent(false), [signer.pubkey]);
+  useEffect(() => onPassphrase?.(passphrase !== ""), [passphrase]);
 
   async function submit(values: Values): Promise<boolean> {
     const text = values("secret").trim();
@@ -60,7 +71,7 @@ export function ImportKey({ signer, compact }: { signer: SignerState; compact?: 
       type === "bunker" ? worker.signer.connect(text, given) : worker.signer.import(text, { ...options, ...given });
     setWasCurrent(false);
     const isCurrent = type !== "bunker" && signer.type !== "none" && (await worker.signer.isCurrent(text, options));
-    const done = await (isCurrent ? despiteUnsent(change) : setKey(signer, change, options.passphrase));
+    const done = await (isCurrent ? despiteUnsent(change) : setKey(signer, change, options));
     setWasCurrent(isCurrent);
     if (done) clear();
     return done;
@@ -114,6 +125,8 @@ export function ImportKey({ signer, compact }: { signer: SignerState; compact?: 
 }
 
 export function KeySetup({ signer }: { signer: SignerState }): VNode {
+  // The import form's passphrase field stands beside "Create key", and is easily taken to apply to it.
+  const [wantsPassphrase, setWantsPassphrase] = useState(false);
   return (
     <div class="ways">
       <div class="stack">
@@ -121,14 +134,14 @@ export function KeySetup({ signer }: { signer: SignerState }): VNode {
           <h3>{t("keyCreateTitle")}</h3>
           <p class="muted">{t("keyCreateAbout")}</p>
         </div>
-        <CreateKey signer={signer} />
+        <CreateKey signer={signer} wantsPassphrase={wantsPassphrase} />
       </div>
       <div class="stack">
         <div>
           <h3>{t("keyImportTitle")}</h3>
           <p class="muted">{t("keyImportAbout")}</p>
         </div>
-        <ImportKey signer={signer} />
+        <ImportKey signer={signer} onPassphrase={setWantsPassphrase} />
       </div>
     </div>
   );

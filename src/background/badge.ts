@@ -22,9 +22,9 @@ interface Mark {
 const RED = "#b3261e";
 const AMBER = "#8a5500";
 const NO_MARK: Mark = { text: "", color: AMBER, title: "extensionName" };
-/** The event store is not among them: the badge must never be what opens it. */
+/** The event store is left out, so that updating the badge never causes the database to be opened. */
 const TOPICS = new Set<Topic>(["sites", "signer", "appData"]);
-/** A burst of changes costs one look. */
+/** Updates are debounced by this long. */
 const DELAY_MS = 1000;
 const MOST_COUNTED = 99;
 
@@ -33,10 +33,10 @@ export function createBadge({ table, onChange, hasHostAccess, action, i18n }: Ba
 } {
   let shown: Mark | undefined;
   let due = false;
-  // The browser keeps the badge while the worker is stopped, so a new worker must not blank a count at its first look.
+  // The browser keeps the badge while the worker is stopped, so a new worker must not clear a count at its first check.
   let wasUnsent = true;
 
-  /** The most pressing thing. */
+  /** The mark for the most urgent condition. */
   async function currentMark(): Promise<Mark> {
     const mark = (title: string, color = AMBER, text = "!"): Mark => ({ text, color, title });
     if ((await table.sites.questions()).length > 0) return mark("badgeQuestion", AMBER, "?");
@@ -45,7 +45,7 @@ export function createBadge({ table, onChange, hasHostAccess, action, i18n }: Ba
     if (signer.locked) return mark("badgeLocked");
     if (signer.authUrl || signer.error) return mark("badgeSigner", RED);
     const { unsent, problems } = await table.appData.publishQueue();
-    // Every write is unsent for a moment. Only those that are there at two looks in a row are news.
+    // Every write is unsent for a moment. The badge counts them only if two checks in a row find some.
     const lasting = unsent > 0 && wasUnsent;
     wasUnsent = unsent > 0;
     if (problems.length > 0) return mark("badgeProblem", RED);
@@ -79,7 +79,7 @@ export function createBadge({ table, onChange, hasHostAccess, action, i18n }: Ba
     }, DELAY_MS);
   }
 
-  // One look at a time, so that a slow one cannot draw over a later one.
+  // Checks run one at a time, so that a slow one cannot overwrite the result of a later one.
   const serial = createSerial();
   const resume = (): Promise<void> => serial(refresh);
 

@@ -25,7 +25,7 @@ function createWakeLock(browser: Browser): () => Teardown {
   return () => {
     let held = true;
     holders++;
-    // A message on a direct channel is no event to the browser, so a short hold must count too.
+    // The browser does not count a message on a direct channel as activity, so even a short hold sends a heartbeat.
     beat();
     return () => {
       if (held) holders--;

@@ -41,7 +41,9 @@ export function createOwnAccounts(platform: Platform, store: EventStore, keyring
   keyring.onChange(() => platform.notify("accounts"));
   // An account is still the user's when Larder gives up its secret. A key that only ever synced is not worth listing.
   keyring.onSecretDropped(async (pubkey, reason) => {
-    if (reason === "root" || (await events.count([{ authors: [pubkey] }])) > 0) await remember(pubkey);
+    // A store that cannot be read must not stop a change of key, and may well hold such events.
+    const hasEvents = (): Promise<boolean> => events.count([{ authors: [pubkey] }]).then(Boolean, () => true);
+    if (reason === "root" || (await hasEvents())) await remember(pubkey);
   });
   return calls;
 }

@@ -1,6 +1,7 @@
 /**
- * The worker's entry. It runs again after every idle stop, ahead of a page's first answer, and every ten kilobytes of
- * code cost a millisecond. So it holds only what the event store's calls need, and creating a service does no I/O.
+ * The service worker's entry point. The browser stops an idle worker, so a page's first query often waits for this file
+ * to load, at about a millisecond for every ten kilobytes of code. It therefore imports only what the event store's
+ * calls need, and creating a service does no I/O.
  */
 import type { Visitor } from "../engine/calls/contract.ts";
 import { EVENTS } from "../engine/calls/route.ts";
@@ -26,7 +27,7 @@ const RESUME_PAUSE_MS = 500;
 const RESUME_LATEST_MS = 3000;
 
 const services = once(async (): Promise<ExtensionServices> => {
-  // Any of them may change the store or a grant.
+  // Any service may change the store or a grant, which the streams of sleeping pages must not miss.
   void sleeping.wake();
   const { createExtensionServices } = await import("./services.ts");
   return createExtensionServices({ browser, platform, signatures, access, store, onChange: changes.add });
@@ -54,7 +55,7 @@ const connections = createPageConnections({
 });
 addEventListener("message", ({ data, ports }) => connections.redeem(data, ports[0]));
 
-/** The user is about to read, so this is when mirrors should be fresh. */
+/** Refreshes the mirrors when an allowed site opens, because the user is then about to read. */
 async function siteOpened(visitor: Visitor): Promise<void> {
   idle.markBusy();
   await inPause();

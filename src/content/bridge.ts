@@ -110,7 +110,7 @@ function serve(channel: string): void {
 let served = false;
 window.addEventListener(OPEN_EVENT, (event) => {
   const channel: unknown = (event as CustomEvent).detail;
-  // One channel a page: a second would get a new id, and with it a new approval window after each refusal.
+  // A page gets one channel only. A second would have a new id, and so could reopen a dismissed approval window.
   if (typeof channel !== "string" || served) return;
   served = true;
   serve(channel);

@@ -3,7 +3,7 @@
  * in a hidden frame for a moment. If the site's policies forbid that, nothing happens and the runtime port stays in use.
  */
 const GIVE_UP_MS = 3000;
-/** Loading the frame takes the cores from whatever the page is fetching, so it waits for a pause in the calls. */
+/** Loading the frame competes with the page's own queries for the processor, so it waits for a pause in the calls. */
 const PAUSE_MS = 150;
 /** A page that never pauses gains the most. A screen or two take fewer messages than this, either way. */
 const MOST_POSTPONEMENTS = 16;
@@ -12,7 +12,7 @@ export interface DirectChannel {
   port: MessagePort;
   /** The page is busy. */
   postpone(): void;
-  /** Takes the frame out of the page, or keeps it from coming. */
+  /** Removes the frame, or cancels its loading. */
   tidy(): void;
 }
 

@@ -76,6 +76,8 @@ test("the keyboard moves through the list, opens an event and comes back", async
 
 test.each([
   ["a word", "marmal", ["On marmalade"]],
+  ["a name", "Sample writer", [expect.stringContaining("Sample writer")]],
+  ["a link to a note", `https://client.example/e/${noteEncode(notes[6].id)}`, ["Note 6."]],
   ["a note", noteEncode(notes[7].id), ["Note 7."]],
   ["an nevent", `nostr:${neventEncode({ id: notes[8].id })}`, ["Note 8."]],
   ["an naddr", naddrEncode({ kind: 30023, pubkey: few.pubkey, identifier: "a:b" }), ["On marmalade"]],
@@ -120,6 +122,8 @@ test("an event is shown raw and removed, and its author protected, banned and le
   await press(page, "Remove event");
   await sees(page, "Nothing here matches");
   expect(await events.count([{ ids: [notes[0].id] }])).toBe(0);
+  await press(page, "Undo");
+  await expect.poll(rows).toEqual(["Note 0."]);
 
   await openOnly(article.id, "On marmalade");
   await press(page, "Protect author");

@@ -117,7 +117,7 @@ describe("the keys page", () => {
 
     await press(page, "Create key");
     await press(page, "Replace it");
-    await sees(page, "Protect the new key too?");
+    await sees(page, "Your present key has a passphrase");
     await newPassphrase(page, "second passphrase", "Save passphrase");
     await sees(page, "Back up your key");
     expect(await signer()).toMatchObject({ pubkey: expect.not.stringContaining(user.pubkey), hasPassphrase: true });
@@ -126,6 +126,16 @@ describe("the keys page", () => {
     await press(page, "Replace it");
     await press(page, "Go on without a passphrase");
     await expect.poll(signer).toMatchObject({ hasPassphrase: false });
+  });
+
+  test("a passphrase that was typed beside the button for a new key is not ignored", async () => {
+    await fill(page, "Passphrase (optional)", "first passphrase");
+    await press(page, "Create key");
+    await newPassphrase(page, "first passphrase", "Save passphrase");
+    await expect.poll(signer).toMatchObject({ type: "local", hasPassphrase: true });
+    await expect
+      .poll(async () => (await control(page, "Passphrase (optional)")).evaluate(({ value }) => value))
+      .toBe("");
   });
 
   test("looking at a pairing code or an export is no backup, and pairing says what its passphrase will do", async () => {

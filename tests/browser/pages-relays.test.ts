@@ -14,6 +14,16 @@ beforeAll(async () => {
   [device, site, old, next] = await Promise.all([startDevice(), serveSite(), ...relays]);
   await device.dashboard.signer.create({});
   await device.dashboard.relays.add(old.url);
+  // Sites can make Larder contact only public relays, which no test may do, so an earlier contact is put on record.
+  const contacts = {
+    version: 1,
+    sites: [["https://reader.example", [{ url: "wss://far.example", lastAt: Date.now(), reason: "named" }]]],
+  };
+  await device.control.evaluate(`new Promise((done) => {
+    indexedDB.open("larder-settings").onsuccess = ({ target: { result: db } }) => {
+      db.transaction("settings", "readwrite").objectStore("settings").put(${JSON.stringify(contacts)}, "relay-contacts").onsuccess = () => done(db.close());
+    };
+  })`);
   app = await device.openAllowed(site.origin);
   page = await device.openExtension("extension/dashboard.html#relays");
 });
@@ -55,4 +65,11 @@ test("a pasted list adds each relay in it, and names what is none", async () => 
   await press(page, "Add relay");
   await sees(page, "“my relay” is no relay address.");
   expect((await device.dashboard.relays.list()).map(({ url }) => url)).toEqual([next.url, old.url]);
+});
+
+test("the other relays that a site has made Larder contact are listed until the list is cleared", async () => {
+  await press(page, "reader.example: 1 relay");
+  await sees(page, "far.example\nNamed by the site");
+  await press(page, "Clear this list");
+  await sees(page, "No site has had Larder contact another relay.");
 });

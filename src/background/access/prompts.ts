@@ -5,7 +5,7 @@ import { QUESTION_SHOWN } from "../../shared/messages.ts";
 
 export interface TabEvents {
   closed(tab: number): void;
-  /** The tab has come before the user's eyes. */
+  /** The tab has become the active tab of the focused window. */
   focused(tab: number): void;
 }
 
@@ -15,7 +15,7 @@ export interface Prompts {
   /** `backTo` is the tab that asked. */
   close(promptTab: number, backTo?: number): Promise<void>;
   exists(tab: number): Promise<boolean>;
-  /** Has the pages in a tab report when the user is back at them. */
+  /** Tells the pages in a tab to report the user's next click or key press. */
   announce(tab: number): void;
   /** A listener makes the browser start the worker for every such event, so listen only while a question is open. */
   watch(events: TabEvents): Teardown;
@@ -40,7 +40,7 @@ export function createPrompts(browser: Browser): Prompts {
     exists: (tab) => tabs.get(tab).then(Boolean, () => false),
     announce: (tab) => void tabs.sendMessage(tab, QUESTION_SHOWN).catch(() => {}),
     watch({ closed, focused }) {
-      /** Events come late, so this looks at how things stand. */
+      /** Focus events arrive late, so this queries the current state instead of trusting them. */
       async function look(windowId: number): Promise<void> {
         const [tab] = await tabs.query(windows() ? { active: true, windowId } : { active: true });
         if (tab && (await windows()?.get(windowId))?.focused !== false) focused(tab.id!);

@@ -27,19 +27,19 @@ export const sameQuestion = (question: Pick<OpenQuestion, "site" | "subject">, s
 
 export const isFromTab = ({ askers }: OpenQuestion, tab: number): boolean => askers.some((asker) => asker.tab === tab);
 
-/** Whether two questions take turns: a site has one window at a time, and so has a tab. */
-export const areRivals = (a: OpenQuestion, b: OpenQuestion): boolean =>
+/** Whether two questions must be shown one after the other. Each site and each tab has one window at a time. */
+export const takeTurns = (a: OpenQuestion, b: OpenQuestion): boolean =>
   siteKey(a.site) === siteKey(b.site) || a.askers.some(({ tab }) => isFromTab(b, tab));
 
-/** The oldest question that has no window, and no rival with one. */
+/** The oldest question that has no window yet and does not have to wait for another question's. */
 export function nextToShow(open: OpenQuestion[]): OpenQuestion | undefined {
   const shown = open.filter(({ promptTab }) => promptTab !== undefined);
-  return open.find((question) => !shown.some((other) => other === question || areRivals(question, other)));
+  return open.find((question) => !shown.some((other) => other === question || takeTurns(question, other)));
 }
 
-/** Whether reads stop waiting: the user has left this question, or the one that it stands behind. */
+/** Whether reads stop waiting: the user has left this question unanswered, or the one that it is queued behind. */
 export const isUnattended = (question: OpenQuestion, open: OpenQuestion[]): boolean =>
   open.some(
     (other) =>
-      other.isLeftOpen && (other === question || (question.promptTab === undefined && areRivals(question, other))),
+      other.isLeftOpen && (other === question || (question.promptTab === undefined && takeTurns(question, other))),
   );

@@ -1,10 +1,10 @@
-/** Asks the user. Open questions are kept for the browser's session, so a restarted worker opens none twice. */
+/** Manages the permission prompts. Open questions are kept in session storage, so a restarted worker opens none twice. */
 import type { Platform, Teardown } from "../../engine/platform/contract.ts";
 import { createSerial } from "../../engine/platform/serial.ts";
 import type { Site, Subject } from "../../shared/dashboard/sites.ts";
 import type { Prompts } from "./prompts.ts";
 import {
-  areRivals,
+  takeTurns,
   isFromTab,
   isUnattended,
   nextToShow,
@@ -48,7 +48,7 @@ interface Waiter {
   resolve(allow: boolean | Promise<never>): void;
 }
 
-/** Past this many open questions of one site or tab, further ones are refused unasked. */
+/** When a site or tab has this many open questions, further ones are refused without asking the user. */
 const MOST_OPEN = 16;
 const MOST_DISMISSED = 1000;
 /** A page that reloads and asks again within this time finds its window still there. */
@@ -60,7 +60,7 @@ const FOCUS_MS = 400;
 const waitKey = (page: string, subject: Subject): string => `${page} ${subjectKey(subject)}`;
 const topOf = ({ origin, top }: Site): string => top ?? origin;
 
-/** `known` gives an answer that stands already, which is looked up again right before a window would open. */
+/** `known` returns the user's earlier decision, if any. It is checked again just before a window would open. */
 export function createQuestions(
   platform: Platform,
   prompts: Prompts,
@@ -70,7 +70,7 @@ export function createQuestions(
   const serial = createSerial();
   /** By page and subject, in the order of their calls. */
   const waiters = new Map<string, Waiter[]>();
-  /** So that a flood of calls makes one trip through the queue. */
+  /** The keys whose question is being added. Further calls with the same key only wait for the answer. */
   const joining = new Set<string>();
   const leaving = new Map<string, Teardown>();
   let stopWatching: Teardown | undefined;
@@ -115,7 +115,7 @@ export function createQuestions(
     if (question.promptTab !== undefined) await prompts.close(question.promptTab, question.askers[0]?.tab);
   }
 
-  /** Takes pages out of their questions, and closes those that nobody waits on then. */
+  /** Removes pages from their questions, and closes each question that then has no page waiting. */
   async function withdraw(isGone: (asker: Asker, question: OpenQuestion) => boolean): Promise<void> {
     for (const question of await list()) {
       const gone = question.askers.filter((asker) => isGone(asker, question));
@@ -138,7 +138,7 @@ export function createQuestions(
       if (now < shownAt + graceMs) return;
       for (const question of await list()) {
         const isShown = question.promptTab !== undefined && !question.isLeftOpen;
-        const isTabs = (await list()).some((other) => isFromTab(other, tab) && areRivals(question, other));
+        const isTabs = (await list()).some((other) => isFromTab(other, tab) && takeTurns(question, other));
         if (isShown && isTabs) await save({ ...question, isLeftOpen: true });
       }
     });
@@ -182,8 +182,8 @@ export function createQuestions(
     const found = await find(site, subject);
     if (found?.askers.some(({ page }) => page === asker.page)) return;
     const question = { id: crypto.randomUUID(), site, subject, ...found, askers: [...(found?.askers ?? []), asker] };
-    const rivals = (await list()).filter((other) => areRivals(question, other));
-    if (!found && rivals.length >= MOST_OPEN) return release(key, false);
+    const queued = (await list()).filter((other) => takeTurns(question, other));
+    if (!found && queued.length >= MOST_OPEN) return release(key, false);
     await save(question);
   }
 

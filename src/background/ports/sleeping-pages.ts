@@ -1,6 +1,6 @@
 /**
- * Lets the worker stop under open streams. A page that is noted here and told so does not start another worker for its
- * streams alone. Nothing can change in the store without a worker, and the next one calls these pages back.
+ * Lets the worker stop while pages have open streams. A page that is recorded here does not restart the worker merely to
+ * reopen its streams. The store cannot change without a worker, and the next worker tells these pages to reconnect.
  */
 import type { Platform } from "../../engine/platform/contract.ts";
 import { within } from "../../engine/platform/timers.ts";
@@ -18,7 +18,7 @@ export interface SleepingPages {
 
 const WAKE_MS = 1000;
 
-/** `call` sends a tab the word to wake, and rejects if no page there hears it. */
+/** `call` sends the wake message to a tab, and rejects if no page there receives it. */
 export function createSleepingPages(platform: Platform, call: (tab: number) => Promise<unknown>): SleepingPages {
   const tabs = platform.session<Record<string, number>>("sleeping", {});
   const noted = new Set<string>();

@@ -40,10 +40,10 @@ export interface KeySafe {
   read(): Promise<KeptKey | null>;
   /** Keeps a key, unlocked, in place of the last one. */
   put(key: OpenKey | null): Promise<void>;
-  /** Changes what is known of the key, if it is still this one. It stays as locked as it is. */
+  /** Updates the key's metadata, unless the key has been replaced. It neither locks nor unlocks the key. */
   amend(pubkey: string, facts: Partial<KeyFacts>): Promise<void>;
   lock(): Promise<void>;
-  /** Notes a use, which puts off the auto-lock. */
+  /** Records a use, which postpones the auto-lock. */
   touch(): Promise<void>;
   autoLockMinutes(): Promise<number | null>;
   setAutoLock(minutes: number | null): Promise<void>;
@@ -65,7 +65,7 @@ interface Unlocked {
 
 const VERSION = 1;
 const ALARM = "auto-lock";
-/** Uses are noted no more often than this, since each note is a write. */
+/** Uses are recorded no more often than this, since each one costs a write. */
 const TOUCH_MS = 1000;
 
 function storedForm({ secret, sealed, ...facts }: OpenKey): Stored["key"] {

@@ -21,7 +21,7 @@ export interface KeyringServices extends ChannelServices {
   relays: RelayList;
 }
 
-/** NIP-42. A relay's demand for it is no sign that the user is still there. */
+/** A NIP-42 log-in. Relays ask for it without the user, so signing one does not postpone the auto-lock. */
 const AUTH_KIND = 22242;
 
 function required(passphrase: string): string {

@@ -2,7 +2,7 @@ import type { Delivery, Synced, SyncProblem } from "../api.ts";
 
 export interface AppDataItem {
   name: string;
-  /** A `secretMap` can be read only by a page that knows its secret. */
+  /** A `secretMap` can be read only with a secret that is not at hand. So can any item of a locked private namespace. */
   type: "category" | "map" | "secretMap";
   updatedAt: number;
   bytes: number;
@@ -17,6 +17,8 @@ export interface NamespaceSummary {
   id?: string;
   /** Absent for an ordinary namespace. */
   visibility?: "private" | "shared";
+  /** The relays that an app has named for it or for one of its secret maps, instead of the user's. */
+  relays?: string[];
   bytes: number;
   items: AppDataItem[];
 }
@@ -83,7 +85,7 @@ export interface AppDataCalls {
   /** Publishes an earlier value again, as the newest. */
   restore(namespace: string, category: string, version: string): Promise<Delivery>;
   mapEntries(namespace: string, name: string): Promise<[string, unknown][]>;
-  /** The writes of this device to a map that lost before a relay had them. */
+  /** This device's writes to a map that lost a conflict. */
   mapLosses(namespace: string, name: string): Promise<Synced[]>;
   publishQueue(): Promise<PublishQueueSummary>;
   /** Stops showing lost writes as problems. They stay in the history. */

@@ -57,8 +57,8 @@ export interface SiteCalls {
   /** The decisions, and every other site that has asked or has used the open store. */
   statuses(): Promise<SiteStatus[]>;
   /**
-   * `unasked` revokes or unblocks: the site has to ask at its next call, even while the store is open. Without `seesPersonal`, a site that is
-   * allowed already keeps what it has, and any other sees none.
+   * `unasked` revokes or unblocks: the site has to ask at its next call, even while the store is open. Without
+   * `seesPersonal`, a site that is allowed already keeps what it has, and any other sees none.
    */
   set(site: Site, scope: Scope, state: AccessState, seesPersonal?: boolean): Promise<void>;
   settings(): Promise<SiteSettings>;
