@@ -17,7 +17,11 @@ const notes = Array.from({ length: 450 }, (_, i) =>
   }),
 );
 const article = few.sign({ kind: 30023, created_at: 1_600_000_000, tags: [["d", "a:b"]], content: "On marmalade" });
-const profile = few.sign({ kind: 0, created_at: 1_600_000_001, content: `{"name":"Sample writer"}` });
+const profile = few.sign({
+  kind: 0,
+  created_at: 1_600_000_001,
+  content: `{"name":"Sample writer","about":"Keeps bees"}`,
+});
 let device, page;
 
 const add = (...events) => device.dashboard.events.addTexts(events.map((event) => JSON.stringify(event)));
@@ -76,7 +80,7 @@ test("the keyboard moves through the list, opens an event and comes back", async
 
 test.each([
   ["a word", "marmal", ["On marmalade"]],
-  ["a name", "Sample writer", [expect.stringContaining("Sample writer")]],
+  ["a name", "Sample writer", ["Keeps bees"]],
   ["a link to a note", `https://client.example/e/${noteEncode(notes[6].id)}`, ["Note 6."]],
   ["a note", noteEncode(notes[7].id), ["Note 7."]],
   ["an nevent", `nostr:${neventEncode({ id: notes[8].id })}`, ["Note 8."]],

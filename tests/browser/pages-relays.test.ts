@@ -73,3 +73,25 @@ test("the other relays that a site has made Larder contact are listed until the 
   await press(page, "Clear this list");
   await sees(page, "No site has had Larder contact another relay.");
 });
+
+test("a page's listen ends at the relay when the user leaves the page", async () => {
+  const { pubkey } = author("listened to");
+  const isSubscribed = () =>
+    next.connections.some(({ open, subscriptions }) => open && JSON.stringify([...subscriptions]).includes(pubkey));
+  const reader = await device.open(site.origin);
+  await inPage(reader, "void (async () => { for await (const _ of db.listen({ authors: [pubkey] })); })()", { pubkey });
+  await expect.poll(isSubscribed).toBe(true);
+  // The page may now be in the back/forward cache, where it is neither open nor gone.
+  await reader.goto(`${site.origin}/elsewhere`);
+  await expect.poll(isSubscribed).toBe(false);
+  await reader.close();
+});
+
+test("a relay that an app has named for its data is listed once it is not one of the user's", async () => {
+  await inPage(app, `await db.namespace("trip", { secret: "a".repeat(64), relays: [url] }).publish("plan", 1)`, {
+    url: old.url,
+  });
+  await device.dashboard.relays.remove(old.url);
+  await page.bringToFront();
+  await sees(page, `The app data trip is kept, encrypted, on ${old.url}.`);
+});

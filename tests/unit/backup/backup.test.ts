@@ -202,3 +202,15 @@ test("a restore can keep the profile's other key, and never takes away its passp
   expect((await restoreBackup(backup, PASSPHRASE, table, { otherKey: "replace" })).key).toBe("protected");
   expect((await table.signer.state()).hasPassphrase).toBe(true);
 });
+
+test("a private namespace comes back under its real name, with no relay to ask", async () => {
+  const [from, to] = [profile(), profile()];
+  await from.table.signer.create({});
+  const privately = { ...caller, access: { site: "site" } };
+  await from.sync.publish(privately, "draft", '"dear diary"');
+  const report = await restoreBackup(await createBackup(from.table, PASSPHRASE), PASSPHRASE, to.table);
+  expect(report.failures).toEqual([]);
+  const namespace = (await to.table.appData.namespaces()).find(({ visibility }) => visibility === "private");
+  expect(namespace).toMatchObject({ name: "notes", items: [{ name: "draft" }] });
+  expect((await to.table.appData.value(namespace.id, "draft")).payload).toBe("dear diary");
+});
