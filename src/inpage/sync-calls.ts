@@ -1,12 +1,14 @@
 import type {
   Delivery,
   MapChange,
+  MapOptions,
   Published,
   ReadOptions,
   SyncApi,
   Synced,
   SyncedMap,
   SyncedUpdate,
+  WatchOptions,
 } from "../shared/api.ts";
 import { LarderError } from "../shared/errors.ts";
 import { rejectUnknownOptions } from "../shared/options.ts";
@@ -33,9 +35,12 @@ function isCached(options: ReadOptions | undefined): boolean {
 /** `encodeValues` keeps `false` for what is invalid, so a flag travels as a number. */
 const cachedFlag = (options: ReadOptions | undefined): number => Number(isCached(options));
 
+const encodeArguments = (first: string, rest: unknown[]): string =>
+  `[${first}${rest.length > 0 ? "," : ""}${encodeValues(...rest)}]`;
+
 function createMap<T>(link: Link, address: string): SyncedMap<T> {
   const call = <Result>(method: SyncMethod, ...args: unknown[]): Promise<Result> =>
-    link.call(method, `[${address}${args.length > 0 ? "," : ""}${encodeValues(...args)}]`);
+    link.call(method, encodeArguments(address, args));
   const entries = async (options?: ReadOptions): Promise<[string, T][]> => call("mapRead", null, cachedFlag(options));
   // A missing key would otherwise ask for all entries.
   const entry = (key: string, options?: ReadOptions): Promise<[string, T][]> =>
@@ -66,15 +71,25 @@ function createMap<T>(link: Link, address: string): SyncedMap<T> {
   };
 }
 
-/** `namespace` is null for the site's own. */
-export function createSyncCalls(link: Link, namespace: string | false | null): SyncApi {
+/** A secret with relays travels as one list, with the secret first. */
+function encodeMap(name: string, options: MapOptions | undefined): string {
+  const { secret, relays } = Object(options) as MapOptions;
+  if (secret === undefined) return encodeValues(name, undefined);
+  // A `secret` that came out null must not fall back to the user's own map of the same name.
+  if (typeof secret !== "string") return encodeValues(name, false);
+  return encodeValues(name, relays === undefined ? secret : [secret, ...(Array.isArray(relays) ? relays : [false])]);
+}
+
+/** `namespace` is the JSON of each call's first argument. */
+export function createSyncCalls(link: Link, namespace: string): SyncApi {
   /** The version of each category that the app has had, for `poll`. It must outlive the worker and end with the page. */
   const seen = new Map<string, string>();
   /** Where the next `watch` of each category starts. */
   const nextWatch = new Map<string, string>();
+  link.onReset?.(() => [seen, nextWatch].forEach((versions) => versions.clear()));
 
   const call = <T>(method: SyncMethod, ...args: unknown[]): Promise<T> =>
-    link.call(method, `[${encodeValues(namespace, ...args)}]`);
+    link.call(method, encodeArguments(namespace, args));
 
   function see<T extends Synced>({ version, ...value }: Versioned<T>): T {
     seen.set(value.category, version);
@@ -115,16 +130,16 @@ export function createSyncCalls(link: Link, namespace: string | false | null): S
     syncAll: async (categories) => (await fetchAll(categories)).map(read),
     poll: async (categories) =>
       (await fetchAll(categories)).filter(({ category, version }) => seen.get(category) !== version).map(read),
-    watch: <T>(categories: string[]) =>
+    watch: <T>(categories: string[], options?: WatchOptions) =>
       openStream<{ items: Versioned<SyncedUpdate<T>>[] }, SyncedUpdate<T>>(link, () => {
-        const names = encodeValues(namespace, categories);
+        const names = `${namespace},${encodeValues(categories)}`;
         if (!Array.isArray(categories)) throw new LarderError("InvalidCategory", "watch takes a list of categories.");
         // Its own copy: what another stream of this page receives must not hide a version from this one.
         const position = new Map([...nextWatch].filter(([category]) => categories.includes(category)));
         for (const category of categories) nextWatch.set(category, SEND_CURRENT);
         return {
           method: "watch",
-          args: () => `[${names},${JSON.stringify(Object.fromEntries(position))}]`,
+          args: () => `[${names},${JSON.stringify(Object.fromEntries(position))},${options?.own === true}]`,
           items({ items }): SyncedUpdate<T>[] {
             for (const [category, version] of position) if (version === SEND_CURRENT) position.delete(category);
             for (const { category, version } of items) {
@@ -137,11 +152,7 @@ export function createSyncCalls(link: Link, namespace: string | false | null): S
       }),
     history: (category) => call("history", category),
     unpublish: (category) => call<Delivery>("unpublish", category),
-    map(name, options) {
-      // A `secret` that came out null must not fall back to the private map of the same name.
-      const secret = options?.secret === null ? false : options?.secret;
-      return createMap(link, encodeValues(namespace, name, secret));
-    },
+    map: (name, options) => createMap(link, `${namespace},${encodeMap(name, options)}`),
     categories: (options) => list("categories", options),
     maps: (options) => list("maps", options),
     getStatus: () => call("getStatus"),

@@ -1,6 +1,16 @@
 /** The sync calls as a page sends them to the worker, and the names under which `supports()` announces them. */
 
-/** Their first argument is the namespace, or null for the site's own. */
+/** A private or shared namespace, as the first argument of a call. */
+export interface NamespaceTarget {
+  name: string;
+  private?: true;
+  secret?: string;
+  relays?: string[];
+  /** It came from an invitation, so a stranger may have chosen its relays. */
+  invited?: true;
+}
+
+/** Their first argument is the namespace: its name, a `NamespaceTarget`, or null for the site's own. */
 export type SyncMethod =
   | "publish"
   | "fetch"
@@ -10,6 +20,7 @@ export type SyncMethod =
   | "watch"
   | "categories"
   | "maps"
+  | "invite"
   | "getStatus"
   | "getPubkey"
   | "getRelays"
@@ -22,7 +33,7 @@ export type SyncMethod =
   | "mapDestroy"
   | "mapWatch";
 
-export const SYNC_FEATURES = ["sync", "cached", "categories", "maps", "pendingNames"];
+export const SYNC_FEATURES = ["sync", "cached", "categories", "maps", "pendingNames", "namespaces"];
 
 /** In place of a version that a page has seen: a watch must begin with the current value, even if the page wrote it. */
 export const SEND_CURRENT = "";

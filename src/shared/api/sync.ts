@@ -17,6 +17,22 @@ export interface ReadOptions {
   cached?: boolean;
 }
 
+export interface WatchOptions {
+  /** Also yields the writes that this page makes. */
+  own?: boolean;
+}
+
+export interface MapOptions {
+  /** Everyone who knows it can read, change and destroy the map. */
+  secret?: string;
+  /** With `secret`: the map's own relays, in place of the user's. */
+  relays?: string[];
+}
+
+/** `relays` are the namespace's own, in place of the user's. */
+export type NamespaceOptions =
+  { private: true; secret?: undefined; relays?: string[] } | { private?: false; secret: string; relays?: string[] };
+
 export interface Synced<T = unknown> {
   category: string;
   payload: T;
@@ -110,10 +126,11 @@ export interface SyncApi<Status extends WriteStatus = Delivery["status"]> {
    * Yields the current values, then each later one from another device or tab. It skips a current value that this page
    * has read or written since it last began to watch that category.
    */
+  watch<T = unknown>(categories: string[], options?: WatchOptions): AsyncGenerator<SyncedUpdate<T>, void>;
   watch<T = unknown>(categories: string[]): AsyncGenerator<SyncedUpdate<T>, void>;
   history<T = unknown>(category: string): Promise<Synced<T>[]>;
   unpublish(category: string): Promise<Written<Status>>;
-  map<T = unknown>(name: string, options?: { secret?: string }): SyncedMap<T, Status>;
+  map<T = unknown>(name: string, options?: MapOptions): SyncedMap<T, Status>;
   /** The names of the categories that have a value, sorted. */
   categories(options?: ReadOptions): Promise<string[]>;
   /** The names of the maps, sorted. A map that an earlier release wrote is listed once this device has used it. */
@@ -123,4 +140,10 @@ export interface SyncApi<Status extends WriteStatus = Delivery["status"]> {
   getRelays(): Promise<RelayInfo[]>;
   addRelay(url: string): Promise<void>;
   removeRelay(url: string): Promise<void>;
+}
+
+/** A private or shared namespace: one that has its own key, and whose names relays cannot read. */
+export interface SharedNamespace<Status extends WriteStatus = Delivery["status"]> extends SyncApi<Status> {
+  /** A link for `join`. Whoever has it can read and write this namespace, and no other. */
+  invite(): Promise<string>;
 }

@@ -2,7 +2,7 @@
 import type { AppDataCalls, AppDataItem, NamespaceSummary } from "../../../shared/dashboard/app-data.ts";
 import { LarderError } from "../../../shared/errors.ts";
 import type { Core } from "../core.ts";
-import { derivedKeyOf } from "../wire/format.ts";
+import { derivedKeyOf, hasOwnKey } from "../wire/format.ts";
 import { revealProblem, visibleName } from "./calls.ts";
 import type { NamespaceKeys } from "./derive.ts";
 import type { Opener } from "./open.ts";
@@ -10,7 +10,7 @@ import type { PrivateNamespaces } from "./private.ts";
 import type { NamespaceRecord, Registry } from "./registry.ts";
 
 export function withRealNames(
-  { keyring, keys: heldKeys }: Core,
+  { keyring, keys: heldKeys, items: stored, relays }: Core,
   dashboard: AppDataCalls,
   { opener, privates, registry }: { opener: Opener; privates: PrivateNamespaces; registry: Registry },
 ): AppDataCalls {
@@ -28,7 +28,19 @@ export function withRealNames(
     return name === undefined ? [] : [{ ...item, problems, name }];
   }
 
-  async function revealSummary(summary: NamespaceSummary): Promise<NamespaceSummary[]> {
+  /** Adds the relays that the namespace or its secret maps use in place of the user's. */
+  async function withOwnRelays(summary: NamespaceSummary): Promise<NamespaceSummary> {
+    const ownKeys = new Set(
+      [...(await stored.inNamespace(summary.name)).values()].filter(hasOwnKey).map(({ pubkey }) => pubkey),
+    );
+    const urls = (await Promise.all(Array.from(ownKeys, (pubkey) => relays.assigned(pubkey)))).flatMap(
+      (list) => list ?? [],
+    );
+    return { ...summary, ...(urls.length > 0 && { relays: [...new Set(urls)] }) };
+  }
+
+  async function revealSummary(plain: NamespaceSummary): Promise<NamespaceSummary[]> {
+    const summary = await withOwnRelays(plain);
     const record = await recordOf(summary.name);
     if (!record) return [summary];
     if (record.root && record.root.user !== (await keyring.pubkey())) return [];

@@ -58,7 +58,7 @@ export function createPrivateNamespaces(
   registry: Registry,
   store: SecretStore,
 ): PrivateNamespaces {
-  const { platform, relays, keyring, keys } = core;
+  const { platform, relays, keyring, keys, publishQueue } = core;
   const { clock, alarms } = platform;
   const changes = createListeners();
   const syncs = new Map<string, SecretSync>();
@@ -211,8 +211,11 @@ export function createPrivateNamespaces(
     const records = await registry.ofUser(pubkey);
     const user = records.length > 0 ? await keys.of({ pubkey: pubkey! }) : undefined;
     const [root] = user ? await store.available(user) : [];
+    const authors = new Set(root ? (await publishQueue.jobs()).map(({ author }) => author) : []);
     let isUnfinished = false;
     for (const record of root ? records : []) {
+      // The publish queue may need the key for a queued write, to sign it again or to log in.
+      if (authors.has(record.pubkey) && !held.has(record.pubkey)) await keysOf(record);
       if (record.root!.d !== root!.d) isUnfinished = (await finishMerge(record)) || isUnfinished;
       else if (root!.isPublished) await assign(record, true);
       else isUnfinished ||= await registry.holdsData(record);

@@ -82,8 +82,8 @@ export function createSecretSync(core: Core, store: SecretStore, pubkey: string)
     return Promise.race([found, absent]);
   }
 
-  /** Resolves when one relay has the event, or all have failed. The others get it from the publish queue. */
-  async function publish(event: NostrEvent, urls: string[]): Promise<void> {
+  /** Resolves when one relay has the event, or to the refusals if none takes it. The publish queue sends it to the rest. */
+  async function publish(event: NostrEvent, urls: string[]): Promise<SyncProblem[]> {
     const refusals: SyncProblem[] = [];
     const sent = urls.map(async (url) => {
       const { outcome, reason } = await pool.publish(url, event, options);
@@ -92,12 +92,13 @@ export function createSecretSync(core: Core, store: SecretStore, pubkey: string)
       throw new LarderError("Offline", reason);
     });
     const holder = await Promise.any(sent).catch(() => undefined);
-    if (holder === undefined) return void (failure = { problems: refusals });
+    if (holder === undefined) return refusals;
     await receive([event]);
     await send(urls.filter((url) => url !== holder));
+    return [];
   }
 
-  async function run(user: Signer, fromRelays: <T>(work: Promise<T>) => Promise<T>): Promise<void> {
+  async function run(user: Signer, fromRelays: <T>(work: Promise<T>) => Promise<T>): Promise<SyncProblem[]> {
     async function isSettled(): Promise<boolean> {
       await store.decryptAll(user);
       return (await published()).length > 0;
@@ -107,10 +108,10 @@ export function createSecretSync(core: Core, store: SecretStore, pubkey: string)
       const absent = await fromRelays(isAbsent(urls));
       return !(await isSettled()) && absent;
     }
-    if ((await isSettled()) || !(await mayPublish())) return;
+    if ((await isSettled()) || !(await mayPublish())) return [];
     const began = clock.now();
     const event = await store.eventOf(user, (await store.available(user))[0]!);
-    if (clock.now() - began < SLOW_SIGNER_MS || (await mayPublish())) await fromRelays(publish(event, urls));
+    return clock.now() - began < SLOW_SIGNER_MS || (await mayPublish()) ? fromRelays(publish(event, urls)) : [];
   }
 
   function start(user: Signer): Attempt {
@@ -129,9 +130,8 @@ export function createSecretSync(core: Core, store: SecretStore, pubkey: string)
     }
     async function finish(): Promise<void> {
       const release = platform.stayAwake();
-      failure = { problems: [] };
       try {
-        await run(user, fromRelays);
+        failure = { problems: await run(user, fromRelays) };
         failedAt = (await published()).length > 0 ? -Infinity : clock.now();
       } catch (error) {
         [failure, failedAt] = [{ error, problems: [reportOf(error)] }, clock.now()];
