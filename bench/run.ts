@@ -5,7 +5,22 @@ import { ORDERS } from "./corpus.ts";
 import type { StoreName } from "./page/stores.ts";
 import { HOSTS, PEERS, type StoreOptions } from "./stores.ts";
 
-const PARTS = ["stores", "sources", "start", "fairness", "sync", "yjs", "mirror", "import", "backup"];
+const PARTS = [
+  "stores",
+  "sources",
+  "start",
+  "fairness",
+  "sync",
+  "browsing",
+  "publish-queue",
+  "network",
+  "live",
+  "namespaces",
+  "yjs",
+  "mirror",
+  "import",
+  "backup",
+];
 
 function refuse(message: string): never {
   console.error(message);
