@@ -1,5 +1,5 @@
 /** The `db` that `openLarder` returns: every call of `window.nostrdb`, and accounts. */
-import type { Delivery, NostrDB, SyncApi, WriteStatus } from "../shared/api.ts";
+import type { Delivery, NamespaceOptions, NostrDB, SharedNamespace, SyncApi, WriteStatus } from "../shared/api.ts";
 import type { LarderOptions, SignerSource } from "./page/options.ts";
 
 export interface Account {
@@ -27,7 +27,9 @@ export interface LogoutOptions {
 
 /** With the option `guest`, a write's status may also be `"local"`. */
 export interface Larder<Status extends WriteStatus = Delivery["status"]> extends NostrDB<Status>, AccountEvents {
-  namespace(...args: Parameters<NostrDB["namespace"]>): SyncApi<Status> & AccountEvents;
+  namespace(name: string, options: NamespaceOptions): SharedNamespace<Status> & AccountEvents;
+  namespace(name: string): SyncApi<Status> & AccountEvents;
+  join(link: string): SharedNamespace<Status> & AccountEvents;
   /** Switches to the signer's account. If the signer refuses to give its key, this rejects and nothing changes. */
   setSigner(signer: SignerSource, options?: SetSignerOptions): Promise<void>;
   /** Goes back to the guest, or to no signer, in every tab that is in this account. */

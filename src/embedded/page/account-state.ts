@@ -41,7 +41,7 @@ export interface AccountSetup {
   /** The app can do without this signer. */
   isOptional: boolean;
   /** Runs at every switch, also when the first key becomes known, and before the app hears of it. */
-  onSwitch(isChosen: boolean): void;
+  onSwitch(previous: string, isChosen: boolean): void;
   /** Checks or erases what the account has in the extension's store. */
   wipeShared(account: string, step: "check" | "erase"): Promise<void>;
 }
@@ -96,7 +96,7 @@ export function createAccountState(setup: AccountSetup): AccountState {
     channel = openChannel(account, before.account === UNKNOWN && !isChosen);
     if (readNote(HAS_ACCOUNT_DATA)) writeNote(HAS_ACCOUNT_DATA, "1");
     links.switched();
-    setup.onSwitch(isChosen);
+    setup.onSwitch(before.account, isChosen);
     void before.close();
     // The guest follows itself only after a wipe, and then the app must drop its data too.
     if (isSame ? account !== GUEST : before.account === UNKNOWN && !isChosen) return;

@@ -48,7 +48,8 @@ export function createLarder(settings: Settings, surroundings: Surroundings): La
     isGuest,
     isOptional: isGuest || Boolean(isSignerGuessed),
     wipeShared: (account, step) => choice.wipe(account, step),
-    onSwitch(isChosen) {
+    onSwitch(previous, isChosen) {
+      choice.switchedFrom(previous);
       syncHost = isSignerGuessed && !isChosen && state.account() === PUBLIC ? extension : undefined;
       withLogIn = new WeakMap();
       facade.reroute();

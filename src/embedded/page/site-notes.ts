@@ -9,6 +9,8 @@ export const HANDED_OVER = "larder:handed-over";
 export const HAS_ACCOUNT_DATA = "larder:has-account-data";
 /** The account to which this site's personal and unpublished events in the extension's store belong. */
 export const SHARED_STORE_OWNER = "larder:shared-store-owner";
+/** The owner has logged out or switched, so a page without a signer may no longer use the extension's store. */
+export const SHARED_STORE_LEFT = "larder:shared-store-left";
 
 /** Null if there is no such note, and undefined in a worker or where the browser's settings block `localStorage`. */
 export function readNote(name: string): string | null | undefined {

@@ -98,8 +98,11 @@ export function createAccount(name: string, { core, ownership, findHolders }: Ac
     // With no tab to say otherwise, unsent writes go to the relays that they were written for.
     const options = users.size > 0 ? [...users].flatMap(({ hello }) => hello.relays) : current;
     const wanted = chosenRelays(options, await ownership.relayEdits(name)).slice(0, MOST_RELAYS);
-    for (const url of current) if (!hasRelay(wanted, url)) await relays.dashboard.remove(url);
-    for (const url of wanted) if (!hasRelay(current, url)) await relays.dashboard.add(url);
+    // Of two spellings of an address the stored one stays, or the account's data would move from the relay to itself.
+    await relays.replace(
+      wanted.map((url) => current.find((stored) => hasRelay([stored], url)) ?? url),
+      options,
+    );
   }
 
   function setRelays(): Promise<void> {
