@@ -1,31 +1,44 @@
+/** Reading the provider's streams through handlers. */
 import type { Changes, Filter } from "../shared/api.ts";
-import { FINAL_WAIT_MS, withoutWaiting, type Skip } from "./deadline.ts";
 import type { AnyProvider } from "./nip-db.ts";
 
-export interface ChangeHandlers {
-  /** The first call is the stored result, even when it is empty. */
-  change(changes: Changes, first: boolean): void;
-  /** The stored result waits for the user or on a stuck store. It may still come. */
-  delayed(reason: Skip): void;
-  /** The provider ended the stream: with an error, or without one when the site has no access. */
-  end(error?: Error): void;
+interface Stream<Item> {
+  next(): Promise<IteratorResult<Item, void>>;
+  return(): Promise<unknown>;
 }
 
-type ChangeStream = Pick<AsyncGenerator<Changes, void>, "next" | "return">;
+/** Reads a stream until it ends or the returned function is called, after which neither handler runs. */
+export function readStream<Item>(
+  stream: Stream<Item>,
+  onItem: (item: Item) => void,
+  onEnd: (error?: Error) => void,
+): () => void {
+  let isOpen = true;
 
-/** For a provider with NIP-DB's own calls alone. */
-function additions(db: AnyProvider, filters: Filter[]): ChangeStream {
+  async function read(): Promise<undefined> {
+    for (let step; !(step = await stream.next()).done && isOpen;) onItem(step.value);
+  }
+
+  function close(): void {
+    isOpen = false;
+    stream.return().catch(() => {});
+  }
+
+  const end = (error?: Error): unknown => isOpen && (close(), onEnd(error));
+  read().then(end, end);
+  return close;
+}
+
+/** `changes` for a provider that has only NIP-DB's own calls. It reports no removals. */
+function additions(db: AnyProvider, filters: Filter[]): Stream<Changes> {
   let events: ReturnType<AnyProvider["subscribe"]> | undefined;
 
   async function* read(): AsyncGenerator<Changes, void> {
-    const stored = await db.query(filters);
-    const known = new Set(stored.map(({ id }) => id));
-    yield { added: stored, removed: [] };
-    events = db.subscribe(filters);
-    for await (const event of events) {
-      if (known.has(event.id)) continue;
-      known.add(event.id);
-      yield { added: [event], removed: [] };
+    const added = await db.query(filters);
+    const known = new Set(added.map(({ id }) => id));
+    yield { added, removed: [] };
+    for await (const event of (events = db.subscribe(filters))) {
+      if (known.size < known.add(event.id).size) yield { added: [event], removed: [] };
     }
   }
 
@@ -33,35 +46,20 @@ function additions(db: AnyProvider, filters: Filter[]): ChangeStream {
   return {
     next: () => changes.next(),
     // A generator that waits for an event would not hear its `return` before that event came.
-    return: () => (events?.return(undefined).catch(() => {}), changes.return()),
+    return: () => Promise.all([events?.return(undefined), changes.return()]),
   };
 }
 
-/** Follows a query. No handler runs after the returned function was called. */
-export function followChanges(db: AnyProvider, filters: Filter[], handlers: ChangeHandlers): () => void {
-  const stream: ChangeStream = typeof db.changes === "function" ? db.changes(filters) : additions(db, filters);
-  let open = true;
-
-  async function read(): Promise<void> {
-    const stored = stream.next();
-    const { skipped } = await withoutWaiting(db, stored, FINAL_WAIT_MS);
-    if (skipped && open) handlers.delayed(skipped);
-    for (let step = await stored, first = true; open && !step.done; first = false) {
-      handlers.change(step.value, first);
-      step = await stream.next();
-    }
-  }
-
-  function close(): void {
-    open = false;
-    stream.return().catch(() => {});
-  }
-
-  read()
-    .then(
-      () => open && handlers.end(),
-      (error: Error) => open && handlers.end(error),
-    )
-    .finally(close);
-  return close;
+/**
+ * Follows a query until the returned function is called. The first change is the stored result, even when it is empty.
+ * `onEnd` gets no error if the stream ended because the site has no access.
+ */
+export function followChanges(
+  db: AnyProvider,
+  filters: Filter[],
+  onChange: (changes: Changes, isStored: boolean) => void,
+  onEnd: (error?: Error) => void,
+): () => void {
+  let count = 0;
+  return readStream(db.changes?.(filters) ?? additions(db, filters), (item) => onChange(item, count++ === 0), onEnd);
 }

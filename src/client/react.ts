@@ -1,17 +1,29 @@
 "use client";
 
-import { createContext, createElement, useContext, useEffect, useMemo, useRef, useSyncExternalStore } from "react";
+import {
+  createContext,
+  createElement,
+  useContext,
+  useEffect,
+  useMemo,
+  useRef,
+  useState,
+  useSyncExternalStore,
+} from "react";
 import type { ReactElement, ReactNode } from "react";
 import type { Filter, FiltersInput, NostrDB, NostrEvent, SyncApi } from "../shared/api.ts";
+import { FINAL_WAIT_MS, overdueError, withoutWaiting } from "./deadline.ts";
 import { findNostrDB } from "./discovery.ts";
-import { liveQuery, LOADING_EVENTS, NO_EVENTS, type EventsState } from "./hooks/live-query.ts";
-import { observed } from "./hooks/observed.ts";
-import { LOADING_MAP, syncedMap, type MapState, type MapWrites } from "./hooks/synced-map.ts";
-import { LOADING_VALUE, syncedValue, type SyncedState } from "./hooks/synced-value.ts";
+import { createQuery, type QueryState } from "./live/query.ts";
+import { matchesRow, rowKeyOf } from "./live/rows.ts";
+import type { LiveStore } from "./live/store.ts";
+import { liveMap, liveValue, type MapState, type ValueState } from "./live/values.ts";
 import type { NipDB } from "./nip-db.ts";
 import { NoProviderError } from "./no-provider.ts";
 
-export type { EventsState, MapState, SyncedState };
+export type { MapState };
+export type SyncedState<T = unknown> = ValueState<T>;
+export type EventsState = Pick<QueryState, "events" | "loading" | "error">;
 
 export interface HookOptions<Db extends NipDB = NostrDB> {
   /** By default that of the nearest `NostrDBProvider`, or else the first provider found. */
@@ -25,32 +37,78 @@ export function NostrDBProvider({ db, children }: { db: NipDB | undefined; child
   return createElement(DbContext.Provider, { value: db }, children);
 }
 
-function useChosen(options: HookOptions<NipDB> | undefined): NipDB | undefined {
-  const provided = useContext(DbContext);
-  return options?.db ?? provided;
+/** The hook's own provider, else the nearest `NostrDBProvider`'s, else the first that is found. */
+function useProvider(options: HookOptions<NipDB> | undefined): NipDB | undefined {
+  const chosen = useContext(DbContext);
+  // The search is made once, and again at each render for as long as it finds nothing.
+  const found = useRef<NipDB>(undefined);
+  return options?.db ?? chosen ?? (found.current ??= findNostrDB());
 }
 
-const NO_QUERY = observed(NO_EVENTS, () => () => {});
+const constant = <State>(state: State): LiveStore<State> => ({ subscribe: () => () => {}, get: () => state });
+
+/** A server renders `onServer`, and so does the first render of a page that is being hydrated. */
+const useStore = <State>({ subscribe, get }: LiveStore<State>, onServer: State): State =>
+  useSyncExternalStore(subscribe, get, () => onServer);
+
+const LOADING_EVENTS: EventsState = { events: [], loading: true, error: undefined };
+const NO_EVENTS: EventsState = { ...LOADING_EVENTS, loading: false };
 
 /** Filters that differ in these alone are one list, of which more or less is shown. */
 const withoutRange = (key: string, value: unknown): unknown =>
   key === "limit" || key === "since" || key === "until" ? undefined : value;
 
+/** Of the events of a list, those within its new range. Where only the store can judge a filter, all of them are. */
+function inRange(events: NostrEvent[], filters: Filter[]): NostrEvent[] {
+  const select = (filter: Filter): NostrEvent[] => {
+    const conditions = rowKeyOf(filter, Infinity) ? filter : { since: filter.since, until: filter.until };
+    return events.filter((event) => matchesRow(conditions, event)).slice(0, filter.limit);
+  };
+  const chosen = new Set(events.length > 0 ? filters.flatMap(select) : []);
+  return events.filter((event) => chosen.has(event));
+}
+
+/** Set while the store's first answer waits for the user, or with an error while the store is stuck. */
+function useDelay(db: NipDB | undefined, store: LiveStore<EventsState>): { error: Error | undefined } | undefined {
+  const [delay, setDelay] = useState<{ store: unknown; error: Error | undefined }>();
+  useEffect(() => {
+    if (!db || !store.get().loading) return undefined;
+    let end = (): void => {};
+    const answered = new Promise<void>((resolve) => (end = resolve));
+    const stop = store.subscribe(({ loading }) => loading || end());
+    void withoutWaiting(db, answered, FINAL_WAIT_MS).then(({ skipped }) => {
+      if (skipped) setDelay({ store, error: skipped === "overdue" ? overdueError() : undefined });
+    });
+    return () => (stop(), end());
+  }, [db, store]);
+  return delay?.store === store ? delay : undefined;
+}
+
 /** The stored events that match, kept current. Filters are compared by value, and null asks for nothing. */
 export function useEvents(filters: FiltersInput | null | undefined, options?: HookOptions<NipDB>): EventsState {
-  const db = useChosen(options);
+  const db = useProvider(options);
   const json = filters ? JSON.stringify([filters].flat()) : undefined;
-  const shown = useRef<{ list: string | undefined; db: NipDB | undefined; events: NostrEvent[] }>(undefined);
-  const { query, list } = useMemo(() => {
-    if (!json) return { query: NO_QUERY, list: undefined };
+  const previous = useRef<{ list: string | undefined; db: NipDB | undefined; store: LiveStore<EventsState> }>(
+    undefined,
+  );
+  const current = useMemo(() => {
+    if (!json || !db)
+      return {
+        list: undefined,
+        db,
+        store: constant({ ...NO_EVENTS, error: json ? new NoProviderError() : undefined }),
+      };
     const parsed = JSON.parse(json) as Filter[];
     const list = JSON.stringify(parsed, withoutRange);
-    const earlier = shown.current?.list === list && shown.current.db === db ? shown.current.events : [];
-    return { query: liveQuery(parsed, db, earlier), list };
+    const earlier =
+      previous.current?.list === list && previous.current.db === db ? previous.current.store.get().events : [];
+    return { list, db, store: createQuery(db, parsed, {}, inRange(earlier, parsed)) as LiveStore<EventsState> };
   }, [json, db]);
-  const state = useSyncExternalStore(query.subscribe, query.snapshot, () => (json ? LOADING_EVENTS : NO_EVENTS));
-  useEffect(() => void (shown.current = { list, db, events: state.events }), [list, db, state.events]);
-  return state;
+  useEffect(() => void (previous.current = current), [current]);
+  const state = useStore(current.store, json ? LOADING_EVENTS : NO_EVENTS);
+  const delay = useDelay(db, current.store);
+  const { events, loading, error } = state.loading && delay ? { ...state, loading: false, error: delay.error } : state;
+  return useMemo(() => ({ events, loading, error }), [events, loading, error]);
 }
 
 /** The text fields of a profile. Its author wrote them: treat them as any other text from a stranger. */
@@ -87,24 +145,23 @@ export interface SyncOptions extends HookOptions<NipDB> {
   namespace?: string;
 }
 
-/** `watch` leaves out a page's own writes, so the components that use one category or map must share its state. */
-const sharedStates = new WeakMap<object, Map<string, unknown>>();
-const FIRST_PROVIDER = {};
-
-function useShared<State>(options: SyncOptions, name: unknown[], create: (connect: () => SyncApi) => State): State {
-  const db = useChosen(options) as NostrDB | undefined;
+/** Undefined if there is no provider that offers sync. */
+function useSource(options: SyncOptions): SyncApi | undefined {
+  const db = useProvider(options) as NostrDB | undefined;
   const { namespace } = options;
-  function connect(): SyncApi {
-    const api = db ?? findNostrDB();
-    if (typeof api?.publish !== "function") throw new NoProviderError("encrypted sync");
-    return namespace === undefined ? api : api.namespace(namespace);
-  }
-  const states = sharedStates.get(db ?? FIRST_PROVIDER) ?? new Map<string, unknown>();
-  sharedStates.set(db ?? FIRST_PROVIDER, states);
-  const key = JSON.stringify({ namespace, name });
-  if (!states.has(key)) states.set(key, create(connect));
-  return states.get(key) as State;
+  return useMemo(() => {
+    if (typeof db?.publish !== "function") return undefined;
+    return namespace === undefined ? db : db.namespace(namespace);
+  }, [db, namespace]);
 }
+
+const LOADING = { loading: true, pending: false, error: undefined };
+const NO_SYNC = { loading: false, pending: false, error: new NoProviderError("encrypted sync") as Error | undefined };
+const LOADING_VALUE: ValueState<never> = { ...LOADING, value: undefined, stale: false };
+const LOADING_MAP: MapState<never> = { ...LOADING, entries: new Map<string, never>() };
+const fail = async (): Promise<boolean> => false;
+const NO_VALUE = { ...constant({ ...LOADING_VALUE, ...NO_SYNC }), set: fail };
+const NO_MAP = { ...constant({ ...LOADING_MAP, ...NO_SYNC }), set: fail, delete: fail, clear: fail };
 
 export interface SyncedResult<T> extends SyncedState<T> {
   /** Shows the value at once and publishes it. On failure it resolves to false, the old value returns and `error` says why. */
@@ -113,22 +170,24 @@ export interface SyncedResult<T> extends SyncedState<T> {
 
 /** A category's value, kept current from other tabs and devices. */
 export function useSynced<T = unknown>(category: string, options: SyncOptions = {}): SyncedResult<T> {
-  const { subscribe, snapshot, set } = useShared(options, [category], (connect) => syncedValue(connect, category));
-  const state = useSyncExternalStore(subscribe, snapshot, () => LOADING_VALUE);
-  return { ...(state as SyncedState<T>), set };
+  const source = useSource(options);
+  const store = source ? liveValue<T>(source, category) : NO_VALUE;
+  return { ...useStore<ValueState<T>>(store, LOADING_VALUE), set: store.set };
 }
 
-export interface SyncedMapResult<T> extends MapState<T>, MapWrites<T> {}
+/** Each write shows at once. On failure it resolves to false, the old entries return and `error` says why. */
+export interface SyncedMapResult<T> extends MapState<T> {
+  set: (key: string, value: T) => Promise<boolean>;
+  remove: (key: string) => Promise<boolean>;
+  clear: () => Promise<boolean>;
+}
 
 /** A map's entries, kept current from other tabs and devices. */
 export function useSyncedMap<T = unknown>(
   name: string,
   options: SyncOptions & { secret?: string } = {},
 ): SyncedMapResult<T> {
-  const { secret } = options;
-  const { subscribe, snapshot, writes } = useShared(options, [name, { secret }], (connect) =>
-    syncedMap(connect, name, secret),
-  );
-  const state = useSyncExternalStore(subscribe, snapshot, () => LOADING_MAP);
-  return { ...(state as MapState<T>), ...writes };
+  const source = useSource(options);
+  const store = source ? liveMap<T>(source, name, { secret: options.secret }) : NO_MAP;
+  return { ...useStore<MapState<T>>(store, LOADING_MAP), set: store.set, remove: store.delete, clear: store.clear };
 }

@@ -49,23 +49,30 @@ export function createRelaySession(
       if (!sentEose) send("EOSE", id);
       sentEose = true;
     }
-    const stop = followChanges(db, filters, {
-      delayed(reason) {
-        // If the user allows the site, the stored events follow as live ones.
-        if (reason === "unasked") return endStored();
-        unsubscribe(id);
-        send("CLOSED", id, reasonOf(overdueError()));
-      },
-      change({ added }) {
-        // The client may close the subscription from its handler, in the middle of a batch.
-        const isOpen = (): boolean => subscriptions.get(id) === stop;
+    // The client may close the subscription from its handler, in the middle of a batch.
+    const isOpen = (): boolean => subscriptions.get(id) === stop;
+    let answered = (): void => {};
+    const stop = followChanges(
+      db,
+      filters,
+      ({ added }) => {
+        answered();
         for (const event of added) if (isOpen()) send("EVENT", id, event);
         if (isOpen()) endStored();
       },
-      end(error) {
+      (error) => {
+        answered();
         subscriptions.delete(id);
         send("CLOSED", id, error ? reasonOf(error) : "restricted: this site may not use the event store");
       },
+    );
+    const stored = new Promise<void>((resolve) => (answered = resolve));
+    void withoutWaiting(db, stored, FINAL_WAIT_MS).then(({ skipped }) => {
+      if (!skipped || !isOpen()) return;
+      // If the user allows the site, the stored events follow as live ones.
+      if (skipped === "unasked") return endStored();
+      unsubscribe(id);
+      send("CLOSED", id, reasonOf(overdueError()));
     });
     subscriptions.set(id, stop);
   }

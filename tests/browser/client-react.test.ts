@@ -165,6 +165,14 @@ test("a provider gives the hooks below it their db", async () => {
   for (const name of ["a", "map"]) await reaches(name, { error: "NoProvider" });
 });
 
+test("useEvents reports a store that is stuck", async () => {
+  await app.evaluate(() => {
+    const never = () => new Promise(() => {});
+    window.renderUnder({ query: never, count: never }, "list", "useEvents", { kinds: [1] });
+  });
+  await reaches("list", { notes: [], loading: false, error: "StorageFailed" });
+});
+
 test("the hooks do not wait for the user, and fill when the site is allowed", async () => {
   const { filter, note } = notesBy("unasked");
   await store(note(1));

@@ -3,7 +3,6 @@ import { author } from "../../../rig/events.ts";
 import { looksUnpublished } from "../../../src/client/applesauce/persist.ts";
 import { isUnconfirmed, pinTo, queryStore } from "../../../src/client/cache/reads.ts";
 import { createThrottle, filtersForVersionsOf } from "../../../src/client/cache/refresh.ts";
-import { shouldReadAgain } from "../../../src/client/hooks/recovery.ts";
 import { createCacheAdapter } from "../../../src/client/ndk.ts";
 import { StoreSocket } from "../../../src/client/socket.ts";
 
@@ -31,23 +30,6 @@ test.each([
 ])("with no relay on it, kind %i aged %i s is the app's own: %s", (kind, age, own) => {
   expect(looksUnpublished(sign({ kind, created_at: NOW - age }), NOW)).toBe(own);
 });
-
-test.each([
-  ["Offline", 0, 1, false, true],
-  ["SignerNotSet", 0, 9, false, true],
-  ["SignerLocked", 0, 1, false, true],
-  ["SigningFailed", 2000, 1, false, false],
-  ["SigningFailed", 60_000, 1, false, true],
-  ["SigningFailed", 60_000, 2, false, false],
-  ["PermissionDenied", 0, 1, true, true],
-  ["PermissionDenied", 0, 1, false, false],
-  ["InvalidCategory", 1e9, 1, true, false],
-])(
-  "after %s %i ms ago (%i in a row, watching: %s) a hook reads again: %s",
-  (name, agoMs, failures, watching, again) => {
-    expect(shouldReadAgain({ error: Object.assign(new Error(), { name }), agoMs, failures, watching })).toBe(again);
-  },
-);
 
 test("a request's relays narrow the answer, unless it names ids", () => {
   const relays = ["wss://a.example"];

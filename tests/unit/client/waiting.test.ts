@@ -6,7 +6,6 @@ import { beforeEach, describe, expect, test, vi } from "vitest";
 import { author } from "../../../rig/events.ts";
 import { createCacheRequest, persistEvents } from "../../../src/client/applesauce.ts";
 import { followChanges } from "../../../src/client/changes.ts";
-import { liveQuery } from "../../../src/client/hooks/live-query.ts";
 import { getTable } from "../../../src/client/key-value.ts";
 import { createCacheAdapter } from "../../../src/client/ndk.ts";
 import { createNStore } from "../../../src/client/nostrify.ts";
@@ -68,11 +67,6 @@ function overSocket(db, message: unknown[]) {
   });
 }
 
-function firstState(db) {
-  const query = liveQuery([{ kinds: [1] }], db);
-  return new Promise((resolve) => query.subscribe(() => resolve(query.snapshot().error?.name ?? query.snapshot())));
-}
-
 const failed = expect.stringMatching(/^error: /);
 
 test.each<[string, (db) => Promise<unknown>, unknown, unknown]>([
@@ -92,7 +86,6 @@ test.each<[string, (db) => Promise<unknown>, unknown, unknown]>([
     ["OK", note.id, false, expect.stringMatching(/^blocked: /)],
     ["OK", note.id, false, failed],
   ],
-  ["a hook", firstState, { events: [], loading: false, error: undefined }, "StorageFailed"],
 ])("%s waits neither for the user nor long on a stuck store", async (_, call, unasked, stuck) => {
   expect(await within(1, () => call(stuckStore("unasked")))).toEqual(unasked);
   expect(await within(3100, () => call(stuckStore("allowed")))).toEqual(stuck);
@@ -156,7 +149,7 @@ test("Nostrify gives no unconfirmed follow list that its upstream could not be a
 test("a live query that is closed ends its quiet subscription to a provider with NIP-DB's calls alone", async () => {
   const events = { next: vi.fn(never), return: vi.fn(async () => ({})), [Symbol.asyncIterator]: () => events };
   const db: any = { query: async () => [], subscribe: () => events };
-  const close = followChanges(db, [{ kinds: [1] }], { change() {}, delayed() {}, end() {} });
+  const close = followChanges(db, [{ kinds: [1] }], vi.fn(), vi.fn());
   await vi.waitFor(() => expect(events.next).toHaveBeenCalled());
   close();
   expect(events.return).toHaveBeenCalled();
