@@ -5,6 +5,7 @@ import { resolve } from "node:path";
 import { promisify } from "node:util";
 import { preview } from "vite";
 import { installPackedPackage } from "../rig/pack.ts";
+import { writeServiceWorker } from "./precache.ts";
 
 export interface RunningExample {
   /** Ends in a slash. */
@@ -30,6 +31,7 @@ export async function launchExample(name: string, { port = 0 }: { port?: number 
       cwd: root,
       env,
     });
+    writeServiceWorker(resolve(root, "dist"));
     const server = await preview({ root, configFile: false, logLevel: "error", preview: { host: "127.0.0.1", port } });
     return { url: server.resolvedUrls!.local[0]!, close: () => server.close().finally(remove) };
   } catch (error) {
