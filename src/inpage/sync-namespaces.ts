@@ -1,5 +1,5 @@
 /** The provider's `namespace` and `join`. */
-import type { NamespaceApi, NamespaceOptions, SharedNamespace, SyncApi } from "../shared/api.ts";
+import type { NamespaceOptions, NostrDB, SharedNamespace, SyncApi } from "../shared/api.ts";
 import { LarderError } from "../shared/errors.ts";
 import { parseInvitation } from "../shared/invitation.ts";
 import { LIMITS } from "../shared/limits.ts";
@@ -43,7 +43,7 @@ function parseOptions(name: string, options: unknown): NamespaceTarget | undefin
   return { name, secret, relays };
 }
 
-export function createNamespaceCalls(link: Link): NamespaceApi {
+export function createNamespaceCalls(link: Link): Pick<NostrDB, "namespace" | "join"> {
   const namespaces = new Map<string, SyncApi | SharedNamespace>();
 
   function open(target: NamespaceTarget | string | false): SyncApi | SharedNamespace {
@@ -61,7 +61,7 @@ export function createNamespaceCalls(link: Link): NamespaceApi {
     open(parseOptions(name, options) ?? (typeof name === "string" && name));
 
   return {
-    namespace: namespace as NamespaceApi["namespace"],
+    namespace: namespace as NostrDB["namespace"],
     join(invitation: string, options?: unknown) {
       rejectUnknownOptions("join", typeof options === "number" ? undefined : options, []);
       return open({ ...parseInvitation(invitation), invited: true }) as SharedNamespace;

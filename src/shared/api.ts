@@ -6,10 +6,6 @@ export type * from "./api/events.ts";
 export type * from "./api/sync.ts";
 
 export interface NostrDB<Status extends WriteStatus = Delivery["status"]> extends EventStoreApi, SyncApi<Status> {
-  namespace(name: string): SyncApi<Status>;
-}
-
-export interface NamespaceApi<Status extends WriteStatus = Delivery["status"]> {
   /** Throws if the options are wrong. Equal arguments give the same object. */
   namespace(name: string, options: NamespaceOptions): SharedNamespace<Status>;
   namespace(name: string): SyncApi<Status>;

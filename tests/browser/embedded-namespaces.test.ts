@@ -31,7 +31,8 @@ test("private writes take three signer calls on the first device, and later visi
 
   const phone = await (await sites()).open(options);
   expect(await inPage(phone, `${NOTES} return (await notes.map("list").keys()).length`)).toBe(20);
-  expect(await callsOf(phone)).toEqual(["getPublicKey", "decrypt"]);
+  // A read that took a while checks the account again before it answers.
+  expect((await callsOf(phone)).join()).toMatch(/^getPublicKey,decrypt(,getPublicKey)?$/);
 
   await inPage(laptop, "await db.close()");
   await laptop.goto(site.origin);
