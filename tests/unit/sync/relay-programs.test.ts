@@ -147,7 +147,11 @@ describe.each(VARIANTS)("on %s", (_, options) => {
       expect([await b.value("settings"), await b.map().fresh()]).toEqual(["late", { key: "late" }]);
       expect([await a.history("settings"), await a.history("map")]).toEqual([
         ["late", "early", "old"],
-        [{ key: "key", value: "early" }],
+        // The winner was written on another relay, without seeing either of them.
+        [
+          { key: "key", value: "early" },
+          { key: "key", value: "old" },
+        ],
       ]);
     });
 
