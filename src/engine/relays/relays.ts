@@ -56,7 +56,7 @@ export function createRelays(parts: RelayParts): { pool: StorePool; relays: Rela
     const after = relaysOf(pubkey ?? null);
     const added = after.filter((url) => !before.includes(url));
     const removed = before.filter((url) => !after.includes(url));
-    if (added.length + removed.length > 0) changes.emit({ added, removed, ...(pubkey && { pubkey }) });
+    if (pubkey || added.length + removed.length > 0) changes.emit({ added, removed, ...(pubkey && { pubkey }) });
     platform.notify("relays");
   }
 

@@ -42,8 +42,8 @@ export function createMoves(core: Core, repair: Repair): Moves {
   const { clock, alarms } = platform;
   const plans = createStoredPlans(core);
   const oneAtATime = createSerial();
-  /** Derived keys that have been read during a move. Their data has to move even if this device has none of it yet. */
-  const readKeys = new Set<string>();
+  /** Derived keys that were read during a move, or were given relays. They need a plan though this device has no data of theirs. */
+  const keysWithoutItems = new Set<string>();
   /** The sources that could not be read in the latest pass. */
   let failing = new Set<string>();
   let stopTimer = (): void => {};
@@ -52,7 +52,7 @@ export function createMoves(core: Core, repair: Repair): Moves {
   async function keysInUse(all: Item[]): Promise<string[]> {
     const pubkey = await keys.pubkey();
     const derived = all.filter(hasOwnKey).map((item) => item.pubkey);
-    return [...new Set([...(pubkey ? [pubkey] : []), ...derived, ...readKeys])];
+    return [...new Set([...(pubkey ? [pubkey] : []), ...derived, ...keysWithoutItems])];
   }
 
   async function keysOnUserRelays(): Promise<string[]> {
@@ -99,7 +99,7 @@ export function createMoves(core: Core, repair: Repair): Moves {
         for (let pubkey = waiting.shift(); pubkey; pubkey = waiting.shift()) {
           const plan = await pass(pubkey, all, leaving);
           if (plan.sources.length > 0) unfinished.push(plan);
-          else readKeys.delete(pubkey);
+          else keysWithoutItems.delete(pubkey);
         }
       }
       await Promise.all(Array.from({ length: KEYS_AT_ONCE }, work));
@@ -120,6 +120,7 @@ export function createMoves(core: Core, repair: Repair): Moves {
   const runInBackground = (): void => void run().catch(console.error);
 
   alarms.on(ALARM, run);
+  relays.onChange(({ pubkey }) => pubkey && keysWithoutItems.add(pubkey));
   pool.onRecovered((url) => failing.delete(url) && runInBackground());
 
   return {
@@ -127,8 +128,8 @@ export function createMoves(core: Core, repair: Repair): Moves {
     async unreadSources(pubkey) {
       const plan = await plans.current(pubkey);
       if (plan.sources.length === 0) return [];
-      if (!readKeys.has(pubkey) && pubkey !== (await keys.pubkey())) {
-        readKeys.add(pubkey);
+      if (!keysWithoutItems.has(pubkey) && pubkey !== (await keys.pubkey())) {
+        keysWithoutItems.add(pubkey);
         runInBackground();
       }
       const health = await relays.health(pubkey);
