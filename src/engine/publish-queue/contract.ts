@@ -3,7 +3,7 @@ import type { Teardown } from "../platform/contract.ts";
 import type { Identity, PublishResult } from "../relays/contract.ts";
 
 export interface QueueState {
-  /** Ids of the events that no relay of theirs has accepted yet. */
+  /** The ids of the events that no relay has accepted yet. */
   unsent: string[];
   /** The latest failure or refusal. */
   error: string | null;
@@ -36,8 +36,8 @@ export interface PublishQueue {
   /** Queues the broadcasts of such a page again, and counts them. Rejects with `InvalidArgument` or `NewerVersion`. */
   restoreBroadcasts(text: string): Promise<number>;
   /**
-   * Queues public events for one relay, never as the user, and resolves once they are on disk. One that the relay
-   * refuses for good is dropped from the queue, and the refusal is kept as the queue's error.
+   * Queues public events for one relay, to be sent without a log-in, and resolves once they are on disk. An event that
+   * the relay permanently refuses is dropped, and the refusal is kept as the queue's error.
    */
   forward(url: string, events: NostrEvent[]): Promise<void>;
   /** The queue of `forward` for a relay, or that of `broadcast` for null. */
@@ -62,33 +62,36 @@ export interface Records {
   get<T>(key: string): Promise<T | undefined>;
   /** The values of the keys that start with the prefix, which ends in "/". */
   list<T>(prefix: string): Promise<T[]>;
-  /** All or nothing, and in the order called. A `durable` write survives a power cut. */
+  /** Writes are atomic, and are applied in the order of the calls. A `durable` write survives a power cut. */
   write(changes: Change[], durable: boolean): Promise<void>;
 }
 
 /** Events that reach a relay in order: the last is sent only when the relay has all the others. */
 export interface Outgoing {
   id: string;
-  /** The thing that it is a version of. */
+  /** The value or map that it is a version of. */
   group: string;
-  /** Whom the connection may authenticate as. */
+  /** The key that the connection may log in as. */
   author: string;
-  /** The key of the events. Withdraw the parcel in the commit that deletes them. */
+  /** The key of the record that holds the events. A commit that deletes this record must also withdraw the job. */
   body: string;
   /** A `write` counts as unsent until a relay accepts it. A `repair` is a copy of what some relay has had. */
   purpose: "write" | "repair";
-  /** By default all of the user's relays, present and future. */
+  /** The default is all of the author's relays, present and future. */
   urls?: string[];
   /** Stays on this device until `release`, or until the worker restarts. */
   held?: boolean;
-  /** The id that it had under an earlier stamp, whose count of refusals it takes over. */
+  /** The id that this version had before it was signed again. The new job inherits that job's refusals. */
   replaces?: string;
 }
 
 /** A version that the publish queue carries from one relay to others, and keeps itself until then. */
 export interface Copy extends Pick<Outgoing, "id" | "group" | "author" | "replaces"> {
   events: NostrEvent[];
-  /** Without them it is the only copy: it counts as unsent, and goes to all relays, present and future. */
+  /**
+   * If absent, no remaining relay has this version. It then counts as unsent, and goes to all relays, present and
+   * future.
+   */
   urls?: string[];
 }
 
@@ -96,15 +99,18 @@ export interface Commit {
   changes?: Change[];
   send?: Outgoing[];
   copies?: Copy[];
-  /** Events whose refusal is no problem, for one relay each. */
+  /** Best-effort events, each for one relay. A refusal is not reported. */
   notes?: { url: string; event: NostrEvent }[];
   /** Ids of versions and copies that must not be sent any more. */
   withdraw?: string[];
-  /** Waits for the disk though nothing unsent is added. */
+  /** Makes the write durable even if it adds nothing unsent. */
   durable?: boolean;
 }
 
-/** `accepted` means that a relay holds it. `refused` means that no relay can have stored the write; `unknown` that one may have, or may yet. */
+/**
+ * `accepted` means that a relay holds the write, `refused` that no relay can have stored it, and `unknown` that a relay
+ * may have stored it or may still do so.
+ */
 export type Outcome = "accepted" | "refused" | "unknown";
 
 export interface JobState {
@@ -120,7 +126,7 @@ export interface JobState {
   refusals: { url: string; reason: string; needsSigning?: boolean }[];
 }
 
-/** One turn of one version or copy at one relay. */
+/** One attempt to deliver one version or copy to one relay. */
 export interface Attempt {
   id: string;
   type: "version" | "copy";
@@ -129,7 +135,7 @@ export interface Attempt {
   events: NostrEvent[];
   /** The relays that it is for, if not all. */
   urls?: string[];
-  /** Some relay has had it, and this one was found to lack it. */
+  /** Another relay already has it, and this one was found to lack it. */
   isCopy: boolean;
   /** The relay may have been offered it before. */
   isRetry: boolean;
@@ -140,8 +146,8 @@ export interface Attempt {
 
 export interface AttemptResult {
   /**
-   * `accepted` ends the job at this relay. `stored` counts as sent, and is retried like `failed`, which delays all that
-   * the relay is owed. `refused` and `waiting` (for the signer) delay this job alone.
+   * `accepted` ends the job at this relay. `failed` makes the relay's whole queue back off. `stored` does too, but the
+   * write then counts as sent. `refused` and `waiting` (for the signer) delay only this job.
    */
   outcome: "accepted" | "stored" | "failed" | "refused" | "waiting" | "withdrawn";
   reason: string;
@@ -153,7 +159,7 @@ export interface VersionPublishQueue {
   /** Stores the changes and the publish queue's entries in one transaction, and only then sends anything. */
   commit(commit: Commit): Promise<void>;
   release(id: string): void;
-  /** Waits on the group's latest write until a relay accepts it, every attempt has ended, or the time has come. */
+  /** Waits until a relay accepts the group's latest write, every attempt has ended, or the time `until` has come. */
   outcome(group: string, until: number): Promise<Outcome>;
   isUnsent(id: string): Promise<boolean>;
   /** The versions, copies and broadcasts that some relay still lacks. */
@@ -162,10 +168,10 @@ export interface VersionPublishQueue {
   eventsOf(id: string): Promise<NostrEvent[] | undefined>;
   /** The ids of the copies in these groups. */
   copiesIn(groups: Set<string>): Promise<{ id: string; group: string }[]>;
-  /** Names what takes versions and copies to relays. */
+  /** Registers the function that delivers versions and copies. */
   deliverWith(deliver: (attempt: Attempt) => Promise<AttemptResult>): void;
-  /** Authenticates with the key if it is at hand when a relay asks, and never with another. */
+  /** An identity that logs in with this key if it is available when a relay asks, and never with another key. */
   identity(pubkey: string): Identity;
-  /** Offers a key other than the user's to `identity`. */
+  /** Makes a key other than the user's available to `identity`. */
   lend(identity: Identity): Teardown;
 }

@@ -18,7 +18,7 @@ export interface Sending {
 const AT_ONCE = 4;
 const ACCEPTED: PublishResult = { outcome: "accepted", code: "ok", reason: "" };
 
-/** An expiry marker can lose its address to that of another version, even of a worse one in the same second. */
+/** The expiry marker of another version can replace this one's, even that of an older version in the same second. */
 const isOutranked = ({ code }: PublishResult): boolean => code === "replaced" || code === "duplicate";
 
 export async function send(
@@ -31,7 +31,7 @@ export async function send(
 
   const publish = (event: NostrEvent): Promise<PublishResult> => pacer.send(() => pool.publish(url, event, options));
   let readFailure = "";
-  /** Null if the relay did not say. */
+  /** Returns null if the relay's answer is incomplete. */
   async function lacking(asked: NostrEvent[]): Promise<NostrEvent[] | null> {
     const held = new Map<string, string>();
     const filter = { ids: asked.map(({ id }) => id), authors: [last!.pubkey], kinds: [last!.kind] };
@@ -42,7 +42,7 @@ export async function send(
     return result.complete || rest.length === 0 ? rest : null;
   }
 
-  // A large value goes on from where it stopped, or a relay with a rate limit would never get all of it.
+  // A large value resumes at the first missing chunk. Otherwise a relay with a rate limit would never get all of it.
   const leading = isFirst || events.length === 0 ? events : ((await lacking(events)) ?? events);
   const doubtful: NostrEvent[] = [];
   for (let i = 0; i < leading.length && isWanted();) {
@@ -52,7 +52,8 @@ export async function send(
     if (failure) return failure;
     doubtful.push(...some.filter(({ content }, at) => content !== "" && results[at]!.code === "duplicate"));
   }
-  // nostream calls a chunk that it has deleted a duplicate. A head without its chunks would block every reader.
+  // nostream answers `duplicate:` for a chunk that it has deleted, and a head without its chunks would block every
+  // reader.
   const missing = doubtful.length > 0 && isWanted() ? await lacking(doubtful) : [];
   if (!missing) return { outcome: "failed", code: "not-stored", reason: readFailure };
   if (missing.length > 0) return { outcome: "refused", code: "deleted", reason: "The relay has deleted a part of it." };

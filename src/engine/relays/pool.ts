@@ -28,7 +28,10 @@ export interface PoolParts {
   verify: Verify;
 }
 
-/** Every relay takes a frame of this size. A larger one may make it close the socket on all our requests. */
+/**
+ * Every relay takes a frame of this size. A larger one may make it close the socket, which would fail every request on
+ * it.
+ */
 const SAFE_FRAME_BYTES = 65_536;
 
 function resultOf(error: unknown, mayBeStored: boolean): PublishResult {
@@ -66,7 +69,9 @@ export function createPool({ platform, health, connections, verify }: PoolParts)
       );
       if (!sets) return void health.lacksNegentropy(url);
       const verdict = judgeSet(filter, sets.size, connection.info());
-      return verdict === "unusable" ? undefined : { need: sets.need, have: sets.have, mayBeCut: verdict !== "whole" };
+      return verdict === "unusable"
+        ? undefined
+        : { need: sets.need, have: sets.have, mayBeCut: verdict !== "complete" };
     }
     return connections.request(url, { ...options, type: "read", run }).catch(() => undefined);
   };
@@ -88,7 +93,10 @@ export function createPool({ platform, health, connections, verify }: PoolParts)
     }
   };
 
-  /** nostream also says `duplicate:` when its database has failed. What has an address may just be outranked. */
+  /**
+   * nostream also answers `duplicate:` when its database has failed. For a replaceable event it may simply have a newer
+   * version.
+   */
   async function isFalseDuplicate(url: string, event: NostrEvent, options: ReadOptions): Promise<boolean> {
     if (health.of(url).info.program !== "nostream" || addressOf(event) !== undefined) return false;
     let isFound = false;

@@ -20,21 +20,21 @@ const NOSTR_RS = { info: { program: "nostr-rs-relay" } } as const;
 
 // prettier-ignore
 const CASES: [string, Partial<Answer>, Partial<Context>, string | object][] = [
-  ["an empty page", {}, {}, "whole"],
-  ["one of two named values", { filter: VALUE, ...sent(1, 30078) }, {}, "whole"],
-  ["all that can match, on a page that is full", { filter: { ...VALUE, limit: 2 }, ...sent(2, 30078) }, {}, "whole"],
+  ["an empty page", {}, {}, "complete"],
+  ["one of two named values", { filter: VALUE, ...sent(1, 30078) }, {}, "complete"],
+  ["all that can match, on a page that is full", { filter: { ...VALUE, limit: 2 }, ...sent(2, 30078) }, {}, "complete"],
   ["a full page", { filter: { ...NOTES, limit: 5 }, ...sent(5) }, STRFRY, "next-page"],
   ["a page that an undeclared cap may have cut", sent(5), KHATRU, "next-page"],
-  ["a page under a size that the relay has sent", sent(5), { ...KHATRU, largestPage: 6 }, "whole"],
-  ["a small page under the declared cap", sent(5), STRFRY, "whole"],
+  ["a page under a size that the relay has sent", sent(5), { ...KHATRU, largestPage: 6 }, "complete"],
+  ["a small page under the declared cap", sent(5), STRFRY, "complete"],
   ["a large page under the declared cap", sent(100), STRFRY, "next-page"],
-  ["a large page with NIP-67's finish", { ...sent(100), more: false }, {}, "whole"],
+  ["a large page with NIP-67's finish", { ...sent(100), more: false }, {}, "complete"],
   ["a small page with NIP-67's more", { ...sent(1), more: true }, STRFRY, "next-page"],
 
   ["a short page of a relay that may count deleted rows", sent(1), {}, "next-page"],
   ["an empty page under a small limit", { filter: { ...NOTES, limit: 1 } }, {}, "next-page"],
   ["an empty page under a limit below the declared cap", {}, { info: { results: 5000 } }, "next-page"],
-  ["a widest page with nothing older", { filter: { ...NOTES, until: NOW }, ...sent(1) }, {}, "whole"],
+  ["a widest page with nothing older", { filter: { ...NOTES, until: NOW }, ...sent(1) }, {}, "complete"],
   ["a short page of nostream", sent(1), NOSTREAM, "check-rest"],
   ["a short page that strfry's restricted rows may have filled", { filter: { authors, limit: 500 }, ...sent(1) }, STRFRY, "next-page"],
   ["two tag names at nostream", { filter: { ...NOTES, "#t": ["a"], "#p": authors } }, NOSTREAM, "incomplete"],
@@ -44,7 +44,7 @@ const CASES: [string, Partial<Answer>, Partial<Context>, string | object][] = [
   ["a CLOSED", closed("blocked: no"), {}, { type: "incomplete", reason: "blocked: no" }],
   ["an EOSE after a store's error", { notices: ["database is locked"] }, {}, "incomplete"],
   ["events and an EOSE after an error", { notices: ["failed to fetch"], ...sent(1) }, KHATRU, "incomplete"],
-  ["events and an EOSE after a greeting", { notices: ["welcome!"], ...sent(1) }, KHATRU, "whole"],
+  ["events and an EOSE after a greeting", { notices: ["welcome!"], ...sent(1) }, KHATRU, "complete"],
   ["an EOSE after a NOTICE that may mean another request", { notices: ["too many kinds"], wasAlone: false }, {}, "ask-alone"],
   ["too many of 90 tag values", { filter: { ...VALUE, "#d": labels(90) }, notices: ["too many tag values"] }, {}, { type: "split", limit: { listValues: { tags: 10 } } }],
   ["too many of 8 kinds", { filter: { kinds: [1, 2, 3, 5, 6, 7, 8, 9] }, notices: ["too many kinds"] }, {}, { type: "split", limit: { listValues: { kinds: 4 } } }],
@@ -64,21 +64,21 @@ const CASES: [string, Partial<Answer>, Partial<Context>, string | object][] = [
   ["a demand that no key can meet", closed("auth-required: no"), {}, "incomplete"],
   ["a demand after the log-in", closed("auth-required: no"), { login: "done" }, "incomplete"],
   ["no value and an offered challenge, with a key at hand", { filter: VALUE }, { challenge: "offered", login: "unattended" }, { type: "log-in", isDemanded: false }],
-  ["no value and an offered challenge, with a signer that prompts", { filter: VALUE }, { challenge: "offered", login: "prompts" }, "whole"],
+  ["no value and an offered challenge, with a signer that prompts", { filter: VALUE }, { challenge: "offered", login: "prompts" }, "complete"],
   ["no value and a challenge in answer, with a signer that prompts", { filter: VALUE }, { challenge: "demanded", login: "prompts" }, "log-in"],
   ["no value from a relay that declares a log-in", { filter: VALUE }, { info: { needsLogin: true }, challenge: "offered", login: "prompts" }, "log-in"],
-  ["no value and nostream's challenge of every connection", { filter: VALUE }, { ...NOSTREAM, login: "unattended" }, "whole"],
+  ["no value and nostream's challenge of every connection", { filter: VALUE }, { ...NOSTREAM, login: "unattended" }, "complete"],
   ["no value after a refused log-in", { filter: VALUE }, { challenge: "offered", login: "failed" }, "incomplete"],
-  ["a value after a refused log-in", { filter: VALUE, ...sent(1, 30078) }, { challenge: "offered", login: "failed" }, "whole"],
-  ["no value after a log-in", { filter: VALUE }, { challenge: "offered", login: "done" }, "whole"],
+  ["a value after a refused log-in", { filter: VALUE, ...sent(1, 30078) }, { challenge: "offered", login: "failed" }, "complete"],
+  ["no value after a log-in", { filter: VALUE }, { challenge: "offered", login: "done" }, "complete"],
   ["no messages and an offered challenge", { filter: MESSAGES }, { ...NOSTR_RS, challenge: "offered", login: "prompts" }, "log-in"],
   ["no messages for a stranger with no key", { filter: MESSAGES }, { ...NOSTR_RS, challenge: "offered" }, "incomplete"],
-  ["no messages and no challenge", { filter: MESSAGES }, NOSTR_RS, "whole"],
+  ["no messages and no challenge", { filter: MESSAGES }, NOSTR_RS, "complete"],
 
   ["a bare EOSE for authors alone", { filter: { authors, limit: 500 } }, {}, "name-kinds"],
-  ["a bare EOSE of a relay that has answered such filters", { filter: { authors, limit: 500 } }, { info: { answersBroad: true } }, "whole"],
+  ["a bare EOSE of a relay that has answered such filters", { filter: { authors, limit: 500 } }, { info: { answersBroad: true } }, "complete"],
   ["nostr-rs-relay's bare EOSE for kinds alone", { filter: { kinds: [1], limit: 500 } }, NOSTR_RS, "incomplete"],
-  ["nostr-rs-relay's bare EOSE for authors and kinds", {}, NOSTR_RS, "whole"],
+  ["nostr-rs-relay's bare EOSE for authors and kinds", {}, NOSTR_RS, "complete"],
 ];
 
 test.each(CASES)("the verdict on %s", (_, answer, context, verdict) => {
@@ -91,12 +91,12 @@ test.each(CASES)("the verdict on %s", (_, answer, context, verdict) => {
 });
 
 test.each([
-  ["a few notes", NOTES, 5, KHATRU, "whole"],
-  ["as many notes as a cap", NOTES, 100, KHATRU, "may-be-cut"],
+  ["a few notes", NOTES, 5, KHATRU, "complete"],
+  ["as many notes as a cap", NOTES, 100, KHATRU, "may-be-truncated"],
   ["nothing, as after a store's error", NOTES, 0, KHATRU, "unusable"],
-  ["many notes on strfry, which refuses what it would cut", NOTES, 500, STRFRY, "whole"],
+  ["many notes on strfry, which refuses what it would cut", NOTES, 500, STRFRY, "complete"],
   ["messages", MESSAGES, 5, STRFRY, "unusable"],
-  ["every profile that was asked for", { kinds: [0], authors: labels(30) }, 30, KHATRU, "whole"],
+  ["every profile that was asked for", { kinds: [0], authors: labels(30) }, 30, KHATRU, "complete"],
 ])("the verdict on a NIP-77 set of %s", (_, filter, size, { info }, verdict) => {
   expect(judgeSet(filter, size, info)).toBe(verdict);
 });

@@ -10,16 +10,18 @@ const AUTH_KIND = 22242;
 const CHALLENGE_MS = 3000;
 /** Long enough for a person to approve at a remote signer. */
 const SIGN_MS = 120_000;
-/** A relay that demands a log-in this long after one has let the session expire. Sooner, it does not want this key. */
+/**
+ * If a relay demands another log-in after this long, the session has expired. If it does so sooner, it rejects the key.
+ */
 const SESSION_MS = 60_000;
 
 export interface Auth {
   isLoggedIn(): boolean;
-  /** Answers the relay's challenge, and waits a moment for one that has not come. Rejects with a `Failure`. */
+  /** Answers the relay's challenge, waiting briefly if none has arrived yet. Rejects with a `Failure`. */
   logIn(identity: Identity): Promise<void>;
-  /** The relay has demanded a log-in of a connection that had one. Says whether another is worth making. */
+  /** Call when the relay demands a log-in on a connection that already has one. Returns whether to log in again. */
   expire(): boolean;
-  /** Runs a request that is no REQ, and again after a log-in if the relay demands one. */
+  /** Runs a request other than a REQ, and repeats it after a log-in if the relay demands one. */
   onDemand<T>(identity: Identity | undefined, request: () => Promise<T>): Promise<T>;
 }
 
@@ -80,7 +82,7 @@ export function createAuth(connection: Connection): Auth {
       try {
         return await request();
       } catch (error) {
-        // Some relays say `restricted:` to a stranger too.
+        // Some relays also answer `restricted:` to a client that has not logged in.
         const isDemand = wasLoggedIn
           ? isRefusal(error, /^auth-required/) && expire()
           : isRefusal(error, /^(?:auth-required|restricted)/);

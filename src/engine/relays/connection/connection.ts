@@ -1,4 +1,6 @@
-/** One socket to one relay, from dialling to closing: routes its frames, and bounds what the relay can cost us. */
+/**
+ * One WebSocket to one relay. It routes incoming frames to their requests, and limits how much work a relay can cause.
+ */
 import type { Clock, Platform, Socket, Teardown } from "../../platform/contract.ts";
 import { createListeners } from "../../platform/listeners.ts";
 import { Failure } from "../messages/failure.ts";
@@ -25,13 +27,13 @@ export interface Connection {
   heard: number;
   /** `isDemand` if it came in answer to a request, and not as the relay's greeting. */
   challenge?: { text: string; isDemand: boolean };
-  /** The most events that the relay has sent for one filter, which its cap cannot be below. */
+  /** The most events that the relay has sent for one filter. Its result cap is at least this. */
   largestPage: number;
   /** Nothing should be sent to the relay for now. */
   isCoolingDown(): boolean;
   info(): RelayInfo;
   learn(shown: RelayInfo): void;
-  /** Resolves when `info` is as good as it will get. */
+  /** Resolves when the relay's NIP-11 document has been fetched, or could not be. */
   informed: Promise<void>;
   subscriptions: Slots;
   writes: Slots;
@@ -44,12 +46,12 @@ export interface Connection {
   send(frame: Frame): void;
   /** The route is the id of a subscription or an event, or else `NOTICE` or `AUTH`. */
   listen(route: string, handler: FrameHandler): Teardown;
-  /** Keeps it from closing as idle. */
+  /** Keeps the connection from being closed as idle, until the result is called. */
   hold(): Teardown;
   isIdle(): boolean;
   /** Closes it as soon as nothing holds it, unless a new request comes first. */
   closeWhenIdle(): void;
-  /** Counts a frame that no request bounds. Too many close the connection. */
+  /** Counts a frame that does not answer a read. Too many of them close the connection. */
   charge(): void;
   /** Reports something wrong that the relay sent. */
   blame(detail: string): void;
@@ -64,7 +66,10 @@ const IDLE_MS = 20_000;
 /** Holds the largest event that the store takes, however it is escaped. */
 const FRAME_CHARS = 8 * 1024 * 1024;
 const [UNASKED_FRAMES, UNASKED_WINDOW_MS] = [10_000, 30_000];
-/** Relays allow 20 or more, and some forget the oldest without a word. Fewer are used until NIP-11 has been read. */
+/**
+ * Most relays allow 20 or more, and some silently drop the oldest beyond that. Fewer are used until NIP-11 has been
+ * read.
+ */
 const [MOST_SUBSCRIPTIONS, FIRST_SUBSCRIPTIONS, FEWEST_SUBSCRIPTIONS] = [16, 4, 2];
 const MOST_WRITES = 32;
 

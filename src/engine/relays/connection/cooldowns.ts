@@ -1,11 +1,11 @@
 /**
- * nostream counts the frames that it drops towards its rate limit, and forgets them only after a quiet minute. Several
- * callers that each retry politely can keep it from ever having one, so after a run of drops all of them pause.
+ * nostream counts even the frames that it drops towards its rate limit, and resets the count only after a quiet minute.
+ * Callers that retry independently could prevent that minute for ever, so after a run of drops all of them pause.
  */
 import type { Clock } from "../../platform/contract.ts";
 
 export interface Cooldowns {
-  /** Takes each NOTICE. */
+  /** Call with each NOTICE. */
   noticed(url: string, notice: string): void;
   isCoolingDown(url: string): boolean;
 }

@@ -4,9 +4,9 @@ import { complaintOf, parseOk, refusesEvent, wordsOf } from "../messages/reasons
 
 /** A slow relay is given this long between frames. */
 const SILENCE_MS = 15_000;
-/** Some relays turn a request down with a NOTICE and nothing else, so after one the wait for a first frame is short. */
+/** Some relays reject a request with a NOTICE and nothing else, so after a NOTICE the wait for a first frame is short. */
 const REJECTED_MS = 2000;
-/** Bounds an answer that trickles for ever. */
+/** The time limit for a whole answer, however steadily it arrives. */
 const LONGEST_MS = 180_000;
 /** How long a frame that was sent before the relay's greeting may stay unanswered before it is sent again. */
 const RESEND_MS = 500;
@@ -16,7 +16,7 @@ export interface Exchange<T> {
   send: Frame;
   /** Gets each frame of the route until it returns a result or throws a `Failure`. */
   handle(frame: Frame, chars: number): T | undefined;
-  /** Gets each NOTICE that comes meanwhile, and says whether it may be all the answer that there will be. */
+  /** Gets each NOTICE that arrives meanwhile, and returns whether it may be a rejection of this request. */
   isRejection?(notice: string): boolean;
   signal?: AbortSignal;
 }
@@ -96,8 +96,8 @@ export function exchange<T>(connection: Connection, request: Exchange<T>): Promi
 }
 
 /**
- * Sends an event, or an AUTH, and gives the words of the relay's `OK true`. nostream and nostr-rs-relay turn some events
- * down with a NOTICE alone, which names no event. So that counts as a refusal only when a second try draws it too.
+ * Sends an EVENT or an AUTH, and returns the message of the relay's `OK true`. nostream and nostr-rs-relay reject some
+ * events with only a NOTICE, which names no event. It counts as a refusal only if a second try gets such a NOTICE too.
  */
 export async function offer(
   connection: Connection,

@@ -1,4 +1,4 @@
-/** A NOTICE does not say which request it is about. A request that runs with no other in flight finds out. */
+/** A NOTICE does not say which request it is about. To find out, a request is repeated under the exclusive lock. */
 import type { Teardown } from "../../platform/contract.ts";
 
 export interface ReadWriteLock {

@@ -1,4 +1,4 @@
-/** Why a request to a relay came to nothing. The message is for the user, and may be the relay's own words. */
+/** Why a request to a relay failed. The message is shown to the user, and may be the relay's own words. */
 export class Failure extends Error {
   readonly kind:
     | "unreachable"
@@ -6,11 +6,11 @@ export class Failure extends Error {
     /** The socket was open, and closed. */
     | "dropped"
     | "refused"
-    /** The relay has had too many requests or subscriptions of us for now. */
+    /** The client has too many requests or subscriptions for now. */
     | "rate-limited"
-    /** The relay turned down our AUTH. */
+    /** The relay refused the log-in. */
     | "auth"
-    /** We could not sign an AUTH. */
+    /** The signer did not sign the log-in. */
     | "unsigned"
     | "misbehaving"
     | "cancelled";

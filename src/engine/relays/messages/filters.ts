@@ -1,4 +1,4 @@
-/** Fits filters to what relays take. */
+/** Splits and merges filters so that they fit the limits of relays. */
 import type { Filter } from "../../../shared/api.ts";
 import { address } from "../../protocol/event.ts";
 import type { RelayInfo } from "../status/info.ts";
@@ -25,9 +25,12 @@ export const filterBytes = ({ frameBytes = FRAME_BYTES }: RelayInfo): number =>
 /** The longest lists that the strictest common relay takes, which is khatru on an SQL store. */
 export const LIST_VALUES: Record<ListName, number> = { ids: 500, authors: 500, kinds: 10, tags: 100 };
 
-/** Messages, which relays hide from all but their parties. */
+/** Direct messages, which relays show only to their sender and recipient. */
 export const MESSAGE_KINDS = [4, 44, 1059];
-/** Kinds that relays may hide from a stranger. They ask for a log-in only if a filter has no other kind. */
+/**
+ * Kinds that relays may hide from a client that has not logged in. They demand a log-in only if a filter has no other
+ * kind.
+ */
 export const RESTRICTED_KINDS = [...MESSAGE_KINDS, 78, 30078];
 
 const listName = (field: string): ListName => (field[0] === "#" ? "tags" : (field as ListName));
@@ -53,8 +56,8 @@ export const onWire = ({ since, ...rest }: Filter): Filter =>
   since !== undefined && since > 0 ? { ...rest, since } : rest;
 
 /**
- * A site's filter as a relay can take it, with at least the same matches. `seenOn` is ours alone. Few relays know
- * `&t` (NIP-91), and some refuse it, so one of its values is asked for.
+ * Rewrites a site's filter into one that relays understand, and that has at least the same matches. `seenOn` is
+ * Larder's own. Few relays know `&t` (NIP-91) and some refuse it, so only its first value is requested.
  */
 export function forRelays({ seenOn: _seenOn, ...filter }: Filter): Filter {
   const fields = Object.entries(filter);
@@ -85,7 +88,7 @@ export function fits(filter: Filter, info: RelayInfo): boolean {
   );
 }
 
-/** Two filters that match between them what this one does, or undefined if no list of it has two values. */
+/** Splits the filter into two that together have the same matches. Undefined if none of its lists has two values. */
 export function halve(filter: Filter, info: RelayInfo): Filter[] | undefined {
   const fullness = (field: string): number => valuesIn(filter, listName(field)) / mostValues(listName(field), info);
   const lists = listsOf(filter).filter(([, values]) => values.length > 1);
@@ -98,7 +101,7 @@ export function halve(filter: Filter, info: RelayInfo): Filter[] | undefined {
   return [values.slice(0, middle), values.slice(middle)].map((half) => ({ ...filter, [field]: half }));
 }
 
-/** Filters that a relay takes, which match between them what this one does. Undefined if that cannot be had. */
+/** Splits the filter into parts that fit the relay's limits. Undefined if that is impossible. */
 export function split(filter: Filter, info: RelayInfo): Filter[] | undefined {
   const parts: Filter[] = [];
   for (const waiting = [filter]; waiting.length > 0;) {
@@ -123,7 +126,7 @@ export function mostMatches({ ids, authors, kinds, "#d": identifiers }: Filter):
   return authors && kinds ? authors.length * kinds.reduce((sum, kind) => sum + each(kind), 0) : Infinity;
 }
 
-/** Few filters that match every new event that these do, and perhaps more. */
+/** Merges the filters into a few that match every new event that they do, and perhaps others. */
 function widen(filters: Filter[], info: RelayInfo): Filter[] {
   const shapes = new Map<string, Filter[]>();
   for (const { since: _since, until: _until, limit: _limit, ...timeless } of filters) {
@@ -147,13 +150,13 @@ function widen(filters: Filter[], info: RelayInfo): Filter[] {
 }
 
 /**
- * The filters of at most `room` subscriptions that carry every new match of these filters, or undefined if they do
- * not fit. Each has `limit: 1`, since some relays read 0 as no limit and others send no EOSE for it.
+ * Packs the filters into at most `room` subscriptions for new events, or returns undefined if they do not fit. Each
+ * filter gets `limit: 1`, because some relays read 0 as no limit and others send no EOSE for it.
  */
 export function packLive(filters: Filter[], info: RelayInfo, room: number): Filter[][] | undefined {
   if (filters.some((filter) => !split(filter, info))) return undefined;
   const wide = widen(filters, info).map((filter) => ({ ...filter, limit: 1 }));
-  // Ten is safe everywhere. More are risked only when there is no other way.
+  // Every relay takes ten filters in a request. More are sent only when there is no other way.
   const most = info.filters ?? Math.max(10, Math.ceil(wide.length / room));
   const groups: Filter[][] = [];
   for (const filter of wide) {

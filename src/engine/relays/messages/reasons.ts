@@ -1,4 +1,7 @@
-/** What the words of an OK, a CLOSED or a NOTICE mean. NIP-01 fixes a few prefixes, and each relay program adds its own. */
+/**
+ * Interprets the message of an OK, a CLOSED or a NOTICE. NIP-01 defines a few prefixes, and each relay program adds its
+ * own.
+ */
 import type { PublishResult } from "../contract.ts";
 
 /** A list in a filter of which a relay may take only so many values. All tag conditions count as one. */
@@ -10,7 +13,7 @@ export type Complaint =
 
 const WORDS_CHARS = 500;
 
-/** A relay's free text, cut to a length that is safe to keep and show, and without strfry's prefix before NIP-01's. */
+/** A relay's message, truncated to a length that is safe to store and show, and without strfry's "ERROR:" prefix. */
 export const wordsOf = (value: unknown): string =>
   typeof value === "string" ? value.slice(0, WORDS_CHARS).replace(/^ERROR: (?=[a-z-]+:)/, "") : "";
 
@@ -36,10 +39,10 @@ export const demandsLogin = (words: string): boolean => complaintOf(words)?.type
 
 export const UNREACHABLE = "The relay could not be reached.";
 
-/** Refusals that are about us, where others are about one event or filter. */
+/** Refusals of the client as such, and not of one event or filter. */
 export const UNWELCOME = /^(?:blocked|restricted|pow|auth-required)/;
 
-/** Whether a refusal says nothing about the next attempt. */
+/** Whether the next attempt may succeed despite this refusal. */
 export const isTemporary = (words: string): boolean => /^(?:rate-limited|error|Write error):/.test(words);
 
 const REFUSALS: [RegExp, Extract<PublishResult, { outcome: "refused" }>["code"]][] = [
@@ -57,7 +60,7 @@ export function parseOk(isAccepted: boolean, reason: string): PublishResult {
   if (/^duplicate:|^rejected: event already exists/.test(reason)) {
     return { outcome: "accepted", code: "duplicate", reason };
   }
-  // strfry says `replaced:` with `OK false`, and some of its kin with `OK true`.
+  // strfry sends `replaced:` with `OK false`, and some relays derived from it with `OK true`.
   if (isAccepted && !reason.startsWith("replaced:")) return { outcome: "accepted", code: "ok", reason };
   if (isTemporary(reason)) {
     return { outcome: "failed", code: reason.startsWith("rate-limited") ? "rate-limited" : "not-stored", reason };
@@ -69,8 +72,8 @@ export function parseOk(isAccepted: boolean, reason: string): PublishResult {
 export const refusesEvent = (notice: string): boolean => /^invalid:|too large|exceeded max size/.test(notice);
 
 /**
- * Whether the relay refused because it knows of a newer version or a deletion, which is no fault. khatru's "has been
- * deleted" does not count: on its SQL stores anybody's request draws it.
+ * Whether the relay refused because it has a newer version or a deletion, which is not an error. khatru's "has been
+ * deleted" does not count, because on its SQL stores anybody's deletion request causes it.
  */
 export function isOutdated(reason: string): boolean {
   return /^(?:replaced|deleted):/.test(reason);

@@ -1,7 +1,7 @@
 /**
- * Where a relay's answer is judged whole. An EOSE proves little: relays also send one after a store's error, at a
- * cap that they do not declare, and after leaving events out in silence. Every read, page and subscription of the
- * pool passes through `judgeAnswer`, and the code around it only does what the verdict says.
+ * Decides whether a relay's answer is complete. An EOSE does not prove that: relays also send one after a database
+ * error, at an undeclared result cap, and after silently leaving events out. Every page and subscription passes through
+ * the pure function `judgeAnswer`, and the code around it only does what the verdict says.
  */
 import type { Filter, NostrEvent } from "../../../shared/api.ts";
 import { addressOf } from "../../protocol/event.ts";
@@ -15,10 +15,13 @@ export interface Answer {
   end: "eose" | "closed" | "silence";
   /** The words of a CLOSED, or of the time-out. */
   reason: string;
-  /** The NOTICEs that came meanwhile. They may be a greeting or mean another request, unless it was asked again alone. */
+  /**
+   * The NOTICEs that arrived meanwhile. Unless the request ran alone, they may be a greeting or be about another
+   * request.
+   */
   notices: string[];
   wasAlone: boolean;
-  /** Those that have a valid shape and match. */
+  /** The events that match the filter. On a page, all of them have been verified. */
   events: NostrEvent[];
   /** How many the relay sent, all of which counted towards its cap. */
   size: number;
@@ -33,14 +36,14 @@ export interface Context {
   largestPage: number;
   /** `offered` is a challenge that came as a greeting, and `demanded` one that came in answer to a request. */
   challenge: "none" | "offered" | "demanded";
-  /** As the request went out: logged in, or else whether a log-in could be had. */
+  /** Whether the connection was logged in when the request was sent, and if not, whether it could log in. */
   login: "done" | "unattended" | "prompts" | "failed" | "no-key";
 }
 
 export type Verdict =
   /** The relay holds no other match. */
-  | { type: "whole" }
-  /** What came is sound, and older matches may follow. */
+  | { type: "complete" }
+  /** The page is usable, and older matches may follow. */
   | { type: "next-page" }
   /** Like `next-page`, but the relay offers a way to check whether any follow: COUNT, or a page of its oldest matches. */
   | { type: "check-rest" }
@@ -48,7 +51,7 @@ export type Verdict =
   | { type: "name-kinds" }
   /** The relay cannot look some of this tag's values up. Ask without the tag, and match it here. */
   | { type: "drop-tag"; field: string }
-  /** Ask again with no other request in flight, to learn whom the NOTICE meant. */
+  /** Ask again with no other request in flight, to learn which request the NOTICE was about. */
   | { type: "ask-alone" }
   | { type: "log-in"; isDemanded: boolean }
   /** Ask again within this limit, or in halves if the relay named none. */
@@ -58,13 +61,13 @@ export type Verdict =
 
 export const PAGE_EVENTS = 500;
 const WIDE_PAGE_EVENTS = 5000;
-/** A page of this many is followed up whatever the relay declares, since real caps are often lower. */
+/** After a page of this size another is always requested, because real caps are often lower than declared ones. */
 export const DOUBTFUL_EVENTS = 20;
-/** What khatru's SQL stores took until 2025, and so the first guess when a relay takes fewer values than we sent. */
+/** The limit of khatru's SQL stores until 2025. It is the first guess when a relay complains of too many values. */
 const FEW_VALUES = 10;
 const LONGEST_INDEXED_BYTES = 100;
 
-const WHOLE: Verdict = { type: "whole" };
+const COMPLETE: Verdict = { type: "complete" };
 const NEXT_PAGE: Verdict = { type: "next-page" };
 
 /** The highest `limit` that is worth asking for. */
@@ -114,15 +117,15 @@ function judgeComplaint(answer: Answer, { info, login }: Context): Verdict | und
   return { type: "incomplete", reason: end === "eose" ? `The relay said: ${reason}` : reason };
 }
 
-/** Some relays send a challenge and then, without a word, leave out what a stranger may not see. */
-function judgeStranger({ filter, events }: Answer, { info, challenge, login }: Context): Verdict | undefined {
+/** Some relays send a challenge, and then silently leave out whatever needs a log-in. */
+function judgeLogin({ filter, events }: Answer, { info, challenge, login }: Context): Verdict | undefined {
   if (login === "done" || challenge === "none") return undefined;
-  // A restricted kind is asked for by itself.
+  // Each restricted kind is requested with a filter of its own.
   const unseen = events.length === 0 && filter.kinds?.length === 1 ? filter.kinds : [];
   // Of the kinds that they restrict, these two hide only messages without saying so.
-  const isFrank = info.program === "nostream" || info.program === "nostr-rs-relay";
+  const hidesOnlyMessages = info.program === "nostream" || info.program === "nostr-rs-relay";
   const hidesMessages = unseen.some((kind) => MESSAGE_KINDS.includes(kind));
-  if (!hidesMessages && (events.length > 0 || isFrank)) return undefined;
+  if (!hidesMessages && (events.length > 0 || hidesOnlyMessages)) return undefined;
   const isDemanded = hidesMessages || challenge === "demanded" || info.needsLogin === true;
   if (login === "unattended" || (login === "prompts" && isDemanded)) return { type: "log-in", isDemanded };
   const hidesAppData = login === "failed" && unseen.some((kind) => RESTRICTED_KINDS.includes(kind));
@@ -172,9 +175,9 @@ function judgeLength(answer: Answer, context: Context): Verdict {
   const { filter, events, size, more } = answer;
   const { info } = context;
   const { limit = Infinity, until = Infinity } = filter;
-  if (more !== undefined) return more ? NEXT_PAGE : WHOLE;
+  if (more !== undefined) return more ? NEXT_PAGE : COMPLETE;
   const most = mostMatches(filter);
-  if (new Set(events.map((event) => (filter.ids ? event.id : addressOf(event)))).size >= most) return WHOLE;
+  if (new Set(events.map((event) => (filter.ids ? event.id : addressOf(event)))).size >= most) return COMPLETE;
   if (size === 0 && isBroad(filter) && info.answersBroad !== true) {
     if (!filter.kinds && listsOf(filter).length > 0) return { type: "name-kinds" };
     if (info.answersBroad === false || info.program === "nostr-rs-relay") {
@@ -187,11 +190,11 @@ function judgeLength(answer: Answer, context: Context): Verdict {
   if (size >= limit || !isUnderCap(size, context)) return NEXT_PAGE;
   const unindexed = judgeTags(answer, info);
   if (unindexed) return unindexed;
-  if (most <= limit || !mayCountHiddenRows(filter, info)) return WHOLE;
+  if (most <= limit || !mayCountHiddenRows(filter, info)) return COMPLETE;
   if (info.program === "nostream") return { type: "check-rest" };
-  // A search cannot be paged, so it has had all that there is to get.
+  // A search cannot be paged, so there is nothing more to ask for.
   const hasMoved = filter.search === undefined && events.some(({ created_at }) => created_at < until);
-  return hasMoved || limit < (info.results ? widestLimit(info) : PAGE_EVENTS) ? NEXT_PAGE : WHOLE;
+  return hasMoved || limit < (info.results ? widestLimit(info) : PAGE_EVENTS) ? NEXT_PAGE : COMPLETE;
 }
 
 /** Whether `judgeAnswer` could find a short answer incomplete once it knows the relay's program. */
@@ -203,17 +206,17 @@ export const dependsOnProgram = (filter: Filter): boolean =>
   );
 
 export function judgeAnswer(answer: Answer, context: Context): Verdict {
-  return judgeComplaint(answer, context) ?? judgeStranger(answer, context) ?? judgeLength(answer, context);
+  return judgeComplaint(answer, context) ?? judgeLogin(answer, context) ?? judgeLength(answer, context);
 }
 
 /**
- * The same for the set of a NIP-77 exchange, of which only the size is known. khatru cuts it to its result cap and
- * gives an empty one after a store's error, and strfry leaves restricted kinds out of it even after a log-in.
+ * Judges the relay's set in a NIP-77 exchange, of which only the size is known. khatru truncates it to its result cap,
+ * and sends an empty one after a database error. strfry leaves restricted kinds out of it even after a log-in.
  */
-export function judgeSet(filter: Filter, size: number, info: RelayInfo): "whole" | "may-be-cut" | "unusable" {
+export function judgeSet(filter: Filter, size: number, info: RelayInfo): "complete" | "may-be-truncated" | "unusable" {
   if (filter.kinds?.some((kind) => RESTRICTED_KINDS.includes(kind))) return "unusable";
-  if (info.program === "strfry") return "whole";
+  if (info.program === "strfry") return "complete";
   if (size === 0) return "unusable";
   const isSmall = size < Math.min(DOUBTFUL_EVENTS, info.results ?? Infinity);
-  return isSmall || size >= mostMatches(filter) ? "whole" : "may-be-cut";
+  return isSmall || size >= mostMatches(filter) ? "complete" : "may-be-truncated";
 }

@@ -1,4 +1,7 @@
-/** Where a paged read goes on. Pages go back in time, and each starts at the oldest second of the last, which a cap may have cut. */
+/**
+ * Chooses the next page of a read. Pages go back in time. Each starts at the oldest second of the one before, because
+ * the result cap may have truncated that second.
+ */
 import type { Filter } from "../../../shared/api.ts";
 import { DOUBTFUL_EVENTS } from "./completeness.ts";
 
@@ -6,9 +9,9 @@ export interface Cursor {
   until: number | undefined;
   /** How many events of the last page the next will bring again. */
   overlap: number;
-  /** The last page was so thin that rows which the relay does not send may have filled it: ask for all that it allows. */
+  /** The last page was so small that hidden rows may have used up its limit, so the next asks for the relay's maximum. */
   isWide: boolean;
-  /** A second that was all of the last page, and had to be stepped over to get any further. */
+  /** A second that filled the whole of the last page, and that the cursor had to step over. */
   passed?: number;
 }
 

@@ -1,4 +1,4 @@
-/** Ways to reach events that a relay holds and a plain page does not bring. */
+/** Ways to reach events that a relay holds but does not send for an ordinary page. */
 import type { Filter, NostrEvent } from "../../../shared/api.ts";
 import { bytesOf, LAST_SECOND, withoutTags } from "../messages/filters.ts";
 import { isCountable } from "./completeness.ts";
@@ -25,8 +25,8 @@ export function everyKind(filter: Filter, bytes: number): number[][] {
 }
 
 /**
- * The second of the newest match, by bisection with COUNT, or undefined if there is none. It leads past a run of
- * deleted rows that is longer than any page.
+ * Finds the second of the newest match by bisection with COUNT, or returns undefined if there is none. This gets past a
+ * run of deleted rows that is longer than any page.
  */
 export async function newestCounted(source: PageSource, filter: Filter): Promise<number | undefined> {
   let [low, high] = [Math.max(filter.since ?? 0, 0), filter.until ?? LAST_SECOND];

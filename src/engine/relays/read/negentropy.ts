@@ -1,4 +1,4 @@
-/** The side of NIP-77 that begins: learns how two sets of events differ, without moving the events. */
+/** The client side of NIP-77 (negentropy), which learns how two sets of events differ without transferring the events. */
 import { Negentropy, NegentropyStorageVector } from "../../../../node_modules/nostr-tools/lib/esm/nip77.js";
 import type { Filter } from "../../../shared/api.ts";
 import type { Position } from "../../../shared/dashboard/events.ts";
@@ -13,7 +13,7 @@ import { closedBy } from "./request.ts";
 const LAST_SECOND = 2 ** 31 - 2;
 const LEAST_MESSAGE_BYTES = 4096;
 const [MOST_ROUNDS, MOST_IDS] = [1000, 1_000_000];
-/** A relay that does not declare NIP-77 may ignore it without a word. */
+/** A relay that does not declare NIP-77 may silently ignore the request. */
 const UNDECLARED_MS = 3000;
 
 /** `size` is that of the relay's set. Undefined if it turns out not to speak NIP-77. Rejects if the exchange fails. */

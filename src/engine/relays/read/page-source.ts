@@ -1,4 +1,4 @@
-/** One relay as a paged read sees it: judged pages and counts, with rate limits waited out. */
+/** Fetches pages and counts from one relay for a paged read. It judges each page, and waits out rate limits. */
 import type { Filter } from "../../../shared/api.ts";
 import type { Clock } from "../../platform/contract.ts";
 import { pause } from "../../platform/timers.ts";

@@ -32,7 +32,7 @@ export interface PageRequest {
 }
 
 /** Some relays ignore `limit`. */
-const SURPLUS_EVENTS = 20_000;
+const MOST_EXTRA_EVENTS = 20_000;
 /** Verification starts while the page is still arriving, in batches that other threads can share. */
 const BATCH_EVENTS = 250;
 const UNASKED = "The relay sent an event that was not asked for.";
@@ -61,7 +61,7 @@ export async function askPage(connection: Connection, request: PageRequest): Pro
 
   function onEvent(payload: unknown, length: number): void {
     chars += length;
-    if (++size > (filter.limit ?? 0) + SURPLUS_EVENTS || chars > LIMITS.resultBytes) {
+    if (++size > (filter.limit ?? 0) + MOST_EXTRA_EVENTS || chars > LIMITS.resultBytes) {
       connection.close(new Failure("misbehaving", "The relay sent an endless answer."));
     }
     const event = parseEvent(payload);

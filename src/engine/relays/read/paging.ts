@@ -1,6 +1,7 @@
 /**
- * Reads every match from a relay, by doing what each page's verdict says. A second that fills a whole page is split
- * by the filter's lists, or listed by NIP-77. What cannot be had that way makes the read incomplete.
+ * Reads every match from a relay, by doing what the verdict on each page says. Only verified events decide where the
+ * next page starts, and what counts as seen. A second that fills a whole page is split by the filter's lists, or listed
+ * by NIP-77. If neither works, the read is incomplete.
  */
 import type { Filter, NostrEvent } from "../../../shared/api.ts";
 import { LIMITS } from "../../../shared/limits.ts";
@@ -16,9 +17,9 @@ import type { JudgedPage, PageSource } from "./page-source.ts";
 import { createReadAhead } from "./read-ahead.ts";
 import { isCountable, isUnderCap, PAGE_EVENTS, widestLimit } from "./completeness.ts";
 
-/** Caps are round numbers. */
+/** An undeclared result cap is assumed to be a multiple of this. */
 const ROUND = 50;
-/** Bounds a relay that invents events. */
+/** These end a read from a relay that invents events. */
 const [MOST_EVENTS, MOST_PAGES] = [1_000_000, 50_000];
 const MOST_INVALID = 10_000;
 
@@ -30,7 +31,7 @@ interface Asked extends JudgedPage {
   fresh: number;
 }
 
-/** Rejects, after handing on what it could get, unless it got everything. */
+/** Delivers every match that it can get, and then rejects if some may be missing. */
 export async function readAll(
   source: PageSource,
   asked: Filter,
@@ -45,7 +46,10 @@ export async function readAll(
   const fetchPage = createReadAhead(source);
   const seen = new Set<string>();
   const kindsSeen = new Set<number>();
-  /** By their size, the filters of pages that more events followed. Such a size is the cap, unless those came late. */
+  /**
+   * For each page size after which more events followed, the filter of that page. Such a size is probably the relay's
+   * cap.
+   */
   const followed = new Map<number, Filter>();
   let [pages, invalid] = [0, 0];
   let shortfall: Error | undefined;
@@ -72,8 +76,8 @@ export async function readAll(
     return { ...page, filter, fresh: fresh.length };
   }
 
-  /** Whether a page of one second was cut short, which the pages after it cannot tell. */
-  async function looksCut({ filter, size, more }: Asked, second: Filter): Promise<boolean> {
+  /** Whether a page that lies within one second was truncated. The pages after it cannot show that. */
+  async function looksTruncated({ filter, size, more }: Asked, second: Filter): Promise<boolean> {
     const info = source.info();
     const count = isCountable(second, info) ? await source.count(second) : undefined;
     if (count !== undefined) return count > size;
@@ -94,14 +98,14 @@ export async function readAll(
     const limit = widestLimit(source.info());
     if (limit > known) {
       const page = await ask({ ...second, limit });
-      const isSound = page.verdict.type !== "split" && page.size >= known;
-      if (isSound && (page.more === false || !(await looksCut(page, second)))) return;
+      const isUsable = page.verdict.type !== "split" && page.size >= known;
+      if (isUsable && (page.more === false || !(await looksTruncated(page, second)))) return;
     }
     const ids = await source.listIds(second);
     // khatru cuts a NIP-77 set to the same cap.
     const { program } = source.info();
-    const mayBeCut = program === "khatru" || (program !== "strfry" && known % ROUND === 0);
-    if (ids && ids.length >= known + Number(mayBeCut))
+    const mayBeTruncated = program === "khatru" || (program !== "strfry" && known % ROUND === 0);
+    if (ids && ids.length >= known + Number(mayBeTruncated))
       return walkEach([{ ...second, ids: ids.filter((id) => !seen.has(id)) }].filter((rest) => !matchesNothing(rest)));
     shortfall ??= new Error("The relay holds more events of one second than it will send.");
     if (!second.kinds && kindsSeen.size > 1) await walkEach([{ ...second, kinds: [...kindsSeen] }]);
@@ -121,7 +125,9 @@ export async function readAll(
     for (const kinds of everyKind(part, filterBytes(source.info()))) await walk({ ...part, kinds });
   }
 
-  /** Asks again for what a `split` verdict was about. False if the same filter will do, with a lower limit. */
+  /**
+   * Repeats a request in pieces after a `split` verdict. Returns false if the same filter will do, with a lower limit.
+   */
   async function readInPieces(rest: Filter, { filter, verdict }: Asked): Promise<boolean> {
     const info = source.info();
     if (verdict.type !== "split" || filter.limit! > widestLimit(info)) return false;
@@ -137,7 +143,7 @@ export async function readAll(
    */
   async function readAroundInvalid(part: Filter, page: Asked): Promise<void> {
     const { since = 0, until = Infinity } = part;
-    if (since === until) return (await looksCut(page, part)) ? readCrowded(part, page.size) : undefined;
+    if (since === until) return (await looksTruncated(page, part)) ? readCrowded(part, page.size) : undefined;
     const claims = page.invalidTimes.filter((time) => Number.isInteger(time) && time >= since && time <= until);
     const middle = claims.sort((a, b) => a - b)[claims.length >> 1];
     if (middle === undefined) throw new Error(TOO_MANY_INVALID);
@@ -153,10 +159,11 @@ export async function readAll(
     let cursor: Cursor = { until: part.until, overlap: 0, isWide: isWideFirst };
     let last: Asked | undefined;
 
-    /** Makes sure of the second that the cursor has stepped over. */
+    /** Reads the rest of the second that the cursor has stepped over, if its page was truncated. */
     async function checkPassedSecond(): Promise<void> {
       const second = { ...conditions, since: cursor.passed, until: cursor.passed };
-      if (last && cursor.passed !== undefined && (await looksCut(last, second))) await readCrowded(second, last.size);
+      if (last && cursor.passed !== undefined && (await looksTruncated(last, second)))
+        await readCrowded(second, last.size);
     }
 
     while (!matchesNothing({ ...conditions, until: cursor.until })) {
@@ -173,7 +180,7 @@ export async function readAll(
       if (verdict.type === "name-kinds") return last ? undefined : nameKinds(part);
       if (verdict.type === "drop-tag")
         return walk(Object.fromEntries(Object.entries(part).filter(([field]) => field !== verdict.field)));
-      if (found.size >= most || verdict.type === "whole") return;
+      if (found.size >= most || verdict.type === "complete") return;
 
       const next = nextCursor(page, widestLimit(source.info()), source.largestPage());
       if (part.search !== undefined && !next.isRepeat) {
@@ -214,7 +221,7 @@ export async function readAll(
 
   async function walkEach(filters: Filter[]): Promise<void> {
     for (const waiting = [...filters]; waiting.length > 0;) {
-      // Each is fitted in its turn, as an earlier one may have shown a limit.
+      // Each filter is split only when its turn comes, because an earlier one may have revealed a limit.
       const filter = waiting.shift()!;
       const [part, ...others] = split(filter, source.info()) ?? [];
       if (!part) throw new Error("The filter is too large for a relay.");

@@ -1,4 +1,4 @@
-/** One REQ up to its EOSE, and the verdicts on it that the same connection can meet: logging in, and asking alone. */
+/** Sends one REQ and waits for its EOSE. Where the verdict calls for it, logs in or repeats the request on its own. */
 import type { Filter, NostrEvent } from "../../../shared/api.ts";
 import { within } from "../../platform/timers.ts";
 import type { Auth } from "../connection/auth.ts";
@@ -22,7 +22,7 @@ export type Reply = Ending & { events: NostrEvent[]; size: number };
 
 /** A verdict that is left to the caller. One that makes the reply unusable has the failure to report. */
 export type Outcome =
-  | { type: "whole" | "next-page" | "check-rest" | "name-kinds" }
+  | { type: "complete" | "next-page" | "check-rest" | "name-kinds" }
   | { type: "drop-tag"; field: string }
   | { type: "split" | "wait" | "incomplete"; failure: Failure; isLimitKnown?: boolean };
 
@@ -30,7 +30,7 @@ export type Outcome =
 export const INFO_WAIT_MS = 200;
 /** How long a read waits for a log-in that the relay has not demanded. */
 const OFFERED_LOGIN_MS = 3000;
-/** Enough for an expired session, a log-in and a turn alone. */
+/** Enough for an expired session, a log-in and one try with no other request in flight. */
 const MOST_ATTEMPTS = 5;
 const NOTICES_KEPT = 20;
 
@@ -96,7 +96,10 @@ function outcomeOf(verdict: Verdict, reply: Reply, loginFailure: Failure | undef
   }
 }
 
-/** Asks until the verdict is one for the caller. Of several filters in one REQ, the worst verdict counts. */
+/**
+ * Repeats the request until the verdict is one that the caller must handle. With several filters, the worst verdict
+ * counts.
+ */
 export async function askAndJudge<R extends Reply>(
   { connection, auth, identity }: Session,
   filters: Filter[],
@@ -117,9 +120,9 @@ export async function askAndJudge<R extends Reply>(
     const offer = challenge ? (challenge.isDemand ? "demanded" : "offered") : "none";
     const context: Context = { info: connection.info(), largestPage, challenge: offer, login };
     const verdicts = filters.map((filter) => judgeAnswer({ ...reply, filter }, context));
-    const isSound = ({ type }: Verdict): boolean =>
-      ["whole", "next-page", "check-rest", "name-kinds", "drop-tag"].includes(type);
-    return verdicts.find(({ type }) => type === "split") ?? verdicts.find((one) => !isSound(one)) ?? verdicts[0]!;
+    const isUsable = ({ type }: Verdict): boolean =>
+      ["complete", "next-page", "check-rest", "name-kinds", "drop-tag"].includes(type);
+    return verdicts.find(({ type }) => type === "split") ?? verdicts.find((one) => !isUsable(one)) ?? verdicts[0]!;
   }
 
   async function logIn(isDemanded: boolean): Promise<Failure | undefined> {
@@ -138,14 +141,14 @@ export async function askAndJudge<R extends Reply>(
       return { reply, verdict: { type: "incomplete", failure: reply.failure } };
     }
     let verdict = await judge(reply, wasLoggedIn);
-    // What the relay declares can change any verdict but that on a few named events.
-    if (verdict.type !== "whole" || filters.some(dependsOnProgram)) {
+    // The NIP-11 document can change any verdict, except a complete answer for a few named events.
+    if (verdict.type !== "complete" || filters.some(dependsOnProgram)) {
       await within(clock, INFO_WAIT_MS, connection.informed);
       verdict = await judge(reply, wasLoggedIn);
     }
     if (verdict.type === "log-in") {
       loginFailure = await logIn(verdict.isDemanded);
-      // With no challenge to answer, the relay's own words say more than ours.
+      // If there was no challenge to answer, the relay's own reason is the more useful one.
       if (loginFailure && !connection.challenge)
         loginFailure = new Failure("refused", reply.reason || loginFailure.message);
       if (loginFailure) verdict = await judge(reply, false);

@@ -32,7 +32,10 @@ export interface Health extends Pick<Cooldowns, "isCoolingDown"> {
   noticed(url: string, notice: string): void;
   /** Keeps a limit that the relay has shown, for as long as its NIP-11 document is kept. */
   learn(url: string, shown: RelayInfo): void;
-  /** It turned out not to speak NIP-77. Its NOTICE about our attempt is no news to the user. */
+  /**
+   * Records that the relay does not support NIP-77, and drops its NOTICE about the attempt, which would not help the
+   * user.
+   */
   lacksNegentropy(url: string): void;
   /** Forgets errors and declared limits. */
   reset(url: string): void;
@@ -55,7 +58,7 @@ const MOST_KNOWN = 300;
 const INFO_FRESH_MS = 24 * 3600_000;
 /** How far the stored time of the last answer may lag. */
 const SEEN_STEP_MS = 60_000;
-/** Good answers amid junk do not clear the report of it. */
+/** A report of misbehaviour stays for this long, even if good answers follow. */
 const BLAME_MS = 60_000;
 const [FIRST_REST_MS, LONGEST_REST_MS] = [500, 60_000];
 

@@ -18,9 +18,9 @@ export interface RelayInfo {
   needsLogin?: boolean;
   /** The program that it runs, if it is one whose source the rules in completeness.ts follow. */
   program?: (typeof PROGRAMS)[number];
-  /** Shown: the most values that it takes in a filter's lists. */
+  /** Learned from refusals: the most values that it takes in each of a filter's lists. */
   listValues?: Partial<Record<ListName, number>>;
-  /** Shown: whether it answers a filter that has only one of authors, kinds and tags. */
+  /** Learned from answers: whether it serves a filter that has only one of authors, kinds and tags. */
   answersBroad?: boolean;
 }
 

@@ -24,7 +24,10 @@ const QUIET_MS = 30_000;
 
 const watched = new WeakSet<Connection>();
 
-/** A page cannot send a WebSocket ping, so a quiet socket is asked for nothing. No answer closes it. */
+/**
+ * Pings a connection that has been quiet. If there is no answer, the connection is closed and its subscriptions are
+ * reopened.
+ */
 function watchForSilence(connection: Connection, isNeeded: () => boolean): void {
   if (watched.has(connection)) return;
   watched.add(connection);
@@ -85,7 +88,7 @@ async function subscribe(
 }
 
 /**
- * Resolves once the relay has taken the subscription. Stored events are not handed on, except ephemeral ones, which
+ * Resolves once the relay has accepted the subscription. Stored events are not delivered, except ephemeral ones, which
  * a read would not find.
  */
 export async function openStream(

@@ -1,4 +1,4 @@
-/** Everything that relays hold of one key's app data, sorted out without decrypting any of it. */
+/** An inventory of one key's app data on several relays, built from verified events without decrypting any of them. */
 import type { NostrEvent } from "../../../shared/api.ts";
 import { tagValue } from "../../protocol/event.ts";
 import type { Core } from "../core.ts";
