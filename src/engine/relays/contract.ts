@@ -89,8 +89,8 @@ export interface LiveHandlers {
   loading?(): void;
   /** The subscription is open and its stored matches have arrived. Runs again after a reconnection. */
   caughtUp?(): void;
-  /** The subscription was lost, and will be opened again. */
-  lost?(reason: string, details: { needsLogin: boolean }): void;
+  /** The subscription was lost, and will be opened again. `silent` means that the relay is unreachable or did not answer. */
+  lost?(reason: string, details: { needsLogin: boolean; silent: boolean }): void;
 }
 
 /**

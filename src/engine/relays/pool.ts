@@ -8,7 +8,7 @@ import type { Connection } from "./connection/connection.ts";
 import { connectionKey, type Connections } from "./connection/connections.ts";
 import type { Difference, Pool, PublishResult, ReadOptions, ReadResult, StorePool, Verify } from "./contract.ts";
 import { offer } from "./connection/exchange.ts";
-import { Failure, isRefusal, reasonOf } from "./messages/failure.ts";
+import { Failure, isRefusal, isSilence, reasonOf } from "./messages/failure.ts";
 import { bytesOf, fits, matchesNothing, onWire } from "./messages/filters.ts";
 import type { Health } from "./status/health.ts";
 import { createLive, type Live } from "./subscriptions/live.ts";
@@ -49,8 +49,7 @@ function incomplete(error: unknown, hasAnswered: boolean): ReadResult {
   if (kind === "rate-limited") return { ...result, rateLimited: true };
   if (demandsLogin(result.reason)) return { ...result, barred: true, needsLogin: true };
   if (kind === "auth" || isRefusal(error, UNWELCOME)) return { ...result, barred: true };
-  const isSilent = !hasAnswered && (kind === "unreachable" || kind === "timeout" || kind === "dropped");
-  return isSilent ? { ...result, silent: true } : result;
+  return !hasAnswered && isSilence(error) ? { ...result, silent: true } : result;
 }
 
 export function createPool({ platform, health, connections, verify }: PoolParts): StorePool {

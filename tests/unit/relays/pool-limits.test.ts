@@ -16,7 +16,7 @@ test("a subscription that the relay refuses is lost alone", async () => {
   await pass(0);
   for (const { event, caughtUp, lost } of [before, after])
     expect([event, caughtUp, lost].map(({ mock }) => mock.calls.length)).toEqual([1, 1, 0]);
-  expect(refused.lost).toHaveBeenCalledWith(expect.stringContaining("search"), { needsLogin: false });
+  expect(refused.lost).toHaveBeenCalledWith(expect.stringContaining("search"), { needsLogin: false, silent: false });
 });
 
 test("a relay that demands a log-in is reported as such, to a read and to a subscription", async () => {
@@ -29,7 +29,17 @@ test("a relay that demands a log-in is reported as such, to a read and to a subs
   const { lost, event } = handlers();
   pool.subscribe(URL, [{ kinds: [4] }], { lost, event });
   await pass(0);
-  expect(lost).toHaveBeenCalledWith(expect.stringMatching(/^auth-required/), { needsLogin: true });
+  expect(lost).toHaveBeenCalledWith(expect.stringMatching(/^auth-required/), { needsLogin: true, silent: false });
+});
+
+test("a subscription that is lost with its connection says that the relay is silent", async () => {
+  const { relay, pool, pass } = world();
+  const { lost, event } = handlers();
+  pool.subscribe(URL, [{ kinds: [1] }], { lost, event });
+  await pass(0);
+  relay.drop();
+  await pass(0);
+  expect(lost).toHaveBeenCalledWith("The relay closed the connection.", { needsLogin: false, silent: true });
 });
 
 test("cancelled reads end at once though most are queued, and the socket then closes without a failure", async () => {

@@ -70,7 +70,7 @@ test("a read is complete only if it got every match, whatever the cap and the cr
         const [age, key, kind] = rows[i]!;
         return { created_at: NOW - (age % spread), pubkey: keys[key], kind };
       });
-      // Without a second event time or a declared cap, nothing tells a capped answer from a whole one.
+      // Without a second event time or a declared cap, nothing tells a capped answer from a complete one.
       fc.pre(options.info || new Set(events.map((event) => event.created_at)).size > 1);
       relay.add(...events);
       const result = await read(lists ? { authors: keys, kinds: [1, 7] } : {});
@@ -90,7 +90,7 @@ test("a second with more events than the cap is read by splitting the filter", a
   expect([result.complete, idsOf(result.events)]).toEqual([true, idsOf(events)]);
 });
 
-test("a second that cannot be read whole is reported, and older events still come", async () => {
+test("a second that cannot be read completely is reported, and older events still come", async () => {
   const { relay, read } = world({ limits: { results: 100 }, info: false });
   const older = unsigned(5, (i) => ({ created_at: NOW - 10 - i }));
   relay.add(...unsigned(250, () => ({ created_at: NOW })), ...older);

@@ -11,7 +11,7 @@ const names = (count: number) => Array.from({ length: count }, (_, i) => `app/na
 const values = (list: string[]) => unsigned(list.length, (i) => ({ kind: 30078, tags: [["d", list[i]!]] }));
 const byName = (list: string[]) => ({ kinds: [30078], authors, "#d": list });
 const deletionOf = (events: NostrEvent[]) => unsigned(1, () => ({ kind: 5, tags: events.map(({ id }) => ["e", id]) }));
-const whole = (events: NostrEvent[]) => ({ complete: true, ids: idsOf(events) });
+const allOf = (events: NostrEvent[]) => ({ complete: true, ids: idsOf(events) });
 const got = ({ complete, events }) => ({ complete, ids: idsOf(events) });
 const prompting = () => ({ ...asAlice.identity, sign: vi.fn(asAlice.identity.sign), mayPrompt: async () => true });
 
@@ -20,8 +20,8 @@ describe.each(VARIANTS)("%s", (_, options) => {
     const { relay, read } = world(options);
     const events = unsigned(1300, (i) => ({ created_at: NOW - Math.floor(i / 3) }));
     relay.add(...events);
-    expect(got(await read({ authors }))).toEqual(whole(events));
-    expect(got(await read({ authors, kinds: [1], limit: 600 }))).toEqual(whole(events.slice(0, 600)));
+    expect(got(await read({ authors }))).toEqual(allOf(events));
+    expect(got(await read({ authors, kinds: [1], limit: 600 }))).toEqual(allOf(events.slice(0, 600)));
   });
 
   test("gives every match of many kinds and tag values, also to reads that run side by side", async () => {
@@ -34,7 +34,7 @@ describe.each(VARIANTS)("%s", (_, options) => {
       read(byName(names(12)), asAlice),
       read({ authors, kinds: kinds.map(({ kind }) => kind) }, asAlice),
     ]);
-    expect(results.map(got)).toEqual([named, [], named.slice(0, 12), kinds].map(whole));
+    expect(results.map(got)).toEqual([named, [], named.slice(0, 12), kinds].map(allOf));
   });
 
   test("finds values whose names are long or have quotes, and gives no others", async () => {
@@ -42,15 +42,15 @@ describe.each(VARIANTS)("%s", (_, options) => {
     const odd = [`app/${"long ".repeat(30)}/v1`, 'app/"quoted"/v1'];
     const events = values([...odd, ...names(3)]);
     relay.add(...events);
-    expect(got(await read(byName(odd), asAlice))).toEqual(whole(events.slice(0, 2)));
-    expect(got(await read(byName(odd.map((name) => `${name}1`)), asAlice))).toEqual(whole([]));
+    expect(got(await read(byName(odd), asAlice))).toEqual(allOf(events.slice(0, 2)));
+    expect(got(await read(byName(odd.map((name) => `${name}1`)), asAlice))).toEqual(allOf([]));
   });
 
   test("gives the messages in a filter of several kinds", async () => {
     const { relay, read } = world(options);
     const events = unsigned(30, (i) => ({ kind: [1, 4, 1059][i % 3], tags: [["p", alice.pubkey]] }));
     relay.add(...events);
-    expect(got(await read({ authors, kinds: [1, 4, 1059] }, asAlice))).toEqual(whole(events));
+    expect(got(await read({ authors, kinds: [1, 4, 1059] }, asAlice))).toEqual(allOf(events));
     const stranger = await read({ authors, kinds: [1, 4, 1059] });
     expect(stranger.events).toHaveLength(stranger.complete ? 30 : 10);
   });
@@ -63,7 +63,7 @@ describe.each(VARIANTS)("%s", (_, options) => {
       const events = unsigned(count + 2, (i) => ({ kind: 30078, tags: [["d", `${i}`], ["z", "map"]] })); // prettier-ignore
       relay.add(...events, ...deletionOf(events.slice(1, -1)));
       const result = await read({ authors, kinds: [30078], "#z": ["map"] }, asAlice);
-      expect(got(result)).toEqual(whole([events[0]!, events.at(-1)!]));
+      expect(got(result)).toEqual(allOf([events[0]!, events.at(-1)!]));
     },
   );
 
@@ -92,7 +92,7 @@ describe.each(VARIANTS)("%s", (_, options) => {
   });
 });
 
-test("a read is whole only with every match, whatever the program, the cap, and the deleted and hidden rows", async () => {
+test("a read is complete only with every match, whatever the program, the cap, and the deleted and hidden rows", async () => {
   const cases = fc.record({
     variant: fc.constantFrom(...VARIANTS.map(([, options]) => options)),
     cap: fc.constantFrom(20, 50, 100),
@@ -100,7 +100,7 @@ test("a read is whole only with every match, whatever the program, the cap, and 
     filter: fc.constantFrom({ authors, kinds: [1, 7] }, { authors, kinds: [1, 4] }, { authors, kinds: [1], limit: 15 }),
     rows: fc.array(fc.tuple(fc.nat(299), fc.constantFrom(1, 1, 4, 7), fc.nat(2)), { maxLength: 200, size: "max" }),
   });
-  let wholes = 0;
+  let completeReads = 0;
   await fc.assert(
     fc.asyncProperty(cases, async ({ variant, cap, spread, filter, rows }) => {
       const { relay, read } = world({
@@ -116,12 +116,12 @@ test("a read is whole only with every match, whatever the program, the cap, and 
       const result = await read(filter, asAlice);
       const times = (list: NostrEvent[]) => list.map(({ created_at }) => created_at).sort((a, b) => a - b);
       if (!result.complete) return;
-      wholes++;
+      completeReads++;
       expect(times(result.events)).toEqual(times(relay.events(filter)));
     }),
     { seed: 11, numRuns: 100 },
   );
-  expect(wholes).toBeGreaterThan(80);
+  expect(completeReads).toBeGreaterThan(80);
 });
 
 test("an EOSE after a store's error is not an empty result", async () => {
@@ -150,7 +150,7 @@ test("a longer tag value that SQLite takes for a match is no fault, and hides no
   await relays.dashboard.add(URL);
   const events = unsigned(151, (i) => ({ tags: [["t", i < 150 ? "cats" : "cat"]] }));
   relay.add(...events);
-  expect(got(await read({ kinds: [1], "#t": ["cat"] }))).toEqual(whole(events.slice(150)));
+  expect(got(await read({ kinds: [1], "#t": ["cat"] }))).toEqual(allOf(events.slice(150)));
   expect(await relays.dashboard.list()).toMatchObject([{ error: null }]);
 });
 
@@ -158,7 +158,7 @@ test("a relay with no NIP-11 document that limits scrapers still gives an accoun
   const { relay, read } = world({ profile: "nostr-rs-relay", settings: { limitScrapers: true }, info: false });
   const events = unsigned(3, (i) => ({ kind: [1, 9999, 65_535][i] }));
   relay.add(...events);
-  expect(got(await read({ authors }))).toEqual(whole(events));
+  expect(got(await read({ authors }))).toEqual(allOf(events));
   expect(await read({ kinds: [1] })).toMatchObject({ complete: false, events: [] });
 });
 
@@ -189,7 +189,7 @@ test("events that arrive between pages are not taken for a cap", async () => {
   const [first, late] = [unsigned(3, () => ({ created_at: NOW })), unsigned(1, () => ({ created_at: NOW - 5 }))];
   relay.add(...first);
   relay.faults.swallow = ([, , filter]: any) => (filter?.until === NOW - 1 && relay.add(...late), false);
-  expect(got(await read({ authors, kinds: [1] }))).toEqual(whole([...first, ...late]));
+  expect(got(await read({ authors, kinds: [1] }))).toEqual(allOf([...first, ...late]));
 });
 
 test.each([...PROFILES, undefined])(
@@ -216,7 +216,7 @@ test("a signer that prompts is called once when strfry demands a log-in", async 
   expect(identity.sign).toHaveBeenCalledOnce();
 });
 
-test("a log-in that was only offered is waited for 3 s at most, and the answer is then not whole", async () => {
+test("a log-in that was only offered is waited for 3 s at most, and the answer is then not complete", async () => {
   const { read, clock } = world({ profile: "khatru", settings: { challenge: true } });
   const began = clock.now();
   const identity = { pubkey: alice.pubkey, sign: () => new Promise(() => {}) };
@@ -238,7 +238,7 @@ test("a refused log-in at a relay that filters in silence gives no empty result,
   await pass(0);
   expect([handlers.caughtUp.mock.calls, handlers.lost.mock.calls]).toEqual([
     [],
-    [["restricted: not you", { needsLogin: false }]],
+    [["restricted: not you", { needsLogin: false, silent: false }]],
   ]);
 });
 

@@ -26,6 +26,9 @@ export const reasonOf = (error: unknown): string => (error instanceof Error ? er
 export const isRefusal = (error: unknown, words: RegExp): boolean =>
   error instanceof Failure && error.kind === "refused" && words.test(error.message);
 
+export const isSilence = (error: unknown): boolean =>
+  error instanceof Failure && ["unreachable", "timeout", "dropped"].includes(error.kind);
+
 export const cancelled = (): Failure => new Failure("cancelled", "The request was cancelled.");
 
 /** Rejects as soon as the signal is aborted. The work itself goes on. */

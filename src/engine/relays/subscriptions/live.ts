@@ -9,7 +9,7 @@ import { backoff } from "../../platform/timers.ts";
 import { matcher } from "../../protocol/matcher.ts";
 import type { Connections } from "../connection/connections.ts";
 import type { Identity, LiveHandlers, Pool, RequestOptions, Verify } from "../contract.ts";
-import { reasonOf } from "../messages/failure.ts";
+import { isSilence, reasonOf } from "../messages/failure.ts";
 import { matchesNothing } from "../messages/filters.ts";
 import { demandsLogin } from "../messages/reasons.ts";
 import { createInbox, type Recipient } from "./inbox.ts";
@@ -46,7 +46,10 @@ export function createLive(url: string, { clock, connections, read, onForged, on
   const subscribers = new Set<Subscriber>();
   const life = new AbortController();
   const streams = createStreamSet(
-    { event: createInbox(subscribers, onForged), ended: (failure) => lose(subscribers, failure.message) },
+    {
+      event: createInbox(subscribers, onForged),
+      ended: (failure) => lose(subscribers, failure.message, isSilence(failure)),
+    },
     life.signal,
   );
   let identity: Identity | undefined;
@@ -54,11 +57,11 @@ export function createLive(url: string, { clock, connections, read, onForged, on
   let [failures, retryAt] = [0, 0];
   let cancelRetry: Teardown | undefined;
 
-  function lose(lost: Iterable<Subscriber>, reason: string): void {
+  function lose(lost: Iterable<Subscriber>, reason: string, silent = false): void {
     for (const subscriber of Array.from(lost)) {
       subscriber.reading?.abort();
       subscriber.reading = undefined;
-      if (subscribers.has(subscriber)) subscriber.handlers.lost?.(reason, { needsLogin: demandsLogin(reason) });
+      if (subscribers.has(subscriber)) subscriber.handlers.lost?.(reason, { needsLogin: demandsLogin(reason), silent });
     }
     if (cancelRetry || subscribers.size === 0) return;
     failures = clock.now() - retryAt > STEADY_MS ? 1 : failures + 1;
@@ -79,7 +82,7 @@ export function createLive(url: string, { clock, connections, read, onForged, on
     );
     if (signal.aborted) return;
     const failed = results.find((result) => !result.complete);
-    if (failed) lose([subscriber], failed.reason);
+    if (failed) lose([subscriber], failed.reason, failed.silent);
     else handlers.caughtUp?.();
   }
 
@@ -111,7 +114,7 @@ export function createLive(url: string, { clock, connections, read, onForged, on
         await carry([...subscribers].filter(({ isRefused }) => !isRefused));
       } catch (error) {
         streams.close();
-        lose(subscribers, reasonOf(error));
+        lose(subscribers, reasonOf(error), isSilence(error));
       }
     }
     isArranging = false;
