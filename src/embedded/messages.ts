@@ -39,8 +39,8 @@ export interface SelectChannel {
   /** Stays the same across workers. */
   id: string;
   account: string;
-  /** The page made calls before it knew its account. What they stored belongs to this one. */
-  wasUnknown: boolean;
+  /** The account that the page has just left, which decides who gets the data that has no owner yet. */
+  previous?: string | undefined;
 }
 
 export type SignerRequest =

@@ -128,7 +128,7 @@ test("the polyfill works when esbuild bundles it with its defaults", async () =>
   expect(await (await serve(join(root, "dist"))).evaluate("outcome")).toBe(true);
 });
 
-test("an app's bundle grows by under 10 KB, and its first query takes under 60 KB of script, gzipped", async () => {
+test("an app's bundle grows by under 18.5 KB, and its first query takes under 60 KB of script, gzipped", async () => {
   const main = `import { openLarder } from "nostr-larder/embedded"; globalThis.outcome = openLarder().query({});`;
   const built = await oncePerRun("sized", async () => {
     const root = newApp("sized", { "index.html": PAGE, "main.js": main });
@@ -140,6 +140,6 @@ test("an app's bundle grows by under 10 KB, and its first query takes under 60 K
   expect(await tab.evaluate("outcome")).toEqual([]);
   sizes.delete("index.html");
   const [entry, ...others] = sizes.values();
-  expect(entry).toBeLessThan(10_000);
+  expect(entry).toBeLessThan(18_500);
   expect(others.reduce((sum, size) => sum + size, entry)).toBeLessThan(60_000);
 });

@@ -136,6 +136,57 @@ test("with a signer, sync, load and broadcast use the site's engine and relays, 
   expect(await inPage(page, `return (await extension.namespace("app").fetch("theme")).payload`)).toBe("dark");
 });
 
+test("the first account keeps the shared store, so the next sees none of its drafts or messages, and a wipe erases them", async () => {
+  const owner = author("owner");
+  const { page, again, answer } = await visit({ as: owner, guest: true, relays: [relays.site.url] });
+  await answer("allowed");
+  await again();
+  const [note, draft, message] = [1, 30024, 4].map((kind) => owner.sign({ kind, created_at: 50_000 - kind }));
+  const values = { note, draft, message, OWNER: secretOf(owner), FRIEND: secretOf(friend) };
+  const after = (code: string) =>
+    inPage(
+      page,
+      `${code}; return [await db.whichStore(), (await db.query({ authors: [note.pubkey] })).map(({ kind }) => kind)]`,
+      values,
+    );
+  const stored = `await db.addMany([note, message]); await db.add(draft, { unpublished: true });
+    window.changes = db.changes({ authors: [note.pubkey] }); await changes.next()`;
+  expect(await after(stored)).toEqual(["shared", [1, 4, 30024]]);
+  expect(await inPage(page, "return openLarder().whichStore()")).toBe("shared");
+  expect(await failureOf(page, "db.logout({ wipe: true })")).toBe("UnsentWrites");
+  expect(await after("await db.logout()")).toEqual(["own", []]);
+  expect(await inPage(page, "return (await changes.next()).value.removed.length")).toBe(3);
+  expect(await inPage(page, "return openLarder().whichStore()")).toBe("own");
+  expect(await after("await db.setSigner(testSigner(FRIEND))")).toEqual(["own", []]);
+  await again();
+  expect(await after("")).toEqual(["shared", [1, 4, 30024]]);
+  await after("await db.logout({ wipe: true, force: true })");
+  expect(await after("await db.setSigner(testSigner(OWNER))")).toEqual(["shared", [1]]);
+});
+
+test("with Larder 1.1.0, listen and shared namespaces run in the site's engine, and a private one is refused", async () => {
+  const old = await startDevice({ extension: await releasedExtension(browserName, "1.1.0") });
+  onTestFinished(() => old.close());
+  const { page, again, answer } = await visit({}, old);
+  await answer("allowed");
+  await again();
+  const [stored, live] = ["stored", "live"].map((content) => author("listened").sign({ content }));
+  await relays.site.add(stored!);
+  const values = { filter: { authors: [stored!.pubkey] }, relays: [relays.site.url] };
+  const listened = `const states = db.listen(filter, { relays });
+    while (!(await states.next()).value.complete);
+    return [await db.whichStore(), await db.query(filter)]`;
+  expect(await inPage(page, listened, values)).toEqual(["shared", [stored]]);
+  await relays.site.add(live!);
+  await expect.poll(() => inPage(page, "return extension.count(filter)", values)).toBe(2);
+
+  const shared = `db.namespace("trip", { secret: "a secret of the whole group", relays }).publish("a", 1)`;
+  expect(await failureOf(page, shared, values)).toBe("resolved");
+  expect(await failureOf(page, `db.namespace("notes", { private: true }).publish("a", 1)`)).toBe("SignerNotSet");
+  const features = await inPage<string[]>(page, "return db.supports()");
+  expect([features.includes("listen"), features.includes("cached")]).toEqual([true, false]);
+}, 180_000);
+
 test("a broadcast that the site's relay refuses is not shown to other sites", async () => {
   const refusing = await startRelay({ faults: { refuse: "blocked: members only" } });
   onTestFinished(() => refusing.close());

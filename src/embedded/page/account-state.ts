@@ -63,13 +63,14 @@ export function createAccountState(setup: AccountSetup): AccountState {
   const listeners = new Set<(account: Account) => void>();
   const resets = new Set<() => void>();
   const links = createAccountLinks(() => channel);
-  let login = signer && createLogin(signer, setup.isOptional);
-  let channel = openChannel(login ? UNKNOWN : loggedOut, false);
+  let login = signer && createLogin(signer);
+  let channel = openChannel(login ? UNKNOWN : loggedOut);
   /** The last `setSigner` or `logout`, while it is under way. Later calls wait for it. */
   let changing: Promise<unknown> | undefined;
   let lastAdmitted: Promise<unknown> | undefined;
   /** The writes to private namespaces that follow each other without a pause, and the check before the first. */
   let run: { start: Promise<unknown> } | undefined;
+  let firstKeyWait: Promise<unknown> | undefined;
   let isClosed = false;
 
   const command = <Name extends keyof AccountCalls>(
@@ -78,9 +79,9 @@ export function createAccountState(setup: AccountSetup): AccountState {
     ...args: AccountCalls[Name]
   ): Promise<void> => on.link.call(name as Method, JSON.stringify(args));
 
-  function openChannel(account: string, wasUnknown: boolean): Channel {
+  function openChannel(account: string, previous?: string): Channel {
     const own = login;
-    return channels.open(account, wasUnknown, {
+    return channels.open(account, previous, {
       ask: (request) => ask(own, account, request),
       loggedOut() {
         if (account === channel.account) switchTo(hasKey(account) ? undefined : login, loggedOut, true);
@@ -93,8 +94,8 @@ export function createAccountState(setup: AccountSetup): AccountState {
     const isSame = account === before.account;
     if (isClosed || (isSame && !isChosen)) return;
     login = next;
-    channel = openChannel(account, before.account === UNKNOWN && !isChosen);
-    if (readNote(HAS_ACCOUNT_DATA)) writeNote(HAS_ACCOUNT_DATA, "1");
+    channel = openChannel(account, isSame || (isChosen && before.account === UNKNOWN) ? undefined : before.account);
+    if (readNote(HAS_ACCOUNT_DATA) || hasKey(before.account)) writeNote(HAS_ACCOUNT_DATA, "1");
     links.switched();
     setup.onSwitch(before.account, isChosen);
     void before.close();
@@ -111,8 +112,8 @@ export function createAccountState(setup: AccountSetup): AccountState {
   }
 
   /** Asks a signer for its key, and follows it if it is still the current signer. */
-  async function identify(asked = login): Promise<string | undefined> {
-    const key = await asked?.key();
+  async function identify(asked = login, isNeeded = false): Promise<string | undefined> {
+    const key = await asked?.key(isNeeded);
     if (asked && asked === login) switchTo(asked, key ?? loggedOut, false);
     return key;
   }
@@ -152,7 +153,7 @@ export function createAccountState(setup: AccountSetup): AccountState {
         // Apps poll the status, which must not keep prompting.
         if (method !== "getStatus") login?.renew();
         else if (hasKey(channel.account)) return recheck();
-        return identify();
+        return identify(login, !setup.isOptional);
       })),
     after: (waitedMs) => (waitedMs > RECHECK_AFTER_MS ? recheck() : undefined),
   };
@@ -180,11 +181,11 @@ export function createAccountState(setup: AccountSetup): AccountState {
     // While a log-in prompt is open, the feed goes on in the current account.
     if (changing ? !mayOwn && name !== "unpublished" : !dependsOnKey) return undefined;
     return (lastAdmitted = confirm(name, () => {
-      if (isPersonal) login?.renew();
+      if (isPersonal && ["load", "listen", "broadcast"].includes(name)) login?.renew();
       if (hasKey(channel.account)) return recheck();
       // Without the key, the call runs in no account, and sees nothing that belongs to one.
-      const identified = identify().catch(() => {});
-      return mayOwn || name === "unpublished" ? identified : within(KEY_WAIT_MS, identified);
+      const identified = (): Promise<unknown> => identify().catch(() => {});
+      return mayOwn || name === "unpublished" ? identified() : (firstKeyWait ??= within(KEY_WAIT_MS, identified()));
     }));
   }
 
@@ -203,12 +204,11 @@ export function createAccountState(setup: AccountSetup): AccountState {
     if (typeof source !== "function") checkSigner(source, "setSigner");
     const { adopt } = options;
     await change(adopt ? DRAIN_MS.complete : DRAIN_MS.plain, async () => {
-      const next = createLogin(source, isGuest);
+      const next = createLogin(source);
       const key = await next.key();
       if (!key) throw new LarderError("SignerNotSet", "The function that was given to setSigner returned no signer.");
-      if (hasKey(channel.account) && channel.account !== key) await command(channel, "prepareLogout", false);
       if (adopt) await command(channel, "beginAdoption", key);
-      if (adopt || hasKey(channel.account)) writeNote(HAS_ACCOUNT_DATA, "1");
+      if (adopt) writeNote(HAS_ACCOUNT_DATA, "1");
       switchTo(next, key, true);
     });
     if (adopt) await command(channel, "finishAdoption");
@@ -229,7 +229,6 @@ export function createAccountState(setup: AccountSetup): AccountState {
       const { account } = leaving;
       if (mustBeSent) await setup.wipeShared(account, "check");
       await command(leaving, "prepareLogout", mustBeSent);
-      writeNote(HAS_ACCOUNT_DATA, "1");
       if (account === GUEST) login = undefined;
       else switchTo(undefined, loggedOut, true);
       await command(leaving, "logout", wipe, mustBeSent);

@@ -36,7 +36,7 @@ export interface Channel {
 }
 
 export interface Channels {
-  open(account: string, wasUnknown: boolean, listener: ChannelListener): Channel;
+  open(account: string, previous: string | undefined, listener: ChannelListener): Channel;
   /** Starts the engine ahead of the first call. */
   start(): void;
   /** Closes every channel and then the line. Later calls reject. */
@@ -64,7 +64,11 @@ export function createChannels(openLine: OpenLine): Channels {
 
   function post(entry: Entry, message?: ToChannel): void {
     if (!isReady || !entries.has(entry.select.id)) return;
-    if (sending !== entry) line.post((sending = entry).select);
+    if (sending !== entry) {
+      line.post((sending = entry).select);
+      // A later engine must not repeat the move, with data that was stored after the switch.
+      entry.select = { ...entry.select, previous: undefined };
+    }
     if (message !== undefined) line.post(message);
   }
 
@@ -106,12 +110,12 @@ export function createChannels(openLine: OpenLine): Channels {
 
   const line = openLine({ message, disconnected });
 
-  function open(account: string, wasUnknown: boolean, listener: ChannelListener): Channel {
+  function open(account: string, previous: string | undefined, listener: ChannelListener): Channel {
     const id = randomId();
     const entry: Entry = {
       ...listener,
       account,
-      select: { type: "channel", id, account, wasUnknown },
+      select: { type: "channel", id, account, previous },
       link: createLink((receiver) => {
         entry.receiver = receiver;
         return {

@@ -6,12 +6,15 @@ import { createPromptQueue } from "./prompt-queue.ts";
 import { sleep } from "./timing.ts";
 
 export interface Login {
-  /** Asks the signer for its key. Gives undefined if there is no signer, and rejects with `SignerLocked` on a refusal. */
-  key(): Promise<string | undefined>;
+  /**
+   * Asks the signer for its key. Gives undefined if there is no signer, and rejects with `SignerLocked` on a refusal.
+   * A signer that has failed to appear once is waited for again only if it `isNeeded`.
+   */
+  key(isNeeded?: boolean): Promise<string | undefined>;
   /** The signer gives its key at once and without a prompt, so extra checks of the key cost the user nothing. */
   isInstant(): boolean;
   /** Rejects with an error whose message completes the sentence "The signer …". The engine checks the answer. */
-  ask(request: SignerRequest): Promise<unknown>;
+  ask(request: Exclude<SignerRequest, { method: "getPublicKey" }>): Promise<unknown>;
   /** The app has made a new call, so the user may be asked again after a refusal. */
   renew(): void;
 }
@@ -21,8 +24,7 @@ const INJECTION_MS = 3000;
 const POLL_MS = 25;
 const INSTANT_MS = 100;
 
-/** With `waitsOnce`, a signer that did not appear is not waited for again, since the app can work without it. */
-export function createLogin(source: SignerSource, waitsOnce?: boolean): Login {
+export function createLogin(source: SignerSource): Login {
   const prompts = createPromptQueue();
   let isAbsent = false;
   let lastCheck: Promise<unknown> = Promise.resolve();
@@ -32,7 +34,7 @@ export function createLogin(source: SignerSource, waitsOnce?: boolean): Login {
   async function find(): Promise<Signer | undefined> {
     for (const deadline = Date.now() + INJECTION_MS; ; await sleep(POLL_MS)) {
       const signer = typeof source === "function" ? await source() : source;
-      isAbsent = !signer && ((waitsOnce && isAbsent) || Date.now() >= deadline);
+      isAbsent = !signer && (isAbsent || Date.now() >= deadline);
       if (signer) return checkSigner(signer);
       if (isAbsent) return undefined;
     }
@@ -53,7 +55,8 @@ export function createLogin(source: SignerSource, waitsOnce?: boolean): Login {
 
   const isInstant = (): boolean => prompts.latency("getPublicKey") < INSTANT_MS;
 
-  function key(): Promise<string | undefined> {
+  function key(isNeeded?: boolean): Promise<string | undefined> {
+    if (isNeeded) isAbsent = false;
     if (openCheck) return openCheck;
     const close = (): unknown => openCheck === check && (openCheck = undefined);
     const check: Promise<string | undefined> = lastCheck.then(() => {
@@ -65,8 +68,7 @@ export function createLogin(source: SignerSource, waitsOnce?: boolean): Login {
     return (openCheck = check);
   }
 
-  async function ask(request: SignerRequest): Promise<unknown> {
-    if (request.method === "getPublicKey") return key();
+  async function ask(request: Exclude<SignerRequest, { method: "getPublicKey" }>): Promise<unknown> {
     const signer = await find();
     if (!signer) throw new Error("is no longer there");
     if (request.method === "signEvent") {

@@ -7,7 +7,7 @@ import { within } from "./timing.ts";
 export interface PromptQueue {
   /** `kind` names what a signer grants permission for: a method, and for signing the kind of event. */
   run<T>(kind: string, call: () => T | Promise<T>): Promise<T>;
-  /** How long the last call of this kind took if the user was not asked, and otherwise Infinity. */
+  /** The shortest recent time for this kind of call, or Infinity if it may ask the user. */
   latency(kind: string): number;
   /** The app has made a new call, so the user may be asked again after a refusal. */
   renew(): void;
@@ -36,7 +36,7 @@ export function createPromptQueue(): PromptQueue {
 
   function latency(kind: string): number {
     const times = history.get(kind);
-    return times && isAutomatic(times) ? times.at(-1)! : Infinity;
+    return times && isAutomatic(times) ? Math.min(...times) : Infinity;
   }
 
   async function attempt<T>(kind: string, call: () => T | Promise<T>): Promise<T> {

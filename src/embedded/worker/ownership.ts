@@ -1,7 +1,7 @@
 /**
  * What an account owns outside its own databases: personal and unpublished events in the site's store, and relay edits.
  * Whatever was stored with no signer, and so everything from release 1.1.0, belongs to the site. Every account sees it,
- * until one logs out and takes it along.
+ * until a page leaves an account, which then takes it along.
  */
 import type { Platform } from "../../engine/platform/contract.ts";
 import type { EventStore, Viewer } from "../../engine/store/contract.ts";

@@ -9,6 +9,8 @@ import { textOfPiece } from "../../shared/direct-channel.ts";
 import { once } from "../../shared/once.ts";
 import { randomId } from "../../shared/random-id.ts";
 import {
+  hasKey,
+  PUBLIC,
   UNKNOWN,
   type AccountCalls,
   type FromChannel,
@@ -108,7 +110,7 @@ export function createSiteEngine({ platform, signatures, origin, allowsLoopback 
     let receiving: string | undefined;
     let sending: string | undefined;
 
-    function openChannel({ id, account, wasUnknown }: SelectChannel): (message: ToChannel) => void {
+    function openChannel({ id, account, previous }: SelectChannel): (message: ToChannel) => void {
       const life = new AbortController();
       const replies = createListeners<[SignerReply]>();
       const visitor = { page: id, site: { origin } };
@@ -119,10 +121,11 @@ export function createSiteEngine({ platform, signatures, origin, allowsLoopback 
         post(message);
       }
 
-      // On a full disk these fail, and reads must go on. They are repeated when the channel next opens.
+      // On a full disk these fail, and reads must go on.
       const ready = Promise.allSettled([
         ownership.remember(account),
-        wasUnknown && ownership.transfer(UNKNOWN, account),
+        previous === UNKNOWN && ownership.transfer(UNKNOWN, account),
+        hasKey(previous ?? "") && ownership.transfer(PUBLIC, previous!),
       ]);
       const tab: Tab = { hello, account, ready, post: postHere, onReply: replies.add, signal: life.signal };
       tabs.add(tab);

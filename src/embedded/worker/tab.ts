@@ -8,7 +8,7 @@ export interface Tab {
   hello: Hello;
   /** A public key, `GUEST`, `PUBLIC` or `UNKNOWN`. */
   account: string;
-  /** Resolves once the account has what the page stored before it knew its key. */
+  /** Resolves once the data that had no owner has gone to this account or to the previous one. */
   ready: Promise<unknown>;
   /** Its account has been logged out, so its late calls must not bring a wiped account back. */
   isLoggedOut?: boolean;

@@ -167,3 +167,42 @@ test.each([
     message: expect.stringContaining(`"${option}" of ${call}`),
   });
 });
+
+test("what was stored with no signer is seen by the first account, and stays with it when the key changes", async () => {
+  const [relay, added] = await Promise.all([newRelay(), newRelay()]);
+  const db = newDevice(relay);
+  await Promise.all([db.add(alice.sign({ kind: 4 })), db.addRelay(added.url)]);
+  const signer = signerOf(alice);
+  await db.setSigner(signer);
+  const view = async () => [await db.count({}), (await db.getRelays()).length];
+  expect(await view()).toEqual([1, 2]);
+  signer.secret = secretOf(bob);
+  expect(await view()).toEqual([0, 1]);
+  signer.secret = secretOf(alice);
+  expect(await view()).toEqual([1, 2]);
+});
+
+test("a private namespace follows the account, and a log-out forgets its secret", async () => {
+  const signer = signerOf(alice);
+  const db = newDevice(await newRelay(), { guest: true });
+  const notes = db.namespace("notes", { private: true });
+  expect((await notes.publish("first", "as a guest")).status).toBe("local");
+  await db.setSigner(signer, { adopt: true });
+  await eventually(async () => expect((await notes.getStatus()).pending).toBe(0));
+  await db.logout();
+  await db.setSigner(signerOf(bob));
+  expect(await notes.fetch("first")).toBe(null);
+  await db.setSigner(signer);
+  signer.calls.length = 0;
+  expect((await notes.fetch("first"))?.payload).toBe("as a guest");
+  expect(signer.calls).toContain("decrypt");
+});
+
+test("a signer that never appears delays the store once, and fails sync with SignerNotSet", async () => {
+  const asked = vi.fn(() => undefined);
+  const db = newDevice(await newRelay(), { signer: asked });
+  expect(await nameOf(db.fetch("ui"))).toBe("SignerNotSet");
+  asked.mockClear();
+  await db.add(alice.sign({ kind: 4 }));
+  expect(asked).toHaveBeenCalledTimes(1);
+});
