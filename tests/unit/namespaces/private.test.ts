@@ -296,3 +296,15 @@ test("nothing is lost when the secret of a device with a slow clock wins", async
   expect(await run(notesOf(laptop).getPubkey())).not.toBe(before);
   for (const node of [laptop, phone]) expect(await entriesOf(world, notesOf(node))).toEqual({ a: 1, b: 2 });
 });
+
+test("a device that changes relays before it first opens private data still finds that data", async () => {
+  const world = await createNamespaceWorld(2);
+  const { device, urls, relays, run, pass } = world;
+  await run(notesOf(await device({ urls: [urls[0]] })).publish("title", "kept"));
+  const phone = await device({ urls: [urls[0]] });
+  await phone.use((worker) => worker.relays.replace([urls[1]]));
+  expect((await run(notesOf(phone).fetch("title")))?.payload).toBe("kept");
+  await pass(60_000);
+  expect(relays[1].events({ authors: [user.pubkey] })).toHaveLength(1);
+  expect((await run(notesOf(await device({ urls: [urls[1]] })).fetch("title")))?.payload).toBe("kept");
+});

@@ -62,7 +62,7 @@ export function withNamespacesInBackup(
     const signer = await keys.of({ pubkey: user });
     // A draft beside a remote signer has not been encrypted to the user's key yet.
     const contents = new Map<string, string>();
-    for (const root of signer ? await store.available(signer) : []) {
+    for (const root of signer ? await store.readable(signer) : []) {
       if (withData.has(root.d)) contents.set(root.d, await store.contentOf(signer!, root));
     }
     return (await store.stored(user)).flatMap(({ d, content = contents.get(d), event, isPublished }) => {

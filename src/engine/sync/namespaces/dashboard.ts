@@ -19,7 +19,7 @@ export function withRealNames(
 
   /** Larder does not store a shared namespace's secret, so it has those keys only while the site uses them. */
   const keysOf = async (record: NamespaceRecord): Promise<NamespaceKeys | undefined> =>
-    record.root ? privates.keysOf(record) : opener.known(record.pubkey);
+    record.root ? privates.keysOf(record).catch(() => undefined) : opener.known(record.pubkey);
 
   function revealItem(keys: NamespaceKeys | undefined, item: AppDataItem): AppDataItem[] {
     const problems = item.problems.map((problem) => revealProblem(keys, problem));

@@ -105,7 +105,7 @@ export function createPrivateNamespaces(
 
   async function keysOf({ name, root }: NamespaceRecord): Promise<NamespaceKeys | undefined> {
     const user = await keys.of({ pubkey: root!.user });
-    const secret = user && (await store.available(user)).find(({ d }) => d === root!.d);
+    const secret = user && (await store.readable(user)).find(({ d }) => d === root!.d);
     return secret && keysUnder(user, secret, name);
   }
 
@@ -210,7 +210,7 @@ export function createPrivateNamespaces(
     const pubkey = keyring.guest ? null : await keys.pubkey();
     const records = await registry.ofUser(pubkey);
     const user = records.length > 0 ? await keys.of({ pubkey: pubkey! }) : undefined;
-    const [root] = user ? await store.available(user) : [];
+    const [root] = user ? await store.readable(user) : [];
     const authors = new Set(root ? (await publishQueue.jobs()).map(({ author }) => author) : []);
     let isUnfinished = false;
     for (const record of root ? records : []) {

@@ -36,7 +36,9 @@ export interface RootSecret {
 export interface SecretStore {
   /** In order of rank. */
   stored(pubkey: string): Promise<StoredSecret[]>;
-  /** The secrets that can be read without asking the user, in order of rank. Makes a draft if there is none. */
+  /** The secrets that can be read without asking the user, in order of rank. */
+  readable(user: Signer): Promise<RootSecret[]>;
+  /** The same, but never empty: it asks the user if it must, and makes a draft if there is no secret at all. */
   available(user: Signer): Promise<RootSecret[]>;
   /** Decrypts the rest, which may ask the user. */
   decryptAll(user: Signer): Promise<void>;
@@ -145,6 +147,7 @@ export function createSecretStore({ platform, publishQueue: { records } }: Core)
   return {
     stored,
     contentOf,
+    readable: (user) => read(user, !user.asksUser),
     available: (user) =>
       drafting(async () => {
         const free = await read(user, !user.asksUser);

@@ -68,7 +68,9 @@ export function createSecretSync(core: Core, store: SecretStore, pubkey: string)
   async function isAbsent(urls: string[]): Promise<boolean> {
     let onFound = (): void => {};
     const found = new Promise<false>((resolve) => (onFound = (): void => resolve(false)));
-    const answers = urls.map(async (url) => {
+    // A relay that was removed before this device first used private data may be the only one with the secret.
+    const former = (await relays.former()).map(({ url }) => url).filter((url) => !urls.includes(url));
+    const answers = (urls.length > 0 ? [...urls, ...former] : []).map(async (url) => {
       const events: NostrEvent[] = [];
       const result = await pool.read(url, secretFilter(pubkey), (page) => void events.push(...page), options);
       if (await receive(events)) onFound();
@@ -76,7 +78,7 @@ export function createSecretSync(core: Core, store: SecretStore, pubkey: string)
     });
     const absent = Promise.all(answers).then(
       (results) =>
-        results.some(({ complete }) => complete) &&
+        results.slice(0, urls.length).some(({ complete }) => complete) &&
         results.every((result) => result.complete || result.silent || result.barred),
     );
     return Promise.race([found, absent]);

@@ -7,7 +7,7 @@ import { APP_DATA, FORMAT, hashOf, newChunkD, PIECES, readHead } from "./format.
 
 export interface Envelope {
   created_at: number;
-  /** The head's tags, without that of the format. */
+  /** The head's tags, except the one that gives the format. */
   tags: string[][];
   deleted?: boolean;
   /** It is a map's document, which only Larder reads. */
@@ -20,7 +20,7 @@ const MANIFEST_PREFIX = "larder chunks sha256 ";
 /** The most plaintext whose event a remote signer can be asked to decrypt through a relay that takes 64 KiB. */
 export const READABLE_BYTES = 28_672;
 
-/** The signer did its work, and what came out is no value. */
+/** The signer decrypted the events, but the result is not a valid value. */
 export class BadPlaintext extends LarderError {}
 
 export const byteLength = (text: string): number => utf8ToBytes(text).length;
@@ -37,8 +37,8 @@ function split(bytes: Uint8Array, most: number): string[] {
 }
 
 /**
- * The chunks, if it takes any, and then the head. The Tauri plugin reads no chunks, so a value that fits one event
- * stays whole in its head, and if a remote signer could not read that, chunks repeat it.
+ * Returns the chunks, if the text needs any, and then the head. The Tauri plugin reads no chunks, so a value that fits
+ * into one event always stays complete in its head. If that is too much for a remote signer, chunks repeat the value.
  */
 export async function seal(signer: Signer, text: string, envelope: Envelope): Promise<NostrEvent[]> {
   const { created_at, tags, deleted, isDocument } = envelope;
@@ -64,7 +64,7 @@ export async function seal(signer: Signer, text: string, envelope: Envelope): Pr
   return [...chunks, await head];
 }
 
-/** Takes the events in the order of `seal`. */
+/** Takes the events in the order in which `seal` returns them. */
 export async function unseal(
   signer: Pick<Signer, "decrypt" | "maxPlaintextBytes">,
   events: NostrEvent[],

@@ -10,10 +10,10 @@ import { secondOf, type WriteTime } from "../order/clock.ts";
 
 export const APP_DATA = 30078;
 export const DELETION = 5;
-/** The tag that marks everything beyond a plain value, with the version of its format. */
+/** The tag of every event that needs more than the format of a plain value. It gives the format's version. */
 export const FORMAT = ["larder", "1"] as const;
 export const WRITTEN_AT = "written_at";
-/** Lists chunks that repeat a value which is whole in its head, for a signer that cannot decrypt so much at once. */
+/** Lists chunks that repeat a value which is complete in its head, for signers that cannot decrypt so much at once. */
 export const PIECES = "pieces";
 /** Lists the map's other documents, for a relay whose answers do not reach back to them. */
 export const SIBLINGS = "siblings";
@@ -28,16 +28,16 @@ export interface Address {
   name: string;
 }
 
-/** What the tags of an event say of the version that it stands for. */
+/** What an event's tags say about the version that it stores. */
 export interface Head {
   event: NostrEvent;
-  /** `expiry` is the marker that outlives an expiring version. `newer` is of a format that we do not know. */
+  /** `expiry` is the marker that outlives an expiring version. `newer` has a later version of the format. */
   type: "value" | "deleted" | "expiry" | "newer" | "malformed";
   id: string;
   created_at: number;
   expiresAt: number | null;
   chunkIds: string[];
-  /** The value is whole in the event, and can be read without its chunks. */
+  /** The event holds the complete value, which can be read without its chunks. */
   isWhole: boolean;
   time: WriteTime;
 }
@@ -104,7 +104,7 @@ export function filterFor([first]: Address[], labels: string[]): Filter {
 
 export const timeTag = ({ at, rank, seen }: WriteTime): string[] => [WRITTEN_AT, `${at}`, `${rank}`, `${seen ?? ""}`];
 
-/** An event that gives no time was written at some moment of its second. */
+/** The time of an event without a `written_at` tag. It may have been written at any moment of its second. */
 export const timeOfStamp = (created_at: number): WriteTime => ({
   at: created_at * 1000,
   rank: created_at * 1000 + 999,
