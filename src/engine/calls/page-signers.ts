@@ -4,7 +4,7 @@ import type { Challenge } from "../../shared/messages.ts";
 import { randomId } from "../../shared/random-id.ts";
 import type { Teardown } from "../platform/contract.ts";
 import { parseEvent, tagValue, type EventTemplate } from "../protocol/event.ts";
-import type { Identity } from "../relays/contract.ts";
+import type { PageIdentity } from "../replication/contract.ts";
 
 export interface PageSigners {
   /** Sends a page the challenges for this key of its site, until the teardown is called. */
@@ -12,7 +12,7 @@ export interface PageSigners {
   /** Anything but a log-in event counts as a refusal. */
   answer(site: string, id: unknown, event: unknown): void;
   /** Its connections are the site's own, since a page's word for its public key is proved only to the relay. */
-  identity(site: string, pubkey: string): Identity;
+  identity(site: string, pubkey: string): PageIdentity;
 }
 
 interface Offer {
@@ -55,6 +55,7 @@ export function createPageSigners(): PageSigners {
     identity: (site, pubkey) => ({
       pubkey,
       scope: `site ${site}`,
+      isSigning: () => [...waiting.values()].some(({ offer }) => offer.site === site),
       mayPrompt: async () => true,
       sign: (template) => sign(site, pubkey, template),
     }),

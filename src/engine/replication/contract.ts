@@ -15,13 +15,18 @@ export interface AddressRule {
   allowsLoopback: boolean;
 }
 
+/** A page's signer, for relays that demand a log-in. */
+export interface PageIdentity extends Identity {
+  /** It has been given a challenge, and may be waiting for the user. */
+  isSigning(): boolean;
+}
+
 /** A page's network options, checked. */
 export interface RelayOptions {
   routing?: boolean;
   /** Normal addresses. */
   relays?: string[];
-  /** The page's signer, for relays that demand a log-in. */
-  identity?: Identity;
+  identity?: PageIdentity;
 }
 
 export interface LoadRequest extends RelayOptions {

@@ -31,6 +31,8 @@ export interface RelayState {
   state: "connecting" | "loading" | "live" | "failed";
   /** Why it failed, in the relay's own words if it gave any. */
   reason?: string;
+  /** It failed by giving no answer at all, and not by refusing. When every relay has this, the device is likely offline. */
+  unreachable?: true;
 }
 
 export interface ListenStatus {

@@ -26,6 +26,8 @@ export interface Assignment {
   filter: Filter;
   state: "connecting" | "loading" | "complete" | "failed";
   reason?: string;
+  /** Its latest failure was a silence, and not a refusal. */
+  isUnreachable?: boolean;
   startedAt: number;
   /** When the relay last sent something, or else when it was asked. */
   heardAt: number;
@@ -38,10 +40,15 @@ export interface Assignment {
   /** It has been silent for so long that routing no longer counts on it. It may still answer. */
   isLate?: boolean;
   isStopped?: boolean;
+  /** It has more matches than one read takes, so it works, but its answer is not complete. */
+  isTruncated?: boolean;
   /** The valid events of its first answer. */
   events: Sighting[];
+  /** That answer holds every match that is newer than this second. Absent if it had no limit. */
+  position?: number;
 }
 
+export const urlsOf = (some: Assignment[]): Set<string> => new Set(some.map(({ url }) => url));
 export const isPending = ({ state }: Assignment): boolean => state === "connecting" || state === "loading";
 export const isWorking = ({ state, isLate }: Assignment): boolean => state !== "failed" && !isLate;
 export const isAnswered = ({ state }: Assignment): boolean => state === "complete";
@@ -63,9 +70,9 @@ export const asksForReplaceable = ({ kinds, authors }: Filter): boolean =>
  */
 export function isComplete({ filter, field, whereabouts, assignments }: Target): boolean {
   const needsAll = !asksForReplaceable(filter);
-  const answered = assignments.filter(isAnswered);
+  const answered = assignments.filter((other) => isAnswered(other) && !other.isTruncated);
   if (!field) return answered.length > 0 && (!needsAll || answered.length === assignments.length);
-  if (!whereabouts || (needsAll && assignments.some((other) => other.role === "fixed" && !isAnswered(other)))) {
+  if (!whereabouts || (needsAll && assignments.some((other) => other.role === "fixed" && !answered.includes(other)))) {
     return false;
   }
   const { relays, list } = whereabouts;

@@ -31,7 +31,8 @@ interface Unrouted {
   events: { id: string; viewer: Viewer | undefined }[];
 }
 
-const LISTS_WAIT_MS = 3000;
+/** How long a broadcast waits for relay lists, and when it looks again for those that were only slow. */
+const [LISTS_WAIT_MS, REROUTE_MS] = [3000, 15_000];
 const [MOST_RELAYS, RELAYS_A_MENTION] = [20, 3];
 const MOST_UNROUTED = 1000;
 /** Others need these to find the author at all, so they go to the user's relays too. */
@@ -111,7 +112,8 @@ export function createBroadcasts(
     });
   }
 
-  pool.onRecovered(() => void resume().catch(console.error));
+  const resumeQuietly = (): void => void resume().catch(console.error);
+  pool.onRecovered(resumeQuietly);
 
   return {
     resume,
@@ -128,6 +130,7 @@ export function createBroadcasts(
           version,
           events: [...events.filter(({ id }) => id !== event.id), { id: event.id, viewer }].slice(-MOST_UNROUTED),
         }));
+        platform.clock.after(REROUTE_MS, resumeQuietly);
       }
       const { status, relays } = await send(event, found, scope);
       // A relay may have accepted it before it was last removed from the store, and then none is asked again.

@@ -1,8 +1,10 @@
 /** Runs one request of `load`, and decides how long each relay is worth waiting for. */
 import type { Filter, NostrEvent } from "../../../shared/api.ts";
+import { reasonOf } from "../../relays/messages/failure.ts";
 import type { Scope } from "../routing/directory.ts";
 import { asksForReplaceable, isAnswered, isPending, type Assignment, type Target } from "./assignment.ts";
 import type { Network } from "./network.ts";
+import { createPager } from "./pager.ts";
 import { readIntoStore } from "./read.ts";
 import { startRequest, type Progress } from "./request.ts";
 
@@ -56,14 +58,16 @@ export function createFetch(network: Network): Fetch {
           missing?.delete(id);
         }
         void pool.reachability(url).then((reach) => (assignment.isDoubted ||= reach !== "sound" || slow.has(url)));
-        void readIntoStore(network, scope, {
-          assignment,
-          progress,
-          filter,
-          signal: reading.signal,
-          isWanted,
-          onEvent,
-        }).then((failure) => {
+        const isWindow = scope.routing && filter.limit !== undefined && !missing && !isWanted;
+        const read = isWindow
+          ? createPager(
+              network,
+              scope,
+              assignment,
+              progress,
+            )(filter.limit, reading.signal).then(() => undefined, reasonOf)
+          : readIntoStore(network, scope, { assignment, progress, filter, signal: reading.signal, isWanted, onEvent });
+        void read.then((failure) => {
           if (assignment.hasAnswered) slow.delete(url);
           progress.set(failure === undefined ? "complete" : "failed", failure);
         });

@@ -48,10 +48,13 @@ function keyOf(filters: Filter[], scope: Scope): string {
   return scope.key + JSON.stringify(filters.map(fieldsOf));
 }
 
-function stateOf({ state, reason, role, heardAt, busy }: Assignment, now: number): Omit<RelayState, "url"> {
+function stateOf(assignment: Assignment, now: number): Omit<RelayState, "url"> {
+  const { state, reason, role, heardAt, busy, isUnreachable } = assignment;
   if (state === "complete") return { state: "live" };
-  if (reason !== undefined) return { state: "failed", reason };
-  return busy === 0 && now - heardAt >= SILENCE_MS[role] ? { state: "failed", reason: TOO_SLOW } : { state };
+  if (reason !== undefined) return { state: "failed", reason, ...(isUnreachable && { unreachable: true }) };
+  return busy === 0 && now - heardAt >= SILENCE_MS[role]
+    ? { state: "failed", reason: TOO_SLOW, unreachable: true }
+    : { state };
 }
 
 function statusOf(request: Request, scope: Scope, now: number): ListenStatus {

@@ -9,6 +9,7 @@ import { asksForReplaceable, isAnswered, isComplete, type Target } from "./assig
 import { createFetch, type Fetched } from "./fetch.ts";
 import { isNamed, mergeLookups, namesOf } from "./lookups.ts";
 import type { Network } from "./network.ts";
+import { TRUNCATED } from "./read.ts";
 import { checkSize, TOO_SLOW } from "./request.ts";
 
 export interface Loads {
@@ -45,6 +46,7 @@ const requestsOf = <T>(parts: T[], { routing }: Scope): T[][] =>
 function shortfallOf({ assignments, whereabouts }: Target): string {
   const unanswered = assignments.find((other) => !isAnswered(other));
   if (unanswered) return `${sourceUrl(unanswered.url) ?? "A relay"}: ${unanswered.reason ?? TOO_SLOW}`;
+  if (assignments.some(({ isTruncated }) => isTruncated)) return TRUNCATED;
   if (assignments.length === 0) return "There is no relay to ask.";
   return whereabouts?.list === "found"
     ? "None of the listed relays could be asked."

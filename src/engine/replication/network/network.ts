@@ -49,8 +49,24 @@ export function createNetwork(services: Services): NetworkCalls {
       if (request.strict) await loads.fetchStrictly(filters, scope, request.signal);
       else if (!(await listens.extend(filters, scope))) await loads.fetchShared(filters, scope, request.signal);
     },
-    listen: async (filters, viewer, request, report) =>
-      listens.join(filters, await scopeOf(viewer, request), request.since, report),
+    async listen(filters, viewer, request, report) {
+      const began = Math.floor(services.platform.clock.now() / 1000);
+      let leave = listens.join(filters, await scopeOf(viewer, request), request.since, report);
+      let isOpen = true;
+      async function followUserRelays(): Promise<void> {
+        const scope = await scopeOf(viewer, request);
+        if (!isOpen) return;
+        const leaveOld = leave;
+        leave = listens.join(filters, scope, request.since ?? began, (status) => report(status));
+        leaveOld();
+      }
+      const stop = services.relays.onChange(({ pubkey }) => pubkey ?? void followUserRelays().catch(console.error));
+      return () => {
+        isOpen = false;
+        stop();
+        leave();
+      };
+    },
     network: {
       contacts: contacts.list,
       async forget(site) {

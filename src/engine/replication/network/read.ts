@@ -23,19 +23,23 @@ export interface Read {
 /** What one filter may take from one relay at a time. */
 export const MOST_EVENTS = 20_000;
 
-/** Resolves once the events are stored: to undefined for a complete answer, and otherwise to what went wrong. */
+export const TRUNCATED = "The relay has over 20,000 matches. Set a limit.";
+
+/** Resolves once the events are stored: to what went wrong, or else to undefined. */
 export async function readIntoStore(network: Network, scope: Scope, read: Read): Promise<string | undefined> {
   const { pool, store } = network;
   const { assignment, progress, signal, isWanted = () => true, onEvent } = read;
   const { url } = assignment;
   const filter = (read.filter.limit ?? 0) > MOST_EVENTS ? { ...read.filter, limit: MOST_EVENTS } : read.filter;
-  let [count, hasForged] = [0, false];
+  let [count, hasForged, isTruncated] = [0, false, false];
   const ingest = createIngest(network, url, onEvent, scope.viewer);
 
   async function receive(events: NostrEvent[]): Promise<void> {
     await progress.busy(ingest.take(events.filter(isWanted)));
     count += events.length;
-    if (count >= MOST_EVENTS && count !== read.filter.limit) throw new Error("The relay has over 20,000 matches.");
+    if (count < MOST_EVENTS || count === read.filter.limit) return;
+    assignment.isTruncated = isTruncated = true;
+    throw new Error(TRUNCATED);
   }
 
   const result = await pool.read(url, filter, receive, {
@@ -46,7 +50,9 @@ export async function readIntoStore(network: Network, scope: Scope, read: Read):
     onInvalid: () => void (hasForged = true),
     onPage: progress.heard,
   });
+  assignment.isUnreachable = !result.complete && result.silent;
   const stored = ingest.stored().then(() => undefined, reasonOf);
   const failure = count > 0 ? await progress.busy(stored) : undefined;
-  return failure ?? (result.complete ? (hasForged ? FORGED : undefined) : result.reason);
+  if (failure !== undefined || hasForged) return failure ?? FORGED;
+  return result.complete || isTruncated ? undefined : result.reason;
 }

@@ -7,11 +7,13 @@ import type { Filter } from "../../../shared/api.ts";
 import { LarderError } from "../../../shared/errors.ts";
 import type { Teardown } from "../../platform/contract.ts";
 import { backoff } from "../../platform/timers.ts";
+import { judgeAddress } from "../routing/addresses.ts";
 import { BLOCKED_REASON, type Scope } from "../routing/directory.ts";
-import { chooseRelays, POOR_QUALITY } from "../routing/router.ts";
+import { POOR_QUALITY } from "../routing/router.ts";
 import { leadsOf, routedField } from "../routing/targets.ts";
 import { admits } from "../seen-on.ts";
-import { filterFor, isPending, isWorking, type Assignment, type Target } from "./assignment.ts";
+import { filterFor, isPending, urlsOf, type Assignment, type Target } from "./assignment.ts";
+import { chooseFor, surplusOf } from "./choice.ts";
 import type { Network } from "./network.ts";
 import { createObserver } from "./observer.ts";
 
@@ -52,13 +54,13 @@ export interface Request {
   close(): void;
 }
 
-/** The relays that a request works with, and how many it may hold while silent ones are being replaced. */
-const [MOST_WORKING, MOST_OPEN] = [20, 24];
 const MOST_TRIED = 200;
 const MOST_TARGETS = 10_000;
 const REDUNDANCY = { lookup: 2, usual: 3, strict: 10 };
 /** A relay is replaced after this much silence. If none has answered yet, it may be our own connection that is slow. */
-const LATE_MS = { beaten: 1000, alone: 2000 };
+const LATE_MS = { beaten: 1500, alone: 2000 };
+/** How long a request that has stored relay lists waits to learn of newer ones. */
+const REFRESH_WAIT_MS = 1000;
 const TICK_MS = 50;
 const [FIRST_RETRY_MS, LONGEST_RETRY_MS] = [2000, 600_000];
 
@@ -90,7 +92,6 @@ export function startRequest(network: Network, parts: RequestParts): Request {
   });
   const targets = targetsByFilter.flat();
 
-  const urlsOf = (some: Assignment[]): Set<string> => new Set(some.map(({ url }) => url));
   const isOnline = (): boolean => assignments.some((other) => other.hasAnswered && other.state !== "failed");
 
   const isReplacing = (): boolean => isStale && scope.routing === true && !isSettled;
@@ -124,8 +125,13 @@ export function startRequest(network: Network, parts: RequestParts): Request {
       if (assignment.isStopped) return;
       const wasOffline = !assignment.hasAnswered && !isOnline();
       observer.answered(assignment);
+      // A first answer changes the relay's statistics, and makes room to dial another.
+      if (!assignment.hasAnswered && scope.routing) {
+        draws.delete(assignment.url);
+        isStale = true;
+      }
       Object.assign(assignment, { heardAt: clock.now(), hasAnswered: true, isLate: false });
-      if (wasOffline && mode === "listen" && failures.size > 0) reconnected();
+      if (wasOffline && mode === "listen") reconnected();
     }
     return {
       heard,
@@ -157,9 +163,9 @@ export function startRequest(network: Network, parts: RequestParts): Request {
 
   /** What failed while no relay answered says nothing about those relays. */
   function reconnected(): void {
-    if (clock.now() - began < LATE_MS.alone) return;
-    for (const failure of failures.values()) Object.assign(failure, { count: 0, retryAt: 0 });
-    locate();
+    const hadOutage = failures.size > 0 && clock.now() - began > LATE_MS.alone;
+    for (const failure of hadOutage ? failures.values() : []) Object.assign(failure, { count: 0, retryAt: 0 });
+    if (hadOutage || targets.some(({ whereabouts }) => whereabouts?.list === "unknown")) locate();
   }
 
   function assign(url: string, served: Target[], role: Assignment["role"]): Assignment {
@@ -178,7 +184,7 @@ export function startRequest(network: Network, parts: RequestParts): Request {
     };
     // A second try takes the place of the first, and keeps its reason until the relay answers.
     for (const old of assignments.filter((other) => other.url === url && other.isStopped)) {
-      Object.assign(assignment, { isLate: true, reason: old.reason });
+      Object.assign(assignment, { isLate: true, reason: old.reason, isUnreachable: old.isUnreachable });
       assignments.splice(assignments.indexOf(old), 1);
       for (const target of old.targets) target.assignments = target.assignments.filter((other) => other !== old);
     }
@@ -192,12 +198,12 @@ export function startRequest(network: Network, parts: RequestParts): Request {
   }
 
   /** Asks each relay for those of the targets that it is not being asked for, with one assignment for each filter. */
-  function assignAll(some: Target[], urlsFor: (target: Target, i: number) => string[], role: Assignment["role"]): void {
+  function assignAll(some: Target[], urlsFor: (target: Target) => string[], role: Assignment["role"]): void {
     const groups = new Map<Filter, Map<string, Target[]>>();
-    for (const [i, target] of some.entries()) {
+    for (const target of some) {
       const byRelay = groups.get(target.filter) ?? new Map<string, Target[]>();
       groups.set(target.filter, byRelay);
-      for (const url of urlsFor(target, i)) {
+      for (const url of urlsFor(target)) {
         if (!admits(target.filter, url) || target.assignments.some((a) => a.url === url && !a.isStopped)) continue;
         if (!byRelay.get(url)?.push(target)) byRelay.set(url, [target]);
       }
@@ -205,53 +211,37 @@ export function startRequest(network: Network, parts: RequestParts): Request {
     for (const byRelay of groups.values()) for (const [url, served] of byRelay) assign(url, served, role);
   }
 
-  /** Closes the relays that have been silent for longest, once their replacements need the connections. */
-  function trim(): void {
-    const running = assignments.filter((assignment) => !assignment.isStopped);
-    const needed = urlsOf(running.filter((other) => other.role !== "routed" || isWorking(other)));
-    const idle = running.filter(({ url }) => !needed.has(url)).sort((a, b) => a.heardAt - b.heardAt);
-    const surplus = [...urlsOf(idle)].slice(0, Math.max(0, urlsOf(running).size - MOST_OPEN));
-    for (const other of idle) if (surplus.includes(other.url)) abandon(other, other.reason ?? TOO_SLOW);
-  }
-
   function choose(): void {
-    const located = targets.filter((target) => target.whereabouts);
-    const running = assignments.filter((assignment) => !assignment.isStopped);
-    const connected = urlsOf(running.filter(isWorking));
-    const stalled = urlsOf(running.filter(({ url }) => !connected.has(url)));
-    const isUsable = (url: string): boolean => !stalled.has(url) && (failures.get(url)?.retryAt ?? 0) <= clock.now();
-    const demands = located.map(({ filter, whereabouts, assignments: own }) => {
-      const listed = whereabouts!.relays.filter((url) => admits(filter, url));
-      const assigned = listed.filter((url) => own.some((other) => other.url === url && isWorking(other)));
-      return { candidates: listed.filter(isUsable), assigned };
-    });
-    // Targets whose lists are still being fetched keep their share of the connections.
-    const share = Math.ceil((MOST_WORKING * located.length) / Math.max(1, targets.filter(({ field }) => field).length));
-    const room = Math.min(
-      share - connected.size,
-      isOnline() ? Infinity : MOST_OPEN - urlsOf(running).size,
-      mode === "listen" ? Infinity : MOST_TRIED - urlsOf(assignments).size,
-    );
-    const isLookup = filters.every(network.isLookup);
-    const chosen = chooseRelays({
-      demands,
+    const { userRelays } = scope.facts;
+    const running = (): Assignment[] => assignments.filter((assignment) => !assignment.isStopped);
+    const isLookup = mode === "load" && filters.every(network.isLookup);
+    const isExhausted = mode !== "listen" && urlsOf(assignments).size >= MOST_TRIED;
+    const choice = chooseFor({
+      targets,
+      running: running(),
+      userRelays,
+      redundancy: REDUNDANCY[mode === "strict" ? "strict" : isLookup ? "lookup" : "usual"],
+      isOnline: isOnline(),
+      site: { open: contacts.inUse(scope), room: isExhausted ? 0 : contacts.room(scope) },
+      hubs: statistics.hubs().filter((url) => "url" in judgeAddress(url, "event", scope.facts)),
       quality,
-      redundancy: REDUNDANCY[mode === "strict" ? "strict" : isLookup && mode === "load" ? "lookup" : "usual"],
-      connected,
-      room,
-      open: new Set([...contacts.inUse(scope), ...scope.facts.userRelays]),
-      dials: contacts.room(scope),
+      activity: statistics.activity,
+      mayTry: (url) => (failures.get(url)?.retryAt ?? 0) <= clock.now(),
     });
-    assignAll(located, (_, i) => chosen[i]!, "routed");
-    const stranded = located.filter((_, i) => demands[i]!.assigned.length + chosen[i]!.length === 0);
-    assignAll(stranded, () => scope.facts.userRelays, "fallback");
-    trim();
+    if (choice.hubs.length > 0) statistics.setHubs(choice.hubs);
+    for (const role of ["routed", "fallback"] as const)
+      assignAll(targets, (target) => choice[role].get(target) ?? [], role);
+    for (const silent of surplusOf(running(), userRelays)) {
+      silent.isUnreachable ||= silent.reason === undefined;
+      abandon(silent, silent.reason ?? TOO_SLOW);
+    }
   }
 
   function tick(): void {
     timer = undefined;
     const limit = LATE_MS[isOnline() ? "beaten" : "alone"];
     for (const assignment of assignments) {
+      if (scope.identity?.isSigning()) assignment.heardAt = clock.now();
       if (!isPending(assignment) || assignment.isLate || assignment.busy > 0) continue;
       if (clock.now() - assignment.heardAt < (assignment.hasAnswered ? 2 * limit : limit)) continue;
       [assignment.isLate, isStale] = [true, true];
@@ -269,8 +259,9 @@ export function startRequest(network: Network, parts: RequestParts): Request {
 
   function changed(): void {
     if (isClosed) return;
-    const isWaiting = isStale || (!isSettled && assignments.some(isPending));
-    if (!assignments.some(isPending)) observer.compare(assignments);
+    const isWaiting = isStale || (!isSettled && (locating > 0 || assignments.some(isPending)));
+    if (!isStale && locating === 0 && !assignments.some((other) => isPending(other) && !other.isLate))
+      observer.compare(assignments);
     const retries = [...failures.values()].flatMap(({ retryAt }) => (retryAt > lastChoiceAt ? retryAt : []));
     const at = isWaiting ? clock.now() + TICK_MS : Math.min(Infinity, ...retries);
     if (at < (timer?.at ?? Infinity)) {
@@ -329,7 +320,10 @@ export function startRequest(network: Network, parts: RequestParts): Request {
   return {
     targets,
     assignments,
-    isChoosing: () => locating > 0 || isReplacing(),
+    isChoosing() {
+      const canDoWithout = mode !== "strict" && targets.every(({ field, whereabouts }) => !field || whereabouts);
+      return isReplacing() || (locating > 0 && !(canDoWithout && clock.now() - began > REFRESH_WAIT_MS));
+    },
     isReplacing,
     locate,
     settle() {

@@ -3,13 +3,13 @@ import type { Filter, NostrEvent } from "../../../shared/api.ts";
 import type { Teardown } from "../../platform/contract.ts";
 import { createSerial } from "../../platform/serial.ts";
 import { backoff } from "../../platform/timers.ts";
-import { parseFilter } from "../../protocol/filter.ts";
 import { reasonOf } from "../../relays/messages/failure.ts";
 import { createIngest } from "../ingest.ts";
 import type { Scope } from "../routing/directory.ts";
 import type { Assignment } from "./assignment.ts";
 import type { Network } from "./network.ts";
-import { MOST_EVENTS, readIntoStore } from "./read.ts";
+import { createPager } from "./pager.ts";
+import { readIntoStore } from "./read.ts";
 import type { Progress } from "./request.ts";
 import { isSyncEvent } from "./sync-events.ts";
 
@@ -34,7 +34,6 @@ const GAP_OVERLAP_SECONDS = 600;
 const BACKDATED_EVENTS = 500;
 /** Live events that wait for the store. Beyond this they are dropped, and read as a gap instead. */
 const MOST_WAITING = 5000;
-const MOST_PAGES = 5;
 const [FIRST_RETRY_MS, LONGEST_RETRY_MS] = [1000, 300_000];
 
 export function subscribe(network: Network, scope: Scope, parts: SubscriptionParts): Subscription {
@@ -44,61 +43,25 @@ export function subscribe(network: Network, scope: Scope, parts: SubscriptionPar
   const { url, filter } = assignment;
   const serial = createSerial();
   const seconds = (): number => Math.floor(clock.now() / 1000);
-  /** The relay has sent all of its matches that are newer than this second. */
-  let position = Infinity;
-  /** The limit up to which it has been read. */
-  let pagedTo = 0;
+  const readWindow = createPager(network, scope, assignment, progress);
   /** The last second at which the subscription is known to have been open. */
   let aliveAt = parts.missedSince;
   /** Ends the reads and the retry of the present connection. */
   let connection = new AbortController();
-  let [failures, isStoring] = [0, false];
+  let [failures, catchUps, isStoring] = [0, 0, false];
   let waiting: NostrEvent[] = [];
 
-  async function read(span: Filter, signal: AbortSignal, onEvent?: (event: NostrEvent) => void): Promise<void> {
-    const failure = await readIntoStore(network, scope, { assignment, progress, filter: span, signal, onEvent });
+  async function read(span: Filter, signal: AbortSignal): Promise<void> {
+    const failure = await readIntoStore(network, scope, { assignment, progress, filter: span, signal });
     if (failure !== undefined) throw new Error(failure);
-  }
-
-  /** The stored matches from this second on, whichever relay sent them. */
-  function countSince(second: number): Promise<number> {
-    const { limit: _limit, ...whole } = assignment.targets[0]!.filter;
-    return store.count([parseFilter({ ...whole, since: Math.max(second, whole.since ?? 0) })], scope.viewer);
-  }
-
-  /** Reads the next `room` events from the relay's position, and moves the position. */
-  async function readPage(room: number, signal: AbortSignal): Promise<void> {
-    const isFirst = position === Infinity;
-    const span = { ...filter, ...(!isFirst && { until: position }), ...(room < Infinity && { limit: room }) };
-    let [count, oldest] = [0, position];
-    await read(span, signal, ({ id, pubkey, kind, created_at }) => {
-      [count, oldest] = [count + 1, Math.min(oldest, created_at)];
-      if (pagedTo === 0 && isFirst && room < Infinity) assignment.events.push({ id, pubkey, kind, created_at });
-    });
-    // The results of a search are not in order of time, so they have no position.
-    position = count < Math.min(room, MOST_EVENTS) ? -Infinity : filter.search === undefined ? oldest : Infinity;
-  }
-
-  /**
-   * Reads until the relay's position is at or below the end of the window, so that it has nothing more to put into it.
-   * That takes a second page if the store has left some events out, such as deleted ones.
-   */
-  async function readBack(signal: AbortSignal): Promise<void> {
-    const wanted = parts.limit() ?? Infinity;
-    for (let pages = 0; pages < MOST_PAGES && position > -Infinity && wanted > pagedTo; pages++) {
-      const room = position === Infinity ? wanted : wanted - (await countSince(position + 1));
-      if (room <= 0) break;
-      await readPage(room * 2 ** pages, signal);
-      if (!Number.isFinite(position) || (await countSince(position)) >= wanted) break;
-    }
-    pagedTo = Math.max(pagedTo, wanted);
   }
 
   async function fillGap(signal: AbortSignal): Promise<void> {
     if (aliveAt === undefined) return;
     const { limit: _limit, ...unlimited } = filter;
     await read({ ...unlimited, since: Math.max(aliveAt - GAP_OVERLAP_SECONDS, filter.since ?? 0) }, signal);
-    if (pagedTo > 0) await read({ ...filter, limit: Math.min(pagedTo, BACKDATED_EVENTS) }, signal);
+    if (assignment.wasComplete)
+      await read({ ...filter, limit: Math.min(parts.limit() ?? Infinity, BACKDATED_EVENTS) }, signal);
   }
 
   function lose(reason: string): AbortSignal {
@@ -120,13 +83,14 @@ export function subscribe(network: Network, scope: Scope, parts: SubscriptionPar
     const { signal } = connection;
     // A retry stays `failed` until it has worked.
     if (failures === 0) progress.set("loading");
+    const turn = ++catchUps;
     return serial(async () => {
       const began = seconds();
       if (hasGap) await fillGap(signal);
-      await readBack(signal);
+      await readWindow(parts.limit(), signal);
       if (signal.aborted) return;
       [aliveAt, failures] = [began, 0];
-      progress.set("complete");
+      if (turn === catchUps) progress.set("complete");
     }).catch((error: unknown) => void (signal.aborted || failAndRetry(error)));
   }
 
@@ -163,7 +127,10 @@ export function subscribe(network: Network, scope: Scope, parts: SubscriptionPar
         progress.heard();
         void catchUp(true);
       },
-      lost: lose,
+      lost(reason, { silent }) {
+        assignment.isUnreachable = silent;
+        lose(reason);
+      },
     },
     { identity: scope.identity, verify: store.verify },
   );

@@ -1,4 +1,4 @@
-/** What has been observed of one relay, and the draw from it that the router uses (Thompson sampling). All pure. */
+/** What has been observed of relays and authors, and the estimates that the router uses (Thompson sampling). All pure. */
 
 /** The counts are weighted, and fade with time. */
 export interface RelayStatistics {
@@ -106,3 +106,16 @@ export function drawQuality(statistics: RelayStatistics, now: number, random: ()
   const restMs = failuresInARow === 0 ? 0 : Math.min(LONGEST_REST_MS, FIRST_REST_MS * 4 ** (failuresInARow - 1));
   return reach * delivery * speed * (Math.abs(now - at) < restMs ? RESTING_FACTOR : 1);
 }
+
+/** How many events of recent feeds were one author's, and how many an average author's were. */
+export type Activity = [events: number, expected: number];
+
+const ACTIVITY_KEPT = 0.7;
+
+export const observeActivity = ([events, expected]: Activity = [0, 0], seen: Activity): Activity => [
+  events * ACTIVITY_KEPT + seen[0],
+  expected * ACTIVITY_KEPT + seen[1],
+];
+
+/** The mean of a gamma-Poisson model. An author who has never been read counts as average, and so gets a turn. */
+export const activityOf = ([events, expected]: Activity = [0, 0]): number => (events + 0.5) / (expected + 0.5);

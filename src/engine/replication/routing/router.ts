@@ -1,6 +1,6 @@
 /**
  * Chooses relays: a greedy weighted maximum coverage. Each step takes the relay that adds most to the expected number
- * of authors whose events arrive. The weights are random draws from the statistics (Thompson sampling), which the
+ * of events that arrive. The weights are random draws from the statistics (Thompson sampling), which the
  * caller makes, so this function is pure.
  */
 
@@ -9,6 +9,8 @@ export interface Demand {
   candidates: string[];
   /** Candidates that are being asked for it already. */
   assigned: string[];
+  /** How many events it is expected to have, relative to the others. The default is 1. */
+  weight?: number;
 }
 
 export interface RouterInput {
@@ -44,8 +46,10 @@ export function chooseRelays(input: RouterInput): string[][] {
     const good = others.filter((url) => quality(url) >= POOR_QUALITY);
     return good.length + assigned.length > 0 ? good : others;
   });
-  /** For each demand, the chance that none of the chosen relays delivers. */
-  const miss = demands.map(({ assigned }) => assigned.reduce((chance, url) => chance * (1 - quality(url)), 1));
+  /** For each demand, its weight times the chance that none of the chosen relays delivers. */
+  const miss = demands.map(({ assigned, weight = 1 }) =>
+    assigned.reduce((left, url) => left * (1 - quality(url)), weight),
+  );
   /** The demands that each relay could serve, until it is chosen. */
   const unchosen = new Map<string, number[]>();
   for (const [demand, urls] of options.entries()) {
