@@ -115,6 +115,16 @@ test("an event that a relay confirms is a new arrival, which the archive has yet
   expect(heard).toEqual([[note.id], [note.id]]);
 });
 
+test("acceptances that arrive together are written in one transaction", async () => {
+  const rig = setUp();
+  const notes = [1, 2, 3, 4].map((created_at) => user.sign({ created_at }));
+  await rig.addFrom({ ...app, unpublished: true }, ...notes);
+  let writes = 0;
+  rig.disk.fault = () => void writes++;
+  await Promise.all(notes.map(({ id }) => rig.store.confirm([id], RELAY)));
+  expect([writes, await rig.count({ seenOn: [RELAY] }, other)]).toEqual([1, 4]);
+});
+
 test("an event keeps its last eight relays and when one last showed it, and they leave the database with it", async () => {
   const rig = setUp();
   const note = user.sign();

@@ -142,6 +142,22 @@ export function createWriter(parts: WriterParts): Writer {
       );
   }
 
+  /** By relay, the confirmations that are waiting for the lock. Those that come meanwhile share their transaction. */
+  const confirming = new Map<string, { ids: string[]; done?: Promise<void> }>();
+  function confirmSoon(ids: string[], relay: string): Promise<void> {
+    const waiting = confirming.get(relay);
+    const batch: NonNullable<typeof waiting> =
+      waiting && waiting.ids.length + ids.length <= CONFIRM_STEP ? waiting : { ids: [] };
+    const close = (): unknown => confirming.get(relay) === batch && confirming.delete(relay);
+    confirming.set(relay, batch);
+    batch.ids.push(...ids);
+    function confirm(catalog: Catalog): Promise<void> {
+      close();
+      return confirmSome(catalog, batch.ids, relay);
+    }
+    return (batch.done ??= locks.write(confirm).finally(close));
+  }
+
   async function removable(catalog: Catalog, filters: Filter[], spared: Protection[], viewer?: Viewer): Promise<Hit[]> {
     const matches = await selectHits(await prepare(catalog, filters, viewer), Infinity);
     if (matches.length === 0) return matches;
@@ -175,7 +191,7 @@ export function createWriter(parts: WriterParts): Writer {
     async confirm(ids, given) {
       const relay = sourceUrl(given);
       for (let from = 0; relay && from < ids.length; from += CONFIRM_STEP) {
-        await locks.write((catalog) => confirmSome(catalog, ids.slice(from, from + CONFIRM_STEP), relay));
+        await confirmSoon(ids.slice(from, from + CONFIRM_STEP), relay);
       }
     },
     remove: (filters, spared, viewer) =>
