@@ -32,7 +32,8 @@ export async function logOut(): Promise<void> {
 }
 
 export function newInvitation(): Promise<string> {
-  const secret = btoa(String.fromCharCode(...crypto.getRandomValues(new Uint8Array(32))));
+  const bytes = crypto.getRandomValues(new Uint8Array(32));
+  const secret = Array.from(bytes, (byte) => byte.toString(16).padStart(2, "0")).join("");
   return db.namespace("note", { secret }).invite();
 }
 
