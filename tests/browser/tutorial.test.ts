@@ -1,0 +1,78 @@
+/** The tutorial's blocks, put together as a reader would, and the recipe that runs in Node. */
+import { execFileSync } from "node:child_process";
+import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { expect, onTestFinished, test } from "vitest";
+import { bundle } from "../../rig/browser/bundle.ts";
+import { inPage } from "../../rig/browser/page.ts";
+import { startProfile } from "../../rig/browser/profile.ts";
+import { author } from "../../rig/events.ts";
+import { startRealRelay } from "../../rig/relay/real-relay.ts";
+import { engine, secretOf, serveApp } from "../support/embedded.ts";
+
+function blocksOf(page: string, label: string) {
+  const blocks = readFileSync(`docs/${page}.md`, "utf8").matchAll(new RegExp(`^\`\`\`${label}\n([^]*?)^\`\`\``, "gm"));
+  return Array.from(blocks, ([, code]) => code).join("\n");
+}
+
+/** The file is inside the checkout, where the package's own name resolves. */
+function writeScratch(name: string, code: string) {
+  mkdirSync(".cache", { recursive: true });
+  const folder = mkdtempSync(".cache/tutorial-");
+  onTestFinished(() => rmSync(folder, { recursive: true }));
+  writeFileSync(`${folder}/${name}`, code);
+  return `${folder}/${name}`;
+}
+
+test("the tutorial's app shows a feed, posts, and takes a guest's bookmark to another device", async () => {
+  const [relay, profile] = await Promise.all([startRealRelay(), startProfile()]);
+  onTestFinished(async () => void (await Promise.all([relay.close(), profile.close()])));
+  const [user, writer] = [author("tutorial user"), author("tutorial writer")];
+  const now = Math.floor(Date.now() / 1000);
+  const notes = Array.from({ length: 25 }, (_, i) => writer.sign({ content: `Note ${i}`, created_at: now - 60 - i }));
+  await relay.add(writer.sign({ kind: 0, content: `{"name":"Writer"}`, created_at: now }), ...notes);
+
+  const main = writeScratch(
+    "main.js",
+    blocksOf("tutorial", "js main.js").replace("wss://relay.example.com", relay.url),
+  );
+  const files = {
+    "/": blocksOf("tutorial", "html"),
+    "/main.js": await bundle(main, { "nostr-larder/embedded": "/nostr-larder/embedded.js" }),
+  };
+  async function openDevice() {
+    const site = await serveApp(files);
+    onTestFinished(site.close);
+    const page = await profile.open(site.origin);
+    await inPage(page, `window.nostr = (await import("/signer.js")).testSigner(secret)`, { secret: secretOf(user) });
+    const textOf = (selector: string) => page.evaluate((one) => document.querySelector(one)?.textContent, selector);
+    return {
+      page,
+      press: (selector: string) => page.$eval(selector, (button: any) => button.click()),
+      shows: (selector: string, text: string) => expect.poll(() => textOf(selector)).toBe(text),
+    };
+  }
+
+  const first = await openDevice();
+  await first.shows("li", "Writer: Note 0 Save");
+  await first.press("#more");
+  await first.shows("li:nth-child(25)", "Writer: Note 24 Save");
+  await first.press("li button");
+  await first.shows("#saved", "Bookmarks: 1");
+  await first.press("#account");
+  await first.shows("#account", "Log out");
+  await first.page.type("input", "Hello");
+  await first.press("#post button");
+  await first.shows("#status", "Posted.");
+
+  const second = await openDevice();
+  await second.shows("li", `${user.pubkey.slice(0, 8)}: Hello Save`);
+  await second.press("#account");
+  await second.shows("li:nth-child(2)", "Writer: Note 0 Saved");
+  await second.press("#account");
+  await second.shows("#saved", "Bookmarks: 0");
+});
+
+test.runIf(engine === "chromium")("the recipe for testing an app passes in Node", () => {
+  const file = writeScratch("app.js", blocksOf("recipes", "js app.test.js"));
+  expect(execFileSync(process.execPath, ["--test-reporter=tap", file], { encoding: "utf8" })).toContain("# pass 1");
+});
