@@ -9,6 +9,8 @@ import type { PublishResult } from "../relays/contract.ts";
 export interface Pacer {
   /** Whether writes should be sent one at a time. */
   isPacing(): boolean;
+  /** How many writes may be under way. It starts low, as in TCP's slow start, so that a burst does not overrun a limit. */
+  window(): number;
   /** The earliest time for the next write. */
   nextAt(): number;
   /** Waits for the write's turn, sends it, and learns from the result. */
@@ -18,17 +20,18 @@ export interface Pacer {
 }
 
 const [FIRST_INTERVAL_MS, SHORTEST_INTERVAL_MS, LONGEST_INTERVAL_MS] = [500, 20, 55_000];
+const FIRST_WINDOW = 8;
 const SPEED_UP = 0.75;
 /** A long wait has let the relay's allowance recover, so the writes after it need not be as far apart. */
 const RESUMED_INTERVAL_MS = 5000;
 /** A relay program's default limit is trusted for this many writes. After that, the relay may prove to allow more. */
 const WRITES_AT_KNOWN_RATE = 24;
 /** Relays count by the minute, so a relay that was left alone for this long has its full allowance again. */
-const RESTED_MS = 65_000;
+const RESTED_MS = 62_000;
 
 export function createPacer(clock: Clock): Pacer {
   let [interval, knownInterval, nextAt] = [0, 0, 0];
-  let acceptedInARow = 0;
+  let [acceptedInARow, window] = [0, FIRST_WINDOW];
   /** Rises at each slowdown, so that writes which were refused together cause only one. */
   let round = 0;
 
@@ -48,7 +51,7 @@ export function createPacer(clock: Clock): Pacer {
     acceptedInARow = 0;
     // nostream counts refused writes too, so there each of them uses up a turn.
     const earliest = Math.max(nextAt, clock.now() + interval) + knownInterval;
-    nextAt = Math.min(earliest, clock.now() + LONGEST_INTERVAL_MS);
+    nextAt = Math.min(earliest, clock.now() + (knownInterval > 0 ? RESTED_MS : LONGEST_INTERVAL_MS));
   }
 
   function speedUp(): void {
@@ -63,6 +66,10 @@ export function createPacer(clock: Clock): Pacer {
       refresh();
       return interval > 0;
     },
+    window() {
+      refresh();
+      return interval > 0 ? 1 : window;
+    },
     nextAt() {
       refresh();
       return interval > 0 ? nextAt : 0;
@@ -75,6 +82,7 @@ export function createPacer(clock: Clock): Pacer {
       }
       const sentInRound = round;
       const result = await write();
+      window = result.outcome === "failed" ? FIRST_WINDOW : window + 0.5;
       if (result.code === "rate-limited") slowDown(sentInRound, result.usualIntervalMs);
       else if (interval > 0 && sentInRound === round && result.outcome !== "failed") speedUp();
       return result;

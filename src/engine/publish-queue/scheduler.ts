@@ -17,7 +17,7 @@ import { createWakeUp } from "./wake-up.ts";
 
 const BACKOFFS_KEY = "lanes";
 /** App data needs reads around each write, which share the relay's few subscriptions. A public event needs none. */
-const AT_ONCE = { appData: 8, publicEvents: 32 };
+const AT_ONCE = { appData: 8, publicEvents: 128 };
 /** A caller does not wait for a paced write whose turn is further off than this. */
 const WORTH_WAITING_MS = 1000;
 const LASTING_FAILURES = 3;
@@ -192,7 +192,7 @@ export async function loadScheduler(parts: SchedulerParts): Promise<Scheduler> {
     }
     const at = Math.max(queue.nextAt(), resumesAt(queue, now));
     if (at > now) return at;
-    const most = pacer.isPacing() ? 1 : author === null ? AT_ONCE.publicEvents : AT_ONCE.appData;
+    const most = Math.min(pacer.window(), author === null ? AT_ONCE.publicEvents : AT_ONCE.appData);
     while (inFlight.size < most && queue.nextAt() === 0) launch(jobs.get(queue.take()!)!, queue).catch(console.error);
     return queue.nextAt() || Infinity;
   }
