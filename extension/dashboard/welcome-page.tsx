@@ -1,11 +1,9 @@
 import type { ComponentChildren, VNode } from "preact";
 import { Accounts } from "../data/accounts-card.tsx";
-import { ImportStatus } from "../data/import-card.tsx";
-import { importJob, isRunning, startImport } from "../data/import-job.ts";
+import { RestoreCard } from "../data/import-card.tsx";
 import { BackupStep } from "../keys/backup-step.tsx";
 import { KeySetup } from "../keys/key-setup.tsx";
 import { Unlock } from "../keys/key-state.tsx";
-import { FilePicker } from "../kit/fields.tsx";
 import { formatPubkey } from "../kit/format.ts";
 import { Icon, type IconName } from "../kit/icon.tsx";
 import { Card, Pill } from "../kit/layout.tsx";
@@ -45,24 +43,6 @@ function Step({ number, done, title, ...card }: Titled & { number: number; done:
   return <Card title={heading} {...card} />;
 }
 
-function RestoreOffer(): VNode {
-  const job = importJob.use();
-  const picker = (
-    <FilePicker
-      look="button"
-      icon="upload"
-      label={t("welcomeRestoreChoose")}
-      disabled={isRunning(job)}
-      onChoose={(file) => void startImport(file)}
-    />
-  );
-  return (
-    <Card title={t("welcomeRestore")} about={t("welcomeRestoreAbout")} aside={picker}>
-      {job && <ImportStatus job={job} />}
-    </Card>
-  );
-}
-
 export function WelcomePage(): VNode {
   const signerState = useLive("signer", () => worker.signer.state());
   const relayList = useLive("relays", () => worker.relays.list());
@@ -85,7 +65,7 @@ export function WelcomePage(): VNode {
           <Pill tone={ready ? "good" : "warn"}>{t(ready ? "welcomeOn" : "welcomeOff")}</Pill>
         </Job>
       </div>
-      <RestoreOffer />
+      <RestoreCard />
       <Failure of={signerState} />
       <Failure of={relayList} />
       {signer && (

@@ -7,7 +7,7 @@ import { t } from "../kit/text.tsx";
 import { importJob, isRunning, startImport, type ImportJob } from "./import-job.ts";
 import { Counts, ImportOutcome } from "./import-outcome.tsx";
 
-export function ImportStatus({ job: { file, cancel, progress, report, evictedAt, error } }: { job: ImportJob }): VNode {
+function Job({ job: { file, cancel, progress, report, evictedAt, error } }: { job: ImportJob }): VNode {
   if (error) return <Failure of={{ error, retry: () => void startImport(file) }} />;
   if (report) return <ImportOutcome file={file} report={report} evictedAt={evictedAt} />;
   const label = t("importRunning", { name: file.name });
@@ -26,18 +26,39 @@ export function ImportStatus({ job: { file, cancel, progress, report, evictedAt,
 }
 
 /** One input takes both files of events and encrypted backups, and tells them apart by their content. */
-export function ImportCard(): VNode {
+function ImportPicker({ look, label }: { look: "button" | "drop"; label: string }): VNode {
+  const disabled = isRunning(importJob.use());
+  return (
+    <FilePicker
+      look={look}
+      icon="upload"
+      label={label}
+      disabled={disabled}
+      onChoose={(file) => void startImport(file)}
+    />
+  );
+}
+
+function ImportStatus(): VNode | null {
   const job = importJob.use();
+  return job ? <Job job={job} /> : null;
+}
+
+export function ImportCard(): VNode {
   return (
     <Card title={t("importTitle")} about={t("importAbout")}>
-      <FilePicker
-        look="drop"
-        icon="upload"
-        label={t("importChoose")}
-        disabled={isRunning(job)}
-        onChoose={(file) => void startImport(file)}
-      />
-      {job && <ImportStatus job={job} />}
+      <ImportPicker look="drop" label={t("importChoose")} />
+      <ImportStatus />
+    </Card>
+  );
+}
+
+/** The short form, for the welcome page. */
+export function RestoreCard(): VNode {
+  const picker = <ImportPicker look="button" label={t("welcomeRestoreChoose")} />;
+  return (
+    <Card title={t("welcomeRestore")} about={t("welcomeRestoreAbout")} aside={picker}>
+      <ImportStatus />
     </Card>
   );
 }

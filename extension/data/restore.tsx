@@ -9,6 +9,7 @@ import { Field } from "../kit/fields.tsx";
 import { Form } from "../kit/form.tsx";
 import { formatBytes, formatMoment } from "../kit/format.ts";
 import { Notice } from "../kit/notice.tsx";
+import { createTabState } from "../kit/tab-state.ts";
 import { plural, t, type MessageKey } from "../kit/text.tsx";
 import { useAction } from "../kit/use-action.ts";
 import { warnOnLeave } from "../kit/warn-on-leave.ts";
@@ -90,15 +91,20 @@ function Restored({ report }: { report: RestoreReport }): VNode {
   );
 }
 
+/** The welcome page and the storage page both show the chosen file, and must agree that it has been restored. */
+const lastRestore = createTabState<{ file: File; report?: RestoreReport } | undefined>(undefined);
+
 export function Restore({ file }: { file: File }): VNode {
-  const [report, setReport] = useState<RestoreReport>();
+  const last = lastRestore.use();
   const [share, setShare] = useState(0);
   const restoring = useAction();
-  if (report) return <Restored report={report} />;
+  if (last?.file === file && last.report) return <Restored report={last.report} />;
   return (
     <Form
       action={restoring}
-      submit={(values) => warnOnLeave(restore(file, values("passphrase"), setShare)).then(setReport)}
+      submit={(values) =>
+        warnOnLeave(restore(file, values("passphrase"), setShare)).then((report) => lastRestore.set({ file, report }))
+      }
     >
       <Notice tone="plain">{t("restoreAbout", { name: file.name })}</Notice>
       <Field secret name="passphrase" label={t("restorePassphrase")}>

@@ -113,6 +113,9 @@ test("a restore from the welcome page removes nothing, and brings back every eve
   await fill(welcome, "Passphrase of the backup", PASSPHRASE);
   await press(welcome, "Restore backup");
   await sees(welcome, "Events: 35. Events that wait to be sent: 1.");
+  await press(welcome, "Storage and backup");
+  await sees(welcome, "for 65 events");
+  await sees(welcome, "Restored the backup of");
   expect(await countOf(fresh, [...present, ...ownNotes, secondNote, draft, message, waiting])).toBe(65);
   expect((await fresh.dashboard.accounts.list()).map(({ pubkey }) => pubkey)).toEqual([
     user.pubkey,

@@ -65,6 +65,19 @@ describe("a bunker:// address", () => {
     await expect(keys.exportKey()).rejects.toMatchObject(named("InvalidKey", /remote signer holds/));
   });
 
+  test("can be given a passphrase, whose lock also covers what is encrypted for this device alone", async () => {
+    const { keys, keyring } = start();
+    await keys.connect(await bunker.address(relay.url), { passphrase: "open sesame" });
+    const { deviceSigner } = await keyring.signer();
+    const frames = relay.frames.filter((frame) => frame.startsWith('["EVENT"')).length;
+    const ciphertext = await deviceSigner.encrypt("kept here");
+    await keys.lock();
+    await expect(deviceSigner.decrypt(ciphertext)).rejects.toMatchObject(named("SignerLocked"));
+    await keys.unlock("open sesame");
+    expect(await deviceSigner.decrypt(ciphertext)).toBe("kept here");
+    expect(relay.frames.filter((frame) => frame.startsWith('["EVENT"'))).toHaveLength(frames);
+  });
+
   test.each([
     ["https://127.0.0.1", "InvalidKey"],
     [`bunker://${user.pubkey.slice(1)}?relay=ws://127.0.0.1`, "InvalidKey"],
