@@ -18,7 +18,7 @@ export interface Signer {
   maxPlaintextBytes: number;
   /** Each call is a round trip to another program, which may ask the user. */
   asksUser?: boolean;
-  /** Beside a remote signer: a key on this device that is under the same lock, for encrypting what stays here. */
+  /** Where the signer is another program: a key on this device, for what stays here. It is locked with the signer. */
   deviceSigner?: Pick<Signer, "encrypt" | "decrypt">;
 }
 

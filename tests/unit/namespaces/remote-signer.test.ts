@@ -26,7 +26,7 @@ function remoteKeyring(hasDeviceKey: boolean) {
       const deviceSigner = hasDeviceKey ? createLocalSigner(client.secret, client.pubkey) : undefined;
       return { ...local, ...Object.fromEntries(calls), asksUser: true, deviceSigner };
     }
-    return { ...real, signer };
+    return { ...real, signer, onDemand: !hasDeviceKey };
   };
   return Object.assign(remote, { keyring });
 }

@@ -267,7 +267,7 @@ export function createPrivateNamespaces(
     async afterWrite({ user, isDraft }) {
       if (isDraft || (await store.stored(user.pubkey)).filter(({ isPublished }) => isPublished).length > 1)
         await review();
-      if (Math.abs(clock.now() - activeAt) < ACTIVITY_MS) return;
+      if (keyring.onDemand || Math.abs(clock.now() - activeAt) < ACTIVITY_MS) return;
       activeAt = clock.now();
       // The extension locks its key when that has not been used for a while, and a private write does not use it.
       await (user.asksUser ? user.deviceSigner : user)?.encrypt("null").catch(() => {});

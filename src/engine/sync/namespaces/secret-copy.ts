@@ -1,9 +1,14 @@
 /** Encrypts this device's copy of a root secret, so that later visits need not ask the user's signer for it. */
-import { bytesToHex, hexToBytes, randomBytes, utf8ToBytes } from "@noble/hashes/utils.js";
-import type { Platform, Setting } from "../../platform/contract.ts";
+import { newDeviceKey, unwrap, wrap } from "../../../shared/device-key.ts";
+import type { Setting } from "../../platform/contract.ts";
 import type { Signer } from "../../signer/contract.ts";
+import type { Core } from "../core.ts";
 
-export type SecretCopy = { under: "device key"; text: string } | { under: "WebCrypto"; iv: string; data: string };
+export interface SecretCopy {
+  /** The signer's `deviceSigner`, or a WebCrypto key that the engine stores itself. */
+  under: "device key" | "WebCrypto";
+  text: string;
+}
 
 export interface SecretCopies {
   /** Undefined if the signer needs no copy, or the browser cannot protect one. */
@@ -13,39 +18,42 @@ export interface SecretCopies {
   deleteKey(pubkey: string): Promise<void>;
 }
 
-export function createSecretCopies(platform: Platform): SecretCopies {
+export function createSecretCopies({ platform, keyring }: Core): SecretCopies {
   const keyOf = (pubkey: string): Setting<CryptoKey | null> => platform.setting(`root secret key/${pubkey}`, null);
 
-  async function underWebCrypto(pubkey: string, text: string): Promise<SecretCopy> {
-    const setting = keyOf(pubkey);
-    const fresh = await crypto.subtle.generateKey({ name: "AES-GCM", length: 256 }, false, ["encrypt", "decrypt"]);
+  async function underWebCrypto({ pubkey }: Signer, text: string): Promise<SecretCopy> {
+    const [setting, fresh] = [keyOf(pubkey), await newDeviceKey()];
     const key = (await setting.get()) ?? (await setting.update((stored) => stored ?? fresh));
-    const iv = Uint8Array.from(randomBytes(12));
-    const data = await crypto.subtle.encrypt({ name: "AES-GCM", iv }, key!, Uint8Array.from(utf8ToBytes(text)));
-    return { under: "WebCrypto", iv: bytesToHex(iv), data: bytesToHex(new Uint8Array(data)) };
+    return { under: "WebCrypto", text: await wrap(key!, text) };
   }
 
-  async function open(user: Signer, copy: SecretCopy): Promise<string | undefined> {
-    if (copy.under === "device key") return user.deviceSigner?.decrypt(copy.text);
+  const underDeviceKey = async ({ deviceSigner }: Signer, text: string): Promise<SecretCopy | undefined> =>
+    deviceSigner && { under: "device key", text: await deviceSigner.encrypt(text) };
+
+  async function open(user: Signer, { under, text }: SecretCopy): Promise<string | undefined> {
+    if (under === "device key") return user.deviceSigner?.decrypt(text);
     const key = await keyOf(user.pubkey).get();
-    if (!key) return undefined;
-    const [iv, data] = [Uint8Array.from(hexToBytes(copy.iv)), Uint8Array.from(hexToBytes(copy.data))];
-    return new TextDecoder().decode(await crypto.subtle.decrypt({ name: "AES-GCM", iv }, key, data));
+    return key ? unwrap(key, text) : undefined;
   }
 
   return {
     async make(user, text) {
       // A local key decrypts at no cost, and a copy would escape its passphrase.
       if (!user.asksUser) return undefined;
-      if (user.deviceSigner) return { under: "device key", text: await user.deviceSigner.encrypt(text) };
-      // A page on plain http has no `crypto.subtle`, and some private windows cannot store a key.
-      return underWebCrypto(user.pubkey, text).catch(() => undefined);
+      // So would a WebCrypto key beside the extension's remote signer.
+      if (!keyring.onDemand) return underDeviceKey(user, text);
+      // WebKit cannot store a key from a SharedWorker, and a page on plain http has no WebCrypto at all.
+      return underWebCrypto(user, text)
+        .catch(() => underDeviceKey(user, text))
+        .catch(() => undefined);
     },
     open: (user, copy) =>
       open(user, copy).catch((error: unknown) => {
         if (error instanceof Error && ["DecryptionFailed", "OperationError"].includes(error.name)) return undefined;
         throw error;
       }),
-    deleteKey: async (pubkey) => void (await keyOf(pubkey).update(() => null)),
+    async deleteKey(pubkey) {
+      if (await keyOf(pubkey).get()) await keyOf(pubkey).update(() => null);
+    },
   };
 }

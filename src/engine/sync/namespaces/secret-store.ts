@@ -74,8 +74,12 @@ export function publishedSecrets(events: NostrEvent[]): StoredSecret[] {
   });
 }
 
-export function createSecretStore({ platform, publishQueue: { records } }: Core): SecretStore {
-  const copies = createSecretCopies(platform);
+export function createSecretStore(core: Core): SecretStore {
+  const {
+    platform,
+    publishQueue: { records },
+  } = core;
+  const copies = createSecretCopies(core);
   const loaded = new Map<string, StoredSecret[]>();
   const [writing, drafting] = [createSerial(), createSerial()];
   /** By `d`. A lock replaces the map, so that a decryption which ends after it leaves nothing behind. */
