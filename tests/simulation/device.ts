@@ -1,6 +1,8 @@
 /** A device with one page open. It makes calls as the provider does, and has the oracle judge each answer. */
 import type { Caller, Seen, SyncService } from "../../src/engine/sync/contract.ts";
 import { ERROR_NAMES } from "../../src/shared/errors.ts";
+import { getPublicKey } from "./cheap-crypto.ts";
+import { GUEST_PREFIX } from "./guests.ts";
 import { nameOf, writesTo, type EmptyRead, type Item, type Write } from "./history.ts";
 import { createLinks } from "./links.ts";
 import { isTrulySynced, judgeEmpty } from "./oracle.ts";
@@ -12,10 +14,16 @@ export type Device = ReturnType<typeof createDevice>;
 /** The value of each place, by its name. */
 export type State = Map<string, string>;
 
+type Fields = Pick<Write, "item" | "action" | "key" | "value" | "expiresAt">;
+
+/** A cached read needs only a few accesses to the disk. */
+const CACHED_READ_MS = 100;
 /** Past this, no burst explains a stamp that is ahead. */
 const PLAINLY_AHEAD_MS = 120_000;
 
 const secretOf = (account: number) => String(account + 1).repeat(64);
+
+export const pubkeyOf = (account: number) => getPublicKey(Buffer.from(secretOf(account), "hex"));
 
 function perform(sync: SyncService, caller: Caller, { item, action, key, value, expiresAt }: Write) {
   const json = value === undefined ? null : JSON.stringify(value);
@@ -48,6 +56,10 @@ export function createDevice(world: World, name: string, urls: string[]) {
   let watched: State = new Map();
   /** When the device could first have got a copy of each item. Null once it has written one. */
   const firstContact = new Map<Item, number | null>();
+  /** The items that may have a provisional write. */
+  const unsettled = new Set<Item>();
+  let adopting: Write[] = [];
+  let offlineSince: number | undefined;
   const items = () => itemsOf(world, account);
   const contact = (item: Item) => firstContact.has(item) || firstContact.set(item, time.now());
   /** Sync may fetch everything of the key when its relays or its key change. */
@@ -68,7 +80,9 @@ export function createDevice(world: World, name: string, urls: string[]) {
 
   function acknowledge(write: Write, status: Write["status"], crashes: number) {
     const isUndisturbed = page.crashes() === crashes;
-    Object.assign(write, { status, endedAt: time.now(), isOwed: true });
+    Object.assign(write, { status, endedAt: time.now(), isOwed: true, offlineSince });
+    const isLatest = !writes.some((other) => other.device === name && other.item === write.item && other.id > write.id);
+    if (status === "synced" && isLatest && adopting.length === 0) unsettled.delete(write.item);
     write.promptRelays = links.prompt(write.startedAt).filter(() => isUndisturbed);
     world.tally[status!]++;
     trace?.(`${name}: #${write.id} is ${status}`);
@@ -78,13 +92,12 @@ export function createDevice(world: World, name: string, urls: string[]) {
       (other) => other.item === write.item && other.madeAt >= write.madeAt && other.device !== name,
     );
     const allPrompt = write.promptRelays.length === links.urls().length;
-    if (status === "pending" && allPrompt && !isContested && !world.features.has("clocks"))
+    if (status === "pending" && allPrompt && !isContested && !write.isProvisional && !world.features.has("clocks"))
       fault("rule 2", "a write was left pending on prompt relays", `#${write.id}`);
   }
 
-  /** Resolves when the call ends, which it never does if the browser stops. */
-  async function write(fields: Pick<Write, "item" | "action" | "key" | "value" | "expiresAt">) {
-    const [startedAt, crashes, relays] = [time.now(), page.crashes(), links.urls()];
+  function record(fields: Fields): Write {
+    const startedAt = time.now();
     const made: Write = {
       ...fields,
       id: writes.length,
@@ -94,14 +107,23 @@ export function createDevice(world: World, name: string, urls: string[]) {
       isOwed: false,
       seen: new Set([...known, ...own]),
       clockErrorMs: machine.skewMs,
-      relays,
+      relays: links.urls(),
       promptRelays: [],
       followsFastClock: writes.some((other) => other.item === fields.item && other.clockErrorMs > 0),
       heldSince: new Map(),
     };
+    writes.push(made);
+    return made;
+  }
+
+  /** Resolves when the call ends, which it never does if the browser stops. */
+  async function write(fields: Fields) {
+    const [made, crashes] = [record(fields), page.crashes()];
+    const { startedAt, relays } = made;
+    if (relays.length === 0) unsettled.add(made.item);
+    made.isProvisional = unsettled.has(made.item);
     const what = `#${made.id} ${made.action} ${nameOf(made.item, made.key)}`;
     trace?.(`${name}: ${what}${made.value?.[20] ? ", large" : ""}${made.expiresAt ? ", expiring" : ""}`);
-    writes.push(made);
     own.push(made);
     firstContact.set(made.item, null);
     try {
@@ -174,6 +196,33 @@ export function createDevice(world: World, name: string, urls: string[]) {
     return state;
   }
 
+  /** A cached read answers at once, gives only this account's values, and never misses what the device has shown. */
+  async function readCached(item: Item) {
+    const [at, crashes, seen, state] = [time.now(), page.crashes(), new Set(known), new Map() as State];
+    let isKnown = true;
+    if (item.type === "category") {
+      const value = await call(({ sync }, caller) => sync.fetchCached(caller, item.name));
+      if (value) state.set("", value.payload as string);
+      isKnown = value !== undefined;
+    } else {
+      const cached = { cached: true };
+      const entries = await call(({ sync }, caller) => sync.mapRead(caller, mapAddress(item), undefined, cached));
+      for (const [key, value] of entries) state.set(key, value as string);
+    }
+    if (page.crashes() === crashes && time.now() - at > CACHED_READ_MS)
+      fault("cached reads", "a cached read waited", `${name}: ${nameOf(item)} took ${time.now() - at} ms`);
+    for (const key of new Set([
+      ...state.keys(),
+      ...writes.flatMap((made) => (made.item === item ? (made.key ?? []) : [])),
+    ])) {
+      const rivals = writesTo(writes, item, key);
+      const wrong = !state.has(key) && judgeEmpty(rivals, { seen });
+      if (wrong) fault("cached reads", `${wrong[0]}${isKnown ? "" : ", and unknown"}`, `${name}: ${wrong[1]}`);
+      if (state.has(key) && !rivals.some(({ value }) => value === state.get(key)))
+        fault("cached reads", "a value is of another place or account", `${name}: ${nameOf(item, key)}`);
+    }
+  }
+
   const status = () => call(({ sync }, caller) => sync.status(caller));
 
   function watch() {
@@ -224,8 +273,26 @@ export function createDevice(world: World, name: string, urls: string[]) {
     page,
     links,
     items,
+    record,
     write,
     read,
+    readCached,
+    beginAdoption(made: Write) {
+      made.startedAt = time.now();
+      adopting.push(made);
+      unsettled.add(made.item);
+      firstContact.set(made.item, null);
+      // They may be in the same document.
+      for (const other of own) if (other.item === made.item && other.status !== "synced") other.isProvisional = true;
+    },
+    endAdoption(made: Write) {
+      adopting = [];
+      own.push(Object.assign(made, { status: "pending", endedAt: time.now(), isOwed: true, offlineSince }));
+    },
+    setOffline(isOffline: boolean) {
+      offlineSince = isOffline ? (offlineSince ?? time.now()) : undefined;
+      if (isOffline) machine.setOnline(false);
+    },
     status,
     watch,
     watched: () => (page.isStreaming() ? watched : undefined),
@@ -245,7 +312,7 @@ export function createDevice(world: World, name: string, urls: string[]) {
     },
     setClock(skewMs: number) {
       const now = time.now() + skewMs;
-      for (const made of own.filter((each) => each.status !== "synced")) {
+      for (const made of [...own, ...adopting].filter((each) => each.status !== "synced")) {
         if (made.madeAt + made.clockErrorMs > now) made.clockWentBack = true;
         if (!made.endedAt && Math.abs(skewMs) > Math.abs(made.clockErrorMs)) made.clockErrorMs = skewMs;
       }
@@ -254,8 +321,12 @@ export function createDevice(world: World, name: string, urls: string[]) {
     },
     /** Puts an older disk in place of the present one. Only what a relay holds is still owed. */
     rollBack(disk: Map<string, string>) {
+      page.abandon();
       page.crash("browser");
-      machine.disk = new Map(disk);
+      machine.disk = new Map([...disk].filter(([key]) => !key.startsWith(GUEST_PREFIX)));
+      for (const made of adopting.splice(0)) made.madeAt = time.now();
+      // The older disk may hold provisional writes.
+      for (const made of writes) if (made.device === name && made.isProvisional) unsettled.add(made.item);
       for (const made of own) made.isOwed &&= made.status === "synced" && made.heldSince.size > 0;
       for (const item of firstContact.keys()) firstContact.set(item, null);
       [known, own] = [new Set(), []];

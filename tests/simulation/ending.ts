@@ -1,8 +1,8 @@
 /** The end of a run: every fault is mended, and what the devices then hold is judged. */
-import { labelsOf } from "../../src/engine/sync/wire/format.ts";
-import type { Device, State } from "./device.ts";
-import { nameOf, writesTo, type Item } from "./history.ts";
-import { judgeWinner, lostUnsent } from "./oracle.ts";
+import { labelsOf, readHead } from "../../src/engine/sync/wire/format.ts";
+import { pubkeyOf, type Device, type State } from "./device.ts";
+import { nameOf, writesTo, type Item, type Write } from "./history.ts";
+import { judgeWinner, lostUnsent, mayHaveLost, overwrittenUnseen, overwroteRelays } from "./oracle.ts";
 import { readGroups, setUnreachable } from "./steps.ts";
 import { itemsOf, type World } from "./world.ts";
 
@@ -19,6 +19,10 @@ const MINUTE = 60_000;
 /** A relay that has refused a write many times is asked again daily. */
 const LONGEST_WAIT_MS = 3 * 1440 * MINUTE;
 const HISTORY_LENGTH = 10;
+/** What a map's entry takes besides its value. */
+const ENTRY_BYTES = 80;
+/** A small map is not worth compacting. */
+const SLACK_BYTES = 5000;
 
 const textOf = (state: State, items?: Item[]) =>
   [...state]
@@ -99,23 +103,68 @@ export async function endRun(world: World, cast: Cast) {
       for (const key of new Set(writes.flatMap((write) => (write.item === item ? (write.key ?? []) : [])))) {
         const wrong = judgeWinner(writesTo(writes, item, key), state.get(nameOf(item, key)), time.now());
         if (wrong) say(wrong[0], `${nameOf(item, key)}: ${wrong[1]}`);
+        const intruder = overwroteRelays(writesTo(writes, item, key), state.get(nameOf(item, key)), urls);
+        if (intruder) fault("guests", "a provisional value overwrote the relays' value", `#${intruder.id}`);
       }
     }
   }
 
-  async function judgeLosses(device: Device) {
+  async function judgeLosses(device: Device, final: State) {
+    const { problems } = await time.until(device.status());
+    for (const item of device.items()) {
+      const isReported = problems.some(({ name, category }) => name === "WriteLost" && category === item.name);
+      const made = writes.filter((write) => write.item === item && write.device === device.name);
+      const rivalsOf = ({ key }: Write) =>
+        writes.filter((other) => other.item === item && (!key || (other.key ?? key) === key));
+      if (isReported && !features.has("clocks") && !made.some((write) => mayHaveLost(write, rivalsOf(write))))
+        fault("conflicts", "a loss is reported where there was no conflict", `${device.name}: ${nameOf(item)}`);
+    }
     for (const write of device.own().filter(({ item }) => device.items().includes(item))) {
       const { item, id, value } = write;
       const rivals = writesTo(writes, item, write.key ?? "");
-      if (!lostUnsent(write, rivals)) continue;
-      const { problems } = await time.until(device.status());
+      const isConflict = overwrittenUnseen(write, rivals, final.get(nameOf(item, write.key)));
+      if (!isConflict && !lostUnsent(write, rivals)) continue;
+      const rule = isConflict ? "conflicts" : "rule 4";
+      world.tally.conflicts += Number(isConflict);
       const history = await time.until(device.page.call(({ sync }, caller) => sync.history(caller, item.name)));
       // Writing the item again settles the problem, and a history has an end.
       const isTold = problems.some(({ category }) => category === item.name);
-      if (!isTold && !device.own().some((other) => other.item === item && other.id > id))
-        fault("rule 4", "a lost write is not told as a problem", `#${id}`);
+      if (
+        !isTold &&
+        !device
+          .own()
+          .some(
+            (other) => other.item === item && (other.id > id || other.isAdopted || write.isAdopted) && other !== write,
+          )
+      )
+        fault(rule, "a lost write is not told as a problem", `#${id}`);
       if (value && history.length < HISTORY_LENGTH && !JSON.stringify(history).includes(value))
-        fault("rule 4", "a lost write is not in the history", `#${id}`);
+        fault(rule, "a lost write is not in the history", `#${id}`);
+    }
+  }
+
+  /** After one more write, a relay's documents of the map hold little more than its entries. */
+  async function judgeCompaction(item: Item, state: State) {
+    const device = cast.pick(devices);
+    await time.until(device.write({ item, key: "last", action: "delete" }));
+    await quiet();
+    await readAll(device);
+    await quiet();
+    const keys = new Set(writes.flatMap((write) => (write.item === item ? (write.key ?? []) : [])));
+    const liveBytes = [...keys].reduce(
+      (sum, key) => sum + ENTRY_BYTES + (state.get(nameOf(item, key))?.length ?? 0),
+      0,
+    );
+    const [label] = labelsOf({ ...item, namespace: "app", pubkey: "" });
+    for (const url of acceptableTo(urls[0], [item]).length > 0 ? [urls[0]] : []) {
+      const core = world.cores.get(url)!;
+      const heads = core
+        .events({ kinds: [30078], "#z": [label] })
+        .filter(({ pubkey }) => pubkey === pubkeyOf(item.account!));
+      const events = heads.flatMap((head) => [head, ...core.events({ ids: readHead(head).chunkIds })]);
+      const storedBytes = events.reduce((sum, { content }) => sum + content.length, 0);
+      if (storedBytes > 2 * liveBytes + SLACK_BYTES)
+        fault("compaction", "a relay holds over twice a map's size", `${url}: ${storedBytes} bytes for ${liveBytes}`);
     }
   }
 
@@ -133,7 +182,7 @@ export async function endRun(world: World, cast: Cast) {
   }
 
   trace?.("everything is mended");
-  world.crashRate = 0;
+  Object.assign(world, { crashRate: 0, isEnding: true });
   for (const relay of world.relays.values()) relay.setFaults();
   for (const device of devices) {
     setUnreachable(device, []);
@@ -180,6 +229,7 @@ export async function endRun(world: World, cast: Cast) {
         acceptableTo(moved.url, items).filter(({ type }) => type !== "secretMap"),
         (_, detail) => fault("agreement", "a new relay was not filled", detail),
       );
-    for (const device of devices) await judgeLosses(device);
+    for (const device of devices) await judgeLosses(device, states[0]);
+    if (features.has("compaction") && !isLimited()) await judgeCompaction(items[2], states[0]);
   }
 }

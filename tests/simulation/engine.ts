@@ -9,13 +9,16 @@ import type { Records } from "../../src/engine/publish-queue/contract.ts";
 import type { Platform } from "../../src/engine/platform/contract.ts";
 import type { RelayList } from "../../src/engine/relays/contract.ts";
 import type { ExtensionKeyring, Signer } from "../../src/engine/signer/contract.ts";
-import type { SyncService } from "../../src/engine/sync/contract.ts";
-import { signatures } from "./cheap-crypto.ts";
+import type { SyncKeyring, SyncService } from "../../src/engine/sync/contract.ts";
+import { decrypt, encrypt, finalizeEvent, getPublicKey, signatures } from "./cheap-crypto.ts";
+import { GUEST_PREFIX } from "./guests.ts";
 
 export interface Services {
   sync: SyncService;
   relays: RelayList;
   keyring: ExtensionKeyring;
+  /** The sync instance of a guest, with its own records on the same disk. */
+  guest(): SyncService;
   resume(): Promise<unknown>;
 }
 
@@ -66,6 +69,34 @@ async function bundle(checkout: string) {
   return module.exports;
 }
 
+const GUEST_SECRET = new Uint8Array(32).fill(9);
+
+const guestSigner: Signer = {
+  pubkey: getPublicKey(GUEST_SECRET),
+  maxPlaintextBytes: EVENT_BYTES,
+  sign: async (template) => finalizeEvent(template, GUEST_SECRET),
+  encrypt: async (text) => encrypt(text, "guest"),
+  decrypt: async (text) => decrypt(text, "guest"),
+};
+
+const guestKeyring: SyncKeyring = {
+  guest: true,
+  signer: async () => guestSigner,
+  pubkey: async () => guestSigner.pubkey,
+  onChange: () => () => {},
+  guardUnsent() {},
+};
+
+const guestRecords = (records: Records): Records => ({
+  get: (key) => records.get(GUEST_PREFIX + key),
+  list: (prefix) => records.list(GUEST_PREFIX + prefix),
+  write: (changes, durable) =>
+    records.write(
+      changes.map(([key, value]) => [GUEST_PREFIX + key, value]),
+      durable,
+    ),
+});
+
 export async function loadEngine(checkout = here("../..")): Promise<Engine> {
   const { createRelays, createKeyring, createPublishQueue, createSync } = await bundle(checkout);
   return (given, records) => {
@@ -77,6 +108,17 @@ export async function loadEngine(checkout = here("../..")): Promise<Engine> {
     const keyring = { ...real, signer };
     const publishQueue = createPublishQueue({ ...parts, keyring, records, shelf: records });
     const sync = createSync({ ...parts, keyring, publishQueue, outbox: publishQueue });
-    return { sync, keyring, relays: parts.relays, resume: () => Promise.all([publishQueue.resume(), sync.resume()]) };
+    // The guest is given the user's relays too, so that only sync itself keeps its data from them.
+    function createGuest(): SyncService {
+      const own = {
+        ...parts,
+        keyring: guestKeyring,
+        platform: { ...platform, alarms: { set() {}, clear() {}, on() {} } },
+      };
+      return createSync({ ...own, publishQueue: createPublishQueue({ ...own, records: guestRecords(records) }) });
+    }
+    let guest: SyncService | undefined;
+    const resume = () => Promise.all([publishQueue.resume(), sync.resume()]);
+    return { sync, keyring, relays: parts.relays, guest: () => (guest ??= createGuest()), resume };
   };
 }

@@ -40,6 +40,14 @@ export interface Write {
   relays: string[];
   /** Those of them that answered its device at once, with no fault or limit, through the call and well before. */
   promptRelays: string[];
+  /** It was adopted or made without a relay, or it followed such a write before that was known to be settled. */
+  isProvisional?: boolean;
+  /** A guest made it. Its times are those of the adoption. */
+  isAdopted?: boolean;
+  /** A guest made it and replaced it before the adoption. */
+  isSuperseded?: boolean;
+  /** Its device had been offline since this time when the call ended. */
+  offlineSince?: number;
   /** When each relay first held it as its newest. Not known of a map's deletions. */
   heldSince: Map<string, number>;
 }
@@ -54,7 +62,17 @@ export interface EmptyRead {
   heard?: { relays: string[]; at: number };
 }
 
-export type Rule = "rule 1" | "rule 2" | "rule 3" | "rule 4" | "agreement" | "error";
+export type Rule =
+  | "rule 1"
+  | "rule 2"
+  | "rule 3"
+  | "rule 4"
+  | "conflicts"
+  | "guests"
+  | "cached reads"
+  | "compaction"
+  | "agreement"
+  | "error";
 
 export interface Fault {
   rule: Rule;

@@ -1,5 +1,6 @@
 /**
- * The four rules of sync, judged in true time from what pages were told and what relays held. It knows no stamp.
+ * The four rules of sync, and those of conflicts and adoption, judged in real time from what pages were told and what
+ * relays held. The oracle never looks at the times that Larder gives to writes.
  *
  * What no device can know, and so is not demanded:
  * - Which of two writes came first, if one had a wrong clock, and the later one's device had neither shown the earlier
@@ -26,7 +27,10 @@ const isSyncedBefore = (write: Write, at: number) => write.status === "synced" &
 /** Why a device can tell that `later` was made after `earlier`, if it can. */
 export function provenLater(later: Write, earlier: Write): string | undefined {
   if (later.id <= earlier.id) return undefined;
+  if (later.isAdopted) return undefined;
   if (later.seen.has(earlier)) return "that its device had seen";
+  // A provisional write gives way to any value that it had not seen.
+  if (later.isProvisional) return undefined;
   const claimedAt = earlier.madeAt + earlier.clockErrorMs - later.clockErrorMs;
   const isOff = earlier.clockErrorMs !== later.clockErrorMs;
   if (isOff && claimedAt >= later.startedAt && claimedAt <= (later.endedAt ?? later.madeAt + CALL_MS)) return undefined;
@@ -63,7 +67,10 @@ const mayLeaveNothing = (write: Write) => write.value === undefined || write.exp
 /** Rule 3. `writes` are all those to a place, and `final` is what it holds in the end, at `now`. */
 export function judgeWinner(writes: Write[], final: string | undefined, now: number): [string, string] | undefined {
   const owed = writes.filter(({ isOwed }) => isOwed);
-  const sources = writes.filter(({ value, expiresAt = Infinity }) => (expiresAt <= now ? undefined : value) === final);
+  const sources = writes.filter(
+    ({ value, expiresAt = Infinity, isSuperseded }) =>
+      !isSuperseded && (expiresAt <= now ? undefined : value) === final,
+  );
   if (final === undefined && owed.length === 0) return undefined;
   if (sources.length === 0) {
     const kind = final === undefined ? "an acknowledged write is gone" : "the value has expired, or was never written";
@@ -89,7 +96,7 @@ export function judgeEmpty(writes: Write[], { seen, asked, heard }: EmptyRead): 
 }
 
 const overwrites = (write: Write, writes: Write[]) =>
-  writes.filter((other) => other.device === write.device && other.id > write.id);
+  writes.filter((other) => other.device === write.device && other.id > write.id && !other.isAdopted);
 
 /** Rule 2, as a write is answered `synced`. A later write of the same device to the place may stand for it. */
 export function isTrulySynced(write: Write, writes: Write[]): boolean {
@@ -104,4 +111,40 @@ export function lostUnsent(write: Write, writes: Write[]): boolean {
   return (
     write.isOwed && isTraceable && !hasTwin && write.heldSince.size === 0 && overwrites(write, writes).length === 0
   );
+}
+
+/** Whether the device of `write` may have received `other` by the time that `write` was made. */
+function mayHaveSeen(write: Write, other: Write): boolean {
+  const until = write.offlineSince ?? write.endedAt ?? Infinity;
+  return write.seen.has(other) || [...other.heldSince.values()].some((since) => since <= until);
+}
+
+/** A write names this many of its ancestors. */
+const MOST_ANCESTORS = 4;
+
+/**
+ * The conflict rule: whether a relay accepted the write, and other devices then overwrote it without having seen it.
+ * `final` is what the place holds in the end. Beyond the reach of the winner's ancestors nothing is demanded, nor of a
+ * `destroy`, of wrong clocks, or of two writes in one millisecond.
+ */
+export function overwrittenUnseen(write: Write, writes: Write[], final: string | undefined): boolean {
+  const isKept = write.isOwed && write.value !== undefined && write.expiresAt === undefined && write.heldSince.size > 0;
+  if (!isKept || write.value === final || overwrites(write, writes).length > 0) return false;
+  const others = writes.filter((other) => other !== write && !write.seen.has(other));
+  const isExcuse = (other: Write) =>
+    other.action === "destroy" || mayHaveSeen(other, write) || Math.abs(other.madeAt - write.madeAt) <= 1;
+  const areClocksRight = writes.every(({ clockErrorMs, clockWentBack }) => clockErrorMs === 0 && !clockWentBack);
+  return areClocksRight && others.length <= MOST_ANCESTORS && !others.some(isExcuse);
+}
+
+/** Whether a device can have lost a conflict over the write: it had a rival, and neither had seen the other. */
+export const mayHaveLost = (write: Write, writes: Write[]): boolean =>
+  writes.some((other) => other !== write && !other.seen.has(write) && (!write.seen.has(other) || other.isAdopted));
+
+/** The adoption rule: a provisional value that stands in the end, although every relay had a value that it had not seen. */
+export function overwroteRelays(writes: Write[], final: string | undefined, urls: string[]): Write | undefined {
+  const winner = writes.find(({ value }) => value !== undefined && value === final);
+  if (!winner || !(winner.isAdopted || winner.relays.length === 0) || writes.some(mayLeaveNothing)) return undefined;
+  const wasThere = (other: Write) => urls.every((url) => isHeldBefore(other, url, winner.startedAt));
+  return writes.some((other) => other !== winner && wasThere(other)) ? winner : undefined;
 }

@@ -26,6 +26,8 @@ export function createPage(
     onStep: () => Math.random() < world.crashRate && crash(STOPS[Math.floor(Math.random() * STOPS.length)]),
   });
   const calls = new Set<() => void>();
+  /** The calls that the host makes again even after the browser has stopped. */
+  const lasting = new Set<() => void>();
   const streams = new Map<() => void, Promise<Teardown> | undefined>();
   let [loads, callCount, crashes] = [0, 0, 0];
   let restart: object | undefined;
@@ -36,7 +38,7 @@ export function createPage(
     crashes++;
     machine.stop(how);
     if (how !== "worker") {
-      calls.clear();
+      for (const send of calls) if (!lasting.has(send)) calls.delete(send);
       streams.clear();
       loads++;
     }
@@ -49,28 +51,34 @@ export function createPage(
     });
   }
 
+  function call<T>(work: Work<T>, isLasting: boolean): Promise<T> {
+    const caller = { namespace: "app", page: `${name} ${loads}`, call: ++callCount };
+    return new Promise((resolve, reject) => {
+      function send() {
+        const sentTo = crashes;
+        // A stopped worker's promises can still settle here, though no page would hear of it.
+        const settle = (end: (outcome: any) => void) => (outcome: unknown) => {
+          if (sentTo === crashes && calls.delete(send)) end(outcome);
+        };
+        hooks.onCall();
+        work(machine.worker(), caller).then(settle(resolve), settle(reject));
+      }
+      calls.add(send);
+      if (isLasting) lasting.add(send);
+      if (!restart) send();
+    });
+  }
+
   return {
     machine,
     crash,
     crashes: () => crashes,
     isIdle: () => calls.size === 0 && !restart,
     isStreaming: () => streams.size > 0,
-    call<T>(work: Work<T>): Promise<T> {
-      const caller = { namespace: "app", page: `${name} ${loads}`, call: ++callCount };
-      return new Promise((resolve, reject) => {
-        function send() {
-          const sentTo = crashes;
-          // A stopped worker's promises can still settle here, though no page would hear of it.
-          const settle = (end: (outcome: any) => void) => (outcome: unknown) => {
-            if (sentTo === crashes && calls.delete(send)) end(outcome);
-          };
-          hooks.onCall();
-          work(machine.worker(), caller).then(settle(resolve), settle(reject));
-        }
-        calls.add(send);
-        if (!restart) send();
-      });
-    },
+    call: <T>(work: Work<T>) => call(work, false),
+    persist: <T>(work: Work<T>) => call(work, true),
+    /** Forgets what the host meant to do, as when its disk is replaced. */
+    abandon: () => lasting.clear(),
     /** Streams are another tab's, so that they are told of this page's writes. */
     stream(open: Work<Teardown>) {
       const caller = { namespace: "app", page: `watcher of ${name} ${loads}`, call: 0 };

@@ -5,7 +5,7 @@ import { endRun } from "./ending.ts";
 import type { Engine } from "./engine.ts";
 import { drawRelay } from "./relays.ts";
 import { createSteps } from "./steps.ts";
-import { createWorld, type World } from "./world.ts";
+import { createWorld, LOCAL_FIRST_FEATURES, type World } from "./world.ts";
 
 export type Outcome = Pick<World, "faults" | "tally" | "features"> & { writes: number };
 
@@ -31,7 +31,7 @@ function takeOverGlobals(world: World, seed: number) {
 async function run(world: World, random: ReturnType<typeof seeded>) {
   const { time, features, writes, trace } = world;
   const devices: Device[] = [];
-  let guests = 0;
+  let visitors = 0;
   trace?.(`features: ${[...features].join(", ")}`);
 
   function newRelay() {
@@ -66,19 +66,27 @@ async function run(world: World, random: ReturnType<typeof seeded>) {
   const firstUrls = () => (features.has("relay changes") && random.chance(0.5) ? [random.pick(urls)] : urls);
   for (const name of ["A", "B", "C"]) devices.push(await time.until(start(name, firstUrls(), 0)));
   if (features.has("crashes")) world.crashRate = random.pick([0, 0.01, 0.05]);
-  const step = createSteps(world, random, devices, () => start(`guest${++guests}`, urls, 0));
+  const step = createSteps(world, random, devices, (only) => start(`visitor${++visitors}`, only, 0));
   for (let i = 0; i < STEPS; i++) await step();
   await endRun(world, {
     devices,
     newRelay,
     pick: random.pick,
-    newcomer: (only, account) => time.until(start(`guest${++guests}`, only, account)),
+    newcomer: (only, account) => time.until(start(`visitor${++visitors}`, only, account)),
   });
 }
 
-export async function simulate(engine: Engine, seed: number, log?: (line: string) => void): Promise<Outcome> {
+export interface Options {
+  /** Leaves out the features that need the calls of release 1.2.0. */
+  basic?: boolean;
+  log?: (line: string) => void;
+}
+
+export async function simulate(engine: Engine, seed: number, { basic, log }: Options = {}): Promise<Outcome> {
+  const other = seeded(seed + 1_000_003);
+  const extra = basic || other.chance(0.4) ? [] : LOCAL_FIRST_FEATURES.filter(() => other.chance(0.4));
   const random = seeded(seed);
-  const world = createWorld(engine, random, log);
+  const world = createWorld(engine, random, extra, log);
   const restoreGlobals = takeOverGlobals(world, seed);
   try {
     await run(world, random);

@@ -1,6 +1,7 @@
 /** What users, networks and clocks do during a run. */
 import type { Random } from "../../rig/random.ts";
 import type { Device } from "./device.ts";
+import { visitAsGuest } from "./guests.ts";
 import type { Item } from "./history.ts";
 import type { Feature, World } from "./world.ts";
 
@@ -14,15 +15,24 @@ export const readGroups = (items: Item[]): Item[][] => [
   ...items.filter(({ type }) => type !== "category").map((item) => [item]),
 ];
 
-export function setUnreachable({ page, links }: Device, urls: string[]) {
+export function setUnreachable({ page, links, setOffline }: Device, urls: string[], isOffline = false) {
+  setOffline(isOffline);
   page.machine.unreachable = new Set(urls);
   links.setUnreachable(page.machine.unreachable);
 }
 
-export function createSteps(world: World, random: Random, devices: Device[], visitor: () => Promise<Device>) {
+/** `visitor` starts a new device with these relays. */
+export function createSteps(
+  world: World,
+  random: Random,
+  devices: Device[],
+  visitor: (urls: string[]) => Promise<Device>,
+) {
   const { time, features, writes, trace } = world;
   const urls = [...world.relays.keys()];
   const backups = new Map<Device, Map<string, string>>();
+  let [lateStarts, extraMs] = [0, 0];
+  const isRunning = () => !world.isEnding;
   const pause = (ms: number) => new Promise<void>((resolve) => time.after(ms, resolve));
   const newValue = (repeats = 1) => `<${writes.length}>`.repeat(repeats);
 
@@ -54,10 +64,39 @@ export function createSteps(world: World, random: Random, devices: Device[], vis
   }
 
   async function visit() {
-    const device = await visitor();
+    const device = await visitor(urls);
     await read(device);
     await pause(random.pick(PAUSES));
     await read(device);
+  }
+
+  /** A new device writes its defaults while it has a key but no relay, and then gets its relays. */
+  async function startWithoutRelay() {
+    if (lateStarts++ > 0) return;
+    const device = await visitor([]);
+    for (let count = 1 + random.int(3); count > 0; count--) await edit(device);
+    await pause(random.pick(PAUSES));
+    if (!isRunning()) return;
+    devices.push(device);
+    for (const url of urls) void device.setRelay(url, true);
+  }
+
+  /** Sets, replaces and deletes enough of a map for its documents to be compacted. Other devices go on meanwhile. */
+  async function churn(device: Device) {
+    const item = device.items()[2];
+    for (let i = 0; i < 8 && device.items().includes(item) && isRunning(); i++) {
+      const key = `key ${random.int(6)}`;
+      const value = random.chance(0.3) ? undefined : newValue(random.pick([1, 300, 600]));
+      await device.write({ item, key, value, action: value ? "set" : "delete" });
+    }
+  }
+
+  /** The device writes offline, and stays away while days pass. */
+  function leave(device: Device) {
+    trace?.(`${device.name}: goes offline for long`);
+    setUnreachable(device, urls, true);
+    void edit(device);
+    extraMs = random.pick([HOUR, 12 * HOUR]);
   }
 
   function setClock(device: Device) {
@@ -72,8 +111,7 @@ export function createSteps(world: World, random: Random, devices: Device[], vis
     const isOffline = random.chance(0.3);
     const cut = isOffline ? urls : random.chance(0.5) ? [] : random.some(urls, 3);
     trace?.(`${device.name}: cannot reach [${cut.join()}]`);
-    if (isOffline) device.page.machine.setOnline(false);
-    setUnreachable(device, cut);
+    setUnreachable(device, cut, isOffline);
   }
 
   function changeRelay(device: Device, url: string) {
@@ -115,6 +153,11 @@ export function createSteps(world: World, random: Random, devices: Device[], vis
     [4, "clocks", setClock],
     [2, "relay changes", changeRelay],
     [2, "key changes", changeKey],
+    [3, "guests", (device) => device.page.isIdle() && visitAsGuest(world, random, device)],
+    [2, "late relays", startWithoutRelay],
+    [3, "cached reads", (device) => device.readCached(random.pick(device.items()))],
+    [2, "compaction", churn],
+    [1, "long absences", leave],
   ];
   const steps = kinds.flatMap(([weight, needs, step]) =>
     !needs || features.has(needs) ? Array(weight).fill(step) : [],
@@ -124,5 +167,7 @@ export function createSteps(world: World, random: Random, devices: Device[], vis
   return async () => {
     random.pick(steps)(random.pick(devices), random.pick(urls));
     await time.pass(random.pick(PAUSES) + (random.chance(0.06) ? random.pick([7 * MINUTE, 7 * MINUTE, HOUR]) : 0));
+    if (extraMs > 0) await time.pass(extraMs);
+    extraMs = 0;
   };
 }

@@ -23,7 +23,10 @@ export const FEATURES = [
   "bursts",
 ] as const;
 
-export type Feature = (typeof FEATURES)[number];
+/** These are drawn from another generator, so that a seed without them gives the same run as before they existed. */
+export const LOCAL_FIRST_FEATURES = ["guests", "late relays", "cached reads", "compaction", "long absences"] as const;
+
+export type Feature = (typeof FEATURES)[number] | (typeof LOCAL_FIRST_FEATURES)[number];
 export type World = ReturnType<typeof createWorld>;
 
 /** Read with the others, if that passes a relay's limit on tag values. */
@@ -35,10 +38,10 @@ export const mapAddress = ({ type, name }: Item) => ({ name, ...(type === "secre
 export const itemsOf = ({ items }: World, account: number) =>
   items.filter((item) => (item.account ?? account) === account);
 
-export function createWorld(engine: Engine, random: Random, log?: (line: string) => void) {
+export function createWorld(engine: Engine, random: Random, extra: Feature[], log?: (line: string) => void) {
   const time = virtualTime();
   const share = random.pick([0.15, 0.3, 0.6]);
-  const features = new Set(FEATURES.filter(() => random.chance(share)));
+  const features = new Set<Feature>([...FEATURES.filter(() => random.chance(share)), ...extra]);
   const accounts = features.has("key changes") ? [0, 1] : [0];
   const items: Item[] = accounts.flatMap((account) => [
     { type: "category", name: "first", account },
@@ -61,7 +64,9 @@ export function createWorld(engine: Engine, random: Random, log?: (line: string)
     writes: [] as Write[],
     /** The chance that a worker stops at a step of a write to the disk. */
     crashRate: 0,
-    tally: { synced: 0, pending: 0, reads: 0, crashes: 0 },
+    /** The steps are over, and those that still run must start nothing new. */
+    isEnding: false,
+    tally: { synced: 0, pending: 0, reads: 0, crashes: 0, adopted: 0, conflicts: 0 },
     fault(rule: Rule, kind: string, detail: string) {
       trace?.(`FAULT ${rule}: ${kind}: ${detail}`);
       faults.push({ rule, kind, detail });
