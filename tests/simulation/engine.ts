@@ -97,15 +97,22 @@ const guestRecords = (records: Records): Records => ({
     ),
 });
 
-export async function loadEngine(checkout = here("../..")): Promise<Engine> {
+export interface KeyOptions {
+  maxPlaintextBytes?: number;
+  /** The key behaves as a page's signer, which may prompt the user. */
+  onDemand?: boolean;
+}
+
+export async function loadEngine(checkout = here("../.."), options: KeyOptions = {}): Promise<Engine> {
+  const { maxPlaintextBytes = EVENT_BYTES, onDemand } = options;
   const { createRelays, createKeyring, createPublishQueue, createSync } = await bundle(checkout);
   return (given, records) => {
     // `breathe` and `shelf` are 1.0.0's names.
     const platform = { ...given, breathe: given.yieldTask };
     const parts = { platform, signatures, ...createRelays({ platform, signatures }) };
     const real = createKeyring(parts);
-    const signer = async (): Promise<Signer> => ({ ...(await real.signer()), maxPlaintextBytes: EVENT_BYTES });
-    const keyring = { ...real, signer };
+    const signer = async (): Promise<Signer> => ({ ...(await real.signer()), maxPlaintextBytes });
+    const keyring = { ...real, signer, onDemand };
     const publishQueue = createPublishQueue({ ...parts, keyring, records, shelf: records });
     const sync = createSync({ ...parts, keyring, publishQueue, outbox: publishQueue });
     // The guest is given the user's relays too, so that only sync itself keeps its data from them.

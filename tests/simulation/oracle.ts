@@ -95,8 +95,14 @@ export function judgeEmpty(writes: Write[], { seen, asked, heard }: EmptyRead): 
   return undefined;
 }
 
+/** An adopted value replaces only a deletion or an expired value, and does so at the time of the adoption. */
+const mayReplace = (other: Write, write: Write) =>
+  other.isAdopted
+    ? !other.isSuperseded && mayLeaveNothing(write) && other.madeAt >= write.startedAt
+    : other.id > write.id;
+
 const overwrites = (write: Write, writes: Write[]) =>
-  writes.filter((other) => other.device === write.device && other.id > write.id && !other.isAdopted);
+  writes.filter((other) => other !== write && other.device === write.device && mayReplace(other, write));
 
 /** Rule 2, as a write is answered `synced`. A later write of the same device to the place may stand for it. */
 export function isTrulySynced(write: Write, writes: Write[]): boolean {

@@ -1,9 +1,19 @@
 /** What the steps of a delivery do to a stored version: a category's value, or a document of a map. */
+import { tagValue } from "../protocol/event.ts";
 import type { Attempt } from "../publish-queue/contract.ts";
 import type { Core } from "./core.ts";
 import { rivalOf, withValueBeaten } from "./items/history.ts";
 import { addressAt, current, isProvisional, isUnconfirmed, keyOf, timeOf, versionOf } from "./items/item.ts";
-import { withGarbage, withRetired, withVersion, writeOf, type Item, type Version } from "./items/item.ts";
+import {
+  withGarbage,
+  withoutGarbage,
+  withRetired,
+  withVersion,
+  writeOf,
+  type Garbage,
+  type Item,
+  type Version,
+} from "./items/item.ts";
 import { outgoingOf } from "./items/items.ts";
 import { reconciled, reconcileMap } from "./merge/reconcile-map.ts";
 import { latestFirst } from "./order/clock.ts";
@@ -39,6 +49,14 @@ function shownOf(item: Item, version: Version, { shown, held, errors }: Received
   return latest && { ...latest, stamp, outranks: isOutranked };
 }
 
+/** A value stays marked as this device's, so that a conflict can be noticed. A map's entries carry their own mark. */
+function confirmed(version: Version, isValue: boolean, now: number): Version {
+  const { base, clockWasAhead } = version.own!;
+  // Once a relay accepts its `created_at`, a write that was corrected is like any other.
+  const isAhead = clockWasAhead && isFarAhead(timeOf(version).at, now);
+  return { ...version, own: isValue ? { base, confirmed: true, clockWasAhead: isAhead } : undefined };
+}
+
 /** Gives the subject of an attempt, or undefined if its version is no longer current. */
 export type VersionSubjects = (attempt: Attempt) => Promise<Subject | undefined>;
 
@@ -62,12 +80,14 @@ export function createVersionSubjects(core: Core, ask: AskRelay, pull: Pull, rep
     });
   }
 
-  return async ({ id, group, url }) => {
+  return async ({ id, group, url, events: sent }) => {
     const address = addressAt(group);
     const isValue = address.type === "category";
     const find = (item: Item): Version | undefined => current(item).find((version) => version.id === id);
     const first = await items.lock(address, async (item) => find(item));
     if (!first) return undefined;
+    // In a stream of writes a version is often replaced before a relay confirms it, and its garbage is handed on.
+    const obsolete = new Set((await items.get(address)).litter.flatMap(({ by, ids }) => (by === id ? ids : [])));
     const latest = async (): Promise<Version> => find(await items.get(address)) ?? first;
     const change = (save: (item: Item, version: Version) => Promise<void> | undefined): Promise<void> =>
       items.lock(address, async (item) => find(item) && save(item, find(item)!));
@@ -137,15 +157,16 @@ export function createVersionSubjects(core: Core, ask: AskRelay, pull: Pull, rep
         await reconcile();
       },
       async confirm() {
-        await change((item, version) => {
-          if (!isUnconfirmed(version)) return undefined;
-          const { base, clockWasAhead } = version.own!;
-          // Once a relay accepts its `created_at`, a write that was corrected is like any other.
-          const isAhead = clockWasAhead && isFarAhead(timeOf(version).at, clock.now());
-          const own = isValue ? { base, confirmed: true, clockWasAhead: isAhead } : undefined;
-          return items.save({ ...withVersion(item, id, { ...version, own }), rollback: undefined });
+        const isDue = ({ by, ids }: Garbage): boolean => by === id || ids.every((one) => obsolete.has(one));
+        const d = tagValue(sent.at(-1)!, "d");
+        await items.lock(address, async (item) => {
+          const version = find(item);
+          let next = withoutGarbage(item, url, (garbage) => garbage.d === d && isDue(garbage));
+          if (version && isUnconfirmed(version))
+            next = { ...withVersion(next, id, confirmed(version, isValue, clock.now())), rollback: undefined };
+          if (next !== item) await items.save(next);
         });
-        repair.collectGarbage(address, url, new Set([id]), "write").catch(console.error);
+        repair.collectGarbage(address, url, isDue, "write").catch(console.error);
       },
     };
   };

@@ -5,6 +5,7 @@ import type { JobState } from "../publish-queue/contract.ts";
 import type { NamespaceStatus } from "./contract.ts";
 import type { Core } from "./core.ts";
 import { addressAt, alive, bytesOf, current, hasLoss, keyOf, withLossesDismissed, type Item } from "./items/item.ts";
+import type { Moves } from "./moves/moves.ts";
 import { hasOwnKey, type Address } from "./wire/format.ts";
 
 export interface Reports {
@@ -31,16 +32,9 @@ const unsentOf = (jobs: JobState[]): Set<string> =>
   new Set(jobs.filter(({ unsent }) => unsent).map(({ group }) => group));
 const isInUse = (address: Address, pubkey: string | null): boolean => address.pubkey === pubkey || hasOwnKey(address);
 
-export function createReports({
-  platform,
-  relays,
-  keyring,
-  keys,
-  publishQueue,
-  items,
-  views,
-  deviceId,
-}: Core): Reports {
+export function createReports(core: Core, moves: Moves): Reports {
+  const { platform, relays, keyring, keys, publishQueue, items, views, deviceId } = core;
+
   async function problems(jobs: JobState[], stored: Iterable<Item>): Promise<Located[]> {
     const found = new Map<string, Located>();
     function add(about: Address | undefined, name: string, message: string, relay?: string): void {
@@ -87,7 +81,8 @@ export function createReports({
         pendingMaps: namesOf(({ type }) => type !== "category"),
         problems: (await problems(jobs, stored.values()))
           .filter(({ about }) => about?.namespace === namespace)
-          .map(({ problem }) => problem),
+          .map(({ problem }) => problem)
+          .concat(pubkey ? await moves.problems(pubkey) : []),
       };
     },
     async namespaces() {
@@ -113,7 +108,8 @@ export function createReports({
     },
     async publishQueue() {
       const [jobs, lossy] = await Promise.all([publishQueue.jobs(), items.withLosses()]);
-      const located = await problems(jobs, lossy);
+      const [located, pubkey] = [await problems(jobs, lossy), await keyring.pubkey()];
+      if (pubkey) located.push(...(await moves.problems(pubkey)).map((problem) => ({ problem })));
       return {
         unsent: unsentOf(jobs).size,
         problems: located.map(({ about, problem }) => ({ ...problem, namespace: about?.namespace })),

@@ -83,7 +83,7 @@ export function createSync(services: Services & { publishQueue: PublishQueue }):
   const { target, stored, ...categoryReads } = createCategoryReads(core, pull, subscriptions, writes);
   const { stored: storedEntries, writes: mapWrites, ...mapCalls } = createMaps(core, pull, subscriptions, quota);
   const versionSubject = createVersionSubjects(core, ask, pull, repair);
-  const reports = createReports(core);
+  const reports = createReports(core, moves);
   const move = (): void => void moves.run().catch(console.error);
 
   keyring.onChange(() => {

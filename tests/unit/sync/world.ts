@@ -15,6 +15,8 @@ export const plaintextOf = ({ content }: NostrEvent) => decrypt(content, convers
 export const hexOf = ({ secret }: Author) => Buffer.from(secret).toString("hex");
 export const isChunk = ({ tags }: NostrEvent) => tags[0][1].includes("/chunk/");
 
+export type Device = Awaited<ReturnType<Awaited<ReturnType<typeof createWorld>>["device"]>>;
+
 export async function createWorld(relayCount = 1, options: RelayOptions = {}, keyring = createKeyring) {
   await signatures();
   const time = virtualTime();

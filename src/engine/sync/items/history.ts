@@ -15,7 +15,7 @@ import {
   writeOf,
   type Item,
   type Version,
-} from "./record.ts";
+} from "./item.ts";
 
 const HISTORY_LENGTH = 10;
 

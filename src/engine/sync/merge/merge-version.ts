@@ -95,7 +95,9 @@ export function mergeVersion(
     } else next = await intoCategory(core, signer, item, version);
 
     const merged = current(next).find(({ id }) => id === version.id);
-    if (merged && purpose === "write") merged.own = { base: timeOf(version).seen ?? 0, provisional };
+    // A provisional `destroy` had seen nothing that a relay has, so it may erase nothing there.
+    const untrusted = provisional && { provisional, ...(!isCategory && { erasedOver: 0 }) };
+    if (merged && purpose === "write") merged.own = { base: timeOf(version).seen ?? 0, ...untrusted };
     // The relays that were still owed the write get it as it was signed again.
     const isSignedAgain = value !== undefined && value.id !== version.id && writeIdOf(value) === writeIdOf(version);
     const sentAs = purpose ?? (isSignedAgain ? "repair" : undefined);

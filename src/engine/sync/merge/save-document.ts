@@ -67,9 +67,10 @@ export async function saveDocument(core: Core, signer: Signer, item: Item, made:
   if (replaces)
     next.litter = item.litter.map((entry) => (entry.by === replaces ? { ...entry, by: version.id } : entry));
   for (const old of covered) {
-    // The new document may still move to another address, and a head must not outlive its chunks.
-    const ids = old.id === reused?.id && old.chunks === 0 ? [] : [...(await items.chunkIds(old)), old.id];
-    next = withoutDocument(next, old, { by: version.id, ids, urls: await relays.urls(item.pubkey) });
+    const ids = [...(await items.chunkIds(old)), old.id];
+    // It is garbage even where the new document takes its address, since that may be superseded before it is sent.
+    const inPlace = old.id === reused?.id && old.chunks === 0 && { d };
+    next = withoutDocument(next, old, { by: version.id, ids, urls: await relays.urls(item.pubkey), ...inPlace });
   }
   next = finish?.(next, version, d) ?? next;
   plaintexts.remember(version.id, { value: document, bytes: version.bytes });

@@ -85,7 +85,7 @@ export function createPulls(core: Core, ask: AskRelay, repair: Repair, moves: Mo
       for (const [url, { listed }] of answers) {
         const held = listed.get(address)?.held;
         if (!held) continue;
-        repair.collectGarbage(address, url, held, "read").catch(console.error);
+        repair.collectGarbage(address, url, ({ by }) => held.has(by), "read").catch(console.error);
         const isAhead = views.unread(itemAt(address), clock.now()).some((error) => error.url === url);
         if (noRepair || (isAhead && address.type === "category")) continue;
         const lacking = current(itemAt(address)).filter(

@@ -48,8 +48,9 @@ export async function outcomeOf(
     );
   }
   const { versions, losses = [] } = await core.items.get(address);
+  // A later write may have taken its place, and then lost.
   const isLost = losses.some(
-    ({ version, dismissed }) => !version.own?.confirmed && (!dismissed || writeIdOf(version) === made.id),
+    ({ version, dismissed }) => isUnconfirmed(version) && (!dismissed || writeIdOf(version) === made.id),
   );
   const isAccepted = outcome === "accepted" || !versions.slice(0, 1).some(isUnconfirmed);
   const version = versions.find((stored) => writeIdOf(stored) === made.id);

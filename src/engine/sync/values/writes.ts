@@ -101,7 +101,7 @@ export function createCategoryWrites(core: Core, pull: Pull, quota: Quota): Cate
     const [value, ...history] = item.versions as [Version, ...Version[]];
     const time = { at: calledAt, rank: calledAt };
     const [sealed, events] = await sealValue(signer, item, change, { created_at: createdAtFor(time), time });
-    const version = { ...demoted(sealed, timeOf(value)), own: { base: 0 } };
+    const version = { ...demoted(sealed, timeOf(value)), own: change.isAdopted ? undefined : { base: 0 } };
     const next = withLoss({ ...item, versions: withWinner(value, [version, ...history], clock.now()) }, { version });
     await items.save(withReceipts(next, callersOf(writes), version), { body: [version.id, events] });
     return version;

@@ -1,7 +1,7 @@
 /** Keeps relays in step with this device: sends what they lack, and deletes obsolete events from them. */
 import type { NostrEvent } from "../../../shared/api.ts";
 import type { Core } from "../core.ts";
-import { alive, bytesOf, current, type Garbage, type Item, type Version } from "../items/item.ts";
+import { alive, bytesOf, current, withoutGarbage, type Garbage, type Item, type Version } from "../items/item.ts";
 import { outgoingOf } from "../items/items.ts";
 import { secondOf } from "../order/clock.ts";
 import { APP_DATA, DELETION, hasOwnKey, isPast, type Address } from "../wire/format.ts";
@@ -9,8 +9,13 @@ import { APP_DATA, DELETION, hasOwnKey, isPast, type Address } from "../wire/for
 export interface Repair {
   /** Sends the relays those current versions of an item that they lack. */
   send(address: Address, urls: string[], lacks: (version: Version) => boolean): Promise<void>;
-  /** Deletes from a relay the events that have been made obsolete by the versions that it is known to hold. */
-  collectGarbage(address: Address, url: string, held: ReadonlySet<string>, after: "read" | "write"): Promise<void>;
+  /** Deletes from a relay the garbage that is due, because the relay is known to hold the version that replaced it. */
+  collectGarbage(
+    address: Address,
+    url: string,
+    isDue: (garbage: Garbage) => boolean,
+    after: "read" | "write",
+  ): Promise<void>;
 }
 
 /** A deletion request has done its work long before this, and need not stay on the relay. */
@@ -76,21 +81,21 @@ export function createRepair({ platform, relays, keyring, publishQueue, items, k
     const present = await relays.urls(address.pubkey);
     await items.lock(address, async (item) => {
       const isRequested = (entry: Garbage): boolean => entry.ids.every((id) => ids.includes(id));
-      if (!item.litter.some((entry) => isRequested(entry) && entry.urls.includes(url))) return;
-      const isLeft = (other: string): boolean => other !== url && present.includes(other);
-      const litter = item.litter
-        .map((entry) => (isRequested(entry) ? { ...entry, urls: entry.urls.filter(isLeft) } : entry))
-        .filter(({ urls }) => urls.length > 0);
-      await items.save({ ...item, litter }, { notes: [{ url, event }] });
-      if (!litter.some(isRequested)) requests.delete(key);
+      let next = withoutGarbage(item, url, isRequested);
+      if (next === item) return;
+      for (const removed of item.litter.flatMap(({ urls }) => urls).filter((other) => !present.includes(other)))
+        next = withoutGarbage(next, removed, isRequested);
+      await items.save(next, { notes: [{ url, event }] });
+      if (!next.litter.some(isRequested)) requests.delete(key);
     });
   }
 
   return {
     send,
-    async collectGarbage(address, url, held, after) {
+    async collectGarbage(address, url, isDue, after) {
       const item = await items.get(address);
-      const due = item.litter.filter(({ by, urls }) => held.has(by) && urls.includes(url));
+      const isReplacedInPlace = ({ d }: Garbage): boolean => d !== undefined && d === item.own?.d;
+      const due = item.litter.filter((entry) => isDue(entry) && entry.urls.includes(url) && !isReplacedInPlace(entry));
       const mayPrompt = keyring.onDemand && !hasOwnKey(address);
       if (mayPrompt && (after === "read" || !isWorthAPrompt(item, due, clock.now()))) return;
       for (const ids of inRequests(due)) await requestDeletion(address, url, ids);

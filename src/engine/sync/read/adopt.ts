@@ -1,1 +1,0 @@
-export { mergeVersion as adopt, type Arrival } from "../merge/merge-version.ts";

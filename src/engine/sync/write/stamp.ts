@@ -1,1 +1,0 @@
-export { latestFirst, secondOf, type WriteTime } from "../order/clock.ts";
