@@ -147,7 +147,7 @@ export function servePage(connection: PageConnection, visitor: Visitor, services
         await carryOut(id, plan, plan, group);
       }
     } catch (error) {
-      fail(id, error);
+      if (!cancellable.get(id)?.signal.aborted) fail(id, error);
     } finally {
       cancellable.delete(id);
       waitingChars -= chars;

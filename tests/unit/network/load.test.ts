@@ -73,6 +73,19 @@ describe("routing", () => {
     expect(clock.now() - began).toBeLessThan(500);
   });
 
+  test("an author is read from three relays, and from the others only if those have forgotten notes", async () => {
+    const { db, home, relay, finish } = await startWorld();
+    const notesBy = (by: typeof alice) =>
+      Array.from({ length: 5 }, (_, i) => by.sign({ created_at: 1_700_000_000 - i }));
+    const [ofAlice, ofBob] = ["a", "b"].map((prefix) => [0, 1, 2, 3, 4].map((i) => `${prefix}${i}`));
+    home.add(relayList(alice, ofAlice!), relayList(bob, ofBob!));
+    const [whole, patchy] = [ofAlice!, ofBob!].map((names) => names.map((name) => relay(name)));
+    for (const one of whole!) one.add(...notesBy(alice));
+    for (const [i, one] of patchy!.entries()) one.add(...notesBy(bob).slice(0, i + 1));
+    for (const by of [alice, bob]) expect(await finish(db.load({ ...notesOf(by), limit: 50 }, OUTBOX))).toHaveLength(5);
+    expect([whole!, patchy!].map((relays) => relays.filter((one) => asked(one).length > 0).length)).toEqual([3, 5]);
+  });
+
   test("a stored relay list is refreshed, and the new relay is asked in the same request", async () => {
     const { db, home, relay, finish } = await startWorld();
     await db.add(relayList(alice, ["old"]));

@@ -35,7 +35,7 @@ async function lookUp({ platform, relays }: Services, name: string, domain: stri
 
 export async function resolveAccount(services: Services, typed: unknown): Promise<Account> {
   const pasted = parsePasted(typed);
-  if (isSecret(pasted)) throw invalid("That is a secret key, which a mirror does not need. Enter the account's npub.");
+  if (isSecret(pasted)) throw invalid("That is a secret key, which is not needed here. Enter the account's npub.");
   if (pasted.type === "hex") return { pubkey: pasted.hex, hints: [] };
   if (pasted.type === "pubkey") return { pubkey: pasted.pubkey, hints: hintsOf(pasted.relays) };
   if (pasted.type === "nip05") return lookUp(services, pasted.name, pasted.domain);

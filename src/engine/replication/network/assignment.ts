@@ -76,5 +76,6 @@ export function isComplete({ filter, field, whereabouts, assignments }: Target):
     return false;
   }
   const { relays, list } = whereabouts;
-  return answered.some(({ url }) => relays.includes(url) || (list === "none" && relays.length === 0));
+  const isUnlisted = list === "none" && relays.length === 0;
+  return answered.some(({ url, role }) => relays.includes(url) || (isUnlisted && role !== "routed"));
 }

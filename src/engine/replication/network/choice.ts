@@ -1,7 +1,7 @@
 /** Decides what a request asks of which further relays, given how its present ones are doing. Pure. */
 import { chooseRelays } from "../routing/router.ts";
 import { admits } from "../seen-on.ts";
-import { isWorking, urlsOf, type Assignment, type Target } from "./assignment.ts";
+import { isAnswered, isWorking, urlsOf, type Assignment, type Target } from "./assignment.ts";
 
 export interface Situation {
   targets: Target[];
@@ -31,6 +31,7 @@ export interface Choice extends Record<"routed" | "fallback", Map<Target, string
 const [MOST_WORKING, MOST_OPEN] = [20, 23];
 /** Chromium delays each new WebSocket by a time that doubles with every pending one, and is seconds from 15 on. */
 const MOST_DIALLING = 10;
+const REDUNDANCY_WITH_HOLES = 6;
 /** A relay that carries this many of a feed's authors, and a twentieth of them, is a good guess for the others too. */
 const [HUB_AUTHORS, HUB_SHARE, MOST_HUBS] = [15, 0.05, 4];
 
@@ -61,8 +62,20 @@ function deferredAmong(chosen: string[][], { running, site }: Situation): Set<st
   return new Set(ranked.slice(Math.max(0, MOST_DIALLING - dialling.size)));
 }
 
+/**
+ * Whether an author's relays have all run out of events before the window was full, and at different counts. Some of
+ * them forget, so the author's remaining relays may have more.
+ */
+function hasHoles({ field, value, filter, assignments }: Target): boolean {
+  const read = assignments.filter((other) => other.role === "routed" && isAnswered(other));
+  if (field !== "authors" || filter.limit === undefined || read.some(({ position }) => position !== -Infinity))
+    return false;
+  return new Set(read.map(({ events }) => events.filter(({ pubkey }) => pubkey === value).length)).size > 1;
+}
+
 export function chooseFor(situation: Situation): Choice {
   const { targets, running, userRelays, site } = situation;
+  const isFeed = targets.length >= HUB_AUTHORS;
   const located = targets.filter((target) => target.whereabouts);
   const working = urlsOf(running.filter(isWorking));
   const held = urlsOf(running);
@@ -81,7 +94,7 @@ export function chooseFor(situation: Situation): Choice {
   const chosen = chooseRelays({
     demands,
     quality: situation.quality,
-    redundancy: situation.redundancy,
+    redundancy: Math.max(situation.redundancy, !isFeed && located.some(hasHoles) ? REDUNDANCY_WITH_HOLES : 0),
     connected: new Set([...working, ...userRelays]),
     room: Math.min(share - countOthers(working), situation.isOnline ? Infinity : MOST_OPEN - countOthers(held)),
     open: site.open,
@@ -91,7 +104,6 @@ export function chooseFor(situation: Situation): Choice {
   const unlisted = stranded.filter(({ field, whereabouts }) => field === "authors" && whereabouts!.list === "none");
   const deferred = deferredAmong(chosen, situation);
   const hubs = hubsOf(situation);
-  const isFeed = targets.length >= HUB_AUTHORS;
   const guesses = isFeed
     ? hubs
     : situation.hubs.filter((url) => isUsable(url) && (site.room > 0 || site.open.has(url)));

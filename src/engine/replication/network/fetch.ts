@@ -77,9 +77,12 @@ export function createFetch(network: Network): Fetch {
       /** A strict load of anything but replaceable events needs the answer of every relay that the call names. */
       function isBeaten({ targets, role, filter }: Assignment): boolean {
         if (strict && role !== "routed" && !asksForReplaceable(filter)) return false;
-        const counts = (other: Assignment): boolean =>
-          isAnswered(other) && (other.role !== "fallback" || role === "fallback");
-        return targets.every((target) => target.assignments.some(counts));
+        // An answer from the user's relays does not make up for one of the target's own.
+        const counts = (other: Assignment, { whereabouts }: Target): boolean =>
+          other.role !== "fallback" || role === "fallback" || (whereabouts?.relays.includes(other.url) ?? false);
+        return targets.every((target) =>
+          target.assignments.some((other) => isAnswered(other) && counts(other, target)),
+        );
       }
 
       function isWorthWaitingFor(assignment: Assignment, hasAnswers: boolean): boolean {

@@ -19,14 +19,14 @@ export interface Network extends Services {
   isLookup(filter: Filter): boolean;
 }
 
-export interface NetworkCalls extends Pick<Replication, "listen" | "network">, Broadcasts {
+export interface NetworkService extends Pick<Replication, "listen" | "network">, Broadcasts {
   /** Brings the relays' matches into the store. */
   fetch(...args: Parameters<Replication["load"]>): Promise<void>;
   /** What mirrors share with these calls. */
   parts: Network;
 }
 
-export function createNetwork(services: Services): NetworkCalls {
+export function createNetwork(services: Services): NetworkService {
   const statistics = createStatistics(services.platform);
   const contacts = createContacts(services.platform);
   const directory = createDirectory(services, (filters, scope) => loads.fetchShared(filters, scope));

@@ -147,6 +147,7 @@ export function startRequest(network: Network, parts: RequestParts): Request {
         Object.assign(assignment, { state, reason, heardAt: clock.now() });
         if (state === "complete") {
           heard();
+          isStale ||= !assignment.wasComplete && assignment.role === "routed";
           assignment.wasComplete = true;
           failures.delete(assignment.url);
         } else if (state === "failed") {
