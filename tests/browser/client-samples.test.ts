@@ -90,7 +90,7 @@ test("the samples of earlier releases still do what they say on an allowed site"
 test("the API's page names every call, and every error that a page can get", async () => {
   const page = await stage.open("blocked");
   const calls = await page.evaluate(() => Object.keys({ ...window.nostrdb, ...window.nostrdb.map("any") }));
-  const dashboardOnly = ["InvalidKey", "WrongPassphrase", "UnsentWrites"];
+  const dashboardOnly = ["InvalidKey", "WrongPassphrase"];
   const text = ["api", "sync"].map((name) => readFileSync(`docs/${name}.md`, "utf8")).join("");
   const missing = [...calls, ...ERROR_NAMES].filter((name) => !new RegExp(`\`${name}[(\`]`).test(text));
   expect(missing).toEqual(dashboardOnly);
