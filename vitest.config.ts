@@ -2,7 +2,8 @@ import { defineConfig } from "vitest/config";
 import { BaseSequencer, type TestSpecification } from "vitest/node";
 
 /** WebKit takes no extension, so it runs the tests of the embedded host. */
-const WITHOUT_EXTENSION = "tests/browser/{provider,client-live-embedded,embedded-!(hand-over)}.test.ts";
+const WITHOUT_EXTENSION =
+  "tests/browser/{provider,client-live-embedded,network-embedded,embedded-!(hand-over)}.test.ts";
 
 /** Tests in Node that need the build, or take seconds each. `npm run quick` leaves them out. */
 const SLOW = [
