@@ -2,7 +2,7 @@
 import type { Changes, NostrEvent } from "../../shared/api.ts";
 import { followChanges } from "../changes.ts";
 import type { AnyProvider } from "../nip-db.ts";
-import { matchesRow } from "./rows.ts";
+import { matchesRow, shapeOf } from "./rows.ts";
 import { shareStreams, type Reader, type SharedStreams } from "./shared-streams.ts";
 import { entryOf, sharedBy } from "./store.ts";
 
@@ -22,7 +22,8 @@ export const storeStreamsOf = (db: AnyProvider): SharedStreams<StoreReader> =>
   sharedBy(db, "changes", () =>
     shareStreams<StoreReader>(
       // A feed is kept apart from the rows that its pages bring, or each page would have it read again.
-      ({ limit }) => limit === undefined,
+      // Other providers may apply one filter's limit to a whole call, as nostr-idb does.
+      (row, key) => row.limit === undefined || (!db.changes && shapeOf(row, key)),
       (filters, stream, end) => {
         const { readers, rows } = stream;
         const reopen = (): void => readers.forEach(storeStreamsOf(db).join);

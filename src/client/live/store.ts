@@ -63,16 +63,18 @@ export function createStore<State extends object>(
   start: (update: (change: Partial<State>) => void) => () => void,
   first = initial,
 ): LiveStore<State> {
-  // A store without subscribers compares this count, because a listener of its own would keep it from being collected.
-  const account: { changes: number } = sharedBy(source, "account", () => {
-    source.onAccountChange?.(() => account.changes++);
-    return { changes: 0 };
+  // A store without subscribers compares `changes`, because a listener of its own would keep it from being collected.
+  const account: { changes: number; restarts: Set<() => void> } = sharedBy(source, "account", () => {
+    source.onAccountChange?.(() => {
+      account.changes++;
+      for (const restart of account.restarts) restart();
+    });
+    return { changes: 0, restarts: new Set() };
   });
   const listeners = new Set<() => void>();
   let { changes } = account;
   let state = first;
   let stop: (() => void) | undefined;
-  let stopFollowing: (() => void) | undefined;
 
   function get(): State {
     if (changes !== account.changes) state = initial;
@@ -80,8 +82,10 @@ export function createStore<State extends object>(
     return Object.freeze(state);
   }
 
+  /** Starts the work, or starts it again. */
   function begin(): void {
     let isRunning = true;
+    stop?.();
     const end = start((change) => {
       if (!isRunning || Object.entries(change).every(([key, value]) => get()[key as keyof State] === value)) return;
       state = { ...get(), ...change };
@@ -92,20 +96,15 @@ export function createStore<State extends object>(
       isRunning = false;
       stop = undefined;
     };
+    for (const listener of listeners) listener();
   }
 
   return {
     get,
     subscribe(listener) {
       const call = (): void => listener(get());
-      if (!stop) {
-        begin();
-        stopFollowing = source.onAccountChange?.(() => {
-          stop!();
-          begin();
-          for (const listener of listeners) listener();
-        });
-      }
+      account.restarts.add(begin);
+      if (!stop) begin();
       listeners.add(call);
       call();
       return () => {
@@ -113,7 +112,7 @@ export function createStore<State extends object>(
         // A component that takes another's place in the same render finds the work still running.
         queueMicrotask(() => {
           if (listeners.size > 0) return;
-          stopFollowing?.();
+          account.restarts.delete(begin);
           stop?.();
         });
       };

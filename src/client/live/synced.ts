@@ -62,7 +62,8 @@ export function createSynced<Item, View>(
     /** Set when another read is due after that one: true if the relays are to be asked. */
     let nextRead: boolean | undefined;
     let lastWrite: Promise<unknown> | undefined;
-    let writesDone = 0;
+    /** Counts the finished writes. It is at least 1 once the provider has given a status. */
+    let answers = 0;
     let [isUnsent, isStale, isRefused] = [true, false, false];
     let readError: Error | undefined;
     let writeError: Error | undefined;
@@ -73,7 +74,7 @@ export function createSynced<Item, View>(
       const next = new Map(confirmed);
       for (const edit of unfinished) edit(next);
       if (next.size !== shown.size || [...next].some(([key, value]) => shown.get(key) !== value)) shown = next;
-      const pending = unfinished.size > 0 || (isUnsent && writesDone > 0);
+      const pending = unfinished.size > 0 || (isUnsent && answers > 0);
       update({ ...subject.view(shown, isStale), loading, pending, error: writeError ?? readError } as State);
     }
 
@@ -97,12 +98,12 @@ export function createSynced<Item, View>(
 
     /** New data is shown only with its status, so that an unsent write never looks synced. */
     async function showWithStatus(): Promise<void> {
-      const asked = writesDone;
+      const asked = answers;
       if (running !== self || isRefused) return show();
       try {
         const status = await source.getStatus();
-        if (asked === writesDone) isUnsent = subject.isPending(status) ?? (isUnsent && status.pending > 0);
-        writesDone ||= 1;
+        if (asked === answers) isUnsent = subject.isPending(status) ?? (isUnsent && status.pending > 0);
+        answers ||= 1;
         if (status.ready && /Signer/.test(writeError?.name ?? "")) writeError = undefined;
       } catch (error) {
         isRefused ||= isRefusal(source, error as Error);
@@ -159,9 +160,12 @@ export function createSynced<Item, View>(
 
     function recheck(): void {
       if (isRefused) return;
-      // An open watch with `PermissionDenied` means that the user has yet to answer.
+      // Calls of a site that was never allowed open no second window. One whose access was revoked would be asked about
+      // again, so it waits until the user is back in the page.
       const mayPass =
-        readError && (TRANSIENT.test(readError.name) || (readError.name === "PermissionDenied" && stopWatch));
+        readError?.name === "PermissionDenied"
+          ? !answers || globalThis.document?.hasFocus()
+          : TRANSIENT.test(`${readError?.name}`);
       if (!sinceRead && (readError ? mayPass : isStale || !stopWatch)) refresh();
       else if ((isUnsent && !readError) || /Signer/.test(writeError?.name ?? "")) void showWithStatus();
     }
@@ -179,7 +183,7 @@ export function createSynced<Item, View>(
           if (isDone) {
             confirm(edit);
             isUnsent = result.status === "pending";
-            writesDone++;
+            answers++;
             // Another device's write may have come between, and the provider knows which one won.
             if (isRefused && running === self) refresh();
             else void read(false);

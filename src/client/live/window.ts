@@ -68,7 +68,8 @@ export function openWindow(db: AnyProvider, filters: Filter[], pages: number, no
           end() {},
         };
         pageReaders.push(pageReader);
-        join(pageReader);
+        // Other providers report no removals, and may not find a replaceable event by its id.
+        if (db.changes) join(pageReader);
         held!.push(...page.filter((event) => !isInside(event)));
         if (!last || !isInside(last)) edge = last;
         reading = undefined;

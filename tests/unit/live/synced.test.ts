@@ -76,6 +76,7 @@ test.each([
   ["SigningFailed", true, false],
   ["SigningFailed", false, false],
   ["DecryptionFailed", true, false],
+  ["PermissionDenied", false, true],
   ["InvalidCategory", true, false],
 ])("after %s (in openLarder: %s) a store calls again by itself: %s", async (name, isEmbedded, again) => {
   const source = provider({ isEmbedded });
@@ -160,4 +161,17 @@ test("when the extension's key is replaced, the old key's value goes at once", a
   stop();
   await pass();
   expect(store.get()).toMatchObject({ value: undefined, loading: true });
+});
+
+test("a site whose access is revoked loses its value, and asks again only when the user is back in the page", async () => {
+  const source = provider({ isEmbedded: false });
+  source.fetch.mockResolvedValue(stored("dark"));
+  const { store } = follow(liveValue(source, "theme"));
+  await pass();
+  source.tell(Promise.reject(failure("PermissionDenied")));
+  await pass(60_000);
+  expect(store.get()).toMatchObject({ value: undefined, error: { name: "PermissionDenied" } });
+  vi.stubGlobal("document", { hasFocus: () => true });
+  await pass(2000);
+  expect(store.get()).toMatchObject({ value: "dark", error: undefined });
 });
