@@ -1,13 +1,14 @@
-/** A device on release 1.0.0, built from the history, and one on this build. */
+/** A device on each earlier release, built from the history, and one on this build. */
 import type { Page } from "puppeteer-core";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { browserName, startDevice, type Device, type LarderWindow } from "../../rig/browser/device.ts";
 import { serveSite, type TestSite } from "../../rig/browser/site.ts";
 import { author } from "../../rig/events.ts";
 import { startRelay, type TestRelay } from "../../rig/relay/test-relay.ts";
-import { releasedExtension } from "../../rig/released.ts";
+import { releasedExtension, RELEASES } from "../../rig/released.ts";
 
 const SECRET = "a long secret that both devices know";
+const NOW = "this build";
 const pages: Record<string, Page> = {};
 let devices: Device[] = [];
 let relay: TestRelay;
@@ -15,15 +16,25 @@ let site: TestSite;
 
 beforeAll(async () => {
   [relay, site] = await Promise.all([startRelay({ profile: "strfry" }), serveSite()]);
-  const extension = await releasedExtension(browserName);
-  devices = await Promise.all([startDevice({ extension }), startDevice()]);
-  [pages["1.0.0"], pages["this build"]] = await Promise.all(
-    devices.map(async (device) => {
+  const extensions = await Promise.all(RELEASES.map((release) => releasedExtension(browserName, release)));
+  devices = await Promise.all([...extensions, undefined].map((extension) => startDevice({ extension })));
+  await Promise.all(
+    [...RELEASES, NOW].map(async (name, i) => {
+      const device = devices[i];
       await device.dashboard.signer.import(Buffer.from(author("user").secret).toString("hex"), {});
-      await device.dashboard.relays.add(relay.url);
-      return device.openAllowed(site.origin);
+      pages[name] = await device.openAllowed(site.origin);
     }),
   );
+  for (const device of devices.slice(0, -1)) await device.dashboard.relays.add(relay.url);
+  // This build's app saves its defaults while the user has a key but no relay yet.
+  await call(pages["1.0.0"], "publish", "theme", "real");
+  await mapOf(pages["1.1.0"], "old", {}).write("set", "both", "real");
+  await pages[NOW].evaluate(async () => {
+    const { nostrdb } = window as LarderWindow;
+    if ((await nostrdb.fetch("theme")) === null) await nostrdb.publish("theme", "default");
+    for (const key of ["both", "new"]) await nostrdb.map("old").set(key, "default");
+  });
+  await devices.at(-1)!.dashboard.relays.add(relay.url);
 }, 300_000);
 afterAll(async () => {
   await Promise.all(devices.map((device) => device.close()));
@@ -54,17 +65,44 @@ function mapOf(page: Page, name: string, options: object) {
 /** Too large for one event, with characters of every width. */
 const large = (mark: string) => `${mark} "é€😀" `.repeat(4000);
 
-test("the first device runs release 1.0.0, and the second does not", async () => {
+test("the devices run three different releases", async () => {
   const states = await Promise.all(devices.map((device) => device.dashboard.signer.state()));
-  expect(states.map((state) => "backupDue" in state)).toEqual([false, true]);
+  expect(states.map((state) => "backupDue" in state)).toEqual([false, true, true]);
+  const features = await Promise.all([...RELEASES, NOW].map((name) => call(pages[name], "supports")));
+  expect(features.map((names) => names.includes("cached"))).toEqual([false, false, true]);
 });
 
-describe.each([
-  ["1.0.0", "this build"],
-  ["this build", "1.0.0"],
-])("from %s to %s", (from, to) => {
+test("defaults that were saved before there was a relay go to the history, and overwrite nothing", async () => {
+  await expect.poll(async () => (await call(pages[NOW], "getStatus")).pending).toBe(0);
+  for (const page of Object.values(pages)) {
+    expect((await call(page, "fetch", "theme")).payload).toBe("real");
+    expect(await mapOf(page, "old", {}).read()).toEqual({ both: "real", new: "default" });
+  }
+  expect(await call(pages[NOW], "history", "theme")).toMatchObject([{ payload: "real" }, { payload: "default" }]);
+  const { problems } = await call(pages[NOW], "getStatus");
+  expect(problems.map(({ name }) => name)).toEqual(["WriteLost", "WriteLost"]);
+  await devices.at(-1)!.dashboard.appData.dismissLosses();
+});
+
+test("a listing has the categories of earlier releases, and their maps once they are known", async () => {
+  await mapOf(pages["1.1.0"], "unknown", {}).write("set", "k", 1);
+  await call(pages["1.1.0"], "publish", "unread", 1);
+  expect([await call(pages[NOW], "categories"), await call(pages[NOW], "maps")]).toEqual([
+    ["theme", "unread"],
+    ["old"],
+  ]);
+  await mapOf(pages[NOW], "unknown", {}).read();
+  expect(await call(pages[NOW], "maps")).toEqual(["old", "unknown"]);
+});
+
+describe.each(
+  RELEASES.flatMap((release) => [
+    [release, NOW],
+    [NOW, release],
+  ]),
+)("from %s to %s", (from, to) => {
   test("values, large values and deletions arrive, and the other device writes over them", async () => {
-    const [writer, reader, category] = [pages[from], pages[to], `from ${from}`];
+    const [writer, reader, category] = [pages[from], pages[to], `from ${from} to ${to}`];
     const payloadAt = async (page: Page) => (await call(page, "fetch", category))?.payload;
     const watching = await reader.evaluateHandle((name) => {
       const updates: unknown[] = [];
@@ -84,7 +122,7 @@ describe.each([
     await expect.poll(() => watching.evaluate((updates) => updates.at(-1))).toBe("deleted");
     expect(await call(reader, "fetch", category)).toBeNull();
 
-    // The writer's burst has taken its stamps ahead of the clock, and the later write still wins.
+    // The writer's burst has pushed its created_at ahead of the clock, and the later write still wins.
     await call(writer, "publish", category, "earlier");
     await call(reader, "publish", category, "later");
     expect([await payloadAt(writer), await payloadAt(reader)]).toEqual(["later", "later"]);
@@ -94,7 +132,7 @@ describe.each([
     ["a map", {}],
     ["a secret map", { secret: SECRET }],
   ])("%s merges, with large values, deletions, clear and destroy", async (_, options) => {
-    const [first, second] = [from, to].map((name) => mapOf(pages[name], `map of ${from}`, options));
+    const [first, second] = [from, to].map((name) => mapOf(pages[name], `map from ${from} to ${to}`, options));
     await first.write("set", "small", 1);
     await first.write("set", "large", large(from));
     expect(await second.read()).toEqual({ small: 1, large: large(from) });
@@ -112,7 +150,7 @@ describe.each([
   });
 });
 
-test("neither device has anything unsent, or a problem", async () => {
+test("no device has anything unsent, or a problem", async () => {
   for (const page of Object.values(pages))
     expect(await call(page, "getStatus")).toMatchObject({ pending: 0, problems: [] });
 });
