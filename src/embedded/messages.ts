@@ -48,6 +48,9 @@ export type SignerRequest =
   | { method: "signEvent"; template: { kind: number; created_at: number; tags: string[][]; content: string } }
   | { method: "encrypt" | "decrypt"; pubkey: string; text: string };
 
+/** The page answers these itself, with the site's WebCrypto key. See `shared/device-key.ts`. */
+export type DeviceKeyRequest = { method: "wrap"; text: string } | { method: "unwrap"; text: string };
+
 export type ToChannel =
   | string
   /** The page is awake, and has queued the request for its signer. */
@@ -77,7 +80,7 @@ export type ToWorker =
 export type FromChannel =
   | string
   | ArrayBuffer
-  | { type: "ask"; id: number; request: SignerRequest }
+  | { type: "ask"; id: number; request: SignerRequest | DeviceKeyRequest }
   /** Another tab has logged this account out. */
   | { type: "loggedOut" };
 

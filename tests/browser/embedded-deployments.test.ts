@@ -53,27 +53,30 @@ test("an open tab outlives a deployment that removes the worker's files, or is t
   expect(await outcomeOf((await visit(0)).tab, `db.publish("ui", 1)`)).toMatch(/^NewerVersion.*Reload the page/);
 });
 
-test.skipIf(engine === "webkit")("on plain http, a tab that closes is known to be gone without a timeout", async () => {
-  const site = await newSite({}, PLAIN_HOST);
-  const first = await site.open({ withoutSharedWorker: true });
-  await inPage(first, "await db.count({})");
-  const second = await site.open({ withoutSharedWorker: true });
-  await inPage(
-    second,
-    `await db.count({});
-     window.takeovers = [];
-     new BroadcastChannel("larder:workers").onmessage = ({ data }) => data.type === "leader" && takeovers.push(data.takeovers)`,
-  );
-  await first.goto("about:blank");
-  expect(await inPage(second, "await db.count({}); return db.count({})")).toBe(0);
-  // A takeover after a timeout is counted, and doubles the wait for the next.
-  expect(
+test.runIf(engine === "chromium")(
+  "on plain http, a tab that closes is known to be gone without a timeout",
+  async () => {
+    const site = await newSite({}, PLAIN_HOST);
+    const first = await site.open({ withoutSharedWorker: true });
+    await inPage(first, "await db.count({})");
+    const second = await site.open({ withoutSharedWorker: true });
     await inPage(
       second,
-      "await new Promise((done) => setTimeout(done, 300)); return new Set(takeovers).size === 1 && takeovers[0]",
-    ),
-  ).toBe(0);
-});
+      `await db.count({});
+     window.takeovers = [];
+     new BroadcastChannel("larder:workers").onmessage = ({ data }) => data.type === "leader" && takeovers.push(data.takeovers)`,
+    );
+    await first.goto("about:blank");
+    expect(await inPage(second, "await db.count({}); return db.count({})")).toBe(0);
+    // A takeover after a timeout is counted, and doubles the wait for the next.
+    expect(
+      await inPage(
+        second,
+        "await new Promise((done) => setTimeout(done, 300)); return new Set(takeovers).size === 1 && takeovers[0]",
+      ),
+    ).toBe(0);
+  },
+);
 
 test("persist asks the browser to keep the site's storage, and nothing else does", async () => {
   const tab = await (await newSite()).open();

@@ -1,10 +1,11 @@
 /** Carries the calls of several accounts over a page's one connection to the engine. */
 import { createLink, type Link } from "../../inpage/link.ts";
 import type { Receiver } from "../../inpage/transport.ts";
+import { pageDeviceKey, unwrap, wrap } from "../../shared/device-key.ts";
 import { textOfPiece } from "../../shared/direct-channel.ts";
 import { LarderError } from "../../shared/errors.ts";
 import { randomId } from "../../shared/random-id.ts";
-import type { SelectChannel, SignerRequest, ToChannel, ToEngine, ToPage } from "../messages.ts";
+import type { DeviceKeyRequest, SelectChannel, SignerRequest, ToChannel, ToEngine, ToPage } from "../messages.ts";
 import { sleep } from "./timing.ts";
 
 /** The connection to the engine: a worker in a browser, and the same thread in Node. */
@@ -77,11 +78,14 @@ export function createChannels(openLine: OpenLine): Channels {
     if (error) for (const { receiver } of entries.values()) receiver?.fail(error);
   }
 
-  async function answer(entry: Entry, id: number, request: SignerRequest): Promise<void> {
+  async function answer(entry: Entry, id: number, request: SignerRequest | DeviceKeyRequest): Promise<void> {
     const engine = engines;
     post(entry, { type: "asking", id });
-    const outcome = await entry
-      .ask(request)
+    const answered =
+      request.method === "wrap" || request.method === "unwrap"
+        ? pageDeviceKey().then((key) => ({ wrap, unwrap })[request.method](key, request.text))
+        : entry.ask(request);
+    const outcome = await answered
       .then((value) => ({ json: JSON.stringify(value) }))
       .catch((error: Error) => ({ failure: error.message }));
     if (engine === engines) post(entry, { type: "answer", id, ...outcome });

@@ -57,7 +57,7 @@ export function createLarder(settings: Settings, surroundings: Surroundings): La
   });
   const facade = createFacade(state.track);
   const own = providerOn(state.link);
-  /** A shared namespace has its own key, so its calls ask no signer. */
+  /** A shared namespace has its own key, so it asks no signer and always runs in the site's engine. */
   const providers = { plain: providerOn(state.checkedLink), private: providerOn(state.privateLink), shared: own };
   const choice = createStoreChoice({
     extension,
@@ -99,9 +99,9 @@ export function createLarder(settings: Settings, surroundings: Surroundings): La
       kind !== "shared" && RELAY_CALLS.includes(name) && (relays.length > 0 || !syncHost);
     const calls = facade.over(plain, {
       target(name) {
-        if (isSiteRelayCall(name)) return plain;
+        if (kind === "shared" || isSiteRelayCall(name)) return plain;
         // An older extension would ignore the options, and store private data in the plain namespace.
-        if (!syncHost || (kind !== "plain" && !("join" in syncHost))) return checked;
+        if (!syncHost || (kind === "private" && !("join" in syncHost))) return checked;
         return name in (hosted ??= open(syncHost)) ? hosted : checked;
       },
       ready: (name) => (isSiteRelayCall(name) ? state.admit(name, () => false) : undefined),

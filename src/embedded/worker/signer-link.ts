@@ -1,6 +1,6 @@
 /** Sends a request to the signer of one tab. It ends with an answer, a failure, or the news that the tab is away. */
 import type { Clock, Teardown } from "../../engine/platform/contract.ts";
-import type { SignerRequest } from "../messages.ts";
+import type { DeviceKeyRequest, SignerRequest } from "../messages.ts";
 import type { Tab } from "./tab.ts";
 
 export type Outcome =
@@ -21,7 +21,7 @@ let lastId = 0;
 export function askTab(
   tab: Tab,
   clock: Clock,
-  request: SignerRequest,
+  request: SignerRequest | DeviceKeyRequest,
   hasOtherTab = (): boolean => false,
 ): Promise<Outcome> {
   return new Promise((resolve) => {

@@ -4,7 +4,7 @@ import type { Signatures } from "../../engine/protocol/signature.ts";
 import { checkSigned, lengthsAgree } from "../../engine/signer/checked-answers.ts";
 import type { Signer } from "../../engine/signer/contract.ts";
 import { LarderError, type ErrorName } from "../../shared/errors.ts";
-import type { SignerRequest } from "../messages.ts";
+import type { DeviceKeyRequest, SignerRequest } from "../messages.ts";
 import { askTab } from "./signer-link.ts";
 import type { Tab } from "./tab.ts";
 
@@ -22,7 +22,7 @@ const MAX_PLAINTEXT_BYTES = 28_672;
 export function createTabSigner(pubkey: string, holders: Holders, signatures: Signatures, clock: Clock): Signer {
   /** `parse` gives the checked answer, or says what is wrong with it. */
   async function ask<T>(
-    request: SignerRequest,
+    request: SignerRequest | DeviceKeyRequest,
     failure: ErrorName,
     parse: (value: unknown) => Promise<[T] | string>,
   ): Promise<T> {
@@ -44,6 +44,10 @@ export function createTabSigner(pubkey: string, holders: Holders, signatures: Si
   return {
     pubkey,
     asksUser: true,
+    deviceSigner: {
+      encrypt: (text) => ask<string>({ method: "wrap", text }, "EncryptionFailed", async (value) => [String(value)]),
+      decrypt: (text) => ask<string>({ method: "unwrap", text }, "DecryptionFailed", async (value) => [String(value)]),
+    },
     maxPlaintextBytes: MAX_PLAINTEXT_BYTES,
     sign: ({ kind, created_at, tags, content }) => {
       const template = { kind, created_at, tags, content };
