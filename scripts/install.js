@@ -1,4 +1,7 @@
-/** Runs `npm ci` unless the locked packages are installed already. It is plain JavaScript, since it runs before tsx exists. */
+/**
+ * Runs `npm ci`, in the project or in the given folder, unless the locked packages are installed already. It is plain
+ * JavaScript, since it runs before tsx exists.
+ */
 import { spawnSync } from "node:child_process";
 import { existsSync, readFileSync } from "node:fs";
 
@@ -18,21 +21,24 @@ function checkNode() {
   }
 }
 
-function isInstalled() {
+/** @param {string} folder */
+function isInstalled(folder) {
   // npm writes this file last, so an install that was cut short has none.
-  const record = "node_modules/.package-lock.json";
+  const record = `${folder}/node_modules/.package-lock.json`;
   if (!existsSync(record)) return false;
   const installed = readJson(record).packages;
-  return Object.entries(readJson("package-lock.json").packages).every(
+  return Object.entries(readJson(`${folder}/package-lock.json`).packages).every(
     ([path, { version, optional }]) =>
       path === "" || (installed[path] ? installed[path].version === version : optional),
   );
 }
 
 checkNode();
-if (!isInstalled()) {
-  console.log("Installing the packages with npm ci.");
+const folder = process.argv[2] ?? ".";
+if (!isInstalled(folder)) {
+  console.log(`Installing the packages of ${folder}/package.json with npm ci.`);
   // No dependency needs its install script, and the build that ours would run comes next anyway.
   const command = "npm ci --include=dev --include=optional --ignore-scripts --no-audit --no-fund";
-  if (spawnSync(command, { shell: true, stdio: "inherit" }).status !== 0) fail("npm ci failed: see its message above.");
+  if (spawnSync(command, { cwd: folder, shell: true, stdio: "inherit" }).status !== 0)
+    fail("npm ci failed: see its message above.");
 }
