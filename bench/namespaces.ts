@@ -12,6 +12,7 @@ import { startRealRelay } from "../rig/relay/real-relay.ts";
 import { figure, median, printTarget } from "./figures.ts";
 
 const WRITES = 500;
+const LATER_WRITES = 20;
 /** Before each edit, in milliseconds. The last is long enough for Larder to stop following a map that nobody watches. */
 const PAUSES = [...Array<number>(10).fill(1500), 12_000];
 
@@ -32,7 +33,7 @@ async function printCalls(page: Page, name: string, most: number): Promise<void>
   printTarget(`${name} (${[...new Set(calls)].join(", ")}), signer calls`, calls.length, "at most", most);
 }
 
-async function writeInTurn(page: Page): Promise<number> {
+async function writeInTurn(page: Page, writes: number): Promise<number> {
   return inPage(
     page,
     `const start = performance.now();
@@ -41,13 +42,13 @@ async function writeInTurn(page: Page): Promise<number> {
        if (status !== "synced") throw new Error("A write was not delivered.");
      }
      return performance.now() - start;`,
-    { writes: WRITES },
+    { writes },
   );
 }
 
 /** Both profiles read one machine's clock. */
 async function editDelays(writer: Page, watcher: Page): Promise<number[]> {
-  await inPage(watcher, `window.edits = notes.map("keys").watch()`);
+  await inPage(watcher, `await notes.map("keys").refresh(); window.edits = notes.map("keys").watch()`);
   const delays: number[] = [];
   for (const ms of PAUSES) {
     await pause(ms);
@@ -67,7 +68,7 @@ export async function run({ browser }: { browser: BrowserName }): Promise<void> 
   try {
     const [laptop, phone] = (await Promise.all(profiles.map((profile) => profile.open(site.origin)))) as [Page, Page];
     await openNotes(laptop, relay.url);
-    const ms = await writeInTurn(laptop);
+    const ms = await writeInTurn(laptop, WRITES);
     await printCalls(laptop, `${WRITES} writes in turn, ${figure(ms / WRITES)} ms each`, 3);
 
     await openNotes(phone, relay.url);
@@ -77,8 +78,8 @@ export async function run({ browser }: { browser: BrowserName }): Promise<void> 
 
     await laptop.reload();
     await openNotes(laptop, relay.url);
-    await writeInTurn(laptop);
-    await printCalls(laptop, "A later visit writes them again", 1);
+    await writeInTurn(laptop, LATER_WRITES);
+    await printCalls(laptop, `A later visit makes ${LATER_WRITES} more`, 1);
 
     const delays = await editDelays(laptop, phone);
     const name = `An edit after a pause shows on the other device (median ${figure(median(delays))} ms), slowest ms`;
