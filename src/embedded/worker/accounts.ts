@@ -147,7 +147,8 @@ export function createAccounts(site: SiteCore, tabs: Tabs, ownership: Ownership)
             other.post({ type: "loggedOut" });
             other.isLoggedOut = true;
           }
-          await adopter.update((other) => (other === name ? null : other));
+          // What a later guest writes must not follow an adoption that was cut short.
+          await adopter.update(() => null);
           accountOf(name).lock();
           await accountOf(name).services.sync.forgetSecrets();
         }

@@ -107,6 +107,17 @@ test("an adoption that the user refuses loses nothing, and ends at the next call
   await eventually(() => expect(relay.events({ authors: [alice.pubkey] })).toHaveLength(1));
 });
 
+test("an adoption that was cut short does not take what a later guest writes", async () => {
+  const db = newDevice(await newRelay(), { guest: true });
+  await db.publish("ui", "guest");
+  await nameOf(db.setSigner(Object.assign(signerOf(alice), { refuses: ["encrypt"] }), { adopt: true }));
+  await db.setSigner(signerOf(bob));
+  await db.logout();
+  await db.publish("later", "another guest");
+  await db.setSigner(signerOf(alice));
+  expect(await db.fetch("later")).toBe(null);
+});
+
 test("without adopt the guest's data waits for the guest, and only a forced wipe deletes it", async () => {
   const db = newDevice(await newRelay(), { guest: true });
   await db.publish("ui", "guest");
