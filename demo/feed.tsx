@@ -1,8 +1,9 @@
 /** @jsxImportSource react */
 import { finalizeEvent, generateSecretKey } from "nostr-tools/pure";
-import { useActionState, type ReactNode } from "react";
-import type { NostrDB, NostrEvent } from "../src/client/index.ts";
+import { useActionState, useEffect, useState, type ReactNode } from "react";
+import type { NostrEvent } from "../src/client/index.ts";
 import { useEvents, useProfile } from "../src/client/react.ts";
+import { db } from "./open-store.ts";
 
 /** Larder signs nothing for a page, so the demo has a key of its own, which ends with the tab. */
 const secretKey = generateSecretKey();
@@ -16,22 +17,32 @@ function sign(kind: number, content: string): NostrEvent {
 
 const ownProfile = sign(0, JSON.stringify({ name: `A tab at ${location.host}` }));
 
-function Note({ db, event }: { db: NostrDB; event: NostrEvent }): ReactNode {
-  const { profile } = useProfile(event.pubkey, { db });
+function Note({ event, isDraft }: { event: NostrEvent; isDraft: boolean }): ReactNode {
+  const { profile } = useProfile(event.pubkey);
   return (
     <li>
       <strong>{profile?.name ?? event.pubkey.slice(0, 8)}</strong>
+      {isDraft && <span className="badge">Draft</span>}
       <time>{new Date(event.created_at * 1000).toLocaleTimeString()}</time>
       <p>{event.content}</p>
     </li>
   );
 }
 
-export function Feed({ db }: { db: NostrDB }): ReactNode {
-  const { events, loading, error } = useEvents({ kinds: [1], limit: 30 }, { db });
+export function Feed(): ReactNode {
+  const { events, loading, error } = useEvents({ kinds: [1], limit: 30 });
+  const [drafts, setDrafts] = useState(new Set<string>());
+  useEffect(() => {
+    // The feed shows any error of the store.
+    db.unpublished().then(
+      (all) => setDrafts(new Set(all.map(({ event }) => event.id))),
+      () => {},
+    );
+  }, [events]);
   const [refusal, post] = useActionState(async (_: string | undefined, form: FormData) => {
     try {
-      const [, note] = await db.addMany([ownProfile, sign(1, form.get("note") as string)]);
+      await db.add(ownProfile);
+      const [note] = await db.addMany([sign(1, form.get("note") as string)], { unpublished: form.has("draft") });
       return note?.reason;
     } catch (failure) {
       return (failure as Error).message;
@@ -42,10 +53,15 @@ export function Feed({ db }: { db: NostrDB }): ReactNode {
   return (
     <section>
       <h2>Live feed</h2>
-      <p className="hint">From the event store. With the extension, every site that you allow shares it.</p>
-      <form action={post}>
+      <p className="hint">
+        From the event store. With the extension, every site that you allow shares it, except for drafts.
+      </p>
+      <form className="row" action={post}>
         <input name="note" aria-label="Note" placeholder="Write a note" autoComplete="off" required />
         <button>Post</button>
+        <button name="draft" value="yes">
+          Save draft
+        </button>
       </form>
       {problem && <p role="alert">{problem}</p>}
       {events.length === 0 && (
@@ -53,7 +69,7 @@ export function Feed({ db }: { db: NostrDB }): ReactNode {
       )}
       <ul id="feed">
         {events.map((event) => (
-          <Note key={event.id} db={db} event={event} />
+          <Note key={event.id} event={event} isDraft={drafts.has(event.id)} />
         ))}
       </ul>
     </section>

@@ -24,15 +24,15 @@ const browser: BrowserName = flags.firefox || onlyFirefox ? "firefox" : "chromiu
 requireBrowsers([browser]);
 
 const relay = await startRealRelay();
-const key = randomBytes(32).toString("hex");
-const demo = await serveDemo({ relay: relay.url, key });
+const keys = { Alice: randomBytes(32).toString("hex"), Bob: randomBytes(32).toString("hex") };
+const demo = await serveDemo({ relay: relay.url, keys });
 const profiles: Profile[] = [];
 console.log(`Relay: ${relay.url}\nDemo:  ${demo.origin} in ${browser}`);
 
 async function startWithExtension(): Promise<Device> {
   const device = await startDevice({ browser, headless });
   profiles.push(device);
-  await device.dashboard.signer.import(key, {});
+  await device.dashboard.signer.import(keys.Alice, {});
   await device.dashboard.relays.add(relay.url);
   return device;
 }
