@@ -1,6 +1,7 @@
 /**
  * Outbox routing on a simulated network, beside NDK's outbox model and applesauce's relay selection. It measures the
- * share of a feed and of profile pages that each finds within 5 s. `LARDER_NETWORKS=4,5` picks other seeds.
+ * share of a feed and of profile pages that each finds within 5 s. One network takes about 70 s, and
+ * `LARDER_NETWORKS=5,6,7` averages over several.
  */
 import { resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
@@ -14,7 +15,7 @@ import { figure, printTable, printTarget } from "./figures.ts";
 import type * as Reader from "./network/page.ts";
 import { startServers, type Servers } from "./network/servers.ts";
 
-const SEEDS = (process.env.LARDER_NETWORKS ?? "1,2,3").split(",").map(Number);
+const SEEDS = (process.env.LARDER_NETWORKS ?? "5").split(",").map(Number);
 const DEADLINE_MS = 5000;
 const [FEED_NOTES, PROFILE_NOTES] = [300, 50];
 const [PROFILE_ROUNDS, PROFILES_AT_ONCE] = [2, 8];
