@@ -138,7 +138,9 @@ test("a mirror gets all from each relay program, and its page shows a rate limit
   const dashboard = await device.openExtension("extension/dashboard.html#mirror");
   await fill(dashboard, "Account", ` “nostr:${npubEncode(account.pubkey)}” `);
   await press(dashboard, "Start mirror");
-  await expect.poll(async () => (await textOf(dashboard)).match(/130 received · last finished/g)?.length).toBe(4);
+  await expect
+    .poll(async () => (await textOf(dashboard)).match(/130 received in the last update · last finished/g)?.length)
+    .toBe(4);
   await page.bringToFront();
   const sources = await call(
     "sources",
@@ -187,9 +189,9 @@ test("a broadcast is stored at once, and delivered after an outage and a stopped
   const account = author("broadcast");
   const [first, second] = notes(account, 2);
   await device.dashboard.relays.add(relay.url);
-  expect(await call("broadcast", first)).toEqual({ status: "synced" });
+  expect(await call("broadcast", first)).toEqual({ status: "synced", relays: [{ url: relay.url, ok: true }] });
   await relay.stop();
-  expect(await call("broadcast", second)).toEqual({ status: "pending" });
+  expect(await call("broadcast", second)).toMatchObject({ status: "pending", relays: [{ ok: null }] });
   expect(await call("remove", { authors: [account.pubkey] })).toBe(1);
   await device.stopWorker();
   await relay.start();
@@ -207,7 +209,7 @@ test("load and broadcast never travel on the connection that is authenticated as
   expect(published.status).toBe("synced");
 
   expect(await call("load", { ids: [held!.id] })).toEqual([]);
-  expect(await call("broadcast", sent)).toEqual({ status: "pending" });
+  expect(await call("broadcast", sent)).toMatchObject({ status: "pending", relays: [{ ok: false }] });
   const carriers = ({ id }: NostrEvent) =>
     relay.connections.filter(({ frames }) => JSON.stringify(frames).includes(id)).map(({ pubkeys }) => pubkeys);
   expect([carriers(held!), carriers(sent!)]).toEqual([[[]], [[]]]);
