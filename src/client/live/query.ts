@@ -42,9 +42,9 @@ export interface LiveQuery extends LiveStore<QueryState> {
 
 /** The windows' events as one list. It is `before` if nothing changed, and otherwise keeps the objects of `before`. */
 function eventsOf(windows: Window[], before: NostrEvent[]): NostrEvent[] {
-  const after = windows.length === 1 ? windows[0]!.events : currentVersions(windows.flatMap(({ events }) => events));
+  const after = windows.flatMap(({ events }) => events);
   const known = new Map(before.map((event) => [event.id, event]));
-  const events = after.map((event) => known.get(event.id) ?? event);
+  const events = (windows.length > 1 ? currentVersions(after) : after).map((event) => known.get(event.id) ?? event);
   return events.length === before.length && events.every((event, i) => event === before[i]) ? before : events;
 }
 

@@ -1,5 +1,4 @@
 /** What all live stores share: Svelte's store contract, updates by frame, and a fresh start for each account. */
-import { LarderError } from "../../shared/errors.ts";
 
 export interface LiveStore<State> {
   /** Calls the listener at once and after each change. Returns the function that unsubscribes it. */
@@ -35,7 +34,7 @@ export const sharedBy = <Value>(source: object, key: unknown, create: () => Valu
   );
 
 export function rejectUnknown(options: object): void {
-  for (const name in options) throw new LarderError("InvalidArgument", `Unknown option "${name}".`);
+  for (const name in options) throw Object.assign(new Error(`Unknown option "${name}".`), { name: "InvalidArgument" });
 }
 
 let nextFrame: Promise<unknown> | undefined;

@@ -64,7 +64,8 @@ export function openWindow(db: AnyProvider, filters: Filter[], pages: number, no
         const pageReader: StoreReader = {
           filters: [{ ids }],
           // Its stored result lacks the events that were removed since the query.
-          change: (added, removed, isStored) => apply(added, isStored ? new Set(ids) : removed),
+          change: (added, removed, isStored) =>
+            (!isStored || added.length < ids.length) && apply(added, isStored ? new Set(ids) : removed),
           end() {},
         };
         pageReaders.push(pageReader);
