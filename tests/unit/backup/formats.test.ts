@@ -43,9 +43,9 @@ const mysql = (cell) => (typeof cell === "number" ? cell : `'${escaped(cell).rep
 /** The store is left out: a reading is right when it gives the very events that were written. */
 async function read(content, options = {}) {
   const stored = [];
-  async function addTexts(texts) {
+  async function importTexts(texts) {
     stored.push(...texts.map((text) => JSON.parse(text)));
-    return texts.map(() => ({ ok: true }));
+    return { results: texts.map(() => ({ ok: true })), receipt: [] };
   }
   const {
     problems,
@@ -53,7 +53,7 @@ async function read(content, options = {}) {
     cutShort,
     gaveUp = false,
     ...rest
-  } = await importEvents(new Blob([content]), { addTexts } as any, options);
+  } = await importEvents(new Blob([content]), { importTexts } as any, options);
   return { stored, problems: problems.map((one) => Object.values(one).join(" ")), noEvents, cutShort, gaveUp, ...rest };
 }
 const whole = (stored) => ({ stored, problems: [], noEvents: null, cutShort: false, gaveUp: false });
