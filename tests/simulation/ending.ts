@@ -1,6 +1,7 @@
 /** The end of a run: every fault is mended, and what the devices then hold is judged. */
 import { labelsOf, readHead } from "../../src/engine/sync/wire/format.ts";
 import { pubkeyOf, type Device, type State } from "./device.ts";
+import { GUEST_PUBKEY } from "./guests.ts";
 import { nameOf, writesTo, type Item, type Write } from "./history.ts";
 import { judgeWinner, lostUnsent, mayHaveLost, overwrittenUnseen, overwroteRelays } from "./oracle.ts";
 import { readGroups, setUnreachable } from "./steps.ts";
@@ -229,6 +230,8 @@ export async function endRun(world: World, cast: Cast) {
         acceptableTo(moved.url, items).filter(({ type }) => type !== "secretMap"),
         (_, detail) => fault("agreement", "a new relay was not filled", detail),
       );
+    if ([...world.cores.values()].some(({ frames }) => frames.some((frame) => frame.includes(GUEST_PUBKEY))))
+      fault("guests", "a relay heard of a guest's key", "");
     for (const device of devices) await judgeLosses(device, states[0]);
     if (features.has("compaction") && !isLimited()) await judgeCompaction(items[2], states[0]);
   }

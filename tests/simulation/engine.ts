@@ -10,8 +10,8 @@ import type { Platform } from "../../src/engine/platform/contract.ts";
 import type { RelayList } from "../../src/engine/relays/contract.ts";
 import type { ExtensionKeyring, Signer } from "../../src/engine/signer/contract.ts";
 import type { SyncKeyring, SyncService } from "../../src/engine/sync/contract.ts";
-import { decrypt, encrypt, finalizeEvent, getPublicKey, signatures } from "./cheap-crypto.ts";
-import { GUEST_PREFIX } from "./guests.ts";
+import { decrypt, encrypt, finalizeEvent, signatures } from "./cheap-crypto.ts";
+import { GUEST_PREFIX, GUEST_PUBKEY, GUEST_SECRET } from "./guests.ts";
 
 export interface Services {
   sync: SyncService;
@@ -69,10 +69,8 @@ async function bundle(checkout: string) {
   return module.exports;
 }
 
-const GUEST_SECRET = new Uint8Array(32).fill(9);
-
 const guestSigner: Signer = {
-  pubkey: getPublicKey(GUEST_SECRET),
+  pubkey: GUEST_PUBKEY,
   maxPlaintextBytes: EVENT_BYTES,
   sign: async (template) => finalizeEvent(template, GUEST_SECRET),
   encrypt: async (text) => encrypt(text, "guest"),

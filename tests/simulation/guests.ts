@@ -1,12 +1,15 @@
 /** A visitor uses a device as a guest and then logs in, which adopts the guest's data into the device's account. */
 import type { Random } from "../../rig/random.ts";
 import type { Caller, SyncService } from "../../src/engine/sync/contract.ts";
+import { getPublicKey } from "./cheap-crypto.ts";
 import type { Device } from "./device.ts";
 import { nameOf, type Item, type Write } from "./history.ts";
 import type { World } from "./world.ts";
 
 /** The guest's own records are on the device's disk under this prefix. */
 export const GUEST_PREFIX = "guest/";
+export const GUEST_SECRET = new Uint8Array(32).fill(9);
+export const GUEST_PUBKEY = getPublicKey(GUEST_SECRET);
 
 function perform(guest: SyncService, caller: Caller, { type, name }: Item, key: string, value?: string) {
   const json = value === undefined ? null : JSON.stringify(value);

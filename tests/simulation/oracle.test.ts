@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import type { Write } from "./history.ts";
-import { isTrulySynced, judgeEmpty, judgeWinner, lostUnsent } from "./oracle.ts";
+import { isTrulySynced, judgeEmpty, judgeWinner, lostUnsent, overwrittenUnseen, overwroteRelays } from "./oracle.ts";
 
 const HOUR = 3_600_000;
 const item = { type: "category", name: "c" } as const;
@@ -71,4 +71,21 @@ test("only its own device's later write can stand for a write that no relay held
   const [own, foreign] = [history({}, { device: "0", ...held(10_050) }), history({}, held(10_050))];
   expect([own, foreign].map((writes) => isTrulySynced(writes[0], writes))).toEqual([true, false]);
   expect([own, foreign].map((writes) => lostUnsent(writes[0], writes))).toEqual([false, true]);
+});
+
+test.each([
+  ["was offline since before it", history(held(50), { offlineSince: 0 }), true],
+  ["may have received it", history(held(50), {}), false],
+  ["had shown it", history(held(50), { offlineSince: 0, saw: 0 }), false],
+])("an accepted write is in conflict or not with a winner whose device %s", (_, writes, expected) => {
+  expect(overwrittenUnseen(writes[0], writes, "1")).toBe(expected);
+});
+
+test.each([
+  ["an adopted value must not replace one that the relays held", history(held(50), { isAdopted: true }), 1],
+  ["nor must one that was written without a relay", history(held(50), { relays: [] }), 1],
+  ["but it may if they got theirs later", history(held(HOUR), { isAdopted: true }), undefined],
+  ["and an ordinary write may", history(held(50), {}), undefined],
+])("%s", (_, writes, intruder) => {
+  expect(overwroteRelays(writes, "1", ["r"])?.id).toBe(intruder);
 });

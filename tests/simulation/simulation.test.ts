@@ -11,8 +11,12 @@ const HARD_SEEDS = [
   316, 418, 592, 690, 917, 1169, 1264, 1279, 1305, 1331, 1483, 1745, 2053, 2341, 3236, 4442, 4952, 6143, 9103,
 ];
 
+/** The same, with guests and late relays. */
+const HARD_LOCAL_FIRST_SEEDS = [111, 193, 263];
+
 const RUNS = [
   ...Array.from({ length: 24 }, (_, seed) => ({ seed, basic: false })),
+  ...HARD_LOCAL_FIRST_SEEDS.map((seed) => ({ seed, basic: false })),
   ...HARD_SEEDS.map((seed) => ({ seed, basic: true })),
 ];
 

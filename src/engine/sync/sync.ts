@@ -47,16 +47,17 @@ import { createRepair } from "./write/repair.ts";
 
 function createCore(services: Services): Core {
   const { platform, relays, keyring, publishQueue } = services;
-  const isGuest = async (pubkey?: string): Promise<boolean> =>
-    keyring.guest === true &&
-    pubkey !== undefined &&
-    // A guest's private namespaces are the keys that have been given no relay.
-    (pubkey === (await keyring.pubkey()) || (await relays.assigned(pubkey))?.length === 0);
-  const urls = async (pubkey?: string): Promise<string[]> => ((await isGuest(pubkey)) ? [] : relays.urls(pubkey));
+  /** A guest's key has its own list of relays, which is empty. So have the keys of a guest's private namespaces. */
+  const assigned = async (pubkey: string): Promise<string[] | null> =>
+    keyring.guest && pubkey === (await keyring.pubkey()) ? [] : relays.assigned(pubkey);
+  const isGuest = async (pubkey: string): Promise<boolean> =>
+    keyring.guest === true && (await assigned(pubkey))?.length === 0;
+  const urls = async (pubkey?: string): Promise<string[]> =>
+    pubkey && (await isGuest(pubkey)) ? [] : relays.urls(pubkey);
   const items = createItems(platform, publishQueue, isGuest);
   return {
     ...services,
-    relays: { ...relays, urls },
+    relays: { ...relays, urls, assigned },
     items,
     names: createKnownNames(publishQueue.records),
     plaintexts: createPlaintexts(items),

@@ -70,6 +70,19 @@ test("a guest's writes are local, survive a power cut, and never reach a relay",
   expect(relay.frames).toEqual([]);
 });
 
+test("a change of the user's relays neither sends nor mentions a guest's data", async () => {
+  const { device, urls, relays, time } = await createWorld(2);
+  const guest = await device({ key: null, keyring: guestKeyring, urls: [urls[0]] });
+  await guest.publish("x", 1);
+  await guest.map().set("k", 2);
+  await guest.use(({ relays: list }) => list.dashboard.add(urls[1]));
+  await guest.use(({ sync }) => sync.removeRelay(urls[0]));
+  await time.pass(600_000);
+  guest.setOnline(false);
+  expect([await guest.fetch("absent"), await guest.map().read()]).toEqual([null, { k: 2 }]);
+  expect(relays.flatMap(({ frames }) => frames).join()).not.toContain(pubkey);
+});
+
 describe("adoption merges maps by key and never overwrites the account's data", () => {
   test("on a device that has not read the account yet", async () => {
     const { adopt, expectAdopted } = await createGuestAndAccount();

@@ -52,7 +52,7 @@ export async function outcomeOf(
   const isLost = losses.some(
     ({ version, dismissed }) => isUnconfirmed(version) && (!dismissed || writeIdOf(version) === made.id),
   );
-  const isAccepted = outcome === "accepted" || !versions.slice(0, 1).some(isUnconfirmed);
+  const isAccepted = outcome === "accepted" || versions[0]?.own?.confirmed === true;
   const version = versions.find((stored) => writeIdOf(stored) === made.id);
   return {
     status: (await core.isGuest(address.pubkey)) ? "local" : isAccepted && !isLost ? "synced" : "pending",
