@@ -208,6 +208,19 @@ test("with no signer sync goes to the extension, and the polyfill leaves its pro
   expect(await inPage(page, `await import("/nostr-larder/polyfill.js"); return db === window.nostrdb`)).toBe(true);
 });
 
+test("a signer function never falls back to the extension's key, and an undefined signer only if none appears", async () => {
+  const { page, origin } = await visit();
+  await device.dashboard.sites.set({ origin }, { type: "namespace", name: "late" }, "allowed");
+  const keys = `const keyOf = (signer) => openLarder({ signer, relays }).namespace("late").getPubkey();
+    const absent = await Promise.all([keyOf(() => window.nostr), keyOf(window.nostr)]);
+    setTimeout(() => (window.nostr = testSigner(secret)), 200);
+    return [absent, await Promise.all([keyOf(() => window.nostr), keyOf(window.nostr)])]`;
+  expect(await inPage(page, keys, { relays: [relays.site.url], secret: secretOf(friend) })).toEqual([
+    [null, user.pubkey],
+    [friend.pubkey, friend.pubkey],
+  ]);
+});
+
 test("Larder 1.0.0 gets the public events, and not those that it would show to other sites", async () => {
   const old = await startDevice({ extension: await releasedExtension(browserName) });
   onTestFinished(() => old.close());
