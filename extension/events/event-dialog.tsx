@@ -82,7 +82,8 @@ export function EventDialog({ event, onSearch, onRemoved, onClose }: EventDialog
     <Dialog wide title={<bdi>{name}</bdi>} onClose={onClose}>
       <div class="row wrap muted small">
         <Pill tone="plain">{kindName(event.kind)}</Pill>
-        {(isOwn || isProtected) && <Pill tone="good">{t(isOwn ? "authorOwn" : "authorProtected")}</Pill>}
+        {isOwn && <Pill tone="good">{t("authorOwn")}</Pill>}
+        {isProtected && <Pill tone="good">{t("authorProtected")}</Pill>}
         <time class="grow roomy">{formatMoment(event.created_at * 1000)}</time>
         <button type="button" class="link" onClick={() => onSearch(npubEncode(pubkey))}>
           {t("eventAllBy")}
@@ -98,11 +99,9 @@ export function EventDialog({ event, onSearch, onRemoved, onClose }: EventDialog
       <Failure of={action} />
       <div class="row wrap">
         <Copy small text={JSON.stringify(event)} label={t("eventCopy")} />
-        {isOwn === false && (
-          <Button small icon="shield" onClick={() => action.run(protect)}>
-            {t(isProtected ? "authorUnprotect" : "authorProtect")}
-          </Button>
-        )}
+        <Button small icon="shield" onClick={() => action.run(protect)}>
+          {t(isProtected ? "authorUnprotect" : "authorProtect")}
+        </Button>
         <span class="grow" />
         {isOwn === false && (
           <Button small look="danger" onClick={() => action.run(ban)}>

@@ -1,4 +1,4 @@
-/** The user's own Nostr accounts, whose events the store must never evict or let a site remove. */
+/** The user's own Nostr accounts, whose events the store must never evict. */
 import type { Platform, Setting } from "../engine/platform/contract.ts";
 import type { ExtensionKeyring } from "../engine/signer/contract.ts";
 import type { EventStore } from "../engine/store/contract.ts";
@@ -37,7 +37,8 @@ export function createOwnAccounts(platform: Platform, store: EventStore, keyring
     remove: (pubkey) => edit((pubkeys) => pubkeys.filter((other) => other !== pubkey)),
   };
 
-  store.protect(async () => ({ authors: (await calls.list()).map(({ pubkey }) => pubkey) }));
+  // Released apps rely on removing their user's events, so that is refused only for authors that the user protects.
+  store.protect(async () => ({ authors: (await calls.list()).map(({ pubkey }) => pubkey), removable: true }));
   keyring.onChange(() => platform.notify("accounts"));
   // An account is still the user's when Larder gives up its secret. A key that only ever synced is not worth listing.
   keyring.onSecretDropped(async (pubkey, reason) => {

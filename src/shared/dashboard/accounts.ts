@@ -1,4 +1,4 @@
-/** The Nostr accounts that are the user's own. Their events are never evicted, sites cannot remove them, and backups hold them. */
+/** The Nostr accounts that are the user's own. Their events are never evicted, and backups hold them. */
 export interface AccountCalls {
   /** The account of the current key comes first, followed by those that the user has named. */
   list(): Promise<OwnAccount[]>;
