@@ -274,7 +274,13 @@ describe.each(engine === "webkit" ? (["embedded"] as const) : (["extension", "em
      return [await db.load(filter), await db.broadcast(here), await db.count(filter), await db.access(), await db.requestAccess()]`,
       { here },
     );
-    expect(seen).toEqual([[there], { status: "synced" }, 2, "allowed", "allowed"]);
+    expect(seen).toEqual([
+      [there],
+      { status: "synced", relays: [expect.objectContaining({ ok: true })] },
+      2,
+      "allowed",
+      "allowed",
+    ]);
     expect(await host.relay.events({ ids: [here!.id] })).toEqual([here]);
   });
 
