@@ -1,7 +1,7 @@
 /** One attempt to hand one job's events to one relay. */
 import type { NostrEvent } from "../../shared/api.ts";
 import { expiryOf } from "../protocol/event.ts";
-import type { Pool, PublishOptions, PublishResult } from "../relays/contract.ts";
+import type { Pool, PublishOptions, PublishResult, ReadResult } from "../relays/contract.ts";
 import type { Pacer } from "./pacer.ts";
 
 export interface Sending {
@@ -30,20 +30,20 @@ export async function send(
   if (!last) return ACCEPTED;
 
   const publish = (event: NostrEvent): Promise<PublishResult> => pacer.send(() => pool.publish(url, event, options));
-  let readFailure = "";
-  /** Returns null if the relay's answer is incomplete. */
-  async function lacking(asked: NostrEvent[]): Promise<NostrEvent[] | null> {
-    const held = new Map<string, string>();
+
+  /** The events that the relay did not show. If its answer was incomplete, it may hold some of them after all. */
+  async function notShown(asked: NostrEvent[]): Promise<[NostrEvent[], ReadResult]> {
+    if (asked.length === 0) return [[], { complete: true }];
+    const shown = new Set<string>();
     const filter = { ids: asked.map(({ id }) => id), authors: [last!.pubkey], kinds: [last!.kind] };
-    const note = (found: NostrEvent[]): void => found.forEach(({ id, content }) => held.set(id, content));
-    const result = await pool.read(url, filter, note, options);
-    if (!result.complete) readFailure = result.reason;
-    const rest = asked.filter(({ id, content }) => held.get(id) !== content);
-    return result.complete || rest.length === 0 ? rest : null;
+    const result = await pool.read(url, filter, (found) => found.forEach(({ id }) => shown.add(id)), options);
+    return [asked.filter(({ id }) => !shown.has(id)), result];
   }
 
   // A large value resumes at the first missing chunk. Otherwise a relay with a rate limit would never get all of it.
-  const leading = isFirst || events.length === 0 ? events : ((await lacking(events)) ?? events);
+  const [leading, answer] = isFirst ? [events] : await notShown(events);
+  if (answer && !answer.complete && answer.rateLimited && leading.length === events.length)
+    return { outcome: "failed", code: "not-stored", reason: answer.reason };
   const doubtful: NostrEvent[] = [];
   for (let i = 0; i < leading.length && isWanted();) {
     const some = leading.slice(i, (i += pacer.isPacing() ? 1 : AT_ONCE));
@@ -54,8 +54,8 @@ export async function send(
   }
   // nostream answers `duplicate:` for a chunk that it has deleted, and a head without its chunks would block every
   // reader.
-  const missing = doubtful.length > 0 && isWanted() ? await lacking(doubtful) : [];
-  if (!missing) return { outcome: "failed", code: "not-stored", reason: readFailure };
+  const [missing, check] = await notShown(isWanted() ? doubtful : []);
+  if (missing.length > 0 && !check.complete) return { outcome: "failed", code: "not-stored", reason: check.reason };
   if (missing.length > 0) return { outcome: "refused", code: "deleted", reason: "The relay has deleted a part of it." };
   if (!isWanted()) return { outcome: "refused", code: "other", reason: "withdrawn" };
 
