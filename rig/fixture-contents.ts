@@ -8,6 +8,7 @@ export const NAMESPACE = "fixture";
 export const SECRET = "fixture map secret";
 /** Stand-ins for the addresses, which differ from run to run. */
 export const [RELAY, SITE, OTHER_SITE] = ["{relay}", "{site}", "{other site}"];
+export const SITE_NAMESPACE = "{site's namespace}";
 
 export const DELETED = OTHER.sign({ content: "deleted" });
 /** Newest first. */
@@ -69,3 +70,31 @@ export const READ_APP_DATA = `
   const values = await Promise.all(["settings", "large", "expiring", "gone"].map((name) => sync.fetch(name)));
   const maps = await Promise.all([sync.map("map").entries(), sync.map("map", { secret: "${SECRET}" }).entries()]);
   return [...values.map((value) => value && value.payload), ...maps];`;
+
+/** From 1.2.0 on: a private namespace with a Yjs document, and a shared one. The page must be served `/yjs.js`. */
+export const SHARED_SECRET = "5a".repeat(32);
+export const NAMESPACE_DATA = ["hidden", [["note", "Plums"]], "Jam ".repeat(200), "Lisbon"];
+
+const OPEN_NAMESPACES = `
+  const mine = db.namespace("${NAMESPACE}", { private: true });
+  const shared = db.namespace("${NAMESPACE}", { secret: "${SHARED_SECRET}" });
+  const { Y, LarderProvider } = await import("/yjs.js");
+  const provider = new LarderProvider(mine, "document", new Y.Doc());
+  await provider.whenLoaded;`;
+
+export const WRITE_NAMESPACES = `${OPEN_NAMESPACES}
+  await mine.publish("settings", "hidden");
+  await mine.map("map").set("note", "Plums");
+  await shared.publish("destination", "Lisbon");
+  provider.doc.getText().insert(0, "Jam ".repeat(200));
+  await provider.destroy();`;
+
+export const READ_NAMESPACES = `${OPEN_NAMESPACES}
+  if (provider.doc.getText().length === 0) await provider.whenSynced;
+  await provider.destroy();
+  const [hidden, destination] = await Promise.all([mine.fetch("settings"), shared.fetch("destination")]);
+  return [hidden.payload, await mine.map("map").entries(), provider.doc.getText().toJSON(), destination.payload];`;
+
+export const INVITED_SECRET = "7e".repeat(32);
+/** An account that the user has named in the extension. */
+export const NAMED = author("fixture named account");

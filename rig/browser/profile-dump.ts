@@ -23,6 +23,8 @@ const HELPERS = `
       const bytes = new Uint8Array(value.buffer, value.byteOffset, value.byteLength);
       return { $array: value.constructor.name, base64: btoa(Array.from(bytes, (b) => String.fromCharCode(b)).join("")) };
     }
+    // It cannot be exported, so the dump stands for a device that has lost it.
+    if (value instanceof CryptoKey) return null;
     if (value instanceof Blob || value instanceof Map || value instanceof Set || value === Infinity) throw new Error("JSON cannot hold " + value);
     return value;
   };

@@ -2,6 +2,7 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { restoreBackup } from "../../extension/backup/backup.ts";
+import { bundle } from "../../rig/browser/bundle.ts";
 import { startDevice, type Device } from "../../rig/browser/device.ts";
 import {
   APP_DATA,
@@ -17,19 +18,28 @@ import {
   RELAY,
   SITE,
   USER,
+  INVITED_SECRET,
+  NAMED,
+  NAMESPACE_DATA,
+  READ_NAMESPACES,
+  SITE_NAMESPACE,
 } from "../../rig/fixture-contents.ts";
 import { failureOf, inPage } from "../../rig/browser/page.ts";
 import { dumpProfile, restoreDatabases, restoreProfile, type DatabaseDump } from "../../rig/browser/profile-dump.ts";
 import { startRealRelay, type RealRelay } from "../../rig/relay/real-relay.ts";
 import { serveSite, type TestSite } from "../../rig/browser/site.ts";
+import { ownNamespace } from "../../src/engine/protocol/names.ts";
+import { parseInvitation } from "../../src/shared/invitation.ts";
 import { openLarderIn, serveApp } from "../support/embedded.ts";
 
 let device: Device;
 let site: TestSite;
 const relays: RealRelay[] = [];
 
+const yjsFiles = async () => ({ "/yjs.js": await bundle("rig/browser/yjs-page.ts") });
+
 beforeAll(async () => {
-  [device, site] = await Promise.all([startDevice(), serveSite()]);
+  [device, site] = await Promise.all([startDevice(), yjsFiles().then(serveSite)]);
 });
 afterAll(() => Promise.all([device.close(), site.close(), ...relays.map((relay) => relay.close())]));
 
@@ -44,12 +54,18 @@ const RELEASES = readdirSync("tests/fixtures").filter((name) => /^\d/.test(name)
 
 describe.each(RELEASES)("written by %s", (version) => {
   const read = (name: string) => readFileSync(`tests/fixtures/${version}/${name}`);
+  const hasNamespaces = !["1.0.0", "1.1.0"].includes(version);
+  async function expectAppData(page) {
+    expect(await inPage(page, READ_APP_DATA)).toEqual(APP_DATA);
+    if (hasNamespaces) expect(await inPage(page, READ_NAMESPACES)).toEqual(NAMESPACE_DATA);
+  }
   const profile = ({ url }: RealRelay): DatabaseDump[] =>
     JSON.parse(
       read("profile.json")
         .toString()
         .replaceAll(RELAY, url)
         .replaceAll(SITE, site.origin)
+        .replaceAll(SITE_NAMESPACE, ownNamespace(site.origin))
         .replaceAll(OTHER_SITE, otherOrigin()),
     );
 
@@ -79,7 +95,8 @@ describe.each(RELEASES)("written by %s", (version) => {
     await appData.retry();
     await expect.poll(() => relay.events({ "#d": [`${NAMESPACE}/unsent/v1`] })).toHaveLength(1);
     await signer.unlock(PASSPHRASE);
-    expect(await inPage(page, READ_APP_DATA)).toEqual(APP_DATA);
+    await expectAppData(page);
+    if (hasNamespaces) expect(JSON.stringify(await device.dashboard.accounts.list())).toContain(NAMED.pubkey);
     const history = await appData.history(NAMESPACE, "settings");
     expect(history.map(({ payload }) => payload)).toEqual([{ theme: "dark" }, { theme: "light" }]);
     await page.close();
@@ -92,7 +109,7 @@ describe.each(RELEASES)("written by %s", (version) => {
     await device.dashboard.signer.import(read("pairing-code.txt").toString(), { passphrase: PASSPHRASE });
     await device.dashboard.relays.add(relay.url);
     const page = await device.openAllowed(site.origin, [NAMESPACE]);
-    expect(await inPage(page, READ_APP_DATA)).toEqual(APP_DATA);
+    await expectAppData(page);
     await page.close();
   });
 
@@ -100,24 +117,42 @@ describe.each(RELEASES)("written by %s", (version) => {
     await restoreProfile(device, []);
     await restoreBackup(new Blob([read("backup.larder")]), PASSPHRASE, device.dashboard);
     const page = await device.openAllowed(site.origin, [NAMESPACE]);
-    expect(await inPage(page, READ_APP_DATA)).toEqual(APP_DATA);
+    if (hasNamespaces) {
+      // The backup holds the user's own and protected events, and a broadcast that no relay had taken.
+      expect(await inPage(page, "return db.query({ since: 1_700_000_001 })")).toEqual(EVENTS);
+      expect(await device.dashboard.appData.broadcasts()).toHaveLength(1);
+    }
+    await expectAppData(page);
     await page.close();
   });
 
   test.skipIf(version === "1.0.0")(
     "a site's own store opens with its events, relays, app data and unsent write",
     async () => {
-      const [relay, app] = await Promise.all([emptyRelay(), serveApp()]);
+      const [relay, app] = await Promise.all([emptyRelay(), yjsFiles().then(serveApp)]);
       const page = await device.open(app.origin);
       await restoreDatabases(page, JSON.parse(read("embedded.json").toString().replaceAll(RELAY, relay.url)));
       await openLarderIn(page, { as: USER });
       await expect.poll(() => relay.events({ "#d": [`${NAMESPACE}/unsent/v1`] })).toHaveLength(1);
       const stored = `return [await db.query({ since: 1_700_000_001 }), await db.add(DELETED), await db.lookup("cafe")]`;
       expect(await inPage(page, stored, { DELETED })).toEqual([EVENTS, false, [{ pubkey: USER.pubkey }]]);
-      expect([await inPage(page, READ_OWN_EVENTS), await inPage(page, READ_APP_DATA)]).toEqual([OWN_EVENTS, APP_DATA]);
+      expect(await inPage(page, READ_OWN_EVENTS)).toEqual(OWN_EVENTS);
+      await expectAppData(page);
+      if (hasNamespaces) {
+        const asGuest = `const guest = (await import("/nostr-larder/embedded.js")).openLarder({ guest: true });
+          return guest.namespace("${NAMESPACE}").fetch("settings").finally(guest.close)`;
+        expect(await inPage(page, asGuest)).toMatchObject({ payload: "the guest's" });
+      }
       await Promise.all([page.close(), app.close()]);
     },
   );
+
+  test.runIf(hasNamespaces)("an invitation still names its namespace and secret", () => {
+    expect(parseInvitation(read("invitation.txt").toString())).toMatchObject({
+      name: NAMESPACE,
+      secret: INVITED_SECRET,
+    });
+  });
 
   test.each([
     ["larder-events", "db.add(DELETED)"],
