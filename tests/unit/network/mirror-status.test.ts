@@ -61,11 +61,11 @@ test("adding a mirrored account keeps its choices, and so does undoing Stop", as
   expect((await idle()).choices).toEqual(choices);
 });
 
-test("an upload sends no personal or unpublished event, whatever the mirror downloads", async () => {
+test("an upload sends no unpublished event, and no personal one that the user has not chosen", async () => {
   const { relay, store, mirror } = await withStore();
   const [note, draft] = notes(2);
   await store.add([note, ...[4, 1059, 30078, 17375].map((kind) => alice.sign({ kind }))]);
   await store.add([draft], { site: "https://app.example", unpublished: true });
-  await mirror({ upload: true, directMessages: true, appData: true });
+  await mirror({ upload: true });
   expect(relay.events()).toEqual([note]);
 });

@@ -27,6 +27,9 @@ const NOTES = [1, 6, 16, 20, 21, 22, 1111, 30023];
 /** Not every event with a `p` tag: each follower's whole follow list has one. */
 export const MENTIONS = [...NOTES, 7, 9735, 9802];
 
+/** The only personal events that an upload may send, and only if the mirror's choices include them. */
+export const UPLOADABLE_PERSONAL = [...MESSAGES, ...APP_DATA, DELETION];
+
 const DAY = 86_400;
 const RECENT_DAYS = 30;
 const MOST_FOLLOWS = 5000;

@@ -60,13 +60,14 @@ export async function visit(
     return result.complete ? undefined : result;
   }
 
-  async function fill({ ids, isAll }: { ids: string[]; isAll: boolean }): Promise<Shortfall | undefined> {
+  async function fill(job: Job, { ids, isAll }: { ids: string[]; isAll: boolean }): Promise<Shortfall | undefined> {
     // A refusal ends when the relay has the event after all, or the store no longer does.
     const lacking = new Set(ids);
     for (const id of isAll ? declined.keys() : []) if (!lacking.has(id)) declined.delete(id);
     return upload(services, {
       url,
       ids,
+      unwanted: job.unwanted,
       declined,
       signal,
       onAccepted: () => count("uploaded"),
@@ -102,7 +103,7 @@ export async function visit(
     isReading = false;
     delete checkpoints[key];
     const uploads = job.isOwn && mirror.choices.upload && target.takesUploads;
-    const unsent = uploads ? await fill(await result.lacking()) : undefined;
+    const unsent = uploads ? await fill(job, await result.lacking()) : undefined;
     // A job that is not done is read in full next time, which also finds again what is still to be uploaded.
     if (!unsent) pass.done.push(key);
     await save();
