@@ -132,6 +132,8 @@ describe.each(RELEASES)("written by %s", (version) => {
       const [relay, app] = await Promise.all([emptyRelay(), yjsFiles().then(serveApp)]);
       const page = await device.open(app.origin);
       await restoreDatabases(page, JSON.parse(read("embedded.json").toString().replaceAll(RELAY, relay.url)));
+      const notes = hasNamespaces ? JSON.parse(read("local-storage.json").toString()) : {};
+      await inPage(page, "Object.assign(localStorage, notes)", { notes });
       await openLarderIn(page, { as: USER });
       await expect.poll(() => relay.events({ "#d": [`${NAMESPACE}/unsent/v1`] })).toHaveLength(1);
       const stored = `return [await db.query({ since: 1_700_000_001 }), await db.add(DELETED), await db.lookup("cafe")]`;
