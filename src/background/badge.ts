@@ -1,4 +1,4 @@
-/** The toolbar badge: a mark while something needs the user, and a tooltip that says what. */
+/** The toolbar badge. It shows a mark while something needs the user's attention, and its tooltip says what. */
 import type { Action, I18n } from "webextension-polyfill";
 import type { DashboardTable, Topic } from "../shared/dashboard/table.ts";
 import type { Teardown } from "../engine/platform/contract.ts";

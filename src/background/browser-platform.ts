@@ -34,7 +34,10 @@ function createWakeLock(browser: Browser): () => Teardown {
   };
 }
 
-/** The threads' page is a frame: of the offscreen document in Chrome, and of the background page in Firefox. */
+/**
+ * The page that starts the verifier threads. It is a frame of the offscreen document in Chrome, and of the background
+ * page in Firefox.
+ */
 function verifierPage(offscreen: OffscreenDocument | undefined): VerifierPage {
   const src = `/${VERIFIER_PAGE}`;
   let close: Teardown | undefined;

@@ -1,4 +1,4 @@
 import type { Browser } from "webextension-polyfill";
 
-/** Both browsers answer with promises, so the polyfill's weight stays out of the worker's start. */
+/** Both browsers' `chrome` APIs return promises, so the worker does not need to load webextension-polyfill. */
 export const browser = (globalThis as unknown as { chrome: Browser }).chrome;

@@ -1,4 +1,7 @@
-/** Takes cookies and `Origin` out of Larder's own requests, which would otherwise let a relay link them. */
+/**
+ * Strips cookies and the `Origin` header from Larder's own requests, so that a relay cannot use them to link the
+ * requests.
+ */
 import type { Browser, DeclarativeNetRequest } from "webextension-polyfill";
 
 const RULE_ID = 1;

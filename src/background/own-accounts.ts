@@ -37,12 +37,14 @@ export function createOwnAccounts(platform: Platform, store: EventStore, keyring
     remove: (pubkey) => edit((pubkeys) => pubkeys.filter((other) => other !== pubkey)),
   };
 
-  // Released apps rely on removing their user's events, so that is refused only for authors that the user protects.
+  // Released apps rely on being able to remove their user's events. These authors are therefore safe from eviction but
+  // not from `remove`, unlike the authors that the user protects explicitly.
   store.protect(async () => ({ authors: (await calls.list()).map(({ pubkey }) => pubkey), removable: true }));
   keyring.onChange(() => platform.notify("accounts"));
-  // An account is still the user's when Larder gives up its secret. A key that only ever synced is not worth listing.
+  // An account still belongs to the user after Larder drops its secret key, so it stays on the list. A key that was
+  // used only for sync has no events and is not listed.
   keyring.onSecretDropped(async (pubkey, reason) => {
-    // A store that cannot be read must not stop a change of key, and may well hold such events.
+    // If the store cannot be read, assume that it has such events. The failure must not stop the change of key.
     const hasEvents = (): Promise<boolean> => events.count([{ authors: [pubkey] }]).then(Boolean, () => true);
     if (reason === "root" || (await hasEvents())) await remember(pubkey);
   });

@@ -37,7 +37,7 @@ export async function createExtensionServices(core: ExtensionCore): Promise<Exte
     resume(): void {
       services.resume();
       badge.resume().catch(console.error);
-      // Firefox caps storage at 10 GiB until this is called, and grants it unasked for `unlimitedStorage`.
+      // Firefox caps storage at 10 GiB until this is called. With `unlimitedStorage` it agrees without a prompt.
       if ("persist" in navigator.storage) navigator.storage.persist().catch(console.error);
     },
   };

@@ -22,12 +22,12 @@ import { createPageConnections } from "./ports/page-connection.ts";
 import { createSleepingPages } from "./ports/sleeping-pages.ts";
 import type { ExtensionServices } from "./services.ts";
 
-/** Background work waits for a pause in the calls that woke the worker, but not for ever. */
+/** Background work waits for a pause in the calls that woke the worker, up to a deadline. */
 const RESUME_PAUSE_MS = 500;
 const RESUME_LATEST_MS = 3000;
 
 const services = once(async (): Promise<ExtensionServices> => {
-  // Any service may change the store or a grant, which the streams of sleeping pages must not miss.
+  // Any service may change the store or a grant. Sleeping pages are woken first, so that their streams see the change.
   void sleeping.wake();
   const { createExtensionServices } = await import("./services.ts");
   return createExtensionServices({ browser, platform, signatures, access, store, onChange: changes.add });
@@ -82,10 +82,10 @@ browser.runtime.onInstalled.addListener(({ reason }) => {
     void browser.tabs.create({ url: browser.runtime.getURL("extension/dashboard.html#welcome") });
 });
 
-// Having a listener is what starts the worker with the browser, so that unsent writes go out.
+// The browser starts the worker at launch only if it has this listener. Unsent writes then go out.
 browser.runtime.onStartup.addListener(() => {});
 
-// The badge tells the user when the browser no longer lets Larder into sites.
+// The badge warns the user when the browser has withdrawn Larder's access to sites.
 const onHostAccess = (): void => void services().then(() => platform.notify("sites"), console.error);
 browser.permissions.onRemoved.addListener(onHostAccess);
 browser.permissions.onAdded.addListener(onHostAccess);

@@ -1,4 +1,7 @@
-/** Carries strings between the page's provider and the worker. It connects at the first frame, not before. */
+/**
+ * The content script. It relays strings between the page's provider and the worker, and opens its port only when the
+ * page sends its first message.
+ */
 import type { Browser, Runtime } from "webextension-polyfill";
 import {
   EXTENSION_GONE,
@@ -17,7 +20,7 @@ import {
 } from "../shared/messages.ts";
 import { openDirectChannel, type DirectChannel } from "./direct-channel.ts";
 
-// Ports work alike in both browsers, so the polyfill's weight stays out of every page.
+// Ports work alike in both browsers, so pages do not need to load webextension-polyfill.
 declare const chrome: Pick<Browser, "runtime">;
 
 const USER_INPUT = ["pointerdown", "keydown"];
@@ -35,22 +38,22 @@ function serve(channel: string): void {
     offered?.postpone();
     if (piece === DIRECT_SWITCH && offered) {
       port?.postMessage(DIRECT_SWITCH);
-      offered.tidy();
+      offered.removeFrame();
       window.dispatchEvent(new MessageEvent(toPage(channel), { ports: [offered.port] }));
     } else if (typeof piece === "string" && piece.startsWith(DIRECT_OFFER)) {
       offered = openDirectChannel(chrome.runtime.getURL(DIRECT_PAGE), piece.slice(DIRECT_OFFER.length));
     } else deliver(piece);
   }
 
-  function hangUp(): void {
+  function closeChannels(): void {
     if (offered) deliver(DIRECT_CLOSED);
-    offered?.tidy();
+    offered?.removeFrame();
     offered?.port.close();
     port = offered = undefined;
   }
 
-  function lose(): void {
-    hangUp();
+  function reportDisconnect(): void {
+    closeChannels();
     deliver(chrome.runtime?.id ? WORKER_LOST : EXTENSION_GONE);
   }
 
@@ -60,13 +63,13 @@ function serve(channel: string): void {
     opened.onDisconnect.addListener(() => {
       // Reading the error marks it as handled.
       void chrome.runtime?.lastError;
-      if (port === opened) lose();
+      if (port === opened) reportDisconnect();
     });
     return opened;
   }
 
   window.addEventListener(toWorker(channel), (event) => {
-    // In Chrome an update leaves this script running with no extension behind it.
+    // After an update, Chrome leaves this script running although its extension is gone.
     if (!chrome.runtime?.id) return;
     event.preventDefault();
     const piece: unknown = (event as CustomEvent).detail;
@@ -75,22 +78,23 @@ function serve(channel: string): void {
     try {
       (port ??= connect()).postMessage(piece);
     } catch {
-      lose();
+      reportDisconnect();
     }
   });
 
-  // Chrome drops the port of a page in the back/forward cache without telling it, so leave first and start afresh.
+  // Chrome silently drops the port of a page that enters the back/forward cache. The bridge therefore disconnects
+  // first, and reconnects when the page is shown again.
   let cached = false;
   window.addEventListener("pagehide", (event) => {
     if (!event.isTrusted || !event.persisted) return;
     cached = true;
     port?.disconnect();
-    hangUp();
+    closeChannels();
   });
   window.addEventListener("pageshow", () => {
     if (!cached) return;
     cached = false;
-    lose();
+    reportDisconnect();
     deliver(WAKE);
   });
 
@@ -102,7 +106,7 @@ function serve(channel: string): void {
 
   chrome.runtime.onMessage.addListener((message: unknown) => {
     if (message === WAKE) deliver(WAKE);
-    // Not every way back to a page moves the focus of the browser's windows.
+    // The user can return to a page without a window focus event, so a click or key press counts as returning too.
     if (message === QUESTION_SHOWN) for (const type of USER_INPUT) window.addEventListener(type, onReturn, true);
   });
 }

@@ -1,19 +1,22 @@
 /**
- * Gets one end of a message channel to Chrome's worker. Only a page of the extension can post to it, so one is loaded
- * in a hidden frame for a moment. If the site's policies forbid that, nothing happens and the runtime port stays in use.
+ * Opens a MessageChannel to Chrome's service worker. Only an extension page can post a port to the worker, so one is
+ * loaded briefly in a hidden frame. If the site's policies forbid the frame, the runtime port stays in use.
  */
 const GIVE_UP_MS = 3000;
 /** Loading the frame competes with the page's own queries for the processor, so it waits for a pause in the calls. */
 const PAUSE_MS = 150;
-/** A page that never pauses gains the most. A screen or two take fewer messages than this, either way. */
+/**
+ * A page that never pauses gains the most from a direct channel, so the frame loads anyway after this many messages in
+ * either direction. That is more than a screen or two needs.
+ */
 const MOST_POSTPONEMENTS = 16;
 
 export interface DirectChannel {
   port: MessagePort;
-  /** The page is busy. */
+  /** Reports that the page is busy, which postpones loading the frame. */
   postpone(): void;
   /** Removes the frame, or cancels its loading. */
-  tidy(): void;
+  removeFrame(): void;
 }
 
 export function openDirectChannel(url: string, ticket: string): DirectChannel {
@@ -31,21 +34,21 @@ export function openDirectChannel(url: string, ticket: string): DirectChannel {
     // In a closed shadow tree, the frame is not among the page's `frames`.
     host.attachShadow({ mode: "closed" }).append(frame);
     document.documentElement.append(host);
-    setTimeout(tidy, GIVE_UP_MS);
+    setTimeout(removeFrame, GIVE_UP_MS);
   }
 
-  function tidy(): void {
+  function removeFrame(): void {
     clearTimeout(timer);
     timer = undefined;
     host.remove();
-    window.removeEventListener("beforeunload", tidy);
+    window.removeEventListener("beforeunload", removeFrame);
   }
 
-  // Chrome puts no page in the back/forward cache while the frame is in it.
-  window.addEventListener("beforeunload", tidy);
+  // Chrome does not put a page in the back/forward cache while it contains the frame.
+  window.addEventListener("beforeunload", removeFrame);
   return {
     port: port1,
-    tidy,
+    removeFrame,
     postpone(): void {
       if (timer === undefined) return;
       clearTimeout(timer);

@@ -1,4 +1,7 @@
-/** The extension's transport: DOM events to the bridge, and a direct channel to the worker once the bridge has one. */
+/**
+ * The extension's transport. It sends DOM events to the content script (the bridge), and switches to a direct channel
+ * to the worker once the bridge has opened one.
+ */
 import { listenDirect, postDirect } from "../shared/direct-channel.ts";
 import { LarderError } from "../shared/errors.ts";
 import {
@@ -13,7 +16,7 @@ import {
 } from "../shared/messages.ts";
 import type { Connection, Transport } from "./transport.ts";
 
-/** Firefox removes the bridge at an update without a word, so it is checked while anything waits. */
+/** Firefox removes the bridge silently when the extension updates, so it is polled while any call or stream is open. */
 const PROBE_MS = 250;
 
 const isPrerendering = (): boolean => "prerendering" in document && Boolean(document.prerendering);
@@ -21,7 +24,7 @@ const isPrerendering = (): boolean => "prerendering" in document && Boolean(docu
 export function bridgeTransport(channel: string): Transport {
   return (receiver): Connection => {
     let direct: MessagePort | undefined;
-    /** The last thing to cross, either way, was the worker's word that it is idle. */
+    /** Whether the latest message in either direction was the worker's notice that it is idle. */
     let isIdle = false;
     let probe: ReturnType<typeof setInterval> | undefined;
 
@@ -55,12 +58,13 @@ export function bridgeTransport(channel: string): Transport {
     });
     window.dispatchEvent(new CustomEvent(OPEN_EVENT, { detail: channel }));
     if (isPrerendering()) document.addEventListener("prerenderingchange", () => receiver.lost());
-    // A frozen tab may have missed the call of a new worker.
+    // A frozen tab may have missed a new worker's wake message.
     document.addEventListener("resume", receiver.wake);
 
     return {
       send(piece): void {
-        // A prerendered page is not yet the tab's page, so the browser cannot say which site it would speak under.
+        // A prerendered page is not yet its tab's page, so the browser cannot say which site it belongs to. Its calls
+        // are sent again when it is activated.
         if (isPrerendering()) return;
         isIdle = false;
         probe ??= setInterval(checkBridge, PROBE_MS);

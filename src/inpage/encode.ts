@@ -1,10 +1,13 @@
-/** Turns an app's arguments into JSON. The worker does the checking; this only keeps JSON from hiding a mistake. */
+/**
+ * Serialises an app's arguments as JSON. The worker validates them. This file only makes sure that serialisation does
+ * not turn an invalid argument into a valid one.
+ */
 import type { NostrEvent } from "../shared/api.ts";
 import { LIMITS } from "../shared/limits.ts";
 
 const FILTER_FIELD = /^(?:ids|authors|kinds|since|until|limit|search|seenOn)$|^[#&]/;
 
-/** Strings and numbers as they are. Anything else becomes a value that the worker refuses wherever it stands. */
+/** Keeps strings and finite numbers. Anything else becomes `false`, which the worker rejects in every position. */
 function scalar(value: unknown): unknown {
   return typeof value === "string" || Number.isFinite(value) ? value : false;
 }
@@ -26,7 +29,9 @@ export function encodeFilters(filters: unknown): string {
   return JSON.stringify(Array.isArray(filters) ? filters.map(knownFields) : knownFields(filters));
 }
 
-/** Scalars and lists of them, as the items of a JSON list. One left out becomes null. */
+/**
+ * Encodes scalars and lists of scalars as the items of a JSON array, without its brackets. `undefined` becomes null.
+ */
 export function encodeValues(...values: unknown[]): string {
   return JSON.stringify(values.map((value) => (value === undefined || value === null ? null : flat(value)))).slice(
     1,
@@ -34,7 +39,7 @@ export function encodeValues(...values: unknown[]): string {
   );
 }
 
-/** The seven fields alone: libraries hang private things on events, decrypted text among them. */
+/** Encodes only NIP-01's seven fields. Libraries attach private data to events, such as decrypted text. */
 export function encodeEvent(event: unknown): string {
   try {
     const { id, pubkey, created_at, kind, tags, content, sig } = event as NostrEvent;

@@ -1,4 +1,7 @@
-/** Groups `add` calls into batches, and keeps few enough in flight that a flood never stands before a query. */
+/**
+ * Groups `add` calls into batches. It limits the batches in flight (backpressure), so that a query never has to wait
+ * behind a flood of writes.
+ */
 import type { AddOptions, AddResult } from "../shared/api.ts";
 import { LIMITS } from "../shared/limits.ts";
 import { encodeEvent } from "./encode.ts";
@@ -10,7 +13,7 @@ const BATCHES_IN_FLIGHT = 12;
 
 interface Batch {
   texts: string[];
-  /** Where each event came from, with holes for those that have no relay. */
+  /** The relay that each event came from. The array has a hole for an event without one. */
   relays: string[];
   /** As JSON: the relays that the batch's unpublished events are meant for, or null if they are published. */
   targets: string;
@@ -28,7 +31,7 @@ function targetsOf(options: AddOptions | undefined): string {
   return JSON.stringify(relays.filter(isRelay).slice(0, LIMITS.targetRelays));
 }
 
-/** `options` may be anything at all, such as the index that `map` passes. */
+/** `options` may be any value, such as the index that `Array.prototype.map` passes. */
 export function createIngest(link: Link): (event: unknown, options?: AddOptions) => Promise<AddResult> {
   const batches: Batch[] = [];
   let inFlight = 0;

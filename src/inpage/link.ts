@@ -1,4 +1,7 @@
-/** A page's calls over a transport. It groups them into frames, and sends them again when the engine was lost. */
+/**
+ * The page's RPC client. It batches calls into frames, matches replies to calls, and resends the open calls and streams
+ * when the engine goes away.
+ */
 import { LarderError } from "../shared/errors.ts";
 import { LIMITS } from "../shared/limits.ts";
 import { frameReader, piecesOf, type Method, type Reply } from "../shared/messages.ts";
@@ -6,9 +9,9 @@ import type { Connection, Transport } from "./transport.ts";
 
 export interface Exchange {
   method: Method;
-  /** The arguments as a JSON list. A stream gives its latest position each time. */
+  /** The arguments as a JSON array. It is called again for each resend, so a stream can give its latest cursor. */
   args(): string;
-  /** Until when, in milliseconds since the epoch, nothing can come for it while no engine runs. */
+  /** For a stream that may sleep while no engine runs: when it must be reopened, in milliseconds since the epoch. */
   sleepsUntil?(): number;
   part?(value: unknown): void;
   result(value: unknown): void;
@@ -19,12 +22,12 @@ export interface Link {
   /** Returns a function that ends the exchange early. */
   open(exchange: Exchange): () => void;
   call<T>(method: Method, args: string): Promise<T>;
-  /** Runs when the calls go to another account from now on. Only the link of a host with accounts has it. */
+  /** Runs the listener at each account switch. Only a host that has accounts provides this. */
   onReset?(listener: () => void): void;
 }
 
 const FRAME_CHARS = 128 * 1024;
-/** How many engines in a row may go away without a word before the waiting calls give up. */
+/** The open calls fail after this many engines in a row have gone away without replying. */
 const ATTEMPTS = 8;
 const RETRY_MS = 25;
 const LONGEST_SLEEP_MS = 3_600_000;
@@ -36,7 +39,7 @@ export function createLink(transport: Transport): Link {
   let lastId = 0;
   let losses = 0;
   let scheduled = false;
-  /** Set while streams wait for the next engine, without starting one. */
+  /** Set while the open streams sleep, which means that they wait for the next engine without starting one. */
   let sleep: ReturnType<typeof setTimeout> | undefined;
   let connection: Connection | undefined;
 
@@ -49,10 +52,10 @@ export function createLink(transport: Transport): Link {
     for (const exchange of failed) exchange.error(error);
   }
 
-  /** False if the engine was lost under it, and with that everything that waits is queued anew. */
+  /** Returns false if the engine was lost during the send. In that case every open call has been queued again. */
   function sendFrame(messages: string[]): boolean {
     const before = losses;
-    // JSON has no line breaks of its own, so the engine can tell the messages apart without parsing them.
+    // Serialised JSON contains no line breaks, so the engine can split the messages at them without parsing.
     for (const piece of piecesOf(`[${messages.join(",\n")}]`)) if (losses === before) connection!.send(piece);
     return losses === before;
   }
@@ -124,7 +127,7 @@ export function createLink(transport: Transport): Link {
 
   function queue(id: number): void {
     unsent.push(id);
-    // A stream that ends in its sleep is known to no engine.
+    // A stream that is closed while it sleeps is not open in any engine, so there is nothing to send.
     if (sleep !== undefined) return waiting.has(id) ? resend() : void unsent.pop();
     if (scheduled) return;
     scheduled = true;

@@ -18,7 +18,7 @@ function signerOf(auth: NetworkOptions["auth"]): AuthSigner {
   throw new LarderError("InvalidArgument", `"auth" must be true, false, or a signer with getPublicKey and signEvent.`);
 }
 
-/** The function makes a call's signer available to the engine, and gives its public key. */
+/** The returned function makes a call's signer available to the engine, and resolves to its public key. */
 export function createLogIns(link: Link): (auth: NetworkOptions["auth"]) => Promise<string> {
   /** By public key. A signer that has refused is not asked again until the app makes another call. */
   const signers = new Map<string, { signer: AuthSigner; hasRefused: boolean }>();

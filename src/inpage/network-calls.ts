@@ -11,7 +11,7 @@ import { checkSignal, openStream, type Source } from "./stream.ts";
 const LISTEN_OPTIONS = ["routing", "relays", "auth", "signal"];
 const MOST_UNREAD_STATES = 100;
 
-/** Released calls ignore a second argument that is no object, so that `events.map(db.broadcast)` works. */
+/** Released calls ignore a second argument that is not an object, so that `events.map(db.broadcast)` works. */
 const optionsIn = (given: unknown): LoadOptions => (typeof given === "object" && given !== null ? given : {});
 
 export function createNetworkCalls(link: Link): Pick<EventStoreApi, "load" | "listen" | "broadcast"> {
@@ -61,7 +61,7 @@ export function createNetworkCalls(link: Link): Pick<EventStoreApi, "load" | "li
       function prepare(): Source<ListenStatus, ListenStatus> | Promise<Source<ListenStatus, ListenStatus>> {
         rejectUnknownOptions("listen", given, LISTEN_OPTIONS);
         const json = encodeFilters(filters);
-        /** When the first status came. A new engine fills the gap from there. */
+        /** When the first status arrived. After a restart, the new engine fetches the events since then. */
         let since: number | null = null;
         return withOptions(options, (encoded) => ({
           method: "listen",

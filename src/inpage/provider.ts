@@ -1,4 +1,6 @@
-/** Runs in the page's own world before its first script: sets `window.nostrdb` and answers the handshake. */
+/**
+ * Runs in the page's main world before its first script. It sets `window.nostrdb` and answers the discovery handshake.
+ */
 import icon from "../../extension/icons/icon.svg?raw";
 import type { Announcement } from "../shared/api.ts";
 import { bridgeTransport } from "./bridge-transport.ts";
@@ -15,7 +17,7 @@ function randomUuid(): string {
 const uuid = randomUuid();
 const api = createProvider(bridgeTransport(uuid));
 
-// An element with the id "nostrdb" shows through the prototype, and is no provider.
+// An element with the id "nostrdb" also appears as `window.nostrdb`, but through the prototype, so it does not count.
 if (!Object.hasOwn(window, "nostrdb")) {
   Object.defineProperty(window, "nostrdb", { value: api, writable: true, configurable: true, enumerable: true });
 }

@@ -19,15 +19,20 @@ import { createLookups } from "./lookups.ts";
 import { createNetworkCalls } from "./network-calls.ts";
 import { openStream } from "./stream.ts";
 
-/** `through` is the store's sequence number, from which a new worker goes on. `personal` is what the site saw then. */
+/**
+ * One batch of a stream. `through` is the store's sequence number, from which a new worker resumes the stream.
+ * `personal` says whether the site could see all personal events at that point.
+ */
 type Part = Changes & { through: number; personal: boolean };
 
-/** In milliseconds since the epoch (NIP-40). */
+/** When an event expires (NIP-40), in milliseconds since the epoch. */
 function expiryOf({ tags }: NostrEvent): number {
   return Number(tags.find(([name]) => name === "expiration")?.[1]) * 1000 || Infinity;
 }
 
-/** An app's handler that throws is reported as any listener's would be, and the stream goes on. */
+/**
+ * Runs an app's handler. If it throws, the error is reported as an event listener's would be, and the stream continues.
+ */
 function guarded(run: () => void): void {
   try {
     run();
@@ -39,8 +44,8 @@ function guarded(run: () => void): void {
 export const isHandlers = (given: StreamHandlers): boolean =>
   !("signal" in Object(given)) || Boolean(given.event ?? given.error ?? given.complete);
 
-/** The handlers form of a stream. No handler runs after `close()` or an abort. */
-function feed(events: AsyncGenerator<NostrEvent, void>, handlers: StreamHandlers): Closable {
+/** Delivers a stream to callbacks. No handler runs after `close()` or an abort. */
+function deliverTo(events: AsyncGenerator<NostrEvent, void>, handlers: StreamHandlers): Closable {
   let closed = false;
   const isOpen = (): boolean => !closed && !handlers.signal?.aborted;
   async function run(): Promise<void> {
@@ -94,7 +99,7 @@ export function createStoreCalls(link: Link): EventStoreApi {
       link,
       () => {
         const json = encodeFilters(filters);
-        /** When each expires, by id. */
+        /** The events that this stream has delivered and not removed: each id with its expiry time. */
         const held = new Map<string, number>();
         let after: number | null = null;
         let sawPersonal = false;
@@ -108,7 +113,7 @@ export function createStoreCalls(link: Link): EventStoreApi {
             [after, sawPersonal] = [part.through, part.personal];
             const removed = part.removed.filter((id) => held.delete(id));
             const added = part.added.filter(({ id }) => !held.has(id));
-            // Ephemeral events pass through: the store never held them, so it can never remove them.
+            // Ephemeral events are not tracked. The store never holds them, so it never reports their removal.
             for (const event of added) if (!isEphemeral(event.kind)) held.set(event.id, expiryOf(event));
             return first || added.length + removed.length > 0 ? [{ added, removed }] : [];
           },
@@ -152,10 +157,10 @@ export function createStoreCalls(link: Link): EventStoreApi {
     changes,
     subscribe: ((filters: Filters, handlers?: StreamHandlers) =>
       handlers && isHandlers(handlers)
-        ? feed(subscribe(filters, handlers), handlers)
+        ? deliverTo(subscribe(filters, handlers), handlers)
         : subscribe(filters, handlers)) as EventStoreApi["subscribe"],
     filters: ((filters: Filters, handlers?: StreamHandlers) =>
-      handlers ? feed(stored(query(filters)), handlers) : query(filters)) as EventStoreApi["filters"],
+      handlers ? deliverTo(stored(query(filters)), handlers) : query(filters)) as EventStoreApi["filters"],
     configure(): void {},
   };
 }

@@ -1,4 +1,7 @@
-/** Streams as async generators. They are objects of our own, since a real generator cannot end a waiting `next()`. */
+/**
+ * Implements streams with the async generator interface. A native generator would not do, because its `return()` cannot
+ * interrupt a pending `next()`.
+ */
 import { LarderError } from "../shared/errors.ts";
 import { LIMITS } from "../shared/limits.ts";
 import type { Method } from "../shared/messages.ts";
@@ -6,7 +9,7 @@ import type { Exchange, Link } from "./link.ts";
 
 export interface Source<Part, Item> {
   method: Method;
-  /** The arguments as a JSON list, with the position reached. */
+  /** The arguments as a JSON array, including the stream's current cursor. */
   args(): string;
   sleepsUntil?: Exchange["sleepsUntil"];
   items(part: Part): Item[];
@@ -25,7 +28,10 @@ interface Observer<Item> {
   complete?(): void;
 }
 
-/** rxjs's `from` prefers this to an iterator, which it would end only at the item after `unsubscribe`. */
+/**
+ * The Observable interop for rxjs's `from`. With a plain iterator, `from` would end the stream only when the next item
+ * arrived after `unsubscribe`.
+ */
 function observableOf<Item>(stream: AsyncGenerator<Item, void>): object {
   async function run(observer: Observer<Item>): Promise<void> {
     for await (const item of stream) observer.next?.(item);
@@ -41,7 +47,7 @@ function observableOf<Item>(stream: AsyncGenerator<Item, void>): object {
   };
 }
 
-/** Makes a whole stream of its three methods. */
+/** Builds a full async generator from its three methods. */
 export function streamOf<Item>(
   methods: Pick<AsyncGenerator<Item, void>, "next" | "return" | "throw">,
 ): AsyncGenerator<Item, void> {
@@ -53,7 +59,7 @@ export function streamOf<Item>(
   });
 }
 
-/** Checks by shape, since a signal from another frame is no instance of this frame's class. */
+/** Checks by shape, because a signal from another frame is not an instance of this frame's `AbortSignal`. */
 export function checkSignal(signal: AbortSignal | undefined): void {
   if (signal && typeof signal.addEventListener !== "function") {
     throw new LarderError("InvalidArgument", `"signal" must be an AbortSignal.`);

@@ -32,7 +32,7 @@ function isCached(options: ReadOptions | undefined): boolean {
   throw new LarderError("InvalidArgument", `"cached" must be true or false.`);
 }
 
-/** `encodeValues` keeps `false` for what is invalid, so a flag travels as a number. */
+/** `encodeValues` uses `false` to mark an invalid value, so a flag is sent as a number. */
 const cachedFlag = (options: ReadOptions | undefined): number => Number(isCached(options));
 
 const encodeArguments = (first: string, rest: unknown[]): string =>
@@ -75,14 +75,17 @@ function createMap<T>(link: Link, address: string): SyncedMap<T> {
 function encodeMap(name: string, options: MapOptions | undefined): string {
   const { secret, relays } = Object(options) as MapOptions;
   if (secret === undefined) return encodeValues(name, undefined);
-  // A `secret` that came out null must not fall back to the user's own map of the same name.
+  // A `secret` that is null by mistake must be rejected, and not fall back to the user's own map of the same name.
   if (typeof secret !== "string") return encodeValues(name, false);
   return encodeValues(name, relays === undefined ? secret : [secret, ...(Array.isArray(relays) ? relays : [false])]);
 }
 
 /** `namespace` is the JSON of each call's first argument. */
 export function createSyncCalls(link: Link, namespace: string): SyncApi {
-  /** The version of each category that the app has had, for `poll`. It must outlive the worker and end with the page. */
+  /**
+   * The version of each category that the app last received, for `poll`. It is kept in the page because it must survive
+   * a worker restart and be forgotten on reload.
+   */
   const seen = new Map<string, string>();
   /** Where the next `watch` of each category starts. */
   const nextWatch = new Map<string, string>();
@@ -91,14 +94,14 @@ export function createSyncCalls(link: Link, namespace: string): SyncApi {
   const call = <T>(method: SyncMethod, ...args: unknown[]): Promise<T> =>
     link.call(method, encodeArguments(namespace, args));
 
-  function see<T extends Synced>({ version, ...value }: Versioned<T>): T {
+  function markSeen<T extends Synced>({ version, ...value }: Versioned<T>): T {
     seen.set(value.category, version);
     return value as unknown as T;
   }
 
   function read(value: Versioned<Synced>): Synced {
     nextWatch.set(value.category, value.version);
-    return see(value);
+    return markSeen(value);
   }
 
   async function fetchValue(category: string, options?: ReadOptions): Promise<Synced | null | undefined> {
@@ -134,7 +137,7 @@ export function createSyncCalls(link: Link, namespace: string): SyncApi {
       openStream<{ items: Versioned<SyncedUpdate<T>>[] }, SyncedUpdate<T>>(link, () => {
         const names = `${namespace},${encodeValues(categories)}`;
         if (!Array.isArray(categories)) throw new LarderError("InvalidCategory", "watch takes a list of categories.");
-        // Its own copy: what another stream of this page receives must not hide a version from this one.
+        // Each stream has its own cursor, so a version that another stream of this page receives is not skipped here.
         const position = new Map([...nextWatch].filter(([category]) => categories.includes(category)));
         for (const category of categories) nextWatch.set(category, SEND_CURRENT);
         return {
@@ -146,7 +149,7 @@ export function createSyncCalls(link: Link, namespace: string): SyncApi {
               position.set(category, version);
               nextWatch.set(category, SEND_CURRENT);
             }
-            return items.map(see);
+            return items.map(markSeen);
           },
         };
       }),

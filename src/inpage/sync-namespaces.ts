@@ -56,7 +56,8 @@ export function createNamespaceCalls(link: Link): Pick<NostrDB, "namespace" | "j
     return namespaces.get(json)!;
   }
 
-  // With `false`, the calls reject with `InvalidNamespace`. Passed on as it is, a missing name would mean the site's own.
+  // A name that is not a string is sent as `false`, so the calls reject with `InvalidNamespace`. If it were sent as
+  // null, it would select the site's own namespace.
   const namespace = (name: string, options?: unknown): SyncApi =>
     open(parseOptions(name, options) ?? (typeof name === "string" && name));
 

@@ -1,11 +1,11 @@
-/** How a provider reaches an engine. What crosses is text: the pieces of frames (see `shared/messages.ts`). */
+/** How a provider reaches an engine. A transport carries only text: the pieces of frames (see `shared/messages.ts`). */
 
 /** The provider's side, which a transport calls. */
 export interface Receiver {
   receive(piece: string): void;
   /**
-   * The engine went away. Every waiting call and open stream is sent again, for the next engine. If it `wasIdle`
-   * and only the store's streams are open, they sleep until `wake` or the next call.
+   * Reports that the engine went away. Every open call and stream is sent again to the next engine. If the engine
+   * `wasIdle` and only the store's streams are open, they sleep until `wake` or the next call.
    */
   lost(wasIdle?: boolean): void;
   wake(): void;
@@ -16,9 +16,12 @@ export interface Receiver {
 }
 
 export interface Connection {
-  /** Pieces must arrive in order. A transport that is not ready keeps them, or drops them and later calls `lost`. */
+  /**
+   * Pieces must arrive in order. A transport that is not ready either buffers them, or drops them and calls `lost`
+   * later.
+   */
   send(piece: string): void;
 }
 
-/** Runs at the provider's first call, not before. */
+/** Opens the connection. The provider calls it when it has its first call to send. */
 export type Transport = (receiver: Receiver) => Connection;

@@ -5,11 +5,19 @@ import type { NamespaceOptions, SharedNamespace, SyncApi, WriteStatus } from "./
 export type * from "./api/events.ts";
 export type * from "./api/sync.ts";
 
+/** A store of verified Nostr events, together with encrypted app data that syncs between devices. */
 export interface NostrDB<Status extends WriteStatus = Delivery["status"]> extends EventStoreApi, SyncApi<Status> {
-  /** Throws if the options are wrong. Equal arguments give the same object. */
+  /**
+   * Opens a private namespace (`private: true`) or a shared one (`secret`). Relays cannot read the names in either.
+   * Throws if the options are invalid. The same arguments return the same object.
+   */
   namespace(name: string, options: NamespaceOptions): SharedNamespace<Status>;
+  /** Opens a namespace that several apps can share. It has the same sync calls as the site's own namespace. */
   namespace(name: string): SyncApi<Status>;
-  /** The namespace that `invite` made the link for. The link may be part of a longer address. Throws if it is malformed. */
+  /**
+   * Opens the namespace that a link from `invite` leads to. The link may be part of a longer URL. Throws if it is
+   * malformed.
+   */
   join(link: string): SharedNamespace<Status>;
 }
 

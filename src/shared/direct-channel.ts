@@ -1,12 +1,12 @@
 /**
- * Pieces on a direct channel. A long one crosses as UTF-8 in a buffer that changes hands: a string with one emoji in it takes two
- * bytes a character, and is copied more often on the way.
+ * Sends and receives pieces on a direct channel. A long piece is transferred as a UTF-8 buffer. A string would be
+ * copied more often on the way, and would take two bytes a character if it contained a single emoji.
  */
-const FEWEST_MOVED_BYTES = 4096;
+const FEWEST_TRANSFERRED_BYTES = 4096;
 
 /** `piece` is text, or its UTF-8. */
 export function postDirect(direct: MessagePort, piece: string | Uint8Array): void {
-  if (piece.length < FEWEST_MOVED_BYTES)
+  if (piece.length < FEWEST_TRANSFERRED_BYTES)
     return direct.postMessage(typeof piece === "string" ? piece : textOfPiece(piece));
   const { buffer } = typeof piece === "string" ? new TextEncoder().encode(piece) : piece.slice();
   direct.postMessage(buffer, [buffer]);
@@ -20,7 +20,7 @@ export function listenDirect(direct: MessagePort, onPiece: (piece: string) => vo
     if (typeof data === "string") return onPiece(data);
     if (!(data instanceof ArrayBuffer)) return;
     const piece = textOfPiece(data);
-    // Freed now and not at some collection, so that the next piece can have its memory.
+    // Frees the buffer now rather than at the next garbage collection, so that the next piece can reuse the memory.
     data.transfer(0);
     onPiece(piece);
   };

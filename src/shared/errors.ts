@@ -1,4 +1,4 @@
-/** Every error name is stable: apps branch on it. */
+/** The error names are stable across releases, because apps branch on them. */
 export const ERROR_NAMES = [
   "PermissionDenied",
   "InvalidFilter",
@@ -44,11 +44,11 @@ export interface ErrorReport {
   message: string;
 }
 
-/** What a caller may learn of a failure: never a stack, and never the text of an unexpected error. */
+/** Converts an error to what a caller may see. That never includes a stack trace or the text of an unexpected error. */
 export function reportOf(error: unknown): ErrorReport {
   if (error instanceof LarderError) return { name: error.name, message: error.message };
   if (error instanceof DOMException) {
-    // With unlimited storage, Chromium reports a full disk only in the text of an `UnknownError`.
+    // With unlimited storage, Chromium reports a full disk only in the message of an `UnknownError`.
     return error.name === "QuotaExceededError" || /NO_SPACE|disk is full/.test(error.message)
       ? { name: "StorageFull", message: "The disk is full. Free some space, or lower Larder's storage budget." }
       : { name: "StorageFailed", message: `The browser's storage failed (${error.name}). Try again.` };

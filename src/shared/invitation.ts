@@ -5,7 +5,7 @@ import { LIMITS } from "./limits.ts";
 
 export interface Invitation {
   name: string;
-  /** The namespace's own secret, in hex. It leads to no other namespace. */
+  /** The namespace's own secret, in hex. No other namespace's secret can be derived from it. */
   secret: string;
   relays: string[];
 }

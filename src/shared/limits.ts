@@ -6,7 +6,7 @@ export const LIMITS = {
   filters: 200,
   listValues: 20_000,
   relayUrlChars: 2048,
-  /** The relays that an unpublished event is meant for. */
+  /** How many relays an unpublished event, a network call or a namespace may name. */
   targetRelays: 32,
   resultEvents: 100_000,
   resultBytes: 128 * MiB,

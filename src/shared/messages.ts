@@ -1,6 +1,7 @@
 /**
- * The messages between a page and the worker. A frame is the JSON text of a list of messages, from a page one a line. It crosses the page's
- * DOM and the runtime port as a string, so the bridge in between never parses anything.
+ * The messages between a page and the worker. They are sent in frames. A frame is a JSON array of messages, and in a
+ * page's frames each message has its own line. Frames cross the DOM and the runtime port as strings, so the content
+ * script between them (the bridge) never parses anything.
  */
 import type { ErrorReport } from "./errors.ts";
 import type { SyncMethod } from "./sync-methods.ts";
@@ -13,13 +14,13 @@ export const toPage = (channel: string): string => `larder:down:${channel}`;
 
 /** From the bridge: the worker went away, and the next frame will start another. */
 export const WORKER_LOST = "!lost";
-/** From the worker: it has nothing to do, and the next worker will call this page back (see `ports/sleeping-pages.ts`). */
+/** From the worker: it is idle and may stop. The next worker will wake this page (see `ports/sleeping-pages.ts`). */
 export const WORKER_IDLE = "!idle";
-/** From a new worker to a tab, and from the bridge: streams that sleep must be opened again. */
+/** From a new worker to a tab, and from the bridge to the provider: sleeping streams must be reopened. */
 export const WAKE = "!wake";
-/** From the worker to a tab: a question about it is before the user. */
+/** From the worker to a tab: a permission prompt for this tab is on screen. */
 export const QUESTION_SHOWN = "!asking";
-/** From the bridge, after that: the user is at the page again. */
+/** From the bridge, after `QUESTION_SHOWN`: the user has gone back to the page. */
 export const USER_RETURNED = "!returned";
 /** From the bridge: the extension was updated, disabled or removed. */
 export const EXTENSION_GONE = "!gone";
@@ -28,7 +29,9 @@ export const EXTENSION_GONE = "!gone";
 export const DIRECT_OFFER = "!direct ";
 /** From either end: its last message on the runtime port. */
 export const DIRECT_SWITCH = "!switch";
-/** From the bridge, which gave the provider its direct channel with a message event: frames go through the bridge again. */
+/**
+ * From the bridge: the direct channel that it passed to the provider is closed, so frames go through the bridge again.
+ */
 export const DIRECT_CLOSED = "!closed";
 export const DIRECT_PAGE = "src/background/direct-channel/page.html";
 
@@ -56,27 +59,31 @@ export type StoreMethod =
 
 export type Method = StoreMethod | NetworkMethod | SyncMethod;
 
-/** A part of the stream `challenges`: a relay wants the page's signer to log in (NIP-42). */
+/** An item of the `challenges` stream: a relay wants the page's signer to log in (NIP-42). */
 export interface Challenge {
   id: string;
   relay: string;
   challenge: string;
 }
 
-/** A call, or with the id alone the end of a stream or the cancellation of a call. */
+/** A call. A request with only an id ends that stream or cancels that call. */
 export type Request = [id: number, method: Method, args: unknown[]] | [id: number];
 
-/** `result` answers a call, and ends a stream. `part` is one batch of a stream, and `reopen` asks for its call again. */
+/**
+ * `result` answers a call or ends a stream. `part` is one batch of a stream. `reopen` asks the page to resend the call.
+ */
 export type Reply =
   [id: number, type: "result" | "part" | "reopen", value: unknown] | [id: number, type: "error", ErrorReport];
 
-/** In characters or bytes. A port message holds 64 MiB at most, and a long one holds up every other page. */
+/**
+ * The longest piece, in characters or bytes. A port message is limited to 64 MiB, and a long one delays other pages.
+ */
 export const PIECE_LENGTH = 256 * 1024;
-/** The marks before the pieces of a frame that had to be cut. */
+/** The prefixes that mark the pieces of a frame that had to be split. */
 export const MORE_PIECES = "+";
 export const LAST_PIECE = "=";
 
-/** Cuts a frame into pieces for the port. A short frame is its own only piece. */
+/** Splits a frame into pieces that fit the port. A short frame is yielded as it is. */
 export function* piecesOf(frame: string): Generator<string> {
   let last = "";
   while (frame.length > PIECE_LENGTH) {
@@ -89,7 +96,7 @@ export function* piecesOf(frame: string): Generator<string> {
   yield last + frame;
 }
 
-/** Joins pieces, and returns each frame's text once whole. A frame over `mostChars` comes back empty. */
+/** Reassembles frames from pieces. A frame that is longer than `mostChars` is returned as an empty string. */
 export function frameReader(mostChars = Infinity): (piece: string) => string | undefined {
   let held = "";
   let chars = 0;

@@ -1,4 +1,6 @@
-/** Runs `make` at the first call and shares its result. After a failure, the next call tries again. */
+/**
+ * Memoises an async function: the first call runs `make`, and later calls share its result. A failure is not cached.
+ */
 export function once<T>(make: () => Promise<T>): () => Promise<T> {
   let made: Promise<T> | undefined;
   return () =>

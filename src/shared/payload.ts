@@ -29,7 +29,7 @@ export function encodePayload(payload: unknown): string {
     if (Array.isArray(value)) {
       for (let i = 0; i < value.length; i++) check(value[i], `${path}[${i}]`);
     } else {
-      // Compared by depth, since a plain object from another frame has that frame's prototype.
+      // Checks the length of the prototype chain, because a plain object from another frame has that frame's prototype.
       const prototype: unknown = Object.getPrototypeOf(value);
       if (prototype !== null && Object.getPrototypeOf(prototype) !== null) refuse(path, "an instance of a class");
       for (const [key, item] of Object.entries(value)) check(item === undefined ? null : item, `${path}.${key}`);

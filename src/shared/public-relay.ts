@@ -20,8 +20,8 @@ const prefixOf = (address: string, bits: number): number =>
   address.split(".").reduce((sum, part) => sum * 256 + Number(part), 0) >>> (32 - bits);
 
 /**
- * Takes a normal address, in which the URL parser has already rewritten every other spelling of an IP address.
- * An extension cannot see what a name resolves to, so TLS is required: a private host has no certificate for it.
+ * Takes a normalised address, in which the URL parser has already rewritten every other spelling of an IP address. An
+ * extension cannot see what a name resolves to, so TLS is required: a private host has no certificate for that name.
  */
 export function isPublicRelay(url: string): boolean {
   const { protocol, hostname } = new URL(url);

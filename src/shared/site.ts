@@ -1,4 +1,6 @@
-/** What grants are kept by: an origin, the page around it, and the container that it runs in. */
+/**
+ * Identifies the site that a grant belongs to: its origin, the top-level origin around it, and its Firefox container.
+ */
 import type { Site } from "./dashboard/sites.ts";
 
 interface Tab {
@@ -6,7 +8,7 @@ interface Tab {
   cookieStoreId?: string;
 }
 
-/** Undefined in a private window, and for anything but a web address. */
+/** Returns undefined in a private window, and for any address that is not http or https. */
 export function siteInTab({ incognito, cookieStoreId }: Tab, address: string | undefined): Site | undefined {
   if (incognito || !address || !/^https?:\/\//.test(address)) return undefined;
   const { origin } = new URL(address);

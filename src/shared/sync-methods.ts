@@ -35,7 +35,10 @@ export type SyncMethod =
 
 export const SYNC_FEATURES = ["sync", "cached", "categories", "maps", "pendingNames", "namespaces"];
 
-/** In place of a version that a page has seen: a watch must begin with the current value, even if the page wrote it. */
+/**
+ * Stands in for a version in a watch's cursor. The watch then begins with the current value, even if this page wrote
+ * it.
+ */
 export const SEND_CURRENT = "";
 
 /** The answer to a cached `fetch` when this device does not know the category. */

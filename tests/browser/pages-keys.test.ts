@@ -180,7 +180,7 @@ test("the relays page adds a relay, tells of its failure, retries it and removes
   page = await device.openExtension("extension/dashboard.html#relays");
   await fill(page, "Relay URL", "not an address");
   await press(page, "Add relay");
-  await sees(page, "“not an address” is no relay address.");
+  await sees(page, "“not an address” is not a relay address.");
 
   // Only typed, never added.
   await fill(page, "Relay URL", "ws://relay.example.com");

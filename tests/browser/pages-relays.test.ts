@@ -63,7 +63,7 @@ test("a broadcast that the relay refuses is shown with the reason, and can be di
 test("a pasted list adds each relay in it, and names what is none", async () => {
   await fill(page, "Relay URL", `"${old.url}", ${next.url}, my relay`);
   await press(page, "Add relay");
-  await sees(page, "“my relay” is no relay address.");
+  await sees(page, "“my relay” is not a relay address.");
   expect((await device.dashboard.relays.list()).map(({ url }) => url)).toEqual([next.url, old.url]);
 });
 

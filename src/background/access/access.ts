@@ -1,4 +1,4 @@
-/** Decides who may call what: from stored grants where there are any, and otherwise by asking the user. */
+/** Access control for sites. A stored grant decides a call if there is one. Otherwise the user is asked. */
 import type { AccessControl, Visitor } from "../../engine/calls/contract.ts";
 import type { Platform } from "../../engine/platform/contract.ts";
 import { once } from "../../shared/once.ts";
@@ -16,7 +16,7 @@ export interface Access extends AccessControl {
 export function createAccess(platform: Platform, loadAsking: (grants: Grants) => Promise<Asking>): Access {
   const grants = createGrants(platform);
   const asking = once(() => loadAsking(grants));
-  /** The pages that have had to ask. */
+  /** The pages that have caused a permission prompt. */
   const askers = new Set<string>();
 
   return {

@@ -49,7 +49,7 @@ export function createAsking(platform: Platform, grants: Grants, prompts: Prompt
     return { id, site, subject, owner: ownerOf(subject.name), sharedWith };
   }
 
-  /** Of several statuses for one site and scope, the one that is added last stands. */
+  /** Lists each site's status in each scope. If several apply, the one that is added last wins. */
   async function statuses(): Promise<SiteStatus[]> {
     const found = new Map<string, SiteStatus>();
     function add(site: Site, scope: Subject, state: SiteStatus["state"], lastUsedAt: number | null = null): void {

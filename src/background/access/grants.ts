@@ -1,4 +1,4 @@
-/** What the user decided about each site, on disk. */
+/** Stores the permissions that the user has granted to each site or refused it. */
 import type { AccessState } from "../../shared/api.ts";
 import type { Grant, Scope, Site, SiteSettings } from "../../shared/dashboard/sites.ts";
 import type { Platform, Teardown } from "../../engine/platform/contract.ts";
@@ -28,7 +28,7 @@ export interface Grants {
 /** Version 1 of the record, which release 1.0.0 wrote, has no `seesPersonal`. */
 type StoredGrant = Omit<Grant, "seesPersonal"> & Partial<Grant>;
 
-/** A site that was allowed when there was no choice goes on seeing everything. */
+/** A site that was allowed before `seesPersonal` existed keeps seeing personal events. */
 function upgraded(grant: StoredGrant): Grant {
   return { ...grant, seesPersonal: grant.seesPersonal ?? (grant.scope.type === "events" && grant.state === "allowed") };
 }
@@ -51,7 +51,7 @@ export function createGrants(platform: Platform): Grants {
   const uses = platform.setting("open-store-uses", { version: 1, sites: [] as OpenStoreUse[] });
   const changed = createListeners();
   const touched = new Map<string, number>();
-  // After a change, the next use may belong in another list.
+  // A change of permissions resets the throttle, because the next use may have to be recorded in another list.
   changed.add(() => touched.clear());
 
   async function change(key: string, next: (grant: Grant | undefined) => Grant | undefined): Promise<void> {
@@ -68,7 +68,7 @@ export function createGrants(platform: Platform): Grants {
     return openStore && !mustAsk.some((other) => isSameSite(other, site));
   }
 
-  /** Without a time, the site is taken off the list. */
+  /** Records when a site last used the open store. Without a time, it removes the site from the list. */
   async function setOpenStoreUse(site: Site, lastUsedAt?: number): Promise<void> {
     await uses.update(({ version, sites }) => {
       const others = sites.filter((use) => !isSameSite(use.site, site));
@@ -84,7 +84,8 @@ export function createGrants(platform: Platform): Grants {
   }
 
   const set: Grants["set"] = async (site, scope, state, wanted) => {
-    // The exception comes first, so that the site is never let in by the open store between the two writes.
+    // The site goes into `mustAsk` before its grant is removed. Otherwise the open store would admit it between the two
+    // writes.
     if (state === "unasked" && (await isOpenTo(site, scope))) {
       await settings.update((current) => ({ ...current, mustAsk: [...(current.mustAsk ?? []), site] }));
     }

@@ -33,7 +33,7 @@ export function createPrompts(browser: Browser): Prompts {
       return (opened ? opened.tabs![0]! : await tabs.create({ url, active: true })).id!;
     },
     async close(promptTab, backTo) {
-      // The user may have closed either in the meantime.
+      // The user may have closed either tab in the meantime.
       await tabs.remove(promptTab).catch(() => {});
       if (!windows() && backTo !== undefined) await tabs.update(backTo, { active: true }).catch(() => {});
     },
@@ -41,11 +41,11 @@ export function createPrompts(browser: Browser): Prompts {
     announce: (tab) => void tabs.sendMessage(tab, QUESTION_SHOWN).catch(() => {}),
     watch({ closed, focused }) {
       /** Focus events arrive late, so this queries the current state instead of trusting them. */
-      async function look(windowId: number): Promise<void> {
+      async function reportFocusedTab(windowId: number): Promise<void> {
         const [tab] = await tabs.query(windows() ? { active: true, windowId } : { active: true });
         if (tab && (await windows()?.get(windowId))?.focused !== false) focused(tab.id!);
       }
-      const onFocus = (windowId: number): void => void look(windowId).catch(() => {});
+      const onFocus = (windowId: number): void => void reportFocusedTab(windowId).catch(() => {});
       const onActivated = ({ windowId }: { windowId: number }): void => onFocus(windowId);
       const onRemoved = (tab: number): void => closed(tab);
       tabs.onRemoved.addListener(onRemoved);

@@ -1,4 +1,4 @@
-/** The open questions as plain data, and the rule of which may be shown. */
+/** The queue of permission prompts as plain data, and the rule that decides which one to show next. */
 import type { Site, Subject } from "../../shared/dashboard/sites.ts";
 import { siteKey } from "../../shared/site.ts";
 
@@ -28,18 +28,18 @@ export const sameQuestion = (question: Pick<OpenQuestion, "site" | "subject">, s
 export const isFromTab = ({ askers }: OpenQuestion, tab: number): boolean => askers.some((asker) => asker.tab === tab);
 
 /** Whether two questions must be shown one after the other. Each site and each tab has one window at a time. */
-export const takeTurns = (a: OpenQuestion, b: OpenQuestion): boolean =>
+export const shareWindow = (a: OpenQuestion, b: OpenQuestion): boolean =>
   siteKey(a.site) === siteKey(b.site) || a.askers.some(({ tab }) => isFromTab(b, tab));
 
 /** The oldest question that has no window yet and does not have to wait for another question's. */
 export function nextToShow(open: OpenQuestion[]): OpenQuestion | undefined {
   const shown = open.filter(({ promptTab }) => promptTab !== undefined);
-  return open.find((question) => !shown.some((other) => other === question || takeTurns(question, other)));
+  return open.find((question) => !shown.some((other) => other === question || shareWindow(question, other)));
 }
 
-/** Whether reads stop waiting: the user has left this question unanswered, or the one that it is queued behind. */
+/** Whether the user has left this question unanswered, or the one that it is queued behind. Reads then stop waiting. */
 export const isUnattended = (question: OpenQuestion, open: OpenQuestion[]): boolean =>
   open.some(
     (other) =>
-      other.isLeftOpen && (other === question || (question.promptTab === undefined && takeTurns(question, other))),
+      other.isLeftOpen && (other === question || (question.promptTab === undefined && shareWindow(question, other))),
   );

@@ -4,7 +4,7 @@ import { createSerial } from "../../engine/platform/serial.ts";
 import type { Site, Subject } from "../../shared/dashboard/sites.ts";
 import type { Prompts } from "./prompts.ts";
 import {
-  takeTurns,
+  shareWindow,
   isFromTab,
   isUnattended,
   nextToShow,
@@ -24,7 +24,7 @@ export interface Dismissal {
 export interface Questions {
   /** Resolves to whether the user agreed. A read gets false as soon as the user has left the question open. */
   ask(asker: Asker, site: Site, subject: Subject, isRead: boolean): Promise<boolean>;
-  /** Whether the page had this question closed unanswered. */
+  /** Whether the user closed this page's question without answering it. */
   dismissed(page: string, subject: Subject): Promise<boolean>;
   /** The questions that were closed unanswered since the browser started. */
   dismissals(): Promise<Dismissal[]>;
@@ -54,7 +54,9 @@ const MOST_DISMISSED = 1000;
 /** A page that reloads and asks again within this time finds its window still there. */
 const RELOAD_MS = 2000;
 
-/** The focus passes through the page when one window gives way to the next, and takes a moment to arrive there. */
+/**
+ * When one prompt closes and the next opens, the page has the focus briefly. Focus events are ignored for this long.
+ */
 const FOCUS_MS = 400;
 
 const waitKey = (page: string, subject: Subject): string => `${page} ${subjectKey(subject)}`;
@@ -68,7 +70,7 @@ export function createQuestions(
 ): Questions {
   const session = platform.session<Session>("questions", { open: [], dismissed: [] });
   const serial = createSerial();
-  /** By page and subject, in the order of their calls. */
+  /** The calls that wait for an answer, by page and subject, in the order in which they were made. */
   const waiters = new Map<string, Waiter[]>();
   /** The keys whose question is being added. Further calls with the same key only wait for the answer. */
   const joining = new Set<string>();
@@ -138,13 +140,15 @@ export function createQuestions(
       if (now < shownAt + graceMs) return;
       for (const question of await list()) {
         const isShown = question.promptTab !== undefined && !question.isLeftOpen;
-        const isTabs = (await list()).some((other) => isFromTab(other, tab) && takeTurns(question, other));
-        if (isShown && isTabs) await save({ ...question, isLeftOpen: true });
+        const blocksTab = (await list()).some((other) => isFromTab(other, tab) && shareWindow(question, other));
+        if (isShown && blocksTab) await save({ ...question, isLeftOpen: true });
       }
     });
   }
 
-  /** Brings windows, listeners and waiting reads in line with the list. */
+  /**
+   * Opens windows, adds or removes tab listeners and releases waiting reads, so that they match the list of questions.
+   */
   async function reconcile(): Promise<void> {
     if ((await list()).length > 0) {
       stopWatching ??= prompts.watch({
@@ -177,17 +181,17 @@ export function createQuestions(
     joining.delete(key);
     const answer = (await known(site, subject)) ?? ((await dismissed(asker.page, subject)) ? false : undefined);
     if (answer !== undefined) return release(key, answer);
-    // The tab has gone on to another site.
+    // Withdraws the questions that this tab asked before it navigated to another site.
     await withdraw(({ tab }, question) => tab === asker.tab && topOf(question.site) !== topOf(site));
     const found = await find(site, subject);
     if (found?.askers.some(({ page }) => page === asker.page)) return;
     const question = { id: crypto.randomUUID(), site, subject, ...found, askers: [...(found?.askers ?? []), asker] };
-    const queued = (await list()).filter((other) => takeTurns(question, other));
+    const queued = (await list()).filter((other) => shareWindow(question, other));
     if (!found && queued.length >= MOST_OPEN) return release(key, false);
     await save(question);
   }
 
-  // Tabs may have closed while no worker listened.
+  // Tabs may have closed while no worker was running, so each recorded tab is checked at start.
   inBackground(async () => {
     const tabs = (await list()).flatMap(({ askers, promptTab }) => [...askers.map(({ tab }) => tab), promptTab]);
     for (const tab of new Set(tabs)) if (tab !== undefined && !(await prompts.exists(tab))) await tabClosed(tab);

@@ -22,7 +22,10 @@ interface Client {
 
 declare const clients: { matchAll(options: { includeUncontrolled: true }): Promise<Client[]> };
 
-/** Lets the last messages and closing handshakes go out, and spares a retry the cost of a new document. */
+/**
+ * How long the document stays open after its last use. Final messages and closing handshakes can then go out, and a
+ * retry does not have to create a new document.
+ */
 const LINGER_MS = 2000;
 const JUSTIFICATION = "Checks the signatures of many events on other cores, and connects to relays without cookies.";
 
@@ -46,7 +49,7 @@ export function createOffscreenDocument(offscreen: OffscreenApi): OffscreenDocum
 
   async function open(): Promise<Client> {
     if (client && (await find())) return client;
-    // An earlier worker's may still be closing.
+    // The document of an earlier worker may still be closing.
     await Promise.all([close(), holdLock()]);
     await offscreen.createDocument({ url: OFFSCREEN_PAGE, reasons: ["WORKERS"], justification: JUSTIFICATION });
     return (client = (await find())!);

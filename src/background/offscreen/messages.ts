@@ -3,8 +3,10 @@ export const OFFSCREEN_PAGE = "src/background/offscreen/page.html";
 /** The worker holds this lock while it lives, so the document learns when it has been stopped. */
 export const WORKER_LOCK = "larder-worker";
 
-/** Each comes with a port. What it asks for lasts until the worker posts null there. */
+/** Each request comes with a message port. The socket or frame stays open until the worker posts null on that port. */
 export type OffscreenRequest = { type: "socket"; url: string } | { type: "frame"; url: string };
 
-/** From a socket's port: true when it has opened, a relay's message, or null when it has closed. */
+/**
+ * What a socket's port carries: true when the socket opens, a string for each relay message, and null when it closes.
+ */
 export type SocketMessage = true | string | null;

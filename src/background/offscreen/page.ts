@@ -1,4 +1,7 @@
-/** Does for Chrome's worker what only a document can: starts threads, and opens sockets that header rules apply to. */
+/**
+ * The offscreen document. It does what Chrome's service worker cannot: it hosts the frame that starts the verifier
+ * threads, and it opens sockets that header rules apply to.
+ */
 import { WORKER_LOCK, type OffscreenRequest, type SocketMessage } from "./messages.ts";
 
 function serveSocket(url: string, port: MessagePort): void {

@@ -1,4 +1,4 @@
-/** Serves the dashboard's table to one of the extension's own pages. */
+/** Serves the dashboard's calls to one of the extension's own pages. */
 import { expose } from "comlink";
 import type { Runtime } from "webextension-polyfill";
 import { portEndpoint, type ChangeNotice, type DashboardCall } from "../../shared/dashboard/endpoint.ts";
@@ -28,7 +28,7 @@ export function serveDashboard(port: Runtime.Port, services: DashboardServices):
     }
   };
 
-  // Comlink would follow any property path, and assign to it too.
+  // Only a call of the exposed function is let through. Comlink would otherwise read and assign any property path.
   const endpoint = portEndpoint(port, ({ type, path }) => type === "APPLY" && Array.isArray(path) && path.length === 0);
   expose(call, endpoint);
   const release = platform.stayAwake();

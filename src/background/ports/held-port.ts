@@ -1,6 +1,6 @@
 import type { Runtime } from "webextension-polyfill";
 
-/** Keeps a port's messages while the code that serves it loads, and then hands them to that code's listeners. */
+/** Buffers a port's messages while the code that serves it loads, and then replays them to that code's listeners. */
 export async function serveWhenLoaded(
   port: Runtime.Port,
   loading: Promise<(port: Runtime.Port) => void>,

@@ -1,7 +1,8 @@
 /**
- * The connection to one page. It starts as the runtime port, which says who the page is and when it has gone. In Chrome each
- * message on that port passes through the browser's own process as JSON, where it also waits behind other tabs' messages,
- * so a busy page is moved to a direct channel: a message channel straight to its provider.
+ * The worker's connection to one page. It starts as a runtime port, which identifies the page and reports when it
+ * closes. In Chrome, each message on that port passes through the browser process as JSON and queues behind other tabs'
+ * messages. A busy page is therefore moved to a direct channel, which is a MessageChannel from the worker straight to
+ * the page's provider.
  */
 import type { Runtime } from "webextension-polyfill";
 import type { Visitor } from "../../engine/calls/contract.ts";
@@ -16,7 +17,7 @@ import type { SleepingPages } from "./sleeping-pages.ts";
 
 export interface PageConnections {
   open(port: Runtime.Port): Visitor;
-  /** Takes a channel that came with a ticket. Each ticket works once. */
+  /** Attaches a direct channel to the page that its ticket was issued to. Each ticket works once. */
   redeem(ticket: unknown, direct: MessagePort | undefined): void;
 }
 
@@ -29,7 +30,7 @@ export interface ConnectionParts {
   onTraffic(): void;
 }
 
-/** A page is told that it may sleep after this long without a message. */
+/** After this long without a message, the page is told that the worker is idle, so its streams may sleep. */
 const IDLE_MS = 2000;
 
 export function createPageConnections(parts: ConnectionParts): PageConnections {
@@ -53,7 +54,7 @@ export function createPageConnections(parts: ConnectionParts): PageConnections {
       await idle.wait(IDLE_MS);
       awaitsIdle = false;
       if (!connected || !served.hasStreams()) return;
-      await sleeping.note(visitor.page, visitor.tab!);
+      await sleeping.record(visitor.page, visitor.tab!);
       if (connected && !awaitsIdle) post(WORKER_IDLE);
     }
 
@@ -77,7 +78,8 @@ export function createPageConnections(parts: ConnectionParts): PageConnections {
           }
           port.onMessage.addListener((piece: unknown) => {
             if (piece === USER_RETURNED) access.userReturned(visitor);
-            // Each side reads the direct channel only after the other's last message on the port, which keeps the order.
+            // Each side starts reading the direct channel only after the other's last message on the port. This keeps
+            // messages in order.
             else if (piece !== DIRECT_SWITCH) receive(piece);
             else if (direct) listenDirect(direct, receive);
           });

@@ -7,12 +7,15 @@ import { within } from "../../engine/platform/timers.ts";
 import { once } from "../../shared/once.ts";
 
 export interface SleepingPages {
-  /** Resolves once a later worker would find the page. */
-  note(page: string, tab: number): Promise<void>;
+  /** Records the page in session storage, and resolves once a later worker would find it there. */
+  record(page: string, tab: number): Promise<void>;
   forget(page: string): void;
-  /** This worker has answered the page. */
+  /** Reports that this worker has replied to the page, which therefore needs no wake message. */
   answered(page: string): void;
-  /** Resolves when the pages that an earlier worker left have their streams open again, or are taking too long. */
+  /**
+   * Wakes the pages that an earlier worker recorded. Resolves when they have reopened their streams, or after a
+   * timeout.
+   */
   wake(): Promise<void>;
 }
 
@@ -21,7 +24,7 @@ const WAKE_MS = 1000;
 /** `call` sends the wake message to a tab, and rejects if no page there receives it. */
 export function createSleepingPages(platform: Platform, call: (tab: number) => Promise<unknown>): SleepingPages {
   const tabs = platform.session<Record<string, number>>("sleeping", {});
-  const noted = new Set<string>();
+  const recorded = new Set<string>();
   const awake = new Set<string>();
   const awaited = new Map<string, () => void>();
   const drop = (page: string): Promise<unknown> =>
@@ -40,23 +43,23 @@ export function createSleepingPages(platform: Platform, call: (tab: number) => P
       );
       awaited.delete(page);
     }
-    if (!noted.has(page)) await drop(page);
+    if (!recorded.has(page)) await drop(page);
   }
 
   return {
-    async note(page, tab) {
-      if (noted.has(page)) return;
-      noted.add(page);
+    async record(page, tab) {
+      if (recorded.has(page)) return;
+      recorded.add(page);
       await tabs
         .update((others) => ({ ...others, [page]: tab }))
         .catch((error: unknown) => {
-          noted.delete(page);
+          recorded.delete(page);
           throw error;
         });
     },
     forget(page) {
       awake.delete(page);
-      if (noted.delete(page)) drop(page).catch(console.error);
+      if (recorded.delete(page)) drop(page).catch(console.error);
     },
     answered(page) {
       awake.add(page);

@@ -8,9 +8,11 @@ export interface AuthSigner {
 }
 
 export interface NetworkOptions {
-  /** Chooses relays from the relay lists (NIP-65) of the people concerned. */
+  /** `"outbox"` chooses relays from the relay lists (NIP-65) of the users that the filters or the event refer to. */
   routing?: "outbox";
-  /** Used instead of the user's relays. With `routing`, they are added to its choice. 32 at most. */
+  /**
+   * Relays to use instead of the user's, 32 at most. With `routing`, they are used in addition to the routed relays.
+   */
   relays?: string[];
   /**
    * Logs in at relays that demand it (NIP-42). `true` uses the app's signer: the one given to `openLarder`, or else
@@ -29,21 +31,24 @@ export interface LoadOptions extends NetworkOptions {
 export interface RelayState {
   url: string;
   state: "connecting" | "loading" | "live" | "failed";
-  /** Why it failed, in the relay's own words if it gave any. */
+  /** Why the relay failed, in its own words if it gave a reason. */
   reason?: string;
-  /** It failed by giving no answer at all, and not by refusing. When every relay has this, the device is likely offline. */
+  /**
+   * Set if the relay did not answer at all, as opposed to refusing. If every relay has it, the device is probably
+   * offline.
+   */
   unreachable?: true;
 }
 
 export interface ListenStatus {
-  /** The store now holds the relays' complete answer, in the sense of `strict`. */
+  /** Whether the store now holds the relays' complete answer, which is what `strict` requires of a `load`. */
   complete: boolean;
   relays: RelayState[];
 }
 
 export interface RelayResult {
   url: string;
-  /** Whether the relay accepted the event. Null while it has not answered, and Larder goes on trying. */
+  /** Whether the relay accepted the event. It is null while the relay has not answered and Larder keeps trying. */
   ok: boolean | null;
   reason?: string;
 }

@@ -2,7 +2,10 @@ import type { Delivery, Synced, SyncProblem } from "../api.ts";
 
 export interface AppDataItem {
   name: string;
-  /** A `secretMap` can be read only with a secret that is not at hand. So can any item of a locked private namespace. */
+  /**
+   * A `secretMap` cannot be read here, because Larder does not have its secret. Items of a locked private namespace
+   * have this type too.
+   */
   type: "category" | "map" | "secretMap";
   updatedAt: number;
   bytes: number;
@@ -13,7 +16,7 @@ export interface AppDataItem {
 export interface NamespaceSummary {
   /** The name that the app gave it. */
   name: string;
-  /** What the other calls take as `namespace`, where that is not the name. */
+  /** What to pass as `namespace` to the other calls, if that differs from the name. */
   id?: string;
   /** Absent for an ordinary namespace. */
   visibility?: "private" | "shared";
@@ -29,7 +32,7 @@ export interface PublishQueueSummary {
   problems: (SyncProblem & { namespace?: string })[];
 }
 
-/** A broadcast that no relay has accepted, or that one refuses. */
+/** A broadcast that no relay has accepted yet, or that some relay refuses. */
 export interface QueuedBroadcast {
   id: string;
   kind: number;
@@ -39,19 +42,19 @@ export interface QueuedBroadcast {
   refusals: { url: string; reason: string }[];
 }
 
-/** How far app data has moved to a relay, or from one that was removed. */
+/** The progress of copying app data to a new relay, or from a removed one. */
 export interface RelayMove {
   url: string;
-  /** `waiting` and `removed` wait for the relays in `unread` to answer. */
+  /** In the states `waiting` and `removed`, the move waits for the relays in `unread` to answer. */
   state: "reading" | "waiting" | "copying" | "done" | "removed";
-  /** Values and documents of maps. */
+  /** The number of values and map documents to copy. */
   total: number;
   copied: number;
   unread: string[];
 }
 
 export interface SoleHoldings {
-  /** Categories and maps that no other relay has in full. */
+  /** The number of categories and maps that no other relay has in full. */
   count: number;
   /** False when the relay did not answer. */
   isKnown: boolean;
@@ -60,25 +63,25 @@ export interface SoleHoldings {
 }
 
 export interface Version extends Synced {
-  /** The name by which `restore` finds this version. */
+  /** The version's id, which `restore` takes. */
   version: string;
   /** This device wrote it, and a concurrent write from another device won. */
   lost?: boolean;
 }
 
 export interface DumpPage {
-  /** Whole items with their history, as versioned JSON. Values are still ciphertext. */
+  /** Complete items with their history, as versioned JSON. The values are still encrypted. */
   text: string;
-  /** What to ask for the next page with, or null after the last one. */
+  /** The cursor for the next page, or null after the last page. */
   next: string | null;
   /** The number of items on later pages. */
   left: number;
 }
 
 export interface AppDataCalls {
-  /** Needs no unlocked key. */
+  /** Lists the namespaces and their items. It works while the key is locked. */
   namespaces(): Promise<NamespaceSummary[]>;
-  /** From this device's copy, newest first. */
+  /** Lists a category's versions from this device's copy, newest first. */
   history(namespace: string, category: string): Promise<Version[]>;
   /** This device's current value. */
   value(namespace: string, category: string): Promise<Version | null>;
@@ -90,13 +93,13 @@ export interface AppDataCalls {
   publishQueue(): Promise<PublishQueueSummary>;
   /** Stops showing lost writes as problems. They stay in the history. */
   dismissLosses(): Promise<void>;
-  /** The first 50. */
+  /** Lists the first 50 queued broadcasts. */
   broadcasts(): Promise<QueuedBroadcast[]>;
   discardBroadcasts(eventIds: string[]): Promise<number>;
   moves(): Promise<RelayMove[]>;
-  /** Asks the relays what only this one holds. */
+  /** Asks the relays which data only this relay holds. */
   soleHoldings(url: string): Promise<SoleHoldings>;
-  /** Removes a relay, once what it alone holds is safe in the publish queue. */
+  /** Removes a relay, after the data that only it holds has been saved in the publish queue. */
   removeRelay(url: string): Promise<void>;
   /** Stops waiting for a relay whose data could not be read. */
   abandonRelay(url: string): Promise<void>;
@@ -104,6 +107,9 @@ export interface AppDataCalls {
   retry(): Promise<void>;
   /** App data for a backup, a few megabytes at a time. */
   dump(after?: string): Promise<DumpPage>;
-  /** Merges a page of a dump: newer values stay, and what relays may lack is sent. Resolves to the number of items read. */
+  /**
+   * Merges a page of a dump into this device's data. Newer local values are kept, and whatever the relays may lack is
+   * sent to them. Resolves to the number of items read.
+   */
   merge(dump: string): Promise<number>;
 }

@@ -2,6 +2,6 @@
 export interface BroadcastCalls {
   /** A page of versioned JSON. Ask for the next one with `next`, until that is null. */
   dump(after?: string): Promise<{ text: string; count: number; next: string | null }>;
-  /** Queues a page's events again for the same relays, and resolves to their number. Repeating it is harmless. */
+  /** Queues a page's events again for the same relays, and resolves to their number. The call is idempotent. */
   restore(text: string): Promise<number>;
 }

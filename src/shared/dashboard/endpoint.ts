@@ -5,14 +5,17 @@ import { createJoiner, inPieces } from "./message-pieces.ts";
 import { acceptSideChannel } from "./side-channel.ts";
 import type { Topic } from "./table.ts";
 
-/** The one function that the worker exposes to its own pages. Failures come back as values, without a stack. */
+/**
+ * The one function that the worker exposes to the extension's pages. It returns errors as values, without a stack
+ * trace.
+ */
 export type DashboardCall = (
   topic: Topic,
   method: string,
   args: unknown[],
 ) => Promise<{ value?: unknown; error?: ErrorReport }>;
 
-/** The worker sends this beside Comlink's messages. */
+/** Tells a page that a topic's data has changed. It shares the port with Comlink's messages. */
 export interface ChangeNotice {
   changed: Topic;
 }
@@ -20,15 +23,15 @@ export interface ChangeNotice {
 type Message = Record<string, unknown>;
 
 function failureOf(cause: unknown): ErrorReport {
-  // No string can be that long.
+  // The message is longer than the longest string that the JavaScript engine allows.
   if (cause instanceof RangeError || (cause instanceof Error && cause.name === "InternalError"))
-    return { name: "LimitExceeded", message: "That is more than Larder can hand over at once. Ask for less." };
+    return { name: "LimitExceeded", message: "The result is too large to send at once. Ask for less." };
   return { name: "InternalError", message: "Larder could not deliver a message. Try again." };
 }
 
 /**
- * Lets Comlink speak over a runtime port, and shows it only the messages that `admit` accepts. A message may have any
- * size. A call whose request or reply cannot be sent is answered with an error.
+ * Adapts a runtime port to a Comlink endpoint, which passes on only the messages that `admit` accepts. Messages may be
+ * of any size. If a request or its reply cannot be sent, the call gets an error.
  */
 export function portEndpoint(
   port: Runtime.Port,

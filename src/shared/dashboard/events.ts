@@ -12,25 +12,25 @@ export interface StoreUsage {
   events: number;
   /** What counts against the budget: the events' JSON, their indexes and the tombstones. */
   bytes: number;
-  /** The part of `bytes` that remembers deletions. */
+  /** The part of `bytes` that the tombstones take. */
   tombstoneBytes: number;
   budgetBytes: number;
 }
 
 export interface StoreCharts {
-  /** The most numerous first. */
+  /** One entry for each kind, the most numerous first. */
   kinds: { kind: number; events: number; bytes: number }[];
-  /** Oldest first, by the Unix second at which the UTC day of `created_at` starts. Empty days are left out. */
+  /** One entry for each UTC day that has events by `created_at`, oldest first. `day` is its start in Unix seconds. */
   days: { day: number; events: number }[];
 }
 
 export interface ExportPage {
-  /** JSON Lines, each line ended. */
+  /** JSON Lines. Every line ends with a newline. */
   lines: string;
   events: number;
   /** Where the next page starts, or null after the last one. */
   next: number | null;
-  /** How much of the store has been gone through, from 0 to 1. */
+  /** How much of the store has been scanned, from 0 to 1. */
   share: number;
 }
 
@@ -51,7 +51,7 @@ export interface Attempt {
 /** One line of a backup: an event with its provenance. A field that would be empty is left out. */
 export interface EventRecord {
   event: NostrEvent;
-  /** Of a published personal event: the sites that brought it. */
+  /** For a published personal event: the sites that added or loaded it. */
   holders?: string[];
   /** Present if the event is unpublished. Only these sites see it. */
   attempts?: Attempt[];
@@ -62,14 +62,14 @@ export interface EventRecord {
 export interface EventDescription {
   personal: boolean;
   unpublished: boolean;
-  /** The sites that brought a personal or unpublished event. */
+  /** The sites that added or loaded a personal or unpublished event. */
   sites: string[];
 }
 
 /** Identifies the events that one call has added, as ranges of sequence numbers. */
 export type Receipt = [first: number, last: number][];
 
-/** The place of an event in the order of results. */
+/** The position of an event in the order of results, for use as a pagination cursor. */
 export type Position = Pick<NostrEvent, "created_at" | "id">;
 
 export interface EventCalls {
@@ -77,7 +77,7 @@ export interface EventCalls {
   /** Up to `filter.limit` matches that come after a position, newest first. A search is not ranked here. */
   queryAfter(filter: Filter, after: Position): Promise<NostrEvent[]>;
   count(filters: Filter[]): Promise<number>;
-  /** In the order of the ids. */
+  /** Returns each event's sources, in the order of the ids. */
   sources(ids: string[]): Promise<Sources[]>;
   /** Each item is the JSON text of one candidate event. */
   addTexts(texts: string[]): Promise<AddResult[]>;
@@ -85,9 +85,9 @@ export interface EventCalls {
   importTexts(texts: string[]): Promise<{ results: AddResult[]; receipt: Receipt }>;
   /** Waits for any eviction that is due, and counts the receipts' events that are still stored. */
   countKept(receipts: Receipt[]): Promise<number>;
-  /** In the order of the ids. An event that is not stored is neither personal nor unpublished. */
+  /** Describes each event, in the order of the ids. An event that is not stored is neither personal nor unpublished. */
   describe(ids: string[]): Promise<EventDescription[]>;
-  /** The records of those that are stored, in no order. As JSON, `restoreTexts` takes them back. */
+  /** Returns the backup records of those events that are stored, in any order. `restoreTexts` accepts them as JSON. */
   records(ids: string[]): Promise<EventRecord[]>;
   /**
    * About 2 MiB of matches, in order of arrival. Start at 0. Limits are ignored. Unpublished and personal events are
@@ -111,9 +111,9 @@ export interface EventCalls {
    * bans of authors who are not protected and have no stored events. Resolves to the bans that it left out.
    */
   restoreSettings(settings: Partial<StoreSettings>): Promise<{ skippedBans: string[] }>;
-  /** Also removes protected events. */
+  /** Removes the matching events, including protected ones. */
   remove(filters: Filter[]): Promise<number>;
-  /** Removes every event. Deleted events stay out, and keys, settings and app data stay. */
+  /** Removes every event. Tombstones, keys, settings and app data are kept, so deleted events still cannot be added. */
   clear(): Promise<void>;
   rebuildIndex(): Promise<void>;
   usage(): Promise<StoreUsage>;

@@ -1,4 +1,4 @@
-/** Chrome's ports take 64 MiB a message, so a large one goes as its JSON, in pieces. */
+/** Chrome limits a port message to 64 MiB, so a large message is serialised as JSON and sent in pieces. */
 
 export interface Piece {
   piece: string;
@@ -6,12 +6,12 @@ export interface Piece {
   last: boolean;
 }
 
-/** JSON spends up to six bytes on a character. */
-const WHOLE_CHARS = 4 * 1024 * 1024;
+/** The longest message that is sent in one piece. JSON may need six bytes for a character. */
+const MOST_UNSPLIT_CHARS = 4 * 1024 * 1024;
 const PIECE_CHARS = 1024 * 1024;
 const CHARS_OF_A_VALUE = 8;
 
-/** Roughly the length of a value's JSON, which this spares making. It stops counting once it is over `most`. */
+/** Estimates the length of a value's JSON without serialising it. It stops counting once the length exceeds `most`. */
 export function lengthOf(value: unknown, most: number): number {
   if (typeof value === "string") return value.length + 1;
   if (typeof value !== "object" || value === null) return CHARS_OF_A_VALUE;
@@ -22,23 +22,25 @@ export function lengthOf(value: unknown, most: number): number {
   return length;
 }
 
-/** A small message is its own only piece. Send them all before any other message. */
+/** Splits a message into pieces, or yields a small one as it is. Send all of its pieces before any other message. */
 export function* inPieces(message: object): Generator<object> {
-  if (lengthOf(message, WHOLE_CHARS) <= WHOLE_CHARS) return yield message;
+  if (lengthOf(message, MOST_UNSPLIT_CHARS) <= MOST_UNSPLIT_CHARS) return yield message;
   const json = JSON.stringify(message);
   for (let at = 0, index = 0; at < json.length; index++) {
-    const cutsPair = json.codePointAt(at + PIECE_CHARS - 1)! > 0xffff;
-    const piece = json.slice(at, (at += PIECE_CHARS + Number(cutsPair)));
+    const splitsPair = json.codePointAt(at + PIECE_CHARS - 1)! > 0xffff;
+    const piece = json.slice(at, (at += PIECE_CHARS + Number(splitsPair)));
     yield { piece, index, last: at >= json.length } satisfies Piece;
   }
 }
 
-/** The function takes what a port receives, and gives each message once it is whole. */
+/**
+ * The returned function takes whatever a port receives, and returns each message once all of its pieces have arrived.
+ */
 export function createJoiner(): (received: unknown) => unknown {
   let pieces: string[] = [];
   return (received) => {
     const { piece, index, last } = Object(received) as Partial<Piece>;
-    // What is left of a message that its sender had to give up is dropped.
+    // A new message has begun, so drop any pieces of one that the sender abandoned.
     if (!index) pieces = [];
     if (typeof piece !== "string") return received;
     pieces.push(piece);

@@ -21,21 +21,23 @@ export const DEFAULT_MIRROR_CHOICES: MirrorChoices = {
 export interface MirrorRelayState {
   url: string;
   running: boolean;
-  /** Of the current run, or else the last one. */
+  /** The number of events received in the current run, or else in the last one. */
   received: number;
   uploaded: number;
-  /** When a run last ended with complete answers and no refused upload. Null again once its events are removed. */
+  /**
+   * When a run last ended with complete answers and no refused upload. Removing the mirror's events resets it to null.
+   */
   lastSuccessAt: number | null;
-  /** Why the last run was no success. */
+  /** Why the last run failed. */
   error: string | null;
-  /** The account's events that the relay lacks and has refused, and its latest words. */
+  /** How many of the account's events the relay lacks and has refused, and the latest reason that it gave. */
   refusals: { count: number; reason: string } | null;
-  /** When the run goes on, if the relay's rate limit has stopped it. */
+  /** When the run resumes, if the relay's rate limit has paused it. */
   pausedUntil: number | null;
 }
 
 export interface MirrorState {
-  /** Hex. */
+  /** The account's public key, in hex. */
   pubkey: string;
   choices: MirrorChoices;
   running: boolean;
@@ -60,25 +62,28 @@ export interface StoppedMirror {
 
 export interface ArchiveState {
   url: string;
-  /** Stored events that it has not accepted yet. */
+  /** The number of stored events that the archive relay has not accepted yet. */
   behind: number;
   error: string | null;
 }
 
 export interface MirrorCalls {
   list(): Promise<MirrorState[]>;
-  /** Takes an npub, nprofile, hex key or NIP-05 name, and resolves to the hex key. Again, it changes the choices. */
+  /**
+   * Starts mirroring an account, given as an npub, nprofile, hex key or NIP-05 name, and resolves to its hex key. If
+   * the account is mirrored already, its choices are replaced.
+   */
   start(account: string, choices: MirrorChoices): Promise<string>;
   /** Like `start`, but an account that is mirrored already keeps its choices. */
   add(account: string, choices: MirrorChoices): Promise<{ pubkey: string; existed: boolean }>;
   /** The hex key of an account, given as for `start`. */
   resolve(account: string): Promise<string>;
-  /** The account's events stay in the store. Null if it had no mirror. */
+  /** Stops a mirror and leaves its events in the store. Resolves to null if the account had no mirror. */
   stop(pubkey: string): Promise<StoppedMirror | null>;
-  /** Starts a stopped mirror again, unless the account has got another meanwhile. */
+  /** Restarts a stopped mirror, unless a new one has been started for the account in the meantime. */
   resume(stopped: StoppedMirror): Promise<void>;
   runNow(pubkey: string): Promise<void>;
   archive(): Promise<ArchiveState | null>;
-  /** null turns the archive off. The same address again retries it now. */
+  /** Sets the archive relay, or turns it off with null. Setting the same address again retries it at once. */
   setArchive(url: string | null): Promise<void>;
 }

@@ -9,7 +9,7 @@ export interface RelayContact {
 }
 
 export interface SiteContacts {
-  /** As `siteKey` gives it. */
+  /** The site's key, as `siteKey` returns it. */
   site: string;
   /** The latest 100, newest first. */
   relays: RelayContact[];

@@ -1,6 +1,6 @@
 export interface RelayHealth {
   url: string;
-  /** Sockets close when nothing needs them, so false is no fault. */
+  /** Idle sockets are closed, so false does not indicate a problem. */
   connected: boolean;
   /** Whether the relay answered its latest request. It is null until a request or a `check` has shown this. */
   answers: boolean | null;
@@ -13,7 +13,9 @@ export interface RelayHealth {
 
 export interface RelayCalls {
   list(): Promise<RelayHealth[]>;
-  /** Takes an address as people type it, and resolves to the normal form. Rejects with `InvalidRelay`. */
+  /**
+   * Adds a relay from an address as people type it, and resolves to the normalised URL. Rejects with `InvalidRelay`.
+   */
   add(url: string): Promise<string>;
   /** Sends the relay a request that matches nothing, and says whether it answered within 5 s. */
   check(url: string): Promise<boolean>;

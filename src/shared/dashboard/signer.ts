@@ -1,6 +1,6 @@
 export interface SignerState {
   type: "none" | "local" | "derived" | "remote";
-  /** Hex. */
+  /** The public key, in hex. */
   pubkey: string | null;
   hasPassphrase: boolean;
   locked: boolean;
@@ -16,10 +16,13 @@ export interface SignerState {
   error: string | null;
 }
 
-/** Changing the key rejects with `UnsentWrites` while any wait, unless `force` is set. They are still sent then. */
+/**
+ * Options for changing the key. While writes are unsent, the change rejects with `UnsentWrites` unless `force` is set.
+ * A forced change still sends them.
+ */
 export interface KeyChange {
   force?: boolean;
-  /** Protects the new key on disk. */
+  /** Encrypts the new key on disk. */
   passphrase?: string;
 }
 
@@ -32,23 +35,29 @@ export interface SignerCalls {
   state(): Promise<SignerState>;
   create(options: KeyChange): Promise<void>;
   /**
-   * Takes an `nsec`, hex, an `ncryptsec` or a pairing code, whose relays it adds. The passphrase opens the last two,
-   * and protects the stored key. Importing the current key again without a passphrase keeps the one that it has.
+   * Imports an `nsec`, a hex key, an `ncryptsec` or a pairing code, and adds a pairing code's relays. The passphrase
+   * decrypts the last two, and also encrypts the stored key. Importing the current key again without a passphrase keeps
+   * its existing passphrase.
    */
   import(secret: string, options: KeyImport): Promise<void>;
   /** Whether `import` would set the key that Larder holds already. Rejects as `import` does, and changes nothing. */
   isCurrent(secret: string, options: KeyImport): Promise<boolean>;
   /** Connects to a `bunker://` address. */
   connect(address: string, options: KeyChange): Promise<void>;
-  /** Makes a `nostrconnect://` offer on the user's relays. `state` shows it until it is taken, cancelled or old. */
+  /**
+   * Makes a `nostrconnect://` offer on the user's relays. `state` shows it until it is accepted, cancelled or expired.
+   */
   offer(options: KeyChange): Promise<string>;
   cancelOffer(): Promise<void>;
   forget(options: KeyChange): Promise<void>;
-  /** An `ncryptsec` under the passphrase, or an `nsec` without one. The key must be unlocked. */
+  /** Exports the key as an `ncryptsec` under the passphrase, or as an `nsec` without one. The key must be unlocked. */
   exportKey(passphrase?: string): Promise<string>;
   /** One line, short enough for a QR code, that holds the key under the passphrase and the user's relays. */
   pairingCode(passphrase: string): Promise<string>;
-  /** Notes that the user now holds a copy of this key. The two calls above do not, as their result may reach nobody. */
+  /**
+   * Records that the user has saved a copy of this key. `exportKey` and `pairingCode` do not record that, because the
+   * user may never save their result.
+   */
   markBackedUp(pubkey: string): Promise<void>;
   /** Sets or changes the passphrase; null removes it. The key must be unlocked. */
   setPassphrase(passphrase: string | null): Promise<void>;

@@ -16,7 +16,7 @@ export interface Grant {
   state: "allowed" | "blocked";
   /** With the event store: the site also sees personal events that it did not add or load itself. */
   seesPersonal: boolean;
-  /** Milliseconds since the epoch, as are all times in the dashboard's table. */
+  /** In milliseconds since the epoch, like the other times in the dashboard's calls. */
   decidedAt: number;
   lastUsedAt: number | null;
 }
@@ -34,13 +34,13 @@ export interface Question {
 }
 
 export interface SiteSettings {
-  /** Every site that is not blocked may use the event store unasked. */
+  /** Every site that is not blocked may use the event store without asking. */
   openStore: boolean;
   /** The sites that have to ask although the store is open. The list is dropped when the store is closed. */
   mustAsk?: Site[];
 }
 
-/** How one site stands with one scope, whether or not the user has decided. */
+/** One site's access to one scope, whether or not the user has decided on it. */
 export interface SiteStatus extends Pick<Grant, "site" | "scope" | "seesPersonal" | "lastUsedAt"> {
   /**
    * `open`: it uses the event store because that is open to every site. `waiting`: its question is on screen or queued.
@@ -57,8 +57,8 @@ export interface SiteCalls {
   /** The decisions, and every other site that has asked or has used the open store. */
   statuses(): Promise<SiteStatus[]>;
   /**
-   * `unasked` revokes or unblocks: the site has to ask at its next call, even while the store is open. Without
-   * `seesPersonal`, a site that is allowed already keeps what it has, and any other sees none.
+   * Sets a site's access. `unasked` revokes or unblocks it, so the site must ask at its next call, even while the store
+   * is open. If `seesPersonal` is omitted, an allowed site keeps its setting and any other site gets false.
    */
   set(site: Site, scope: Scope, state: AccessState, seesPersonal?: boolean): Promise<void>;
   settings(): Promise<SiteSettings>;

@@ -21,5 +21,5 @@ export interface DashboardTable {
   network: NetworkCalls;
 }
 
-/** The part of the table whose answers have changed. Open pages read it again. */
+/** Names a part of the table. When its data changes, open pages are notified and read it again. */
 export type Topic = keyof DashboardTable;

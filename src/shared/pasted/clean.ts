@@ -8,7 +8,7 @@ export const QUOTES = "\"'`‘’‚“”„«»‹›「」『』";
 const OPENING = `${QUOTES}<({*`;
 const CLOSING = `${QUOTES}>)}*.,;!`;
 
-/** Without invisible characters, and with the ASCII for what an East Asian keyboard types in its place. */
+/** Removes invisible characters, and replaces the full-width characters of East Asian keyboards with ASCII. */
 export function visibleText(typed: string): string {
   return typed
     .replace(INVISIBLE, "")
@@ -18,7 +18,7 @@ export function visibleText(typed: string): string {
     .trim();
 }
 
-/** Without the quotes, brackets and punctuation around it. The brackets of an IPv6 address stay. */
+/** Strips the quotes, brackets and punctuation around a value, but keeps the brackets of an IPv6 address. */
 export function unwrapped(text: string): string {
   let [from, to] = [0, text.length];
   const isPadding = (at: number, marks: string): boolean => marks.includes(text[at]!) || /\s/.test(text[at]!);
@@ -29,5 +29,5 @@ export function unwrapped(text: string): string {
   return text.slice(from, to);
 }
 
-/** The start of a secret, wherever it stands. Such text is never searched for, sent or repeated in a message. */
+/** Matches the start of a secret anywhere in a text. Such text is never searched for, sent or quoted in a message. */
 export const SECRET = /(?<![a-z\d])(nsec|ncryptsec|larder)1[a-z\d]{20}/i;

@@ -1,4 +1,7 @@
-/** Reads a key, an id, an account or a signer's address as people paste it. Each field takes the types it has use for. */
+/**
+ * Parses a key, an id, an account or a signer's address as people paste it. Each caller accepts the types that it
+ * needs.
+ */
 import { decode } from "nostr-tools/nip19";
 import { QUOTES, SECRET, unwrapped, visibleText } from "./clean.ts";
 
@@ -9,20 +12,20 @@ export type Pasted =
   | { type: "event"; id: string; relays: string[] }
   /** An `naddr`, or the `kind:pubkey:identifier` of an `a` tag. */
   | { type: "address"; kind: number; pubkey: string; identifier: string; relays: string[] }
-  /** 64 digits in lower case, which may be an id, a public key or a secret key. */
+  /** 64 hex digits in lower case, which may be an id, a public key or a secret key. */
   | { type: "hex"; hex: string }
-  /** A secret, bare and in lower case. Whoever opens it finds out whether it is whole. */
+  /** A secret, in lower case and without its surroundings. Its checksum is checked later, when it is decoded. */
   | { type: "nsec" | "ncryptsec" | "pairing"; code: string }
-  /** From `bunker://` on, without white space. */
+  /** A remote signer's address, starting at `bunker://` and without white space. */
   | { type: "bunker"; address: string }
   /** A bare domain has the name `_`. */
   | { type: "nip05"; name: string; domain: string }
   /** A public code whose checksum or length is wrong. */
   | { type: "mistyped"; prefix: string }
-  /** Anything else, without what was around it. */
+  /** Anything else, with the surrounding quotes and punctuation removed. */
   | { type: "text"; text: string };
 
-/** A pairing code, the longest of these, has 2,300 characters. */
+/** Longer input is truncated. The longest valid value is a pairing code of 2,300 characters. */
 const LONGEST = 16_384;
 const SECRET_TYPES = { nsec: "nsec", ncryptsec: "ncryptsec", larder: "pairing" } as const;
 const CODE_LENGTHS: Record<string, number> = { nsec: 63, ncryptsec: 162 };
@@ -30,7 +33,7 @@ const CODE_LENGTHS: Record<string, number> = { nsec: 63, ncryptsec: 162 };
 const PREFIXES = "npub|nprofile|note|nevent|naddr|nsec|ncryptsec|larder";
 const CODE = new RegExp(`^(${PREFIXES})1([a-z\\d]{8,})$`);
 const CODE_IN_LINK = new RegExp(`(?<![a-z\\d])(?:${PREFIXES})1[a-z\\d]{50,}`, "g");
-/** `nostr:`, `@`, and a name as in `pubkey: …`, `"id": "…"` or `NOSTR_KEY=…`. */
+/** Matches a label before a value: `nostr:`, `@`, or a name as in `pubkey: …`, `"id": "…"` or `NOSTR_KEY=…`. */
 const LABEL = new RegExp(`^(?:[a-z][\\w +-]{0,31}[${QUOTES}]?\\s*[:=](?!//)|(?:web\\+)?nostr://|[@⚡])`);
 const LINK = /^(?:[a-z][\w+.-]*:\/\/|[\w-]+(?:\.[\w-]+)+(?::\d+)?\/|npub1\w+[.@])\S*$/;
 const MARKDOWN_LINK = /^[^\]]*\]\((\S+)$/;
@@ -56,13 +59,13 @@ function fromCode(code: string, prefix: string): Pasted {
   return { type: "mistyped", prefix };
 }
 
-/** A value that stands alone, though perhaps wrapped over lines or written in groups. */
+/** Parses a value that stands alone, although it may be wrapped over lines or written in groups. */
 function fromBare(text: string): Pasted | undefined {
   const joined = text.replace(/[\s-]/g, "");
   const hex = /^(?:0x|\\x)?([\da-f]{64})$/.exec(joined)?.[1];
   if (hex) return { type: "hex", hex };
   const [, prefix, data = ""] = CODE.exec(joined) ?? [];
-  // Words that follow "note1" are no code: bech32 has no b, i or o.
+  // Ordinary words after "note1" are not a code. They are recognised by b, i and o, which bech32 does not use.
   const isWords = joined !== text && (data.length < 40 || data.replace(/[^bio]/g, "").length > 2);
   return prefix && !isWords ? fromCode(joined, prefix) : undefined;
 }
@@ -72,7 +75,7 @@ function fromName(text: string): Pasted | undefined {
   return domain ? { type: "nip05", name: name || "_", domain } : undefined;
 }
 
-/** A web client's link names its subject last: `/npub1…/note1…` is a note. */
+/** Parses a web client's link. Its subject comes last, so `/npub1…/note1…` is a note. */
 function fromLink(link: string): Pasted | undefined {
   const plain = link.replace(/%3a/g, ":").replace(/%40/g, "@");
   const code = plain.match(CODE_IN_LINK)?.at(-1);
@@ -80,7 +83,7 @@ function fromLink(link: string): Pasted | undefined {
   return fromBare(code ?? last) ?? (last.includes("@") ? fromName(last) : undefined);
 }
 
-/** A secret among other words, such as the lines of a key file. */
+/** Finds a secret among other text, such as the lines of a key file. */
 function secretWithin(text: string): Pasted | undefined {
   const match = SECRET.exec(text);
   if (!match) return undefined;
@@ -94,7 +97,8 @@ function secretWithin(text: string): Pasted | undefined {
 function bunkerWithin(text: string): Pasted | undefined {
   const at = text.search(/bunker:\/\//i);
   if (at < 0) return undefined;
-  // The token at its end may hold any character, so marks come off there only if some stood before it too.
+  // The token at the end may contain any character, so trailing punctuation is stripped only if the address also had
+  // punctuation before it.
   const isWrapped = /[^\w\s:=]\s*$/.test(text.slice(0, at));
   const address = squeezed(isWrapped ? unwrapped(text.slice(at)) : text.slice(at)).replaceAll("&amp;", "&");
   const keyInHex = (npub: string): string => {

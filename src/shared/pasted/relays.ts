@@ -4,9 +4,9 @@ import { normalRelayUrl } from "../relay-url.ts";
 import { QUOTES, SECRET, unwrapped, visibleText } from "./clean.ts";
 
 export interface RelayList {
-  /** Normal, each once, in the order given. */
+  /** The valid addresses, normalised and without duplicates, in the order given. */
   urls: string[];
-  /** The rest, fit to be shown: cut short, and without a password or a secret key. */
+  /** The invalid items, made safe to display: truncated, and without any password or secret key. */
   refused: string[];
 }
 
@@ -16,13 +16,15 @@ const MOST_NAMED = 5;
 
 const SCHEME = /^(?:ws|http)s?:/i;
 const SEPARATOR = new RegExp(`[\\n\\t${QUOTES.replace("'", "")}<>]|[,;|](?=\\s|$)|\\]\\(`);
-/** Not within a word of a path or a query, where a comma may be the relay's own. */
+/**
+ * A separator without spaces around it. It does not match inside a path or query, where a comma may belong to the URL.
+ */
 const TIGHT_SEPARATOR = /[,;|]+(?=\w+:\/\/|[\w-]+[.:]\w|')|(?<=^(?:\w+:\/\/)?[^/?]*\/?)[,;|]+/;
-/** A field of one line may drop the line ends of what is pasted into it. */
+/** Matches where two addresses run together, because a single-line field dropped the line break between them. */
 const GLUED = /(?<=:\/\/[\w-]+[.:][\w.:-]+)(?=wss?:\/\/)/i;
-/** Punctuation at its end may be part of a token. */
+/** A single address with a query. Its trailing punctuation is kept, since it may be part of a token. */
 const BARE_WITH_QUERY = /^wss?:\/\/[^\s,;|?]+\?[^\s,;|]*$/;
-/** Bullets, numbers, headings, and the marks of a NIP-65 list. */
+/** Items to skip: bullets, numbers, headings, and the read and write markers of a NIP-65 list. */
 const FILLER = /^(?:[^\p{L}\d]*|\d{1,3}|[\p{L}-]+:|and|r|relays?|read|write|read[/+]write|:?true|:?false)$/iu;
 
 function shown(text: string): string {
@@ -58,7 +60,7 @@ function splitAtSpaces(piece: string): string[] {
   return items;
 }
 
-/** Takes lines, commas, bullets, JSON and the like. */
+/** Parses addresses that are given as lines, a comma-separated list, bullets, JSON and the like. */
 export function parseRelayList(typed: unknown): RelayList {
   const text = visibleText(typeof typed === "string" ? typed.slice(0, LONGEST) : "").replaceAll("\\/", "/");
   const items = BARE_WITH_QUERY.test(text) ? [text] : text.split(SEPARATOR).flatMap(splitAtSpaces).map(unwrapped);
@@ -76,8 +78,8 @@ export function parseRelayList(typed: unknown): RelayList {
 export function refusalOf(refused: string[]): LarderError {
   const names = refused.slice(0, MOST_NAMED).map((text) => `“${text}”`);
   const more = refused.length > MOST_NAMED ? ` and ${refused.length - MOST_NAMED} more` : "";
-  const subject = `${names.join(", ") || "That"}${more} ${refused.length > 1 ? "are no relay addresses" : "is no relay address"}`;
-  return new LarderError("InvalidRelay", `${subject}. One looks like wss://relay.example.com.`);
+  const subject = `${names.join(", ") || "That"}${more} ${refused.length > 1 ? "are not relay addresses" : "is not a relay address"}`;
+  return new LarderError("InvalidRelay", `${subject}. A relay address looks like wss://relay.example.com.`);
 }
 
 /** For a field or a call that takes one relay. Throws `InvalidRelay`, naming what it refuses. */

@@ -84,7 +84,7 @@ test.each([
   [`wss://${NSEC}`, "wss://nsec1…"],
   ["bunker://ab?secret=hunter2", "bunker://ab?…"],
 ])("%j is refused by name", (typed, name) => {
-  expect(() => parseRelayUrl(typed)).toThrow(`“${name}” is no relay address`);
+  expect(() => parseRelayUrl(typed)).toThrow(`“${name}” is not a relay address`);
 });
 
 test("a list's good addresses are taken, and the rest named", () => {
@@ -92,7 +92,7 @@ test("a list's good addresses are taken, and the rest named", () => {
     urls: [A, B],
     refused: ["ftp://c.example", "oops"],
   });
-  for (const nothing of ["", " ", null, 7]) expect(() => parseRelayUrl(nothing)).toThrow("That is no relay address");
+  for (const nothing of ["", " ", null, 7]) expect(() => parseRelayUrl(nothing)).toThrow("That is not a relay address");
 });
 
 test("a list in an event's tag is no address", () => {
