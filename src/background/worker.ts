@@ -17,7 +17,7 @@ import { once } from "../shared/once.ts";
 import { createAccess } from "./access/access.ts";
 import { createPlatform } from "./browser-platform.ts";
 import { browser } from "./browser.ts";
-import { serveWhenLoaded } from "./ports/held-port.ts";
+import { serveWhenLoaded } from "./ports/buffered-port.ts";
 import { createPageConnections } from "./ports/page-connection.ts";
 import { createSleepingPages } from "./ports/sleeping-pages.ts";
 import type { ExtensionServices } from "./services.ts";

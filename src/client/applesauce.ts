@@ -14,8 +14,9 @@ export type { CacheOptions };
 
 export interface CacheRequestOptions extends CacheOptions {
   /**
-   * Whether the app may publish a new version built on this event. An action takes the first version that it sees, so
-   * an unconfirmed one waits for the relays. By default true of every follow list.
+   * Whether the app may publish a new version that is based on this event. An applesauce action uses the first version
+   * that it sees, so a stale copy of such an event is held back until the relays answer. By default this is true for
+   * follow lists.
    */
   mayEdit?: (event: NostrEvent) => boolean;
 }
@@ -26,18 +27,21 @@ const asksForAddresses = (filter: Filter): boolean =>
   Boolean(filter.authors && filter.kinds?.every(isReplaceable)) &&
   Object.keys(filter).every((key) => ADDRESS_KEYS.has(key));
 
-/** Larder checks every signature, and 1.0.0 has no name for that. The `window.nostrdb.js` polyfill takes forgeries. */
+/**
+ * Whether the provider verifies signatures. Larder 1.0.0 does, but has no `verified` feature, so it is recognised by
+ * its other features. The `window.nostrdb.js` polyfill accepts forged events.
+ */
 const verifies = (features: ReadonlySet<string>): boolean =>
   features.has("verified") || ["changes", "lookup", "addMany", "broadcast", "sync"].every((name) => features.has(name));
 
-/** A value for the `cacheRequest` or `cache` option of applesauce's loaders. */
+/** Creates a function to pass as the `cacheRequest` or `cache` option of applesauce's loaders. */
 export function createCacheRequest(
   options?: NipDB | CacheRequestOptions,
 ): (filters: Filter[]) => Promise<NostrEvent[]> {
   const cache = createCache(options);
   const { mayEdit = ({ kind }: NostrEvent) => kind === FOLLOW_LIST } = optionsOf(options);
   const stores = persistedStoresOf(cache.db);
-  /** Each address is parsed once: that costs more than the rest of a result. */
+  /** Normalised relay URLs are cached, because parsing them costs more than the rest of a result. */
   const relayNames = new Map<string, string[]>();
   const namesOf = (url: string): string[] => relayNames.get(url) ?? relayNames.set(url, mergeRelaySets(url)).get(url)!;
 
@@ -53,23 +57,25 @@ export function createCacheRequest(
 
   function sort(entries: Entry[]): LoaderAnswer {
     const answer: LoaderAnswer = { shown: [], provisional: [] };
-    for (const { event, unconfirmed } of entries) {
+    for (const { event, stale } of entries) {
       const isEditable = isReplaceable(event.kind) && mayEdit(event);
-      if (unconfirmed && isEditable) {
+      if (stale && isEditable) {
         stores.withhold(event);
         continue;
       }
       answer.shown.push(event);
-      // Another device may have changed a list within the day.
-      if (unconfirmed || isEditable) answer.provisional.push(event);
+      // Even a fresh list may have been changed on another device, so the loader still asks the relays for an editable
+      // one.
+      if (stale || isEditable) answer.provisional.push(event);
     }
     return answer;
   }
 
   return (filters) => {
-    if (Array.isArray(filters)) stores.noteAsked(filters.flatMap((filter) => filter?.ids ?? []));
+    if (Array.isArray(filters)) stores.recordRequested(filters.flatMap((filter) => filter?.ids ?? []));
     const byAddress = Array.isArray(filters) && filters.every(asksForAddresses);
-    // The loader has gone on without them, and a version that no relay has is better than none.
+    // The loader has moved on without these events. They go straight to the event stores, in case no relay has a
+    // version.
     const late = async (entries: Entry[]): Promise<void> => sort(await mark(entries)).shown.forEach(stores.deliver);
     const entries = cache.read(filters, { late }).then(mark);
     const events = entries.then((found) => found.map(({ event }) => event));

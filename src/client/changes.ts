@@ -29,7 +29,7 @@ export function readStream<Item>(
   return close;
 }
 
-/** `changes` for a provider that has only NIP-DB's own calls. It reports no removals. */
+/** Emulates `changes` on a provider that has only the standard NIP-DB calls. It reports no removals. */
 function additions(db: AnyProvider, filters: Filter[]): Stream<Changes> {
   let events: ReturnType<AnyProvider["subscribe"]> | undefined;
 
@@ -45,7 +45,8 @@ function additions(db: AnyProvider, filters: Filter[]): Stream<Changes> {
   const changes = read();
   return {
     next: () => changes.next(),
-    // A generator that waits for an event would not hear its `return` before that event came.
+    // A generator that is waiting for an event handles `return` only after that event, so the inner stream is ended
+    // too.
     return: () => Promise.all([events?.return(undefined), changes.return()]),
   };
 }

@@ -1,27 +1,30 @@
-/** Keeps a call from waiting on the user, or for long on a store that is stuck. */
+/** Timeouts for calls on the store, so that a call waits neither for a permission prompt nor long for a stuck store. */
 import { LarderError } from "../shared/errors.ts";
 import type { AnyProvider } from "./nip-db.ts";
 
-/** Why a call's answer was not waited for. The call itself goes on, and an unasked user is still asked. */
+/** Why the wait was abandoned. The call itself continues, and so does the permission prompt if there is one. */
 export type Skip = "unasked" | "overdue";
 export type Outcome<T> = { value: T; skipped?: undefined } | { value?: undefined; skipped: Skip };
 
-/** The wait when relays can answer instead. NDK gives cache and relays 10 s together, and then finds "no such event". */
+/**
+ * The timeout when relays can answer instead. NDK allows cache and relays 10 s together, and then reports no such
+ * event.
+ */
 export const CACHE_WAIT_MS = 3000;
-/** The wait when the store's answer is final. It lasts only while the store shows that it is alive. */
+/** The timeout when only the store can answer. The wait ends sooner if the store stops responding. */
 export const FINAL_WAIT_MS = 60_000;
 /** A store that answers nothing for this long is stuck. */
 const SILENCE_MS = 3000;
-/** What a store that was found stuck gets for each later call, until it answers one. */
+/** The timeout for later calls on a stuck store, until it answers one (a circuit breaker). */
 const STUCK_WAIT_MS = 250;
 
 export const overdueError = (): LarderError =>
-  new LarderError("StorageFailed", "The event store does not answer. Try again, or reload the page.");
+  new LarderError("StorageFailed", "The event store is not responding. Try again, or reload the page.");
 
 interface Health {
   answers: number;
   stuck: boolean;
-  /** Calls that start together share one question and one probe. */
+  /** Calls that start together share one `access()` check and one probe. */
   unasked?: Promise<boolean>;
   probedAt: number;
 }
@@ -37,10 +40,10 @@ async function isUnasked(db: AnyProvider): Promise<boolean> {
   }
 }
 
-/** The cheapest call that goes through the store. It tells a large read from a store that is stuck. */
+/** A health check: the cheapest call that reaches the store. It distinguishes a slow read from a stuck store. */
 const probe = async (db: AnyProvider): Promise<unknown> => db.count([{ ids: ["0".repeat(64)] }]);
 
-export function withoutWaiting<T>(db: AnyProvider, call: Promise<T>, limitMs = CACHE_WAIT_MS): Promise<Outcome<T>> {
+export function withDeadline<T>(db: AnyProvider, call: Promise<T>, limitMs = CACHE_WAIT_MS): Promise<Outcome<T>> {
   const health = healths.get(db) ?? { answers: 0, stuck: false, probedAt: -Infinity };
   healths.set(db, health);
 

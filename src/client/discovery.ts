@@ -1,21 +1,26 @@
 import type { Announcement, NostrDB } from "../shared/api.ts";
 
 export interface Provider extends Omit<Announcement, "nip"> {
-  /** False for a `window.nostrdb` that takes no part in the handshake, such as the polyfill. */
+  /**
+   * False for a `window.nostrdb` that does not answer the discovery handshake, such as the `window.nostrdb.js`
+   * polyfill.
+   */
   readonly announced: boolean;
 }
 
-/** The handshake has two spellings, and a provider may answer either or both. */
+/** The handshake's events have two possible prefixes, and a provider may answer either or both. */
 const PREFIXES = ["nip", "nip123"];
 
 const hasWindow = (): boolean => typeof window !== "undefined" && typeof window.addEventListener === "function";
 
-/** An element with the id "nostrdb" shows as `window.nostrdb` too, and is no store. */
+/** An element with the id "nostrdb" also appears as `window.nostrdb`, so the shape is checked. */
 const isStore = (api: unknown): api is NostrDB => typeof (api as Partial<NostrDB> | undefined)?.add === "function";
 
 const textOf = (value: unknown): string => (typeof value === "string" ? value : "");
 
-/** Calls the listener once for each provider that announces itself, now or later. Returns the way to stop. */
+/**
+ * Calls the listener once for each provider that announces itself, now or later. Returns a function that stops this.
+ */
 export function watchProviders(listener: (provider: Provider) => void): () => void {
   if (!hasWindow()) return () => {};
   const known = new Set<unknown>();
@@ -35,7 +40,10 @@ export function watchProviders(listener: (provider: Provider) => void): () => vo
   };
 }
 
-/** The providers that answer the handshake, then `window.nostrdb` if it is none of them. Empty on a server. */
+/**
+ * Lists the providers that answer the handshake, followed by `window.nostrdb` if it is not one of them. The list is
+ * empty on a server.
+ */
 export function findProviders(): Provider[] {
   const providers: Provider[] = [];
   watchProviders((provider) => providers.push(provider))();
@@ -46,7 +54,7 @@ export function findProviders(): Provider[] {
   return providers;
 }
 
-/** The first provider's API, or undefined if there is none. */
+/** Returns the first provider's API, or undefined if there is no provider. */
 export function findNostrDB(): NostrDB | undefined {
   return findProviders()[0]?.api;
 }

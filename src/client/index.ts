@@ -8,18 +8,19 @@ export { findNostrDB, findProviders, watchProviders, type Provider } from "./dis
 export type { NipDB } from "./nip-db.ts";
 
 /**
- * The `window.nostrdb.js` polyfill declares `nostrdb` on `Window` itself, beside `nostrdbConfig`, and two such
- * declarations must be identical. An inherited one may be overridden, and the global then adds Larder's calls to it.
+ * The `window.nostrdb.js` polyfill declares `nostrdb` and `nostrdbConfig` directly on `Window`, and TypeScript requires
+ * two such declarations to be identical. An inherited property may be overridden, so Larder declares its own here. The
+ * global variable below then adds Larder's calls to the polyfill's type.
  */
 interface WithNostrDB {
-  /** Missing unless the user has Larder or another provider. */
+  /** Undefined unless the user has the Larder extension or the page has another provider. */
   nostrdb?: "nostrdbConfig" extends keyof Window ? unknown : NostrDB;
 }
 
 declare global {
   interface Window extends WithNostrDB {}
 
-  /** Read it as `window.nostrdb`: the bare name throws where there is no provider. */
+  /** Read this as `window.nostrdb`. The bare name throws a `ReferenceError` where there is no provider. */
   var nostrdb: NostrDB | undefined;
 
   interface WindowEventMap {

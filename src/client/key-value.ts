@@ -1,29 +1,34 @@
-/** The tables of the nostr-key-value package: plaintext events of kind 30078, named by `d`. */
+/**
+ * Reads and writes the tables of the nostr-key-value package, which are plaintext kind 30078 events named by their `d`
+ * tag.
+ */
 import type { NostrEvent } from "../shared/api.ts";
 import { LarderError } from "../shared/errors.ts";
-import { FINAL_WAIT_MS, overdueError, withoutWaiting } from "./deadline.ts";
+import { FINAL_WAIT_MS, overdueError, withDeadline } from "./deadline.ts";
 import { findNostrDB } from "./discovery.ts";
 import { unixNow } from "./events.ts";
 import type { NipDB } from "./nip-db.ts";
 
 export type UnsignedEvent = Pick<NostrEvent, "kind" | "created_at" | "tags" | "content">;
 
-/** `json` is that package's layout from version 1, with the values in the content. `tags` is the one up to 0.3. */
+/**
+ * `json` is the layout of nostr-key-value 1 and later, with the values in the content. Versions up to 0.3 use `tags`.
+ */
 export type Layout = "json" | "tags";
 
 export interface Table {
   name: string;
   layout: Layout;
-  /** Only the `tags` layout has one. */
+  /** The table's title. Only the `tags` layout has one. */
   title?: string;
   values: Record<string, string>;
-  /** What it was read from. */
+  /** The event that the table was read from. */
   event: UnsignedEvent;
 }
 
 const KIND = 30078;
 const HEAD = ["d", "title", "t"];
-/** As tags, these would rename the table or make relays drop it. */
+/** These cannot be keys in the `tags` layout, where they would rename the table or make relays drop it. */
 const RESERVED_KEYS = new Set([...HEAD, "expiration", "-"]);
 
 function jsonValues(content: string): Table["values"] | undefined {
@@ -36,7 +41,7 @@ function jsonValues(content: string): Table["values"] | undefined {
   }
 }
 
-/** The table in an event, or undefined if it holds none. */
+/** Parses the table in an event. Returns undefined if the event does not hold one. */
 export function readTable(event: UnsignedEvent): Table | undefined {
   const { kind, tags, content } = event;
   if (kind !== KIND) return undefined;
@@ -45,22 +50,22 @@ export function readTable(event: UnsignedEvent): Table | undefined {
   if (values) return { name, layout: "json", values, event };
   if (!HEAD.every((key, i) => tags[i]?.[0] === key)) return undefined;
   const rows = new Map<string, string>();
-  // Of two rows with one key, that package reads and updates the first.
+  // If two rows have the same key, nostr-key-value reads and updates the first.
   for (const [key, value] of tags.slice(HEAD.length)) {
     if (key !== undefined && value !== undefined && !rows.has(key)) rows.set(key, value);
   }
   return { name, layout: "tags", title: tags[1]![1] ?? "", values: Object.fromEntries(rows), event };
 }
 
-/** An author's table, from the store. Call the provider's `load` first to ask the user's relays. */
+/** Reads an author's table from the store. To ask the user's relays too, call the provider's `load` first. */
 export async function getTable(
   author: string,
   name: string,
   db: NipDB | undefined = findNostrDB(),
 ): Promise<Table | undefined> {
   if (!db) return undefined;
-  const { value: event, skipped } = await withoutWaiting(db, db.replaceable(KIND, author, name), FINAL_WAIT_MS);
-  // An app that took this for "no table" would publish a new one over it.
+  const { value: event, skipped } = await withDeadline(db, db.replaceable(KIND, author, name), FINAL_WAIT_MS);
+  // A timeout must not look like a missing table, or the app would publish a new table over the real one.
   if (skipped === "overdue") throw overdueError();
   return event && readTable(event);
 }
@@ -72,7 +77,10 @@ function check(layout: Layout, key: string, value: unknown): asserts value is st
   }
 }
 
-/** Stamped after the version that it replaces, which would otherwise win a tie or a slow clock. */
+/**
+ * The new `created_at` is always later than the old one. Otherwise the old version could win a tie or beat a slow
+ * clock.
+ */
 function nextVersion({ layout, event }: Table, rows: [string, string][]): UnsignedEvent {
   const created_at = Math.max(unixNow(), event.created_at + 1);
   const tags = event.tags.map((tag) => [...tag]);
@@ -81,7 +89,9 @@ function nextVersion({ layout, event }: Table, rows: [string, string][]): Unsign
     : { kind: KIND, created_at, tags: [...tags.slice(0, HEAD.length), ...rows], content: event.content };
 }
 
-/** The event that sets these keys, deletes those given as null, and keeps the rest and the layout. */
+/**
+ * Builds the unsigned event that sets these keys and deletes those given as null. Other keys and the layout are kept.
+ */
 export function updateTable(table: Table, changes: Record<string, string | null>): UnsignedEvent {
   const rows = new Map(Object.entries(table.values));
   for (const [key, value] of Object.entries(changes)) {
@@ -95,12 +105,12 @@ export function updateTable(table: Table, changes: Record<string, string | null>
   return nextVersion(table, [...rows]);
 }
 
-/** The event that empties the table. */
+/** Builds the unsigned event that empties the table. */
 export function clearTable(table: Table): UnsignedEvent {
   return nextVersion(table, []);
 }
 
-/** The event that makes a table, in place of any of that name. */
+/** Builds the unsigned event that creates a table. It replaces any table of the same name. */
 export function createTable(
   name: string,
   values: Record<string, string> = {},

@@ -10,8 +10,10 @@ import { featuresOf, type NipDB } from "./nip-db.ts";
 export type { CacheOptions };
 
 /**
- * A value for NDK's `cacheAdapter`. It has no place for decrypted events, since other sites read the store, and no
- * `deleteEventIds`, which NDK calls before any relay has accepted the deletion: the request itself is stored.
+ * Creates a value for NDK's `cacheAdapter` option.
+ *
+ * It does not cache decrypted events, because other sites can read the store. It has no `deleteEventIds`, because NDK
+ * calls that before any relay has accepted the deletion. The deletion request itself is stored instead.
  */
 export function createCacheAdapter(options?: NipDB | CacheOptions): NDKCacheAdapter {
   const cache = createCache(options);
@@ -30,7 +32,7 @@ export function createCacheAdapter(options?: NipDB | CacheOptions): NDKCacheAdap
       return confirm(event, relay);
     },
     async setEventDup(event, relay) {
-      // NDK has not checked this copy, and a provider that records no sources may not check it either.
+      // NDK has not verified this copy, and a provider that records no sources may not verify it either.
       if (cache.db && (await featuresOf(cache.db)).has("sources")) await confirm(event, relay);
     },
     ...createProfileCalls(cache, refresher),

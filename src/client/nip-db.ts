@@ -1,7 +1,10 @@
-/** What every provider has, and how to learn what else it has. */
+/** The calls that every NIP-DB provider has, and feature detection for the rest. */
 import type { AddResult, Filter, NostrDB, NostrEvent } from "../shared/api.ts";
 
-/** NIP-DB's own calls. Adapters and hooks take any provider that has them, such as the `window.nostrdb.js` polyfill. */
+/**
+ * The standard NIP-DB calls. Adapters and hooks accept any provider that has them, such as the `window.nostrdb.js`
+ * polyfill.
+ */
 export interface NipDB {
   add(event: NostrEvent): Promise<boolean>;
   replaceable(kind: number, author: string, identifier?: string): Promise<NostrEvent | undefined>;
@@ -16,7 +19,7 @@ export type AnyProvider = NipDB & Partial<Omit<NostrDB, keyof NipDB>>;
 
 const features = new WeakMap<NipDB, Promise<ReadonlySet<string>>>();
 
-/** `supports()`, asked once. A provider that fails to say has no features, and is asked again next time. */
+/** Returns the cached result of `supports()`. If that call fails, the set is empty and the next call asks again. */
 export function featuresOf(db: NipDB): Promise<ReadonlySet<string>> {
   if (!features.has(db)) {
     const ask = async (): Promise<Set<string>> => new Set(await db.supports());
@@ -26,7 +29,10 @@ export function featuresOf(db: NipDB): Promise<ReadonlySet<string>> {
   return features.get(db)!;
 }
 
-/** `add` with a reason, where the provider gives one. One that records no sources ignores the relay. */
+/**
+ * Adds one event, with the reason for a refusal if the provider gives one. A provider without sources ignores the
+ * relay.
+ */
 export async function addOne(db: AnyProvider, event: NostrEvent, relay?: string): Promise<AddResult> {
   if (typeof db.addMany === "function") return (await db.addMany([event], { relay }))[0]!;
   return (await db.add(event)) ? { ok: true } : { ok: false, reason: "error: the store refused the event" };

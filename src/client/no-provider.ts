@@ -1,4 +1,4 @@
-/** The page has no provider, or none that offers what was asked. */
+/** Thrown when the page has no provider, or none that has the feature that was needed. */
 export class NoProviderError extends Error {
   override readonly name = "NoProvider";
 

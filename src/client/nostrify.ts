@@ -5,12 +5,15 @@ import { optionsOf, settingsOf, type CacheOptions } from "./cache/options.ts";
 import { queryStore, readEntries, without } from "./cache/reads.ts";
 import { createThrottle, filtersForVersionsOf } from "./cache/refresh.ts";
 import { addSeen, addUnpublished } from "./cache/writes.ts";
-import { FINAL_WAIT_MS, withoutWaiting } from "./deadline.ts";
+import { FINAL_WAIT_MS, withDeadline } from "./deadline.ts";
 import { addressOf, currentVersions, FOLLOW_LIST, newestFirst } from "./events.ts";
 import type { AnyProvider, NipDB } from "./nip-db.ts";
 
 export interface NStoreOptions extends CacheOptions {
-  /** The app's `NRelay1` or `NPool`, to ask about events that no relay has shown within `maxAge`. */
+  /**
+   * The app's `NRelay1` or `NPool`. It is asked to refresh the replaceable events that no relay has sent within
+   * `maxAge`.
+   */
   upstream?: Pick<NStore, "query">;
 }
 
@@ -38,16 +41,16 @@ async function abortable<T>(signal: AbortSignal | undefined, call: () => Promise
   });
 }
 
-/** The store as a Nostrify `NStore`. With no provider, or one that is stuck or not allowed, it is empty. */
+/** Wraps the store as a Nostrify `NStore`. It looks empty if the provider is missing, stuck or not allowed. */
 export function createNStore(options?: NipDB | NStoreOptions): EventStore {
   const { db, maxAge, keep } = settingsOf(options);
   const { upstream } = optionsOf(options);
   const throttle = createThrottle();
-  /** What was removed from a provider that cannot remove. */
+  /** The ids that the app has removed, if the provider has no `remove`. They are filtered out of results instead. */
   const hidden = new Set<string>();
 
   async function call<T>(run: (db: AnyProvider) => Promise<T>, empty: T): Promise<T> {
-    return db ? ((await withoutWaiting(db, run(db), FINAL_WAIT_MS)).value ?? empty) : empty;
+    return db ? ((await withDeadline(db, run(db), FINAL_WAIT_MS)).value ?? empty) : empty;
   }
 
   /** Hidden events must not use up a filter's limit. */
@@ -60,13 +63,13 @@ export function createNStore(options?: NipDB | NStoreOptions): EventStore {
     return [...new Map((await Promise.all(lists)).flat().map((event) => [event.id, event])).values()].sort(newestFirst);
   }
 
-  /** Stores and gives what the upstream has at these events' addresses. */
+  /** Fetches the upstream's versions of these events, stores them and returns them. */
   async function refresh(events: NostrEvent[]): Promise<NostrEvent[]> {
     if (!db || !upstream || events.length === 0) return [];
     const signal = AbortSignal.timeout(UPSTREAM_WAIT_MS);
     const ask = (): Promise<NostrEvent[]> => upstream.query(filtersForVersionsOf(events), { signal });
     const received = await abortable(signal, ask);
-    // A relay has an address. A pool does not say which of its relays answered.
+    // A single relay has a URL to record as the source. A pool does not say which of its relays answered.
     const url: unknown = Reflect.get(upstream, "url");
     const relays = typeof url === "string" ? [url] : [];
     const store = async (event: NostrEvent): Promise<unknown> => keep(event) && addSeen(db, event, relays);
@@ -77,13 +80,15 @@ export function createNStore(options?: NipDB | NStoreOptions): EventStore {
   async function query(filters: Filter[]): Promise<NostrEvent[]> {
     if (!upstream) return call((db) => queryVisible(db, filters), []);
     const entries = await call((db) => readEntries(db, filters, maxAge, queryVisible), []);
-    const unconfirmed = entries.filter((entry) => entry.unconfirmed).map(({ event }) => event);
-    refresh(throttle(unconfirmed.filter(({ kind }) => kind !== FOLLOW_LIST))).catch(() => {});
+    const stale = entries.filter((entry) => entry.stale).map(({ event }) => event);
+    refresh(throttle(stale.filter(({ kind }) => kind !== FOLLOW_LIST))).catch(() => {});
     const events = entries.map(({ event }) => event);
-    // The app may build its next follow list on this answer, so that waits for the upstream's, and fails with it.
-    const lists = await refresh(unconfirmed.filter(({ kind }) => kind === FOLLOW_LIST));
+    // The app may base its next follow list on this answer. So a stale follow list waits for the upstream, and the
+    // query fails if the upstream does.
+    const lists = await refresh(stale.filter(({ kind }) => kind === FOLLOW_LIST));
     if (lists.length === 0) return events;
-    // The store knows whether a newer version still matches, unless the app keeps that version out of it.
+    // The store is asked again, since a newer version may no longer match. Versions that `keep` rejected are merged in
+    // here.
     const current = await call((db) => queryVisible(db, filters), events);
     const newest = new Map(currentVersions([...current, ...lists]).map((event) => [addressOf(event), event]));
     return current.map((event) => newest.get(addressOf(event))!);
@@ -109,7 +114,7 @@ export function createNStore(options?: NipDB | NStoreOptions): EventStore {
           (db) => (unpublished ? addUnpublished(db, event, relays) : addSeen(db, event, relay ? [relay] : [])),
           undefined,
         );
-        // An old version or a deleted event is no fault of the caller's.
+        // Only an invalid event is the caller's mistake. An outdated version or a deleted event is not an error.
         if (result?.reason?.startsWith("invalid:")) throw new LarderError("InvalidEvent", result.reason);
       }),
     query: (filters, options) => abortable(options?.signal, () => query(filters as Filter[])),

@@ -1,4 +1,4 @@
-/** The interop protocol of rxjs and other observable libraries, which spares the package a dependency on one. */
+/** The Observable interop protocol of rxjs and similar libraries, implemented here to avoid depending on one. */
 
 export interface Observer<T> {
   next(value: T): void;
@@ -6,7 +6,9 @@ export interface Observer<T> {
   complete(): void;
 }
 
-/** Makes rxjs's `from` read the target through `start`, which returns its teardown, and not as a promise or iterator. */
+/**
+ * Makes rxjs's `from` treat the target as an observable, not as a promise or iterator. `start` returns its teardown.
+ */
 export function withInterop<Target extends object, T>(
   target: Target,
   start: (observer: Observer<T>) => () => void,
@@ -18,7 +20,7 @@ export function withInterop<Target extends object, T>(
       complete: () => observer.complete?.(),
     }),
   });
-  // rxjs takes the symbol if something had defined it by the time that it loaded, and otherwise the string.
+  // rxjs uses `Symbol.observable` if that was defined when rxjs loaded, and the string key otherwise.
   const symbol = Reflect.get(Symbol, "observable") as symbol | undefined;
   for (const key of ["@@observable", symbol ?? "@@observable"]) {
     Object.defineProperty(target, key, { configurable: true, value: () => ({ subscribe }) });

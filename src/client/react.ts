@@ -12,7 +12,7 @@ import {
 } from "react";
 import type { ReactElement, ReactNode } from "react";
 import type { Filter, FiltersInput, NostrDB, NostrEvent, SyncApi } from "../shared/api.ts";
-import { FINAL_WAIT_MS, overdueError, withoutWaiting } from "./deadline.ts";
+import { FINAL_WAIT_MS, overdueError, withDeadline } from "./deadline.ts";
 import { findNostrDB } from "./discovery.ts";
 import { createQuery, type QueryState } from "./live/query.ts";
 import { matchesRow, rowKeyOf } from "./live/rows.ts";
@@ -26,13 +26,13 @@ export type SyncedState<T = unknown> = ValueState<T>;
 export type EventsState = Pick<QueryState, "events" | "loading" | "error">;
 
 export interface HookOptions<Db extends NipDB = NostrDB> {
-  /** By default that of the nearest `NostrDBProvider`, or else the first provider found. */
+  /** The provider to use. It defaults to the nearest `NostrDBProvider`'s, and then to the first provider found. */
   db?: Db;
 }
 
 const DbContext = createContext<NipDB | undefined>(undefined);
 
-/** Gives every hook below it its `db`. */
+/** Supplies `db` to every Larder hook below it. */
 export function NostrDBProvider({ db, children }: { db: NipDB | undefined; children?: ReactNode }): ReactElement {
   return createElement(DbContext.Provider, { value: db }, children);
 }
@@ -40,7 +40,7 @@ export function NostrDBProvider({ db, children }: { db: NipDB | undefined; child
 /** The hook's own provider, else the nearest `NostrDBProvider`'s, else the first that is found. */
 function useProvider(options: HookOptions<NipDB> | undefined): NipDB | undefined {
   const chosen = useContext(DbContext);
-  // The search is made once, and again at each render for as long as it finds nothing.
+  // Discovery runs once, and again at each render for as long as it finds nothing.
   const found = useRef<NipDB>(undefined);
   return options?.db ?? chosen ?? (found.current ??= findNostrDB());
 }
@@ -54,11 +54,14 @@ const useStore = <State>({ subscribe, get }: LiveStore<State>, onServer: State):
 const LOADING_EVENTS: EventsState = { events: [], loading: true, error: undefined };
 const NO_EVENTS: EventsState = { ...LOADING_EVENTS, loading: false };
 
-/** Filters that differ in these alone are one list, of which more or less is shown. */
+/** Filters that differ only in these keys describe the same list, with a different range of it shown. */
 const withoutRange = (key: string, value: unknown): unknown =>
   key === "limit" || key === "since" || key === "until" ? undefined : value;
 
-/** Of the events of a list, those within its new range. Where only the store can judge a filter, all of them are. */
+/**
+ * Selects the events of the previous result that are within the new range. If only the store can evaluate a filter,
+ * such as a search, just its time range and limit are applied.
+ */
 function inRange(events: NostrEvent[], filters: Filter[]): NostrEvent[] {
   const select = (filter: Filter): NostrEvent[] => {
     const conditions = rowKeyOf(filter, Infinity) ? filter : { since: filter.since, until: filter.until };
@@ -68,7 +71,9 @@ function inRange(events: NostrEvent[], filters: Filter[]): NostrEvent[] {
   return events.filter((event) => chosen.has(event));
 }
 
-/** Set while the store's first answer waits for the user, or with an error while the store is stuck. */
+/**
+ * Returns a value while the first answer waits for a permission prompt. It has an error if the store is stuck instead.
+ */
 function useDelay(db: NipDB | undefined, store: LiveStore<EventsState>): { error: Error | undefined } | undefined {
   const [delay, setDelay] = useState<{ store: unknown; error: Error | undefined }>();
   useEffect(() => {
@@ -76,7 +81,7 @@ function useDelay(db: NipDB | undefined, store: LiveStore<EventsState>): { error
     let end = (): void => {};
     const answered = new Promise<void>((resolve) => (end = resolve));
     const stop = store.subscribe(({ loading }) => loading || end());
-    void withoutWaiting(db, answered, FINAL_WAIT_MS).then(({ skipped }) => {
+    void withDeadline(db, answered, FINAL_WAIT_MS).then(({ skipped }) => {
       if (skipped) setDelay({ store, error: skipped === "overdue" ? overdueError() : undefined });
     });
     return () => (stop(), end());
@@ -84,7 +89,10 @@ function useDelay(db: NipDB | undefined, store: LiveStore<EventsState>): { error
   return delay?.store === store ? delay : undefined;
 }
 
-/** The stored events that match, kept current. Filters are compared by value, and null asks for nothing. */
+/**
+ * Returns the stored events that match, and re-renders when they change. Filters are compared by value, so they need
+ * not be memoised. Null filters give an empty result.
+ */
 export function useEvents(filters: FiltersInput | null | undefined, options?: HookOptions<NipDB>): EventsState {
   const db = useProvider(options);
   const json = filters ? JSON.stringify([filters].flat()) : undefined;
@@ -111,17 +119,17 @@ export function useEvents(filters: FiltersInput | null | undefined, options?: Ho
   return useMemo(() => ({ events, loading, error }), [events, loading, error]);
 }
 
-/** The text fields of a profile. Its author wrote them: treat them as any other text from a stranger. */
+/** The text fields of a profile. They come from the profile's author, so treat them as untrusted input. */
 export type Profile = Partial<Record<string, string>>;
 
 export interface ProfileState extends Omit<EventsState, "events"> {
-  /** Undefined if the store has none. */
+  /** Undefined if the store has no profile for the key. */
   profile: Profile | undefined;
   /** The kind 0 event, for fields that are not text. */
   event: NostrEvent | undefined;
 }
 
-/** Other values are left out, since an object where React expects text would take the page down. */
+/** Other values are left out, because React throws when it is given an object to render as text. */
 function textFields(content: string): Profile {
   try {
     const fields: unknown = JSON.parse(content);
@@ -132,7 +140,7 @@ function textFields(content: string): Profile {
   }
 }
 
-/** The stored profile of a hex public key, kept current. */
+/** Returns the stored profile of a hex public key, and re-renders when it changes. */
 export function useProfile(pubkey: string | null | undefined, options?: HookOptions<NipDB>): ProfileState {
   const { events, loading, error } = useEvents(pubkey ? { kinds: [0], authors: [pubkey] } : null, options);
   const [event] = events;
@@ -141,7 +149,7 @@ export function useProfile(pubkey: string | null | undefined, options?: HookOpti
 }
 
 export interface SyncOptions extends HookOptions<NipDB> {
-  /** By default the site's own. */
+  /** The namespace to use. It defaults to the site's own. */
   namespace?: string;
 }
 
@@ -164,25 +172,31 @@ const NO_VALUE = { ...constant({ ...LOADING_VALUE, ...NO_SYNC }), set: fail };
 const NO_MAP = { ...constant({ ...LOADING_MAP, ...NO_SYNC }), set: fail, delete: fail, clear: fail };
 
 export interface SyncedResult<T> extends SyncedState<T> {
-  /** Shows the value at once and publishes it. On failure it resolves to false, the old value returns and `error` says why. */
+  /**
+   * Publishes the value, and shows it optimistically. If that fails, it resolves to false, the old value is restored
+   * and `error` says why.
+   */
   set: (value: T) => Promise<boolean>;
 }
 
-/** A category's value, kept current from other tabs and devices. */
+/** Returns a category's synced value, and re-renders when any tab or device changes it. */
 export function useSynced<T = unknown>(category: string, options: SyncOptions = {}): SyncedResult<T> {
   const source = useSource(options);
   const store = source ? liveValue<T>(source, category) : NO_VALUE;
   return { ...useStore<ValueState<T>>(store, LOADING_VALUE), set: store.set };
 }
 
-/** Each write shows at once. On failure it resolves to false, the old entries return and `error` says why. */
+/**
+ * Each write is shown optimistically. If it fails, it resolves to false, the old entries are restored and `error` says
+ * why.
+ */
 export interface SyncedMapResult<T> extends MapState<T> {
   set: (key: string, value: T) => Promise<boolean>;
   remove: (key: string) => Promise<boolean>;
   clear: () => Promise<boolean>;
 }
 
-/** A map's entries, kept current from other tabs and devices. */
+/** Returns a synced map's entries, and re-renders when any tab or device changes them. */
 export function useSyncedMap<T = unknown>(
   name: string,
   options: SyncOptions & { secret?: string } = {},

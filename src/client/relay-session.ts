@@ -1,7 +1,7 @@
-/** The relay's side of NIP-01 and NIP-45, answered from the store. */
+/** Implements a relay's side of NIP-01 and NIP-45 on top of the store. */
 import type { AddResult, Filter, NostrEvent } from "../shared/api.ts";
 import { followChanges } from "./changes.ts";
-import { FINAL_WAIT_MS, overdueError, withoutWaiting } from "./deadline.ts";
+import { FINAL_WAIT_MS, overdueError, withDeadline } from "./deadline.ts";
 import { addOne, type AnyProvider } from "./nip-db.ts";
 
 export interface RelaySession {
@@ -11,7 +11,10 @@ export interface RelaySession {
 
 const reasonOf = ({ name, message }: Error): string => `${name === "InvalidFilter" ? "invalid" : "error"}: ${message}`;
 
-const UNASKED: AddResult = { ok: false, reason: "blocked: the user has not yet allowed this site the event store" };
+const UNASKED: AddResult = {
+  ok: false,
+  reason: "blocked: the user has not yet allowed this site to use the event store",
+};
 const KEPT_OUT: AddResult = { ok: false, reason: "blocked: the app keeps this event out of the store" };
 
 function parseMessage(data: unknown): unknown[] {
@@ -30,9 +33,9 @@ export function createRelaySession(
 ): RelaySession {
   const subscriptions = new Map<string, () => void>();
 
-  /** A stuck store is an error, which a client can tell from an empty one. */
+  /** A stuck store is reported as an error, so that a client can tell it from an empty one. */
   async function answer<T>(call: () => Promise<T>, unasked: T): Promise<T> {
-    const outcome = await withoutWaiting(db, call(), FINAL_WAIT_MS);
+    const outcome = await withDeadline(db, call(), FINAL_WAIT_MS);
     if (outcome.skipped === "overdue") throw overdueError();
     return outcome.skipped ? unasked : outcome.value;
   }
@@ -67,9 +70,9 @@ export function createRelaySession(
       },
     );
     const stored = new Promise<void>((resolve) => (answered = resolve));
-    void withoutWaiting(db, stored, FINAL_WAIT_MS).then(({ skipped }) => {
+    void withDeadline(db, stored, FINAL_WAIT_MS).then(({ skipped }) => {
       if (!skipped || !isOpen()) return;
-      // If the user allows the site, the stored events follow as live ones.
+      // If the user then allows the site, the stored events are sent as live events.
       if (skipped === "unasked") return endStored();
       unsubscribe(id);
       send("CLOSED", id, reasonOf(overdueError()));

@@ -10,36 +10,38 @@ export type { CacheOptions };
 
 export interface StoreCacheRelay extends CacheRelay {
   /**
-   * Learns from the system what Snort does not tell a cache: which relays accepted the app's events. It also turns off
-   * `useSyncModule`, which takes the newest cached match for proof that all older ones are cached.
+   * Hooks into the system to learn which relays accepted the app's events, which Snort does not tell a cache. It also
+   * turns off `useSyncModule`, which assumes that everything older than the newest cached match is cached too.
    */
   attach(system: SystemInterface): void;
 }
 
 const filterOf = ({ relays, ...filter }: ReqFilter): Filter => pinTo(relays, filter as Filter);
 
-/** Snort's own mark for the event that the app is about to publish is an empty list, so an unknown source has none. */
+/**
+ * Snort marks an event that is about to be published with an empty `relays`, so an unknown source leaves the field out.
+ */
 const tagged = ({ event, relays }: Entry): TaggedNostrEvent => (relays.length > 0 ? { ...event, relays } : event);
 
 async function remove(db: AnyProvider, filters: Filter[]): Promise<string[]> {
   if (typeof db.remove !== "function") return [];
   const before = await queryStore(db, filters);
   await db.remove(filters);
-  // Protected events stay.
+  // Protected events are not removed, so the store is queried again to see which ones were.
   const left = new Set((await queryStore(db, filters)).map(({ id }) => id));
   return before.map(({ id }) => id).filter((id) => !left.has(id));
 }
 
 /**
- * A value for the `cachingRelay` of Snort's `NostrSystem`. It has no `syncState`: the store evicts, so it cannot
- * promise that a span of time stays complete.
+ * Creates a value for the `cachingRelay` option of Snort's `NostrSystem`. It has no `syncState`, because the store
+ * evicts events and so cannot promise that a time range stays complete.
  */
 export function createCacheRelay(options?: NipDB | CacheOptions): StoreCacheRelay {
   const cache = createCache(options);
   let attached: SystemInterface | undefined;
   /**
-   * The app's event that Snort is handing over. The relays on it prove nothing: they are those that it has yet to go to,
-   * or those of the version before it.
+   * The app's own event, while Snort is passing it to the cache. Its `relays` are not sources: they are either the
+   * relays that it has yet to reach, or those of its previous version.
    */
   let sending: { id: string; to: string[] } | undefined;
 
@@ -89,7 +91,7 @@ export function createCacheRelay(options?: NipDB | CacheOptions): StoreCacheRela
           callback?.(response);
         };
         const responses = await asOwn(event, [], () => broadcast(event, hear));
-        // The callback misses the relays of those whom the event mentions.
+        // Snort does not call the callback for the relays of the users that the event mentions.
         for (const response of responses) if (!heard.has(response)) confirm(event, response);
         return responses;
       };

@@ -3,10 +3,10 @@ import type { NipDB } from "./nip-db.ts";
 import { NoProviderError } from "./no-provider.ts";
 import { createRelaySession, type RelaySession } from "./relay-session.ts";
 
-/** The store's address as a relay. No name under `.invalid` resolves, so it can never reach a network. */
+/** The relay URL that stands for the store. No name under `.invalid` resolves, so it can never reach the network. */
 export const STORE_URL = "wss://nostrdb.invalid/";
 
-/** Taken now, so that an app may put `StoreSocket` in the global's place. */
+/** Captured at load, so that an app may replace the global `WebSocket` with `StoreSocket`. */
 const NetworkSocket = globalThis.WebSocket as typeof WebSocket | undefined;
 
 const isStoreUrl = (url: string | URL): boolean => /^wss:\/\/nostrdb\.invalid\/?$/i.test(String(url));
@@ -16,8 +16,8 @@ export type SocketOptions = Pick<CacheOptions, "db" | "keep">;
 type Handler<E extends Event> = ((this: WebSocket, event: E) => unknown) | null;
 
 /**
- * A WebSocket on which `STORE_URL` is a relay backed by the provider. Any other address gives a real WebSocket, so
- * that a library with one socket class for all its relays still reaches them.
+ * A WebSocket class that serves `STORE_URL` as a relay from the provider. For any other URL it returns a real
+ * WebSocket, so a library that uses one socket class for all its relays still reaches them.
  */
 export class StoreSocket extends EventTarget implements WebSocket {
   static readonly CONNECTING = 0;
@@ -26,9 +26,9 @@ export class StoreSocket extends EventTarget implements WebSocket {
   static readonly CLOSED = 3;
   protected static options: NipDB | SocketOptions | undefined;
 
-  /** The same class on a provider of your choice, or with options. */
+  /** Returns a subclass that uses the given provider or options. */
   static using(options: NipDB | SocketOptions): typeof StoreSocket {
-    // Bad options are refused here, and not when a socket opens.
+    // Invalid options throw here, and not later when a socket opens.
     settingsOf(options);
     return class extends StoreSocket {
       protected static override options = options;
@@ -57,14 +57,16 @@ export class StoreSocket extends EventTarget implements WebSocket {
   constructor(url: string | URL = STORE_URL, protocols?: string | string[]) {
     super();
     if (!isStoreUrl(url)) {
-      if (!NetworkSocket) throw new TypeError(`There is no WebSocket here with which to reach ${String(url)}.`);
+      if (!NetworkSocket)
+        throw new TypeError(`This environment has no WebSocket, so ${String(url)} cannot be reached.`);
       return new NetworkSocket(url, protocols) as StoreSocket;
     }
     this.addEventListener("open", (event) => this.onopen?.(event));
     this.addEventListener("message", (event) => this.onmessage?.(event));
     this.addEventListener("error", (event) => this.onerror?.(event));
     this.addEventListener("close", (event) => this.onclose?.(event));
-    // A task, not a microtask: callers may await something before they set their handlers.
+    // The socket opens in a task and not a microtask, because callers may await something before they set their
+    // handlers.
     setTimeout(() => this.#open(settingsOf(new.target.options)));
   }
 

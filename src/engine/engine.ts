@@ -16,13 +16,17 @@ export interface Host {
   signatures: Signatures;
   access: AccessControl;
   /**
-   * Imports `services.ts` and calls `createServices` with the host's keyring, the first time. A host with several
-   * accounts keeps one set for each. There is no visitor when the store asks, to learn what it must not remove.
+   * Loads `services.ts` on first use, and calls `createServices` with the host's keyring. A host with several accounts
+   * keeps one set of services for each. `visitor` is missing when the store calls this to learn which events are
+   * protected.
    */
   services(visitor?: Visitor): Promise<Services>;
-  /** Creates whatever must tell the store what not to remove. By default, all the services. */
+  /** Creates the services that protect events from removal. By default that is all of them. */
   beforeRemoving?(): Promise<unknown>;
-  /** Runs before a page's call changes the store. Ephemeral events wait for it, since no stream can catch up on them. */
+  /**
+   * Runs before a page's call changes the store. Ephemeral events wait for it, because a sleeping stream cannot replay
+   * them.
+   */
   beforeWrite?(): Promise<void>;
   /** Calls that only this host has. */
   routes?: Record<string, Route>;

@@ -1,4 +1,7 @@
-/** Everything that reaches past this device, wired together. It is two thirds of the engine's code: import it on demand. */
+/**
+ * Creates and connects the services that use the network. They are two thirds of the engine's code, so import this file
+ * on demand.
+ */
 import type { PublishQueue, VersionPublishQueue } from "./publish-queue/contract.ts";
 import { createPublishQueue } from "./publish-queue/publish-queue.ts";
 import type { Platform } from "./platform/contract.ts";
@@ -37,7 +40,7 @@ export interface Services<HostKeyring extends Keyring = Keyring> {
   replication: Replication;
   publishQueue: PublishQueue & VersionPublishQueue;
   addresses: AddressRule;
-  /** Picks up the background work that an earlier engine left. */
+  /** Resumes the background work that an earlier engine left unfinished. */
   resume(): void;
 }
 

@@ -94,7 +94,7 @@ export function createLink(transport: Transport): Link {
     read = frameReader();
     if (waiting.size === 0) return;
     if (++losses > ATTEMPTS) {
-      return failAll(new LarderError("Disconnected", "Larder does not answer. Try again, or reload the page."));
+      return failAll(new LarderError("Disconnected", "Larder is not responding. Try again, or reload the page."));
     }
     unsent = [...waiting.keys()];
     scheduled = true;

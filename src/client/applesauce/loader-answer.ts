@@ -1,6 +1,6 @@
 /**
- * applesauce's address loader asks no relay for an address that its cache gave, and has no way for a cache to say
- * "here it is, but look further". This says it.
+ * Stale-while-revalidate for applesauce's address loader. The loader asks no relay for an address that its cache has
+ * answered, and a cache cannot tell it to keep looking. This file works around that.
  */
 import { ReplaceableAddressSymbol } from "applesauce-core/helpers/event";
 import type { NostrEvent } from "../../shared/api.ts";
@@ -8,15 +8,16 @@ import { addressOf } from "../events.ts";
 import { withInterop } from "../observable.ts";
 
 export interface LoaderAnswer {
-  /** What a loader gets now. */
+  /** The events that the loader gets at once. */
   shown: NostrEvent[];
-  /** Those of them that it should still ask the relays for. */
+  /** Those of them that the loader should still request from the relays. */
   provisional: NostrEvent[];
 }
 
 /**
- * When its cache completes, the loader strikes off the addresses that it finds in a set of the events' cached
- * addresses. A `String` object reads as the address to anyone else, but is not found in that set.
+ * When its cache completes, the loader builds a set of the events' cached addresses, and drops the requests that it
+ * finds there. During that step each event gives its address as a `String` object, which other code reads as the
+ * address but which matches nothing in a set.
  */
 function whileUnlisted(events: NostrEvent[], complete: () => void): void {
   for (const event of events) {
@@ -35,7 +36,10 @@ function whileUnlisted(events: NostrEvent[], complete: () => void): void {
   }
 }
 
-/** A promise of all the events for whoever awaits it, and the answer for a loader, which reads it through rxjs. */
+/**
+ * Returns a value with two faces. Awaiting it gives all the events, and a loader that reads it through rxjs gets
+ * `answer`.
+ */
 export function answerLoaders(all: Promise<NostrEvent[]>, answer: () => Promise<LoaderAnswer>): Promise<NostrEvent[]> {
   return withInterop<Promise<NostrEvent[]>, NostrEvent[]>(all, (observer) => {
     answer().then(({ shown, provisional }) => {

@@ -1,4 +1,4 @@
-/** From an applesauce event store into the provider. */
+/** Saves the events of an applesauce event store in the provider. */
 import { DeleteManager, type IEventStoreStreams } from "applesauce-core/event-store";
 import { isFromCache } from "applesauce-core/helpers/event";
 import { getSeenRelays } from "applesauce-core/helpers/relays";
@@ -13,15 +13,15 @@ type Add = (event: NostrEvent, fromRelay?: string) => unknown;
 
 const JUST_MADE_SECONDS = 600;
 
-/** Whether an event with no relay on it is the app's own, which applesauce does not say. */
+/** Guesses whether an event without a relay was just made by the app, since applesauce does not record that. */
 export const looksUnpublished = ({ created_at }: NostrEvent, now: number): boolean =>
   now - created_at < JUST_MADE_SECONDS;
 
 const relaysOf = (event: NostrEvent): string[] => [...(getSeenRelays(event) ?? [])];
 
 /**
- * Tells of each relay that shows an event which the store holds already, and returns the way to stop. `update$` cannot:
- * it fires alike for a copy from the cache, and puts the relays of an older version on the newer.
+ * Calls the listener when a relay sends an event that the store already holds, and returns a function that stops this.
+ * `update$` will not do: it also fires for a copy from the cache, and it gives a newer version the relays of the older.
  */
 function watchDuplicates(store: { add: Add }, listener: (event: NostrEvent, relays: string[]) => void): () => void {
   const { add } = store;
@@ -46,8 +46,8 @@ function watchDuplicates(store: { add: Add }, listener: (event: NostrEvent, rela
 }
 
 /**
- * Stores what enters an applesauce event store from now on, and returns the way to stop. Each event goes at once, so
- * that closing the page loses none: the provider groups them.
+ * Saves every event that enters an applesauce event store from now on, and returns a function that stops this. Each
+ * event is sent at once, so closing the page loses none. The provider batches the writes.
  */
 export function persistEvents(
   eventStore: Pick<IEventStoreStreams, "insert$"> & { add?: Add },
@@ -60,7 +60,7 @@ export function persistEvents(
   const inserts = eventStore.insert$.subscribe((event) => {
     if (isFromCache(event)) return;
     const relays = relaysOf(event);
-    const isOwn = relays.length === 0 && looksUnpublished(event, unixNow()) && !stores.wasAsked(event.id);
+    const isOwn = relays.length === 0 && looksUnpublished(event, unixNow()) && !stores.wasRequested(event.id);
     void (isOwn ? cache.keepUnpublished(event) : cache.keep(event, relays));
     stores.release(event);
   });
@@ -74,14 +74,15 @@ export function persistEvents(
 }
 
 /**
- * A value for the `deleteManager` option of an applesauce event store, which hands deletion requests to it alone.
- * Without it they miss `persistEvents`, and the store goes on serving what they deleted.
+ * Creates a value for the `deleteManager` option of an applesauce event store. That store gives deletion requests only
+ * to its delete manager, so without this one `persistEvents` misses them and the cache keeps serving deleted events.
  */
 export function createDeleteManager(options?: NipDB | CacheOptions): DeleteManager {
   const cache = createCache(options);
   return new (class extends DeleteManager {
     override add(event: NostrEvent): ReturnType<DeleteManager["add"]> {
-      // It counts as published at once: the worst that a refused one does is to send other sites to their relays.
+      // The request is stored as published at once. If relays then refuse it, other sites merely fetch the events
+      // again.
       if (!isFromCache(event)) void cache.keep(event, relaysOf(event));
       return super.add(event);
     }

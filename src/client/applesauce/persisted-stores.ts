@@ -1,22 +1,27 @@
-/** The event stores that are persisted to one provider. A cache request reaches them with what its loader did not get. */
+/**
+ * Tracks the applesauce event stores that persist to one provider, so that a cache request can give them the events
+ * that its loader did not get.
+ */
 import type { NostrEvent } from "../../shared/api.ts";
 import { addressOf } from "../events.ts";
 import type { AnyProvider } from "../nip-db.ts";
 
-/** applesauce's own wait for a relay's EOSE. */
+/** The same as applesauce's own timeout for a relay's EOSE. */
 const RELAY_WAIT_MS = 10_000;
 const MOST_ASKED_IDS = 5000;
 
 export interface PersistedStores {
   readonly sinks: Set<(event: NostrEvent) => void>;
   deliver(event: NostrEvent): void;
-  /** Delivers the event once a relay has sent a version of it, or has had the time to. The newer of the two stays. */
+  /**
+   * Holds the event back until a relay sends a version of it, or until the timeout. The store then keeps the newer one.
+   */
   withhold(event: NostrEvent): void;
-  /** A version from elsewhere than the cache has entered a store. */
+  /** Reports that a version from outside the cache has entered a store, which releases the withheld one. */
   release(version: NostrEvent): void;
-  /** A loader is looking for these events, so they are not ones that the app has just made. */
-  noteAsked(ids: string[]): void;
-  wasAsked(id: string): boolean;
+  /** Records that a loader is looking for these events, which shows that the app has not just made them. */
+  recordRequested(ids: string[]): void;
+  wasRequested(id: string): boolean;
 }
 
 function createPersistedStores(): PersistedStores {
@@ -42,7 +47,7 @@ function createPersistedStores(): PersistedStores {
     withheld.set(addressOf(event), { event, timer: setTimeout(release, RELAY_WAIT_MS, event) });
   }
 
-  function noteAsked(ids: string[]): void {
+  function recordRequested(ids: string[]): void {
     for (const id of ids) asked.add(id);
     for (const id of asked) {
       if (asked.size <= MOST_ASKED_IDS) break;
@@ -50,7 +55,7 @@ function createPersistedStores(): PersistedStores {
     }
   }
 
-  return { sinks, deliver, withhold, release, noteAsked, wasAsked: (id) => asked.has(id) };
+  return { sinks, deliver, withhold, release, recordRequested, wasRequested: (id) => asked.has(id) };
 }
 
 const byProvider = new WeakMap<AnyProvider, PersistedStores>();

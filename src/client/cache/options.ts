@@ -4,11 +4,11 @@ import { findNostrDB } from "../discovery.ts";
 import type { AnyProvider, NipDB } from "../nip-db.ts";
 
 export interface CacheOptions {
-  /** By default the first provider found. */
+  /** The provider to use. It defaults to the first one found. */
   db?: NipDB;
-  /** For how many seconds a relay's showing a profile or list vouches for it. A day by default. */
+  /** How long a cached profile or list counts as fresh after a relay last sent it, in seconds. The default is a day. */
   maxAge?: number;
-  /** The events for which it gives false stay out of the store. */
+  /** Decides which events are stored. An event for which it returns false stays out of the store. */
   keep?: (event: NostrEvent) => boolean;
 }
 
@@ -18,7 +18,7 @@ export interface CacheSettings extends Required<Omit<CacheOptions, "db">> {
 
 const DAY = 24 * 60 * 60;
 
-/** An adapter takes a provider, or options that may name one. */
+/** Normalises an adapter's argument, which is either a provider or an options object that may contain one. */
 export function optionsOf<Options extends CacheOptions>(given: NipDB | Options | undefined): Partial<Options> {
   if (given && typeof given !== "object") {
     throw new LarderError("InvalidArgument", "An adapter takes a provider, or options such as { db }.");

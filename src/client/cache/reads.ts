@@ -1,18 +1,18 @@
-/** A cache's read: the stored events, where each was seen, and whether a relay may have a newer version. */
+/** Reads for a cache: the stored events, the relays that each was seen on, and whether it is stale. */
 import type { Filter, NostrDB, NostrEvent, Sources } from "../../shared/api.ts";
 import { isReplaceable, unixNow } from "../events.ts";
 import { featuresOf, type AnyProvider } from "../nip-db.ts";
 
 export interface Entry extends Sources {
   event: NostrEvent;
-  /** It can be replaced, and no relay has shown it within `maxAge`. */
-  unconfirmed: boolean;
+  /** The event is replaceable and no relay has sent it within `maxAge`, so a newer version may exist. */
+  stale: boolean;
 }
 
 const NO_SOURCES: Sources = { relays: [], seenAt: null };
 const IDS_A_CALL = 10_000;
 
-export function isUnconfirmed(kind: number, seenAt: number | null, maxAge: number, now: number): boolean {
+export function isStale(kind: number, seenAt: number | null, maxAge: number, now: number): boolean {
   return isReplaceable(kind) && maxAge !== Infinity && (seenAt === null || Math.max(now - seenAt, 0) >= maxAge);
 }
 
@@ -20,16 +20,22 @@ export function without(key: string, filter: object): Filter {
   return Object.fromEntries(Object.entries(filter).filter(([name]) => name !== key));
 }
 
-/** The filter of a request that goes to these relays alone. Beside `ids` they are mere hints: an id means one event. */
+/**
+ * Restricts a filter to the events seen on these relays. A filter with `ids` is left alone: an id identifies one event
+ * wherever it came from, so its relays are only hints.
+ */
 export function pinTo(relays: string[] | undefined, filter: Filter): Filter {
   return relays?.length && !filter.ids ? { ...filter, seenOn: relays } : filter;
 }
 
-/** NIP-29's groups mean nothing apart from their relay. */
+/** A NIP-29 group's events have meaning only on that group's relay. */
 const isOfGroup = ({ kind, tags }: NostrEvent): boolean =>
   (kind >= 39000 && kind < 39010) || tags.some((tag) => tag[0] === "h");
 
-/** A provider without `seenOn` would ignore it. It can still say what some authors wrote, but not what a relay holds. */
+/**
+ * Queries a provider that would ignore `seenOn`. It can still answer for named authors, but not for all that a relay
+ * holds.
+ */
 async function queryWithoutSeenOn(db: AnyProvider, filters: Filter[]): Promise<NostrEvent[]> {
   const usable = filters.filter(({ seenOn, authors }) => !seenOn || authors).map((filter) => without("seenOn", filter));
   return usable.length > 0 ? (await db.query(usable)).filter((event) => !isOfGroup(event)) : [];
@@ -59,6 +65,6 @@ export async function readEntries(
   const now = unixNow();
   return events.map((event, i) => {
     const { relays, seenAt } = sources[i] ?? NO_SOURCES;
-    return { event, relays, seenAt, unconfirmed: isUnconfirmed(event.kind, seenAt, maxAge, now) };
+    return { event, relays, seenAt, stale: isStale(event.kind, seenAt, maxAge, now) };
   });
 }

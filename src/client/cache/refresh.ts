@@ -1,14 +1,14 @@
-/** Which unconfirmed events to ask the app's relays about, and with what filters. */
+/** Decides which stale events to request from the app's relays, and builds the filters for that. */
 import type { Filter, NostrEvent } from "../../shared/api.ts";
 import { addressOf, identifierOf, isAddressable } from "../events.ts";
 
-/** A relay that lacks an event never confirms it, and must not be asked at every read. */
+/** A relay that lacks an event never refreshes it, so without this delay it would be asked at every read. */
 const ASK_AGAIN_MS = 60_000;
 const AUTHORS_A_FILTER = 100;
 
-/** Gives those of the events that it has not given within the last minute. */
+/** The returned function drops the events whose address it has already let through in the last minute. */
 export function createThrottle(): (events: NostrEvent[]) => NostrEvent[] {
-  /** Oldest first. */
+  /** When each address was last requested, oldest first. */
   const askedAt = new Map<string, number>();
   return (events) => {
     const now = Date.now();
@@ -20,7 +20,9 @@ export function createThrottle(): (events: NostrEvent[]) => NostrEvent[] {
   };
 }
 
-/** Filters for the current versions of these events, each within the 100 results that some relays give. */
+/**
+ * Builds filters for the current versions of these events. Each stays within the 100 results at which some relays stop.
+ */
 export function filtersForVersionsOf(events: NostrEvent[]): Filter[] {
   const filters: Filter[] = [];
   const open = new Map<string, string[]>();

@@ -1,24 +1,24 @@
 import { NDKEvent, profileFromEvent, type NDKCacheAdapter, type NDKUserProfile } from "@nostr-dev-kit/ndk";
 import type { Cache } from "../cache/cache.ts";
 import type { Entry } from "../cache/reads.ts";
-import { unconfirmedOf } from "./query.ts";
+import { staleEventsOf } from "./query.ts";
 import type { Refresher } from "./refresh.ts";
 
 type ProfileCalls = Required<Pick<NDKCacheAdapter, "fetchProfile" | "getProfiles">>;
 
-/** A function cannot be given to the store, so it sees this many of the newest profiles. */
+/** The store cannot evaluate a filter function, so the function is run on this many of the newest profiles. */
 const SCANNED = 5000;
 
 function profileOf({ event, seenAt }: Entry): NDKUserProfile | null {
   try {
-    // Not enumerable, or `user.publish()` would write it into the profile.
+    // `cachedAt` must not be enumerable, or `user.publish()` would write it into the profile.
     return Object.defineProperty(profileFromEvent(new NDKEvent(undefined, event)), "cachedAt", {
       value: seenAt ?? undefined,
       enumerable: false,
       writable: true,
     });
   } catch {
-    // Its content is no JSON object.
+    // The event's content is not a JSON object.
     return null;
   }
 }
@@ -36,7 +36,7 @@ export function createProfileCalls(cache: Cache, refresher: Refresher): ProfileC
     async fetchProfile(pubkey) {
       const entries = await cache.read([{ kinds: [0], authors: [pubkey], limit: 1 }]);
       const profile = entries[0] ? profileOf(entries[0]) : null;
-      if (profile) refresher.refresh(unconfirmedOf(entries));
+      if (profile) refresher.refresh(staleEventsOf(entries));
       return profile;
     },
     async getProfiles(filter) {

@@ -1,4 +1,4 @@
-/** What a subscription gets from the cache. */
+/** Answers an NDK subscription from the cache. */
 import { NDKSubscriptionCacheUsage, type NDKEvent, type NDKSubscription } from "@nostr-dev-kit/ndk";
 import type { Filter } from "../../shared/api.ts";
 import type { Cache } from "../cache/cache.ts";
@@ -7,15 +7,19 @@ import { FOLLOW_LIST } from "../events.ts";
 import { askPools, RELAY_LIST, retrack, type Refresher } from "./refresh.ts";
 import { toNdkEvent } from "./relay-hints.ts";
 
-/** The outbox model's own look-up, after which it asks no relay about the authors that it found. */
+/**
+ * The subscription id of NDK's outbox lookup. NDK asks no relay about the authors whose lists that finds in the cache.
+ */
 const RELAY_LIST_LOOKUP = "ndk-relay-list-fetch";
-/** With the cache's own wait, this leaves the subscription's relays 4 of `fetchEvent`'s 10 seconds. */
+/** `fetchEvent` allows 10 seconds. After this wait and the cache's own, the subscription's relays still have 4. */
 const CONFIRM_MS = 3000;
 
-export const unconfirmedOf = (entries: Entry[]): Entry["event"][] =>
-  entries.filter(({ unconfirmed }) => unconfirmed).map(({ event }) => event);
+export const staleEventsOf = (entries: Entry[]): Entry["event"][] =>
+  entries.filter(({ stale }) => stale).map(({ event }) => event);
 
-/** NDK suggests dropping `limit`, `since` and `until`, which suits a cache of one app's events but not of all. */
+/**
+ * Keeps `limit`, `since` and `until`. NDK suggests dropping them, which suits one app's cache but not a shared store.
+ */
 function filtersOf({ filters, relaySet, exclusiveRelay }: NDKSubscription): Filter[] {
   const seenOn = relaySet?.relayUrls;
   return (filters as Filter[]).map((filter) =>
@@ -23,7 +27,9 @@ function filtersOf({ filters, relaySet, exclusiveRelay }: NDKSubscription): Filt
   );
 }
 
-/** The author, if this fetches one user's follow list from the relays that the outbox model picks for them. */
+/**
+ * Returns the author if the subscription fetches one user's follow list from the relays that the outbox model picks.
+ */
 function routedFollowListOf({ ndk, filters, relaySet, closeOnEose }: NDKSubscription): string | undefined {
   if (!ndk?.outboxTracker || relaySet || !closeOnEose || filters.length !== 1) return undefined;
   const { kinds, authors, ...rest } = filters[0] as Filter;
@@ -32,13 +38,13 @@ function routedFollowListOf({ ndk, filters, relaySet, closeOnEose }: NDKSubscrip
 }
 
 /**
- * An old relay list would send the request for a follow list to relays that its author has left, and `follow` would
- * build on what they lack. So the relays that NDK would ask with no cache are asked first.
+ * Refreshes a stale follow list and relay list from the relays that NDK would ask if it had no cache. A stale relay
+ * list would send the request to relays that the author has left, and `follow` would then edit an outdated follow list.
  */
 async function confirmFollowList(cache: Cache, { ndk }: NDKSubscription, author: string): Promise<NDKEvent[]> {
   const filters = [{ kinds: [FOLLOW_LIST, RELAY_LIST], authors: [author] }];
   const entries = await cache.read(filters);
-  if (unconfirmedOf(entries).length === 0) return [];
+  if (staleEventsOf(entries).length === 0) return [];
   const stored = entries.map(({ event }) => event);
   const timeUp = new Promise((resolve) => setTimeout(resolve, CONFIRM_MS));
   const received = await askPools(ndk, filters, CONFIRM_MS);
@@ -58,15 +64,15 @@ export async function answer(cache: Cache, refresher: Refresher, subscription: N
     for (const entry of entries) subscription.eventReceived(toNdkEvent(ndk, entry), undefined, true);
   }
 
-  // The look-up also takes a follow list that names relays for an answer, and then gives no relay list at all.
+  // The lookup gets only relay lists. It would accept a follow list that names relays, and then return no relay list.
   const filters = filtersOf(subscription).map((filter) => (isLookup ? { ...filter, kinds: [RELAY_LIST] } : filter));
   const [entries, confirmed] = await Promise.all([
     cache.read(filters, { final: onlyCache && !isLookup, late }),
     author ? confirmFollowList(cache, subscription, author) : [],
   ]);
-  // Any other subscription goes on to the relays by itself, or was told by the app not to.
-  if (isLookup) refresher.refresh(unconfirmedOf(entries));
-  // A shared store's newest match says nothing of the older ones.
+  // Any other subscription asks the relays itself, unless the app has told it not to.
+  if (isLookup) refresher.refresh(staleEventsOf(entries));
+  // In a shared store, having the newest match does not mean that the older ones are cached.
   if (addSinceFromCache) subscription.opts.addSinceFromCache = false;
   const cached = entries.map((entry) => toNdkEvent(ndk, entry));
   return [...cached, ...confirmed.filter(({ id }) => !cached.some((event) => event.id === id))];

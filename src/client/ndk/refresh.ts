@@ -1,4 +1,6 @@
-/** Asks the app's relays about cached events that NDK would take as final. Their answers come back through `setEvent`. */
+/**
+ * Refreshes stale cached events that NDK would treat as final. The relays' answers reach the store through `setEvent`.
+ */
 import type NDK from "@nostr-dev-kit/ndk";
 import { NDKRelaySet, NDKSubscriptionCacheUsage, type NDKEvent, type NDKPool } from "@nostr-dev-kit/ndk";
 import type { Filter, NostrEvent } from "../../shared/api.ts";
@@ -9,7 +11,7 @@ export const RELAY_LIST = 10002;
 const GIVE_UP_MS = 10_000;
 const FILTERS_A_REQUEST = 10;
 
-/** What the relays send until their EOSE or the time limit. With no pool, NDK chooses the relays. */
+/** Collects what the relays send until their EOSE or the timeout. Without a pool, NDK chooses the relays. */
 function request(ndk: NDK, filters: Filter[], limitMs: number, pool?: NDKPool): Promise<NDKEvent[]> {
   return new Promise((resolve) => {
     const events: NDKEvent[] = [];
@@ -30,19 +32,21 @@ function request(ndk: NDK, filters: Filter[], limitMs: number, pool?: NDKPool): 
   });
 }
 
-/** Asks the app's relays and its outbox relays, whatever a cached relay list says of an author's. */
+/**
+ * Asks the app's relays and its outbox relays, regardless of the relays that a cached relay list names for an author.
+ */
 export async function askPools(ndk: NDK, filters: Filter[], limitMs: number): Promise<NDKEvent[]> {
   const pools = [ndk.pool, ndk.outboxPool].filter((pool) => pool && pool.relays.size > 0);
   return (await Promise.all(pools.map((pool) => request(ndk, filters, limitMs, pool)))).flat();
 }
 
-/** The outbox model holds on to the relay lists that it has read. This has it read those that were replaced again. */
+/** NDK's outbox tracker keeps the relay lists that it has read. This makes it reload those that have been replaced. */
 export async function retrack(cache: Cache, ndk: NDK, stored: NostrEvent[], received: NDKEvent[]): Promise<void> {
   const { outboxTracker } = ndk;
   const storedAt = new Map(stored.filter(({ kind }) => kind === RELAY_LIST).map((e) => [e.pubkey, e.created_at]));
   const newer = received.filter((e) => e.kind === RELAY_LIST && e.created_at! > (storedAt.get(e.pubkey) ?? 0));
   if (!outboxTracker || newer.length === 0) return;
-  // NDK does not wait for `setEvent`, so the store could still give the old list.
+  // NDK does not await `setEvent`, so the new lists are stored here first. Otherwise the store could return an old one.
   const kept = await Promise.all(newer.map((event) => cache.keep(event.rawEvent() as NostrEvent)));
   const authors = [...new Set(newer.map(({ pubkey }) => pubkey))];
   for (const pubkey of authors) outboxTracker.data.delete(pubkey);
@@ -51,7 +55,7 @@ export async function retrack(cache: Cache, ndk: NDK, stored: NostrEvent[], rece
 }
 
 export interface Refresher {
-  /** NDK tells its cache who it is only when it connects or subscribes. Until then, events wait. */
+  /** NDK passes itself to its cache only when it connects or subscribes. Refreshes are queued until then. */
   attach(ndk: NDK | undefined): void;
   readonly ndk: NDK | undefined;
   refresh(events: NostrEvent[]): void;
@@ -87,7 +91,7 @@ export function createRefresher(cache: Cache): Refresher {
       if (isFirst) flush();
     },
     refresh(events) {
-      // A screen's profiles are read one by one, and are asked for together.
+      // A screen reads its profiles one by one, so the refreshes are batched for a moment.
       if (waiting.length === 0 && events.length > 0) setTimeout(flush, 25);
       waiting = waiting.concat(throttle(events));
     },

@@ -1,11 +1,11 @@
-/** Gives a cached event its relays back, from which NDK builds the hints in tags and in an `nevent`. */
+/** Restores a cached event's relays, from which NDK builds the relay hints in tags and in an `nevent`. */
 import type NDK from "@nostr-dev-kit/ndk";
 import { NDKEvent, NDKRelay, tryNormalizeRelayUrl } from "@nostr-dev-kit/ndk";
 import type { Entry } from "../cache/reads.ts";
 
 /**
- * A relay outside the app's pool, where NDK would connect to it on another site's word. An `NDKRelay` runs three
- * timers for ever, so the real one is made only if something asks for more than its address.
+ * Represents a relay without adding it to the app's pool, where NDK would connect to an address that another site may
+ * have supplied. An `NDKRelay` runs three timers for ever, so the real one is created only if more than `url` is read.
  */
 function detachedRelay(ndk: NDK, url: string): NDKRelay {
   let relay: NDKRelay | undefined;
@@ -18,7 +18,7 @@ function detachedRelay(ndk: NDK, url: string): NDKRelay {
 
 const detached = new WeakMap<NDK, Map<string, NDKRelay>>();
 
-/** The app's own relays come first: they make the better hints. */
+/** The app's own relays come first, because they make better hints. */
 function relaysOf(ndk: NDK, addresses: string[]): NDKRelay[] {
   const known = detached.get(ndk) ?? new Map<string, NDKRelay>();
   detached.set(ndk, known);
@@ -38,7 +38,7 @@ export function toNdkEvent(ndk: NDK | undefined, { event: raw, relays: addresses
   const relays = relaysOf(ndk, addresses);
   for (const relay of relays) ndk.subManager.seenEvent(event.id, relay);
   let [hint] = relays;
-  // A subscription sets `relay` to undefined on whatever its cache returns.
+  // A subscription sets `relay` to undefined on every event from its cache, so the setter ignores undefined.
   return Object.defineProperty(event, "relay", {
     get: () => hint,
     set(relay: NDKRelay | undefined) {

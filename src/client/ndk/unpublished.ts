@@ -1,4 +1,4 @@
-/** What the app publishes is its own until a relay accepts it. */
+/** Stores the events that the app publishes as unpublished, visible to this site only, until a relay accepts them. */
 import type NDK from "@nostr-dev-kit/ndk";
 import { NDKEvent, type NDKCacheAdapter, type NDKRelay } from "@nostr-dev-kit/ndk";
 import type { NostrDB, NostrEvent, UnpublishedEvent } from "../../shared/api.ts";
@@ -12,12 +12,14 @@ type UnpublishedCalls = Required<
 >;
 
 export interface Unpublished extends UnpublishedCalls {
-  /** A relay has shown or accepted the event. */
+  /** Reports that a relay has sent or accepted the event. */
   confirm(event: NDKEvent, relay: NDKRelay | undefined): Promise<void>;
 }
 
 export function createUnpublished(cache: Cache, currentNdk: () => NDK | undefined): Unpublished {
-  /** Those that the store has not taken: it is missing, too old or not allowed, or the app keeps them out. */
+  /**
+   * The events that the store has not taken, because it is missing, too old or not allowed, or because `keep` said no.
+   */
   const unstored = new Map<string, UnpublishedEvent>();
 
   const ifSupported = <T>(call: (db: NostrDB) => Promise<T>, otherwise: T): Promise<T> =>
@@ -37,7 +39,7 @@ export function createUnpublished(cache: Cache, currentNdk: () => NDK | undefine
     async addUnpublishedEvent(ndkEvent, relays) {
       const event = ndkEvent.rawEvent() as NostrEvent;
       if (isEphemeral(event.kind)) return;
-      // The app may edit this object and publish it again under another id.
+      // A copy, because the app may edit its object and publish it again under another id.
       const sent = new NDKEvent(ndkEvent.ndk, event);
       ndkEvent.on("relay:published", (relay: NDKRelay) => void (ndkEvent.id === event.id && confirm(sent, relay)));
       unstored.set(event.id, { event, relays, lastTryAt: unixNow() });

@@ -1,11 +1,13 @@
 /**
- * A site has one worker for each tab where there is no SharedWorker, and one for each build of the app where there is.
- * One of them leads: it runs the engine. A Web Lock passes the lead on at once when a leader ends. A leader that stands
- * still is replaced. Should two lead for a moment, one yields, and until then `fence.ts` keeps the data whole.
+ * Leader election among a site's workers. A site has one worker for each tab if there is no SharedWorker, and otherwise
+ * one for each build of the app. The leader runs the engine, and the others forward to it.
+ *
+ * A Web Lock passes leadership on as soon as a leader ends, and a leader that stops answering pings is replaced. If two
+ * workers lead for a moment, one steps down. Until it does, the fencing tokens in `fencing.ts` keep it from writing.
  */
 import { whenReleased, workerLock } from "../locks.ts";
 import type { Hello } from "../messages.ts";
-import { mostUnanswered, PING_MS, prevails, stanceToward, type Leader, type Release } from "./succession.ts";
+import { mostUnanswered, PING_MS, outranks, responseTo, type Leader, type Release } from "./election-rules.ts";
 
 /** Every release must understand these names and messages. */
 const CHANNEL = "larder:workers";
@@ -14,15 +16,15 @@ const LEADER_LOCK = "larder:leader";
 type Announcement =
   { type: "ping" } | ({ type: "leader" } & Leader) | { type: "join"; leader: string; channel: string; hello: Hello };
 
-/** Without Web Locks, a new worker listens this long for a leader. */
+/** Without Web Locks, a new worker waits this long to hear from a leader before it takes over. */
 const LISTEN_MS = 100;
 
 export interface Roles {
   lead(): void;
-  /** A page of another worker wants the engine, and listens on a channel. */
+  /** Tells the leader that a follower's page wants to use the engine, and on which channel it listens. */
   joined(channel: string, hello: Hello): void;
   follow(join: (channel: string, hello: Hello) => void): void;
-  /** The leader is of a newer release, which cannot serve this one's pages. */
+  /** The leader belongs to a newer release, whose protocol this worker's pages do not speak. */
   giveUp(): void;
   deposed(): void;
 }
@@ -45,7 +47,7 @@ export function elect(id: string, release: Release, roles: Roles): void {
 
   async function leadWithLock(options: LockOptions, takeovers: number): Promise<void> {
     await navigator.locks.request(LEADER_LOCK, options, () => {
-      // The queued request, granted just as it was given up.
+      // The queued request may be granted just as it is aborted.
       if (options.signal?.aborted) return undefined;
       lead(takeovers);
       return new Promise(() => {});
@@ -59,22 +61,22 @@ export function elect(id: string, release: Release, roles: Roles): void {
   }
 
   function hear(other: Leader): void {
-    if (own) return prevails(own, other) ? announce({ type: "leader", ...own }) : roles.deposed();
+    if (own) return outranks(own, other) ? announce({ type: "leader", ...own }) : roles.deposed();
     unanswered = 0;
     if (leader?.id === other.id) return;
     leader = other;
     // With Web Locks, the leader's lock passes to the next worker by itself.
     if (!navigator.locks) whenReleased(workerLock(other.id), queued.signal, () => leader === other && replaceLeader(0));
-    const stance = stanceToward(other, release);
-    if (stance === "replace") replaceLeader(0);
-    else if (stance === "give up") roles.giveUp();
+    const response = responseTo(other, release);
+    if (response === "replace") replaceLeader(0);
+    else if (response === "give up") roles.giveUp();
     else roles.follow((channel, hello) => announce({ type: "join", leader: other.id, channel, hello }));
   }
 
   const pings = setInterval(() => {
     const takeovers = leader?.takeovers ?? 0;
     if (unanswered > mostUnanswered(takeovers)) replaceLeader(takeovers + 1);
-    // One answer serves every worker, so one that has just heard it keeps quiet.
+    // One answer reaches every worker, so a worker that has just heard from the leader skips its ping.
     else if (unanswered++ > 0) announce({ type: "ping" });
   }, PING_MS);
 

@@ -1,4 +1,4 @@
-/** Carries a page's messages between its own worker and the leader, on a broadcast channel that only those two open. */
+/** Carries a page's messages between its own worker and the leader, on a BroadcastChannel that only those two open. */
 import { randomId } from "../../shared/random-id.ts";
 import { whenReleased } from "../locks.ts";
 import type { Bye, Hello, Server, ToEngine, ToPage } from "../messages.ts";
@@ -19,7 +19,7 @@ export function forwardTo(join: (channel: string, hello: Hello) => void): Server
   };
 }
 
-/** The leader's end. It falls silent once `signal` aborts. */
+/** The leader's end. It stops sending once `signal` aborts. */
 export function serveForwarded(server: Server, name: string, hello: Hello, signal: AbortSignal): void {
   const channel = new BroadcastChannel(name);
   const life = new AbortController();

@@ -7,7 +7,7 @@ import { createVerifierPool, type VerifierPage } from "../../engine/store/verifi
 import { LarderError } from "../../shared/errors.ts";
 import { isLoopback } from "../../shared/relay-url.ts";
 import type { Server, ToPage } from "../messages.ts";
-import { fenced, type Term } from "../tabs/fence.ts";
+import { fenced, type Term } from "../tabs/fencing.ts";
 import { createPlatform } from "./platform.ts";
 import { createChecker, scriptCheck, wasmCheck } from "./signatures.ts";
 import { createSiteEngine } from "./site-engine.ts";

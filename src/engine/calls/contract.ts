@@ -4,30 +4,32 @@ import type { Scope, Site, Subject } from "../../shared/dashboard/sites.ts";
 import type { Teardown } from "../platform/contract.ts";
 import type { Viewer } from "../store/contract.ts";
 
-/** One load of one frame. Without a site it can be granted nothing, and is never asked about. */
+/** One page load in one frame. A visitor without a site is denied everything, and the user is never asked about it. */
 export interface Visitor {
   page: string;
   site: Site | undefined;
-  /** The browser's id of the page's tab, where the host asks the user. */
+  /** The browser's id for the page's tab, in a host that shows permission prompts. */
   tab?: number;
 }
 
 export interface AccessControl {
-  /** Never prompts. */
+  /** Returns the current state of a grant, and never prompts. */
   state(visitor: Visitor, scope: Scope): Promise<AccessState>;
   /**
-   * Prompts where needed. A change of relays is asked about every time. A read does not wait for an answer once the
-   * user has left the question open and gone back to the page.
+   * Decides whether a call is allowed, and prompts the user if needed. A change of relays prompts every time. A read
+   * stops waiting once the user has gone back to the page without answering.
    */
   permit(visitor: Visitor, subject: Subject, isRead?: boolean): Promise<boolean>;
-  /** Whose events the page's are, and whether it sees personal events that it did not bring. */
+  /**
+   * Returns the site that owns the page's events, and whether it may see personal events that it did not add itself.
+   */
   viewer(visitor: Visitor): Promise<Viewer>;
-  /** Runs when a grant or setting has changed, and some page may have lost its access. */
+  /** Runs the listener when a grant or setting has changed, so that some page may have lost its access. */
   onChange(listener: () => void): Teardown;
 }
 
 export interface PageConnection {
-  /** Sends a piece, given as UTF-8. Throws if the page has gone. */
+  /** Sends a piece, given as UTF-8. Throws if the page has closed. */
   post(piece: Uint8Array): void;
   listen(onPiece: (piece: string) => void, onClose: () => void): void;
   /** Offers the page a direct channel, where the host has them. */

@@ -1,4 +1,4 @@
-/** Serves one page: takes each of its calls through the access check and its route. */
+/** Serves one page. Each of its calls goes through the access check and then to its route. */
 import type { Scope } from "../../shared/dashboard/sites.ts";
 import { LarderError, reportOf } from "../../shared/errors.ts";
 import { LIMITS } from "../../shared/limits.ts";
@@ -11,7 +11,7 @@ import { denied, EVENTS, type Gate, type Plan, type Route } from "./route.ts";
 
 export interface PageServices {
   routes: Record<string, Route>;
-  /** More routes, loaded when a call is not among the first. */
+  /** Loads more routes. It is called when a page uses a method that `routes` lacks. */
   loadRoutes?(): Promise<Record<string, Route>>;
   access: AccessControl;
   platform: Platform;
@@ -22,12 +22,14 @@ interface Stream {
   stop?: Teardown;
 }
 
-/** What one page may have waiting. A call counts as `CALL_CHARS` more than its share of its frame. */
+/** The limit on the size of one page's pending calls. Each call counts as its text plus `CALL_CHARS`. */
 const MOST_WAITING_CHARS = 4 * LIMITS.callChars;
 const CALL_CHARS = 512;
-/** A page that waits this long, as on a question to the user, is told that the engine is there. */
-const SIGN_OF_LIFE_MS = 250;
-/** A direct channel takes some work to open, which a page that makes a single call would not win back. */
+/**
+ * If a page is still waiting after this long, for example on a permission prompt, it gets a heartbeat from the engine.
+ */
+const HEARTBEAT_MS = 250;
+/** Opening a direct channel costs more than a page that makes only one call would gain. */
 const CALLS_BEFORE_DIRECT = 2;
 
 export function servePage(connection: PageConnection, visitor: Visitor, services: PageServices): ServedPage {
@@ -35,7 +37,7 @@ export function servePage(connection: PageConnection, visitor: Visitor, services
   let { routes, loadRoutes } = services;
   const streams = new Map<number, Stream>();
   const cancellable = new Map<number, AbortController>();
-  /** Calls start in the order in which they were allowed, also behind one that takes a while to parse. */
+  /** Calls start in the order in which they were allowed, even if an earlier one is slow to parse. */
   const inOrder = createSerial();
   let queued = 0;
   let waitingChars = 0;
@@ -71,7 +73,7 @@ export function servePage(connection: PageConnection, visitor: Visitor, services
     replies.send(id, "result", blocked);
   }
 
-  async function carryOut(
+  async function execute(
     id: number,
     gate: Gate,
     parse: Plan | (() => Promise<Plan>),
@@ -97,7 +99,7 @@ export function servePage(connection: PageConnection, visitor: Visitor, services
     }
     if (gate.scope?.type === "events" && connected && ++allowedCalls === CALLS_BEFORE_DIRECT)
       connection.offerDirect?.();
-    // From here on, a stream that loses its grant is ended.
+    // Setting `stop` marks the stream as allowed. From now on it is ended if it loses its grant.
     stream.stop = (): void => {};
 
     let plan = parse as Plan;
@@ -140,11 +142,11 @@ export function servePage(connection: PageConnection, visitor: Visitor, services
       const route = routes[method!]!;
       if (long) {
         const gate = route.gate?.(long.first, visitor) ?? { scope: EVENTS };
-        await carryOut(id, gate, async () => route(await parseLong(long.text, platform), visitor, id), group);
+        await execute(id, gate, async () => route(await parseLong(long.text, platform), visitor, id), group);
       } else {
         if (!Array.isArray(args)) throw noSuchCall();
         const plan = route(args, visitor, id);
-        await carryOut(id, plan, plan, group);
+        await execute(id, plan, plan, group);
       }
     } catch (error) {
       if (!cancellable.get(id)?.signal.aborted) fail(id, error);
@@ -179,7 +181,7 @@ export function servePage(connection: PageConnection, visitor: Visitor, services
 
   const stopWatching = access.onChange(() => {
     for (const [id, stream] of streams) {
-      // One without `stop` still waits for its grant.
+      // A stream without `stop` is still waiting for its grant.
       if (stream.stop && stream.gate.scope) recheck(id, stream, stream.gate.scope).catch((error) => fail(id, error));
     }
   });
@@ -190,7 +192,7 @@ export function servePage(connection: PageConnection, visitor: Visitor, services
     for (const id of [...streams.keys(), ...cancellable.keys()]) endStream(id);
   }
 
-  platform.clock.after(SIGN_OF_LIFE_MS, () => (waitingChars > 0 || streams.size > 0) && replies.signOfLife());
+  platform.clock.after(HEARTBEAT_MS, () => (waitingChars > 0 || streams.size > 0) && replies.heartbeat());
   connection.listen(requests.receive, leave);
 
   return { hasStreams: () => streams.size > 0 };

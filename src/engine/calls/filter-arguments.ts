@@ -1,4 +1,6 @@
-/** Checks a call's filters: at once as a rule, and a field at a time when they hold enough values to hold others up. */
+/**
+ * Validates a call's filters. Very large ones are validated a field at a time, so that they do not block other pages.
+ */
 import { LIMITS } from "../../shared/limits.ts";
 import type { Platform } from "../platform/contract.ts";
 import { createTimeSlice } from "../platform/time-slice.ts";
@@ -27,7 +29,7 @@ async function parseSlowly(filters: unknown[], platform: Platform): Promise<Pars
   return parsed;
 }
 
-/** Throws at once for most wrong filters, so that they never lead to a question. */
+/** Most invalid filters throw at once, so they never cause a permission prompt. */
 export function checkFilters(input: unknown, platform: Platform): () => ParsedFilter[] | Promise<ParsedFilter[]> {
   const filters: unknown[] = Array.isArray(input) ? input : [input];
   if (filters.length <= LIMITS.filters && valuesIn(filters) > LIMITS.listValues) {

@@ -1,19 +1,19 @@
-/** Sends a page its replies, in order. Those of one moment share a frame, and a long frame goes out a piece at a time. */
+/** Sends a page its replies, in order. Replies of the same tick share a frame, and a long frame is sent in pieces. */
 import { MORE_PIECES, type Reply } from "../../shared/messages.ts";
 import type { Clock, Teardown } from "../platform/contract.ts";
 import { piecesOfReplies } from "./pieces.ts";
 import type { Fragment, Json } from "./route.ts";
 
-/** Holds a result back until the group's others are there too, so that they share a frame. */
+/** Delays a result until the rest of its group is ready, so that they share a frame. */
 export type ReplyGroup = <T>(result: Promise<T>) => Promise<T>;
 
 export interface Replies {
   send(id: number, type: Reply[1], json: Json): void;
-  /** Sends a frame with nothing in it. */
-  signOfLife(): void;
+  /** Sends an empty frame, which shows the page that the engine is alive. */
+  heartbeat(): void;
 }
 
-/** How long a result waits for a slow one of its group. */
+/** The longest that a result waits for a slower one in its group. */
 const GROUP_WAIT_MS = 30;
 
 export function createReplyGroup(clock: Clock): ReplyGroup {
@@ -40,7 +40,7 @@ export function createReplyGroup(clock: Clock): ReplyGroup {
 
 function fragmentsOf(replies: [number, Reply[1], Json][]): Fragment[] {
   const fragments: Fragment[] = [];
-  // Text that stands between events is joined, since each fragment has a cost of its own.
+  // The text between events is concatenated, because each fragment costs time to encode.
   let text = "[";
   for (const [i, [id, type, json]] of replies.entries()) {
     text += `${i > 0 ? "," : ""}[${id},"${type}",`;
@@ -56,7 +56,7 @@ function fragmentsOf(replies: [number, Reply[1], Json][]): Fragment[] {
   return [...fragments, `${text}]`];
 }
 
-/** `post` returns false once the page has gone. */
+/** `post` returns false once the page has closed. */
 export function createReplies(post: (piece: Uint8Array) => boolean, yieldTask: () => Promise<void>): Replies {
   const waiting: [number, Reply[1], Json][] = [];
   let sending = false;
@@ -78,7 +78,7 @@ export function createReplies(post: (piece: Uint8Array) => boolean, yieldTask: (
   }
 
   return {
-    signOfLife: schedule,
+    heartbeat: schedule,
     send(...reply) {
       waiting.push(reply);
       schedule();

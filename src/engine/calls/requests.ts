@@ -1,6 +1,6 @@
 /**
- * Reads a page's frames, in order, without holding other pages up. The provider puts each message on a line of its
- * own, so a long one stays unparsed until its grant has been checked.
+ * Reads a page's frames in order, and yields regularly so that other pages are not blocked. The provider puts each
+ * message on its own line, so a long message can stay unparsed until its grant has been checked.
  */
 import { LarderError } from "../../shared/errors.ts";
 import { LIMITS } from "../../shared/limits.ts";
@@ -10,10 +10,13 @@ import { createTimeSlice } from "../platform/time-slice.ts";
 
 export interface Request {
   id: number;
-  /** Without one, the message ends the stream of that id. */
+  /** A request without a method ends the stream or cancels the call that has this id. */
   method?: string;
   args?: unknown;
-  /** In place of `args`. `first` is the first argument if that is null, a short string or a flat object, as a namespace is. */
+  /**
+   * Replaces `args` for a long request. `first` is its first argument, if that is null, a short string or a flat
+   * object, as a namespace is.
+   */
   long?: { first: unknown; text: string };
   chars: number;
 }
@@ -24,13 +27,13 @@ export interface Requests {
 }
 
 const MOST_FRAME_CHARS = 2 * LIMITS.callChars;
-/** Parsing this much costs less than looking a grant up. */
+/** A message up to this length is parsed at once, which costs less than looking up a grant. */
 const MOST_SHORT_CHARS = 4096;
-/** Other pages get a turn after this much of one page's text. */
-const TURN_CHARS = 64 * 1024;
-/** What a line counts for beyond its length, so that a flood of empty ones takes turns too. */
+/** The reader yields to other pages after this much of one page's text. */
+const YIELD_CHARS = 64 * 1024;
+/** Each line counts as this much more than its length, so that a flood of empty lines also yields. */
 const LINE_CHARS = 64;
-/** Above any batch of events that the provider makes. */
+/** Longer text is parsed in time slices. The provider's batches of events are all shorter than this. */
 const MOST_CHARS_AT_ONCE = 1.5 * 1024 * 1024;
 const HEAD =
   /^\[(\d{1,15}),"(\w{1,40})",\[(null|"(?:[^"\\]|\\.){0,1600}"|\{(?:"(?:[^"\\]|\\.){0,2100}"|[^"{}]){0,200}\})?/;
@@ -45,7 +48,7 @@ function parse(text = ""): unknown {
   }
 }
 
-/** Whatever has no id to answer to is left out. */
+/** Parses one line of a frame. Messages without an id are dropped, since they cannot be answered. */
 function requestsIn(line: string): Request[] {
   if (line.length > MOST_SHORT_CHARS) {
     const [, id, method, first] = HEAD.exec(line) ?? [];
@@ -61,9 +64,9 @@ function requestsIn(line: string): Request[] {
     }));
 }
 
-/** The arguments of a long request. */
+/** Parses the arguments of a long request. */
 export async function parseLong(text: string, platform: Platform): Promise<unknown[]> {
-  if (text.length > TURN_CHARS) await platform.yieldTask();
+  if (text.length > YIELD_CHARS) await platform.yieldTask();
   const message =
     text.length > MOST_CHARS_AT_ONCE
       ? await (await import("./sliced-json.ts")).parseInSlices(text, createTimeSlice(platform))
@@ -73,7 +76,10 @@ export async function parseLong(text: string, platform: Platform): Promise<unkno
   return args as unknown[];
 }
 
-/** `onFrame` gives the handler of one frame's requests. The next request waits for a promise that it returns. */
+/**
+ * `onFrame` returns the handler for one frame's requests. If the handler returns a promise, the next request waits for
+ * it.
+ */
 export function createRequests(
   { yieldTask }: Platform,
   onFrame: () => (request: Request) => Promise<void> | undefined,
@@ -83,20 +89,20 @@ export function createRequests(
   let unreadChars = 0;
 
   async function readFrames(): Promise<void> {
-    let turn = 0;
+    let sinceYield = 0;
     for (let frame = frames[0]; frame !== undefined; frames.shift(), frame = frames[0]) {
       const handle = onFrame();
       unreadChars -= frame.length;
       for (let from = 1; from < frame.length;) {
-        if (turn > TURN_CHARS) await yieldTask().then(() => (turn = 0));
+        if (sinceYield > YIELD_CHARS) await yieldTask().then(() => (sinceYield = 0));
         const lineBreak = frame.indexOf("\n", from);
         const end = lineBreak < 0 ? frame.length : lineBreak;
-        // A line ends in a comma, and the last in the frame's bracket.
+        // The last character is dropped: it is a comma, or on the last line the frame's closing bracket.
         for (const request of requestsIn(frame.slice(from, end - 1))) {
           const loading = handle(request);
           if (loading) await loading;
         }
-        turn += end - from + LINE_CHARS;
+        sinceYield += end - from + LINE_CHARS;
         from = end + 1;
       }
     }

@@ -5,32 +5,32 @@ import type { PackedEvent } from "../protocol/packed.ts";
 import type { Viewer } from "../store/contract.ts";
 import type { Visitor } from "./contract.ts";
 
-/** A part of some JSON: text, or stored events, which stand for their JSON with commas between. */
+/** A fragment of a JSON text: either a string, or stored events that stand for their comma-separated JSON. */
 export type Fragment = string | PackedEvent[];
 export type Json = string | Fragment[];
 
 /** Where a stream's batches go. */
-export interface Outlet {
+export interface StreamSink {
   send(json: Json): void;
   fail(error: unknown): void;
-  /** Ends the stream here, and has the page open it again from where it stands. */
+  /** Ends the stream in the engine, and tells the page to reopen it from its cursor. */
   reopen(): void;
 }
 
-/** What is known of a call before its arguments are parsed. */
+/** What the access check needs to know about a call. It is available before the arguments are parsed. */
 export interface Gate {
-  /** The grant that it needs, if any. */
+  /** The grant that the call needs, if any. */
   scope?: Scope;
-  /** What a site without the grant gets. With none, the call rejects with `PermissionDenied`. */
+  /** The JSON result for a site without the grant. If this is missing, the call rejects with `PermissionDenied`. */
   blocked?: string;
-  /** It changes nothing, so it need not wait on a question that the user has left open. */
+  /** The call changes nothing, so it need not wait for a prompt that the user has left open. */
   isRead?: boolean;
-  /** This device answers it, so soon that it can share a reply with the calls that it came with. */
+  /** The call is answered locally and quickly, so its reply can share a frame with the calls that it arrived with. */
   isLocalRead?: boolean;
   isStream?: boolean;
-  /** `run` gets a signal, which aborts when the page cancels the call or goes away. */
+  /** `run` gets a signal, which aborts when the page cancels the call or closes. */
   isCancellable?: boolean;
-  /** Begins to open what the call will read, while its grant is looked up. It tells the page nothing. */
+  /** Starts opening what the call will read, in parallel with the grant lookup. It reveals nothing to the page. */
   prepare?(): void;
 }
 
@@ -38,16 +38,21 @@ export interface Gate {
 export type Plan = Gate &
   (
     | { run(visitor: Visitor, signal?: AbortSignal): Promise<Json> }
-    | { stream(outlet: Outlet, visitor: Visitor): Promise<Teardown> }
+    | { stream(sink: StreamSink, visitor: Visitor): Promise<Teardown> }
   );
 
 /** The work of a call on behalf of a site. */
 export type ViewerCall = (viewer: Viewer, visitor: Visitor, signal?: AbortSignal) => Promise<Json>;
 
 export interface Route {
-  /** Checks a call's arguments, and throws if they are wrong. It reaches no service until the plan is run. */
+  /**
+   * Validates a call's arguments, and throws if they are invalid. No service is used until the returned plan is run.
+   */
   (args: unknown[], visitor: Visitor, id: number): Plan;
-  /** For a long call, which is parsed only once it is allowed. Without it, a long call needs the event store's grant. */
+  /**
+   * Gives the gate for a long call, which is parsed only once it is allowed. The default requires the event store's
+   * grant.
+   */
   gate?(first: unknown, visitor: Visitor): Gate;
 }
 

@@ -1,12 +1,12 @@
 /**
- * Parses JSON of many megabytes in slices of time, since one `JSON.parse` would hold up every other page. It follows
- * the brackets, and leaves each run of strings and numbers between them to `JSON.parse`. Punctuation is not checked.
+ * Parses many megabytes of JSON in time slices, because a single `JSON.parse` would block every other page. It tracks
+ * the brackets itself, and gives each run of scalars between them to `JSON.parse`. It does not validate punctuation.
  */
 import { LarderError } from "../../shared/errors.ts";
 import type { TimeSlice } from "../platform/time-slice.ts";
 
 const SCALAR = String.raw`(?:"[^"\\]*(?:\\.[^"\\]*)*"|[\w.+-]+)`;
-/** Whoever reads the result lists an object's keys in one go. */
+/** Keys are limited because the code that reads the result lists an object's keys without yielding. */
 const MOST_KEYS = 100_000;
 const MOST_DEPTH = 16;
 
@@ -19,10 +19,13 @@ function objectOf(items: unknown[]): object {
   return Object.fromEntries(entries);
 }
 
-/** Undefined if the text is not JSON. */
+/** Resolves to undefined if the text is not JSON. */
 export async function parseInSlices(text: string, timeSlice: TimeSlice): Promise<unknown> {
   const token = new RegExp(String.raw`[,:]?(?:([[\]{}])|(${SCALAR}(?:,${SCALAR}){0,99}))`, "y");
-  /** The items so far of each open list or object, outermost first. An object's are its keys and values in turn. */
+  /**
+   * The items read so far of each open array or object, outermost first. An object's items alternate between key and
+   * value.
+   */
   const open: unknown[][] = [[]];
   let keys = 0;
   try {

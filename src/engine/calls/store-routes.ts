@@ -43,11 +43,11 @@ function list(value: unknown, what: string): unknown[] {
   throw new LarderError("LimitExceeded", `A call takes 20,000 ${what} at most. Split it.`);
 }
 
-/** One for each given, in order. Like a filter's, an id that is not whole hex matches nothing. */
+/** Keeps every id, in order. As in a filter, an id that is not 64 hex digits matches nothing. */
 const parseIds = (ids: unknown): string[] =>
   list(ids, "ids").map((id) => text(id, "InvalidArgument", "An id").toLowerCase());
 
-/** A site's word on a relay is a hint, so a wrong one refuses no event. */
+/** The relay that a site reports is only a hint, so an invalid one is ignored and the event is still stored. */
 const relayHint = (url: unknown): string | undefined =>
   typeof url === "string" && url.length <= LIMITS.relayUrlChars ? url : undefined;
 
@@ -65,7 +65,7 @@ export function storeRoutes(services: StoreServices): Record<StoreMethod | Netwo
   const reader = async (visitor: Visitor): Promise<EventStore | Replication> =>
     (await hasArchive()) ? replication(visitor) : store;
   const open = once(() => Promise.all([store.open(), hasArchive()]));
-  /** A failure to open is met again, and reported, when the call runs. */
+  /** An error is ignored here, because the call itself will hit it again and report it. */
   const inStore: Gate = { scope: EVENTS, prepare: () => void open().catch(() => {}) };
 
   const writing = (blocked: string, route: Route): Route => gated(() => ({ ...inStore, blocked }), route);

@@ -1,4 +1,4 @@
-/** `subscribe` and `changes`: a stream of the store, which follows a change in what its site may see. */
+/** `subscribe` and `changes`. A stream is reopened when its site gains or loses access to personal events. */
 import { LarderError } from "../../shared/errors.ts";
 import { isHex32 } from "../../shared/hex.ts";
 import type { Platform, Teardown } from "../platform/contract.ts";
@@ -19,7 +19,7 @@ function parseResume(after: unknown, held: unknown): Resume | undefined {
   return { after: wholeNumber(after, "after"), held };
 }
 
-/** The stored matches that a site sees only since the user let it see personal events. */
+/** Finds the stored matches that were hidden from a site until the user let it see personal events. */
 async function revealed(store: EventStore, filters: ParsedFilter[], viewer: Viewer): Promise<PackedEvent[]> {
   const before = new Set((await store.query(filters, { ...viewer, seesPersonal: false })).map(idOf));
   return (await store.query(filters, viewer)).filter((event) => !before.has(idOf(event)));
@@ -36,7 +36,7 @@ export function storeStream({ store, access, platform }: StreamServices, withRem
     const checked = checkFilters(input, platform);
     const resume = parseResume(after, held);
     return {
-      async stream(outlet, visitor): Promise<Teardown> {
+      async stream(sink, visitor): Promise<Teardown> {
         const filters = await checked();
         const viewer = await access.viewer(visitor);
         const personal = viewer.seesPersonal;
@@ -49,17 +49,17 @@ export function storeStream({ store, access, platform }: StreamServices, withRem
             const events = added.concat(owed.filter((event) => !sent.has(idOf(event))));
             const gone = JSON.stringify(withRemovals ? removed : []);
             owed = [];
-            outlet.send([`{"added":[`, events, `],"removed":${gone},"through":${through},"personal":${personal}}`]);
+            sink.send([`{"added":[`, events, `],"removed":${gone},"through":${through},"personal":${personal}}`]);
           },
           viewer,
         );
         async function follow(): Promise<void> {
           const isAllowed = (await access.state(visitor, EVENTS)) === "allowed";
-          if (isAllowed && (await access.viewer(visitor)).seesPersonal !== personal) outlet.reopen();
+          if (isAllowed && (await access.viewer(visitor)).seesPersonal !== personal) sink.reopen();
         }
-        const check = (): void => void follow().catch(outlet.fail);
+        const check = (): void => void follow().catch(sink.fail);
         const stopFollowing = access.onChange(check);
-        // It may have changed while the stream was opening.
+        // The grant may have changed while the stream was opening.
         check();
         return () => {
           stopFollowing();

@@ -70,7 +70,7 @@ export function parsePayload(value: unknown): string {
 
 export function parseExpiry(value: unknown): number | undefined {
   if (value === null || value === undefined) return undefined;
-  // The upper bound, the year 5138, catches milliseconds.
+  // The upper bound is in the year 5138, so it rejects a time that was given in milliseconds.
   if (typeof value === "number" && value >= 0 && value < 1e11) return Math.floor(value);
   throw new LarderError("InvalidPayload", "expiresAt must be Unix seconds, a Date or an RFC 3339 string.");
 }

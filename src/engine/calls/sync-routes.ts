@@ -11,7 +11,7 @@ import type { AddressRule } from "../replication/contract.ts";
 import type { Keyring } from "../signer/contract.ts";
 import type { Caller, MapAddress, Sink, SyncService } from "../sync/contract.ts";
 import type { AccessControl, Visitor } from "./contract.ts";
-import { denied, gated, json, type Gate, type Outlet, type Route } from "./route.ts";
+import { denied, gated, json, type Gate, type StreamSink, type Route } from "./route.ts";
 import {
   parseCategories,
   parseExpiry,
@@ -32,7 +32,7 @@ export interface SyncServices {
 
 /** What a call does once its arguments are checked. `map` is the map that it is about. */
 type Action = { map?: MapAddress } & (
-  { run(services: SyncServices): Promise<unknown> } | { watch(sync: SyncService, outlet: Outlet): Promise<Teardown> }
+  { run(services: SyncServices): Promise<unknown> } | { watch(sync: SyncService, sink: StreamSink): Promise<Teardown> }
 );
 
 const READ: Gate = { isRead: true };
@@ -45,8 +45,8 @@ const STREAM: Gate = { isStream: true };
  */
 const WATCH_HOLD_MS = 5 * 60_000;
 
-function sinkOf<Item, Cursor>(outlet: Outlet): Sink<Item, Cursor> {
-  return { push: (items, cursor) => outlet.send(JSON.stringify({ items, cursor })), fail: outlet.fail };
+function sinkOf<Item, Cursor>(sink: StreamSink): Sink<Item, Cursor> {
+  return { push: (items, cursor) => sink.send(JSON.stringify({ items, cursor })), fail: sink.fail };
 }
 
 async function getRelays({ relays, sync }: SyncServices, caller: Caller): Promise<RelayInfo[]> {
@@ -65,7 +65,7 @@ export function syncRoutes(
 ): Record<SyncMethod, Route> {
   const checkRelays = createRelayCheck();
 
-  /** Takes the namespace off the front of the arguments, and makes its grant the call's condition. */
+  /** Builds a route whose first argument is a namespace. The call needs that namespace's grant. */
   function inNamespace(gate: Gate, parse: (caller: Caller, args: unknown[], visitor: Visitor) => Action): Route {
     return gated(
       (first, visitor) => ({ ...gate, scope: parseTarget(first, visitor).scope }),
@@ -82,8 +82,8 @@ export function syncRoutes(
 
         if ("run" in action) return { run: () => json(services().then(action.run)) };
         return {
-          async stream(outlet): Promise<Teardown> {
-            const stop = await action.watch((await services()).sync, outlet);
+          async stream(sink): Promise<Teardown> {
+            const stop = await action.watch((await services()).sync, sink);
             const release = platform.stayAwake();
             const cancel = platform.clock.after(WATCH_HOLD_MS, release);
             return () => {
@@ -155,7 +155,7 @@ export function syncRoutes(
     watch: inNamespace(STREAM, (caller, [names, seen, own]) => {
       const categories = parseCategories(caller, names);
       return {
-        watch: (sync, outlet) => sync.watch(caller, categories, parseSeen(seen), sinkOf(outlet), { own: own === true }),
+        watch: (sync, sink) => sync.watch(caller, categories, parseSeen(seen), sinkOf(sink), { own: own === true }),
       };
     }),
     invite: inNamespace(WRITE, (caller, _, visitor) => {
@@ -186,7 +186,7 @@ export function syncRoutes(
     mapDestroy: onMap("mapDestroy"),
     mapWatch: inNamespace(STREAM, (caller, [name, secret, cursor]) => {
       const map = parseMap(caller, name, secret);
-      return { map, watch: (sync, outlet) => sync.mapWatch(caller, map, cursor ?? null, sinkOf(outlet)) };
+      return { map, watch: (sync, sink) => sync.mapWatch(caller, map, cursor ?? null, sinkOf(sink)) };
     }),
   };
 }

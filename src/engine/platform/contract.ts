@@ -1,13 +1,13 @@
 import type { DBSchema, IDBPDatabase, OpenDBCallbacks } from "idb";
 import type { Topic } from "../../shared/dashboard/table.ts";
 
-/** Undoes what the function that returned it set up. Safe to call twice. */
+/** Undoes whatever the function that returned it set up. It is idempotent. */
 export type Teardown = () => void;
 
 export interface Clock {
   /** Milliseconds since the epoch. */
   now(): number;
-  /** A timer. It dies with the worker; what must happen regardless needs an alarm. */
+  /** Starts a timer, which is lost if the worker stops. Work that must happen in any case needs an alarm. */
   after(ms: number, run: () => void): Teardown;
 }
 
@@ -15,7 +15,7 @@ export interface Clock {
 export interface Alarms {
   set(name: string, at: number): void;
   clear(name: string): void;
-  /** Call while the service is being created, or the alarm that woke the worker is missed. */
+  /** Registers a handler. Call it while the service is being created, or the alarm that woke the worker is missed. */
   on(name: string, run: () => Promise<void>): void;
 }
 
@@ -25,7 +25,9 @@ export interface Setting<T> {
   update(change: (value: T) => T): Promise<T>;
 }
 
-/** Has other threads check signatures. Undefined, at once or later, leaves that to the caller. */
+/**
+ * Verifies a batch of signatures on other threads. If it returns or resolves to undefined, the caller must verify them.
+ */
 export type Verifiers = (claims: Uint8Array, count: number) => Promise<boolean[] | undefined> | undefined;
 
 export type Socket = Pick<WebSocket, "send" | "close" | "onopen" | "onmessage" | "onclose" | "onerror">;
@@ -41,20 +43,22 @@ export interface Platform {
   clock: Clock;
   alarms: Alarms;
   verifiers: Verifiers;
-  /** Rejects with `NewerVersion`, touching nothing, when a later release wrote the database. */
+  /** Rejects with `NewerVersion` and changes nothing if a later release wrote the database. */
   openDatabase: OpenDatabase;
-  /** A value on disk, out of reach of content scripts. */
+  /** A value on disk, where content scripts cannot read it. */
   setting<T>(key: string, initial: T): Setting<T>;
-  /** A value in memory that outlives the worker but not the browser. */
+  /** A value in memory that survives a restart of the worker, but not of the browser. */
   session<T>(key: string, initial: T): Setting<T>;
   openSocket(url: string): Socket;
   fetch(url: string, init?: RequestInit): Promise<Response>;
   /** Runs when the browser reports that the network is back. A host that cannot tell leaves it out. */
   onOnline?(listener: () => void): void;
-  /** Keeps the worker from being stopped as idle. Page calls and open streams already hold it. */
+  /** Keeps the browser from stopping the worker as idle, until the teardown runs. A page's call already does this. */
   stayAwake(): Teardown;
-  /** Lets waiting messages run. Long work awaits it every few milliseconds, and says when it began. */
+  /**
+   * Yields to the event loop. Long work awaits it every few milliseconds, and passes the time at which that work began.
+   */
   yieldTask(began?: number): Promise<void>;
-  /** Tells open extension pages to read a topic again. Cheap, and throttled. */
+  /** Tells open extension pages to read a topic again. It is throttled, so it is cheap to call. */
   notify(topic: Topic): void;
 }

@@ -20,13 +20,13 @@ export async function openDatabase<Schema extends DBSchema>(
 
 export interface Reopenable<T> {
   get(): Promise<T>;
-  /** Puts a new attempt in the place of the shared one. */
+  /** Replaces the shared connection with a new attempt to open it. */
   replace(attempt: Promise<T>): Promise<T>;
 }
 
 /**
- * Opens something with a connection at the first call and shares it, until it fails. On a full disk Chromium closes a
- * connection for good and Firefox refuses its next write, so the call after that gets a new one.
+ * Opens a database connection on first use, and shares it until it breaks. The next call then opens a new one. This is
+ * for a full disk, on which Chromium closes a connection permanently and Firefox refuses its next write.
  */
 export function reopenable<T, Schema extends DBSchema>(
   open: () => Promise<T>,
@@ -54,6 +54,6 @@ function onBroken<Schema extends DBSchema>(db: IDBPDatabase<Schema>, run: () => 
   function onAbort({ target }: Event): void {
     if ((target as IDBTransaction).error?.name === "QuotaExceededError") run();
   }
-  // Captured, so that it runs before the transaction's own listener lets the next write begin.
+  // Listens in the capture phase, so that it runs before the transaction's own listener lets the next write begin.
   db.addEventListener("abort", onAbort, { capture: true });
 }

@@ -1,9 +1,9 @@
 import type { Clock } from "./contract.ts";
 
-/** Lets work that can wait keep out of the way of work that cannot. It counts as disturbed when it is created. */
+/** Lets background work wait for a pause in foreground work. It counts as busy at the moment when it is created. */
 export interface Idle {
   markBusy(): void;
-  /** Resolves once nothing has disturbed it for `quietMs`, or after `latestMs` in any case. */
+  /** Resolves once `markBusy` has not been called for `quietMs`, or after `latestMs` at the latest. */
   wait(quietMs: number, latestMs?: number): Promise<void>;
 }
 

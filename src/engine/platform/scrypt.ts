@@ -1,4 +1,4 @@
-/** scrypt for a thread that has other work to do meanwhile. */
+/** Runs scrypt without blocking the thread's other work. */
 import { scryptAsync } from "@noble/hashes/scrypt.js";
 import { createSerial } from "./serial.ts";
 
@@ -7,14 +7,14 @@ interface Scheduler {
   postTask(task: () => void): Promise<void>;
 }
 
-/** Each run takes 64 MiB or more. */
+/** Runs are serialised, because each one takes 64 MiB or more. */
 const oneAtATime = createSerial();
 
-/** A 32-byte key, with r = 8 and p = 1, at a cost of 2 to the power of `cost`. */
+/** Derives a 32-byte key with N = 2^cost, r = 8 and p = 1. */
 export function scrypt(passphrase: string, salt: string | Uint8Array, cost: number): Promise<Uint8Array> {
   return oneAtATime(async () => {
-    // The library pauses with `scheduler.yield()`, after which browsers run it again ahead of every waiting message.
-    // An ordinary task takes its turn.
+    // The library pauses with `scheduler.yield()`, but browsers resume that ahead of every waiting message. It is
+    // replaced with an ordinary task, which queues behind them.
     const { scheduler } = globalThis as { scheduler?: Scheduler };
     if (scheduler) scheduler.yield = (): Promise<void> => scheduler.postTask(() => {});
     try {

@@ -14,7 +14,7 @@ interface SettingsSchema extends DBSchema {
   settings: { key: string; value: unknown };
 }
 
-/** Covers the shape of every setting. */
+/** The version of the settings database, which covers the format of every setting. */
 const SETTINGS_VERSION = 1;
 
 /** Settings live in IndexedDB, since content scripts can read `storage.local`. */
@@ -47,7 +47,7 @@ export function createSetting<T>(values: KeyValues, key: string, initial: T): Se
   };
 }
 
-/** Gives the same setting for the same key, since two would each cache a value of their own. */
+/** Returns the same setting object for the same key, because two objects would each cache their own value. */
 export function createSettings(values: KeyValues): <T>(key: string, initial: T) => Setting<T> {
   const settings = new Map<string, unknown>();
   return <T>(key: string, initial: T) => {

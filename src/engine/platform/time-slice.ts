@@ -1,10 +1,13 @@
 import type { Platform } from "./contract.ts";
 
-/** Awaited between the steps of long work. It lets other pages' messages run once a slice of time is used up. */
+/**
+ * Cooperative scheduling. Long work awaits this between steps, and it yields to other pages once the time slice is used
+ * up.
+ */
 export type TimeSlice = () => Promise<void> | undefined;
 
 const SLICE_MS = 4;
-/** How many of the last to have yielded are searched for the youngest work. */
+/** The newest work is looked for among this many of the latest waiters. */
 const SEARCHED = 16;
 
 export function createTimeSlice({ clock, yieldTask }: Pick<Platform, "clock" | "yieldTask">): TimeSlice {
@@ -19,9 +22,9 @@ export function createTimeSlice({ clock, yieldTask }: Pick<Platform, "clock" | "
 }
 
 /**
- * A message to ourselves, since nested timers are slowed to 4 ms. Only one is under way, so that a page's call or a
- * database's answer waits for one slice, however many are queued. Every other turn goes to the youngest work, or a
- * small call that yields would stand behind them all.
+ * Yields by posting a message to itself, because browsers clamp nested timers to 4 ms. Only one such message is in
+ * flight, so a page's call or a database result waits for one slice at most, however many are queued. Turns alternate
+ * between the longest waiter and the newest work, so that a small call that yields does not wait behind all the others.
  */
 export function createYield(): Platform["yieldTask"] {
   const { port1, port2 } = new MessageChannel();

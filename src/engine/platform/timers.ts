@@ -2,7 +2,7 @@ import type { Clock } from "./contract.ts";
 
 export const pause = (clock: Clock, ms: number): Promise<void> => new Promise((resolve) => clock.after(ms, resolve));
 
-/** The work's result, or undefined if it takes longer. The work goes on. */
+/** Resolves to the work's result, or to undefined after the timeout. The work is not cancelled. */
 export function within<T>(clock: Clock, ms: number, work: Promise<T>): Promise<T | undefined> {
   return new Promise((resolve, reject) => {
     const cancel = clock.after(ms, () => resolve(undefined));
@@ -10,6 +10,6 @@ export function within<T>(clock: Clock, ms: number, work: Promise<T>): Promise<T
   });
 }
 
-/** The wait after this many failures in a row. */
+/** Exponential backoff: the delay after this many consecutive failures. */
 export const backoff = (failures: number, firstMs: number, mostMs: number): number =>
   Math.min(mostMs, firstMs * 2 ** (failures - 1));

@@ -1,11 +1,13 @@
-/** Whether an event is what its author signed. It stands apart from the events' shape, so that reading loads no hash. */
+/**
+ * Verifies an event's id and signature. It is separate from `event.ts`, so that the read path does not load SHA-256.
+ */
 import { sha256 } from "@noble/hashes/sha2.js";
 import { bytesToHex, hexToBytes } from "@noble/hashes/utils.js";
 import type { NostrEvent } from "../../shared/api.ts";
 import type { Signatures } from "./signature.ts";
 
 const encoder = new TextEncoder();
-/** Most events fit, which spares an allocation for each. */
+/** A reused buffer. Most events fit in it, which saves an allocation for each. */
 const scratch = new Uint8Array(64 * 1024);
 
 export function hasRightId({ id, pubkey, created_at, kind, tags, content }: NostrEvent): boolean {
@@ -14,7 +16,7 @@ export function hasRightId({ id, pubkey, created_at, kind, tags, content }: Nost
   return bytesToHex(sha256(read === text.length ? scratch.subarray(0, written) : encoder.encode(text))) === id;
 }
 
-/** The claims of events that have passed `parseEvent`, one after another. */
+/** Concatenates the claims (id, key and signature) of events that have passed `parseEvent`. */
 export function claimsOf(events: NostrEvent[]): Uint8Array {
   return hexToBytes(events.map(({ id, pubkey, sig }) => id + pubkey + sig).join(""));
 }

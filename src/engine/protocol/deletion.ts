@@ -1,4 +1,4 @@
-/** What deletion requests (NIP-09) and requests to vanish (NIP-62) mean, as tombstones that outlive the request. */
+/** Turns deletion requests (NIP-09) and requests to vanish (NIP-62) into tombstones, which outlive the request. */
 import type { NostrEvent } from "../../shared/api.ts";
 import { isHex32 } from "../../shared/hex.ts";
 import { address, addressOf } from "./event.ts";
@@ -7,8 +7,9 @@ export const GIFT_WRAP = 1059;
 export const [DELETION, VANISH] = [5, 62];
 
 /**
- * Keeps out what its key names, if made no later than `until`. The key is `e:{owner}:{id}`, `a:{address}` or
- * `v:{owner}`. An event's owners are its author and, for a gift wrap, those to whom it is addressed.
+ * A tombstone blocks the events that its key names, if their `created_at` is no later than `until`. The key is
+ * `e:{owner}:{id}`, `a:{address}` or `v:{owner}`. An event's owners are its author and, for a gift wrap, its
+ * recipients.
  */
 export type Tombstone = [key: string, until: number];
 
@@ -31,7 +32,7 @@ export function tombstonesOf({ kind, pubkey, tags, created_at }: NostrEvent): To
   });
 }
 
-/** The keys of the tombstones that would concern an event. */
+/** Lists the keys of the tombstones that could apply to an event. */
 export function deletionKeysOf(event: NostrEvent): string[] {
   const { kind, id, pubkey, tags } = event;
   if (kind === VANISH) return [];

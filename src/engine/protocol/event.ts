@@ -16,7 +16,10 @@ function isTag(value: unknown): boolean {
   return Array.isArray(value) && value.every((item) => typeof item === "string");
 }
 
-/** The seven NIP-01 fields in a fixed order, or what is wrong with their shape. Checks neither id nor signature. */
+/**
+ * Returns the seven NIP-01 fields in a fixed order, or a string that says what is malformed. It does not verify the id
+ * or the signature.
+ */
 export function parseEvent(candidate: unknown): NostrEvent | string {
   if (typeof candidate !== "object" || candidate === null) return "an event must be an object";
   const { id, pubkey, created_at, kind, tags, content, sig } = candidate as Record<string, unknown>;
@@ -31,7 +34,7 @@ export function parseEvent(candidate: unknown): NostrEvent | string {
   return { id, pubkey, created_at, kind, tags: tags as string[][], content, sig };
 }
 
-/** The order of results, which also ranks versions: newest first, then lowest id. */
+/** Sorts newest first, and then by lowest id. This orders results, and also decides which version of an event wins. */
 export function newestFirst(a: Position, b: Position): number {
   return b.created_at - a.created_at || (a.id < b.id ? -1 : a.id > b.id ? 1 : 0);
 }
@@ -40,7 +43,7 @@ export function tagValue(event: Pick<NostrEvent, "tags">, name: string): string 
   return event.tags.find((tag) => tag[0] === name)?.[1];
 }
 
-/** Where versions of one event compete, or undefined for a kind that has no versions. */
+/** The address that all versions of an event share, or undefined for a kind that cannot be replaced. */
 export function address(kind: number, pubkey: string, identifier: string): string | undefined {
   if (kind >= 30000 && kind < 40000) return `${kind}:${pubkey}:${identifier}`;
   return isReplaceable(kind) ? `${kind}:${pubkey}:` : undefined;

@@ -9,12 +9,15 @@ const SEEN_ON_RELAYS = 100;
 
 declare const parsed: unique symbol;
 
-/** A filter with known keys only, lists without repeats, and valid lower-case keys in `ids` and `authors`. */
+/**
+ * A validated filter. It has only known keys, its lists have no duplicates, and `ids` and `authors` hold lower-case
+ * hex.
+ */
 export type ParsedFilter = Filter & { readonly [parsed]: true };
 
 export interface TagCondition {
   name: string;
-  /** The event needs one of them. */
+  /** The event must have at least one of these values. */
   values: string[];
 }
 
@@ -90,7 +93,7 @@ export function parseFilters(input: unknown): ParsedFilter[] {
   return filters.map(parseFilter);
 }
 
-/** The filter's tag conditions, all of which must hold. `&t` gives one for each of its values. */
+/** Lists the filter's tag conditions, all of which must hold. `&t` gives one condition for each of its values. */
 export function tagConditions(filter: Filter): TagCondition[] {
   const conditions: TagCondition[] = [];
   for (const [field, value] of Object.entries(filter)) {

@@ -5,33 +5,35 @@ import { LarderError } from "../../shared/errors.ts";
 import type { EventTemplate } from "./event.ts";
 
 /**
- * A key in use. Its calls never hang, and reject with `SignerLocked`, `SigningFailed`, `EncryptionFailed` or
- * `DecryptionFailed`. `sign` resolves only to a valid event that is exactly the one asked for.
+ * A signing key. Its calls always settle, and reject with `SignerLocked`, `SigningFailed`, `EncryptionFailed` or
+ * `DecryptionFailed`. `sign` resolves only to a valid event that matches the template exactly.
  */
 export interface Signer {
   pubkey: string;
   sign(template: EventTemplate): Promise<NostrEvent>;
-  /** NIP-44, to the signer's own key. */
+  /** Encrypts with NIP-44, to the signer's own key. */
   encrypt(plaintext: string): Promise<string>;
   decrypt(ciphertext: string): Promise<string>;
-  /** The most plaintext, in UTF-8 bytes, for one event. */
+  /** The largest plaintext for one event, in UTF-8 bytes. */
   maxPlaintextBytes: number;
   /** Each call is a round trip to another program, which may ask the user. */
   asksUser?: boolean;
-  /** Where the signer is another program: a key on this device, for what stays here. It is locked with the signer. */
+  /**
+   * For an external signer: a local key that encrypts data which stays on this device. It is locked when the signer is.
+   */
   deviceSigner?: Pick<Signer, "encrypt" | "decrypt">;
 }
 
-/** NIP-44 pads one byte more into an event over 64 KiB, which is where many relays stop. */
+/** With one byte more, NIP-44's padding would make the event larger than 64 KiB, which is the limit of many relays. */
 const MAX_PLAINTEXT_BYTES = 40_960;
 
 export function signWith(secret: Uint8Array, { kind, created_at, tags, content }: EventTemplate): NostrEvent {
-  // nostr-tools writes to its argument, and marks it as verified.
+  // nostr-tools gets a copy, because it mutates its argument and marks it as verified.
   const { id, pubkey, sig } = finalizeEvent({ kind, created_at, tags, content }, secret);
   return { id, pubkey, created_at, kind, tags, content, sig };
 }
 
-/** Without an `encryptionKey`, it encrypts under the NIP-44 conversation key that it has with itself. */
+/** Without an `encryptionKey`, the signer encrypts under its NIP-44 conversation key with itself. */
 export function createLocalSigner(secret: Uint8Array, pubkey: string, encryptionKey?: Uint8Array): Signer {
   let shared = encryptionKey;
   const conversationKey = (): Uint8Array => (shared ??= getConversationKey(secret, pubkey));

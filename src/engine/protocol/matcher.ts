@@ -2,7 +2,7 @@ import type { Filter, NostrEvent } from "../../shared/api.ts";
 import { tagConditions } from "./filter.ts";
 import { matchesSearch, parseSearch } from "./search.ts";
 
-/** `words` gives the event's words, to a caller that has them already. */
+/** A caller that has already computed the event's search terms can pass them through `words`. */
 export type Matcher = (event: NostrEvent, words?: () => Map<string, number>) => boolean;
 
 /** With more conditions than this, an event's tags are put into sets first. */
@@ -27,7 +27,7 @@ function tagMatcher(filter: Filter): (tags: string[][]) => boolean {
   };
 }
 
-/** A test of every condition but `limit` and `seenOn`, which an event does not tell. */
+/** Builds a test of every condition except `limit` and `seenOn`, which cannot be decided from the event alone. */
 export function matcherWithWords(filter: Filter): Matcher {
   const ids = filter.ids && new Set(filter.ids);
   const authors = filter.authors && new Set(filter.authors);
@@ -45,7 +45,7 @@ export function matcherWithWords(filter: Filter): Matcher {
     (!search || matchesSearch(search, event, words?.()));
 }
 
-/** The same with one argument, to be given to `Array.filter`. */
+/** Like `matcherWithWords`, but the test takes one argument, so it can be passed to `Array.prototype.filter`. */
 export function matcher(filter: Filter): (event: NostrEvent) => boolean {
   const matches = matcherWithWords(filter);
   return (event) => matches(event);

@@ -1,11 +1,11 @@
 import { LarderError } from "../../shared/errors.ts";
 
-/** Relays count a longer `d` as empty. */
+/** Relays treat a longer `d` tag as empty. */
 const MOST_D_BYTES = 255;
-/** What `{namespace}/{category}/v1` adds to the two names. */
+/** The bytes that `{namespace}/{category}/v1` adds to the two names. */
 const FRAME_BYTES = "//v1".length;
 
-/** The engine's own name for a private or shared namespace, which holds that namespace's public key. */
+/** Matches the engine's internal name for a private or shared namespace, which contains that namespace's public key. */
 export const DERIVED_NAMESPACE = /^derived:([0-9a-f]{64})$/;
 
 const bytes = (name: string): number => new TextEncoder().encode(name).length;
@@ -18,7 +18,7 @@ function checkName(name: unknown, room: number, error: "InvalidNamespace" | "Inv
   return name;
 }
 
-/** It must leave room for a category of one byte. */
+/** Validates a namespace's name, which must leave room in the `d` tag for a category of one byte. */
 export function parseNamespace(name: unknown): string {
   if (typeof name === "string" && DERIVED_NAMESPACE.test(name)) {
     throw new LarderError("InvalidNamespace", "Larder reserves this name for its own use. Choose another.");
@@ -26,7 +26,7 @@ export function parseNamespace(name: unknown): string {
   return checkName(name, MOST_D_BYTES - FRAME_BYTES - 1, "InvalidNamespace", "A namespace");
 }
 
-/** The name of a category or a map. */
+/** Validates the name of a category or a map. */
 export function parseCategory(namespace: string, name: unknown): string {
   return checkName(name, MOST_D_BYTES - FRAME_BYTES - bytes(namespace), "InvalidCategory", "A category or map name");
 }

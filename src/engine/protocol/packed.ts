@@ -1,7 +1,9 @@
 /**
- * An event as the store keeps it: the UTF-8 of its JSON, in about three fifths of the bytes. JSON has no byte below 32,
- * so those are free to stand for the text between the fields, and for a run of 64 hex digits whose 32 bytes follow.
- * Unpacking parses nothing. This is a stored format: phrases can be added at the end, and never changed.
+ * The store's encoding of an event: the UTF-8 of its JSON, compressed with a static dictionary to about three fifths of
+ * the size. Serialised JSON has no byte below 32, so those bytes serve as codes. One introduces 32 raw bytes that stand
+ * for 64 hex digits, and the others stand for fixed phrases. Unpacking needs no parsing.
+ *
+ * This is a stored format. Phrases may be added at the end, but never changed.
  */
 import type { NostrEvent } from "../../shared/api.ts";
 import { LIMITS } from "../../shared/limits.ts";
@@ -27,21 +29,21 @@ const PHRASES = [
 ].map((phrase) => encoder.encode(phrase));
 
 const DIGITS = encoder.encode("0123456789abcdef");
-/** By byte: its value as a hex digit, or -1. */
+/** Maps each byte to its value as a hex digit, or to -1. */
 const DIGIT_VALUES = new Int8Array(256).fill(-1);
 DIGITS.forEach((digit, value) => (DIGIT_VALUES[digit] = value));
-/** By byte: whether a phrase starts with it. */
+/** Maps each byte to 1 if a phrase starts with it. */
 const OPENERS = new Uint8Array(256);
 for (const phrase of PHRASES) OPENERS[phrase[0]!] = 1;
 
-/** Room for any event's JSON, and for the character that shows it to be too long. */
+/** Holds the JSON of the largest allowed event, plus one more character so that a longer one can be detected. */
 const scratch = new Uint8Array(LIMITS.eventBytes + 4);
 
 const SLAB_BYTES = 64 * 1024;
 let slab = new Uint8Array(0);
 let slabEnd = 0;
 
-/** A copy that shares its buffer with the copies made around it, since a buffer is dear to make and to collect. */
+/** Copies an event into a shared slab, because allocating and collecting a buffer for each event is expensive. */
 export function copyOf(packed: PackedEvent): PackedEvent {
   if (packed.length > SLAB_BYTES / 8) return packed.slice();
   if (slabEnd + packed.length > slab.length) [slab, slabEnd] = [new Uint8Array(SLAB_BYTES), 0];
@@ -59,14 +61,17 @@ function phraseAt(at: number, end: number): number {
   return -1;
 }
 
-/** Packs an event that has passed `parseEvent`. `size` is the bytes of its JSON. Undefined if that is over the limit. */
+/**
+ * Packs an event that has passed `parseEvent`. `size` is the length of its JSON in bytes. Returns undefined if that is
+ * over the limit.
+ */
 export function pack(
   event: NostrEvent,
   json = JSON.stringify(event),
 ): { packed: PackedEvent; size: number } | undefined {
   const { written: size } = encoder.encodeInto(json, scratch);
   if (size > LIMITS.eventBytes) return undefined;
-  // In place, since the output never overtakes the input.
+  // The JSON is compressed in place, which is safe because the output never overtakes the input.
   let to = 0;
   for (let at = 0; at < size;) {
     let digits = 0;

@@ -1,4 +1,4 @@
-/** Which events are personal: shown only to the sites that brought them, unless the user lets a site see all. */
+/** Defines personal events. A site sees only those that it added or loaded itself, unless the user lets it see all. */
 import type { NostrEvent } from "../../shared/api.ts";
 
 export const PERSONAL_KINDS: ReadonlySet<number> = new Set([
@@ -13,8 +13,8 @@ export const PERSONAL_KINDS: ReadonlySet<number> = new Set([
 ]);
 
 /**
- * Also true of a group's post (an `h` tag, NIP-29), of a protected event (a `-` tag, NIP-70), and of a request to delete
- * app data, which would give away the key that syncs.
+ * Besides those kinds, these are personal: a group's post (an `h` tag, NIP-29), a protected event (a `-` tag, NIP-70),
+ * and a request to delete app data, which would reveal the sync key's public key.
  */
 export function isPersonal({ kind, tags }: Pick<NostrEvent, "kind" | "tags">): boolean {
   return (

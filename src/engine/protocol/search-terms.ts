@@ -1,4 +1,4 @@
-/** Which text of an event a search reads, and the terms under which the index lists it. */
+/** Chooses which text of an event is searchable, and computes its terms for the inverted index. */
 import type { NostrEvent } from "../../shared/api.ts";
 import { fold, referenceTo, tokenize, tokensOf, type TokenHandlers } from "./search-text.ts";
 
@@ -30,26 +30,34 @@ const TAG_ROLES = new Map<string | undefined, Role>([
   ["t", "hashtag"],
 ]);
 
-/** A score fits in four bits. The highest marks a term that names its event: a whole name, address or key. */
+/**
+ * Scores fit in four bits. The highest is reserved for a term that identifies its event: a full name, address or key.
+ */
 export const NAMING_SCORE = 15;
-/** Longer words are listed by their start. */
+/** Longer words are truncated to this length in the index. */
 export const WORD_CHARS = 32;
 const NAME_CHARS = 64;
-/** How many parts of a name are also listed joined. */
+/** The first this many parts of a name are also indexed in their concatenated forms. */
 const NAME_PARTS = 6;
 const WORD_BREAKS = /[\u200b\u200c]/g;
-const HUMPS = /(?<=\p{Ll})(?=\p{Lu})|(?<=\p{Lu})(?=\p{Lu}\p{Ll})|(?<=\p{L})(?=\d)|(?<=\d)(?=\p{L})/gu;
+const CAMEL_CASE_BREAKS = /(?<=\p{Ll})(?=\p{Lu})|(?<=\p{Lu})(?=\p{Lu}\p{Ll})|(?<=\p{L})(?=\d)|(?<=\d)(?=\p{L})/gu;
 
 export const isHexKey = (word: string): boolean => /^[\da-f]{64}$/.test(word);
 
-/** Takes folded text. A name that spells a key has no term, or it would rank with that key's own profile. */
+/**
+ * Builds the term for a full name from folded text. A name that spells a public key gets none, or it would rank as high
+ * as that key's own profile.
+ */
 export function nameTerm(name: string): string | undefined {
   const tokens = tokensOf(name);
   if (tokens.length === 0 || tokens.some((token) => token[0] === "@" || isHexKey(token))) return undefined;
   return `=${tokens.join("").slice(0, NAME_CHARS)}`;
 }
 
-/** Takes folded text. No word starts with `#`, `=` or `@`. */
+/**
+ * Builds the term for a hashtag from folded text. It cannot collide with a word, since none starts with `#`, `=` or
+ * `@`.
+ */
 export const hashtagTerm = (tag: string): string => `#${tag.replace(/^#/, "").slice(0, NAME_CHARS)}`;
 
 function profileFields(content: string): Record<string, unknown> {
@@ -75,16 +83,16 @@ export function textsOf({ kind, content, tags }: NostrEvent): [text: string, rol
   return texts;
 }
 
-/** What else people type for a name: `PlumJam` in two words, and `Plum Jam` in one. */
+/** Lists other ways in which people type a name, such as `PlumJam` as two words and `Plum Jam` as one. */
 function spellingsOf(name: string): string[] {
-  const parts = tokensOf(fold(name.slice(0, NAME_CHARS).normalize("NFKC").replace(HUMPS, " ")));
+  const parts = tokensOf(fold(name.slice(0, NAME_CHARS).normalize("NFKC").replace(CAMEL_CASE_BREAKS, " ")));
   const joined = parts.slice(0, NAME_PARTS).flatMap((_, from, some) => {
     return some.slice(from + 1).map((_, more) => some.slice(from, from + more + 2).join(""));
   });
   return [...parts, ...joined];
 }
 
-/** The event's terms, each with a score from 1 up: higher for names, titles, repeats and short texts. */
+/** Computes the event's terms, each with a score of 1 or more. Names, titles, repeats and short texts score higher. */
 export function wordsOf(event: NostrEvent): Map<string, number> {
   const terms = new Map<string, number>();
   const fixed: [term: string | undefined, score: number][] = [];
@@ -114,7 +122,7 @@ export function wordsOf(event: NostrEvent): Map<string, number> {
     [weight, isRepeat] = [WEIGHTS[role], false];
     tokenize(folded, counters);
     isRepeat = true;
-    // A zero-width character hides a word from some writers, and parts two words for others.
+    // Some writers put a zero-width character inside a word and others between two words, so both readings are indexed.
     if (text.search(WORD_BREAKS) >= 0) tokenize(fold(text.replace(WORD_BREAKS, " ")), counters);
     if (role === "name" || (role === "hashtag" && folded !== text)) tokenize(spellingsOf(text).join(" "), counters);
     if (role === "name" || role === "address") fixed.push([nameTerm(folded), NAMING_SCORE]);

@@ -1,4 +1,4 @@
-/** How text becomes tokens. Events and searches both pass through here, so they cannot disagree. */
+/** Text folding and tokenisation. Events and search queries both use this file, so they always agree. */
 import { bech32, hex } from "@scure/base";
 
 export interface TokenHandlers {
@@ -7,7 +7,7 @@ export interface TokenHandlers {
   unspaced(characters: string[]): void;
   /** An emoji, a flag or another symbol. */
   symbol(symbol: string): void;
-  /** What a NIP-19 code stands for, as `referenceTo` writes it. */
+  /** The key, id or address that a NIP-19 code refers to, as `referenceTo` writes it. */
   reference(reference: string): void;
 }
 
@@ -17,7 +17,7 @@ const UNSPACED = `[${UNSPACED_SCRIPTS.map((script) => `\\p{sc=${script}}`).join(
 const LETTER = String.raw`[\p{L}\p{N}\p{M}]`;
 const SYMBOL = String.raw`\p{RI}{2}|🏴[\u{e0020}-\u{e007f}]+|\p{ExtPict}(?:\u200d\p{ExtPict})*|(?![\0-#%-\x7f])[\p{Sc}\p{So}\p{Sm}]`;
 
-/** Building these takes milliseconds, which a start and plain English never pay. */
+/** Compiling these patterns takes milliseconds, so it is put off until some text is not ASCII. */
 function buildPatterns(): Record<"tokens" | "modifiers" | "invisible" | "stackedMarks" | "spelledFlags", RegExp> {
   const pattern = (source: string): RegExp => new RegExp(source, "gu");
   return {
@@ -26,7 +26,7 @@ function buildPatterns(): Record<"tokens" | "modifiers" | "invisible" | "stacked
     // Joiners and tags are kept where they are part of an emoji.
     invisible: pattern(String.raw`(🏴[\u{e0020}-\u{e007f}]+|(?<=\p{ExtPict})\u200d(?=\p{ExtPict}))|\p{DI}`),
     stackedMarks: pattern(String.raw`([\p{M}\uff9e\uff9f]{8})[\p{M}\uff9e\uff9f]+`),
-    // The letters of flags, kept apart so that they show as letters.
+    // Regional indicators that are separated by invisible characters, so that they display as letters and not as flags.
     spelledFlags: pattern(String.raw`(?<!\p{RI})\p{RI}(?:[\u200b-\u200d\u2060]\p{RI}(?!\p{RI}))+`),
   };
 }
@@ -35,9 +35,9 @@ let patterns: ReturnType<typeof buildPatterns> | undefined;
 const NOT_ASCII = /[\u0080-\uffff]/;
 const ACCENTS =
   /[\u0300-\u036f]|[\u0483-\u0489]|[\u0591-\u05bd]|[\u05bf\u05c1\u05c2\u05c4\u05c5\u05c7]|[\u064b-\u065f]|\u0640|\u0670|[\u1ab0-\u1aff]|[\u1dc0-\u1dff]|[\u20d0-\u20ff]|[\ufe20-\ufe2f]/g;
-/** Signs that Unicode would spell out, and so join to the word before them. */
+/** Signs that Unicode normalisation would expand to letters, and so join to the preceding word. */
 const SPELLED_SIGNS = /[™℠\ufdfa\ufdfb]/g;
-/** Alphabets in brackets, discs and squares that Unicode does not map to plain letters, by their first code points. */
+/** The first code points of the bracketed, circled and squared alphabets that Unicode does not map to plain letters. */
 const ENCLOSED_ALPHABETS = [0x1f1e6, 0x1f170, 0x1f150, 0x1f110, 0x249c];
 const ENCLOSED = /[\u249c-\u24b5\u{1f110}-\u{1f129}\u{1f150}-\u{1f169}\u{1f170}-\u{1f189}]/gu;
 const SMALL_CAPITALS = "ᴀʙᴄᴅᴇꜰɢʜɪᴊᴋʟᴍɴᴏᴘꞯʀꜱᴛᴜᴠᴡxʏᴢ";
@@ -53,7 +53,7 @@ function unenclosed(character: string): string {
   return first === undefined ? "" : letterAt(code - first);
 }
 
-/** The text without case, accents, decoration or invisible characters. */
+/** Folds text for searching, by removing case, accents, decorative letter forms and invisible characters. */
 export function fold(text: string): string {
   if (!NOT_ASCII.test(text)) return text.toLowerCase();
   const { modifiers, invisible, stackedMarks, spelledFlags } = (patterns ??= buildPatterns());
@@ -64,7 +64,7 @@ export function fold(text: string): string {
       .replace(invisible, "$1")
       .replace(ENCLOSED, unenclosed)
       .replace(SPELLED_SIGNS, " ")
-      // `normalize` is quadratic in a run of marks.
+      // Long runs of combining marks are shortened, because `normalize` takes quadratic time on them.
       .replace(stackedMarks, "$1")
       .normalize("NFKD")
       .toLowerCase()
@@ -74,7 +74,7 @@ export function fold(text: string): string {
   );
 }
 
-/** The token for a key or an id. Nobody can make another with the same 96 bits. */
+/** The token for a key or an id. It uses the first 96 bits, which is too many for anyone to find a second match. */
 export const referenceTo = (hexKey: string): string => `@${hexKey.slice(0, 24)}`;
 
 const SHORTEST_CODE = 63;
@@ -94,7 +94,7 @@ function referenceOf(word: string): string | undefined {
   return author && `${referenceTo(author)}:${kind}:${subject}`;
 }
 
-/** Takes folded text. */
+/** Splits folded text into tokens, and calls the handler for each one's type. */
 export function tokenize(folded: string, on: TokenHandlers): void {
   const text = folded.replace(/nostr:(?=n[a-z]{3,7}1)/g, " ");
   function spaced(word: string): void {
@@ -112,7 +112,7 @@ export function tokenize(folded: string, on: TokenHandlers): void {
   }
 }
 
-/** The tokens of folded text, whatever their sort. */
+/** Lists the tokens of folded text, regardless of their type. */
 export function tokensOf(folded: string): string[] {
   const tokens: string[] = [];
   const take = (token: string): void => void tokens.push(token);

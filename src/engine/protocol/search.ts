@@ -1,4 +1,4 @@
-/** What a search (NIP-50) means: the terms that its text asks for, and how well an event matches them. */
+/** Full-text search (NIP-50): parses a query into terms, and scores how well an event matches them. */
 import type { NostrEvent } from "../../shared/api.ts";
 import { hashtagTerm, isHexKey, nameTerm, NAMING_SCORE, textsOf, WORD_CHARS, wordsOf } from "./search-terms.ts";
 import { fold, referenceTo, tokenize } from "./search-text.ts";
@@ -10,42 +10,42 @@ export interface Term {
   prefix: boolean;
 }
 
-/** One condition of a search. An event meets it by having the term, or one of the others. */
+/** One condition of a search. An event meets it if it has this term or any term in `others`. */
 export interface SearchWord extends Term {
   others: Term[];
-  /** Text that the terms only approximate, and that `confirms` must find in the event. */
+  /** Set if the terms only approximate the query. `confirms` must then find this text in the event. */
   phrase?: string;
 }
 
-/** Beyond this many conditions, the index is no longer asked and the event's text decides. */
+/** Further conditions are not looked up in the index. They are checked against the event's text instead. */
 const MOST_TERMS = 64;
-/** More than any word can score, so that an exact name comes first. It fits in a byte. */
+/** Higher than any word's score, so that an exact name comes first. It still fits in a byte. */
 const NAMING_GAIN = 100;
 const NIP50_EXTENSIONS =
   /(?<!\S)(?:include:spam|domain:\S+|language:[a-z]{2}(?:-\w+)?|sentiment:(?:negative|neutral|positive)|nsfw:(?:true|false))(?!\S)/g;
 const HASHTAG = /(?<!\S)hashtag:(\S+)/g;
-/** What stands before a NIP-19 code in a client's link. */
+/** Matches the part of a client's link that comes before a NIP-19 code. */
 const LINK_START = /(?<!\S)\S*[/#=](?=(?:npub|note|nprofile|nevent|naddr)1[a-z\d]{58})/g;
 
-const whole = (text: string): Term => ({ text, prefix: false });
+const exactTerm = (text: string): Term => ({ text, prefix: false });
 
 /**
- * The conditions that a match must all meet, or undefined for blank text, which sets none. Other text that leaves no
- * word, such as punctuation or an extension alone, gives an empty list and matches nothing.
+ * Parses a query into the conditions that a match must all meet. Blank text sets no condition and gives undefined. Text
+ * without any word, such as punctuation or an extension alone, gives an empty list and matches nothing.
  */
 export function parseSearch(text: string | undefined): SearchWord[] | undefined {
   if (!text?.trim()) return undefined;
   const folded = fold(text).replace(NIP50_EXTENSIONS, " ").replace(LINK_START, "");
-  const hashtags = Array.from(folded.matchAll(HASHTAG), ([, tag]) => ({ ...whole(hashtagTerm(tag!)), others: [] }));
+  const hashtags = Array.from(folded.matchAll(HASHTAG), ([, tag]) => ({ ...exactTerm(hashtagTerm(tag!)), others: [] }));
   const plain = folded.replace(HASHTAG, " ");
-  // The text may be the start of a name that is spaced in another way.
+  // The query may also be a prefix of a name that is spaced differently.
   const name = nameTerm(plain);
   const asName = name ? [{ text: name, prefix: true }] : [];
   const words: SearchWord[] = [];
   let lastWord: SearchWord | undefined;
 
   function ask(term: string, phrase?: string, others: Term[] = []): SearchWord {
-    const word = { ...whole(term), others: [...asName, ...others], ...(phrase && { phrase }) };
+    const word = { ...exactTerm(term), others: [...asName, ...others], ...(phrase && { phrase }) };
     if (words.length < MOST_TERMS) words.push(word);
     else if (term[0] !== "@") words.push({ ...words[0]!, phrase: phrase || term });
     return word;
@@ -54,9 +54,11 @@ export function parseSearch(text: string | undefined): SearchWord[] | undefined 
     word(word) {
       const key = isHexKey(word) && referenceTo(word);
       const start = word.slice(0, WORD_CHARS);
-      lastWord = key ? ask(start, undefined, [whole(key), whole(`=${key}`)]) : ask(start, word === start ? "" : word);
+      lastWord = key
+        ? ask(start, undefined, [exactTerm(key), exactTerm(`=${key}`)])
+        : ask(start, word === start ? "" : word);
     },
-    reference: (reference) => void ask(reference, undefined, [whole(`=${reference}`)]),
+    reference: (reference) => void ask(reference, undefined, [exactTerm(`=${reference}`)]),
     symbol: (symbol) => void ask(symbol),
     unspaced(characters) {
       if (characters.length <= 2) return void ask(characters.join(""));
@@ -68,7 +70,7 @@ export function parseSearch(text: string | undefined): SearchWord[] | undefined 
   return [...hashtags, ...words];
 }
 
-/** What an indexed term adds to a match. A whole word counts for more than a longer one that it only starts. */
+/** What an indexed term adds to a match's score. An exact match counts for more than a prefix match. */
 export function wordScore(score: number, isWhole: boolean): number {
   if (!isWhole) return score;
   return score === NAMING_SCORE ? NAMING_GAIN : 2 * score;
@@ -91,10 +93,13 @@ export function relevance(search: SearchWord[], words: Map<string, number>): num
   return total;
 }
 
-/** Whether the index alone can be wrong about this search. */
+/** Whether the index can give false positives for this search. */
 export const needsConfirming = (search: SearchWord[]): boolean => search.some(({ phrase }) => phrase);
 
-/** Whether an event that has the search's terms really holds its text. Pairs of characters may stand far apart. */
+/**
+ * Checks that an event with the search's terms really contains its text. The index has only character bigrams of
+ * unspaced scripts, and those may be far apart in the event.
+ */
 export function confirms(search: SearchWord[], event: NostrEvent): boolean {
   if (!needsConfirming(search)) return true;
   const texts = textsOf(event).map(([text, role]) => ({ folded: fold(text), role }));

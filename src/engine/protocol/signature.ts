@@ -1,15 +1,17 @@
 import { once } from "../../shared/once.ts";
 
-/** A claim is an event's id, key and signature as bytes, which cross to another thread far more cheaply than strings. */
+/**
+ * A claim is an event's id, key and signature as bytes. Bytes are much cheaper than strings to send to another thread.
+ */
 export const CLAIM_BYTES = 128;
 
-/** Whether the signature of one of the claims signs its id under its key. */
+/** Whether the claim at `index` has a valid signature of its id by its key. */
 export type SignatureCheck = (claims: Uint8Array, index: number) => boolean;
 
-/** Gives the check, compiling it on first use. */
+/** Returns the signature check, and compiles its WebAssembly on first use. */
 export type Signatures = () => Promise<SignatureCheck>;
 
-/** tiny-secp256k1's build of libsecp256k1. The package's loader needs a top-level await, which a worker may not have. */
+/** tiny-secp256k1's build of libsecp256k1. Its own loader is not used, since that needs top-level await in a worker. */
 interface Secp256k1 {
   memory: WebAssembly.Memory;
   HASH_INPUT: WebAssembly.Global;

@@ -1,9 +1,9 @@
-/** How a relay is named as the source of an event. */
+/** Normalises a relay's URL for recording as an event's source. */
 import { normalRelayUrl } from "../../shared/relay-url.ts";
 
 const MOST_CHARS = 256;
 
-/** The relay's address without credentials, query or trailing slash. Undefined if it is none, or too long to keep. */
+/** Returns the URL without credentials, query or trailing slash, or undefined if it is invalid or too long to store. */
 export function sourceUrl(given: unknown): string | undefined {
   if (typeof given !== "string") return undefined;
   const bare = given.slice(0, 8 * MOST_CHARS).replace(/[?#].*/s, "");

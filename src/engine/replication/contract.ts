@@ -7,7 +7,7 @@ import type { PackedEvent } from "../protocol/packed.ts";
 import type { Identity } from "../relays/contract.ts";
 import type { Viewer } from "../store/contract.ts";
 
-/** Which addresses a host may dial besides the user's relays and public `wss://` ones. */
+/** Which addresses a host may connect to, besides the user's relays and public `wss://` ones. */
 export interface AddressRule {
   /** Any address that the site names. True where the engine is the site's own. */
   trustsSite: boolean;
@@ -17,14 +17,14 @@ export interface AddressRule {
 
 /** A page's signer, for relays that demand a log-in. */
 export interface PageIdentity extends Identity {
-  /** It has been given a challenge, and may be waiting for the user. */
+  /** Whether the signer has been given a challenge, and so may be waiting for the user. */
   isSigning(): boolean;
 }
 
 /** A page's network options, checked. */
 export interface RelayOptions {
   routing?: boolean;
-  /** Normal addresses. */
+  /** Normalised relay URLs. */
   relays?: string[];
   identity?: PageIdentity;
 }
@@ -39,12 +39,15 @@ export interface ListenRequest extends RelayOptions {
   since?: number;
 }
 
-/** The event store's calls that reach past this device. A viewer sees of their answers what it would see in the store. */
+/** The event store's calls that use the network. A viewer sees only those results that it could see in the store. */
 export interface Replication {
   /** The store's answer, merged with the archive relay's when there is one. */
   query(filters: ParsedFilter[], viewer?: Viewer): Promise<PackedEvent[]>;
   replaceable(kind: number, author: string, identifier: string, viewer?: Viewer): Promise<PackedEvent | undefined>;
-  /** Stores what the relays have, for the viewer's site, and answers like `query`. Never with sync events. */
+  /**
+   * Stores the relays' matches on behalf of the viewer's site, and answers like `query`. Sync's own events are left
+   * out.
+   */
   load(filters: ParsedFilter[], viewer?: Viewer, request?: LoadRequest): Promise<PackedEvent[]>;
   /** Like `load`, and then stores new matches until the teardown is called. Reports the first status at once. */
   listen(
@@ -53,13 +56,16 @@ export interface Replication {
     request: ListenRequest,
     report: (status: ListenStatus) => void,
   ): Promise<Teardown>;
-  /** The event is unpublished, and so its site's own, until a relay accepts it. */
+  /** Publishes an event. It is stored as unpublished, and so visible to its site only, until a relay accepts it. */
   broadcast(candidate: unknown, viewer?: Viewer, options?: RelayOptions): Promise<BroadcastResult>;
-  /** Takes the viewer's unpublished events among these out of the store and the publish queue, and counts them. */
+  /**
+   * Removes those of these events that are the viewer's and unpublished from the store and the publish queue. Resolves
+   * to the number removed.
+   */
   discardUnpublished(ids: string[], viewer?: Viewer): Promise<number>;
   /** Starts an update of each mirror that is over a minute old, and does not wait for its end. */
   refreshMirrors(): Promise<void>;
-  /** Picks up mirrors and forwarding after the worker starts. */
+  /** Resumes mirrors and archive forwarding after the worker starts. */
   resume(): Promise<void>;
   dashboard: MirrorCalls;
   network: NetworkCalls;

@@ -10,15 +10,15 @@ export interface Ingest {
    * Rejects once storage has failed.
    */
   take(events: NostrEvent[]): Promise<void>;
-  /** Resolves when all that has been taken so far is stored, and rejects like `take`. */
+  /** Resolves when every event taken so far is stored, and rejects like `take`. */
   stored(): Promise<void>;
 }
 
-/** The store writes one group of 1,000 while it checks the next. */
+/** This lets the store write one group of 1,000 events while it verifies the next. */
 const IN_FLIGHT_EVENTS = 2500;
 const IN_FLIGHT_CHARS = 16 * 1024 * 1024;
 
-/** Near enough to the length of its JSON. */
+/** Estimates the length of an event's JSON. */
 const charsOf = ({ content, tags }: NostrEvent): number => content.length + 80 * tags.length;
 
 export function createIngest(

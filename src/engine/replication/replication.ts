@@ -1,5 +1,5 @@
-/** The event store's reach past this device: `load`, `listen`, `broadcast`, mirrors and the archive relay. */
-import { recordAcceptances } from "./acceptances.ts";
+/** The event store's network features: `load`, `listen`, `broadcast`, mirrors and the archive relay. */
+import { recordAcknowledgements } from "./acknowledgements.ts";
 import { createForwarding } from "./archive/forwarding.ts";
 import { createArchiveReads } from "./archive/reads.ts";
 import type { Replication } from "./contract.ts";
@@ -14,7 +14,7 @@ export function createReplication(services: Services): Replication {
   const mirrors = createMirrors(network.parts);
   const forwarding = createForwarding(services);
   const { query, replaceable } = createArchiveReads(services, forwarding.url);
-  recordAcceptances(services, forwarding.url);
+  recordAcknowledgements(services, forwarding.url);
   store.protect(async () => ({ ids: (await publishQueue.queue(null)).unsent }));
 
   return {

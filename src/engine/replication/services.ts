@@ -15,7 +15,7 @@ export interface Services {
   keyring: Keyring;
   publishQueue: PublishQueue;
   store: EventStore;
-  /** By default only public `wss://` addresses are dialled. */
+  /** By default only public `wss://` addresses are allowed. */
   addresses?: AddressRule;
   /** The user's public keys besides the keyring's. Their lists of blocked relays are honoured. */
   accounts?(): Promise<string[]>;

@@ -23,22 +23,22 @@ export interface BunkerResponse {
 }
 
 export interface Channel {
-  /** Resolves once a relay has taken the request; rejects with a `BunkerFailure` if none will. */
+  /** Resolves once a relay has accepted the request, and rejects with a `BunkerFailure` if none does. */
   send(to: string, request: object, signal: AbortSignal): Promise<void>;
   close: Teardown;
 }
 
-/** Why a remote signer gave no usable answer, in words for the user. */
+/** The remote signer gave no usable answer. The message is meant for the user. */
 export class BunkerFailure extends Error {}
 
 const KIND = 24133;
 
 export const randomToken = (): string => bytesToHex(randomBytes(16));
 
-/** Words from a signer or a relay, short enough for a message. */
+/** Quotes text from a signer or a relay, truncated to fit in a message. */
 export const quoted = (words: unknown): string => JSON.stringify(words).slice(0, 200);
 
-/** Listens on the relays until closed: to one signer, or with `from` undefined to any. */
+/** Subscribes on the relays until it is closed. It listens to one signer, or to any if `pubkey` is undefined. */
 export function openChannel(
   { platform, signatures, pool }: ChannelServices,
   secret: Uint8Array,
@@ -61,7 +61,8 @@ export function openChannel(
     receive({ from: event.pubkey, id: message.id, result: message.result, error: message.error });
   }
 
-  // No `since`: the signer's clock may differ from ours. The limit keeps out what a relay stored of earlier talks.
+  // The filter has no `since`, because the signer's clock may differ from ours. The limit keeps out old responses that
+  // a relay has stored.
   const filter = { kinds: [KIND], "#p": [identity.pubkey], limit: 1, ...(from && { authors: [from] }) };
   const links = relays.map((url) => {
     let settle!: (failure?: string) => void;
@@ -84,7 +85,7 @@ export function openChannel(
         content: encrypt(JSON.stringify(request), keyWith(to)),
       });
       const reasons: string[] = [];
-      // Relays do not keep responses, so a request goes only where Larder is listening already.
+      // Relays need not store responses, so a request is sent to a relay only once the subscription there is open.
       const attempts = links.map(async ({ url, listening }) => {
         let reason = await listening;
         if (reason === undefined) {
@@ -96,7 +97,7 @@ export function openChannel(
         throw new BunkerFailure(reason);
       });
       await Promise.any(attempts).catch(() => {
-        throw new BunkerFailure(`No relay of the remote signer took the request (${reasons[0]}). Try again.`);
+        throw new BunkerFailure(`No relay of the remote signer accepted the request (${reasons[0]}). Try again.`);
       });
     },
     close: () => links.forEach(({ stop }) => stop()),

@@ -1,4 +1,4 @@
-/** Calls on a remote signer (NIP-46). Each one ends: with a result, a refusal or a time-out. */
+/** An RPC client for a remote signer (NIP-46). Every call ends with a result, a refusal or a timeout. */
 import type { Teardown } from "../platform/contract.ts";
 import {
   BunkerFailure,
@@ -9,19 +9,19 @@ import {
   type Channel,
   type ChannelServices,
 } from "./bunker-channel.ts";
-import type { Bunker } from "./key-safe.ts";
+import type { Bunker } from "./key-store.ts";
 
 export interface BunkerServices extends ChannelServices {
-  /** Tells the user of a page that the signer wants opened, or of its latest failure. null takes it back. */
+  /** Shows the user a page that the signer wants opened, or the signer's latest failure. A null value clears it. */
   show(status: { authUrl?: string | null; error?: string | null }): void;
 }
 
 export interface BunkerClient {
   /** Rejects with a `BunkerFailure`. */
   call(method: string, params: string[], timeoutMs?: number): Promise<unknown>;
-  /** Goes on over other relays, and sends the calls that wait again. */
+  /** Switches to other relays, and resends the pending calls there. */
   move(relays: string[]): void;
-  /** Fails the calls that wait. */
+  /** Closes the channel and rejects the pending calls. */
   close: Teardown;
 }
 
@@ -32,7 +32,7 @@ interface Waiting {
 }
 
 const ANSWER_MS = 30_000;
-/** For when a person has to approve on another screen. */
+/** The timeout for a call that a person has to approve on another screen. */
 export const APPROVAL_MS = 120_000;
 const IDLE_MS = 15_000;
 
@@ -42,7 +42,7 @@ export const NO_ANSWER =
 const isWebAddress = (url: unknown): url is string =>
   typeof url === "string" && /^https?:\/\//i.test(url) && URL.canParse(url);
 
-/** `onSilence` is told of each call whether it went unanswered. */
+/** `onSilence` is called with true when a call times out, and with false when the signer answers. */
 export function createBunkerClient(
   services: BunkerServices,
   secret: Uint8Array,
@@ -54,7 +54,7 @@ export function createBunkerClient(
   let channel: Channel | undefined;
   let stopIdling: Teardown | undefined;
 
-  function hangUp(): void {
+  function closeChannel(): void {
     stopIdling?.();
     channel?.close();
     channel = undefined;
@@ -108,9 +108,10 @@ export function createBunkerClient(
       release();
       if (askedUser) services.show({ authUrl: null });
       if (waiting.size > 0) return;
-      // After a failure the next call subscribes afresh, and does not wait for this subscription to be retried.
-      if (unreachable) hangUp();
-      else if (channel) stopIdling = clock.after(IDLE_MS, hangUp);
+      // After a failure the channel is closed, so the next call opens a new subscription instead of waiting for a
+      // retry.
+      if (unreachable) closeChannel();
+      else if (channel) stopIdling = clock.after(IDLE_MS, closeChannel);
     });
   }
 
@@ -118,11 +119,11 @@ export function createBunkerClient(
     call,
     move(moved) {
       relays = moved;
-      hangUp();
+      closeChannel();
       for (const { send } of waiting.values()) send();
     },
     close() {
-      hangUp();
+      closeChannel();
       for (const { fail } of waiting.values())
         fail(new BunkerFailure("Larder's key was locked or changed. Try again."));
     },

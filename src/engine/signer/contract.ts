@@ -6,13 +6,13 @@ export type { Signer };
 
 export interface Keyring {
   /**
-   * Any call of the keyring or its signer may prompt the user, as with a page's NIP-07 signer. Sync then makes none
-   * until a page has used it, and none that it can put off.
+   * Set if any call on the keyring or its signer may prompt the user, as with a page's NIP-07 signer. Sync then makes
+   * no call until a page has used it, and none that it can postpone.
    */
   onDemand?: boolean;
   /** Rejects with `SignerNotSet` or `SignerLocked`. */
   signer(): Promise<Signer>;
-  /** Known while locked, too. */
+  /** Returns the public key, which is available even while the key is locked. */
   pubkey(): Promise<string | null>;
   /** Runs when the key is set, changed, forgotten, locked or unlocked. */
   onChange(listener: () => void): Teardown;

@@ -1,18 +1,18 @@
 import { parsePasted } from "../../shared/pasted/identifier.ts";
-import type { OpenKey } from "./key-safe.ts";
+import type { UnlockedKey } from "./key-store.ts";
 import { isWellSealed, unseal } from "./ncryptsec.ts";
 import { decodePairing } from "./pairing-code.ts";
 import { deriveSyncKey, parsePlainKey, pubkeyOf } from "./secret-key.ts";
 
 export interface Imported {
-  key: OpenKey;
+  key: UnlockedKey;
   /** The relays that a pairing code names. */
   relays: string[];
   /** The public key of the root, if the key was derived from one. */
   root?: string;
 }
 
-export function ownKey(type: "local" | "derived", secret: Uint8Array): OpenKey {
+export function ownKey(type: "local" | "derived", secret: Uint8Array): UnlockedKey {
   return { account: { type, pubkey: pubkeyOf(secret) }, secret };
 }
 

@@ -9,7 +9,7 @@ import type { ChannelServices } from "./bunker-channel.ts";
 import { createBunkerClient, NO_ANSWER, type BunkerClient } from "./bunker-client.ts";
 import type { ExtensionKeyring, Signer } from "./contract.ts";
 import { importKey, ownKey } from "./import-key.ts";
-import { createKeySafe, type KeptKey, type KeyFacts, type OpenKey } from "./key-safe.ts";
+import { createKeyStore, type StoredKey, type KeyMetadata, type UnlockedKey } from "./key-store.ts";
 import { createLocalSigner } from "../protocol/local-signer.ts";
 import { seal, unseal } from "./ncryptsec.ts";
 import { encodePairing } from "./pairing-code.ts";
@@ -30,13 +30,17 @@ function required(passphrase: string): string {
 }
 
 /** A remote signer's secret is Larder's own key for the connection, so its public key does not identify the secret. */
-function isSameKey(kept: KeyFacts | null, next: KeyFacts): boolean {
-  const isLocal = ({ account }: KeyFacts): boolean => account.type !== "remote";
+function isSameKey(kept: KeyMetadata | null, next: KeyMetadata): boolean {
+  const isLocal = ({ account }: KeyMetadata): boolean => account.type !== "remote";
   return kept !== null && isLocal(kept) && isLocal(next) && kept.account.pubkey === next.account.pubkey;
 }
 
 /** The `ncryptsec` to store for a key, if any. A key that is set again without a passphrase keeps the one it had. */
-async function sealedForm(key: OpenKey, before: KeptKey | null, passphrase?: string): Promise<string | undefined> {
+async function sealedForm(
+  key: UnlockedKey,
+  before: StoredKey | null,
+  passphrase?: string,
+): Promise<string | undefined> {
   if (key.sealed) return key.sealed;
   if (passphrase) return seal(key.secret, passphrase);
   return isSameKey(before, key) ? before?.sealed : undefined;
@@ -54,26 +58,26 @@ export function createKeyring({ relays, ...services }: KeyringServices): Extensi
     amend,
   });
   let active: { signer: Signer; client?: BunkerClient } | undefined;
-  const safe = createKeySafe(platform, () => {
+  const keyStore = createKeyStore(platform, () => {
     active?.client?.close();
     active = undefined;
     platform.notify("signer");
     changes.emit();
   });
 
-  async function keptKey(): Promise<KeptKey> {
-    const key = await safe.read();
+  async function storedKey(): Promise<StoredKey> {
+    const key = await keyStore.read();
     if (key) return key;
     throw new LarderError("SignerNotSet", "Larder has no key yet. Open Larder, and create or import one.");
   }
 
-  async function openKey(): Promise<OpenKey> {
-    const { secret, ...key } = await keptKey();
+  async function unlockedKey(): Promise<UnlockedKey> {
+    const { secret, ...key } = await storedKey();
     if (secret) return { ...key, secret };
     throw new LarderError("SignerLocked", "Larder is locked. Open Larder, and enter your passphrase.");
   }
 
-  function activate({ account, secret }: OpenKey): NonNullable<typeof active> {
+  function activate({ account, secret }: UnlockedKey): NonNullable<typeof active> {
     if (account.type !== "remote") return { signer: createLocalSigner(secret, account.pubkey) };
     const client = createBunkerClient(
       remote.services,
@@ -86,15 +90,15 @@ export function createKeyring({ relays, ...services }: KeyringServices): Extensi
   }
 
   async function activeSigner(): Promise<Signer> {
-    const key = await openKey();
+    const key = await unlockedKey();
     return (active ??= activate(key)).signer;
   }
 
   /** The returned signer looks the secret up at each use, so a lock or a key change also stops callers that kept it. */
-  async function lend(): Promise<Signer> {
+  async function revocableSigner(): Promise<Signer> {
     const { pubkey, maxPlaintextBytes, asksUser, deviceSigner } = await activeSigner();
     async function use(isActivity = true): Promise<Signer> {
-      if (isActivity) await safe.touch();
+      if (isActivity) await keyStore.touch();
       const signer = await activeSigner();
       if (signer.pubkey === pubkey) return signer;
       throw new LarderError("SignerLocked", "Larder's key was changed. Try again.");
@@ -116,7 +120,7 @@ export function createKeyring({ relays, ...services }: KeyringServices): Extensi
     };
   }
 
-  const pubkey = async (): Promise<string | null> => (await safe.read())?.account.pubkey ?? null;
+  const pubkey = async (): Promise<string | null> => (await keyStore.read())?.account.pubkey ?? null;
 
   async function checkUnsent({ force }: KeyChange, next?: string): Promise<void> {
     const current = await pubkey();
@@ -128,11 +132,14 @@ export function createKeyring({ relays, ...services }: KeyringServices): Extensi
     throw new LarderError("UnsentWrites", `${writes} not reached a relay yet. Wait, or change the key anyway.`);
   }
 
-  /** Making a key can take seconds, and is part of the change, so that changes keep their order. */
-  function replace(makeKey: () => Promise<{ key: OpenKey | null; root?: string }>, options: KeyChange): Promise<void> {
+  /** Replaces the key. Making the new one can take seconds, so it happens inside the mutex to keep changes in order. */
+  function replace(
+    makeKey: () => Promise<{ key: UnlockedKey | null; root?: string }>,
+    options: KeyChange,
+  ): Promise<void> {
     return oneChange(async () => {
       const { key, root } = await makeKey();
-      const before = await safe.read();
+      const before = await keyStore.read();
       const next = key && { ...key, sealed: await sealedForm(key, before, options.passphrase) };
       await checkUnsent(options, key?.account.pubkey);
       const replaced = before?.account.pubkey === key?.account.pubkey ? undefined : before?.account.pubkey;
@@ -140,29 +147,29 @@ export function createKeyring({ relays, ...services }: KeyringServices): Extensi
         if (replaced) await listener(replaced, "replaced");
         if (root) await listener(root, "root");
       }
-      await safe.put(next);
+      await keyStore.put(next);
       remote.reset();
     });
   }
 
-  function amend(of: string, facts: Partial<KeyFacts>): Promise<void> {
+  function amend(of: string, metadata: Partial<KeyMetadata>): Promise<void> {
     return oneChange(async () => {
-      await safe.amend(of, facts);
-      if (facts.account?.type === "remote" && active?.signer.pubkey === of)
-        active.client?.move(facts.account.bunker.relays);
+      await keyStore.amend(of, metadata);
+      if (metadata.account?.type === "remote" && active?.signer.pubkey === of)
+        active.client?.move(metadata.account.bunker.relays);
     });
   }
 
   const dashboard: SignerCalls = {
     async state() {
-      const [key, status] = [await safe.read(), remote.status()];
+      const [key, status] = [await keyStore.read(), remote.status()];
       return {
         type: key?.account.type ?? "none",
         pubkey: key?.account.pubkey ?? null,
         hasPassphrase: key?.sealed !== undefined,
         locked: key !== null && !key.secret,
         backupDue: key?.account.type === "local" && !key.backedUp,
-        autoLockMinutes: await safe.autoLockMinutes(),
+        autoLockMinutes: await keyStore.autoLockMinutes(),
         ...status,
         error: status.error ?? (key?.silent ? NO_ANSWER : null),
       };
@@ -180,24 +187,24 @@ export function createKeyring({ relays, ...services }: KeyringServices): Extensi
     async isCurrent(secret, { passphrase = "", derive = false }) {
       const { key } = await importKey(secret, passphrase, derive);
       key.secret.fill(0);
-      return isSameKey(await safe.read(), key);
+      return isSameKey(await keyStore.read(), key);
     },
     ...remote.calls,
     forget: (options) => replace(async () => ({ key: null }), options),
     async exportKey(passphrase) {
-      const { account, secret } = await openKey();
+      const { account, secret } = await unlockedKey();
       if (account.type === "remote") throw invalidKey("Your remote signer holds the key. Export it there.");
       return passphrase ? seal(secret, passphrase) : encodeBech32("nsec", secret);
     },
     async pairingCode(passphrase) {
-      const { account, secret } = await openKey();
+      const { account, secret } = await unlockedKey();
       return encodePairing({ sealed: await seal(secret, required(passphrase)), account, relays: await relays.urls() });
     },
     markBackedUp: (of) => amend(of, { backedUp: true }),
     setPassphrase: (passphrase) =>
       oneChange(async () => {
-        const key = await openKey();
-        await safe.put({
+        const key = await unlockedKey();
+        await keyStore.put({
           ...key,
           sealed: passphrase === null ? undefined : await seal(key.secret, required(passphrase)),
         });
@@ -206,23 +213,23 @@ export function createKeyring({ relays, ...services }: KeyringServices): Extensi
       if (minutes !== null && !(Number.isFinite(minutes) && minutes > 0)) {
         throw new LarderError("InvalidArgument", "The time before locking must be a number of minutes above 0.");
       }
-      await safe.setAutoLock(minutes);
+      await keyStore.setAutoLock(minutes);
       platform.notify("signer");
     },
     lock: () =>
       oneChange(async () => {
-        if (!(await keptKey()).sealed) throw new LarderError("InvalidArgument", "Set a passphrase to lock the key.");
-        await safe.lock();
+        if (!(await storedKey()).sealed) throw new LarderError("InvalidArgument", "Set a passphrase to lock the key.");
+        await keyStore.lock();
       }),
     unlock: (passphrase) =>
       oneChange(async () => {
-        const key = await keptKey();
-        if (key.sealed) await safe.put({ ...key, secret: await unseal(key.sealed, passphrase) });
+        const key = await storedKey();
+        if (key.sealed) await keyStore.put({ ...key, secret: await unseal(key.sealed, passphrase) });
       }),
   };
 
   return {
-    signer: lend,
+    signer: revocableSigner,
     pubkey,
     onChange: changes.add,
     guardUnsent: (count) => void unsentCounts.push(count),

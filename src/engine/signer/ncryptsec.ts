@@ -1,4 +1,6 @@
-/** A secret key under a passphrase (NIP-49). nostr-tools has this too, but holds the thread while scrypt runs. */
+/**
+ * Encrypts a secret key under a passphrase (NIP-49). The version in nostr-tools would block the thread during scrypt.
+ */
 import { xchacha20poly1305 } from "@noble/ciphers/chacha.js";
 import { concatBytes, randomBytes } from "@noble/hashes/utils.js";
 import { LarderError } from "../../shared/errors.ts";
@@ -12,10 +14,10 @@ const COST = 16;
 const HIGHEST_COST = 20;
 /** Where the fields start, after the version and the cost. */
 const [SALT_AT, NONCE_AT, SECURITY_AT, CIPHERTEXT_AT] = [2, 18, 42, 43];
-/** The key security byte: whether the key was ever handled insecurely is not tracked. */
+/** The value of the key security byte that means "the client does not track whether the key was handled insecurely". */
 const UNTRACKED = 2;
 
-/** The cipher for a header, which is all of an `ncryptsec` up to its ciphertext. */
+/** Derives the cipher from a header, which is the part of an `ncryptsec` before its ciphertext. */
 async function cipherOf(header: Uint8Array, passphrase: string): Promise<ReturnType<typeof xchacha20poly1305>> {
   const [salt, nonce] = [header.slice(SALT_AT, NONCE_AT), header.slice(NONCE_AT, SECURITY_AT)];
   try {
@@ -35,7 +37,7 @@ export async function seal(secret: Uint8Array, passphrase: string): Promise<stri
   return encodeBech32("ncryptsec", concatBytes(header, (await cipherOf(header, passphrase)).encrypt(secret)));
 }
 
-/** Whether an `ncryptsec` is as hard to guess at as one that `seal` makes. */
+/** Whether an `ncryptsec` has at least the scrypt cost that `seal` uses. */
 export function isWellSealed(ncryptsec: string): boolean {
   return (decodeBech32(ncryptsec)?.[1] ?? 0) >= COST;
 }
@@ -44,7 +46,7 @@ export async function unseal(ncryptsec: string, passphrase: string): Promise<Uin
   const bytes = decodeBech32(ncryptsec);
   const [version = 0, cost = 0] = bytes ?? [];
   if (version > VERSION) {
-    throw new LarderError("NewerVersion", "That ncryptsec is of a newer kind. Update Larder to open it.");
+    throw new LarderError("NewerVersion", "That ncryptsec has a newer format. Update Larder to open it.");
   }
   if (bytes?.length !== NCRYPTSEC_BYTES || version !== VERSION || cost === 0) throw mistyped("ncryptsec");
   if (cost > HIGHEST_COST) {

@@ -1,16 +1,19 @@
-/** One line that sets up a second device. It is bech32, so that a typing error in any part of it is caught. */
+/**
+ * The pairing code, one line that sets up a second device. It is bech32, so the checksum catches a typing error
+ * anywhere.
+ */
 import { concatBytes, utf8ToBytes } from "@noble/hashes/utils.js";
 import { LarderError } from "../../shared/errors.ts";
 import { isHex32 } from "../../shared/hex.ts";
 import { isStoredRelayUrl } from "../../shared/relay-url.ts";
-import type { Account } from "./key-safe.ts";
+import type { Account } from "./key-store.ts";
 import { NCRYPTSEC_BYTES } from "./ncryptsec.ts";
 import { decodeBech32, encodeBech32, isPubkey, mistyped } from "./secret-key.ts";
 
 export interface Pairing {
   /** The secret, as an `ncryptsec`. */
   sealed: string;
-  /** A key that Larder holds itself gives its own public key. */
+  /** A local or derived key needs no public key here, because that follows from the secret. */
   account: { type: "local" | "derived" } | Extract<Account, { type: "remote" }>;
   relays: string[];
 }

@@ -1,26 +1,26 @@
-/** The dashboard's side of remote signers: connecting, the open offer, and what the user should be shown. */
+/** The dashboard's calls for remote signers: connecting, the pending offer, and the status to show the user. */
 import type { KeyChange, SignerCalls, SignerState } from "../../shared/dashboard/signer.ts";
 import { LarderError, reportOf } from "../../shared/errors.ts";
 import type { RelayList } from "../relays/contract.ts";
 import { BunkerFailure, type ChannelServices } from "./bunker-channel.ts";
 import { NO_ANSWER, type BunkerServices } from "./bunker-client.ts";
 import { connectBunker, makeOffer, parseBunkerAddress, type Connected, type Offer } from "./bunker-handshake.ts";
-import type { KeyFacts, OpenKey } from "./key-safe.ts";
+import type { KeyMetadata, UnlockedKey } from "./key-store.ts";
 
 type RemoteStatus = Pick<SignerState, "offer" | "authUrl" | "error">;
 
 export interface KeyChanges {
   /** Rejects with `UnsentWrites` if the key may not be changed now. */
   check(options: KeyChange): Promise<void>;
-  replace(key: OpenKey, options: KeyChange): Promise<void>;
+  replace(key: UnlockedKey, options: KeyChange): Promise<void>;
   /** Records what a remote signer did after its key was set. */
-  amend(pubkey: string, facts: Partial<KeyFacts>): Promise<void>;
+  amend(pubkey: string, metadata: Partial<KeyMetadata>): Promise<void>;
 }
 
 export interface RemoteSetup {
   services: BunkerServices;
   status(): RemoteStatus;
-  /** Drops an offer or a connection under way, so that a late answer cannot replace a key chosen since. */
+  /** Abandons a pending offer or connection, so that a late answer cannot replace a key that was chosen since. */
   reset(): void;
   calls: Pick<SignerCalls, "connect" | "offer" | "cancelOffer">;
 }
@@ -42,7 +42,9 @@ export function createRemoteSetup(base: ChannelServices, relays: RelayList, keys
     show({ offer: null, authUrl: null, error: null });
   }
 
-  /** Follows a signer that answers `switch_relays` late. If no answer comes, finds out whether it is still there. */
+  /**
+   * Handles a late answer to `switch_relays`. If none comes, it pings the signer to see whether it is still reachable.
+   */
   async function followSwitch({ key: { account }, client, lateSwitch }: Connected): Promise<void> {
     if (!lateSwitch || account.type !== "remote") return;
     const following = (underWay = { cancel: client.close });
@@ -55,7 +57,7 @@ export function createRemoteSetup(base: ChannelServices, relays: RelayList, keys
     if (moved?.length) show({ error: null });
   }
 
-  /** Sets the key, unless the attempt was dropped meanwhile. */
+  /** Sets the key, unless the attempt was abandoned in the meantime. */
   async function adopt(attempt: object, connected: Connected, options: KeyChange): Promise<void> {
     try {
       if (underWay !== attempt)
@@ -81,7 +83,7 @@ export function createRemoteSetup(base: ChannelServices, relays: RelayList, keys
   const calls: RemoteSetup["calls"] = {
     async connect(typed, options) {
       const address = parseBunkerAddress(typed);
-      // Checked first too, since an address is often good for one connection only.
+      // Unsent writes are also checked before connecting, because an address is often valid for only one connection.
       await keys.check(options);
       reset();
       const attempt = (underWay = {});

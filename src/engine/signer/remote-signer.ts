@@ -1,4 +1,4 @@
-/** A signer on another machine. Nothing that it returns is used unchecked. */
+/** A signer on another machine. Everything that it returns is validated before use. */
 import type { NostrEvent } from "../../shared/api.ts";
 import { LarderError, type ErrorName } from "../../shared/errors.ts";
 import type { EventTemplate } from "../protocol/event.ts";
@@ -8,8 +8,8 @@ import { checkSigned, fieldsOf, lengthsAgree } from "./checked-answers.ts";
 import type { Signer } from "./contract.ts";
 
 /**
- * A request is itself encrypted, and fits a 64 KiB event only up to 40,960 bytes. Quoting JSON inside it can double
- * the plaintext, and the request has some fields of its own.
+ * A request is itself encrypted, and fits in a 64 KiB event only up to 40,960 bytes. Escaping JSON inside the request
+ * can double the plaintext's size, and the request has some fields of its own.
  */
 const MAX_PLAINTEXT_BYTES = 20_000;
 const REMEMBERED_CHARS = 4 * 1024 * 1024;
@@ -18,7 +18,10 @@ const wrong = (what: string): BunkerFailure =>
   new BunkerFailure(`The remote signer returned ${what}. Check that it still holds your key, and try again.`);
 
 export function createRemoteSigner({ signatures, show }: BunkerServices, client: BunkerClient, pubkey: string): Signer {
-  /** Plaintexts by ciphertext, oldest first, so that reading a value again costs no round trip. */
+  /**
+   * A cache of plaintexts by ciphertext, so that reading a value again needs no round trip. The oldest is evicted
+   * first.
+   */
   const remembered = new Map<string, string>();
   let rememberedChars = 0;
 
@@ -64,7 +67,7 @@ export function createRemoteSigner({ signatures, show }: BunkerServices, client:
 
   async function encrypt(plaintext: string): Promise<string> {
     const ciphertext = await client.call("nip44_encrypt", [pubkey, plaintext]);
-    // Without the key, the only proof that a ciphertext holds the value is to have it decrypted.
+    // Without the key, the only way to verify a ciphertext is to have the signer decrypt it.
     const fits = typeof ciphertext === "string" && lengthsAgree(plaintext, ciphertext);
     if (fits && (await decrypt(ciphertext)) === plaintext) return ciphertext;
     throw wrong("a wrong encryption");

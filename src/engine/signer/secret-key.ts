@@ -1,4 +1,4 @@
-/** Secret keys as people hand them over: hex and `nsec` (NIP-19). */
+/** Parses secret keys in the forms that people paste: hex and `nsec` (NIP-19). */
 import { hkdf } from "@noble/hashes/hkdf.js";
 import { sha256 } from "@noble/hashes/sha2.js";
 import { hexToBytes, utf8ToBytes } from "@noble/hashes/utils.js";
@@ -13,7 +13,7 @@ export function invalidKey(message: string): LarderError {
 }
 
 export function mistyped(what: string): LarderError {
-  return invalidKey(`That ${what} is mistyped or cut short. Copy the whole of it again.`);
+  return invalidKey(`That ${what} is mistyped or cut short. Copy all of it again.`);
 }
 
 export function encodeBech32(prefix: string, bytes: Uint8Array): string {
@@ -33,7 +33,9 @@ export function pubkeyOf(secret: Uint8Array): string {
   }
 }
 
-/** Half of all 64-digit numbers are no point on the curve, which catches as many typing errors. */
+/**
+ * Whether the text is a point on the curve. Half of all 64-digit numbers are not, so this catches half of all typos.
+ */
 export function isPubkey(text: string): boolean {
   try {
     getConversationKey(new Uint8Array(32).fill(1), text);
@@ -43,7 +45,7 @@ export function isPubkey(text: string): boolean {
   }
 }
 
-/** Reads hex or an `nsec`, and says what anything else is. */
+/** Parses hex or an `nsec`. For anything else, the error says what was pasted instead. */
 export function parsePlainKey(pasted: Pasted): Uint8Array {
   if (pasted.type === "hex") return hexToBytes(pasted.hex);
   if (pasted.type === "nsec") {
@@ -57,10 +59,12 @@ export function parsePlainKey(pasted: Pasted): Uint8Array {
   const text = pasted.type === "text" ? pasted.text.replace(/\s|^0x/gi, "") : "";
   if (/^nsec1/i.test(text)) throw mistyped("nsec");
   if (/^[\da-f]+$/i.test(text)) throw invalidKey(`A key in hex has 64 digits, and that has ${text.length}.`);
-  throw invalidKey("That is no secret key. Paste an nsec, an ncryptsec, 64 hex digits or a pairing code.");
+  throw invalidKey("That is not a secret key. Paste an nsec, an ncryptsec, 64 hex digits or a pairing code.");
 }
 
-/** The same root always gives the same sync key, from which the root cannot be found. */
+/**
+ * Derives the sync key with HKDF. The same root always gives the same key, and the root cannot be recovered from it.
+ */
 export function deriveSyncKey(root: Uint8Array): Uint8Array {
   return hkdf(sha256, root, utf8ToBytes("nostr-larder"), utf8ToBytes("sync-key/v1"), 32);
 }

@@ -1,5 +1,5 @@
 /** Runs in the page: two leaders on one real database. */
-import { fenced } from "../../../src/embedded/tabs/fence.ts";
+import { fenced } from "../../../src/embedded/tabs/fencing.ts";
 import { openDatabase } from "../../../src/engine/platform/database.ts";
 
 export async function writeAfterTakeover(commits: boolean) {

@@ -1,7 +1,7 @@
 import { expect, test, vi } from "vitest";
 import { author } from "../../../rig/events.ts";
 import { looksUnpublished } from "../../../src/client/applesauce/persist.ts";
-import { isUnconfirmed, pinTo, queryStore } from "../../../src/client/cache/reads.ts";
+import { isStale, pinTo, queryStore } from "../../../src/client/cache/reads.ts";
 import { createThrottle, filtersForVersionsOf } from "../../../src/client/cache/refresh.ts";
 import { createCacheAdapter } from "../../../src/client/ndk.ts";
 import { StoreSocket } from "../../../src/client/socket.ts";
@@ -19,8 +19,8 @@ test.each([
   [30023, NOW - 2 * DAY, DAY, true],
   [30023, null, Infinity, false],
   [1, null, DAY, false],
-])("kind %i, seen at %s with a maxAge of %d, is unconfirmed: %s", (kind, seenAt, maxAge, expected) => {
-  expect(isUnconfirmed(kind, seenAt, maxAge, NOW)).toBe(expected);
+])("kind %i, seen at %s with a maxAge of %d, is stale: %s", (kind, seenAt, maxAge, expected) => {
+  expect(isStale(kind, seenAt, maxAge, NOW)).toBe(expected);
 });
 
 test.each([

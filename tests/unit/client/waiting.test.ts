@@ -138,7 +138,7 @@ describe("a store that is slow but alive", () => {
   });
 });
 
-test("Nostrify gives no unconfirmed follow list that its upstream could not be asked about", async () => {
+test("Nostrify gives no stale follow list that its upstream could not be asked about", async () => {
   const [list, profile] = [3, 0].map((kind) => author("waiting").sign({ kind, content: "{}" }));
   const upstream = { query: () => Promise.reject(new Error("offline")) };
   const read = (event) => createNStore({ db: { query: async () => [event] } as any, upstream }).query([{}]);

@@ -81,7 +81,7 @@ describe("a key", () => {
   });
 
   test.each([
-    ["nothing", "", /no secret key/],
+    ["nothing", "", /not a secret key/],
     ["a wrong letter", NIP19.nsec.replace("vl029", "vl028"), /nsec is mistyped/],
     ["half an nsec", NIP19.nsec.slice(0, 40), /cut short/],
     ["a public key", NIP19.npub, /public key/],

@@ -1,6 +1,7 @@
 /**
- * Sends the archive relay every stored event, in order of arrival. The publish queue holds one batch at a time, so a long
- * outage costs no second copy of the store: a cursor marks the rest, which is spared from eviction until it has gone.
+ * Sends every stored event to the archive relay, in order of arrival. The publish queue holds only one batch at a time,
+ * so a long outage does not build up a second copy of the store. A cursor marks the remaining events, which are
+ * protected from eviction until they have been sent.
  */
 import type { MirrorCalls } from "../../../shared/dashboard/mirrors.ts";
 import { parseRelayUrl } from "../../../shared/pasted/relays.ts";
@@ -57,14 +58,14 @@ export function createForwarding({ platform, store, publishQueue, pool, relays }
     await setting.update(() => (url === null ? null : { url, from, through: from }));
   }
 
-  async function noteRefusal(url: string, reason: string): Promise<void> {
+  async function recordRefusal(url: string, reason: string): Promise<void> {
     const archive = await setting.get();
     if (archive?.url !== url || archive.refusal || isOutdated(reason)) return;
     await setting.update(() => ({ ...archive, refusal: { reason, from: archive.from } }));
     platform.notify("mirrors");
   }
 
-  pool.onRefused((url, reason) => void serial(() => noteRefusal(url, reason)).catch(console.error));
+  pool.onRefused((url, reason) => void serial(() => recordRefusal(url, reason)).catch(console.error));
   store.onStored(forwardSoon);
   publishQueue.onDrained(forwardSoon);
   store.protect(async () => {
@@ -92,7 +93,7 @@ export function createForwarding({ platform, store, publishQueue, pool, relays }
       async setArchive(typed) {
         const url = typed === null ? null : parseRelayUrl(typed);
         await serial(() => choose(url));
-        // This counts as a recovery, on which the publish queue sends at once.
+        // The publish queue treats a retry as a recovery of the relay, and sends at once.
         if (url !== null) await relays.dashboard.retry(url);
         platform.notify("mirrors");
         forwardSoon();

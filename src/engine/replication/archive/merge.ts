@@ -5,8 +5,8 @@ import { matcher } from "../../protocol/matcher.ts";
 import { parseSearch, relevance, wordsOf } from "../../protocol/search.ts";
 
 /**
- * The result of a query over events from several places: one version an address, each filter's limit, in order.
- * `meetsSeenOn` decides the one condition that an event does not tell.
+ * Evaluates a query over events from several places. It keeps one version for each address, applies each filter's limit
+ * and sorts the result. `meetsSeenOn` decides the one condition that cannot be read from an event.
  */
 export function mergeResults(
   filters: Filter[],

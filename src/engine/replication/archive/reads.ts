@@ -1,4 +1,4 @@
-/** Queries that also ask the archive relay. Its answers are checked like any event, and are not stored again. */
+/** Queries that also ask the archive relay. Its events are verified like any others, but are not stored again. */
 import type { Filter, NostrEvent } from "../../../shared/api.ts";
 import { LarderError } from "../../../shared/errors.ts";
 import { LIMITS } from "../../../shared/limits.ts";
@@ -17,19 +17,25 @@ import { mergeResults } from "./merge.ts";
 
 /** A query waits this long for each page from the archive, and this long for all of them. */
 const [PAGE_MS, LONGEST_MS] = [500, 2000];
-/** Each costs a signature check, which the query waits for. */
+/** The most new events to take from the archive. Each needs a signature check, which delays the query. */
 const MOST_EVENTS = 5000;
 
 export function createArchiveReads(
   { platform: { clock }, pool, store }: Services,
   archiveUrl: () => Promise<string | undefined>,
 ): Pick<Replication, "query" | "replaceable"> {
-  /** The archive that owes an answer past its deadline. It is asked nothing more until that is settled. */
+  /**
+   * The archive's URL while one of its answers is overdue. It gets no new requests until that one ends (a circuit
+   * breaker).
+   */
   let overdue: string | undefined;
 
-  /** What the archive sends in time and the viewer may see. `held` is what the store has shown the viewer. */
+  /**
+   * Collects the events that the archive sends in time and that the viewer may see. `held` has the ids in the store's
+   * answer.
+   */
   async function ask(url: string, filters: Filter[], held: Set<string>, viewer?: Viewer): Promise<NostrEvent[]> {
-    // The archive does not know which site brought a personal event.
+    // The archive does not know which site added a personal event, so it must not reveal one that the store would hide.
     const keeps = (event: NostrEvent): boolean =>
       !viewer || viewer.seesPersonal || held.has(event.id) || !isPersonal(event);
     const events: NostrEvent[] = [];
@@ -67,13 +73,16 @@ export function createArchiveReads(
     isOver = true;
     cancelPage();
     cancelAll();
-    // A request that has had no answer is left open, which is how we learn whether the archive is slow or gone.
+    // An unanswered request stays open, so that its outcome shows whether the archive is slow or down.
     if (hasAnswered) request.abort();
     return events;
   }
 
-  /** The archive's events that the store's answer lacks, and the ids of all that it showed. */
-  async function widen(
+  /**
+   * Adds the archive's events to the store's answer, and gives the ids of all that the archive sent. Resolves to
+   * undefined if the archive adds nothing.
+   */
+  async function addArchived(
     url: string,
     filters: Filter[],
     stored: PackedEvent[],
@@ -85,7 +94,7 @@ export function createArchiveReads(
     const open = filters.filter((filter) => admits(filter, url) && !filter.ids?.every((id) => held.has(id)));
     const answer = await ask(url, open.map(forRelays), held, viewer);
     const shown = new Set(answer.map(({ id }) => id));
-    // The archive only echoes this store, so its copy of a profile or list is no sign that the version is current.
+    // The archive only holds copies from this store, so its copy of a profile or list does not show that it is current.
     const confirmed = local.filter((event) => shown.has(event.id) && !addressOf(event)).map(({ id }) => id);
     if (confirmed.length > 0) store.confirm(confirmed, url).catch(console.error);
     const unheld = answer.filter(({ id }) => !held.has(id));
@@ -105,12 +114,12 @@ export function createArchiveReads(
   return {
     async query(filters, viewer) {
       const [stored, url] = await Promise.all([store.query(filters, viewer), archiveUrl()]);
-      const wider = url && (await widen(url, filters, stored, viewer));
-      if (!wider) return stored;
+      const combined = url && (await addArchived(url, filters, stored, viewer));
+      if (!combined) return stored;
       const inStore = await seenOnMatches(filters, viewer);
       const meetsSeenOn = (filter: Filter, { id }: NostrEvent): boolean =>
-        (inStore.get(filter)?.has(id) ?? true) || (wider.shown.has(id) && admits(filter, url));
-      const merged = mergeResults(filters, wider.events, meetsSeenOn).map((event) => pack(event)!);
+        (inStore.get(filter)?.has(id) ?? true) || (combined.shown.has(id) && admits(filter, url));
+      const merged = mergeResults(filters, combined.events, meetsSeenOn).map((event) => pack(event)!);
       const bytes = merged.reduce((sum, { size }) => sum + size, 0);
       if (merged.length <= LIMITS.resultEvents && bytes <= LIMITS.resultBytes)
         return merged.map(({ packed }) => packed);
@@ -120,8 +129,8 @@ export function createArchiveReads(
       const [stored, url] = await Promise.all([store.replaceable(kind, author, identifier, viewer), archiveUrl()]);
       const name = address(kind, author, identifier);
       if (!url || !name) return stored;
-      const wider = await widen(url, [mergeLookups([name])[0]!.filter], stored ? [stored] : [], viewer);
-      const newest = wider && mergeResults([{}], wider.events).find((event) => addressOf(event) === name);
+      const combined = await addArchived(url, [mergeLookups([name])[0]!.filter], stored ? [stored] : [], viewer);
+      const newest = combined && mergeResults([{}], combined.events).find((event) => addressOf(event) === name);
       return newest ? pack(newest)!.packed : stored;
     },
   };

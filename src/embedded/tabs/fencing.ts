@@ -1,34 +1,42 @@
 /**
- * Lets only the latest leader write. An earlier one may wake in the middle of its work, with an index in memory that no
- * longer fits the disk, before it hears of its successor. So a leader that opens a database enters its predecessor's id in
- * a unique index there, and each write transaction enters its own leader's id under another key. If the id is there
- * already, the browser aborts the transaction.
+ * Fencing tokens, which let only the latest leader write. A deposed leader may wake up in the middle of its work,
+ * before it hears of its successor, with an in-memory index that no longer matches the disk.
+ *
+ * A leader's id is its token. When a leader opens a database, it revokes its predecessor's id by inserting it into a
+ * unique index. Every write transaction inserts its own leader's id into the same index, under another key. If that id
+ * has been revoked, the constraint fails and the browser aborts the transaction.
  */
 import { unwrap, type DBSchema, type IDBPDatabase } from "idb";
 import type { OpenDatabase } from "../../engine/platform/contract.ts";
 
 const FENCE = "fence";
-/** Under this key is the list of the latest leaders, the present one last. */
+/** The key of the list of recent leaders, with the current one last. */
 const LEADERS = "leaders";
-/** Under this key is the id of the leader that wrote last. */
+/** The key of the id of the leader that wrote last. */
 const WRITER = "writer";
 const MOST_LEADERS = 200;
 
 /**
- * WebKit's `commit()` does harm. The transaction completes though a request has failed, and if its worker ends just
- * then it stays open, so that every later write waits for ever. No feature test shows either.
+ * An explicit `commit()` is unsafe in WebKit. The transaction completes even if a request has failed. If its worker
+ * ends at that moment it stays open, and every later write waits for ever. Neither bug can be feature-detected.
  */
 const MAY_COMMIT_EARLY = !/AppleWebKit/.test(navigator.userAgent) || /Chrom(?:e|ium)\//.test(navigator.userAgent);
 
-const committingByItself = (transaction: IDBTransaction): IDBTransaction => Object.assign(transaction, { commit() {} });
+const withAutoCommitOnly = (transaction: IDBTransaction): IDBTransaction => Object.assign(transaction, { commit() {} });
 
 export interface Term {
   id: string;
-  /** What this engine has in memory is void: it was deposed, or the site's storage was cleared. */
+  /**
+   * Called when this engine's in-memory state has become invalid, because it was deposed or the site's storage was
+   * cleared.
+   */
   end(): void;
 }
 
-/** Nothing waits for it, since the browser runs the transactions of a database in the order of their creation. */
+/**
+ * Makes this leader the database's writer. Nothing has to await it, because the browser runs a database's transactions
+ * in the order in which they were created.
+ */
 function claim(db: IDBDatabase, { id, end }: Term): IDBTransaction {
   const transaction = db.transaction(FENCE, "readwrite", { durability: "relaxed" });
   const fence = transaction.objectStore(FENCE);
@@ -47,35 +55,38 @@ function claim(db: IDBDatabase, { id, end }: Term): IDBTransaction {
   return transaction;
 }
 
-/** An open transaction of a worker that stands still would hold its successor up. The engine makes all of one's requests at once. */
+/**
+ * Commits in a microtask, because an open transaction in a frozen worker would block its successor. This is safe since
+ * the engine makes all of a transaction's requests at once.
+ */
 function commitSoon(transaction: IDBTransaction): IDBTransaction {
-  if (!MAY_COMMIT_EARLY) return committingByItself(transaction);
+  if (!MAY_COMMIT_EARLY) return withAutoCommitOnly(transaction);
   queueMicrotask(() => {
     try {
       transaction.commit();
     } catch {
-      // Its owner has committed or aborted it.
+      // The caller has already committed or aborted the transaction.
     }
   });
   return transaction;
 }
 
-/** A request that fails if the leader has been deposed. */
-function signAsWriter(transaction: IDBTransaction, { id, end }: Term): void {
-  const signing = transaction.objectStore(FENCE).put({ leader: id }, WRITER);
-  // Once a transaction is told to commit, a browser may report the error on either.
+/** Adds the fencing token to a transaction. The request fails if the leader has been deposed. */
+function addFencingToken(transaction: IDBTransaction, { id, end }: Term): void {
+  const insertion = transaction.objectStore(FENCE).put({ leader: id }, WRITER);
+  // After `commit()`, a browser may report the error on the request or on the transaction.
   const isRefused = (): boolean =>
-    [signing.error, transaction.error].some((error) => error?.name === "ConstraintError");
+    [insertion.error, transaction.error].some((error) => error?.name === "ConstraintError");
   transaction.addEventListener("abort", () => isRefused() && end());
 }
 
 function guardWrites(db: IDBDatabase, term: Term): void {
   const claiming = claim(db, term);
   const begin = db.transaction.bind(db);
-  /** Writes that began before the claim was known to hold. They commit only after it. */
+  /** The writes that began before the claim had committed. They must not commit before it does. */
   let early: IDBTransaction[] | undefined = [];
   claiming.oncomplete = (): void => (early = undefined);
-  // As on a full disk. Reads go on.
+  // The claim can fail, for example on a full disk. Writes then fail too, but reads still work.
   claiming.onabort = (): void => early?.forEach((transaction) => transaction.abort());
 
   db.transaction = (stores, mode, options): IDBTransaction => {
@@ -83,17 +94,17 @@ function guardWrites(db: IDBDatabase, term: Term): void {
     if (claiming.error) throw claiming.error;
     const names = typeof stores === "string" ? [stores] : [...stores];
     const transaction = begin([...names, FENCE], mode, options);
-    // idb gives a transaction its `store` only if it names just one.
+    // Hides the extra store, because idb gives a transaction a `store` property only if it names exactly one.
     Object.defineProperty(transaction, "objectStoreNames", { value: names });
     if (early || !MAY_COMMIT_EARLY) {
       early?.push(transaction);
-      signAsWriter(transaction, term);
-      return committingByItself(transaction);
+      addFencingToken(transaction, term);
+      return withAutoCommitOnly(transaction);
     }
-    // Once it is told to commit, Firefox aborts a transaction only if its last request fails.
+    // After `commit()`, Firefox aborts a transaction only if its last request fails, so the token is added last.
     const commit = transaction.commit.bind(transaction);
     transaction.commit = (): void => {
-      signAsWriter(transaction, term);
+      addFencingToken(transaction, term);
       commit();
     };
     return commitSoon(transaction);

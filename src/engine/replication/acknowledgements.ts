@@ -1,13 +1,16 @@
-/** Records a relay as the source of the broadcasts and uploads that it accepts, which also publishes them. */
+/**
+ * Handles relay acknowledgements. A relay that accepts a broadcast or upload is recorded as a source of the event,
+ * which also marks the event as published.
+ */
 import type { NostrEvent } from "../../shared/api.ts";
 import { addressOf } from "../protocol/event.ts";
 import type { Services } from "./services.ts";
 
-export function recordAcceptances(
+export function recordAcknowledgements(
   { pool, store, relays }: Services,
   archiveUrl: () => Promise<string | undefined>,
 ): void {
-  /** A `duplicate:` may mean that the relay kept another version. */
+  /** A `duplicate:` answer may mean that the relay kept another version, so the event is read back. */
   async function holds(url: string, { id }: NostrEvent): Promise<boolean> {
     let isFound = false;
     await pool.read(url, { ids: [id] }, () => void (isFound = true), { rateLimitMs: 0 });
@@ -15,11 +18,11 @@ export function recordAcceptances(
   }
 
   async function record(url: string, event: NostrEvent, isDuplicate: boolean): Promise<void> {
-    // The archive takes every event that is stored, which says nothing of where others can find it.
+    // The archive relay gets every stored event, so it is not a hint of where other people can find one.
     if (url === (await archiveUrl()) && !(await relays.urls()).includes(url)) return;
     if (isDuplicate && addressOf(event) && !(await holds(url, event))) return;
     await store.confirm([event.id], url);
   }
 
-  pool.onAccepted((...acceptance) => record(...acceptance).catch(console.error));
+  pool.onAccepted((...acknowledgement) => record(...acknowledgement).catch(console.error));
 }

@@ -1,6 +1,6 @@
 /**
- * Where the key is kept. With a passphrase the disk holds only an `ncryptsec`, and the open key lives in session
- * memory, which outlasts the worker but not the browser.
+ * Stores the user's key. With a passphrase, the disk holds only an `ncryptsec`. The unlocked key is then kept in
+ * session storage, which survives a restart of the worker but not of the browser.
  */
 import { bytesToHex, hexToBytes } from "@noble/hashes/utils.js";
 import { LarderError } from "../../shared/errors.ts";
@@ -8,40 +8,42 @@ import type { Platform } from "../platform/contract.ts";
 import { createSerial } from "../platform/serial.ts";
 import { isSealed } from "./ncryptsec.ts";
 
-/** A remote signer, by the key that it talks with, which need not be the user's. */
+/** A remote signer. `pubkey` is the key that it communicates with, which may differ from the user's. */
 export interface Bunker {
   pubkey: string;
   relays: string[];
 }
 
-/** Whose key it is. The secret that goes with a remote one is Larder's own key for talking to the bunker. */
+/**
+ * The type and owner of a key. For a remote account, the stored secret is Larder's own key for the NIP-46 connection.
+ */
 export type Account =
   { type: "local" | "derived"; pubkey: string } | { type: "remote"; pubkey: string; bunker: Bunker };
 
-/** What is known of a key without its secret. */
-export interface KeyFacts {
+/** A key's metadata, which is readable without its secret. */
+export interface KeyMetadata {
   account: Account;
-  /** The user holds a copy. 1.0.0 did not record it, nor where a key came from. */
+  /** Whether the user has saved a copy. Release 1.0.0 recorded neither this nor where a key came from. */
   backedUp?: boolean;
   /** The remote signer did not answer the last request. */
   silent?: boolean;
 }
 
-export interface OpenKey extends KeyFacts {
+export interface UnlockedKey extends KeyMetadata {
   secret: Uint8Array;
   /** The secret as an `ncryptsec`, when it has a passphrase. */
   sealed?: string;
 }
 
 /** `secret` is missing while the key is locked. */
-export type KeptKey = Omit<OpenKey, "secret"> & Partial<OpenKey>;
+export type StoredKey = Omit<UnlockedKey, "secret"> & Partial<UnlockedKey>;
 
-export interface KeySafe {
-  read(): Promise<KeptKey | null>;
-  /** Keeps a key, unlocked, in place of the last one. */
-  put(key: OpenKey | null): Promise<void>;
+export interface KeyStore {
+  read(): Promise<StoredKey | null>;
+  /** Stores a key in place of the previous one, and leaves it unlocked. */
+  put(key: UnlockedKey | null): Promise<void>;
   /** Updates the key's metadata, unless the key has been replaced. It neither locks nor unlocks the key. */
-  amend(pubkey: string, facts: Partial<KeyFacts>): Promise<void>;
+  amend(pubkey: string, metadata: Partial<KeyMetadata>): Promise<void>;
   lock(): Promise<void>;
   /** Records a use, which postpones the auto-lock. */
   touch(): Promise<void>;
@@ -52,12 +54,12 @@ export interface KeySafe {
 interface Stored {
   version: number;
   /** `secret` is hex or an `ncryptsec`. */
-  key: (KeyFacts & { secret: string }) | null;
+  key: (KeyMetadata & { secret: string }) | null;
   autoLockMinutes: number | null;
 }
 
 interface Unlocked {
-  /** The stored secret that this one opens. */
+  /** The stored `ncryptsec` that `secret` was decrypted from. */
   sealed: string;
   secret: string;
   usedAt: number;
@@ -68,15 +70,15 @@ const ALARM = "auto-lock";
 /** Uses are recorded no more often than this, since each one costs a write. */
 const TOUCH_MS = 1000;
 
-function storedForm({ secret, sealed, ...facts }: OpenKey): Stored["key"] {
-  return { ...facts, secret: sealed ?? bytesToHex(secret) };
+function storedForm({ secret, sealed, ...metadata }: UnlockedKey): Stored["key"] {
+  return { ...metadata, secret: sealed ?? bytesToHex(secret) };
 }
 
-export function createKeySafe(platform: Platform, onChange: () => void): KeySafe {
+export function createKeyStore(platform: Platform, onChange: () => void): KeyStore {
   const { clock, alarms } = platform;
   const stored = platform.setting<Stored>("signer", { version: VERSION, key: null, autoLockMinutes: null });
   const unlocked = platform.session<Unlocked | null>("signer", null);
-  // The two settings change together, and no reader may see one changed without the other.
+  // A mutex. The two settings change together, and no reader may see only one of the changes.
   const serial = createSerial();
 
   async function load(): Promise<Stored> {
@@ -102,7 +104,9 @@ export function createKeySafe(platform: Platform, onChange: () => void): KeySafe
     onChange();
   }
 
-  /** An alarm can be late, as after the machine slept, so every access checks the time too. */
+  /**
+   * An alarm can fire late, for example after the machine has slept, so every access also checks the auto-lock time.
+   */
   function access<T>(task: () => Promise<T>): Promise<T> {
     return serial(async () => {
       if (clock.now() >= (await lockTime())) await lock();
@@ -122,10 +126,10 @@ export function createKeySafe(platform: Platform, onChange: () => void): KeySafe
       access(async () => {
         const { key } = await load();
         if (!key) return null;
-        const { secret, ...facts } = key;
-        if (!isSealed(secret)) return { ...facts, secret: hexToBytes(secret) };
+        const { secret, ...metadata } = key;
+        if (!isSealed(secret)) return { ...metadata, secret: hexToBytes(secret) };
         const open = await unlocked.get();
-        return { ...facts, sealed: secret, secret: open?.sealed === secret ? hexToBytes(open.secret) : undefined };
+        return { ...metadata, sealed: secret, secret: open?.sealed === secret ? hexToBytes(open.secret) : undefined };
       }),
     put: (key) =>
       access(async () => {
@@ -137,11 +141,11 @@ export function createKeySafe(platform: Platform, onChange: () => void): KeySafe
         await setAlarm();
         onChange();
       }),
-    amend: (pubkey, facts) =>
+    amend: (pubkey, metadata) =>
       access(async () => {
         const { key } = await load();
-        if (key?.account.pubkey !== pubkey || JSON.stringify({ ...key, ...facts }) === JSON.stringify(key)) return;
-        await stored.update((value) => ({ ...value, key: { ...key, ...facts } }));
+        if (key?.account.pubkey !== pubkey || JSON.stringify({ ...key, ...metadata }) === JSON.stringify(key)) return;
+        await stored.update((value) => ({ ...value, key: { ...key, ...metadata } }));
         platform.notify("signer");
       }),
     lock: () => access(lock),
