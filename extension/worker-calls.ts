@@ -1,4 +1,4 @@
-/** The dashboard's table as the extension's pages see it. It connects again whenever the worker was stopped. */
+/** The RPC client by which the extension's pages call the worker. It reconnects whenever the worker has stopped. */
 import { wrap } from "comlink";
 import browser from "webextension-polyfill";
 import { portEndpoint, type ChangeNotice, type DashboardCall } from "../src/shared/dashboard/endpoint.ts";
@@ -15,7 +15,7 @@ function connect(): DashboardCall {
   const port = browser.runtime.connect({ name: DASHBOARD_PORT });
   const sendAside = location.protocol === "moz-extension:" ? offerSideChannel(port) : undefined;
   const remote = wrap<DashboardCall>(portEndpoint(port, (message) => "id" in message, sendAside));
-  // Comlink's calls never time out, so a lost port must fail them.
+  // Comlink's calls never time out, so they are rejected here when the port closes.
   const waiting = new Set<(error: Error) => void>();
   port.onMessage.addListener((message: unknown) => {
     for (const { topic, run } of listeners) if (topic === (message as ChangeNotice).changed) run();
@@ -63,7 +63,7 @@ export const worker: DashboardTable = {
   network: callsOf("network"),
 };
 
-/** Runs when a topic's answers may have changed, a restart of the worker included. */
+/** Runs the listener when a topic's data may have changed, which includes a restart of the worker. */
 export function onChange(topic: Topic, run: () => void): () => void {
   const listener = { topic, run };
   listeners.add(listener);

@@ -15,7 +15,7 @@ function installFromDebian(packages: string[]): void {
   if (spawnSync("apt-get", ["--version"]).status !== 0) return;
   // With no terminal, nobody could type sudo's password.
   const asRoot = process.getuid?.() === 0 ? [] : ["sudo", ...(process.stdin.isTTY ? [] : ["-n"])];
-  // One broken source fails the update, and the packages may still be had.
+  // The result is ignored: one broken source fails the update, but the packages may still be available.
   run([...asRoot, "apt-get", "update"]);
   run([...asRoot, "apt-get", "install", "-y", "--no-install-recommends", ...packages]);
 }
@@ -40,7 +40,7 @@ function whatToDo(name: Name): string | undefined {
   ].join("\n");
 }
 
-/** Ends the process, saying what to install, if one of the browsers is not to be had. */
+/** Installs the missing browsers where possible. Otherwise it says what to install and ends the process. */
 export function requireBrowsers(names: Name[]): void {
   const missing = names.filter((name) => locate(name) === undefined);
   if (missing.length > 0) installFromDebian(missing.flatMap((name) => BROWSERS[name].debian.split(" ")));

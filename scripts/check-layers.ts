@@ -1,4 +1,4 @@
-/** Fails if an import runs against `layers.ts`. */
+/** Fails if an import breaks the rules in `layers.ts`. */
 import { readdirSync, readFileSync } from "node:fs";
 import { posix } from "node:path";
 import { layerFault } from "./layers.ts";

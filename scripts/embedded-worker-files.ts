@@ -1,25 +1,29 @@
 /**
- * Packs the chunks of the embedded host's worker into a few files. An app's bundler copies those one by one, under
- * names of its own, so they cannot import each other by name. Each chunk is therefore a CommonJS function, and the entry
- * has a small `require` that finds the other files by the addresses which the page sends.
+ * Packs the chunks of the embedded host's worker into a few files. An app's bundler copies and renames those files, so
+ * they cannot import each other by name. Each chunk is therefore a CommonJS function, and the entry has a small
+ * `require` that finds the other files by the URLs that the page sends.
  */
 import { createHash } from "node:crypto";
 import type { Rolldown } from "vite";
 
 type Chunk = Rolldown.OutputChunk;
 
-/** Besides the entry's own: what a first query or stream needs on a first visit. Each round trip would delay a screen. */
+/**
+ * Extra modules for the entry file, which a first query or stream needs on a first visit. Fetching them separately
+ * would delay the first screen.
+ */
 const IN_ENTRY = ["store/read/stream.ts", "store/index/rebuild.ts"];
 const CHECKER = ["worker/script-check.ts", "worker/verifier.ts"];
 const SYNC = ["worker/accounts.ts", "calls/sync-routes.ts"];
 
-/** With a hash, so that a worker never loads a part of another release. */
+/** Adds a content hash to a file's name, so that a worker never loads a file of another release. */
 export const hashedName = (name: string, content: string | Uint8Array): string =>
   name.replace(".", `-${createHash("sha256").update(content).digest("hex").slice(0, 8)}.`);
 
 /**
- * `needs` lists the files that each chunk needs. An `import()` compiles to a `require` inside a promise, so that one may
- * answer with a promise. A browser may remember a failed import by its address.
+ * The source of the module loader. `needs` lists the files that each chunk requires. An `import()` compiles to a
+ * `require` inside a promise, so `require` may return a promise. A retry changes the URL, because a browser may cache a
+ * failed import.
  */
 const loader = (needs: Record<string, string[]>): string => `const files = {}, hooks = {}, modules = {}, loaded = {};
 const needs = ${JSON.stringify(needs)};
@@ -69,7 +73,7 @@ export function packChunks(chunks: Chunk[]): Map<string, string> {
   function table(some: Chunk[]): string {
     const rows = some.map((chunk) => {
       const code = `function (exports, require, files, hooks) {${chunk.code}\n}`;
-      // The parentheses have the browser compile a function at once, and not skim it first.
+      // The parentheses make the browser compile the function eagerly, instead of pre-parsing it first.
       return `${JSON.stringify(chunk.fileName)}: ${atStart.includes(chunk) ? `(${code})` : code},\n`;
     });
     return `{\n${rows.join("")}}`;

@@ -23,14 +23,16 @@ const PARTS: Record<string, string[]> = {
   extension: [],
 };
 
-/** Within the engine, these folders show the others only their `contract.ts`. */
+/** Other folders of the engine may import only the `contract.ts` of these. */
 const SERVICES = ["sync", "replication", "publish-queue", "signer", "store"];
 
 const isIn = (path: string, folder: string): boolean => path.startsWith(`${folder}/`);
 const engineFolder = (path: string): string => /^src\/engine\/([^/]+)\//.exec(path)?.[1] ?? "";
 const rowOf = (folder: string): number => ENGINE.findIndex((row) => row.includes(folder));
 
-/** Why one file may not import another, if it may not. Paths start at the project's root. */
+/**
+ * Returns the reason why one file may not import another, or undefined if it may. Paths start at the project's root.
+ */
 export function layerFault(from: string, to: string): string | undefined {
   const part = Object.keys(PARTS).find((name) => isIn(from, name));
   if (!part)
@@ -47,6 +49,6 @@ export function layerFault(from: string, to: string): string | undefined {
   if (rowOf(importer) < 0 || rowOf(imported) <= rowOf(importer))
     return `${importer} imports only from rows below its own`;
   if (SERVICES.includes(imported) && !to.endsWith(`${imported}/contract.ts`))
-    return `${imported} shows only its contract`;
+    return `only the contract of ${imported} may be imported`;
   return undefined;
 }

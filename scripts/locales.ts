@@ -1,4 +1,4 @@
-/** A language's messages lie in a file for each page, and browsers want them in one. */
+/** Merges a language's message files, one for each page, into the single file that browsers expect. */
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 
 const SOURCE = "extension/_locales";
@@ -10,7 +10,7 @@ export function messagesOf(language: string): Record<string, { message: string }
       Object.entries<{ message: string }>(JSON.parse(readFileSync(`${SOURCE}/${language}/${name}`, "utf8"))),
     );
   const repeated = entries.find(([key], i) => entries.findIndex(([other]) => other === key) < i);
-  if (repeated) throw new Error(`The message "${repeated[0]}" stands in two files of ${SOURCE}/${language}.`);
+  if (repeated) throw new Error(`The message "${repeated[0]}" is in two files of ${SOURCE}/${language}.`);
   return Object.fromEntries(entries);
 }
 

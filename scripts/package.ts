@@ -5,7 +5,7 @@ import { join } from "node:path";
 import manifest from "../manifest.json" with { type: "json" };
 import { filesIn, zipFiles } from "./zip.ts";
 
-/** Firefox Add-ons builds the extension again from these. The README tells how. */
+/** The reviewers of Firefox Add-ons rebuild the extension from these sources, as the README describes. */
 const SOURCE_FOLDERS = ["docs", "extension", "scripts", "src"];
 const SOURCE_FILES = /^(?:\.npmrc|LICENSE|[A-Z]+\.md|(?:manifest|package|tsconfig).*\.json|vite\..*\.ts)$/;
 

@@ -1,4 +1,4 @@
-/** Puts docs/privacy.md into the extension's privacy page, so that there is one statement. */
+/** Renders docs/privacy.md into the extension's privacy page, so that the statement has a single source. */
 import { Marked } from "marked";
 import { readFileSync } from "node:fs";
 import type { Plugin } from "vite";

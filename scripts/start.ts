@@ -1,6 +1,7 @@
 /**
- * `npm start`: a relay and the demo on loopback, and the build in a throw-away browser profile. With no display, or with
- * `--headless`, it tours the demo on two profiles instead, and exits with 0 only if every step held.
+ * `npm start`: runs a relay and the demo on loopback, and opens the build in a throw-away browser profile. With no
+ * display, or with `--headless`, it runs through the demo on two profiles instead, and exits with 0 only if every step
+ * worked.
  */
 import { randomBytes } from "node:crypto";
 import { rmSync } from "node:fs";
@@ -55,7 +56,7 @@ async function runTour(): Promise<void> {
   const desktop = await startProfile({ browser, headless });
   profiles.push(desktop);
   await tour({ laptop: await startWithExtension(), desktop, relay, origin: demo.origin });
-  console.log("Everything held.");
+  console.log("Every step worked.");
 }
 
 // Puppeteer answers Ctrl+C by killing the browser and exiting at once.

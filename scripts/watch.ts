@@ -23,7 +23,7 @@ async function reload(device: Device, browser: BrowserName): Promise<void> {
   console.log("Reloaded.");
 }
 
-/** Returns the way to stop. */
+/** Returns a function that stops watching. */
 export function reloadOnChange(device: Device, browser: BrowserName): () => void {
   let timer: NodeJS.Timeout | undefined;
   let last = Promise.resolve();

@@ -1,8 +1,8 @@
 /**
  * Builds Chrome's worker so that it can load most of its code on demand. A service worker has no `import()`, only
- * `importScripts`, which takes classic scripts that it has seen while installing. So each chunk is a CommonJS module
- * that signs itself in, and the entry starts with a small `require`. At every start Chrome reads each of those scripts
- * from disk, wanted or not, so the small chunks share one.
+ * `importScripts`, which accepts only classic scripts that it loaded during installation. Each chunk is therefore a
+ * CommonJS module that registers itself, and the entry starts with a small `require`. Chrome reads all of those scripts
+ * from disk at every start, used or not, so the small chunks share one file.
  */
 import { appendFileSync } from "node:fs";
 import { build, type Plugin, type Rolldown } from "vite";
@@ -30,15 +30,15 @@ const asClassicScripts: Plugin = {
     const early = chunks.filter((chunk) => chunk === entry || entry.imports.includes(chunk.fileName));
     const large = chunks.filter((chunk) => !early.includes(chunk) && chunk.code.length > OWN_FILE_CHARS);
     const small = chunks.filter((chunk) => !early.includes(chunk) && !large.includes(chunk));
-    function signIn(chunk: Rolldown.OutputChunk): string {
+    function register(chunk: Rolldown.OutputChunk): string {
       const factory = `function (exports) {${chunk.code}\n}`;
-      // Parentheses have the engine compile a function at once, and not skim it first.
+      // The parentheses make the browser compile the function eagerly, instead of pre-parsing it first.
       return `factories[${JSON.stringify(chunk.fileName)}] = ${small.includes(chunk) ? factory : `(${factory})`};\n`;
     }
-    this.emitFile({ type: "asset", fileName: SHARED_FILE, source: `"use strict";\n${small.map(signIn).join("")}` });
-    for (const chunk of large) chunk.code = `"use strict";\n${signIn(chunk)}`;
+    this.emitFile({ type: "asset", fileName: SHARED_FILE, source: `"use strict";\n${small.map(register).join("")}` });
+    for (const chunk of large) chunk.code = `"use strict";\n${register(chunk)}`;
     const names = large.map(({ fileName }) => fileName);
-    entry.code = `"use strict";${loader(names)}${early.map(signIn).join("")}require("./${WORKER_FILE}");\n`;
+    entry.code = `"use strict";${loader(names)}${early.map(register).join("")}require("./${WORKER_FILE}");\n`;
     for (const chunk of [...early, ...small]) if (chunk !== entry) delete bundle[chunk.fileName];
   },
 };

@@ -27,7 +27,7 @@ function StatusPill({ item }: { item: AppDataItem }): VNode {
   return <Pill tone={isSynced ? "good" : "warn"}>{t(isSynced ? "itemSynced" : "itemPending")}</Pill>;
 }
 
-/** Without `onOpen`, values cannot be read. */
+/** Without `onOpen`, the items have no button that shows their values. */
 function Namespace({ namespace, onOpen }: { namespace: NamespaceSummary; onOpen?(item: ItemAddress): void }): VNode {
   const { items, bytes, visibility } = namespace;
   const [most, setMost] = useState(ITEM_PAGE);

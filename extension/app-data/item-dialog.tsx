@@ -15,7 +15,7 @@ import { useLive } from "../kit/use-live.ts";
 import { worker } from "../worker-calls.ts";
 
 export interface ItemAddress extends Pick<AppDataItem, "name" | "type"> {
-  /** What the worker's calls take. */
+  /** The namespace's id, as the worker's calls take it. */
   namespace: string;
   namespaceName: string;
 }
@@ -25,7 +25,7 @@ const DEVICE_CHARS = 8;
 /** Each read decrypts every version, which a remote signer does over the network. */
 const READ_GAP_MS = 1000;
 
-const stampOf = ({ updatedAt, deviceId }: Version): string =>
+const captionOf = ({ updatedAt, deviceId }: Version): string =>
   t("versionStamp", { time: formatMoment(Date.parse(updatedAt)), device: deviceId.slice(0, DEVICE_CHARS) });
 
 function Category({ namespace, name }: ItemAddress): VNode {
@@ -53,7 +53,7 @@ function Category({ namespace, name }: ItemAddress): VNode {
         <div class="row">
           <div class="grow">
             <h3>{t("versionCurrent")}</h3>
-            <p class="muted small">{current ? stampOf(current) : t("versionGone")}</p>
+            <p class="muted small">{current ? captionOf(current) : t("versionGone")}</p>
           </div>
           {current && <Copy small text={JSON.stringify(current.payload)} />}
         </div>
@@ -66,11 +66,11 @@ function Category({ namespace, name }: ItemAddress): VNode {
           {earlier.map((version) => (
             <li key={version.version} class="stack tight">
               <div class="row wrap">
-                <span class="grow roomy muted small">{stampOf(version)}</span>
+                <span class="grow roomy muted small">{captionOf(version)}</span>
                 {version.lost && <Pill tone="warn">{t("versionLost")}</Pill>}
                 <Button
                   small
-                  label={t("versionRestoreOf", { stamp: stampOf(version) })}
+                  label={t("versionRestoreOf", { stamp: captionOf(version) })}
                   busy={restoring.busy}
                   onClick={() => restoring.run(() => restore(version.version))}
                 >

@@ -17,7 +17,10 @@ import { worker } from "../worker-calls.ts";
 import "./approve.css";
 import { ContainerNotice, Holdings, termsOf } from "./terms.tsx";
 
-/** A site chooses when this window opens. Nothing is drawn before this, so half a double click cannot answer it. */
+/**
+ * A site chooses when this window opens. Nothing is rendered for this long, so the second half of a double click cannot
+ * answer it.
+ */
 const SETTLE_MS = 400;
 
 function Approval({ question }: { question: Question }): VNode {
@@ -29,7 +32,7 @@ function Approval({ question }: { question: Question }): VNode {
   const choices = useRef<HTMLFormElement>(null);
 
   async function allow(): Promise<void> {
-    // The answer closes this window, so the way to a key opens first. Its failure must not hold the answer back.
+    // The answer closes this window, so the Keys page is opened first. If that fails, the answer is still sent.
     if (syncs) await leadToKey().catch(console.error);
     await worker.sites.answer(id, true, choices.current !== null && new FormData(choices.current).has("personal"));
   }

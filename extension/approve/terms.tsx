@@ -10,7 +10,7 @@ import { containerNumber } from "../sites/site-text.ts";
 import { worker } from "../worker-calls.ts";
 
 interface Terms {
-  /** Ends the sentence that the site's name starts. */
+  /** The rest of the heading, which starts with the site's name. */
   wish: ComponentChildren;
   effects: [IconName, MessageKey][];
 }
@@ -57,7 +57,7 @@ export function termsOf({ site, subject, owner }: Question): Terms {
   }
 }
 
-/** What a grant would carry across the wall that the user expects of a container. */
+/** Warns that a grant would share data across the boundary of a Firefox container. */
 export function ContainerNotice({ question: { site, subject } }: { question: Question }): VNode | null {
   if (!site.container || "url" in subject) return null;
   return (
@@ -68,7 +68,7 @@ export function ContainerNotice({ question: { site, subject } }: { question: Que
   );
 }
 
-/** Whose data a named namespace holds. */
+/** Says which sites a named namespace belongs to, and how much it holds. */
 export function Holdings({ question, name }: { question: Question; name: string }): VNode {
   const { owner, sharedWith } = question;
   const { value: namespaces } = useLive("appData", () => worker.appData.namespaces());

@@ -14,7 +14,7 @@ const Contents = v.object({
   key: v.nullable(
     v.object({
       pubkey: v.string(),
-      /** Under the backup's passphrase. */
+      /** The key as a pairing code, encrypted under the backup's passphrase. */
       pairingCode: v.string(),
       hasPassphrase: v.boolean(),
       autoLockMinutes: v.nullable(v.number()),
@@ -31,7 +31,7 @@ const Contents = v.object({
         v.object({ type: v.literal("namespace"), name: v.string() }),
       ]),
       state: v.picklist(["allowed", "blocked"]),
-      /** Version 1 lacks it: its sites saw everything. */
+      /** Version 1 lacks this field, and its sites saw all personal events. */
       seesPersonal: v.optional(v.boolean(), true),
     }),
   ),
@@ -62,7 +62,7 @@ function parsePage(record: string, version: number): BackupPage {
   throw damaged();
 }
 
-/** Reads a backup from its start: first the contents, then the pages. `end` is how many bytes have been read. */
+/** Reads a backup from its start: first the contents, then the pages. `end` is the number of bytes read so far. */
 export async function* readBackup(
   file: SealedFile,
 ): AsyncGenerator<({ contents: BackupContents } | { page: BackupPage }) & { end: number }> {

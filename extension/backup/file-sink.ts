@@ -1,4 +1,4 @@
-/** Where a file is put together before it is saved. A large one goes to disk: both browsers keep a Blob in memory. */
+/** Assembles a file before it is saved. A large one is written to disk, because both browsers keep a Blob in memory. */
 import { LarderError } from "../../src/shared/errors.ts";
 
 export type Bytes = Uint8Array<ArrayBuffer>;
@@ -9,7 +9,10 @@ const IN_MEMORY_BYTES = 16 * MiB;
 /** Chromium may erase the extension's databases when the disk runs full. */
 const RESERVE_BYTES = 64 * MiB;
 const FOLDER = "downloads-v1";
-/** The browser may start reading long after the click, while it asks where to save. */
+/**
+ * How long a finished file is kept. The browser may start reading it long after the click, once the user has chosen a
+ * folder.
+ */
 export const KEEP_MS = 10 * 60_000;
 
 const noRoom = (): LarderError => new LarderError("StorageFull", "The disk has no room for the file.");
@@ -53,7 +56,7 @@ async function createDiskFile(folder: FileSystemDirectoryHandle): Promise<DiskFi
   };
 }
 
-/** Gathers what `produce` writes. If that fails, nothing is left behind. */
+/** Collects what `produce` writes into a Blob. If `produce` fails, the temporary file is removed. */
 export async function assembleFile(type: string, produce: (write: Write) => Promise<void>): Promise<Blob> {
   const parts: Bytes[] = [];
   let size = 0;
@@ -84,7 +87,7 @@ export async function removeAbandonedFiles(): Promise<void> {
         const file = lock && handle.kind === "file" && (await handle.getFile());
         if (file && Date.now() - file.lastModified > KEEP_MS) await folder.removeEntry(name);
       })
-      // Another tab was quicker.
+      // Another tab removed the file first.
       .catch(() => {});
   }
 }

@@ -1,4 +1,4 @@
-/** Adds a backup to this profile. A restore only adds: what the profile has or has decided stays. */
+/** Restores a backup into this profile. A restore only adds: the profile's existing data and decisions are kept. */
 import { DEFAULT_MIRROR_CHOICES } from "../../src/shared/dashboard/mirrors.ts";
 import type { Grant } from "../../src/shared/dashboard/sites.ts";
 import type { DashboardTable } from "../../src/shared/dashboard/table.ts";
@@ -123,7 +123,7 @@ async function restorePages(
       const { section, text } = record.page;
       await restorers[section](text).catch((error: unknown) => {
         const failure = { part: section, ...reportOf(error) };
-        // A page that is refused costs only itself. A full disk or a lost worker would fail the following ones too.
+        // An invalid page is skipped. After a full disk or a lost worker, the rest of the section would fail too.
         if (!failure.name.startsWith("Invalid")) abandoned.add(section);
         const isKnown = report.failures.some(({ part, name }) => part === section && name === failure.name);
         if (!isKnown) report.failures.push(failure);
@@ -137,8 +137,8 @@ const subjectOf = ({ site, scope }: Pick<Grant, "site" | "scope">): string =>
   JSON.stringify([siteKey(site), scope.type === "namespace" && scope.name]);
 
 /**
- * Changes nothing when it rejects with `WrongPassphrase`, `DecryptionFailed` (a damaged file), `NewerVersion`,
- * `InvalidArgument` (no backup) or `InvalidKey` (see `otherKey`).
+ * Nothing is changed if it rejects with `WrongPassphrase`, `DecryptionFailed` (a damaged file), `NewerVersion`,
+ * `InvalidArgument` (not a backup) or `InvalidKey` (see `otherKey`).
  */
 export async function restoreBackup(
   file: Blob,
@@ -171,7 +171,8 @@ export async function restoreBackup(
     return items.length - (failures.length - before);
   }
 
-  // Protections come before the events that they cover, and mirrors last, when there is little left to download.
+  // Protected accounts are restored before their events. Mirrors come last, when there is little left for them to
+  // download.
   const { pubkey: current } = await table.signer.state();
   const accounts = contents.accounts.filter((pubkey) => pubkey !== current);
   await each("accounts", accounts, (pubkey) => table.accounts.add(pubkey));

@@ -1,6 +1,7 @@
 /**
- * The envelope of a backup: a header, and a run of AES-256-GCM records that are written and read one at a time.
- * Each record's nonce is its number and an empty one ends the run, so none can be moved, dropped or cut off unseen.
+ * The encryption of a backup file: a header, and then AES-256-GCM records that are written and read one at a time. Each
+ * record's nonce is its sequence number, and an empty record marks the end, so reordering, dropping or truncating
+ * records is always detected.
  */
 import { scryptAsync } from "@noble/hashes/scrypt.js";
 import { concatBytes, randomBytes, utf8ToBytes } from "@noble/hashes/utils.js";
@@ -10,7 +11,7 @@ import type { Bytes, Write } from "./file-sink.ts";
 export const BACKUP_MAGIC = "larder-backup\n";
 /** The version covers the envelope and its contents. Version 3 has the envelope of version 2, and more kinds of record. */
 const VERSION = 3;
-/** As a power of two. It takes 64 MiB. */
+/** scrypt's cost as a power of two. It takes 64 MiB. */
 const COST = 16;
 
 const VERSION_AT = BACKUP_MAGIC.length;
@@ -61,7 +62,7 @@ function bigEndian(value: number, length: number): Bytes {
   return bytes;
 }
 
-/** Counting is safe, since the salt makes each file's key its own. */
+/** A counter is a safe nonce, because the random salt gives each file its own key. */
 const cipherOf = (header: Bytes, record: number): AesGcmParams => ({
   name: "AES-GCM",
   iv: bigEndian(record, NONCE_BYTES),
@@ -70,14 +71,14 @@ const cipherOf = (header: Bytes, record: number): AesGcmParams => ({
 
 const checksumOf = async (bytes: Bytes): Promise<Bytes> => new Uint8Array(await crypto.subtle.digest("SHA-256", bytes));
 
-/** The bytes before a checksum. The cipher cannot tell damage from a wrong passphrase; the checksum can. */
+/** Verifies and removes a trailing checksum. Unlike the cipher, it can distinguish damage from a wrong passphrase. */
 async function checked(bytes: Bytes): Promise<Bytes> {
   const body = bytes.subarray(0, -CHECKSUM_BYTES);
-  const isWhole = (await checksumOf(body)).every((byte, i) => byte === bytes[body.length + i]);
-  return isWhole && body[COST_AT] === COST ? body : refuse(damaged());
+  const isIntact = (await checksumOf(body)).every((byte, i) => byte === bytes[body.length + i]);
+  return isIntact && body[COST_AT] === COST ? body : refuse(damaged());
 }
 
-/** No text may be empty. */
+/** No text may be empty, because an empty record marks the end. */
 export async function sealFile(
   texts: AsyncIterable<string> | Iterable<string>,
   passphrase: string,
@@ -99,7 +100,7 @@ export async function sealFile(
   await writeRecord("");
 }
 
-/** Version 1 is a single record, with its nonce after the header and a checksum of the whole at the end. */
+/** Version 1 is a single record, with its nonce after the header and a checksum of the file at the end. */
 async function openVersion1(file: Blob, passphrase: string): Promise<SealedFile> {
   const body = await checked(await read(file, 0, file.size));
   const additionalData = body.subarray(0, HEADER_BYTES + NONCE_BYTES);
@@ -114,7 +115,7 @@ async function openVersion1(file: Blob, passphrase: string): Promise<SealedFile>
   };
 }
 
-/** Where each record's ciphertext lies. The lengths must lead exactly to the end of the file. */
+/** Locates each record's ciphertext. The lengths must add up exactly to the end of the file. */
 async function recordSpans(file: Blob): Promise<{ from: number; length: number }[]> {
   const spans: { from: number; length: number }[] = [];
   for (let at = RECORDS_AT; ;) {
@@ -128,7 +129,7 @@ async function recordSpans(file: Blob): Promise<{ from: number; length: number }
 }
 
 export async function openFile(file: Blob, passphrase: string): Promise<SealedFile> {
-  if (!(await isSealedFile(file))) throw new LarderError("InvalidArgument", "That file is no Larder backup.");
+  if (!(await isSealedFile(file))) throw new LarderError("InvalidArgument", "That file is not a Larder backup.");
   const start = await read(file, 0, RECORDS_AT);
   const version = start[VERSION_AT] ?? 0;
   if (version > VERSION) {

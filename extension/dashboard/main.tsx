@@ -1,4 +1,4 @@
-/** The dashboard: one page for each address after the `#`. */
+/** The dashboard, which shows one page for each URL fragment. */
 import type { ComponentType, VNode } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
 import { AppDataPage } from "../app-data/app-data-page.tsx";
@@ -20,7 +20,7 @@ interface Route {
   hash: string;
   icon: IconName;
   name: MessageKey;
-  /** The heading, where it is not the name. */
+  /** The page's heading, if it differs from the name. */
   title?: MessageKey;
   about: MessageKey;
   Page: ComponentType;
@@ -46,7 +46,8 @@ function Dashboard(): VNode {
     function navigate(): void {
       setRoute(currentRoute());
       scrollTo(0, 0);
-      // As after a page load, the keyboard and the screen reader go on from the top of the new page.
+      // Moves the focus so that the keyboard and screen readers continue from the top of the new page, as after a page
+      // load.
       heading.current?.focus();
     }
     addEventListener("hashchange", navigate);

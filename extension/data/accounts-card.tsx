@@ -39,7 +39,7 @@ function AccountLine({ account: { pubkey, isCurrentKey }, action }: { account: O
   );
 }
 
-/** The user's accounts, and a form that names another. */
+/** Lists the user's accounts, with a form for adding another. */
 export function Accounts(): VNode {
   const accounts = useLive("accounts", () => worker.accounts.list());
   const adding = useAction();

@@ -9,7 +9,7 @@ import { useLive } from "../kit/use-live.ts";
 import { worker } from "../worker-calls.ts";
 import { timelineOf, type Unit } from "./timeline.ts";
 
-/** The answer visits every event. */
+/** Computing the charts visits every event, so they are refreshed slowly. */
 const READ_GAP_MS = 5000;
 const MOST_KINDS = 6;
 const UNITS: Record<Unit, [MessageKey, Intl.DateTimeFormatOptions]> = {

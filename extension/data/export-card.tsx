@@ -42,7 +42,7 @@ export function ExportCard(): VNode {
       setStatus(undefined);
       if (!signal.aborted) throw error;
     }
-    // The search and the choices stay as they are.
+    // Returning false keeps the form's search and choices.
     return false;
   }
 

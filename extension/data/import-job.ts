@@ -1,4 +1,4 @@
-/** The one import of this tab. It lives outside any page, so that it goes on while the user looks at another. */
+/** The tab's current import. Its state is outside any page, so it continues while the user looks at another page. */
 import {
   importEvents,
   type ImportOptions,
@@ -15,7 +15,7 @@ export interface ImportJob {
   file: File;
   cancel(): void;
   progress?: ImportProgress;
-  /** One of these two ends it. */
+  /** The import has ended when `report` or `error` is set. */
   report?: ImportReport;
   error?: string;
   /** The storage limit, if the import ran into it and events were evicted. */

@@ -1,4 +1,4 @@
-/** An import's codes and numbers, in words. */
+/** Shows an import's report to the user. */
 import type { VNode } from "preact";
 import type { FileKind, ImportCause, ImportCounts, ImportReport } from "../backup/import/import-events.ts";
 import { MOST_BYTES_WITHOUT_EVENT, MOST_FLAWS_WITHOUT_EVENT } from "../backup/import/reading.ts";
@@ -19,7 +19,7 @@ const COUNTS: Record<keyof ImportCounts, MessageKey> = {
   blocked: "countBlocked",
   ephemeral: "countEphemeral",
 };
-/** Shown only when there are any. */
+/** These counts are shown only if they are not zero. */
 const RARE = new Set(["notKept", "blocked", "ephemeral"]);
 
 const CAUSES: Record<ImportCause, MessageKey> = {
@@ -32,7 +32,7 @@ const CAUSES: Record<ImportCause, MessageKey> = {
   notAnEvent: "causeNotAnEvent",
 };
 
-/** A backup is not described, but restored. */
+/** A backup needs no message, because the page offers to restore it. */
 const FILE_KINDS: Record<Exclude<FileKind, "backup">, MessageKey> = {
   empty: "fileEmpty",
   archive: "fileArchive",

@@ -50,7 +50,7 @@ function askAboutOtherKey(): Promise<RestoreOptions["otherKey"]> {
   ));
 }
 
-/** Resolves to nothing if the backup holds another key than this browser, and the user backs out. */
+/** Resolves to undefined if the backup holds a different key from this browser's and the user cancels. */
 async function restore(
   file: File,
   passphrase: string,

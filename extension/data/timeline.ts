@@ -1,4 +1,4 @@
-/** Daily counts as the bars of a chart. All times are UTC, as the store's days are. */
+/** Groups daily counts into the bars of a chart. All times are UTC, like the store's days. */
 import type { StoreCharts } from "../../src/shared/dashboard/events.ts";
 
 export type Unit = "day" | "month" | "year";
@@ -17,7 +17,7 @@ const MOST_BARS = 72;
 /** A few events that claim to be from 1970 must not squeeze all the others into one bar. */
 const OUTLIER_SHARE = 0.01;
 
-/** Numbers each unit's periods in a row, and finds where one starts. */
+/** For each unit, converts a date to the number of its period, and that number back to the period's start. */
 const SCALES: Record<Unit, { index(date: Date): number; start(index: number): number }> = {
   day: { index: (date) => Math.floor(date.getTime() / DAY_MS), start: (index) => index * DAY_MS },
   month: { index: (date) => date.getUTCFullYear() * 12 + date.getUTCMonth(), start: (i) => Date.UTC(0, i - 1900 * 12) },
@@ -35,7 +35,7 @@ export function timelineOf(days: StoreCharts["days"], now: number): Timeline {
   const indexOf = (unit: Unit, day: number): number => SCALES[unit].index(new Date(day * 1000));
   const span = (unit: Unit, day: number): number => indexOf(unit, past.at(-1)!.day) - indexOf(unit, day) + 1;
   const unit = (["day", "month"] as const).find((finest) => span(finest, from.day) <= MOST_BARS) ?? "year";
-  // The unit is settled, so the outliers that fit in the chart after all may stay.
+  // Now that the unit is chosen, outliers that fit in the chart are included.
   const earliest = past.find(({ day }) => span(unit, day) <= MOST_BARS)!;
   const length = Math.max(span(unit, earliest.day), FEWEST_BARS);
   const first = indexOf(unit, past.at(-1)!.day) - length + 1;

@@ -8,17 +8,17 @@ import { profileOf } from "./profile.ts";
 
 /** Profiles seldom change. */
 const REFRESH_MS = 3000;
-/** "" when the store has no name. */
+/** Names by public key. The name is "" if the store has none. */
 const names = new Map<string, string>();
 const shown = new Set<{ pubkey: string; redraw(): void }>();
 let following: ReturnType<typeof follow> | undefined;
 
 async function refresh(): Promise<void> {
-  // The rest of the names that are being drawn join first.
+  // Waits a task, so that the other names being rendered join this query.
   await new Promise((resolve) => setTimeout(resolve));
   const authors = [...new Set([...shown].map(({ pubkey }) => pubkey))];
   if (authors.length === 0) return;
-  // Without a name, the author's key stands in.
+  // If the query fails, the authors' keys are shown instead of names.
   const profiles = await worker.events.query([{ kinds: [0], authors }]).catch(() => []);
   for (const pubkey of authors) names.set(pubkey, "");
   for (const profile of profiles) names.set(profile.pubkey, profileOf(profile).name);

@@ -1,4 +1,4 @@
-/** Authors whose events are always kept, or never. An author is on at most one of the two lists. */
+/** The lists of protected and banned authors. An author is on at most one of them. */
 import type { VNode } from "preact";
 import { agreesToUnprotect } from "../data/storage-limit.ts";
 import { Button } from "../kit/button.tsx";

@@ -1,4 +1,4 @@
-/** An event's content. Everything in it is drawn as text, and nothing is fetched until the user asks. */
+/** Renders an event's content. It is never treated as HTML, and nothing is fetched until the user asks. */
 import { parse, ParsedType, type Parsed } from "@welshman/content";
 import { Fragment, type ComponentChildren, type VNode } from "preact";
 import { useMemo, useState } from "preact/hooks";
@@ -9,14 +9,14 @@ import { plural, t } from "../kit/text.tsx";
 import { AuthorName } from "./author-name.tsx";
 import { profileOf } from "./profile.ts";
 
-/** The parser's time grows faster than its input. */
+/** The content is truncated, because the parser takes more than linear time. */
 const PREVIEW_CHARS = 400;
 const FULL_CHARS = 20_000;
 const IMAGE = /\.(?:jpe?g|png|gif|webp|avif)$/i;
 /** The shapes of NIP-44 and NIP-04, which many kinds use. */
 const CIPHERTEXT = /^(?:A[\w+/]{128}[\w+/]*=*|[\w+/]+=*\?iv=[\w+/]+=*)$/;
 
-/** The words to show, which for some kinds are not the content. */
+/** The text to show, which for some kinds is not the event's content. */
 function wordsOf(event: NostrEvent): string {
   const { kind, content, tags } = event;
   if (kind === 0) return profileOf(event).about;
@@ -33,7 +33,7 @@ function partsOf(event: NostrEvent, most: number): Parsed[] {
   return parse({ content: words.length > most ? `${words.slice(0, most)} …` : words, tags: event.tags });
 }
 
-/** An old-style mention takes its key from a tag, unchecked. */
+/** An old-style mention takes its key from a tag, so the key is validated here. */
 const mentioned = (part: Parsed): string | undefined =>
   part.type === ParsedType.Profile && /^[\da-f]{64}$/.test(part.value.pubkey) ? part.value.pubkey : undefined;
 
@@ -48,7 +48,7 @@ function WebLink({ url }: { url: URL }): VNode {
   const [image, setImage] = useState<"wanted" | "failed">();
   return (
     <>
-      {/* The address as the browser reads it, so that the text cannot pass for another site. */}
+      {/* The link shows the parsed URL, so that its text cannot imitate another site. */}
       <a href={url.href} target="_blank" rel="noreferrer">
         {url.href}
       </a>{" "}

@@ -1,4 +1,4 @@
-/** A list that draws only the rows in view, so that it scrolls as smoothly with 100,000 events as with ten. */
+/** A virtualised list. It renders only the visible rows, so it scrolls as smoothly with 100,000 events as with ten. */
 import type { VNode } from "preact";
 import { useEffect, useLayoutEffect, useRef, useState } from "preact/hooks";
 import type { NostrEvent } from "../../src/shared/api.ts";
@@ -13,7 +13,7 @@ import { kindName } from "./kinds.ts";
 import type { Results } from "./use-results.ts";
 
 const ROW_REM = 4.25;
-/** Rows drawn past each edge of the view. */
+/** The extra rows that are rendered beyond each edge of the viewport. */
 const MARGIN_ROWS = 6;
 /** The next page is asked for this many rows before the end. */
 const AHEAD_ROWS = 50;
@@ -59,14 +59,14 @@ interface EventListProps {
 export function EventList({ events, results, onOpen }: EventListProps): VNode {
   const viewport = useRef<HTMLDivElement>(null);
   const [top, setTop] = useState(0);
-  // The list is one stop for Tab, and the arrow keys move within it.
+  // A roving tabindex: the list is one stop for Tab, and the arrow keys move within it.
   const [active, setActive] = useState(0);
   const moved = useRef(false);
   const now = useNow();
   const first = Math.max(0, Math.min(top, events.length - 1) - MARGIN_ROWS);
   const end = Math.min(events.length, top + Math.ceil(screen.height / rowPixels()) + MARGIN_ROWS);
   const stop = Math.min(active, events.length - 1);
-  // The active row stays drawn out of view, or scrolling would throw the keyboard's focus away.
+  // The active row is rendered even when it is out of view, or scrolling would lose the keyboard focus.
   const drawn = [...new Set([stop, ...Array.from({ length: end - first }, (_, i) => first + i)])].sort((a, b) => a - b);
 
   useEffect(() => {

@@ -32,7 +32,7 @@ export function EventsPage(): VNode {
     return () => clearTimeout(timer);
   }, [typed]);
 
-  // The answer to an earlier query stays while the next is read, but not beside its failure.
+  // The previous results stay on screen while a new query runs, but are hidden if it fails.
   const shown = results.error && list?.query !== query ? undefined : list;
   return (
     <>

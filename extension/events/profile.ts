@@ -2,7 +2,7 @@ import type { NostrEvent } from "../../src/shared/api.ts";
 
 const LONGEST_NAME = 60;
 
-/** What a kind 0 event says of its author. Anything in it may be missing, or of the wrong type. */
+/** Reads the name and description from a kind 0 event. Any field may be missing or of the wrong type. */
 export function profileOf({ content }: NostrEvent): { name: string; about: string } {
   let fields: Record<string, unknown>;
   try {

@@ -4,7 +4,9 @@ import { t } from "../kit/text.tsx";
 import { useLive } from "../kit/use-live.ts";
 import { worker } from "../worker-calls.ts";
 
-/** The relays that showed an event, and when one last did. Sites name them, so they are text and never links. */
+/**
+ * Shows the relays that an event was seen on, and when. Sites supply the addresses, so they are text and never links.
+ */
 export function Sources({ id }: { id: string }): VNode | null {
   const sources = useLive("events", () => worker.events.sources([id]), [id]).value?.[0];
   if (!sources) return null;

@@ -8,7 +8,7 @@ import { filterOf, type Query } from "./search-fields.tsx";
 import { isRanked } from "./search-filter.ts";
 
 const PAGE = 100;
-/** A search is ordered by relevance, which has no position to go on from. It gets its best matches in one page. */
+/** A search is ordered by relevance, so it cannot be paginated by position. It gets its best matches in one page. */
 const SEARCH_PAGE = 300;
 
 interface List {
@@ -22,12 +22,15 @@ interface List {
 export interface Results {
   list?: List;
   error?: string;
-  /** The store has changed since the list was held. */
+  /** The store has changed since the list was frozen. */
   outdated: boolean;
-  /** While the list is held, changes to the store leave the rows under the reader where they are. */
+  /**
+   * Freezes or unfreezes the list. While it is frozen, changes to the store do not move the rows that the user is
+   * reading.
+   */
   hold(held: boolean): void;
   extend(): void;
-  /** Takes out of the list what the user has just removed. */
+  /** Removes from the list the events that the user has just deleted. */
   drop(isGone: (event: NostrEvent) => boolean): void;
   retry(): void;
 }

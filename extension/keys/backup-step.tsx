@@ -6,7 +6,7 @@ import { useLive } from "../kit/use-live.ts";
 import { worker } from "../worker-calls.ts";
 import { SecretCopy } from "./secret-copy.tsx";
 
-/** Follows the making of a key, and stays until the user says that they hold a copy. */
+/** Shown after a key is created, until the user confirms that they have saved a copy. */
 export function BackupStep({ signer }: { signer: SignerState }): VNode {
   const secret = useLive("signer", () => worker.signer.exportKey(), [signer.pubkey]);
   return (

@@ -10,7 +10,7 @@ type Change = (options: KeyChange) => Promise<unknown>;
 interface PassphraseWish {
   /** The passphrase that the user has already chosen for the new key. */
   passphrase?: string;
-  /** The user has shown that they expect one, and has yet to choose it. */
+  /** The user has indicated that they want a passphrase, but has not chosen it yet. */
   isWanted?: boolean;
 }
 
@@ -44,8 +44,8 @@ function askForPassphrase(about: string): Promise<string | undefined> {
 }
 
 /**
- * Sets a key, and resolves to false if the user backs out. A first key needs no question. Any other replaces one that
- * may exist nowhere else, and gets no weaker protection than that one unless the user says so.
+ * Sets a key, and resolves to false if the user cancels. The first key needs no confirmation. A later one replaces a
+ * key that may exist nowhere else, so the user must confirm, and is asked for a passphrase if the old key had one.
  */
 export async function setKey(current: SignerState, change: Change, wish: PassphraseWish = {}): Promise<boolean> {
   if (current.type !== "none" && !(await agreesToReplace())) return false;

@@ -1,4 +1,4 @@
-/** The two ways to a key. The keys page, the welcome page and the popup all offer them. */
+/** Creating and importing a key. The Keys page, the welcome page and the popup all offer both. */
 import type { VNode } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
 import type { KeyChange, SignerState } from "../../src/shared/dashboard/signer.ts";
@@ -35,7 +35,7 @@ interface ImportKeyProps {
   signer: SignerState;
   /** Leaves out what the popup has no room for. */
   compact?: boolean;
-  /** Learns whether the passphrase field holds anything. */
+  /** Reports whether the passphrase field has any text. */
   onPassphrase?(isTyped: boolean): void;
 }
 
@@ -51,7 +51,7 @@ export function ImportKey({ signer, compact, onPassphrase }: ImportKeyProps): VN
     setSecret("");
     setPassphrase("");
   }
-  // Nothing that was typed outlasts a lock, or a key that was set in another way.
+  // The fields are cleared when the key is locked, or when a key is set in another way.
   const shownFor = useRef(signer);
   useEffect(() => {
     const before = shownFor.current;

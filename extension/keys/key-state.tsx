@@ -1,4 +1,4 @@
-/** How the signer stands, for the keys page and the popup. */
+/** Shows the signer's state, on the Keys page and in the popup. */
 import type { VNode } from "preact";
 import type { SignerState } from "../../src/shared/dashboard/signer.ts";
 import { Button } from "../kit/button.tsx";
@@ -29,7 +29,7 @@ export function Unlock({ bare }: { bare?: boolean }): VNode {
   );
 }
 
-/** What a remote signer has to say. Its link is followed only if it is a web address. */
+/** Shows a remote signer's error and its request for approval. Its link is offered only if it is http or https. */
 export function SignerNotices({ signer: { error, authUrl } }: { signer: SignerState }): VNode {
   const address = authUrl && /^https?:\/\//i.test(authUrl) && URL.canParse(authUrl) ? new URL(authUrl) : undefined;
   const open = (

@@ -3,7 +3,9 @@ import { renderSVG } from "uqr";
 import { LarderError } from "../../src/shared/errors.ts";
 import { t } from "../kit/text.tsx";
 
-/** Longest sides to read at. A screenshot needs its detail, and a photo reads better with its noise scaled away. */
+/**
+ * The sizes to try, as the longest side in pixels. A screenshot needs its detail, and a photo reads better scaled down.
+ */
 const SIDES = [2400, 1200, 600];
 
 /** Black on white in both themes, since many scanners read nothing else. */

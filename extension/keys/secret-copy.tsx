@@ -15,8 +15,8 @@ interface SecretCopyProps {
 }
 
 /**
- * A key to take away. It stays off the screen until the user asks, since someone else may be looking, and it counts as
- * backed up only once the user says so.
+ * Offers a secret key to copy or save. It is hidden until the user asks, since someone else may be looking, and it
+ * counts as backed up only once the user says so.
  */
 export function SecretCopy({ secret, pubkey, onSaved }: SecretCopyProps): VNode {
   const [shown, setShown] = useState(false);

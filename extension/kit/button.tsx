@@ -5,9 +5,9 @@ interface ButtonProps {
   look?: "primary" | "danger" | "quiet";
   small?: boolean;
   icon?: IconName;
-  /** The accessible name, where the text alone would not tell this button from others, or there is no text. */
+  /** The accessible name, for a button that has no text or whose text is the same as other buttons'. */
   label?: string;
-  /** Marks it without `disabled`, which would throw the keyboard's focus away. */
+  /** Uses `aria-disabled`, because `disabled` would lose the keyboard focus. */
   busy?: boolean;
   /** Without it, the button submits its form. */
   onClick?: () => void;

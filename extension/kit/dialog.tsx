@@ -11,7 +11,10 @@ interface DialogProps {
   children: ComponentChildren;
 }
 
-/** Modal while it is drawn. The browser keeps the focus inside, closes it on Escape, and gives the focus back. */
+/**
+ * A modal dialog, open while it is mounted. The browser traps the focus, closes it on Escape and then restores the
+ * focus.
+ */
 export function Dialog({ title, wide, onClose, children }: DialogProps): VNode {
   const id = useId();
   const ref = useRef<HTMLDialogElement>(null);

@@ -1,7 +1,7 @@
 import { LarderError, type ErrorName } from "../../src/shared/errors.ts";
 import { t, type MessageKey } from "./text.tsx";
 
-/** Errors with one cause. For the others, the worker's own message says more than a general one could. */
+/** Errors that have a single cause get a translated message. For the others, the worker's message is more specific. */
 const MESSAGES: Partial<Record<ErrorName, MessageKey>> = {
   Disconnected: "errorDisconnected",
   SignerLocked: "errorSignerLocked",

@@ -9,7 +9,7 @@ interface FieldProps {
   placeholder?: string;
   secret?: boolean;
   optional?: boolean;
-  /** Keeps the label for screen readers only, where the surroundings say it already. */
+  /** Shows the label to screen readers only, for a field whose purpose is clear from its surroundings. */
   bare?: boolean;
   /** Makes the field controlled. Otherwise its form reads it. */
   value?: string;
@@ -74,7 +74,7 @@ export function Checkbox({ name, ticked, ...choice }: ChoiceProps & { name: stri
   );
 }
 
-/** Shows the stored state alone: it moves once the change has been made. */
+/** A controlled switch. It shows only the stored state, so it moves after the change has been saved. */
 export function Switch({ on, onChange, ...choice }: ChoiceProps & { on: boolean; onChange(on: boolean): void }): VNode {
   const id = useId();
   return (

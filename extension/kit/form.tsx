@@ -2,7 +2,7 @@ import type { ComponentChildren, VNode } from "preact";
 import { Failure } from "./notice.tsx";
 import type { Action } from "./use-action.ts";
 
-/** The text of a field, by its name. A ticked box has "on", and anything absent "". */
+/** Gives a field's text by its name. A ticked box gives "on", and a missing field "". */
 export type Values = (name: string) => string;
 
 interface FormProps {
@@ -19,7 +19,7 @@ export function Form({ action, submit, children }: FormProps): VNode {
   async function send(form: HTMLFormElement): Promise<void> {
     const sent = textsOf(form);
     const result = await submit((name) => sent[name] ?? "");
-    // What the user has typed in the meantime is theirs to keep.
+    // The form is not reset if the user has typed something in the meantime.
     const untouched = Object.entries(textsOf(form)).every(([name, text]) => text === sent[name]);
     if (result !== false && untouched) form.reset();
   }

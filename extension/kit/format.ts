@@ -45,7 +45,7 @@ export function formatAge(ms: number, now: number): string {
   return new Intl.RelativeTimeFormat(t("language")).format(Math.trunc((ms - now) / span[1]), span[0]);
 }
 
-/** Only https is left out, so that a site without it never passes for one with it. */
+/** Hides only `https://`, so that an http site can never be mistaken for an https one. */
 export const formatOrigin = (origin: string): string => origin.replace(/^https:\/\//, "");
 
 export const formatRelay = (url: string): string => url.replace(/^wss:\/\//, "");

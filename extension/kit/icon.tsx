@@ -4,7 +4,7 @@ import { t } from "./text.tsx";
 
 const RING = "M12 3a9 9 0 1 0 0 18 9 9 0 0 0 0-18z";
 
-/** Strokes on a grid of 24. */
+/** Stroke paths on a 24 by 24 grid. */
 const PATHS = {
   alert: "M12 4 2.5 20h19zM12 10v4.5M12 17.3v.2",
   check: "m5 12.5 4.5 4.5L19 7.5",

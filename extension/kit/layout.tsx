@@ -5,7 +5,7 @@ import type { Tone } from "./notice.tsx";
 interface CardProps {
   title: ComponentChildren;
   about?: ComponentChildren;
-  /** Sits opposite the title. */
+  /** Shown at the other end of the title's row. */
   aside?: ComponentChildren;
   children?: ComponentChildren;
 }
@@ -25,7 +25,7 @@ export function Card({ title, about, aside, children }: CardProps): VNode {
   );
 }
 
-/** One line of a `.lines` list: what it is, how it stands, and what can be done with it. */
+/** One row of a `.lines` list, with a title, a description and controls. */
 export function Line({ title, about, children }: Omit<CardProps, "aside">): VNode {
   return (
     <li class="row">

@@ -23,7 +23,7 @@ export function Notice({ tone, action, children }: NoticeProps): VNode {
   );
 }
 
-/** The error of an action or a live answer, while there is one. */
+/** Shows the error of an action or a live query, if there is one. */
 export function Failure({ of }: { of: { error?: string; retry?: () => void } }): VNode | null {
   if (!of.error) return null;
   const again = of.retry && (

@@ -1,16 +1,18 @@
 export interface Paced {
-  /** Asks for a run. Requests made while one runs or rests become one more run. */
+  /** Requests a run. Requests made during a run or the pause after it are coalesced into one more run. */
   request(): void;
-  /** Asks for a run, and cuts the rest short. */
+  /** Requests a run, and skips the pause. */
   hurry(): void;
   stop(): void;
 }
 
-/** After a run comes a rest this many times as long, so slow work takes a small share of the worker's time. */
+/** The pause after a run is this many times the run's length, so slow work takes a small share of the worker's time. */
 const REST_FACTOR = 9;
 const LONGEST_REST_MS = 10_000;
 
-/** Runs a task that never rejects, one run at a time. With a `gapMs` above 0 it rests between runs. */
+/**
+ * Throttles a task that never rejects. Runs never overlap, and with a `gapMs` above 0 there is a pause between them.
+ */
 export function paced(run: () => Promise<void>, gapMs: number): Paced {
   let state: "idle" | "running" | "resting" | "stopped" = "idle";
   let wanted = false;

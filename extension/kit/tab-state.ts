@@ -3,7 +3,7 @@ import { useEffect, useState } from "preact/hooks";
 export interface TabState<T> {
   get(): T;
   set(value: T): void;
-  /** A hook that gives the value, and draws its component again when that changes. */
+  /** A hook that returns the value, and re-renders its component when the value changes. */
   use(): T;
 }
 

@@ -1,4 +1,4 @@
-/** The pages' words, from `_locales`. A message names its blanks as `{name}`. */
+/** Translated text, from `_locales`. A message writes its placeholders as `{name}`. */
 import type { ComponentChildren } from "preact";
 import browser from "webextension-polyfill";
 import type { MessageKey } from "./message-keys.ts";
@@ -25,7 +25,10 @@ export function plural(key: PluralKey, count: number, blanks: Blanks = {}): stri
   return fill(message, { ...blanks, count });
 }
 
-/** Sets each blank in bold, and apart, so that a name from outside cannot reorder the sentence around it. */
+/**
+ * Renders each placeholder in bold and with its own text direction, so that an untrusted name cannot reorder the
+ * sentence.
+ */
 export function emphasised(key: MessageKey, blanks: Record<string, string>): ComponentChildren {
   const parts = browser.i18n.getMessage(key).split(BLANK);
   return parts.map((part, i) => (i % 2 === 0 ? part : <strong dir="auto">{blanks[part]}</strong>));

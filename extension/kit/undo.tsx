@@ -1,4 +1,4 @@
-/** The offers to undo what the user has just done. They stay, on every page of the tab, until taken or closed. */
+/** Offers to undo what the user has just done. An offer stays on every page of the tab until it is used or closed. */
 import type { VNode } from "preact";
 import { Button } from "./button.tsx";
 import { Failure, Notice } from "./notice.tsx";
@@ -41,7 +41,7 @@ function UndoNotice({ offer }: { offer: Offer }): VNode {
   );
 }
 
-/** Shows the latest offer. Taking it brings back the one before, so several steps can be undone in turn. */
+/** Shows the latest offer. Using it reveals the one before, so several steps can be undone in turn. */
 export function UndoBar(): VNode | null {
   const latest = offers.use().at(-1);
   return latest ? <UndoNotice key={latest.id} offer={latest} /> : null;

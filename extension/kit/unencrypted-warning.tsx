@@ -5,7 +5,7 @@ import { formatList } from "./format.ts";
 import { Notice } from "./notice.tsx";
 import { t } from "./text.tsx";
 
-/** Warns of each `ws://` relay on another machine that a text names: an address, or what a field holds so far. */
+/** Warns about each `ws://` relay on another machine in a text, which may be an address or a field's current input. */
 export function UnencryptedWarning({ text }: { text: string }): VNode | null {
   const urls = parseRelayList(text).urls.filter(isUnencryptedRemote);
   return urls.length > 0 ? <Notice tone="warn">{t("relayUnencrypted", { relays: formatList(urls) })}</Notice> : null;

@@ -5,7 +5,7 @@ export interface Action {
   busy: boolean;
   /** Why the last run failed. */
   error?: string;
-  /** Ignored while an earlier task is still running, so a double click does a thing once. */
+  /** Runs a task. The call is ignored while an earlier task is running, so a double click acts only once. */
   run(task: () => Promise<unknown>): void;
 }
 

@@ -1,4 +1,4 @@
 import { useState } from "preact/hooks";
 
-/** An id for an element. Preact's own `useId` starts over in each tree, and a dialog of `ask` is a tree of its own. */
+/** Makes a unique element id. Preact's `useId` restarts in each tree, and a dialog from `ask` is a separate tree. */
 export const useId = (): string => useState(() => crypto.randomUUID())[0];

@@ -5,22 +5,22 @@ import { errorText } from "./error-text.ts";
 import { paced, type Paced } from "./paced.ts";
 
 export interface Live<T> {
-  /** Undefined until the first answer. It stays when a later read fails. */
+  /** Undefined until the first result. The last value is kept if a later read fails. */
   value?: T;
   error?: string;
   retry(): void;
 }
 
-/** The least time between two reads of a topic. During an ingest the store changes all the time. */
+/** The minimum time between two reads of a topic. The store changes constantly while events are being added. */
 const GAP_MS: Partial<Record<Topic, number>> = { events: 1000, appData: 250, mirrors: 250 };
 
-/** Runs now, and again after changes to any of the topics, at a pace that leaves the worker to its real work. */
+/** Runs a task now and after each change to the topics, throttled so that it does not slow the worker down. */
 export function follow(topics: Topic | Topic[], run: () => Promise<void>, gapMs?: number): Omit<Paced, "request"> {
   const all = [topics].flat();
   const { request, hurry, stop } = paced(run, gapMs ?? GAP_MS[all[0]!] ?? 0);
   let missed = false;
   function changed(): void {
-    // The store's answers can be costly, so a hidden page asks for none until it is shown.
+    // Queries on the store can be expensive, so a hidden page makes none until it is shown.
     missed = all.includes("events") && document.hidden;
     if (!missed) request();
   }
@@ -40,7 +40,7 @@ export function follow(topics: Topic | Topic[], run: () => Promise<void>, gapMs?
   };
 }
 
-/** An answer of the worker that keeps itself current. It is read again at once when one of `inputs` changes. */
+/** A live query on the worker. It runs again when a topic changes, and at once when one of `inputs` changes. */
 export function useLive<T>(
   topics: Topic | Topic[],
   read: () => Promise<T>,

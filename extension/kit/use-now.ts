@@ -2,7 +2,7 @@ import { useEffect, useState } from "preact/hooks";
 
 const TICK_MS = 30_000;
 
-/** The time, for a component that shows ages. It draws again often enough to keep them true. */
+/** Returns the current time, and re-renders often enough to keep relative times such as "5 minutes ago" correct. */
 export function useNow(): number {
   const [, tick] = useState(0);
   useEffect(() => {

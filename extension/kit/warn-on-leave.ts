@@ -1,4 +1,4 @@
-/** Has the browser ask before the tab is closed, for as long as a task runs. */
+/** Makes the browser ask for confirmation before the tab is closed, while a task runs. */
 export async function warnOnLeave<T>(task: Promise<T>): Promise<T> {
   const warn = (event: Event): void => event.preventDefault();
   addEventListener("beforeunload", warn);

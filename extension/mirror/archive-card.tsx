@@ -13,7 +13,7 @@ import { useAction } from "../kit/use-action.ts";
 import { useLive } from "../kit/use-live.ts";
 import { worker } from "../worker-calls.ts";
 
-/** The answer counts events in the store. */
+/** Reading the archive's state counts events in the store, so it is throttled. */
 const READ_GAP_MS = 1000;
 
 async function turnOff(url: string): Promise<void> {

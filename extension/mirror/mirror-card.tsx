@@ -24,7 +24,7 @@ const STATUSES: Record<MirrorState["status"], [Tone, MessageKey]> = {
   waiting: ["plain", "mirrorWaiting"],
 };
 
-/** How the mirror stands as a whole, and how many of the account's events are on this device. */
+/** Shows the mirror's overall status, and how many of the account's events are on this device. */
 function Summary({ mirror: { status, stored, expected } }: { mirror: MirrorState }): VNode {
   const [tone, name] = STATUSES[status];
   const lacksSome = expected !== null && stored < expected && status !== "up-to-date";

@@ -28,10 +28,10 @@ const STATES = {
   dismissed: "grantDismissed",
 } satisfies Record<string, MessageKey>;
 
-/** A popup closes when its tab changes, so one look is enough. */
+/** A popup closes when the active tab changes, so one query is enough. */
 const activeTabs = browser.tabs.query({ active: true, currentWindow: true });
 
-/** The tab's site with the event store first, then its other grants and those of the frames in it. */
+/** Lists the tab's grants: its site's event store first, then its other grants and those of the frames in it. */
 async function currentSite(): Promise<{ site: Site; entries: Entry[] } | null> {
   const [tab] = await activeTabs;
   const own = tab && siteInTab(tab, tab.url);

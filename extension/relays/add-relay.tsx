@@ -12,10 +12,10 @@ import { UnencryptedWarning } from "../kit/unencrypted-warning.tsx";
 import { useAction } from "../kit/use-action.ts";
 import { worker } from "../worker-calls.ts";
 
-/** Public relays with different operators. Until the user picks one it is only this text. */
+/** Public relays with different operators. Larder does not contact one until the user picks it. */
 const SUGGESTED = ["wss://nos.lol", "wss://relay.primal.net", "wss://offchain.pub"];
 
-/** Takes a pasted list too. What is no address is named once the rest has been added. */
+/** Also accepts a pasted list. The valid addresses are added first, and then the invalid ones are reported. */
 async function addAll(text: string): Promise<void> {
   const { urls, refused } = parseRelayList(text);
   for (const url of urls) await worker.relays.add(url);

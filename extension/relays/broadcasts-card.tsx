@@ -15,7 +15,7 @@ async function discard(id: string): Promise<void> {
   }
 }
 
-/** The broadcasts that wait in the publish queue, each with a way out of it. */
+/** Lists the broadcasts that wait in the publish queue, each with a button that discards it. */
 export function BroadcastsCard(): VNode | null {
   const { value: broadcasts = [] } = useLive("appData", () => worker.appData.broadcasts());
   const discarding = useAction();

@@ -28,7 +28,7 @@ async function abandon(urls: string[]): Promise<void> {
   }
 }
 
-/** How far app data has moved since the relays changed. Nothing when there is none to move. */
+/** Shows the progress of copying app data after the relays changed. It renders nothing if there is none to copy. */
 export function MovesCard(): VNode | null {
   const { value: moves = [] } = useLive("appData", () => worker.appData.moves());
   const abandoning = useAction();

@@ -27,7 +27,7 @@ export function problemText({
   return place.length > 0 ? `${place.join(" · ")}: ${cause}` : cause;
 }
 
-/** Writes that are still on their way, and up to `most` of the reasons. Nothing when all is well. */
+/** Shows the unsent writes, and up to `most` problems. It renders nothing if there are neither. */
 export function PublishQueueNotice({
   publishQueue,
   most = 5,
@@ -38,7 +38,7 @@ export function PublishQueueNotice({
   const acting = useAction();
   if (!publishQueue || (publishQueue.unsent === 0 && publishQueue.problems.length === 0)) return null;
   const { unsent, problems } = publishQueue;
-  // Sending again does nothing for a write that has lost.
+  // Retrying does not help a write that has lost a conflict.
   const isAllLost = unsent === 0 && problems.every(({ name }) => name === "WriteLost");
   const action = (
     <Button small busy={acting.busy} onClick={() => acting.run(worker.appData[isAllLost ? "dismissLosses" : "retry"])}>

@@ -20,7 +20,7 @@ const FAULTS: Record<NonNullable<RelayHealth["error"]>["kind"], MessageKey> = {
   misbehaving: "relayMisbehaving",
 };
 
-/** The relay said nothing in these cases, so the detail would only repeat the fault. */
+/** The relay sent nothing in these cases, so the detail would only repeat the error. */
 const SELF_EVIDENT = new Set(["unreachable", "timeout"]);
 
 function HealthPill({ relay }: { relay: RelayHealth }): VNode {
@@ -45,7 +45,7 @@ function Health({ relay: { error, notice, lastSeenAt } }: { relay: RelayHealth }
 export function RelayList({ relays, compact }: { relays: RelayHealth[]; compact?: boolean }): VNode {
   const removing = useAction();
   const retrying = useAction();
-  // An open socket proves little, so a relay that has had no request yet is sent one. The list shows the result.
+  // An open socket does not prove that a relay works, so one that has had no request yet is sent a health check.
   const unchecked = relays.filter(({ answers }) => answers === null).map(({ url }) => url);
   useEffect(() => {
     for (const url of unchecked) worker.relays.check(url).catch(console.error);

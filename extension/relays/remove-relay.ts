@@ -3,7 +3,7 @@ import { formatRelay } from "../kit/format.ts";
 import { plural, t } from "../kit/text.tsx";
 import { worker } from "../worker-calls.ts";
 
-/** Warns first if the relay alone holds some app data, or may. */
+/** Removes a relay. It warns first if that relay holds, or may hold, the only copy of some app data. */
 export async function removeRelay(url: string): Promise<void> {
   const { count, isKnown, others } = await worker.appData.soleHoldings(url);
   if (count > 0 || !isKnown) {

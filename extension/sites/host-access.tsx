@@ -6,11 +6,11 @@ import { Notice } from "../kit/notice.tsx";
 import { t } from "../kit/text.tsx";
 import { useLive } from "../kit/use-live.ts";
 
-/** Shown while the browser keeps Larder out of sites, where apps then find no provider. */
+/** Shown while the browser denies Larder access to sites, so that apps find no provider. */
 export function HostAccessNotice(): VNode | null {
   const granted = useLive("sites", () => browser.permissions.contains(ALL_SITES));
   if (granted.value !== false) return null;
-  // Firefox asks only from within the click itself.
+  // Firefox shows a permission prompt only if it is requested synchronously in the click handler.
   const restore = (
     <Button small onClick={() => void browser.permissions.request(ALL_SITES).finally(granted.retry)}>
       {t("hostAccessRestore")}

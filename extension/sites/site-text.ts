@@ -2,7 +2,7 @@ import type { Site } from "../../src/shared/dashboard/sites.ts";
 import { formatOrigin } from "../kit/format.ts";
 import { t } from "../kit/text.tsx";
 
-/** A container's name would take a permission that turns containers on, so it goes by its number. */
+/** A container is shown by its number, because reading its name needs a permission that also turns containers on. */
 export const containerNumber = (cookieStoreId: string): string => cookieStoreId.replace("firefox-container-", "");
 
 export function siteText({ origin, top, container }: Site): string {

@@ -17,7 +17,7 @@ import { scopeText } from "./scope-text.ts";
 import { siteText } from "./site-text.ts";
 import { WaitingNotice } from "./waiting-notice.tsx";
 
-/** Shows the stored state alone, as a switch does: it moves once the change has been made. */
+/** A controlled checkbox. It shows only the stored state, so it changes after the change has been saved. */
 function PersonalBox({ grant: { site, scope, seesPersonal }, action }: { grant: SiteStatus; action: Action }): VNode {
   const id = useId();
   function toggle(event: Event): void {

@@ -4,7 +4,7 @@ import { formatOrigin } from "../kit/format.ts";
 import { Notice } from "../kit/notice.tsx";
 import { emphasised, t } from "../kit/text.tsx";
 
-/** Leads to an open question, whose window may have gone behind another. */
+/** Links to an open permission prompt, whose window may be hidden behind another. */
 export function WaitingNotice({ question: { id, site } }: { question: Question }): VNode {
   const review = (
     <a class="button small" href={`approve.html?id=${id}`} target="_blank">

@@ -23,7 +23,10 @@ async function bundleAnew(entry: string, served: Record<string, string>): Promis
   return (result as Rolldown.RolldownOutput[])[0]!.output[0].code;
 }
 
-/** Bundles a module and its imports into one ES module for a page. `served` gives the addresses of imports to leave out. */
+/**
+ * Bundles a module and its imports into one ES module for a page. `served` maps imports that stay external to their
+ * URLs.
+ */
 export async function bundle(entry: string, served: Record<string, string> = {}): Promise<string> {
   if (!testRunFolder()) return bundleAnew(entry, served);
   const path = await oncePerRun(encodeURIComponent([entry, ...Object.values(served)].join()), async (scratch) => {

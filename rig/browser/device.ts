@@ -22,7 +22,7 @@ export interface DeviceOptions extends ProfileOptions {
 }
 
 export interface Device extends Profile {
-  /** The dashboard's table, for set-up that a test is not about. It does not keep the worker awake. */
+  /** The dashboard's calls, for setting up what a test is not about. They do not keep the worker awake. */
   dashboard: DashboardTable;
   /** A page with the extension's origin and API, and no script of its own. */
   readonly control: Page;
@@ -40,7 +40,7 @@ export interface Device extends Profile {
   update(): Promise<void>;
 }
 
-/** Runs in an extension page: one call, in Comlink's message format, on a port of its own. */
+/** Runs in an extension page, and makes one call in Comlink's message format on its own port. */
 const CALL_IN_PAGE = `(args) => new Promise((resolve, reject) => {
   const port = chrome.runtime.connect({ name: "dashboard" });
   port.onDisconnect.addListener(() => reject(new Error("The worker went away.")));
@@ -55,7 +55,10 @@ const CALL_IN_PAGE = `(args) => new Promise((resolve, reject) => {
   port.postMessage({ id: "call", type: "APPLY", path: [], argumentList: args.map((value) => ({ type: "RAW", value })) });
 })`;
 
-/** It waits for the page's words: closed while it loads them, it can leave Chromium's later pages without any. */
+/**
+ * Closes the welcome page once its text has rendered. If it is closed while it loads its translations, Chromium's later
+ * pages can be left without any.
+ */
 const CLOSE_WELCOME = `(async () => {
   const view = chrome.extension.getViews({ type: "tab" }).find((view) => view.location.hash === "#welcome");
   const tab = view?.document.querySelector("h1")?.textContent && (await view.chrome.tabs.getCurrent());
@@ -90,7 +93,7 @@ export async function startDevice(options: DeviceOptions = {}): Promise<Device> 
   async function openExtension(path: string): Promise<Page> {
     if (name === "chromium") return open(root + path);
     const page = await base.browser.newPage();
-    // Firefox reports no end to the navigation to an extension page.
+    // Firefox never reports that the navigation to an extension page has ended.
     page.goto(root + path).catch(() => {});
     const loaded = `location.protocol === "moz-extension:" && document.readyState === "complete"`;
     for (let i = 0; i < 400; i++) {
@@ -108,7 +111,7 @@ export async function startDevice(options: DeviceOptions = {}): Promise<Device> 
   async function start(): Promise<void> {
     await install();
     if (options.keepWelcome) return;
-    // Asked of the extension, since Puppeteer can miss a tab that opens while it opens one itself.
+    // The extension closes the tab, because Puppeteer can miss a tab that opens while it is opening one itself.
     for (let i = 0; i < 200 && !(await control.evaluate(CLOSE_WELCOME)); i++) await sleep(50);
   }
 

@@ -8,7 +8,7 @@ export function embeddedFiles(folder = "/nostr-larder"): Record<string, Served> 
   const paths = ["embedded.js", "polyfill.js", ...readdirSync(`${BUILD}/larder`).map((name) => `larder/${name}`)];
   const served = (path: string): Served => ({
     body: readFileSync(`${BUILD}/${path}`),
-    // As a site would serve files whose names carry a hash.
+    // Cached as a site would cache files whose names contain a hash.
     headers: path.startsWith("larder/") ? { "cache-control": "max-age=31536000, immutable" } : {},
   });
   return Object.fromEntries(paths.map((path) => [`${folder}/${path}`, served(path)]));

@@ -19,7 +19,7 @@ export const BROWSERS = {
     commands: ["firefox-esr", "firefox"],
     places: ["/Applications/Firefox.app/Contents/MacOS/firefox"],
   },
-  /** For the embedded host alone, and on Linux alone. */
+  /** WebKit is used only for the embedded host, and only on Linux. */
   webkit: {
     setting: "LARDER_WEBKIT",
     debian: "webkit2gtk-driver xvfb xauth",
@@ -28,7 +28,7 @@ export const BROWSERS = {
   },
 };
 
-/** The browser named in its setting, or else one on PATH or in its usual place. */
+/** Finds the browser that its environment variable names, or else one on PATH or in its usual place. */
 export function findBrowser(name: keyof typeof BROWSERS): string | undefined {
   const { setting, commands, places } = BROWSERS[name];
   const folders = (process.env.PATH ?? "").split(delimiter);

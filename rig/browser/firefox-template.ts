@@ -1,4 +1,7 @@
-/** Before a test run: has Firefox do its first start once, in a profile without the extension that every test then copies. */
+/**
+ * Runs Firefox's slow first start once before a test run, in a profile without the extension that every test then
+ * copies.
+ */
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";

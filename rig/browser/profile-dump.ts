@@ -23,7 +23,7 @@ const HELPERS = `
       const bytes = new Uint8Array(value.buffer, value.byteOffset, value.byteLength);
       return { $array: value.constructor.name, base64: btoa(Array.from(bytes, (b) => String.fromCharCode(b)).join("")) };
     }
-    // It cannot be exported, so the dump stands for a device that has lost it.
+    // A key cannot be exported, so the dump represents a device that has lost it.
     if (value instanceof CryptoKey) return null;
     if (value instanceof Blob || value instanceof Map || value instanceof Set || value === Infinity) throw new Error("JSON cannot hold " + value);
     return value;
@@ -34,7 +34,7 @@ const HELPERS = `
 
 const run = (page: Tab, body: string): Promise<unknown> => page.evaluate(`(async () => { ${HELPERS} ${body} })()`);
 
-/** Of the page's origin. No engine may be running there. */
+/** Dumps the databases of the page's origin. No engine may be running there. */
 export async function dumpDatabases(page: Tab): Promise<DatabaseDump[]> {
   const json = await run(
     page,
@@ -57,7 +57,7 @@ export async function dumpDatabases(page: Tab): Promise<DatabaseDump[]> {
   return JSON.parse(json as string) as DatabaseDump[];
 }
 
-/** Puts the databases in the place of the origin's own. */
+/** Replaces the origin's databases with the dumped ones. */
 export async function restoreDatabases(page: Tab, dumps: DatabaseDump[]): Promise<void> {
   await run(
     page,

@@ -8,16 +8,16 @@ import { systemClock } from "../../src/engine/platform/clock.ts";
 import { within } from "../../src/engine/platform/timers.ts";
 import type { BrowserName } from "./find-browser.ts";
 import { launchBrowser } from "./launch.ts";
-import { keepSpare, takeSpare, type Installed } from "./spares.ts";
+import { returnToPool, takeFromPool, type Installed } from "./browser-pool.ts";
 
 /** The browser that this test run is for. */
 export const browserName: BrowserName = process.env.LARDER_BROWSER === "firefox" ? "firefox" : "chromium";
 
-/** The setting that names a profile from which Firefox's throw-away ones are copied (see `firefox-template.ts`). */
+/** The environment variable that names the template for Firefox's throw-away profiles (see `firefox-template.ts`). */
 export const FIREFOX_TEMPLATE = "LARDER_FIREFOX_TEMPLATE";
 
 const IS_TEST = Boolean(process.env.VITEST);
-const TIDY_MS = 30_000;
+const CLEAN_UP_MS = 30_000;
 
 export interface ProfileOptions {
   browser?: BrowserName;
@@ -30,18 +30,18 @@ export interface Profile {
   readonly browser: Browser;
   readonly profile: string;
   open(url: string): Promise<Page>;
-  /** Quits the browser, or with `kill` gives it no chance to, and starts it again on the same profile. */
+  /** Quits the browser, or with `kill` ends its process abruptly, and starts it again on the same profile. */
   restart(how?: "quit" | "kill"): Promise<void>;
-  /** In a test, the browser is kept for a later one. */
+  /** In a test run, the browser goes back to the pool for a later test. */
   close(): Promise<void>;
 }
 
-/** A profile as a device sees it. */
+/** A profile with the extra members that `startDevice` needs. */
 export interface DeviceProfile extends Profile {
   /** The build that was asked for, if an earlier test has left it installed. */
   readonly installed: Installed | undefined;
-  /** The browser is kept only if `tidy` succeeds. */
-  close(tidy?: () => Promise<Installed | undefined>): Promise<void>;
+  /** The browser goes back to the pool only if `cleanUp` succeeds. */
+  close(cleanUp?: () => Promise<Installed | undefined>): Promise<void>;
 }
 
 function newProfile(name: BrowserName): string {
@@ -51,7 +51,9 @@ function newProfile(name: BrowserName): string {
   return profile;
 }
 
-/** Puppeteer puts Firefox's settings back once it has exited, and a start meanwhile would miss a file. */
+/**
+ * Puppeteer restores Firefox's preferences after it exits. A start before that has finished would find a file missing.
+ */
 async function settingsRestored(profile: string): Promise<void> {
   for (let i = 0; i < 500 && readdirSync(profile).some((file) => file.endsWith(".puppeteer")); i++) await sleep(10);
 }
@@ -65,9 +67,9 @@ async function closePages(browser: Browser): Promise<undefined> {
 export async function startProfile(options: ProfileOptions = {}, build?: string): Promise<DeviceProfile> {
   const { browser: name = browserName, headless = true } = options;
   const isShared = IS_TEST && !options.profile && headless;
-  const spare = isShared ? await takeSpare(name, build) : undefined;
-  const profile = options.profile ?? spare?.profile ?? newProfile(name);
-  let browser = spare?.browser ?? (await launchBrowser({ name, profile, headless }));
+  const pooled = isShared ? await takeFromPool(name, build) : undefined;
+  const profile = options.profile ?? pooled?.profile ?? newProfile(name);
+  let browser = pooled?.browser ?? (await launchBrowser({ name, profile, headless }));
 
   async function kill(): Promise<void> {
     const child = browser.process()!;
@@ -83,7 +85,7 @@ export async function startProfile(options: ProfileOptions = {}, build?: string)
       return browser;
     },
     profile,
-    installed: spare?.installed,
+    installed: pooled?.installed,
     async open(url) {
       const page = await browser.newPage();
       // The loader that runs the benchmark and the demo wraps named functions in a call of `__name`.
@@ -96,20 +98,20 @@ export async function startProfile(options: ProfileOptions = {}, build?: string)
       await settingsRestored(profile);
       browser = await launchBrowser({ name, profile, headless });
     },
-    async close(tidy = (): Promise<Installed | undefined> => closePages(browser)) {
+    async close(cleanUp = (): Promise<Installed | undefined> => closePages(browser)) {
       try {
-        const tidied =
+        const cleaned =
           isShared &&
           (await within(
             systemClock,
-            TIDY_MS,
-            tidy().then((installed) => ({ installed })),
+            CLEAN_UP_MS,
+            cleanUp().then((installed) => ({ installed })),
           ));
-        if (tidied) return keepSpare({ ...tidied, browser, profile });
+        if (cleaned) return returnToPool({ ...cleaned, browser, profile });
       } catch {
-        // A test has left it broken.
+        // A test has left the browser broken, so it is closed below.
       }
-      // Nobody will open a throw-away profile again, and an orderly quit takes a second.
+      // A throw-away Firefox is killed, because its profile is never opened again and a clean exit takes a second.
       await (options.profile || name === "chromium" || process.platform === "win32" ? browser.close() : kill());
       if (!options.profile) rmSync(profile, { recursive: true, force: true, maxRetries: 5 });
     },

@@ -20,7 +20,7 @@ const TYPES: Record<string, string> = {
   ".wasm": "application/wasm",
 };
 
-/** A browser may still have what an earlier site stored. */
+/** Ports are never reused, because a pooled browser may still have the storage of an earlier site on that origin. */
 const usedPorts = new Set<number>();
 
 /** Serves files by path on loopback, by default on a free port, which makes it an origin of its own. Any other path is a blank page. */

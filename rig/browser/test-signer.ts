@@ -1,4 +1,4 @@
-/** Runs in the page: a NIP-07 signer that notes its calls, and misbehaves when told to. */
+/** Runs in the page: a NIP-07 signer that records its calls, and misbehaves when told to. */
 import { hexToBytes } from "@noble/hashes/utils.js";
 import { decrypt, encrypt, getConversationKey } from "nostr-tools/nip44";
 import { finalizeEvent, getPublicKey, type EventTemplate } from "nostr-tools/pure";

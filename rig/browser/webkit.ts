@@ -1,11 +1,14 @@
-/** WebKitGTK's MiniBrowser, driven over WebDriver on a virtual display. It takes no extension, and its storage is in memory. */
+/**
+ * WebKitGTK's MiniBrowser, driven over WebDriver on a virtual display. It has no extensions, and its storage is in
+ * memory.
+ */
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { createServer, type AddressInfo } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { BROWSERS, findBrowser } from "./find-browser.ts";
 
-/** The part of a Puppeteer page that WebDriver can give too. */
+/** The part of Puppeteer's page interface that WebDriver can also provide. */
 export interface Tab {
   evaluate(expression: string): Promise<unknown>;
   goto(url: string): Promise<unknown>;
@@ -67,7 +70,7 @@ export async function startWebKit(): Promise<WebKit> {
   let current = blank;
   let last: Promise<unknown> = Promise.resolve();
 
-  /** WebDriver has one current window, so commands take turns. */
+  /** WebDriver has one current window, so commands are serialised. */
   function inWindow<T>(handle: string, method: string, path: string, body?: object): Promise<T> {
     const result = last.then(async () => {
       if (current !== handle) await send("POST", `${session}/window`, { handle });

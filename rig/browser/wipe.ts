@@ -1,4 +1,4 @@
-/** Takes an installed extension back to a new one's state, which costs far less than another install. */
+/** Resets an installed extension to its initial state, which is much faster than installing it again. */
 import type { Page } from "puppeteer-core";
 import { systemClock } from "../../src/engine/platform/clock.ts";
 import { within } from "../../src/engine/platform/timers.ts";
@@ -10,7 +10,10 @@ const CLOSE_OTHER_TABS = `(async () => {
   await chrome.alarms.clearAll();
 })()`;
 
-/** All that its permissions let it keep. Release 1.0.0 has fewer, and Firefox has no `offscreen`. */
+/**
+ * Clears everything that the extension's permissions let it store. Release 1.0.0 has fewer, and Firefox has no
+ * `offscreen`.
+ */
 const FORGET = `(async () => {
   const { action, alarms, declarativeNetRequest: rules, offscreen, runtime, storage } = chrome;
   const drop = ({ name }) => new Promise((done) => (indexedDB.deleteDatabase(name).onsuccess = done));
@@ -30,15 +33,18 @@ const FORGET = `(async () => {
 const TRIES = 3;
 const TRY_MS = 5000;
 
-/** The sites that it may enter. After a restart Firefox lists each twice. */
+/** The extension's host permissions. After a restart Firefox lists each one twice. */
 export const originsOf = (control: Page): Promise<unknown> =>
   control.evaluate("chrome.permissions.getAll().then(({ origins }) => [...new Set(origins)].join())");
 
-/** Closes every page but `control`. Rejects if the result is in doubt, or if a test has changed the `origins`. */
+/**
+ * Wipes the extension and closes every page but `control`. Rejects if the wipe may be incomplete, or if a test has
+ * changed the host permissions.
+ */
 export async function wipe(device: Device, origins: unknown): Promise<void> {
   if ((await originsOf(device.control)) !== origins) throw new Error("The permissions have changed.");
   await device.control.evaluate(CLOSE_OTHER_TABS);
-  // The closing of the tabs may wake the worker once more, and its databases are not deleted while it runs.
+  // Closing the tabs may wake the worker again, and its databases cannot be deleted while it runs.
   for (let i = 0; i < TRIES; i++) {
     await device.stopWorker();
     const isDone = await within(systemClock, TRY_MS, device.control.evaluate(FORGET));

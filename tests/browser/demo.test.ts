@@ -12,5 +12,5 @@ test("the headless tour of npm start holds at every step", async () => {
   });
   expect(stdout).toContain(`in ${browserName}`);
   expect(stdout).toMatch(/^ok +profile 2, with the same key and no extension, fetches it$/m);
-  expect(stdout).toMatch(/Everything held\.\n$/);
+  expect(stdout).toMatch(/Every step worked\.\n$/);
 });

@@ -1,4 +1,4 @@
-/** Reads a text in whichever format gives the most events whose ids are right. */
+/** Detects a text's format by trying each parser, and choosing the one that gives the most events with correct ids. */
 import { createEventFinder } from "./find-events.ts";
 import { idOf, LONGEST_ITEM, type EventReader, type Fields, type Found } from "./found.ts";
 import { countLines, createRowReader } from "./read-rows.ts";
@@ -6,7 +6,7 @@ import { copy, csv, jsonStrings, sql, type RowSyntax } from "./row-syntax.ts";
 
 const rows = (syntax: RowSyntax) => (firstLine: number) => createRowReader(syntax, firstLine);
 
-/** Of two that do equally well, the earlier is taken. */
+/** If two formats score the same, the earlier one is used. */
 const FORMATS = {
   json: createEventFinder,
   copy: rows(copy),
@@ -20,15 +20,15 @@ const FORMATS = {
 };
 type Format = keyof typeof FORMATS;
 
-/** Pairs that differ only in how they read a backslash, so that the first events need not tell them apart. */
-const RIVALS: Partial<Record<Format, Format>> = { json: "copy", copy: "tabs", sql: "mysql" };
+/** Pairs of formats that differ only in how they read a backslash, so the first events may not distinguish them. */
+const LOOKALIKES: Partial<Record<Format, Format>> = { json: "copy", copy: "tabs", sql: "mysql" };
 const FIRST_SAMPLE_CHARS = 64 * 1024;
-/** How far around the first signature formats are tried. */
+/** The formats are tried on this much text before and after the first signature. */
 const REACH_CHARS = 2 * 1024 * 1024;
 const STEP_CHARS = 64 * 1024;
 const SIGNATURE = /(?<![\da-f])[\da-f]{128}/i;
 
-/** Work that comes in short steps, each with what it found. */
+/** A generator that works in short steps, and yields what each step found. */
 type Steps<Result = void> = Generator<Found[], Result>;
 
 function* inSteps(reader: EventReader, text: string): Steps {
@@ -46,7 +46,7 @@ function hasRightId(item: Found): boolean {
 }
 
 function* scoreOf(format: Format, sample: string): Steps<number> {
-  // The event that a repost holds as a string is not one of the file's own.
+  // A repost holds another event as a string, which must not make a JSON file look like this format.
   if (format === "strings" && /"sig"\s*:\s*"/.test(sample)) return 0;
   const reader = FORMATS[format](1);
   let score = 0;
@@ -57,7 +57,7 @@ function* scoreOf(format: Format, sample: string): Steps<number> {
   return score + reader.end().filter(hasRightId).length;
 }
 
-/** What the text says of itself, for as long as no event has shown more. */
+/** The format that the text's header suggests. It is used until the events show a better one. */
 function declaredFormat(sample: string): Format | undefined {
   if (/^COPY .{1,2000} FROM stdin;\r?$/m.test(sample)) return "copy";
   if (/^INSERT (?:\w+ ){0,2}INTO /im.test(sample))
@@ -77,7 +77,7 @@ function* bestFormat(text: string, preferred: Format): Steps<Format | undefined>
   return most > 0 ? best : undefined;
 }
 
-/** The function takes the text piece by piece, and then nothing. */
+/** Call the returned function with each piece of the text, and finally with no argument. */
 export function createDetectingReader(): (more?: string) => Steps {
   let stage: "searching" | "comparing" | "settled" = "searching";
   let format: Format = "json";
@@ -93,7 +93,7 @@ export function createDetectingReader(): (more?: string) => Steps {
     return rest;
   }
 
-  /** Formats change only between lines. */
+  /** Takes complete lines from the buffer, because the format may change only between lines. */
   function wholeLines(isLast: boolean): string {
     const end = isLast || stage === "settled" ? held.length : held.lastIndexOf("\n") + 1;
     const text = held.slice(0, end || (held.length > LONGEST_ITEM ? held.length : 0));
@@ -111,13 +111,13 @@ export function createDetectingReader(): (more?: string) => Steps {
       const best = yield* bestFormat(held, declared);
       if (!best && !isLast && held.length <= LONGEST_ITEM) return;
       yield use(best ?? declared);
-      if (best) stage = RIVALS[best] && (isLast || held.includes("\n")) ? "comparing" : "settled";
+      if (best) stage = LOOKALIKES[best] && (isLast || held.includes("\n")) ? "comparing" : "settled";
     }
     const text = wholeLines(isLast);
     if (stage === "comparing" && text.includes("\\")) {
-      const [own, rival] = [yield* scoreOf(format, text), yield* scoreOf(RIVALS[format]!, text)];
-      if (rival > own) yield use(RIVALS[format]!);
-      if (rival !== own) stage = "settled";
+      const [own, other] = [yield* scoreOf(format, text), yield* scoreOf(LOOKALIKES[format]!, text)];
+      if (other > own) yield use(LOOKALIKES[format]!);
+      if (other !== own) stage = "settled";
     }
     if (stage !== "settled") line += countLines(text);
     yield* inSteps(reader!, text);

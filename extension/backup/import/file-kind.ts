@@ -1,11 +1,13 @@
-/** Tells by its content what a file is, for when it holds no events. */
+/** Identifies a file's type from its content, so that the page can say why it holds no events. */
 import { BACKUP_MAGIC } from "../sealed-file.ts";
 
 export type FileKind =
   | "empty"
   /** Larder's encrypted backup, which is restored and not imported. */
   | "backup"
-  /** xz, zstd, bzip2, 7z, rar, or a zip that is encrypted or lies in another archive: it must be unpacked first. */
+  /**
+   * xz, zstd, bzip2, 7z, rar, or a zip that is encrypted or nested in another archive. The user must unpack it first.
+   */
   | "archive"
   /** An archive that Larder can open, with several files in it. */
   | "folder"
@@ -28,10 +30,10 @@ const MAGIC: [FileKind, string[]][] = [
   ["pdf", ["%PDF"]],
 ];
 
-/** Entries by which a zip file is an office document. */
+/** Entries that identify a zip file as an office document. */
 export const OFFICE_ENTRY = /^(?:\[Content_Types\]\.xml|mimetype|_rels\/\.rels|xl\/.*\.(?:xml|rels))$/;
 
-/** The kind of a file that is not worth searching for events. Takes its first bytes, one a character. */
+/** Recognises a file that cannot hold events by its magic number. `head` has its first bytes, one in each character. */
 export const kindByMagic = (head: string): FileKind | undefined =>
   MAGIC.find(([, marks]) => marks.some((mark) => head.startsWith(mark)))?.[0];
 

@@ -1,9 +1,9 @@
-/** Bytes as text, in UTF-8 or UTF-16. */
+/** Decodes a stream of bytes as UTF-8 or UTF-16. */
 import type { ByteStream } from "./reading.ts";
 
 const SNIFF_BYTES = 64;
 
-/** Without a byte-order mark, UTF-16 shows in the zero byte beside each ASCII character. */
+/** Without a byte-order mark, UTF-16 is recognised by the zero byte next to each ASCII character. */
 function encodingOf(head: Uint8Array): string {
   if (head[0] === 0xff && head[1] === 0xfe) return "utf-16le";
   if (head[0] === 0xfe && head[1] === 0xff) return "utf-16be";
@@ -12,7 +12,7 @@ function encodingOf(head: Uint8Array): string {
   return zeros(0) > head.length / 4 && zeros(1) === 0 ? "utf-16be" : "utf-8";
 }
 
-/** No piece ends within a `\r\n`. */
+/** Yields the text in pieces, and never splits a `\r\n` between two of them. */
 export async function* textOf(stream: ByteStream): AsyncGenerator<string> {
   let decoder: TextDecoder | undefined;
   let held = "";

@@ -1,16 +1,16 @@
 /**
- * Finds the events in a stream of text, in one pass and without knowing its layout.
+ * Finds the events in a stream of JSON-like text, in one pass and without knowing its layout.
  *
- * `{"name":` cannot occur inside a JSON string, where its quotes would be escaped. So it marks the start of an object
- * whatever came before, and a broken item costs only itself: in JSON Lines, in an array on one line, or pretty-printed.
- * The text is cut at these starts. An object is followed to its closing brace, and the text between objects is looked
- * at only to report the lines that should have been events.
+ * `{"name":` cannot occur inside a JSON string, where its quotes would be escaped. It therefore marks the start of an
+ * object whatever came before, so the parser recovers right after a broken item. This works for JSON Lines, for an
+ * array on one line and for pretty-printed JSON. Each object is followed to its closing brace. The text between objects
+ * is examined only to report lines that should have been events.
  */
 import { FIELDS, LINE_ENDS, LONGEST_ITEM, TABLE_FRAME, type EventReader, type Flaw, type Found } from "./found.ts";
 import { readEvents } from "./read-event.ts";
 import { createRowDecoder } from "./row-events.ts";
 
-interface Looks {
+interface Traits {
   length: number;
   mayBeEvent: boolean;
   hasNamedArray: boolean;
@@ -18,15 +18,15 @@ interface Looks {
 
 interface OpenObject {
   line: number;
-  /** The text so far, with a 0 for each object inside it. */
+  /** The text so far, with a 0 in place of each nested object. */
   text: string;
-  /** The end of `text`, kept apart because slicing a long joined string copies it. */
+  /** The end of `text`. It is kept separately because slicing a long concatenated string copies it. */
   tail: string;
   braces: number;
-  /** The arrays that are open. */
+  /** The number of open arrays. */
   brackets: number;
   holdsEvents?: boolean;
-  looks?: Looks;
+  traits?: Traits;
 }
 
 const START = /\{\s{0,160}"[^"\\\s,:\]}][^"\\\n]{0,127}"\s{0,16}:/g;
@@ -35,37 +35,42 @@ const FEWEST_FIELDS = 3;
 const DEEPEST = 16;
 const LONGEST_GAP = 4096;
 
-/** Where an object may stand inside another: under a name that no event field has, or after one that did. */
+/**
+ * Matches where a nested object may start: after a key that is not an event's field, or after another nested object.
+ */
 const HOLDS_OBJECT = new RegExp(`(?:"(?!(?:${FIELDS.join("|")})")[^"]*"\\s*:\\s*\\[?|\\0\\s*,)\\s*$`);
 const PART_OF_EVENT = /"(?:sig|pubkey|content)"\s*:/;
-/** A wrapper may have a `pubkey` or a `created_at` of its own, but hardly these. */
+/** A wrapper object may have its own `pubkey` or `created_at`, but is unlikely to have these. */
 const ONLY_IN_EVENT = /"sig"\s*:|"tags"\s*:\s*\[\s*[[\]]/;
 const FIELD_NAME = new RegExp(`"(?:${FIELDS.join("|")})"\\s*:`, "g");
 const NAMED_ARRAY = /"(?!tags")[^"]*"\s*:\s*\[/;
-/** The names of a table's columns. */
+/** Matches a table's header row. */
 const HEADER = /^(?=.*(?:\b|_)(?:id|events?|json|raw|content|data)\b)[\w\s|,;"]+$/i;
 const PUNCTUATION = /^[\s[\]},;]*$/;
 /** A relay message without an event, or the lines above a pretty-printed one's event. */
 const MESSAGE = /^\s*(?:\[\s*)?(?:"(?:EOSE|OK|NOTICE|CLOSED?|AUTH|COUNT|REQ|NEG-\w+)"|"EVENT",\s*$)/;
 /** A comment, a Markdown fence, or the line that opens a script's array. */
 const SCRIPT = /^\s*(?:\/\/|#|```|(?:export|const|let|var|module\.exports)\b.*(?:=|default)[\s[\];]*$)/;
-/** A line that goes on with the pretty-printed item above it. */
+/** Matches a line that continues the pretty-printed item above it. */
 const CONTINUES = /^[ \t]/;
 /** The opening of an item, or a run of tags. */
 const FRAGMENT = /^\s*(?:\{(?!\s*\})|\["EVENT")|"\],\["/;
 
-/** A long object's text is looked at again only when it has doubled, as it may hold any number of others. */
-function looksOf(object: OpenObject): Looks {
-  const { text, looks } = object;
-  if (looks && text.length > LONGEST_GAP && text.length < 2 * looks.length) return looks;
+/**
+ * Classifies an object by its text so far. A long one is examined again only when it has doubled, since it may contain
+ * any number of nested objects.
+ */
+function traitsOf(object: OpenObject): Traits {
+  const { text, traits } = object;
+  if (traits && text.length > LONGEST_GAP && text.length < 2 * traits.length) return traits;
   const mayBeEvent = ONLY_IN_EVENT.test(text) || (text.match(FIELD_NAME)?.length ?? 0) > FEWEST_FIELDS;
-  return (object.looks = { length: text.length, mayBeEvent, hasNamedArray: NAMED_ARRAY.test(text) });
+  return (object.traits = { length: text.length, mayBeEvent, hasNamedArray: NAMED_ARRAY.test(text) });
 }
 
-/** Whether an object that starts here lies inside this one. If not, this one broke off. */
+/** Whether an object that starts here is nested in `parent`. If it is not, `parent` was truncated. */
 function takesObject(parent: OpenObject): boolean {
   if (HOLDS_OBJECT.test(parent.tail)) return true;
-  return parent.brackets > 0 && !looksOf(parent).mayBeEvent && looksOf(parent).hasNamedArray;
+  return parent.brackets > 0 && !traitsOf(parent).mayBeEvent && traitsOf(parent).hasNamedArray;
 }
 
 export function createEventFinder(firstLine = 1): EventReader {
@@ -76,13 +81,15 @@ export function createEventFinder(firstLine = 1): EventReader {
   let line = firstLine;
   let inString = false;
   let escaped = false;
-  /** The text outside objects on this line, and whether the line has had an object too. */
+  /** The text outside objects on this line, and whether the line also has an object. */
   let gap = "";
   let sharedLine = false;
-  /** What is left of an item that was reported, or of something that is no item, is not reported again. */
+  /**
+   * What the parser is in the middle of, so that the rest of a reported item or of a non-item is not reported again.
+   */
   let within: "nothing" | "flaw" | "other" = "nothing";
   let inWrapper = false;
-  /** The last line that was reported or is a relay message, on which other objects are not worth a report. */
+  /** The last line that was reported or holds a relay message. Other objects on it are not reported. */
   let settledLine = 0;
 
   function report(at: number, flaw: Flaw): void {
@@ -126,12 +133,14 @@ export function createEventFinder(firstLine = 1): EventReader {
   function close(): void {
     const { text, line: at, holdsEvents } = open.pop()!;
     const parent = open.at(-1);
-    // An app's own object inside an event, or a wrapper around events, may share some of their field names.
+    // An app's object inside an event, or a wrapper around events, may share some field names, so it needs more to
+    // count.
     const events = readEvents(text, parent || holdsEvents ? FIELDS.length - 1 : FEWEST_FIELDS, decodeRow);
     if (typeof events !== "string") {
-      // A wrapper, such as {"events": [...]}, is not followed further. An event that holds another is.
+      // The parser stops tracking a wrapper such as {"events": [...]}, but keeps tracking an event that contains
+      // another.
       inWrapper ||= open.length > 0;
-      if (!open.some((outer) => looksOf(outer).mayBeEvent)) open = [];
+      if (!open.some((outer) => traitsOf(outer).mayBeEvent)) open = [];
       for (const outer of open) outer.holdsEvents = true;
       for (const event of events) found.push({ line: at, ...event });
       within = "nothing";
@@ -200,7 +209,7 @@ export function createEventFinder(firstLine = 1): EventReader {
   return {
     push(more) {
       const text = held + (more.includes("\r") ? more.replace(LINE_ENDS, "\n") : more);
-      // A start may lie across two pieces, so a brace near the end waits for the next one.
+      // An object's start may span two pieces, so a brace near the end is held for the next piece.
       const brace = text.lastIndexOf("{");
       const end = brace >= 0 && text.length - brace < LONGEST_START ? brace : text.length;
       held = text.slice(end);

@@ -43,7 +43,7 @@ export async function importEvents(file: Blob, events: EventCalls, options: Impo
   function send(name?: string): void {
     const texts = batch.flatMap((item) => ("json" in item ? [item.json] : []));
     const answer = texts.length > 0 ? events.importTexts(texts) : Promise.resolve({ results: [], receipt: [] });
-    // A failure is handled when the batch is settled.
+    // The error is handled later, when `settleOldest` awaits the batch.
     answer.catch(() => {});
     inFlight.push({ items: batch, name, answer, bytesRead: reading.bytesRead });
     batch = [];
@@ -68,15 +68,18 @@ export async function importEvents(file: Blob, events: EventCalls, options: Impo
     }
   }
 
-  /** Resolves to what the text is, if it is not one of events. Its lines then count for nothing. */
+  /**
+   * Imports one text. If it holds no events, its lines are not counted, and the result says what type of file it is.
+   */
   async function importText(bytes: ByteStream, name?: string): Promise<FileKind | undefined> {
     const find = createDetectingReader();
     let opening = "";
     let beforeEvents: Found[] | undefined = [];
     async function sort(items: Found[]): Promise<void> {
-      for (const item of items) reading.note("json" in item && item.isSigned ? "event" : "flaw");
+      for (const item of items) reading.record("json" in item && item.isSigned ? "event" : "flaw");
       const ready = beforeEvents?.concat(items) ?? items;
-      // A file whose only event is broken still is a file of events, and its problems say more than its kind.
+      // A file whose only event is broken still counts as a file of events, because its errors are more useful than its
+      // type.
       const hasEvents = !beforeEvents || items.some(isOfEvent) || /"(?:sig|pubkey)"\s*:/.test(opening);
       beforeEvents = hasEvents ? undefined : ready;
       if (hasEvents) await take(ready, name);
@@ -101,7 +104,7 @@ export async function importEvents(file: Blob, events: EventCalls, options: Impo
   for await (const { name, head, bytes } of membersOf(file, reading)) {
     if (OFFICE_ENTRY.test(name ?? "") && !kinds.has(undefined)) return { ...report, noEvents: "spreadsheet" };
     const magic = kindByMagic(head);
-    // A backup can be restored only from a file of its own.
+    // A backup inside an archive cannot be restored, so the user is told to unpack it.
     if (!bytes || (magic === "backup" && !(await isSealedFile(file)))) kinds.add("archive");
     else kinds.add(magic ?? (await importText(bytes, name)));
     while (inFlight.length >= BATCHES_IN_FLIGHT) await settleOldest();

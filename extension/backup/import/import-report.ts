@@ -4,17 +4,20 @@ import type { FileKind } from "./file-kind.ts";
 import { mismatchIn, type Flaw, type Found } from "./found.ts";
 
 export interface ImportCounts {
-  /** New events that are still stored when the import ends. While it runs, all that were new. */
+  /** New events that are still stored when the import ends. While it runs, this counts all new events. */
   added: number;
-  /** New events that are gone again: evicted, or replaced or deleted by a later event of the file. */
+  /**
+   * New events that are no longer stored, because they were evicted, or replaced or deleted by a later event in the
+   * file.
+   */
   notKept: number;
   duplicate: number;
   superseded: number;
   deleted: number;
   expired: number;
-  /** By a banned author. */
+  /** Events by a banned author. */
   blocked: number;
-  /** Valid, but of a kind that is never kept. */
+  /** Valid events of a kind that is never stored. */
   ephemeral: number;
   invalid: number;
 }
@@ -22,12 +25,12 @@ export interface ImportCounts {
 export type ImportCause = Flaw | "badSignature";
 
 export interface ImportProblem {
-  /** Its file within an archive. */
+  /** The item's file within an archive. */
   file?: string;
   /** Where the item starts, counted from 1. */
   line: number;
   cause: ImportCause;
-  /** The store's own words, in English, which name the field at fault. */
+  /** The store's reason, in English, which names the invalid field. */
   detail?: string;
 }
 
@@ -43,13 +46,13 @@ export interface ImportReport {
   problems: ImportProblem[];
   /** What the file is, when it holds no events. */
   noEvents: FileKind | null;
-  /** The file could not be read or unpacked to its end. What came before the fault was imported. */
+  /** The file could not be read or unpacked to its end. Everything before the error was imported. */
   cutShort: boolean;
   /** Reading stopped after a long stretch without an event. What came before it was imported. */
   gaveUp?: true;
   /** The archive also holds a file that Larder cannot unpack. */
   skippedArchive?: true;
-  /** What was imported before the cancel stays. */
+  /** The user cancelled the import. The events imported until then are kept. */
   cancelled: boolean;
 }
 

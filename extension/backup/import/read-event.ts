@@ -3,7 +3,7 @@ import type { RowDecoder } from "./row-events.ts";
 
 const STRING_OR_TRAILING_COMMA = /("[^"\\]*(?:\\.[^"\\]*)*")|,(?=\s*[\]}])/g;
 
-/** Scripts and people leave trailing commas. Dropping them is safe, since the id proves the result. */
+/** Scripts and people leave trailing commas. Removing them is safe, because the event's id verifies the result. */
 function parse(text: string): Fields {
   try {
     return JSON.parse(text);
@@ -12,11 +12,16 @@ function parse(text: string): Fields {
   }
 }
 
-/** Otherwise it may be a database's row, with other names, other types, or the event as a string. */
+/**
+ * Whether this is an ordinary event. If not, it may be a database row with other names or types, or the event as a
+ * string.
+ */
 const isPlain = ({ id, created_at, tags }: Fields): boolean =>
   Array.isArray(tags) && typeof created_at === "number" && typeof id === "string" && id.length === 64;
 
-/** Takes the text of an object. The store says what is wrong with one that has only some of an event's fields. */
+/**
+ * Parses the text of one object. If it has only some of an event's fields, the store later says what is wrong with it.
+ */
 export function readEvents(
   text: string,
   fewestFields: number,

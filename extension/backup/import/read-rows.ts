@@ -1,4 +1,4 @@
-/** Finds the events in a stream of rows. A header, or a row of another table, is no flaw. */
+/** Finds the events in a stream of table rows. A header, or a row of another table, is not reported as a problem. */
 import {
   LINE_ENDS,
   LONGEST_ITEM,
@@ -30,7 +30,7 @@ export function createRowReader({ read, isTable }: RowSyntax, firstLine = 1): Ev
     const text = cells.join("");
     if (PART_OF_EVENT.test(text)) return "brokenJson";
     followsEvent &&= isTable && cells.length > 0;
-    // A title or a header again, where files were joined, has no id.
+    // Concatenated files repeat their title or header, which is recognised by its lack of a long number.
     const isBlank = text.trim() === "" || TABLE_FRAME.test(text) || (cells.length > 1 && !/\d{4}/.test(text));
     return followsEvent && !isBlank ? "notAnEvent" : undefined;
   }

@@ -10,22 +10,25 @@ const TASK_MS = 25;
 export type ByteStream = AsyncIterable<Uint8Array>;
 
 export interface Reading {
-  /** How far the file itself has been read, before any unpacking. */
+  /** How many bytes of the file itself have been read, as opposed to the unpacked data. */
   bytesRead: number;
   /** The file could not be read or unpacked to its end. */
   cutShort: boolean;
-  /** Too long a stretch held no event. */
+  /** Reading stopped because too much input in a row held no event. */
   gaveUp: boolean;
   isStopped(): boolean;
-  /** Takes what was found, in order. */
-  note(found: "event" | "flaw"): void;
-  /** Lets the page run, if it has had to wait. */
+  /** Records each item that was found, in order. */
+  record(found: "event" | "flaw"): void;
+  /** Yields to the event loop, if this task has run for long enough. */
   pause(): Promise<void>;
-  /** A stream at one depth of unpacking, in small pieces. It ends quietly at a fault, a cancel or a stretch too long. */
+  /**
+   * Splits the stream at one level of unpacking into small pieces. It ends without throwing on an error, on a cancel,
+   * or after too much input without an event.
+   */
   paced(stream: ByteStream, depth: number): ByteStream;
 }
 
-/** A timer would be slowed to once a second in a hidden tab. */
+/** Uses a message, because a hidden tab throttles timers to one a second. */
 function nextTask(): Promise<void> {
   const { port1, port2 } = new MessageChannel();
   return new Promise((resolve) => {
@@ -43,7 +46,7 @@ export function createReading(signal?: AbortSignal): Reading {
     cutShort: false,
     gaveUp: false,
     isStopped: () => reading.gaveUp || signal?.aborted === true,
-    note(found) {
+    record(found) {
       if (found === "event") [bytesByDepth, flaws] = [[], 0];
       else reading.gaveUp ||= ++flaws >= MOST_FLAWS_WITHOUT_EVENT;
     },

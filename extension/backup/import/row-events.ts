@@ -1,6 +1,7 @@
 /**
- * The events in a row of a table: as JSON in one cell, or with a cell for each field. Every database names and orders
- * its columns in its own way, so names are not read. The arrangement whose hash is the row's id is the right one.
+ * Finds the events in a table row, either as JSON in one cell or with one cell for each field. Every database names and
+ * orders its columns differently, so names are ignored. The decoder tries assignments of columns to fields until one
+ * hashes to the row's id.
  */
 import { hexToBytes } from "@noble/hashes/utils.js";
 import {
@@ -14,11 +15,11 @@ import {
   type Flaw,
 } from "./found.ts";
 
-/** Undefined if the row has nothing of an event. */
+/** Returns undefined if nothing in the row looks like an event. */
 export type RowDecoder = (cells: unknown[]) => Candidate[] | Flaw | undefined;
 
 const DEEPEST = 6;
-/** How many characters may be hashed in searches that fail: at first, and then for each character of a row. */
+/** The budget for failed searches, in hashed characters: the initial amount, and what each character of a row adds. */
 const [SEARCH_CHARS, SEARCH_CHARS_EARNED] = [4_000_000, 4];
 const ESCAPES: Record<string, string> = { b: "\b", f: "\f", n: "\n", r: "\r", t: "\t", v: "\v", 0: "\0", Z: "\x1a" };
 
@@ -45,7 +46,10 @@ function jsonIn(cell: unknown): unknown {
   }
 }
 
-/** An event's own strings are not looked into: a repost holds another event. */
+/**
+ * Finds the events nested in a cell. It does not look inside an event's own strings, where a repost holds another
+ * event.
+ */
 function eventsWithin(cell: unknown, depth = 0): Fields[] {
   const value = depth > DEEPEST ? undefined : jsonIn(cell);
   if (typeof value === "string") return eventsWithin(value, depth + 1);
@@ -75,7 +79,10 @@ function tagsIn(cell: unknown): unknown[] {
   return cell === null || cell === "" ? [[]] : [];
 }
 
-/** As it stands, and as it was before a tool changed its line ends, escaped it, or kept it from being a formula. */
+/**
+ * Lists the cell as it is, and as it may have been before a tool changed its line ends, escaped it, or added a quote to
+ * keep a spreadsheet from reading it as a formula.
+ */
 function contentsIn(cell: unknown): string[] {
   if (typeof cell !== "string") return cell === null ? [""] : [JSON.stringify(cell)];
   const lineFeeds = cell.replace(/\r+\n?/g, "\n");
@@ -85,7 +92,7 @@ function contentsIn(cell: unknown): string[] {
 
 const hexIn = (length: number) => (cell: unknown) => [hexOf(cell) ?? []].flat().filter((hex) => hex.length === length);
 
-/** The values that a cell could give each field that the id covers. */
+/** For each field that the id covers, a function that lists the values that a cell could stand for. */
 const READINGS: [field: string, read: (cell: unknown) => unknown[]][] = [
   ["pubkey", hexIn(64)],
   ["kind", (cell) => integerIn(cell).filter((kind) => kind <= 65_535)],
@@ -112,7 +119,7 @@ function* arrangements(
   }
 }
 
-/** It remembers the last layout that was right, so that most rows cost one hash. */
+/** The decoder remembers the last layout that matched, so most rows cost one hash. */
 export function createRowDecoder(): RowDecoder {
   let known: Layout | undefined;
   let allowance = SEARCH_CHARS;

@@ -1,24 +1,27 @@
-/** How database tools write a row. Each syntax reads the next one from a text that may stop anywhere. */
+/** Parsers for the row formats of database tools. Each reads the next row from a text that may end anywhere. */
 import { LINE_ENDS, MOST_COLUMNS } from "./found.ts";
 import { unescaped } from "./row-events.ts";
 
 export type Row =
-  /** `start` is where it began, if text was passed over. No cells means that there was no row, or a table has ended. */
+  /**
+   * `start` is where the row began, if text was skipped. Empty `cells` means that there was no row, or a table has
+   * ended.
+   */
   | { cells: string[]; start?: number; end: number }
-  /** Reading goes on at `end`. */
+  /** The row is malformed, and reading resumes at `end`. */
   | { isBroken: true; start?: number; end: number }
-  /** The text stops within a row. */
+  /** The text ends in the middle of a row. */
   | { isOpen: true; start?: number };
 
 export interface RowSyntax {
   read(text: string, at: number): Row;
-  /** Each row of a table of events should be one. Otherwise rows of all kinds are mixed. */
+  /** Whether every row is expected to be an event. Otherwise rows of different tables may be mixed. */
   isTable: boolean;
 }
 
-/** Of the text that leads up to a row, this much is kept until more has come. */
+/** While no row has started, this much of the trailing text is kept until more arrives. */
 const LONGEST_LEAD = 256;
-/** Of calls within an SQL value. */
+/** The deepest nesting of function calls in an SQL value. */
 const DEEPEST = 8;
 
 function find(pattern: RegExp, text: string, from: number): RegExpExecArray | null {
@@ -32,7 +35,9 @@ export function nextLine(text: string, from: number): number {
   return find(LINE_END, text, from) ? LINE_END.lastIndex : text.length;
 }
 
-/** The place of the quote that ends a string, or -1. `marks` matches that quote, and each escape that it must pass. */
+/**
+ * Finds the quote that ends a string, or returns -1. `marks` matches that quote, and each escape that must be skipped.
+ */
 function closingQuote(text: string, from: number, marks: RegExp): number {
   for (let mark = find(marks, text, from); mark; mark = marks.exec(text)) if (mark[0].length === 1) return mark.index;
   return -1;
@@ -78,7 +83,10 @@ const noRow = (text: string, at: number): Row =>
     ? { cells: [], end: text.length - LONGEST_LEAD }
     : { isOpen: true, start: text.length };
 
-/** The values of `INSERT` statements. In MySQL a backslash escapes, and in standard SQL it is itself. */
+/**
+ * Parses the values of `INSERT` statements. A backslash is an escape in MySQL, and an ordinary character in standard
+ * SQL.
+ */
 export function sql(dialect: "standard" | "mysql"): RowSyntax {
   const [opening, token] = [/(?:\bVALUES|,)\s{0,64}\(/gi, /['()]|::\w+|[\w.-]+'?/g];
   const [plain, escaping] = [/''?/g, /\\.|''?/gs];
@@ -119,7 +127,7 @@ export const jsonStrings: RowSyntax = {
   read(text, at) {
     const start = find(JSON_IN_STRING, text, at)?.index;
     if (start === undefined) return noRow(text, at);
-    // The end of a string that was cut short is the start of the next, so it is read again.
+    // If a string was truncated, its apparent closing quote opens the next string, so that quote is read again.
     const end = closingQuote(text, start + 1, STRING_MARKS);
     return end < 0 ? { isOpen: true, start } : { cells: [text.slice(start, end + 1)], start, end };
   },

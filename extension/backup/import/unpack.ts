@@ -1,4 +1,4 @@
-/** The files within a file: itself, or what zip, gzip and tar hold, one inside another. */
+/** Unpacks a file, which may be plain or a nesting of zip, gzip and tar, into the files that it contains. */
 import { Gunzip, Inflate } from "fflate";
 import { readBytes, readRange, type ByteStream, type Reading } from "./reading.ts";
 import { zipEntries } from "./zip-directory.ts";
@@ -6,9 +6,9 @@ import { zipEntries } from "./zip-directory.ts";
 export interface Member {
   /** Its path within an archive. */
   name?: string;
-  /** Its first bytes, one a character. */
+  /** Its first bytes, one in each character. */
   head: string;
-  /** All of it, or nothing if Larder cannot unpack it. It can be read until the next member is asked for. */
+  /** Its content, or undefined if Larder cannot unpack it. It is readable only until the next member is requested. */
   bytes?: ByteStream;
 }
 
@@ -24,7 +24,7 @@ const METADATA = /(?:^|\/)(?:__MACOSX\/|\._|\.DS_Store$)/;
 const latin1 = (bytes: Uint8Array): string => String.fromCharCode(...bytes);
 
 interface Cursor {
-  /** The next block, or as much as there is. It stays unread. */
+  /** Returns the next block, or as much as is left, without consuming it. */
   peek(): Promise<Uint8Array>;
   take(length: number): ByteStream;
   position(): number;
@@ -60,8 +60,10 @@ function cursorOver(stream: ByteStream): Cursor {
   };
 }
 
-/** Gives what was unpacked before a fault, too. `DecompressionStream` drops that, and refuses joined gzip files. */
-async function* fed(source: ByteStream, push: (step: Uint8Array) => void, ready: Uint8Array[]): ByteStream {
+/**
+ * Also yields what was unpacked before an error. `DecompressionStream` drops that, and rejects concatenated gzip files.
+ */
+async function* decompress(source: ByteStream, push: (step: Uint8Array) => void, ready: Uint8Array[]): ByteStream {
   for await (const slice of source) {
     for (let at = 0; at < slice.length; at += STEP_BYTES) {
       try {
@@ -76,12 +78,13 @@ async function* fed(source: ByteStream, push: (step: Uint8Array) => void, ready:
 async function* gunzipped(source: Cursor): ByteStream {
   const ready: Uint8Array[] = [];
   const gunzip = new Gunzip((bytes) => void ready.push(bytes));
-  yield* fed(source.take(Infinity), (step) => gunzip.push(step), ready);
-  // fflate misses some cuts. Only after a whole gzip file does it take the next one as starting where the data ends.
-  let isWhole = false;
-  gunzip.onmember = (offset): void => void (isWhole ||= offset === source.position());
+  yield* decompress(source.take(Infinity), (step) => gunzip.push(step), ready);
+  // fflate does not detect every truncation. So an empty gzip member is appended, which starts exactly at the end of
+  // the data only if the file was complete.
+  let isComplete = false;
+  gunzip.onmember = (offset): void => void (isComplete ||= offset === source.position());
   gunzip.push(EMPTY_GZIP);
-  if (!isWhole) throw new Error("The gzip file is cut short.");
+  if (!isComplete) throw new Error("The gzip file is cut short.");
 }
 
 async function* inflated(source: ByteStream): ByteStream {
@@ -90,11 +93,11 @@ async function* inflated(source: ByteStream): ByteStream {
   const inflate = new Inflate((bytes) => void ready.push(bytes));
   function push(step: Uint8Array): void {
     inflate.push(step);
-    // In a zip file that is cut short an entry's end is unknown, and fflate would gather all that follows it.
+    // In a truncated zip file an entry's end is unknown, and fflate would buffer everything after it.
     idleSteps = ready.some((bytes) => bytes.length > 0) ? 0 : idleSteps + 1;
     if (idleSteps > 32) throw new Error("The entry has ended.");
   }
-  yield* fed(source, push, ready);
+  yield* decompress(source, push, ready);
   inflate.push(new Uint8Array(), true);
   yield* ready;
 }
@@ -114,7 +117,7 @@ async function* tarMembers(cursor: Cursor, reading: Reading, depth: number): Asy
     if (isFile) yield* membersIn(cursor.take(size), name, reading, depth + 1);
     await skipTo(start + Math.ceil(size / TAR_BLOCK) * TAR_BLOCK);
   }
-  // A whole tar file ends in blocks of zeros.
+  // A complete tar file ends in blocks of zeros.
   if ((await cursor.peek())[0] !== 0) reading.cutShort ||= !reading.isStopped();
 }
 

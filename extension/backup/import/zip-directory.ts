@@ -1,6 +1,6 @@
 /**
- * Where the entries of a zip file lie. fflate reads a directory only from a file that is wholly in memory, and its
- * streaming reader takes chance bytes in a long entry for that entry's end.
+ * Locates the entries of a zip file. fflate reads the directory only of a file that is entirely in memory, and its
+ * streaming reader can mistake bytes within a long entry for that entry's end.
  */
 import { readBytes } from "./reading.ts";
 
@@ -15,7 +15,7 @@ export interface ZipEntry {
 const [LOCAL_HEADER, DIRECTORY_HEADER, END, END_64] = [0x04034b50, 0x02014b50, 0x06054b50, 0x06064b50];
 const [LOCAL_HEADER_BYTES, DIRECTORY_HEADER_BYTES, END_BYTES, END_64_BYTES, LOCATOR_BYTES] = [30, 46, 22, 56, 20];
 const LONGEST_COMMENT = 65_535;
-/** A field that holds this has its value among the zip64 fields. */
+/** A field with this value has its real value in the zip64 extra fields. */
 const OVERFLOW = 0xffffffff;
 const [ENCRYPTED, SIZE_FOLLOWS_DATA] = [1, 8];
 
@@ -37,7 +37,7 @@ async function fieldsAt(file: Blob, from: number, length: number): Promise<Field
   };
 }
 
-/** Takes the size unpacked, the size packed and the offset, in the order in which zip64 lists those that overflow. */
+/** Replaces overflowed values from the zip64 fields. Pass them in zip64's order: unpacked size, packed size, offset. */
 async function widened(file: Blob, extraAt: number, extraBytes: number, values: number[]): Promise<number[]> {
   if (!values.includes(OVERFLOW)) return values;
   const { u16, u64 } = await fieldsAt(file, extraAt, extraBytes);
@@ -69,7 +69,10 @@ async function directoryStart(file: Blob): Promise<number | undefined> {
   return wide >= 0 && u32(wide) === END_64 ? u64(wide + 48) : u32(at + 16);
 }
 
-/** Throws at damage. A file that is cut short has no directory, and gives the entries that can be found from its start. */
+/**
+ * Throws when it reaches damage. A truncated file has no directory, so its entries are found by scanning from the
+ * start.
+ */
 export async function* zipEntries(file: Blob): AsyncGenerator<ZipEntry> {
   let at = await directoryStart(file);
   if (at === undefined) {

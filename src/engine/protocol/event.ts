@@ -8,7 +8,7 @@ export type EventTemplate = Pick<NostrEvent, "kind" | "created_at" | "tags" | "c
 
 const HEX = /^[0-9a-f]+$/;
 
-function isWhole(value: unknown, most: number): value is number {
+function isUnsignedInteger(value: unknown, most: number): value is number {
   return Number.isInteger(value) && (value as number) >= 0 && (value as number) <= most;
 }
 
@@ -26,8 +26,8 @@ export function parseEvent(candidate: unknown): NostrEvent | string {
   if (!isHex32(id)) return "id must be 64 lower-case hex digits";
   if (!isHex32(pubkey)) return "pubkey must be 64 lower-case hex digits";
   if (typeof sig !== "string" || sig.length !== 128 || !HEX.test(sig)) return "sig must be 128 lower-case hex digits";
-  if (!isWhole(created_at, Number.MAX_SAFE_INTEGER)) return "created_at must be a whole number of seconds";
-  if (!isWhole(kind, 65535)) return "kind must be a whole number from 0 to 65535";
+  if (!isUnsignedInteger(created_at, Number.MAX_SAFE_INTEGER)) return "created_at must be a whole number of seconds";
+  if (!isUnsignedInteger(kind, 65535)) return "kind must be a whole number from 0 to 65535";
   if (typeof content !== "string") return "content must be a string";
   if (!Array.isArray(tags) || !tags.every(isTag)) return "tags must be lists of strings";
   if (tags.length > LIMITS.eventTags) return "the event has over 20,000 tags";

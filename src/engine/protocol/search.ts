@@ -71,8 +71,8 @@ export function parseSearch(text: string | undefined): SearchWord[] | undefined 
 }
 
 /** What an indexed term adds to a match's score. An exact match counts for more than a prefix match. */
-export function wordScore(score: number, isWhole: boolean): number {
-  if (!isWhole) return score;
+export function wordScore(score: number, isExact: boolean): number {
+  if (!isExact) return score;
   return score === NAMING_SCORE ? NAMING_GAIN : 2 * score;
 }
 

@@ -16,7 +16,10 @@ import { merge } from "./wire/map-document.ts";
 
 const idOf = (item: Item): string => hashOf(keyOf(item) + current(item).map(writeIdOf).sort().join());
 
-/** Earlier releases did not mark what was written before there was a relay. This does, while there is still none. */
+/**
+ * Marks the writes that were made before the user had a relay as provisional, which earlier releases did not do. It has
+ * an effect only while there is still no relay.
+ */
 export async function markWritesWithoutRelay({ publishQueue, items }: Core): Promise<void> {
   const jobs = (await publishQueue.jobs()).filter(
     ({ type, unsent, owed }) => type === "version" && unsent && !owed.length,
@@ -95,7 +98,7 @@ export function createAdoption(
           await store(into.signer ?? (await keys.owner(namespace)), namespace, holding);
           await source.remove(holding);
         } catch (error) {
-          // What does not fit stays with its old key, and must not hold up the rest.
+          // An item that exceeds the quota stays under its old key, and must not stop the others from being adopted.
           if (!(error instanceof LarderError) || error.name !== "LimitExceeded") throw error;
           overflow ??= error;
         }

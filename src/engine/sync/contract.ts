@@ -107,7 +107,10 @@ export interface SyncEngine {
   /** `expiresAt` is in Unix seconds. */
   publish(caller: Caller, category: string, json: string, expiresAt?: number): Promise<Versioned<WrittenValue>>;
   fetch(caller: Caller, category: string): Promise<Versioned<Synced> | null>;
-  /** Never waits for a relay. Null means known to be absent, and undefined that this device does not know. */
+  /**
+   * Never waits for a relay. Null means that the value is known to be absent, and undefined that this device does not
+   * know.
+   */
   fetchCached(caller: Caller, category: string): Promise<Versioned<Synced> | null | undefined>;
   /** Also serves `poll`, for which the provider drops what its page has seen. */
   syncAll(caller: Caller, categories: string[]): Promise<Versioned<Synced>[]>;

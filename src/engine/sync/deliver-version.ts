@@ -1,4 +1,4 @@
-/** What the steps of a delivery do to a stored version: a category's value, or a document of a map. */
+/** Applies the steps of `write/deliver.ts` to a stored version, which is a category's value or a map's document. */
 import { tagValue } from "../protocol/event.ts";
 import type { Attempt } from "../publish-queue/contract.ts";
 import type { Core } from "./core.ts";
@@ -25,7 +25,7 @@ import { isPast, readHead, type Address } from "./wire/format.ts";
 import type { Shown, Subject } from "./write/deliver.ts";
 import type { Repair } from "./write/repair.ts";
 
-/** A version in a format that we do not know is never overwritten. */
+/** Stands for a version in an unknown format, which always wins so that it is never overwritten. */
 const UNBEATABLE: Shown = { time: { at: Infinity, rank: Infinity, seen: Infinity }, outranks: true, stamp: 0 };
 
 function shownOf(item: Item, version: Version, { shown, held, errors }: Received, now: number): Shown {
@@ -57,16 +57,19 @@ function confirmed(version: Version, isValue: boolean, now: number): Version {
   return { ...version, own: isValue ? { base, confirmed: true, clockWasAhead: isAhead } : undefined };
 }
 
-/** Gives the subject of an attempt, or undefined if its version is no longer current. */
+/** Gives the version that an attempt delivers, or undefined if that version is no longer current. */
 export type VersionSubjects = (attempt: Attempt) => Promise<Subject | undefined>;
 
 export function createVersionSubjects(core: Core, ask: AskRelay, pull: Pull, repair: Repair): VersionSubjects {
   const { platform, relays, items, keys, plaintexts, views } = core;
   const { clock } = platform;
-  /** The attempts at all relays share one settlement of an item. */
+  /** The attempts at all relays share one run of `settle` for an item. */
   const settling = new Map<string, Promise<void>>();
 
-  /** Whatever the relays hold displaces a provisional write on arrival. What is left of it then becomes an ordinary write. */
+  /**
+   * Resolves a provisional write by reading all relays. Any version that they hold replaces it on arrival, and whatever
+   * is left of it then becomes an ordinary write.
+   */
   async function settle(address: Address): Promise<void> {
     const signer = await keys.of(address);
     if (!signer || !(await pull(signer, [address], { noRepair: true })).complete) return;
@@ -86,7 +89,8 @@ export function createVersionSubjects(core: Core, ask: AskRelay, pull: Pull, rep
     const find = (item: Item): Version | undefined => current(item).find((version) => version.id === id);
     const first = await items.lock(address, async (item) => find(item));
     if (!first) return undefined;
-    // In a stream of writes a version is often replaced before a relay confirms it, and its garbage is handed on.
+    // In a run of writes, a version is often replaced before a relay confirms it, and its garbage passes to its
+    // successor.
     const obsolete = new Set((await items.get(address)).litter.flatMap(({ by, ids }) => (by === id ? ids : [])));
     const latest = async (): Promise<Version> => find(await items.get(address)) ?? first;
     const change = (save: (item: Item, version: Version) => Promise<void> | undefined): Promise<void> =>
@@ -100,7 +104,7 @@ export function createVersionSubjects(core: Core, ask: AskRelay, pull: Pull, rep
     return {
       async state() {
         const version = await latest();
-        // Of an expired value only the marker is sent, and any other marker serves as well.
+        // Only the marker of an expired value is sent, and any other marker at that address is just as good.
         const contested = isValue && !isPast(version.expiresAt, clock.now());
         return { ...writeOf(version), contested, wasBlind: version.own?.blind, isDocument: !isValue };
       },
@@ -140,7 +144,7 @@ export function createVersionSubjects(core: Core, ask: AskRelay, pull: Pull, rep
           const send = [{ ...outgoingOf(item, version, isUnconfirmed(version) ? "write" : "repair"), replaces: id }];
           await items.save(next, { body: [version.id, events], send });
         }),
-      // The winner could not be read, or it would be the value by now.
+      // The winner must be unreadable, or it would have replaced the value by now.
       giveWay: ({ time }) =>
         change((item, version) =>
           isUnconfirmed(version) ? items.save(withValueBeaten(item, time), { withdraw: [id] }) : undefined,
@@ -148,7 +152,8 @@ export function createVersionSubjects(core: Core, ask: AskRelay, pull: Pull, rep
       async refusedAsAhead() {
         await change((item, version) => {
           const { own, created_at } = version;
-          // A `created_at` that had to outrank another version is ahead through no fault of the clock.
+          // If `created_at` was raised to beat another version, the refusal does not show that this device's clock is
+          // wrong.
           if (!own || isFarAhead(created_at * 1000, timeOf(version).at) || (own.confirmed && !isValue))
             return undefined;
           const batches = own.batches && Object.fromEntries(Object.keys(own.batches).map((batch) => [batch, true]));

@@ -20,7 +20,7 @@ export interface Keys {
   user(): Promise<Signer>;
   /** The signer of a namespace's values and maps: its own if it has one, and otherwise the user's. */
   owner(namespace: string): Promise<Signer>;
-  /** Runs at the first `user` call, if the keyring is left alone until then. */
+  /** Runs the listener at the first call of `user`, for a keyring that must not be used before then. */
   onFirstUse(listener: () => void): void;
   /** The user's key, for work in the background. */
   pubkey(): Promise<string | null>;

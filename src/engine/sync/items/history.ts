@@ -28,7 +28,10 @@ const orderedOf = (version: Version): Ordered => ({
 /** Positive if `a` wins over `b`. */
 export const compareVersions = (a: Version, b: Version): number => compareWrites(orderedOf(a), orderedOf(b));
 
-/** Only the expiry marker stands for it. A marker has its own address, so it cannot replace a value on a relay. */
+/**
+ * Whether only the version's expiry marker is known. A marker has its own address, so it cannot replace a value on a
+ * relay.
+ */
 export const isMarkerOnly = ({ deleted, marked }: Version): boolean => deleted && marked;
 
 /** A category's list of versions. The winner stays even if it is a deletion, so that no older value can take its place. */
@@ -58,7 +61,10 @@ export function displaces(item: Item, other: Version, now: number): boolean {
   return !(stays ?? compareVersions(value, other) >= 0);
 }
 
-/** Whether a version from elsewhere is worth reading. An older value is, for the history, if it needs no download. */
+/**
+ * Whether a version from elsewhere is worth reading. An older value is read for the history only if it needs no
+ * download.
+ */
 export function isNews(item: Item, head: Head, now: number, isDownloaded = head.isWhole): boolean {
   if (head.type === "expiry" && !isPast(head.expiresAt, now)) return false;
   const [value, ...history] = item.versions;
@@ -71,7 +77,7 @@ export function isNews(item: Item, head: Head, now: number, isDownloaded = head.
   return isDownloaded && withWinner(value, [...history, version], now).includes(version);
 }
 
-/** Places a version that was overruled before the winner, although its own time is later. */
+/** Lowers an overruled version's time to just before the winner's, so that it sorts as the older of the two. */
 export function demoted(version: Version, { rank }: WriteTime): Version {
   const time = timeOf(version);
   return time.rank < rank
@@ -79,14 +85,17 @@ export function demoted(version: Version, { rank }: WriteTime): Version {
     : { ...version, time: { ...time, at: Math.min(time.at, rank - 1), rank: rank - 1 } };
 }
 
-/** Keeps the category's value as a loss, if giving way to a write of that time is a conflict. */
+/** Records the category's value as a lost write, if being replaced by a write with this time is a conflict. */
 export function withValueBeaten(item: Item, winner: WriteTime): Item {
   const [value] = item.versions;
   if (!value || (value.deleted && isProvisional(value)) || !isLost(writeOf(value), winner)) return item;
   return withLoss(item, { version: demoted(value, winner) });
 }
 
-/** The same write, signed again by another device, is still this device's. */
+/**
+ * Replaces the value with a copy of the same write. It remains this device's write even if another device signed it
+ * again.
+ */
 function inPlaceOf(value: Version, version: Version): Version {
   if (!value.own || value.id === version.id) return { ...version, page: value.page, own: value.own };
   const earlier = [...(value.own.confirmed ? (value.own.earlier ?? []) : []), timeOf(value).rank];
@@ -103,7 +112,8 @@ export function withArrival(item: Item, version: Version, now: number, isHarmles
     return { ...item, versions: withWinner(inPlaceOf(value, version), history, now) };
   const older = [value, ...history].map((other) => demoted(other, timeOf(version)));
   const versions = withWinner(version, isProvisional(value) ? older : [older[0]!, ...history], now);
-  // A relay may hold the loser as it was before it was signed again. Other devices will go by that, so this one must too.
+  // `retired` is cleared because a relay may hold the loser as it was before it was signed again. Other devices will
+  // compare against that copy, so this device must too.
   return { ...(isHarmless ? item : withValueBeaten(item, timeOf(version))), versions, retired: undefined };
 }
 

@@ -7,7 +7,7 @@ import type { Caller } from "../contract.ts";
 import type { WriteTime } from "../order/clock.ts";
 import type { Authorship, Write } from "../order/correction.ts";
 import { writeTimeOf } from "../wire/ancestors.ts";
-import { hashOf, isPast, timeOfStamp, type Address, type Head } from "../wire/format.ts";
+import { hashOf, isPast, timeOfCreatedAt, type Address, type Head } from "../wire/format.ts";
 
 /** One value of a category, or one document of a map. */
 export interface Version {
@@ -29,7 +29,7 @@ export interface Version {
   /** Identifies the write, and stays the same when the write is signed again. */
   write?: string;
   own?: Own;
-  /** When it, or the last document that it absorbed, came from a relay, by this device's clock. */
+  /** When it arrived from a relay, or when the last document that it absorbed did, by this device's clock. */
   arrivedAt?: number;
   /** A document that another device made. */
   isForeign?: boolean;
@@ -39,7 +39,7 @@ export interface Version {
 
 /** What only the device that made a version knows about it. */
 export interface Own extends Authorship {
-  /** No relay answered the read before it. */
+  /** Whether it was written without knowing the relays' version, because none answered the read before it. */
   blind?: boolean;
   /** The batches of a document's entries that are unconfirmed, and for each whether the clock was ahead. */
   batches?: Record<string, boolean>;
@@ -74,7 +74,7 @@ export interface Garbage {
   d?: string;
 }
 
-/** The calls of one page that have taken effect, which makes a repeated call idempotent. */
+/** The calls of one page that have taken effect. They act as idempotency keys, so a repeated call changes nothing. */
 export interface Receipt {
   page: string;
   calls: number[];
@@ -130,7 +130,7 @@ export function versionOf(head: Head, bytes: number): Version {
   return { id, created_at, deviceId, expiresAt, deleted, marked, chunks, bytes, time, write };
 }
 
-export const timeOf = ({ time, created_at }: Version): WriteTime => time ?? timeOfStamp(created_at);
+export const timeOf = ({ time, created_at }: Version): WriteTime => time ?? timeOfCreatedAt(created_at);
 export const writeOf = (version: Version): Write => ({ time: timeOf(version), own: version.own });
 export const writeIdOf = ({ write, id }: Version): string => write ?? id;
 export const isUnconfirmed = ({ own }: Version): boolean => own !== undefined && !own.confirmed;
@@ -138,7 +138,10 @@ export const isProvisional = ({ own }: Version): boolean => own?.provisional ===
 
 export const isGone = (version: Version, now: number): boolean => version.deleted || isPast(version.expiresAt, now);
 
-/** It was stored as expired under a fast clock, and its content has to be fetched after all. */
+/**
+ * Whether the version was stored as expired only because the clock was fast, so that its content must be fetched after
+ * all.
+ */
 export const expiredTooEarly = ({ deleted, expiresAt }: Version, now: number): boolean =>
   deleted && expiresAt !== null && !isPast(expiresAt, now);
 
@@ -177,7 +180,8 @@ export function withGarbage(item: Item, old: Pick<Version, "id"> & Partial<Versi
   // A long run of offline writes makes garbage that no relay ever had, which must not crowd out the real garbage.
   const sameKind = litter.filter(({ bytes }) => (bytes !== undefined) === mayBeSent);
   const most = mayBeSent ? MOST_GARBAGE.sent : MOST_GARBAGE.offline;
-  // A relay that has been away for long has only the oldest, and the other relays have only the latest.
+  // An entry from the middle is dropped. A relay that has long been offline holds only the oldest garbage, and the
+  // other relays only the latest.
   const dropped = sameKind.length > most ? sameKind[most / 2] : undefined;
   return { ...item, litter: litter.filter((entry) => entry !== dropped) };
 }

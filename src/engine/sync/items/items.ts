@@ -31,7 +31,7 @@ export interface Items {
   all(): Promise<Item[]>;
   /** The items that have a loss to report. */
   withLosses(): Promise<Item[]>;
-  /** Runs one task at a time for an item. Hold it to `save` and to read `events`. Never wait for a relay in it. */
+  /** A mutex for one item. Hold it while calling `save` or `events`, and never wait for a relay inside it. */
   lock<T>(address: Address, task: (item: Item) => Promise<T>): Promise<T>;
   events(version: Version): Promise<NostrEvent[]>;
   chunkIds(version: Version): Promise<string[]>;
@@ -54,7 +54,7 @@ export function outgoingOf(item: Address, { id }: Version, purpose: Outgoing["pu
 const without = (before: Version[], after: Version[]): string[] =>
   before.map(({ id }) => id).filter((id) => !after.some((version) => version.id === id));
 
-/** Changes whenever what an item reads as may have changed. */
+/** A fingerprint that changes whenever a read of the item may give a different result. */
 const contentOf = (item: Item): string =>
   current(item)
     .map(({ id, deleted }) => `${id} ${deleted}`)

@@ -7,7 +7,7 @@ import { once } from "../../../shared/once.ts";
 import type { Records } from "../../publish-queue/contract.ts";
 import type { Address } from "../wire/format.ts";
 
-/** A namespace under one key. */
+/** Identifies one namespace under one key. */
 export type Space = Pick<Address, "namespace" | "pubkey">;
 
 export interface Names {

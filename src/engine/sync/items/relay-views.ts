@@ -1,4 +1,7 @@
-/** What each relay has shown of an item, readable or not. It is kept in memory only, since the next read finds it again. */
+/**
+ * Records what each relay has sent for an item, readable or not. It is kept in memory only, since the next read repeats
+ * it.
+ */
 import type { LarderError } from "../../../shared/errors.ts";
 import { compareTimes, type WriteTime } from "../order/clock.ts";
 import { writeTimeOf } from "../wire/ancestors.ts";
@@ -22,7 +25,7 @@ export interface Newest {
 }
 
 export interface RelayViews {
-  note(address: Address, url: string, head: Head, now: number): void;
+  record(address: Address, url: string, head: Head, now: number): void;
   newest(address: Address): Newest;
   /** Replaces the errors of an item at a relay. */
   report(address: Address, url: string, errors: ReadError[]): void;
@@ -59,9 +62,10 @@ export function createRelayViews(onChange: () => void): RelayViews {
   }
 
   return {
-    note(address, url, head, now) {
+    record(address, url, head, now) {
       const atRelay = newest.get(url) ?? new Map<string, Newest>();
-      // A marker can arrive before its value, which has then not been seen. Under a slow clock it may be all that is left.
+      // A marker can arrive before its value, and must not make that value count as seen. Under a slow clock, though,
+      // the marker may be all that the relay has left.
       const isEarlyMarker = head.type === "expiry" && head.time.at <= now;
       const shown = { created_at: head.created_at, time: isEarlyMarker ? undefined : writeTimeOf(head) };
       newest.set(url, atRelay.set(keyOf(address), higher(shown, atRelay.get(keyOf(address)) ?? shown)));

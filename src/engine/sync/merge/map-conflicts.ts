@@ -62,7 +62,10 @@ function rivalOf(
   return { time: { at: erased, rank: erased }, outranks: erased >= entry.rank, isGone: true, json: null };
 }
 
-/** Whether an unconfirmed `destroy` may erase only what it had seen, because its time or its view cannot be trusted. */
+/**
+ * Whether an unconfirmed `destroy` must be limited to the entries that it had seen, because its clock was wrong or it
+ * is provisional.
+ */
 function mustNarrowErasure({ erased }: MapDocument, own: Own, others: Held[], now: number): boolean {
   if ((own.erasedOver ?? Infinity) >= erased) return false;
   if (own.provisional && others.some(({ version }) => !isUnconfirmed(version))) return true;
@@ -86,7 +89,7 @@ export function decideUnconfirmed(mine: Held, all: Held[], now: number): Decisio
     const rival = rivalOf(key, entry, { ...mine, document }, others);
     if (rival === "itself") continue;
     const time = timeOfEntry(entry);
-    // An entry beside this device's own `destroy` was made after it, although no relay has had either.
+    // An entry in the same document as this device's `destroy` was made after it, although no relay has either yet.
     const base = Math.max(time.seen ?? 0, own.erasedOver === undefined ? 0 : document.erased);
     const earlier = own.earlierByName?.[nameOf(entry)];
     const write: Write = { time, own: { base, earlier, clockWasAhead, provisional: own.provisional } };

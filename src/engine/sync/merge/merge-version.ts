@@ -34,7 +34,10 @@ export interface Arrival {
   isHistory?: boolean;
 }
 
-/** Whether nothing is lost if the version replaces the value, as when both are equal. If the signer fails, they differ. */
+/**
+ * Whether replacing the value with this version loses nothing, as when they are equal. If the signer fails, they are
+ * assumed to differ.
+ */
 async function isHarmless(core: Core, signer: Signer | undefined, item: Item, version: Version): Promise<boolean> {
   const [value, now] = [item.versions[0]!, core.platform.clock.now()];
   if (isGone(value, now)) return !isUnconfirmed(value) && (!value.deleted || isGone(version, now));
@@ -57,7 +60,7 @@ async function intoCategory(core: Core, signer: Signer | undefined, item: Item, 
   return withGarbage(next, before, { by: version.id, ids, urls: await core.relays.urls(item.pubkey) });
 }
 
-/** The value stays beside its expiry marker, since it may have expired only by a fast clock. */
+/** The value is kept with its expiry marker, because a fast clock may be the only reason that it looks expired. */
 async function attachMarker({ items }: Core, item: Item, value: Version, marker: NostrEvent): Promise<void> {
   const events = [marker, ...(await items.events(value))];
   await items.save(withVersion(item, value.id, { ...value, marked: true }), { body: [value.id, events] });
@@ -98,7 +101,7 @@ export function mergeVersion(
     // A provisional `destroy` had seen nothing that a relay has, so it may erase nothing there.
     const untrusted = provisional && { provisional, ...(!isCategory && { erasedOver: 0 }) };
     if (merged && purpose === "write") merged.own = { base: timeOf(version).seen ?? 0, ...untrusted };
-    // The relays that were still owed the write get it as it was signed again.
+    // Relays that have not received the write yet get the copy that was signed again.
     const isSignedAgain = value !== undefined && value.id !== version.id && writeIdOf(value) === writeIdOf(version);
     const sentAs = purpose ?? (isSignedAgain ? "repair" : undefined);
     const send = merged && sentAs ? [outgoingOf(item, merged, sentAs)] : [];

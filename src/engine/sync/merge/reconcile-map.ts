@@ -43,7 +43,8 @@ async function withCorrections(core: Core, signer: Signer, item: Item): Promise<
     const { lost, rewritten, withdrawn = item.withdrawn } = decideUnconfirmed(mine, all, clock.now());
     item = withLostEntries(item, mine.version, lost);
     if (!rewritten) continue;
-    // The old document may have reached a relay, where readers would prefer it. Deleting it there could leave neither.
+    // The old document may have reached a relay, where readers would prefer it. It is not deleted there, because the
+    // relay could then end up with neither.
     const versions = item.versions.filter((version) => version.id !== id);
     const rest = { ...item, versions, own: undefined, withdrawn };
     item = await saveDocument(core, signer, rest, { ...rewritten, covered: [], replaces: id });
@@ -53,7 +54,10 @@ async function withCorrections(core: Core, signer: Signer, item: Item): Promise<
   return saveDocument(core, signer, item, { document: { erased: 0, entries }, own: { base: 0 }, covered: [] });
 }
 
-/** Of two equal documents, every device keeps the same one. An unconfirmed document may still change, so it covers none. */
+/**
+ * Drops the documents that another one covers. Of two equal documents, every device keeps the same one. An unconfirmed
+ * document may still change, so it covers none.
+ */
 async function withoutCovered(core: Core, signer: Signer, item: Item, arrived?: Arrived): Promise<Item> {
   const kept = new Set((await heldIn(core, signer, item)).sort((a, b) => newestFirst(b.version, a.version)));
   for (const held of kept) {
@@ -71,7 +75,7 @@ async function withoutCovered(core: Core, signer: Signer, item: Item, arrived?: 
   return item;
 }
 
-/** Call it inside the item's lock. If the signer fails, the documents stay as they are until the next read. */
+/** Reconciles a map inside the item's lock. If the signer fails, the documents stay as they are until the next read. */
 export async function reconciled(core: Core, signer: Signer, item: Item, arrived?: Arrived): Promise<Item> {
   if (item.versions.length < 2 && !needsReconciling(item)) return item;
   try {

@@ -24,7 +24,7 @@ export interface NewDocument {
   own: Own;
   /** The documents that it covers. */
   covered: Version[];
-  /** The address that it takes over. By default it gets a new one. */
+  /** The `d` that the document reuses. By default it gets a new one. */
   reused?: Item["own"];
   /** The map holds nothing. */
   deleted?: boolean;

@@ -31,7 +31,7 @@ export function isLost({ time, own }: Write, winner: WriteTime): boolean {
   const ancestors = ancestorsOf(winner);
   // A rank that was raised or corrected may be shared with another write, so it does not prove that a relay had this one.
   if (!own.confirmed) return !ancestors.includes(time.rank) || time.rank !== time.at || own.clockWasAhead === true;
-  // The list may not reach back as far as the write, and then nothing is known.
+  // The list of ancestors may not reach back as far as this write, in which case no conflict is reported.
   return (
     ![time.rank, ...(own.earlier ?? [])].some((rank) => ancestors.includes(rank)) && time.rank > Math.min(...ancestors)
   );

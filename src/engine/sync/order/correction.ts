@@ -69,14 +69,17 @@ export const needsNewTime = (write: Write, created_at: number, now: number): boo
   isClockSetBack(write, now) ||
   (write.own?.clockWasAhead === true && !write.own.confirmed && maySignAgain(created_at, now));
 
-/** The `earlier` list of a write that replaces this unconfirmed one. The last rank of a burst stands for all of it. */
+/** The `earlier` list of a write that replaces this unconfirmed one. Only the last rank of each burst is kept. */
 export function earlierThan({ time: { rank }, own }: Write): number[] {
   const { earlier = [], clockWasAhead } = own ?? {};
   if (clockWasAhead) return earlier;
   return [...earlier.filter((other) => Math.abs(other - rank) > TOLERANCE_MS), rank].slice(-MOST_EARLIER);
 }
 
-/** A write's `own`. Once the clock has been set back, the own writes from before it went ahead count as seen. */
+/**
+ * Returns a write's `own`. If the clock has been set back, this device's writes from before the clock went ahead count
+ * as seen.
+ */
 export function authorshipAt(write: Write, now: number): Authorship | undefined {
   const { own } = write;
   if (!own?.earlier || !isClockSetBack(write, now)) return own;
@@ -105,7 +108,7 @@ export function overrule(write: Write, rival: Omit<Rival, "outranks">, now: numb
   const own = authorshipAt(write, now);
   if (!own) return undefined;
   if (own.provisional && !rival.isGone && !hadSeen(own, rival.time)) return false;
-  // Nobody knows when it was really made, so it beats only what it had seen.
+  // The write's real time is unknown, so it beats only the versions that it had seen.
   if (own.clockWasAhead || isClockSetBack(write, now)) return hadSeen(own, rival.time);
   if (own.confirmed || compareTimes(write.time, rival.time) > 0) return undefined;
   return wasMadeAfter(write.time, rival.time, now) || undefined;
@@ -132,7 +135,8 @@ export function correctedTime(write: Write, rival: WriteTime | undefined, now: n
   const isSetBack = isClockSetBack(write, now);
   const isTimeUnknown = own && !own.confirmed && (isSetBack || own.clockWasAhead);
   let time = isTimeUnknown ? justAfter(own, seen) : write.time;
-  // What it had seen may be in the future too, and a time in the future would be corrected again without end.
+  // The versions that it had seen may be in the future too. Its time is capped at now, or it would be corrected for
+  // ever.
   if (own && (isTimeUnknown ? time.at > now : isSetBack)) time = { at: now, rank: Math.max(now, own.base + 1), seen };
   return rival && compareTimes(time, rival) <= 0 ? timeAfter(time.at, rival, Math.max(seen, rival.rank)) : time;
 }

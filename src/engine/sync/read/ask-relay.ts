@@ -43,7 +43,7 @@ export function createAskRelay({ platform, pool, publishQueue, items, views }: C
       addresses.flatMap((address) => labelsOf(address).map((label) => [label, address] as const)),
     );
     const forged = new Set<Address | undefined>();
-    // A forged event only says where to report the problem.
+    // A forged event is used only to find the item whose status should report the problem.
     const onInvalid = (events: NostrEvent[]): void =>
       events.forEach((event) => forged.add(byLabel.get(labelOf(event) ?? "")));
     function gather(events: NostrEvent[]): void {
@@ -73,7 +73,7 @@ export function createAskRelay({ platform, pool, publishQueue, items, views }: C
   ): Promise<void> {
     const { found, forged, result } = await list(addresses, url);
     if (!result.complete) {
-      // A relay that has answered a part is not silent.
+      // A relay that has answered part of the request does not count as silent.
       const answer = asked.listed.size > 0 || tries < TRIES ? "partial" : answerOf(result);
       Object.assign(asked, { answer: asked.answer === "partial" ? "partial" : answer, reason: result.reason });
     }

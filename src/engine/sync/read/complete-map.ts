@@ -3,7 +3,10 @@ import type { LarderError } from "../../../shared/errors.ts";
 import type { Core } from "../core.ts";
 import type { Item } from "../items/item.ts";
 
-/** Why a document that a relay showed is unread. A damaged one counts only if the map has no other document. */
+/**
+ * The error for a document that a relay has but this device could not read. A damaged one counts only if the map has no
+ * other document.
+ */
 export function unreadPart({ platform, views }: Core, item: Item): LarderError | undefined {
   const [first] = views.unread(item, platform.clock.now());
   return first && (first.cause !== "damaged" || item.versions.length === 0) ? first.error : undefined;

@@ -6,7 +6,10 @@ import type { Core } from "../core.ts";
 import { withGarbage, withRetired } from "../items/item.ts";
 import { DELETION, type Address, type Head } from "../wire/format.ts";
 
-/** Whether the map's key has asked the relay to delete the document, which it does only once another covers it there. */
+/**
+ * Drops a document if the relay has a deletion request for it, and says whether it did. Larder sends such a request
+ * only after another document covers this one at that relay.
+ */
 export async function dropIfDeleted(core: Core, address: Address, url: string, { id }: Head): Promise<boolean> {
   const { pool, publishQueue, items } = core;
   let isDeleted = false;
@@ -15,7 +18,7 @@ export async function dropIfDeleted(core: Core, address: Address, url: string, {
   await pool.read(url, filter, receive, { identity: publishQueue.identity(address.pubkey) });
   if (!isDeleted) return false;
   await items.lock(address, (item) => {
-    // The request expires, so the head is deleted again.
+    // The deletion request will expire, so the head is queued to be deleted again.
     const by = item.versions[0]?.id;
     return items.save(withRetired(by ? withGarbage(item, { id }, { by, ids: [id], urls: [url] }) : item, id));
   });

@@ -1,4 +1,7 @@
-/** Takes the verified events that one relay showed of one item, fetches the chunks of what is new, and merges what is complete. */
+/**
+ * Takes the verified events that one relay sent for one item, fetches the chunks of new versions, and merges those that
+ * are complete.
+ */
 import type { NostrEvent } from "../../../shared/api.ts";
 import { LarderError } from "../../../shared/errors.ts";
 import { newestFirst } from "../../protocol/event.ts";
@@ -13,7 +16,7 @@ import { BadPlaintext } from "../wire/encryption.ts";
 import { APP_DATA, hasOwnKey, isPast, readHead, type Address, type Head } from "../wire/format.ts";
 
 export interface Received {
-  /** The versions that the relay showed. */
+  /** The versions that the relay sent. */
   shown: Version[];
   /** Those of them that it has with all their chunks, as far as one can tell. */
   held: Set<string>;
@@ -102,7 +105,7 @@ export function createReceive(core: Core): Receive {
         received.held.add(stored.id);
       } else {
         heads.push(readHead(event));
-        views.note(address, url, heads.at(-1)!, platform.clock.now());
+        views.record(address, url, heads.at(-1)!, platform.clock.now());
       }
     }
 
@@ -131,7 +134,7 @@ export function createReceive(core: Core): Receive {
         return failure(
           "missing chunks",
           "DecryptionFailed",
-          "A relay has only a part of the value. Open the device that wrote it.",
+          "A relay has only part of the value. Open the device that wrote it.",
         );
       }
       const chunks = downloaded === "missing chunks" ? [] : downloaded;

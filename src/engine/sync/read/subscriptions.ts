@@ -12,7 +12,7 @@ import { APP_DATA, labelOf, labelsOf, type Address } from "../wire/format.ts";
 export interface Subscriptions {
   /** The addresses must be of one key. */
   subscribe(addresses: Address[]): Teardown;
-  /** Whether some relay has shown all subscribed items of the key, and would report a change at once. */
+  /** Whether some relay has caught up on all of the key's subscribed items, and would report a change at once. */
   isLive(pubkey: string): boolean;
   /** Resolves when the events that have arrived for an item have been merged. */
   drained(address: Address): Promise<unknown>;
@@ -27,7 +27,7 @@ interface Subscribed {
 interface Subscription {
   open: boolean;
   pulling: boolean;
-  /** The items for which the relay may have something that it has not shown. */
+  /** The items that must be pulled from this relay, because it may have versions that it has not sent. */
   behind: Set<Subscribed>;
   failures: number;
   stopRetry?: Teardown;
@@ -35,7 +35,7 @@ interface Subscription {
 }
 
 interface Channel {
-  /** By label. */
+  /** The subscribed items, by the tag values that `labelsOf` gives. */
   subscribed: Map<string, Subscribed>;
   subscriptions: Map<string, Subscription>;
 }
@@ -63,7 +63,7 @@ export function createSubscriptions(
       Array.from(groups.values(), async (group) => {
         const addresses = group.map(({ address }) => address);
         const signer = await keys.of(addresses[0]!);
-        // A locked key is waited for, not polled.
+        // While the key is locked there is no retry. Unlocking it reconnects the subscriptions.
         if (!signer || (await pull(signer, addresses, { urls: [url] }).catch(console.error))?.answered) return true;
         for (const subscribed of group) live.behind.add(subscribed);
         return false;

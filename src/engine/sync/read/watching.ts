@@ -13,7 +13,7 @@ export interface Watch {
   stop(): void;
 }
 
-/** `report` runs once at a time. The watch pauses while the key is locked, and fails when the key is replaced. */
+/** Calls to `report` never overlap. The watch pauses while the key is locked, and fails if the key is replaced. */
 export function watchItems(
   { keyring, items, keys }: Core,
   subscriptions: Subscriptions,

@@ -17,7 +17,7 @@ export interface BurstLimit {
 const BURST_MS = BURST_SECONDS * 1000;
 
 export function createBurstLimit({ platform: { clock }, publishQueue, items }: Core): BurstLimit {
-  /** For each item, the time up to which its versions have used the seconds. */
+  /** For each item, the time up to which its versions have used up the available `created_at` values. */
   const usedUntil = new Map<string, number>();
   const held = new Set<string>();
   const isHeld = ({ versions: [value] }: Item): boolean => value !== undefined && held.has(value.id);
@@ -32,7 +32,7 @@ export function createBurstLimit({ platform: { clock }, publishQueue, items }: C
     async commit(item, { id }, save) {
       const now = clock.now();
       const lead = (usedUntil.get(keyOf(item)) ?? 0) - now;
-      // No burst gets twice as far ahead as it may, so such a lead means that the clock was set back.
+      // A burst never gets twice as far ahead as the limit, so a larger lead means that the clock was set back.
       const usedMs = (lead > 2 * BURST_MS ? 0 : Math.max(0, lead)) + (isHeld(item) ? 0 : 1000);
       await save(usedMs > BURST_MS);
       usedUntil.set(keyOf(item), now + usedMs);

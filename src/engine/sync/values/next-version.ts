@@ -34,10 +34,10 @@ export function nextVersion(
     : present && timeOf(present);
   const { rank: base = 0, at: baseAt = 0 } = latestOf(fromRelay, shownTime) ?? {};
 
-  // A time from a clock that was ahead binds nobody while no relay has accepted it.
+  // A time from a clock that was ahead can be ignored as long as no relay has accepted it.
   const binding = unsent && isClockSetBack(writeOf(unsent), now) ? undefined : present;
   const known = latestOf(binding ? timeOf(binding) : { at: base, rank: base }, shownTime);
-  // What a device has seen of others stays the same through a run of its own writes.
+  // Consecutive writes of one device keep the same `seen`, since the device has seen nothing new from others.
   const own = present?.deviceId === write.deviceId && (shownTime?.rank ?? 0) <= timeOf(present).rank && timeOf(present);
   const replaced = own || latestOf(present && timeOf(present), shownTime);
   const time = withAncestors(

@@ -1,4 +1,4 @@
-/** Waits to hear what became of a value that has been committed, and takes it back if it can never be delivered. */
+/** Waits for the outcome of a committed value, and rolls it back if it can never be delivered. */
 import { LarderError } from "../../../shared/errors.ts";
 import type { Versioned, WrittenValue } from "../contract.ts";
 import type { Core } from "../core.ts";

@@ -60,7 +60,10 @@ export function createCategoryReads(
     return { ...about, payload, version: writeIdOf(version) };
   }
 
-  /** A category without a readable copy gives its error, if a relay has a version of it. */
+  /**
+   * Reads categories from the relays. If a relay has a version that cannot be read and there is no copy, the result is
+   * its error.
+   */
   async function read(namespace: string, categories: string[]): Promise<(Versioned<Synced> | LarderError | null)[]> {
     const signer = await keys.owner(namespace);
     const addresses = addressesOf(signer, namespace, categories);
@@ -72,7 +75,7 @@ export function createCategoryReads(
       const value = version && (await updateOf(signer, item, !answered || unread !== undefined, version));
       if (value) return value.deleted ? null : value;
       if (unread?.cause === "signer" || unread?.cause === "truncated") throw unread.error;
-      // A deletion that is still unsent is as good as a copy. An older one says nothing about the present.
+      // An unsent deletion counts as a current copy. A deletion that was already sent may have been overwritten since.
       const isJustDeleted = item.versions[0] !== undefined && isUnconfirmed(item.versions[0]);
       if (!complete && !unread && !isJustDeleted) throw offline();
       return unread?.error ?? null;
@@ -124,7 +127,8 @@ export function createCategoryReads(
       watchExpiry(item, version);
       const state = !version || isGone(version, clock.now()) ? GONE : writeIdOf(version);
       const before = seen.get(item.name) ?? GONE;
-      // An expiry is news to the page that wrote the value too, and so is the end of an expiry by a fast clock.
+      // Even the page that wrote a value is told when it expires, and when it returns because a fast clock was
+      // corrected.
       const isOwnWrite = version?.page === page && (state === GONE) === version.deleted && !expired.has(state);
       if (version && state === GONE && !version.deleted) expired.add(writeIdOf(version));
       const isNews = before === SEND_CURRENT ? state !== GONE : state !== before && (!isOwnWrite || options?.own);

@@ -33,7 +33,7 @@ export interface NewValue {
 type CategoryWrite = QueuedWrite<NewValue, Versioned<WrittenValue>>;
 
 export interface CategoryWrites extends WriteQueue<NewValue, Versioned<WrittenValue>> {
-  /** Lets a version that a burst holds back be sent, which makes it final. Call it inside the item's lock. */
+  /** Releases a version that the burst limit is holding back, which makes it final. Call it inside the item's lock. */
   release(id: string): void;
 }
 
@@ -107,7 +107,10 @@ export function createCategoryWrites(core: Core, pull: Pull, quota: Quota): Cate
     return version;
   }
 
-  /** The writes to carry out. Only the last one counts, so it must fit the quota, or give way to the one before it. */
+  /**
+   * Selects the writes to commit. Only the last one takes effect, so if it exceeds the quota it is rejected and the one
+   * before it is tried.
+   */
   function accepted(item: Item, writes: CategoryWrite[], room: Room): CategoryWrite[] {
     const fresh = writes.filter(({ caller, change, calledAt, resolve, reject }) => {
       const receipt = caller && receiptFor(item, caller);
@@ -136,7 +139,7 @@ export function createCategoryWrites(core: Core, pull: Pull, quota: Quota): Cate
     const version = await (isBeaten ? storeAsLost : store)(signer, item, writes, room);
     const made = { id: writeIdOf(version), created_at: version.created_at };
     const outcome = outcomeOf(core, item, made, writes[0]!.calledAt);
-    // A page whose write gave way to another page's has not seen the value that stands.
+    // A page whose write was superseded by another page's has not seen the resulting value.
     const unseen = (result: WrittenValue): Versioned<WrittenValue> => ({ ...result, version: "" });
     for (const { caller, resolve } of writes)
       resolve(caller?.page === last.caller?.page ? outcome : outcome.then(unseen));

@@ -104,8 +104,8 @@ export function filterFor([first]: Address[], labels: string[]): Filter {
 
 export const timeTag = ({ at, rank, seen }: WriteTime): string[] => [WRITTEN_AT, `${at}`, `${rank}`, `${seen ?? ""}`];
 
-/** The time of an event without a `written_at` tag. It may have been written at any moment of its second. */
-export const timeOfStamp = (created_at: number): WriteTime => ({
+/** The time of an event without a `written_at` tag. It may have been written at any moment within its second. */
+export const timeOfCreatedAt = (created_at: number): WriteTime => ({
   at: created_at * 1000,
   rank: created_at * 1000 + 999,
 });
@@ -114,7 +114,7 @@ function readTime({ tags, created_at }: NostrEvent): WriteTime {
   const fields = tags.find(([name]) => name === WRITTEN_AT)?.slice(1) ?? [];
   const [at, rank, seen] = fields.map((field) => (/^\d{1,15}$/.test(field) ? Number(field) : undefined));
   if (at === undefined || rank === undefined || at > rank || secondOf(rank) > created_at)
-    return timeOfStamp(created_at);
+    return timeOfCreatedAt(created_at);
   return seen === undefined ? { at, rank } : { at, rank, seen };
 }
 

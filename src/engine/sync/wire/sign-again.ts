@@ -28,7 +28,7 @@ export async function signAgain(signer: Signer, events: NostrEvent[], timing: Ti
   const head = events.at(-1)!;
   const marker = events.find(isMarker);
   const chunks = events.slice(marker ? 1 : 0, -1);
-  // A new time does not change what the writer had seen.
+  // The ancestors are kept, because a new time does not change what the writer had seen.
   const time = withAncestors(timing.time, ancestorsOf(writeTimeOf(readHead(head))));
 
   async function sign({ id, tags, content }: NostrEvent, newD?: string): Promise<NostrEvent> {
@@ -52,7 +52,8 @@ export async function signAgain(signer: Signer, events: NostrEvent[], timing: Ti
     newIds.set(readHead(marker).id, randomHex(32));
     return [await sign(marker)];
   }
-  // The old chunks may be deleted at any time, and only its first writer may reuse a document's address.
+  // Chunks and documents get new addresses. The old chunks may be deleted at any time, and only a document's original
+  // writer may reuse its address.
   const signed: NostrEvent[] = [];
   for (const chunk of chunks) signed.push(await sign(chunk, newChunkD()));
   signed.push(await sign(head, isDocument(head) ? newDocumentD() : undefined));

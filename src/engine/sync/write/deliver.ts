@@ -12,7 +12,7 @@ import { signAgain } from "../wire/sign-again.ts";
 import { afterRead, afterSend, afterSettle, start } from "./state-machine.ts";
 import type { Found, Outbound, Reply, State } from "./state-machine.ts";
 
-/** A rival at a relay, with the highest `created_at` that the relay has at the address. */
+/** A rival at a relay. `stamp` is the highest `created_at` that the relay has at the address. */
 type HeldRival = Rival & { stamp: number };
 
 export type Shown = "itself" | HeldRival | undefined;
@@ -20,7 +20,7 @@ export type Shown = "itself" | HeldRival | undefined;
 export interface SubjectState extends Write {
   contested: boolean;
   isDocument: boolean;
-  /** No relay answered the read before it was signed. */
+  /** No relay answered the read that preceded the write. */
   wasBlind?: boolean;
 }
 
@@ -61,7 +61,7 @@ const kindOf = ({ type, isCopy, isRetry }: Attempt): Outbound["attempt"] =>
 
 export async function deliver(clock: Clock, attempt: Attempt, subject: Subject): Promise<AttemptResult> {
   const { created_at } = attempt.events.at(-1)!;
-  /** It is asked for again after each step, since another relay may have confirmed the write meanwhile. */
+  /** The state is read again after each step, because another relay may have confirmed the write in the meantime. */
   const latest = async (): Promise<Outbound & SubjectState> => ({
     ...(await subject.state()),
     created_at,
@@ -110,7 +110,8 @@ export async function deliver(clock: Clock, attempt: Attempt, subject: Subject):
 
   let state: State<HeldRival> = start(await latest(), clock.now());
   for (;;) {
-    // A write that a later one has replaced is still followed to its end once it is sent, since its caller is waiting.
+    // A write that has been sent is followed to its end even if a later one has replaced it, because its caller is
+    // waiting.
     const isFollowed = state.step === "read back" ? !state.isSecondTry : state.step === "confirm" && sent;
     if (!attempt.isWanted() && !isFollowed) return WITHDRAWN;
     switch (state.step) {

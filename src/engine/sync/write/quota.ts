@@ -8,7 +8,7 @@ import type { Address } from "../wire/format.ts";
 export interface Room {
   /** The most that the item may hold. */
   bytes(): number;
-  /** Reserves the room against writes to other items until the task ends. Null is for a deletion. */
+  /** Reserves space until the task ends, so that writes to other items cannot use it. Null is for a deletion. */
   take(bytes: number | null): void;
   /** The namespace holds so much history that the item should keep none. */
   isCrowded(): boolean;
@@ -17,7 +17,7 @@ export interface Room {
 export type Quota = <T>(address: Address, task: (room: Room) => Promise<T>) => Promise<T>;
 
 const MOST_STORED_BYTES = 10 * LIMITS.namespaceBytes;
-/** Deleting what never existed leaves a record too. */
+/** Records are limited separately, because even deleting a category that never existed leaves a tombstone. */
 const MOST_RECORDS = 10 * LIMITS.namespaceCategories;
 
 export function namespaceFull(): LarderError {

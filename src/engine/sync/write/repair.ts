@@ -47,7 +47,10 @@ function inRequests(garbage: Garbage[]): string[][] {
 
 export function createRepair({ platform, relays, keyring, publishQueue, items, keys }: Core): Repair {
   const { clock } = platform;
-  /** By the ids to delete. A refusal is remembered too, so that a remote signer is not asked again and again. */
+  /**
+   * Signed deletion requests, by the ids that they delete. A refusal is cached too, so a remote signer is not asked
+   * repeatedly.
+   */
   const requests = new Map<string, Promise<NostrEvent | undefined>>();
 
   async function send(address: Address, urls: string[], lacks: (version: Version) => boolean): Promise<void> {

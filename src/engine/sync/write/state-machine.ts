@@ -43,7 +43,7 @@ const WAIT = { step: "wait" } as const;
 
 const isUnconfirmed = ({ own }: Write): boolean => own !== undefined && !own.confirmed;
 
-/** The relays were read just before it was signed, and its caller is still waiting. */
+/** Whether the relays were read just before the write was signed, and its caller is still waiting. */
 const isFresh = (write: Outbound, now: number): boolean =>
   isUnconfirmed(write) && write.attempt === "first" && Math.abs(now - write.time.at) <= CALL_MS;
 
@@ -82,7 +82,7 @@ export function afterRead<R extends Rival>(
   }
   if (found === "unknown") return WAIT;
   if (state.reply === "ok" && !state.isSecondTry) return { ...state, isSecondTry: true };
-  // A row that was deleted or has expired can outrank a write without being shown.
+  // An event that was deleted or has expired can block a write at a relay, although reads no longer return it.
   const isBlocked = state.reply === "kept-other" && isUnconfirmed(write) && maySignAgain(write.created_at, now);
   return isBlocked ? { step: "sign again", rival } : WAIT;
 }

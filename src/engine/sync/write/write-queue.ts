@@ -27,7 +27,7 @@ export interface WriteQueue<Change, Result> {
 /** From its call, a write has this long to read the relays' version, and this long to get a relay's acknowledgement. */
 export const READ_MS = 2500;
 export const ANSWER_MS = 4500;
-/** The least time that a write which had to wait for its turn still gives that read. */
+/** The minimum time for that read, for a write that has spent its time waiting in the queue. */
 export const LEAST_READ_MS = 300;
 
 /** How far a burst of writes may push `created_at` ahead of the clock. */
