@@ -2,7 +2,7 @@ import { readFile } from "node:fs/promises";
 import { expect, test } from "vitest";
 import { author } from "../../../rig/events.ts";
 import { seeded } from "../../../rig/random.ts";
-import { ORIGINAL_BINARY, signatureBinary } from "../../../scripts/signature-binary.ts";
+import { ORIGINAL_BINARY, pinned, signatureBinary } from "../../../scripts/signature-binary.ts";
 import { claimsOf } from "../../../src/engine/protocol/authenticity.ts";
 import { CLAIM_BYTES, createSignatures } from "../../../src/engine/protocol/signature.ts";
 
@@ -20,4 +20,10 @@ test("the shipped checker gives the original's verdicts, with every bit of a cla
     expect(verdicts(flipped)).toEqual([false, false]);
     if (bit < 8) expect(verdicts(claim.fill(bit < 4 ? 0 : 255, field, field + 32))).toEqual([false, false]);
   }
+});
+
+test("a binary that differs from the pinned one by a bit stops the build", async () => {
+  const binary = await signatureBinary();
+  binary[100_000] ^= 1;
+  expect(() => pinned("shipped", binary)).toThrow(/does not pin/);
 });
