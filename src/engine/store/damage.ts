@@ -1,8 +1,8 @@
 /** Browsers keep a large record in a file of its own, which a loss of power can leave missing, empty or blank. */
 import type { EventsDatabase, EventsSchema } from "./schema.ts";
 
-/** A record that the index names is not there: a write came in between, or the store is damaged. */
-export class Stale extends Error {}
+/** A record that the index names is not there: the store is damaged, or the index has been replaced under a read. */
+export class MissingRecord extends Error {}
 
 /**
  * Undefined if the record is damaged. The browsers' errors do not say so, so it is taken to be when it fails twice while
@@ -23,15 +23,15 @@ export async function unlessDamaged<T>(db: EventsDatabase, read: () => Promise<T
   }
 }
 
-/** Throws `Stale` if the record is missing or damaged. */
+/** Throws `MissingRecord` if the record is missing or damaged. */
 export async function intact<T>(db: EventsDatabase, read: () => Promise<T | undefined>): Promise<T> {
   const record = await unlessDamaged(db, read);
-  if (record === undefined) throw new Stale();
+  if (record === undefined) throw new MissingRecord();
   return record;
 }
 
 /** Every record of a store that has few, by key. A damaged one is undefined. */
-export async function readPages<Name extends "tombstones" | "visibility">(
+export async function readPages<Name extends "tombstones" | "visibility" | "log">(
   db: EventsDatabase,
   name: Name,
 ): Promise<Map<number, EventsSchema[Name]["value"] | undefined>> {

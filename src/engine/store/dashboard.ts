@@ -8,7 +8,6 @@ import { createExports } from "./exports.ts";
 import { createImports } from "./imports.ts";
 import { bytesOf } from "./index/catalog.ts";
 import { charts, queryAfter } from "./read/listings.ts";
-import { describe } from "./read/provenance.ts";
 import { changeSettings } from "./settings.ts";
 import { countTombstones } from "./write/maintenance.ts";
 import type { Writer, WriterParts } from "./write/writer.ts";
@@ -28,7 +27,6 @@ export function createDashboard(
       (await locks.read((catalog) => queryAfter(catalog, parseFilter(filter), after))).map(eventOf),
     count: async (filters) => store.count(parseFilters(filters)),
     sources: (ids) => store.sources(ids),
-    describe: (ids) => locks.read((catalog) => describe(catalog, ids)),
     ...createExports(parts),
     ...createImports(store, writer, parts),
     remove: async (filters) => remove(parseFilters(filters)),

@@ -6,8 +6,10 @@ import { textOf, type PackedEvent } from "../protocol/packed.ts";
 import { isPersonal } from "../protocol/personal.ts";
 import { isOutdated, type Catalog } from "./index/catalog.ts";
 import { seqOf, type Hit } from "./index/segment.ts";
+import { eventsOf } from "./read/events.ts";
 import { pageOfArrivals } from "./read/listings.ts";
-import { eachMatch, prepare, type Query } from "./read/select.ts";
+import { allMatches, prepare, type Query } from "./read/select.ts";
+import type { Snapshot } from "./read/snapshot.ts";
 import { protectedRows } from "./write/eviction.ts";
 import type { WriterParts } from "./write/writer.ts";
 
@@ -22,52 +24,68 @@ async function byPrivacy(
   accepts: (privacy: Privacy, hit: Hit) => boolean,
 ): Promise<Query> {
   const query = await prepare(catalog, filters);
-  const { exceptions } = catalog.visibility;
   const test = (hit: Hit, personal: boolean): boolean =>
-    accepts(exceptions.get(seqOf(hit))?.unpublished ? "unpublished" : personal ? "personal" : "public", hit);
+    accepts(
+      query.snapshot.visibilityOf(seqOf(hit)).unpublished ? "unpublished" : personal ? "personal" : "public",
+      hit,
+    );
   // The index of release 1.0.0 does not record which events are personal, so they have to be read.
-  const mustRead = query.view.segments.some(isOutdated);
+  const mustRead = query.snapshot.segments.some(isOutdated);
   for (const { tests, rechecks } of query.plans) {
     if (mustRead) rechecks.push((event, hit) => test(hit, isPersonal(event)));
-    else tests.push((segment, row) => test({ segment, row, score: 0 }, segment.personal[row] === 1));
+    else tests.push((block, row) => test({ block, row, score: 0 }, block.personal[row] === 1));
   }
   return query;
 }
 
-/** The JSON of an `EventRecord`, made without parsing the event. */
-function recordOf(catalog: Catalog, hit: Hit, event: PackedEvent): string {
-  const { holders, unpublished } = catalog.visibility.get(seqOf(hit));
-  const sources = catalog.sources.get(seqOf(hit));
-  const provenance = JSON.stringify({
-    holders: !unpublished && holders.length > 0 ? holders : undefined,
-    attempts: unpublished?.attempts,
-    sources: sources.relays.length > 0 ? sources : undefined,
+/** The JSON of each `EventRecord`, made without parsing its event. */
+async function recordsOf(snapshot: Snapshot, hits: Hit[], events: PackedEvent[]): Promise<string[]> {
+  await snapshot.catalog.sources.load(hits.map(seqOf));
+  return hits.map((hit, i) => {
+    const [{ holders, unpublished }, sources] = [snapshot.visibilityOf(seqOf(hit)), snapshot.sourcesOf(seqOf(hit))];
+    const provenance = JSON.stringify({
+      holders: !unpublished && holders.length > 0 ? holders : undefined,
+      attempts: unpublished?.attempts,
+      sources: sources.relays.length > 0 ? sources : undefined,
+    });
+    return `{"event":${textOf(events[i]!)}${provenance === "{}" ? "" : ","}${provenance.slice(1)}`;
   });
-  return `{"event":${textOf(event)}${provenance === "{}" ? "" : ","}${provenance.slice(1)}`;
 }
 
 async function pageOf(query: Query, from: number, withProvenance: boolean): Promise<ExportPage> {
-  const { view } = query;
+  const { snapshot } = query;
   const { hits, events, through, more } = await pageOfArrivals(query, from, PAGE_EVENTS);
-  if (withProvenance) {
-    await view.catalog.sources.load(hits.map(seqOf));
-    // An event that has been removed since has lost its provenance, and must not be recorded as public.
-    view.assertCurrent();
-  }
-  const lines = events.map((event, i) => (withProvenance ? recordOf(view.catalog, hits[i]!, event) : textOf(event)));
+  const lines = withProvenance ? await recordsOf(snapshot, hits, events) : events.map(textOf);
   return {
     lines: lines.map((line) => `${line}\n`).join(""),
     events: lines.length,
     next: more ? through : null,
-    share: more ? through / view.through : 1,
+    share: more ? through / snapshot.through : 1,
   };
 }
 
-export function createExports({
-  locks,
-  protections,
-}: Pick<WriterParts, "locks" | "protections">): Pick<EventCalls, "exportPage" | "withheld" | "records" | "backupPage"> {
+type Exports = Pick<EventCalls, "exportPage" | "withheld" | "backupPage" | "records" | "describe">;
+
+export function createExports({ locks, protections }: Pick<WriterParts, "locks" | "protections">): Exports {
+  const records: Exports["records"] = (ids) =>
+    locks.read(async (catalog) => {
+      const query = await prepare(catalog, parseFilters({ ids }));
+      const hits = await allMatches(query);
+      return (await recordsOf(query.snapshot, hits, await eventsOf(query.snapshot, hits))).map(
+        (line) => JSON.parse(line) as EventRecord,
+      );
+    });
+
   return {
+    records,
+    async describe(ids) {
+      const found = new Map((await records(ids)).map((record) => [record.event.id, record]));
+      return ids.map((id) => {
+        const { event, holders = [], attempts } = found.get(id) ?? {};
+        const sites = attempts?.map(({ site }) => site) ?? holders;
+        return { personal: event !== undefined && isPersonal(event), unpublished: attempts !== undefined, sites };
+      });
+    },
     async exportPage(filters, from, options) {
       const parsed = parseFilters(filters);
       const isWanted = (privacy: Privacy): boolean => privacy === "public" || options?.[privacy] === true;
@@ -76,22 +94,10 @@ export function createExports({
     async withheld(filters) {
       const parsed = parseFilters(filters);
       const count = (wanted: Privacy): Promise<number> =>
-        locks.read(async (catalog) => {
-          let total = 0;
-          await eachMatch(await byPrivacy(catalog, parsed, (privacy) => privacy === wanted), () => total++);
-          return total;
-        });
+        locks.read(
+          async (catalog) => (await allMatches(await byPrivacy(catalog, parsed, (is) => is === wanted))).length,
+        );
       return { unpublished: await count("unpublished"), personal: await count("personal") };
-    },
-    async records(ids) {
-      const parsed = parseFilters({ ids });
-      let lines = "";
-      for (let from: number | null = 0; from !== null;) {
-        const after: number = from;
-        const page = await locks.read(async (catalog) => pageOf(await prepare(catalog, parsed), after, true));
-        [lines, from] = [lines + page.lines, page.next];
-      }
-      return lines.split("\n").flatMap((line) => (line ? (JSON.parse(line) as EventRecord) : []));
     },
     async backupPage(selection, from) {
       if (selection !== "own") {
@@ -101,8 +107,8 @@ export function createExports({
       const spared = await protections();
       return locks.read(async (catalog) => {
         const isProtected = await protectedRows(catalog, spared);
-        const isOwn = (privacy: Privacy, { segment, row }: Hit): boolean =>
-          privacy !== "public" || isProtected(segment, row);
+        const isOwn = (privacy: Privacy, { block, row }: Hit): boolean =>
+          privacy !== "public" || isProtected(block, row);
         return pageOf(await byPrivacy(catalog, [{}], isOwn), from, true);
       });
     },

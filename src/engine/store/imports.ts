@@ -8,7 +8,7 @@ import { lowerBound } from "./index/postings.ts";
 import { seqOf } from "./index/segment.ts";
 import { findNamed } from "./read/names.ts";
 import { eachMatch, prepare } from "./read/select.ts";
-import { viewOf } from "./read/view.ts";
+import { snapshotOf } from "./read/snapshot.ts";
 import { changeSettings, DEFAULT_SETTINGS } from "./settings.ts";
 import type { Writer, WriterParts } from "./write/writer.ts";
 
@@ -91,7 +91,7 @@ export function createImports(
       const candidates = texts.map(parseText);
       const results = await writer.add(candidates);
       const ids = results.flatMap(({ ok, reason }, i) => (ok && !reason ? (candidates[i] as { id: string }).id : []));
-      const stored = await locks.read((catalog) => findNamed(viewOf(catalog), ids));
+      const stored = await locks.read((catalog) => findNamed(snapshotOf(catalog), ids));
       return { results, receipt: rangesOf([...stored.values()].flat().map(seqOf)) };
     },
     async countKept(receipts) {

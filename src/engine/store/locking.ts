@@ -2,13 +2,13 @@
 import { LarderError } from "../../shared/errors.ts";
 import type { Platform } from "../platform/contract.ts";
 import { reopenable } from "../platform/database.ts";
-import { Stale } from "./damage.ts";
+import { MissingRecord } from "./damage.ts";
 import { openCatalog, type Catalog } from "./index/catalog.ts";
 
 type Task<T> = (catalog: Catalog) => Promise<T>;
 
 export interface Locks {
-  /** Takes no lock. If a write pulls a record from under it, the task runs again with the writer's lock. */
+  /** Takes no lock. If a record turns out to be missing, the task runs again under the lock, after any repair. */
   read<T>(task: Task<T>): Promise<T>;
   /** A task that is `brief` goes ahead of waiting ones that are not. */
   write<T>(task: Task<T>, brief?: boolean): Promise<T>;
@@ -51,15 +51,17 @@ export function createLocks(platform: Platform, onOpen: (catalog: Catalog) => vo
     ({ db }) => db,
   );
 
-  /** Under the lock nothing can be stale, so the index must be damaged. */
+  /** Under the lock the index cannot change, so a missing record means that it is damaged. */
   async function repairing<T>(task: Task<T>): Promise<T> {
     try {
       return await task(await catalog());
     } catch (error) {
-      if (!(error instanceof Stale)) throw error;
+      if (!(error instanceof MissingRecord)) throw error;
     }
     return task(await replace(open(true))).catch((error: unknown) => {
-      throw error instanceof Stale ? new LarderError("StorageFailed", "The event store is damaged. Clear it.") : error;
+      throw error instanceof MissingRecord
+        ? new LarderError("StorageFailed", "The event store is damaged. Clear it.")
+        : error;
     });
   }
 
@@ -70,7 +72,7 @@ export function createLocks(platform: Platform, onOpen: (catalog: Catalog) => vo
       try {
         return await task(await catalog());
       } catch (error) {
-        if (error instanceof Stale) return write(task, true);
+        if (error instanceof MissingRecord) return write(task, true);
         throw error;
       }
     },

@@ -14,25 +14,21 @@ export interface Entry {
   bytes: PackedEvent;
 }
 
-const PARTITION_PACKS = 2 ** 29;
-
 /**
- * Kinds that are read together share a partition: a run of pack ids. Small packs suit scattered reads, and reactions
- * are the most scattered; profiles are asked for by the hundred, so theirs are larger. An event over the size gets a
- * pack to itself.
+ * A record costs about as much to read as 20 KiB of its content. Smaller packs would make the cache slow to warm, and
+ * larger ones would slow down scattered reads. An event that is over this size gets a pack to itself.
  */
-export const PARTITIONS = [32, 8, 8, 4].map((kibibytes, partition) => ({
-  first: partition * PARTITION_PACKS,
-  packBytes: kibibytes * 1024,
-}));
+export const PACK_BYTES = 24 * 1024;
 
-export const partitionOfPack = (id: number): number => Math.floor(id / PARTITION_PACKS);
+/** Kinds that are read together share a partition, which is a range of pack ids. */
+export const PARTITION_PACKS = 2 ** 29;
+export const [PROFILES, NOTES, LONG_EVENTS, REACTIONS] = [0, 1, 2, 3];
 
-/** Profiles; notes; lists, articles and whatever else has versions; reactions and the rest. */
+/** Lists and articles are the long events. Any other kind goes with the reactions. */
 export function partitionOf(kind: number): number {
-  if (kind === 0) return 0;
-  if (kind === 1 || kind === 6 || kind === 1111) return 1;
-  return kind === 3 || kind >= 10000 ? 2 : 3;
+  if (kind === 0) return PROFILES;
+  if (kind === 1 || kind === 6 || kind === 1111) return NOTES;
+  return kind === 3 || kind >= 10000 ? LONG_EVENTS : REACTIONS;
 }
 
 export function makePack(id: number, events: Entry[]): Pack {

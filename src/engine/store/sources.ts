@@ -42,14 +42,17 @@ export interface SourcesTable {
   /** Reads the pages of these events, or of all. The other calls know only what has been read. */
   load(seqs?: number[]): Promise<void>;
   get(seq: number): Sources;
-  /** A test of whether one of the relays showed an event. */
-  seenOn(relays: string[], viewer: Viewer | undefined): (seq: number) => boolean;
+  /** A test of whether one of the relays showed an event. `known` takes the place of its present sources. */
+  seenOn(relays: string[], viewer: Viewer | undefined): (seq: number, known?: Sources) => boolean;
+  /** The sources that are in the log and not yet in their pages. */
+  logged: Map<number, Sources>;
   /** The writer replaces a page, and never changes one. */
   pages: Map<number, SourcesPage>;
 }
 
 export function createSourcesTable(db: EventsDatabase, records: Records): SourcesTable {
   const pages = new Map<number, SourcesPage>();
+  const logged = new Map<number, Sources>();
   async function read(number: number): Promise<void> {
     const page = await unlessDamaged(db, () => records.get("sources", number));
     if (page) pages.set(number, page);
@@ -60,6 +63,7 @@ export function createSourcesTable(db: EventsDatabase, records: Records): Source
 
   return {
     pages,
+    logged,
     async load(seqs) {
       if (seqs?.length === 0) return;
       const stored = await readers();
@@ -68,6 +72,7 @@ export function createSourcesTable(db: EventsDatabase, records: Records): Source
       );
     },
     get(seq) {
+      if (logged.has(seq)) return logged.get(seq)!;
       const [page, at] = [pages.get(sourcesPageOf(seq)), seq % SOURCES_PAGE_SEQS];
       if (!page?.slots[0]![at]) return NO_SOURCES;
       const relays = page.slots.filter((slot) => slot[at]).map((slot) => page.relays[slot[at]! - 1]!);
@@ -76,7 +81,8 @@ export function createSourcesTable(db: EventsDatabase, records: Records): Source
     seenOn(relays, viewer) {
       const wanted = new Set<string | undefined>(relays);
       const verdicts = new Map<SourcesPage, boolean[]>();
-      return (seq) => {
+      return (seq, known = logged.get(seq)) => {
+        if (known) return known.relays.some((one) => wanted.has(shownRelay(one, viewer)));
         const page = pages.get(sourcesPageOf(seq));
         if (!page) return false;
         if (!verdicts.has(page))

@@ -1,28 +1,7 @@
 /**
- * The event store. IndexedDB charges by the request, so it holds few, large records, and the index is our own.
- *
- * Layout (schema.ts)
- * - Packs (pack.ts) hold the events' JSON with its hex as bytes (protocol/packed.ts), a few KiB a record, partitioned
- *   by kind and sorted by time within a commit. A removal rewrites its pack. The newest notes and reactions have a
- *   second copy in large blobs (volume.ts), from which read/prefetch.ts fills memory.
- * - Beside them, by each event's sequence number: who may see it (visibility.ts) and where it was seen (sources.ts).
- * - Tombstones (write/tombstones.ts) remember deletions.
- * - Segments (index/segment.ts) are the index. Each has a row an event, newest first, in typed columns, and four
- *   inverted indexes (index/postings.ts): authors, names (ids and addresses), tags, words. A start reads only a summary
- *   of each; the rest follows block by block as calls need it (index/blocks.ts). Merges keep profiles and the newest
- *   events in small segments (index/merge-policy.ts). An older index is migrated while it answers (index/migration.ts),
- *   and a damaged one (damage.ts) is built anew from the packs (index/rebuild.ts).
- *
- * A write (write/): verification.ts checks events, batching.ts groups them, admit.ts and deletions.ts apply the
- * protocol's rules, and commit.ts writes it all in a single transaction. Only then do callers and streams
- * (read/subscriptions.ts) hear of it. Afterwards maintenance.ts merges segments, sweeps expired events and keeps the
- * budget.
- *
- * A read (read/): plan.ts turns a filter into index terms, candidates.ts finds their rows, and scan.ts tests those
- * against the columns. select.ts goes through the segments from the newest, and once `limit` is met looks only at newer
- * rows. Counts end there; a query then cuts its events out of their packs (events.ts) and hands them on still packed.
- *
- * This file holds what a first query needs, and loads the rest on demand.
+ * The event store: a log-structured merge index over packs of events, in IndexedDB. docs/storage.md explains the design.
+ * A write is verified, batched, admitted and committed, and a read is planned, selected and scanned, in the files of
+ * those names under write/ and read/. This file holds what a first query needs, and loads the rest on demand.
  */
 import type { Filter } from "../../shared/api.ts";
 import type { EventCalls } from "../../shared/dashboard/events.ts";
@@ -64,13 +43,7 @@ export function createStore({ platform, signatures, beforeRemoving }: StoreParts
   const locks = createLocks(platform, () =>
     platform.clock.after(FIRST_MAINTENANCE_MS, () => void maintain().catch(console.error)),
   );
-  const prefetch = createPrefetch(
-    platform,
-    () =>
-      void writer()
-        .then(({ maintenance }) => maintenance.saveUse())
-        .catch(console.error),
-  );
+  const prefetch = createPrefetch(platform, async () => (await writer()).maintenance.saveUse());
 
   const listings = once(() => import("./read/listings.ts"));
   const provenance = once(() => import("./read/provenance.ts"));
@@ -78,26 +51,13 @@ export function createStore({ platform, signatures, beforeRemoving }: StoreParts
     const { createSubscriptions, openStream } = await import("./read/stream.ts");
     return { openStream, subscriptions: createSubscriptions(platform) };
   });
+  const parts = { platform, signatures, locks, settings, prefetch, protections, onStored: stored.emit };
   const writer = once(async () => {
     const [{ createWriter }, { subscriptions }] = await Promise.all([import("./write/writer.ts"), streams()]);
-    return createWriter({
-      platform,
-      signatures,
-      locks,
-      settings,
-      subscriptions,
-      prefetch,
-      protections,
-      onStored: stored.emit,
-    });
+    return createWriter({ ...parts, subscriptions });
   });
   const dashboard = once(async () =>
-    (await import("./dashboard.ts")).createDashboard(
-      store,
-      await writer(),
-      { platform, locks, settings, protections },
-      cleared.emit,
-    ),
+    (await import("./dashboard.ts")).createDashboard(store, await writer(), parts, cleared.emit),
   );
 
   /** Most starts find nothing to do, and are spared the writer's code. */

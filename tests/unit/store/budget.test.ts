@@ -42,24 +42,27 @@ test("a deleted event stays out after its request was evicted or the store was c
   expect([await rig.count({}), await rig.add(note)]).toEqual([0, ["deleted"]]);
 });
 
-test.each(["deletion", "vanishing", "expiry", "a ban"])(
-  "after %s, neither an event's text nor its words are in the database",
-  async (how) => {
-    const rig = setUp();
-    const doomed = b.sign({ content: "zanzibar", tags: [["expiration", String(NOW + 60)]] });
-    await rig.add(doomed, ...Array.from({ length: 20 }, (_, i) => a.sign({ content: `other ${i}` })));
-    expect((await rig.dump()).match(/zanzibar/g)).toHaveLength(2);
-    if (how === "deletion") await rig.add(b.sign({ kind: 5, tags: [["e", doomed.id]] }));
-    if (how === "vanishing") await rig.add(b.sign({ kind: 62, tags: [["relay", "ALL_RELAYS"]] }));
-    if (how === "a ban") await rig.store.dashboard.configure({ bannedAuthors: [b.pubkey] });
-    await rig.pass(how === "expiry" ? 60_000 : 0);
-    rig.restart();
-    await rig.pass(2000);
-    expect(await rig.dump()).not.toMatch(/zanzibar/);
-    expect(await rig.add(doomed)).toEqual([{ expiry: "expired", "a ban": "blocked" }[how] ?? "deleted"]);
-    expect(await rig.count({ search: "other" })).toBe(20);
-  },
-);
+test.each(
+  ["deletion", "vanishing", "expiry", "a ban"].flatMap((how) => [
+    [how, "the log"],
+    [how, "a pack"],
+  ]),
+)("after %s of an event in %s, neither its text nor its words are in the database", async (how, where) => {
+  const rig = setUp();
+  const doomed = b.sign({ content: "zanzibar", tags: [["expiration", String(NOW + 60)]] });
+  await rig.add(doomed, ...Array.from({ length: 20 }, (_, i) => a.sign({ content: `other ${i}` })));
+  if (where === "a pack") await rig.pass(2000);
+  expect((await rig.dump()).match(/zanzibar/g)).toHaveLength(where === "a pack" ? 2 : 1);
+  if (how === "deletion") await rig.add(b.sign({ kind: 5, tags: [["e", doomed.id]] }));
+  if (how === "vanishing") await rig.add(b.sign({ kind: 62, tags: [["relay", "ALL_RELAYS"]] }));
+  if (how === "a ban") await rig.store.dashboard.configure({ bannedAuthors: [b.pubkey] });
+  await rig.pass(how === "expiry" ? 60_000 : 0);
+  rig.restart();
+  await rig.pass(2000);
+  expect(await rig.dump()).not.toMatch(/zanzibar/);
+  expect(await rig.add(doomed)).toEqual([{ expiry: "expired", "a ban": "blocked" }[how] ?? "deleted"]);
+  expect(await rig.count({ search: "other" })).toBe(20);
+});
 
 test("version 2 stays when version 1 expires", async () => {
   const rig = setUp();

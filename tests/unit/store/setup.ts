@@ -9,7 +9,8 @@ import { manualClock, signatures, testPlatform } from "../../support/platform.ts
 
 export type Rig = ReturnType<typeof setUp>;
 
-export function setUp() {
+/** `create` can be an earlier release's, until `restart` is given another. */
+export function setUp(create = createStore) {
   const clock = manualClock();
   const device = testPlatform({ clock });
   let life = { over: false };
@@ -28,7 +29,7 @@ export function setUp() {
       mine.over = true;
       disk.onCrash();
     }
-    return createStore({
+    return create({
       async signatures() {
         const check = await signatures();
         return (...claim) => ++disk.checks > 0 && check(...claim);
@@ -64,7 +65,8 @@ export function setUp() {
     disk,
     device,
     store: start(),
-    restart() {
+    restart(release = create) {
+      create = release;
       rig.store = start();
     },
     add: async (...events: unknown[]) => (await rig.store.add(events)).map(({ reason }) => reason?.split(":")[0] ?? ""),

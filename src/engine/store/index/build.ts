@@ -1,38 +1,31 @@
-/** Makes segments in memory: of new events, and of other segments. They get their ids when they are stored. */
+/** Builds segments in memory, from new events or from other segments. They get their ids when they are stored. */
 import type { NostrEvent } from "../../../shared/api.ts";
 import type { TimeSlice } from "../../platform/time-slice.ts";
 import { expiryOf, newestFirst } from "../../protocol/event.ts";
+import { textOf, type PackedEvent } from "../../protocol/packed.ts";
 import { isPersonal } from "../../protocol/personal.ts";
+import { wordsOf } from "../../protocol/search.ts";
+import type { Entry } from "../pack.ts";
 import { INDEX_VERSION } from "../schema.ts";
 import { buildPostings, DROPPED, mergePostings, postingsBytes, wordBlocks } from "./build-postings.ts";
+import { outputsOf } from "./merge-policy.ts";
+import type { Loaded } from "./pieces.ts";
 import type { Postings } from "./postings.ts";
-import {
-  BLOCK_BITS,
-  COLUMN_BYTES,
-  COLUMN_NAMES,
-  compareHits,
-  emptyColumns,
-  fromRecord,
-  NEVER,
-  PARTS,
-  putColumns,
-  rankOf,
-  type Columns,
-  type Hit,
-  type Part,
-  type Segment,
-} from "./segment.ts";
+import { BLOCK_BITS, COLUMN_BYTES, COLUMN_NAMES, NEVER, PARTS } from "./segment.ts";
+import { compareHits, emptyColumns, fillSlots, fromRecord, liveRows, rankOf } from "./segment.ts";
+import type { Columns, Hit, Part, Segment } from "./segment.ts";
 import { nameTerms, tagTerms, type Hash } from "./terms.ts";
 
-/** A large segment is read mostly for single rows, as a screen's parents are, so its blocks are 6 KiB. */
-const [LARGE_ROWS, SMALL_BLOCK_BITS] = [8192, 7];
-/** A segment up to this size is one record, so that a small add is three writes and a start reads it for nothing. */
+/** A segment up to this size is stored as one record. */
 const INLINE_BYTES = 16 * 1024;
 const MOST_KINDS = 64;
+const BLOCK_ROWS = 2 ** BLOCK_BITS;
+const NO_ROWS = new Uint16Array(0);
 
-/** An event with what the index wants to know of it. */
+/** An event with what the index records about it. */
 export interface Indexed {
   event: NostrEvent;
+  packed: PackedEvent;
   words: Map<string, number>;
   print: number;
   seq: number;
@@ -42,22 +35,48 @@ export interface Indexed {
   used: number;
 }
 
-function seal(columns: Columns, used: Uint32Array, postings: Record<Part, Postings>): Segment {
+const encoder = new TextEncoder();
+
+/** What the index needs of a stored event. */
+export function reindexed({ seq, bytes: packed }: Entry, pack: number, used: number, hash: Hash): Indexed {
+  const text = textOf(packed);
+  const event = JSON.parse(text) as NostrEvent;
+  return {
+    event,
+    packed,
+    words: wordsOf(event),
+    print: hash(text),
+    seq,
+    pack,
+    size: encoder.encode(text).length,
+    used,
+  };
+}
+
+/** Cuts the items into blocks, and has `put` fill the row of each. */
+function blocksOf<T>(items: T[], put: (item: T, columns: Columns, row: number) => void): Columns[] {
+  const blocks: Columns[] = [];
+  for (const [i, item] of items.entries()) {
+    if (i % BLOCK_ROWS === 0) blocks.push(emptyColumns(Math.min(BLOCK_ROWS, items.length - i)));
+    put(item, blocks.at(-1)!, i % BLOCK_ROWS);
+  }
+  return blocks;
+}
+
+function seal(blocks: Columns[], used: number[], postings: Record<Part, Postings>): Segment {
   const rows = used.length;
   const indexBytes = PARTS.reduce((sum, part) => sum + postingsBytes(postings[part]), rows * (COLUMN_BYTES + 4));
   const rowBytes = Math.ceil(indexBytes / rows);
   const kinds = new Set<number>();
-  const blockBits = rows >= LARGE_ROWS ? SMALL_BLOCK_BITS : BLOCK_BITS;
-  const blockTimes: number[] = [];
-  let [firstSeq, lastSeq, firstExpiry, tick, bytes] = [Infinity, 0, NEVER, Infinity, rows * rowBytes];
-  for (let row = 0; row < rows; row++) {
-    if (row % 2 ** blockBits === 0) blockTimes.push(columns.time[row]!);
-    kinds.add(columns.kind[row]!);
-    firstSeq = Math.min(firstSeq, columns.seq[row]!);
-    lastSeq = Math.max(lastSeq, columns.seq[row]!);
-    firstExpiry = Math.min(firstExpiry, columns.expiry[row]!);
-    tick = Math.min(tick, used[row]!);
-    bytes += columns.size[row]!;
+  let [firstSeq, lastSeq, firstExpiry, bytes] = [Infinity, 0, NEVER, rows * rowBytes];
+  for (const { kind, seq, expiry, size } of blocks) {
+    for (let row = 0; row < seq.length; row++) {
+      kinds.add(kind[row]!);
+      firstSeq = Math.min(firstSeq, seq[row]!);
+      lastSeq = Math.max(lastSeq, seq[row]!);
+      firstExpiry = Math.min(firstExpiry, expiry[row]!);
+      bytes += size[row]!;
+    }
   }
   const { authors, names, tags, words } = postings;
   const parts = { authors: [authors], names: [names], tags: [tags], words: wordBlocks(words) };
@@ -65,51 +84,45 @@ function seal(columns: Columns, used: Uint32Array, postings: Record<Part, Postin
     id: 0,
     version: INDEX_VERSION,
     rows,
-    newest: columns.time[0]!,
-    oldest: columns.time[rows - 1]!,
+    newest: blocks[0]!.time[0]!,
+    oldest: blocks.at(-1)!.time.at(-1)!,
     kinds: kinds.size <= MOST_KINDS ? [...kinds] : undefined,
-    blockBits,
-    blockTimes,
+    blockBits: BLOCK_BITS,
+    blockTimes: blocks.map(({ time }) => time[0]!),
     blockWords: parts.words.slice(1).map(({ keys }) => keys[0] as string),
     firstSeq,
     lastSeq,
     firstExpiry,
     rowBytes,
     bytes,
-    tick,
+    tick: used.reduce((a, b) => Math.min(a, b)),
     needsErasing: false,
-    deadRows: new Uint16Array(0),
+    deadRows: NO_ROWS,
   });
-  Object.assign(segment, {
-    used,
-    hasUsed: true,
-    parts,
-    inline: indexBytes <= INLINE_BYTES ? { columns, parts } : undefined,
-  });
-  putColumns(segment, 0, columns);
+  segment.used.set(used);
+  segment.hasUsed = true;
+  if (indexBytes <= INLINE_BYTES) segment.inline = { columns: blocks[0]!, parts };
+  fillSlots(segment, blocks, parts);
   return segment;
 }
 
 export async function buildSegment(events: Indexed[], hash: Hash, timeSlice: TimeSlice): Promise<Segment> {
   const rows = events.toSorted((a, b) => newestFirst(a.event, b.event));
-  const columns = emptyColumns(rows.length);
-  const used = new Uint32Array(rows.length);
-  rows.forEach((indexed, row) => {
-    const { event } = indexed;
+  const blocks = blocksOf(rows, ({ event, seq, print, pack, size }, columns, row) => {
     columns.time[row] = event.created_at;
     columns.rank[row] = rankOf(event.id);
-    columns.seq[row] = indexed.seq;
-    columns.print[row] = indexed.print;
+    columns.seq[row] = seq;
+    columns.print[row] = print;
     columns.expiry[row] = Math.min(expiryOf(event), NEVER);
-    columns.pack[row] = indexed.pack;
-    columns.size[row] = indexed.size;
+    columns.pack[row] = pack;
+    columns.size[row] = size;
     columns.kind[row] = event.kind;
     columns.personal[row] = Number(isPersonal(event));
-    used[row] = indexed.used;
   });
   const hashed = (terms: (event: NostrEvent) => string[]): Promise<Postings> =>
     buildPostings(rows.length, (row) => terms(rows[row]!.event).map(hash), timeSlice);
-  return seal(columns, used, {
+  const used = rows.map((row) => row.used);
+  return seal(blocks, used, {
     words: await buildPostings(rows.length, (row) => rows[row]!.words, timeSlice),
     authors: await hashed((event) => [event.pubkey]),
     names: await hashed(nameTerms),
@@ -117,60 +130,29 @@ export async function buildSegment(events: Indexed[], hash: Hash, timeSlice: Tim
   });
 }
 
-/** Calls `visit` with the live rows of all the sources, in the order of results. */
-function interleave(sources: Segment[], visit: (source: number, row: number) => void): void {
-  const heads: Hit[] = sources.map((segment) => ({ segment, row: 0, score: 0 }));
-  for (;;) {
-    let first = -1;
-    for (let s = 0; s < heads.length; s++) {
-      const head = heads[s]!;
-      while (head.row < head.segment.rows && head.segment.dead[head.row] === 1) head.row++;
-      if (head.row < head.segment.rows && (first < 0 || compareHits(head, heads[first]!) < 0)) first = s;
-    }
-    if (first < 0) return;
-    visit(first, heads[first]!.row++);
+/** Deals the sources' live rows out to new segments. A row that dies after the call has begun is alive in the result. */
+export async function mergeSegments(sources: Loaded[], timeSlice: TimeSlice): Promise<Segment[]> {
+  const outputOf = outputsOf(sources.map(({ segment }) => segment));
+  const outputs: Hit[][] = [];
+  for (const hit of liveRows(sources.flatMap(({ blocks }) => blocks)).sort(compareHits)) {
+    (outputs[outputOf(hit.block.kind[hit.row]!)] ??= []).push(hit);
   }
-}
-
-function scatter(from: ArrayLike<number>, map: Uint16Array, to: Record<number, number>): void {
-  for (let row = 0; row < map.length; row++) if (map[row] !== DROPPED) to[map[row]!] = from[row]!;
-}
-
-/**
- * Deals the sources' live rows out to new segments. `outputOf` is asked for each, newest first, with its kind. The
- * sources must be wholly in memory. Rows that die after the call has begun are alive in the result.
- */
-export async function mergeSegments(
-  sources: Segment[],
-  outputOf: (kind: number) => number,
-  timeSlice: TimeSlice,
-): Promise<Segment[]> {
-  const outputs = new Map<number, { rows: number; maps: Uint16Array[] }>();
-  interleave(sources, (source, row) => {
-    const number = outputOf(sources[source]!.kind[row]!);
-    if (!outputs.has(number))
-      outputs.set(number, { rows: 0, maps: sources.map(({ rows }) => new Uint16Array(rows).fill(DROPPED)) });
-    const output = outputs.get(number)!;
-    output.maps[source]![row] = output.rows++;
-  });
 
   const merged: Segment[] = [];
-  for (const { rows, maps } of outputs.values()) {
+  for (const hits of outputs.filter(Boolean)) {
+    await timeSlice();
+    const maps = new Map(sources.map(({ segment }) => [segment, new Uint16Array(segment.rows).fill(DROPPED)]));
+    hits.forEach(({ block, row }, to) => (maps.get(block.segment)![block.first + row] = to));
     const postings = {} as Record<Part, Postings>;
-    for (const part of PARTS)
-      postings[part] = await mergePostings(
-        sources.map(({ parts }) => parts[part]),
-        maps,
-        timeSlice,
-      );
-    const columns = emptyColumns(rows);
-    const used = new Uint32Array(rows);
-    for (const [s, source] of sources.entries()) {
-      await timeSlice();
-      for (const name of COLUMN_NAMES) scatter(source[name], maps[s]!, columns[name]);
-      scatter(source.used, maps[s]!, used);
+    for (const part of PARTS) {
+      const lists = sources.map(({ parts }) => parts[part]);
+      postings[part] = await mergePostings(lists, [...maps.values()], timeSlice);
     }
-    merged.push(seal(columns, used, postings));
+    const blocks = blocksOf(hits, ({ block, row }, columns, to) => {
+      for (const name of COLUMN_NAMES) columns[name][to] = block[name][row]!;
+    });
+    const used = hits.map(({ block, row }) => block.used[row]!);
+    merged.push(seal(blocks, used, postings));
   }
   return merged;
 }

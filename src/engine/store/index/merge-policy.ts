@@ -1,9 +1,12 @@
 /** Which segments to merge next, and into which. The aim is that a call finds its rows in a few small ones. */
 import { isReplaceable } from "../../../shared/kinds.ts";
 import { INDEX_VERSION } from "../schema.ts";
-import { MOST_ROWS, type Segment } from "./segment.ts";
+import { BLOCK_BITS, MOST_ROWS, type Segment } from "./segment.ts";
 
-export type Mergeable = Pick<Segment, "version" | "rows" | "live" | "rowBytes" | "kinds" | "needsErasing">;
+export type Mergeable = Pick<
+  Segment,
+  "version" | "blockBits" | "rows" | "live" | "rowBytes" | "kinds" | "needsErasing"
+>;
 
 const [FEWEST_MERGED, MOST_MERGED] = [8, 24];
 /** Rows with very many tags or words fill a segment sooner. */
@@ -39,8 +42,10 @@ function similar<T extends Mergeable>(segments: T[]): T[] | undefined {
 
 export function nextMerge<T extends Mergeable>(segments: T[], isErasing: boolean): T[] | undefined {
   const current = segments.filter(({ version }) => version === INDEX_VERSION).sort((a, b) => b.live - a.live);
+  // Release 1.1.0 wrote large segments in smaller blocks, with a second copy of their columns.
   const worn = current.find(
-    ({ live, rows, needsErasing }) => live <= rows * (1 - DEAD_SHARE) || (isErasing && needsErasing),
+    ({ live, rows, blockBits, needsErasing }) =>
+      live <= rows * (1 - DEAD_SHARE) || blockBits < BLOCK_BITS || (isErasing && needsErasing),
   );
   return (
     similar(current.filter((segment) => !holdsReplaceables(segment))) ??

@@ -1,28 +1,16 @@
 /** Builds the whole index from the packs. If it is cut short, the head still says that there is none. */
-import type { NostrEvent } from "../../../shared/api.ts";
 import { RESERVE } from "../../platform/disk-room.ts";
 import type { TimeSlice } from "../../platform/time-slice.ts";
-import { textOf } from "../../protocol/packed.ts";
-import { wordsOf } from "../../protocol/search.ts";
 import { unlessDamaged } from "../damage.ts";
-import { entriesOf, partitionOfPack, PARTITIONS, type Entry, type Pack } from "../pack.ts";
+import { entriesOf, LONG_EVENTS, NOTES, PARTITION_PACKS, PROFILES, REACTIONS, type Pack } from "../pack.ts";
 import { INDEX_STORES, INDEX_VERSION, type EventsDatabase, type Head } from "../schema.ts";
 import { write, type Write } from "../write/transaction.ts";
-import { buildSegment, type Indexed } from "./build.ts";
+import { buildSegment, reindexed, type Indexed } from "./build.ts";
 import { segmentWrites } from "./segment-writes.ts";
-import { createHash, type Hash, type Seed } from "./terms.ts";
+import { createHash, type Seed } from "./terms.ts";
 
 /** Maintenance merges the small segments that this gives. */
-const STEP_PACKS = 128;
-
-const encoder = new TextEncoder();
-
-/** What the index needs of a stored event. */
-export function reindexed({ seq, bytes }: Entry, pack: number, used: number, hash: Hash): Indexed {
-  const text = textOf(bytes);
-  const event = JSON.parse(text) as NostrEvent;
-  return { event, words: wordsOf(event), print: hash(text), seq, pack, size: encoder.encode(text).length, used };
-}
+const STEP_PACKS = 64;
 
 /** A pack that the browser has lost is deleted, or it would fail every later read and write that comes near it. */
 async function readPacks(db: EventsDatabase, ids: number[]): Promise<Pack[]> {
@@ -44,8 +32,7 @@ export async function rebuildIndex(db: EventsDatabase, timeSlice: TimeSlice): Pr
     seed: [...crypto.getRandomValues(new Int32Array(2))] as Seed,
     lastSeq: old?.lastSeq ?? 0,
     lastSegment: old?.lastSegment ?? 0,
-    openPacks: PARTITIONS.map(({ first }) => first),
-    volumes: [],
+    openPacks: [PROFILES, NOTES, LONG_EVENTS, REACTIONS].map((partition) => partition * PARTITION_PACKS),
     tick: 0,
   };
   await write(db, [["head", "head", head], ...INDEX_STORES.map((name): Write => [name])], RESERVE.other);
@@ -57,7 +44,7 @@ export async function rebuildIndex(db: EventsDatabase, timeSlice: TimeSlice): Pr
     if (packs.length === 0) continue;
     const events: Indexed[] = [];
     for (const pack of packs) {
-      head.openPacks[partitionOfPack(pack.id)] = pack.id;
+      head.openPacks[Math.floor(pack.id / PARTITION_PACKS)] = pack.id;
       for (const entry of entriesOf(pack)) {
         events.push(reindexed(entry, pack.id, head.tick, hash));
         head.lastSeq = Math.max(head.lastSeq, entry.seq);

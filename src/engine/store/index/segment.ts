@@ -1,21 +1,29 @@
-/** A segment indexes some of the stored events: a row an event, newest first. Once it is built, rows can only die. */
+/**
+ * A segment is an immutable index of some of the stored events, like an SSTable. It has one row for each event, newest
+ * first. The only change that it ever sees is that a row is marked as dead.
+ */
+import type { PackedEvent } from "../../protocol/packed.ts";
+import { slotOf, type Slot } from "../cache.ts";
 import type { Postings } from "./postings.ts";
 
-/** Rows are 16-bit numbers. The bound is lower than it could be, to keep a merge short. */
+/** Row numbers have 16 bits. The bound is lower than that allows, to keep a merge short. */
 export const MOST_ROWS = 40_000;
 
-/** A segment's inverted indexes. Each is read when a call first needs it, and `words` a block at a time. */
+/** A segment's inverted indexes. `names` lists each row under its id and, if it has one, its address. */
 export const PARTS = ["authors", "names", "tags", "words"] as const;
 export type Part = (typeof PARTS)[number];
+/** What is read of a segment on demand. Columns and words are cut into several blocks, and the others are one each. */
+export const PIECES = ["columns", ...PARTS] as const;
+export type Piece = (typeof PIECES)[number];
 
-/** From the widest, so that they stay aligned in one buffer. */
+/** The widest come first, so that they all stay aligned in one buffer. */
 const COLUMNS = {
   /** `created_at`. */
   time: Float64Array,
   /** The first 52 bits of the id, which order the events of one second. */
   rank: Float64Array,
   seq: Float64Array,
-  /** The hash of the event's JSON, by which a copy is known without a signature check. */
+  /** A fingerprint of the event's JSON, by which an exact copy is recognized without a signature check. */
   print: Float64Array,
   /** Unix seconds. The largest value means never. */
   expiry: Uint32Array,
@@ -35,7 +43,7 @@ export type Columns = { [Name in Column]: InstanceType<(typeof COLUMNS)[Name]> }
 export const COLUMN_NAMES = Object.keys(COLUMNS) as Column[];
 export const COLUMN_BYTES = COLUMN_NAMES.reduce((sum, name) => sum + COLUMNS[name].BYTES_PER_ELEMENT, 0);
 
-/** The little that is read of every segment at a start. It tells which segments and blocks a call can skip. */
+/** What is read of every segment at a start. It tells which segments and blocks a query can skip. */
 export interface Summary {
   id: number;
   /** The index version that built it. */
@@ -59,38 +67,39 @@ export interface Summary {
   rowBytes: number;
   /** What its live rows count against the budget. */
   bytes: number;
-  /** The last use of any row for which `used` tells no later one. */
+  /** The last use of any row for which `used` records no later one. */
   tick: number;
   /** It still lists the words of an event that was deleted, and is to be rewritten soon. */
   needsErasing: boolean;
-}
-
-/** A small segment's whole index, which lies in its summary's record. */
-export interface Inline {
-  columns: Columns;
-  parts: Record<Part, Postings[]>;
+  /** A small segment's whole index, which saves it five records of its own. */
+  inline?: { columns: Columns; parts: Record<Part, Postings[]> };
 }
 
 /** A summary as it is stored, with the rows that have died. It is written again at every removal. */
-export type SegmentRecord = Summary & { deadRows: Uint16Array; inline?: Inline };
+export type SegmentRecord = Summary & { deadRows: Uint16Array };
 
-export interface Segment extends Summary, Columns {
-  /** 1 for a block of the columns that has been read. The other rows hold zeros. */
-  hasBlock: Uint8Array;
-  /** The blocks that have been read. */
-  parts: Record<Part, Postings[]>;
-  inline: Inline | undefined;
+export interface Segment extends Summary {
+  /** By piece and block. pieces.ts fills them. */
+  slots: { columns: Slot<Block>[] } & Record<Part, Slot<Postings>[]>;
   /** 1 for a row whose event has been removed. */
   dead: Uint8Array;
   live: number;
-  /** The tick of each row's last use. Until `hasUsed`, only of the uses since the start. */
+  /** The tick of each row's last use. Until `hasUsed`, it has only the uses since the start. */
   used: Uint32Array;
   hasUsed: boolean;
+  /** Set for a segment of the memtable, which is not stored: its events, by sequence number. */
+  logged: Map<number, { packed: PackedEvent }> | undefined;
 }
 
-/** One row of one segment. */
-export interface Hit {
+/** The columns of a run of rows that begins at `first`. `dead` and `used` are views of the segment's own arrays. */
+export interface Block extends Columns, Pick<Segment, "dead" | "used"> {
   segment: Segment;
+  first: number;
+}
+
+/** One row of one block. */
+export interface Hit {
+  block: Block;
   row: number;
   /** Relevance to a search, or 0. */
   score: number;
@@ -99,18 +108,28 @@ export interface Hit {
 export const rankOf = (id: string): number => parseInt(id.slice(0, 13), 16);
 
 /** Relevance first, then the order of results. */
-export function compareHits(a: Hit, b: Hit): number {
-  return (
-    b.score - a.score ||
-    b.segment.time[b.row]! - a.segment.time[a.row]! ||
-    a.segment.rank[a.row]! - b.segment.rank[b.row]!
-  );
+export const compareHits = (a: Hit, b: Hit): number =>
+  b.score - a.score || b.block.time[b.row]! - a.block.time[a.row]! || a.block.rank[a.row]! - b.block.rank[b.row]!;
+
+export const seqOf = ({ block, row }: Hit): number => block.seq[row]!;
+export const packOf = ({ block, row }: Hit): number => block.pack[row]!;
+export const sizeOf = ({ block, row }: Hit): number => block.size[row]!;
+/** What a row counts against the budget. */
+export const chargeOf = (block: Block, row: number): number => block.size[row]! + block.segment.rowBytes;
+
+export function liveRows(blocks: Block[]): Hit[] {
+  const hits: Hit[] = [];
+  for (const block of blocks) block.dead.forEach((isDead, row) => isDead || hits.push({ block, row, score: 0 }));
+  return hits;
 }
 
-export const seqOf = ({ segment, row }: Hit): number => segment.seq[row]!;
-export const chargeOf = (segment: Segment, row: number): number => segment.size[row]! + segment.rowBytes;
+export function kill({ block, row }: Hit): void {
+  block.dead[row] = 1;
+  block.segment.live--;
+  block.segment.bytes -= chargeOf(block, row);
+}
 
-/** Views of one buffer. A large buffer's pages take no memory until a block is put into them. */
+/** Views of one buffer. */
 export function emptyColumns(rows: number): Columns {
   const buffer = new ArrayBuffer(rows * COLUMN_BYTES);
   const columns: Record<string, unknown> = {};
@@ -122,59 +141,56 @@ export function emptyColumns(rows: number): Columns {
   return columns as Columns;
 }
 
-const NO_COLUMNS = emptyColumns(0);
-const NOT_USED = new Uint32Array(0);
-
-/** Takes one block of columns, or all of them at once. */
-export function putColumns(segment: Segment, block: number, columns: Columns): void {
-  const { rows, hasBlock } = segment;
-  if (segment.used.length === 0) segment.used = new Uint32Array(rows);
-  if (columns.time.length === rows) {
-    Object.assign(segment, columns, { personal: columns.personal ?? new Uint8Array(rows) });
-    hasBlock.fill(1);
-    return;
-  }
-  if (segment.time.length === 0) Object.assign(segment, emptyColumns(rows));
-  for (const name of COLUMN_NAMES) segment[name].set(columns[name], block << segment.blockBits);
-  hasBlock[block] = 1;
+export function blockOf(segment: Segment, number: number, columns: Columns): Block {
+  const { time, rank, seq, print, expiry, pack, size, kind } = columns;
+  const personal = (columns as Partial<Columns>).personal ?? new Uint8Array(time.length);
+  const first = number << segment.blockBits;
+  const dead = segment.dead.subarray(first, first + time.length);
+  const used = segment.used.subarray(first, first + time.length);
+  return { segment, first, dead, used, time, rank, seq, print, expiry, pack, size, kind, personal };
 }
 
-type AddedIn3 = "version" | "oldest" | "blockBits" | "blockTimes" | "blockWords" | "tick";
+/** Puts a segment's whole index into its slots. */
+export function fillSlots(segment: Segment, blocks: Columns[], parts: Record<Part, Postings[]>): void {
+  segment.slots.columns = blocks.map((columns, number) => slotOf(blockOf(segment, number, columns)));
+  for (const part of PARTS) segment.slots[part] = parts[part].map(slotOf);
+}
 
-/** A record of index version 2 lacks the fields that have a default here: it is one block, and says nothing of kinds. */
-export function fromRecord(
-  record: Omit<SegmentRecord, AddedIn3> & Partial<SegmentRecord> & { stained?: boolean },
-): Segment {
-  const { id, rows, newest, firstSeq, lastSeq, firstExpiry, rowBytes, bytes, kinds, deadRows, inline } = record;
-  const { version = 2, oldest = 0, blockBits = 16, blockTimes = [newest], blockWords = [], tick = 0 } = record;
-  const dead = new Uint8Array(rows);
-  for (const row of deadRows) dead[row] = 1;
+/** What a record of index version 2 leaves out. Its columns are one block. */
+const VERSION_2 = {
+  version: 2,
+  oldest: 0,
+  kinds: undefined,
+  blockBits: 16,
+  blockWords: [],
+  tick: 0,
+  inline: undefined,
+};
+
+export function fromRecord({ deadRows, stained, ...summary }: SegmentRecord & { stained?: boolean }): Segment {
+  const { rows, newest, inline } = summary;
   const segment: Segment = {
-    id,
-    version,
-    rows,
-    newest,
-    oldest,
-    kinds,
-    blockBits,
-    blockTimes,
-    blockWords,
-    firstSeq,
-    lastSeq,
-    firstExpiry,
-    rowBytes,
-    bytes,
-    tick,
-    needsErasing: record.stained ?? record.needsErasing,
-    ...NO_COLUMNS,
-    hasBlock: new Uint8Array(blockTimes.length),
-    parts: inline?.parts ?? { authors: [], names: [], tags: [], words: [] },
-    inline,
-    dead,
+    ...VERSION_2,
+    ...summary,
+    blockTimes: (summary as Partial<Summary>).blockTimes ?? [newest],
+    needsErasing: stained ?? summary.needsErasing,
+    slots: { columns: [], authors: [], names: [], tags: [], words: [] },
+    dead: new Uint8Array(rows),
     live: rows - deadRows.length,
-    used: NOT_USED,
+    used: new Uint32Array(rows),
     hasUsed: false,
+    logged: undefined,
   };
-  if (inline) putColumns(segment, 0, inline.columns);
+  for (const row of deadRows) segment.dead[row] = 1;
+  if (inline) fillSlots(segment, [inline.columns], inline.parts);
   return segment;
+}
+
+/** The segment's record as it will be once the `dying` rows are dead too. */
+export function toRecord(segment: Segment, dying: Hit[] = [], erase = false): SegmentRecord {
+  const { slots: _slots, dead, live: _live, used: _used, hasUsed: _hasUsed, logged: _logged, ...summary } = segment;
+  const deadRows = dying.map(({ block, row }) => block.first + row);
+  for (let row = dead.indexOf(1); row >= 0; row = dead.indexOf(1, row + 1)) deadRows.push(row);
+  const bytes = dying.reduce((left, { block, row }) => left - chargeOf(block, row), segment.bytes);
+  return { ...summary, bytes, needsErasing: segment.needsErasing || erase, deadRows: new Uint16Array(deadRows) };
 }

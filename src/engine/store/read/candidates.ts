@@ -1,9 +1,10 @@
 /** The rows of one segment that its postings list for a plan. It reads no columns and no event. */
 import type { Term } from "../../protocol/search.ts";
+import { all, load, type Soon } from "../index/pieces.ts";
 import { indexOfHash, lowerBound, startOf, type Postings } from "../index/postings.ts";
 import { MOST_ROWS, type Segment } from "../index/segment.ts";
 import type { Condition, Plan } from "./plan.ts";
-import type { View } from "./view.ts";
+import type { Snapshot } from "./snapshot.ts";
 
 export interface Candidates {
   /** Ascending. */
@@ -12,29 +13,26 @@ export interface Candidates {
   scores?: number[];
 }
 
-/** The first and the last of the blocks of words that can hold a term. */
-function blocksWith({ blockWords }: Segment, { text, prefix }: Term): [number, number] {
-  let first = lowerBound(blockWords, text);
-  if (blockWords[first] === text) first++;
-  let last = first;
-  if (prefix) while (blockWords[last]?.startsWith(text)) last++;
-  return [first, last];
+/** The numbers of the blocks of words that can hold one of the terms. */
+function blocksWith({ blockWords }: Segment, terms: Term[]): number[] {
+  const numbers = new Set<number>();
+  for (const { text, prefix } of terms) {
+    let number = lowerBound(blockWords, text);
+    if (blockWords[number] === text) number++;
+    numbers.add(number);
+    while (prefix && blockWords[number]?.startsWith(text)) numbers.add(++number);
+  }
+  return [...numbers];
 }
 
-/** Reads the postings that `narrow` will need. Undefined if they are in memory. */
-export function loadPostings(view: View, segment: Segment, { conditions }: Plan): Promise<unknown> | undefined {
-  let reads: Set<Promise<void>> | undefined;
-  const note = (read: Promise<void> | undefined): unknown => read && (reads ??= new Set()).add(read);
-  for (const condition of conditions) {
-    if (condition.part !== "words") note(view.load(segment, condition.part));
-    else {
-      for (const term of condition.terms) {
-        const [first, last] = blocksWith(segment, term);
-        for (let block = first; block <= last; block++) note(view.load(segment, "words", block));
-      }
-    }
-  }
-  return reads && Promise.all(reads);
+/** For each of the plan's conditions, the blocks of postings that it needs. */
+export function postingsOf({ catalog }: Snapshot, segment: Segment, { conditions }: Plan): Soon<Postings[][]> {
+  return all(
+    conditions.map((condition) => {
+      const numbers = condition.part === "words" ? blocksWith(segment, condition.terms) : [0];
+      return all(numbers.map((number) => load(catalog, segment, condition.part, number)));
+    }),
+  );
 }
 
 // Scratch space, by row. `narrow` is synchronous, so all calls share it.
@@ -58,11 +56,11 @@ function stampKey(postings: Postings, key: number, gainOf?: (score: number) => n
   }
 }
 
-function stampCondition(segment: Segment, condition: Condition): void {
+function stampCondition(condition: Condition, blocks: Postings[]): void {
   stamp++;
   count = 0;
   if (condition.part !== "words") {
-    const postings = segment.parts[condition.part][0]!;
+    const postings = blocks[0]!;
     for (const hash of condition.hashes) {
       const key = indexOfHash(postings.keys as Float64Array, hash);
       if (key >= 0) stampKey(postings, key);
@@ -72,9 +70,7 @@ function stampCondition(segment: Segment, condition: Condition): void {
   let isWhole = false;
   const gainOf = (score: number): number => condition.gain(score, isWhole);
   for (const term of condition.terms) {
-    const [first, last] = blocksWith(segment, term);
-    for (let block = first; block <= last; block++) {
-      const postings = segment.parts.words[block]!;
+    for (const postings of blocks) {
       const words = postings.keys as string[];
       for (let key = lowerBound(words, term.text); key < words.length; key++) {
         isWhole = words[key] === term.text;
@@ -88,8 +84,8 @@ function stampCondition(segment: Segment, condition: Condition): void {
 const NONE: Candidates = { rows: [] };
 
 /** Those of the candidates so far, or of all rows, that meet one more condition. */
-export function narrow(segment: Segment, condition: Condition, before: Candidates | undefined): Candidates {
-  stampCondition(segment, condition);
+export function narrow(segment: Segment, condition: Condition, blocks: Postings[], before?: Candidates): Candidates {
+  stampCondition(condition, blocks);
   if (count === 0) return NONE;
   const rows: number[] = [];
   const scores: number[] | undefined = condition.part === "words" || before?.scores ? [] : undefined;
@@ -103,4 +99,19 @@ export function narrow(segment: Segment, condition: Condition, before: Candidate
   // Where many rows passed, reading their stamps in order is quicker than sorting them.
   else for (let row = 0; row < segment.rows; row++) if (stamps[row] === stamp) take(row, 0);
   return { rows, scores };
+}
+
+/** The rows that meet all of the plan's conditions. Undefined if it has none. */
+export async function candidatesOf(
+  { timeSlice }: Snapshot,
+  segment: Segment,
+  { conditions }: Plan,
+  postings: Postings[][],
+): Promise<Candidates | undefined> {
+  let found: Candidates | undefined;
+  for (let i = 0; i < conditions.length && found !== NONE; i++) {
+    if (found) await timeSlice();
+    found = narrow(segment, conditions[i]!, postings[i]!, found);
+  }
+  return found;
 }

@@ -7,42 +7,39 @@ import type { Arrivals } from "../contract.ts";
 import type { Catalog } from "../index/catalog.ts";
 import { chargeOf, rankOf, seqOf, type Hit } from "../index/segment.ts";
 import { PUBLISHED } from "../visibility.ts";
-import { eventsOf } from "./events.ts";
-import { deliver, sizeOf } from "./queries.ts";
+import { eventsOf, leadingHits } from "./events.ts";
+import { deliver } from "./queries.ts";
 import { allMatches, eachMatch, prepare, selectHits, type Query } from "./select.ts";
 
 const PAGE_BYTES = 2 * 1024 * 1024;
 const POSITIONS_STEP = 5000;
 const DAY = 86_400;
 
-export async function queryAfter(
-  catalog: Catalog,
-  filter: Filter,
-  { created_at, id }: Position,
-): Promise<PackedEvent[]> {
+export async function queryAfter(catalog: Catalog, filter: Filter, after: Position): Promise<PackedEvent[]> {
+  const { created_at, id } = after;
   const query = await prepare(catalog, [{ ...filter, until: Math.min(filter.until ?? Infinity, created_at) }]);
   const [plan, rank] = [query.plans[0]!, rankOf(id)];
   plan.ranked = false;
-  plan.tests.push((segment, row) => segment.time[row]! < created_at || segment.rank[row]! > rank);
-  return deliver(catalog, await selectHits(query, LIMITS.resultEvents));
+  plan.tests.push((block, row) => block.time[row]! < created_at || block.rank[row]! > rank);
+  return deliver(query.snapshot, await selectHits(query, LIMITS.resultEvents));
 }
 
 export async function positions(catalog: Catalog, filter: Filter): Promise<Position[]> {
-  const hits = (await allMatches(await prepare(catalog, [filter], PUBLISHED))).sort((a, b) => seqOf(a) - seqOf(b));
+  const query = await prepare(catalog, [filter], PUBLISHED);
+  const hits = (await allMatches(query)).sort((a, b) => seqOf(a) - seqOf(b));
   const found: Position[] = [];
   for (let from = 0; from < hits.length; from += POSITIONS_STEP) {
-    const timeSlice = catalog.timeSlice();
-    for (const packed of await eventsOf(catalog, hits.slice(from, from + POSITIONS_STEP))) {
+    for (const packed of await eventsOf(query.snapshot, hits.slice(from, from + POSITIONS_STEP))) {
       const { id, created_at } = eventOf(packed);
       found.push({ id, created_at });
-      await timeSlice();
+      await query.snapshot.timeSlice();
     }
   }
   return found;
 }
 
 /** The first `most` matches that arrived after a sequence number, in order of arrival. */
-export async function selectArrivals({ view, plans }: Query, after: number, most: number): Promise<Hit[]> {
+export async function selectArrivals({ snapshot, plans }: Query, after: number, most: number): Promise<Hit[]> {
   let hits: Hit[] = [];
   let before = Infinity;
   function trim(): void {
@@ -51,8 +48,8 @@ export async function selectArrivals({ view, plans }: Query, after: number, most
   }
   for (const { tests } of plans) tests.push(({ seq }, row) => seq[row]! > after && seq[row]! < before);
   await eachMatch(
-    { plans, view: { ...view, segments: view.segments.toSorted((a, b) => a.lastSeq - b.lastSeq) } },
-    (segment, row) => hits.push({ segment, row, score: 0 }),
+    { plans, snapshot: { ...snapshot, segments: snapshot.segments.toSorted((a, b) => a.lastSeq - b.lastSeq) } },
+    (block, row) => hits.push({ block, row, score: 0 }),
     ({ firstSeq, lastSeq }) => {
       if (hits.length > most) trim();
       return lastSeq > after && firstSeq < before;
@@ -65,11 +62,10 @@ export async function selectArrivals({ view, plans }: Query, after: number, most
 /** One page of a query's matches in order of arrival, with their rows. Reading it does not count as a use. */
 export async function pageOfArrivals(query: Query, after: number, most: number): Promise<Arrivals & { hits: Hit[] }> {
   const found = await selectArrivals(query, after, most + 1);
-  let bytes = 0;
-  const hits = found.slice(0, most).filter((hit, i) => (bytes += sizeOf(hit)) <= PAGE_BYTES || i === 0);
+  const hits = found.slice(0, Math.min(most, leadingHits(found, { events: most, bytes: PAGE_BYTES, packs: Infinity })));
   const more = hits.length < found.length;
-  const through = !more ? query.view.through : hits.length > 0 ? seqOf(hits.at(-1)!) : after;
-  return { hits, events: await eventsOf(query.view.catalog, hits), through, more };
+  const through = !more ? query.snapshot.through : hits.length > 0 ? seqOf(hits.at(-1)!) : after;
+  return { hits, events: await eventsOf(query.snapshot, hits), through, more };
 }
 
 export async function arrivals(catalog: Catalog, filters: Filter[], after: number, most: number): Promise<Arrivals> {
@@ -80,13 +76,13 @@ export async function arrivals(catalog: Catalog, filters: Filter[], after: numbe
 export async function charts(catalog: Catalog): Promise<StoreCharts> {
   const kinds = new Map<number, StoreCharts["kinds"][number]>();
   const days = new Map<number, number>();
-  await eachMatch(await prepare(catalog, [{}]), (segment, row) => {
-    const kind = segment.kind[row]!;
+  await eachMatch(await prepare(catalog, [{}]), (block, row) => {
+    const kind = block.kind[row]!;
     if (!kinds.has(kind)) kinds.set(kind, { kind, events: 0, bytes: 0 });
     const sums = kinds.get(kind)!;
     sums.events++;
-    sums.bytes += chargeOf(segment, row);
-    const day = Math.floor(segment.time[row]! / DAY);
+    sums.bytes += chargeOf(block, row);
+    const day = Math.floor(block.time[row]! / DAY);
     days.set(day, (days.get(day) ?? 0) + 1);
   });
   return {

@@ -1,38 +1,34 @@
 /** Looks up events by id or address, many at a time. */
-import { load } from "../index/blocks.ts";
+import { all, load } from "../index/pieces.ts";
 import { indexOfHash, startOf } from "../index/postings.ts";
-import type { Hit } from "../index/segment.ts";
-import type { View } from "./view.ts";
+import type { Hit, Segment } from "../index/segment.ts";
+import type { Snapshot } from "./snapshot.ts";
 
-/** The live rows of each name that has any, whoever may see them. Only an address can have several. */
-export async function findNamed(view: View, names: string[]): Promise<Map<string, Hit[]>> {
-  const { catalog, segments, now } = view;
+/** The live rows of each id or address that has any, whoever may see them. Only an address can have several. */
+export async function findNamed(snapshot: Snapshot, names: string[]): Promise<Map<string, Hit[]>> {
+  const { catalog, segments, now } = snapshot;
   const found = new Map<string, Hit[]>();
   if (names.length === 0) return found;
-  await Promise.all(segments.flatMap((segment) => view.load(segment, "names") ?? []));
   names = [...new Set(names)];
   const hashes = names.map(catalog.hash);
-  const listed: [name: string, Hit][] = [];
-  const reads = new Set<Promise<void>>();
-  for (const segment of segments) {
-    const postings = segment.parts.names[0]!;
+  const listed: [name: string, Segment, row: number][] = [];
+  for (const [s, postings] of (await all(segments.map((segment) => load(catalog, segment, "names")))).entries()) {
     for (let n = 0; n < hashes.length; n++) {
       const key = indexOfHash(postings.keys as Float64Array, hashes[n]!);
       if (key < 0) continue;
-      for (let i = startOf(postings, key); i < startOf(postings, key + 1); i++) {
-        const row = postings.rows[i]!;
-        if (segment.dead[row] === 1) continue;
-        listed.push([names[n]!, { segment, row, score: 0 }]);
-        const read = load(catalog, segment, "columns", row >>> segment.blockBits);
-        if (read) reads.add(read);
-      }
+      for (let i = startOf(postings, key); i < startOf(postings, key + 1); i++)
+        listed.push([names[n]!, segments[s]!, postings.rows[i]!]);
     }
-    const pause = view.timeSlice();
+    const pause = hashes.length > 16 && snapshot.timeSlice();
     if (pause) await pause;
   }
-  await Promise.all(reads);
-  for (const [name, hit] of listed) {
-    if (hit.segment.expiry[hit.row]! > now && !found.get(name)?.push(hit)) found.set(name, [hit]);
+  const blocks = await all(
+    listed.map(([, segment, row]) => load(catalog, segment, "columns", row >>> segment.blockBits)),
+  );
+  for (const [i, block] of blocks.entries()) {
+    const [name, row] = [listed[i]![0], listed[i]![2] - block.first];
+    if (block.expiry[row]! <= now || (block.dead[row] === 1 && !snapshot.undone(block.seq[row]!))) continue;
+    if (!found.get(name)?.push({ block, row, score: 0 })) found.set(name, [{ block, row, score: 0 }]);
   }
   return found;
 }

@@ -6,7 +6,7 @@ import type { Term } from "../../protocol/search.ts";
 import { isOutdated } from "../index/catalog.ts";
 import type { Part, Segment } from "../index/segment.ts";
 import { tagTerm } from "../index/terms.ts";
-import type { EventTest, RowTest, View } from "./view.ts";
+import type { EventTest, RowTest, Snapshot } from "./snapshot.ts";
 
 /** A row must be listed under one of the hashes, or under one of the terms. `gain` is what its best term adds to its score. */
 export type Condition =
@@ -26,13 +26,12 @@ export interface Plan {
   tests: RowTest[];
   /** Where the index alone can be wrong: what a row's event must pass. */
   rechecks: EventTest[];
-  readsSources: boolean;
 }
 
 /** Most pages never search, and the rules of text are a large part of the code. */
 const searching = once(() => import("../../protocol/search.ts"));
 
-async function addSearch(plan: Plan, text: string, { segments }: View): Promise<void> {
+async function addSearch(plan: Plan, text: string, { segments }: Snapshot): Promise<void> {
   const { confirms, matchesSearch, needsConfirming, parseSearch, wordScore } = await searching();
   const search = parseSearch(text);
   if (!search) return;
@@ -52,8 +51,8 @@ async function addSearch(plan: Plan, text: string, { segments }: View): Promise<
   else if (needsConfirming(search)) plan.rechecks.push((event) => confirms(search, event));
 }
 
-export async function planOf(filter: Filter, view: View): Promise<Plan> {
-  const { hash, sources } = view.catalog;
+export async function planOf(filter: Filter, snapshot: Snapshot): Promise<Plan> {
+  const { hash, sources } = snapshot.catalog;
   const { ids, authors, kinds, search, seenOn, since = 0, until = Infinity, limit = Infinity } = filter;
   const plan: Plan = {
     conditions: [],
@@ -63,33 +62,32 @@ export async function planOf(filter: Filter, view: View): Promise<Plan> {
     limit,
     most: Infinity,
     ranked: false,
-    tests: view.shows ? [view.shows] : [],
-    rechecks: view.recheck ? [view.recheck] : [],
-    readsSources: seenOn !== undefined,
+    tests: snapshot.shows ? [snapshot.shows] : [],
+    rechecks: snapshot.recheck ? [snapshot.recheck] : [],
   };
   if (ids) {
     plan.conditions.push({ part: "names", hashes: ids.map(hash) });
     // An address is a name too, and beside its published version there may be unpublished ones.
     if (!ids.some((name) => name.includes(":"))) plan.most = ids.length;
   }
-  if (search) await addSearch(plan, search, view);
+  if (search) await addSearch(plan, search, snapshot);
   for (const { name, values } of tagConditions(filter)) {
     plan.conditions.push({ part: "tags", hashes: values.map((value) => hash(tagTerm(name, value))) });
-    const pause = view.timeSlice();
+    const pause = snapshot.timeSlice();
     if (pause) await pause;
   }
   if (authors) plan.conditions.push({ part: "authors", hashes: authors.map(hash) });
   if (plan.conditions.some((condition) => "hashes" in condition && condition.hashes.length === 0)) plan.most = 0;
   if (seenOn) {
     await sources.load();
-    const isSeen = sources.seenOn(seenOn, view.viewer);
-    plan.tests.push((segment, row) => isSeen(segment.seq[row]!));
+    const isSeen = sources.seenOn(seenOn, snapshot.viewer);
+    plan.tests.push((block, row) => isSeen(block.seq[row]!, snapshot.undone(block.seq[row]!)?.before!.sources));
   }
   return plan;
 }
 
 /** False if the segment's summary shows that no row matches. */
-export function mayMatch({ live, newest, oldest, kinds }: Segment, plan: Plan): boolean {
-  if (live === 0 || plan.most === 0 || newest < plan.since || oldest > plan.until) return false;
+export function mayMatch({ newest, oldest, kinds }: Segment, plan: Plan): boolean {
+  if (plan.most === 0 || newest < plan.since || oldest > plan.until) return false;
   return !plan.kinds || !kinds || kinds.some((kind) => plan.kinds!.has(kind));
 }

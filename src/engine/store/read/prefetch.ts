@@ -1,93 +1,75 @@
 /**
- * Fills memory ahead of need while an app is using the store. A read from IndexedDB costs more than all the rest of a
- * query, so once reads keep coming, the pauses between them are spent on the newest part of the index and the packs.
- * What has a copy in a blob comes first, and is cheap enough to be read beside an app that never pauses.
+ * Warms the cache while an app is using the store. A read from IndexedDB costs more than all the rest of a query, so the
+ * gaps between an app's queries are spent on reading the index and then the newest packs.
  */
 import type { Platform, Teardown } from "../../platform/contract.ts";
-import { createIdle } from "../../platform/idle.ts";
-import { Stale } from "../damage.ts";
-import { loadWhole, loadWholeColumns } from "../index/blocks.ts";
+import { MissingRecord } from "../damage.ts";
 import type { Catalog } from "../index/catalog.ts";
-import { PARTS, type Segment } from "../index/segment.ts";
-import { PARTITIONS } from "../pack.ts";
-import { CACHE_BYTES } from "./pack-cache.ts";
+import { blockNumbers, load } from "../index/pieces.ts";
+import { PIECES } from "../index/segment.ts";
+import { LONG_EVENTS, PARTITION_PACKS } from "../pack.ts";
+import { loadPack } from "./events.ts";
 
 export interface Prefetch {
   /** Runs a read that an app has asked for. */
   read<T>(catalog: Catalog, task: (catalog: Catalog) => Promise<T>): Promise<T>;
-  wrote(): void;
-  /** Whether something was read in the last moment. */
+  /** Whether something was read in the last second. */
   hasReaders(): boolean;
 }
 
-/** A page that asks less than this is not worth the work. */
-const READS_BEFORE = 5;
-/** More than two screens take, so that those have the machine to themselves. */
-const READS_BEFORE_NO_PAUSE = 10;
-/** With more, a call waits longer behind them. With fewer, more calls do. */
-const BLOBS_AT_ONCE = 4;
-const PAUSE_MS = 100;
+/** Warming starts when an app is still reading this long after its first read. Its first screen comes before that. */
+const WARM_AFTER_MS = 150;
+/** The rest of the cache is left for what queries ask for. */
+const WARMED_SHARE = 0.5;
+/** A query waits for at most this many reads. */
+const STEP_READS = 16;
 const READERS_MS = 1000;
-const PREFETCHED_ROWS = 150_000;
-const STEP_PACKS = 48;
 /** Before the browser's 30 s, after which an idle worker is stopped. */
 const SAVE_USE_MS = 15_000;
-/** The worker is kept this long after the last read, so that the work is not lost at every idle stop. */
+/** The worker is kept this long after the last read, so that a warm cache is not lost at every idle stop. */
 const LINGER_MS = 120_000;
 
-/** Pack ids from the newest, every partition at the same pace relative to its length. Long lists come last. */
-function packsByAge({ head }: Catalog): number[] {
-  const aged = head.openPacks.flatMap((open, partition) => {
-    const count = open - PARTITIONS[partition]!.first + 1;
-    const length = Math.min(count, CACHE_BYTES / PARTITIONS[partition]!.packBytes);
-    return Array.from({ length }, (_, back) => ({ id: open - back, age: back / count + Number(partition === 2) }));
+/** Starts one read at each step: the index without its words, the packs from the newest, and then the words. */
+function* reads(catalog: Catalog): Generator<unknown> {
+  function* pieces(wantsWords: boolean): Generator<unknown> {
+    for (const segment of catalog.segments) {
+      for (const piece of PIECES.filter((name) => (name === "words") === wantsWords)) {
+        for (const number of blockNumbers(segment, piece))
+          if (catalog.segments.includes(segment)) yield load(catalog, segment, piece, number);
+      }
+    }
+  }
+  yield* pieces(false);
+  // Each partition advances in proportion to its length, so that they all reach back equally far in time. Long
+  // events come last, since each of their packs saves the fewest reads.
+  const { openPacks } = catalog.head;
+  const aged = openPacks.flatMap((open, partition) => {
+    const length = (open % PARTITION_PACKS) + 1;
+    return Array.from({ length: Math.min(length, 10_000) }, (_, back) => ({
+      id: open - back,
+      age: back / length + Number(partition === LONG_EVENTS),
+    }));
   });
-  return aged.sort((a, b) => a.age - b.age).map(({ id }) => id);
-}
-
-function newestSegments({ segments }: Catalog): Segment[] {
-  let rows = 0;
-  return segments.filter((segment) => (rows += segment.rows) <= PREFETCHED_ROWS);
-}
-
-async function readCopies(catalog: Catalog): Promise<void> {
-  const { head, packCache } = catalog;
-  const reads = [
-    ...newestSegments(catalog).map((segment) => () => loadWholeColumns(catalog, segment)),
-    ...(head.volumes ?? []).toReversed().map((id) => () => packCache.readVolume(id)),
-  ].values();
-  const readOn = async (): Promise<void> => {
-    for (const read of reads) await read();
-  };
-  await Promise.all(Array.from({ length: BLOBS_AT_ONCE }, readOn));
+  for (const { id } of aged.sort((a, b) => a.age - b.age)) yield loadPack(catalog, id);
+  yield* pieces(true);
 }
 
 /** `saveUse` is called a while after reads. */
-export function createPrefetch({ clock, stayAwake }: Platform, saveUse: () => void): Prefetch {
-  const idle = createIdle(clock);
-  let [reads, running, lastRead] = [0, 0, 0];
+export function createPrefetch({ clock, stayAwake }: Platform, saveUse: () => Promise<void>): Prefetch {
+  const running = new Set<Promise<unknown>>();
+  let [firstRead, lastRead] = [0, -Infinity];
   let isSaveDue = false;
   let release: Teardown | undefined;
-  let stopWaiting: (() => void) | undefined;
 
-  async function pause(): Promise<void> {
-    for (await idle.wait(PAUSE_MS); running > 0; await idle.wait(PAUSE_MS)) idle.markBusy();
-  }
-
-  async function readAhead(catalog: Catalog): Promise<void> {
-    await Promise.race([pause(), new Promise<void>((resolve) => (stopWaiting = resolve))]);
-    await readCopies(catalog);
-    for (const segment of newestSegments(catalog)) {
-      for (const piece of ["columns", ...PARTS] as const) {
-        await pause();
-        if (catalog.segments.includes(segment)) await loadWhole(catalog, segment, [piece]);
-      }
+  async function warm(catalog: Catalog): Promise<void> {
+    const step: unknown[] = [];
+    for (const read of reads(catalog)) {
+      if (!(read instanceof Promise) || step.push(read) < STEP_READS) continue;
+      await Promise.all(step.splice(0));
+      await Promise.allSettled(running);
+      if (catalog.cache.share() >= WARMED_SHARE) break;
     }
-    const ids = packsByAge(catalog);
-    for (let from = 0; from < ids.length && catalog.packCache.hasRoom(); from += STEP_PACKS) {
-      await pause();
-      await catalog.packCache.readAhead(ids.slice(from, from + STEP_PACKS));
-    }
+    await Promise.all(step);
   }
 
   function linger(): void {
@@ -95,35 +77,30 @@ export function createPrefetch({ clock, stayAwake }: Platform, saveUse: () => vo
     if (left > 0) return void clock.after(Math.min(left, LINGER_MS), linger);
     release?.();
     release = undefined;
-    reads = 0;
-  }
-
-  function saveLater(): void {
-    isSaveDue = true;
-    clock.after(SAVE_USE_MS, () => {
-      isSaveDue = false;
-      saveUse();
-    });
   }
 
   return {
     hasReaders: () => clock.now() - lastRead < READERS_MS,
-    wrote: idle.markBusy,
-    async read(catalog, task) {
+    read(catalog, task) {
+      if (clock.now() - lastRead > LINGER_MS) firstRead = clock.now();
       lastRead = clock.now();
-      running++;
-      if (!isSaveDue) saveLater();
-      if (++reads >= READS_BEFORE && !release) {
+      if (!isSaveDue) {
+        isSaveDue = true;
+        clock.after(SAVE_USE_MS, () => {
+          isSaveDue = false;
+          saveUse().catch(console.error);
+        });
+      }
+      const reading = task(catalog).finally(() => running.delete(reading));
+      running.add(reading);
+      if (!release && lastRead - firstRead >= WARM_AFTER_MS) {
         release = stayAwake();
         linger();
-        readAhead(catalog).catch((error: unknown) => error instanceof Stale || console.error(error));
+        Promise.allSettled(running)
+          .then(() => warm(catalog))
+          .catch((error: unknown) => error instanceof MissingRecord || console.error(error));
       }
-      if (reads === READS_BEFORE_NO_PAUSE) stopWaiting?.();
-      try {
-        return await task(catalog);
-      } finally {
-        if (--running === 0) idle.markBusy();
-      }
+      return reading;
     },
   };
 }

@@ -5,22 +5,22 @@ import { LIMITS } from "../../../shared/limits.ts";
 import type { PackedEvent } from "../../protocol/packed.ts";
 import type { Viewer } from "../contract.ts";
 import { touch, type Catalog } from "../index/catalog.ts";
-import type { Hit } from "../index/segment.ts";
+import { sizeOf, type Hit } from "../index/segment.ts";
 import { eventsOf } from "./events.ts";
 import { eachMatch, prepare, selectHits } from "./select.ts";
+import type { Snapshot } from "./snapshot.ts";
 
-export const sizeOf = ({ segment, row }: Hit): number => segment.size[row]!;
-
-export function deliver(catalog: Catalog, hits: Hit[]): Promise<PackedEvent[]> {
+export function deliver(snapshot: Snapshot, hits: Hit[]): Promise<PackedEvent[]> {
   if (hits.length > LIMITS.resultEvents || hits.reduce((sum, hit) => sum + sizeOf(hit), 0) > LIMITS.resultBytes) {
     throw new LarderError("LimitExceeded", `The result is over 100,000 events or 128 MiB. Set a "limit".`);
   }
-  touch(catalog, hits);
-  return eventsOf(catalog, hits);
+  touch(snapshot.catalog, hits);
+  return eventsOf(snapshot, hits);
 }
 
 export async function query(catalog: Catalog, filters: Filter[], viewer?: Viewer): Promise<PackedEvent[]> {
-  return deliver(catalog, await selectHits(await prepare(catalog, filters, viewer), LIMITS.resultEvents));
+  const prepared = await prepare(catalog, filters, viewer);
+  return deliver(prepared.snapshot, await selectHits(prepared, LIMITS.resultEvents));
 }
 
 /** Counts the matches that arrived after a sequence number. */
@@ -28,8 +28,8 @@ export async function count(catalog: Catalog, filters: Filter[], viewer?: Viewer
   let total = 0;
   await eachMatch(
     await prepare(catalog, filters, viewer),
-    (segment, row) => {
-      if (segment.seq[row]! > after) total++;
+    (block, row) => {
+      if (block.seq[row]! > after) total++;
     },
     ({ lastSeq }) => lastSeq > after,
   );

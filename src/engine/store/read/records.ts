@@ -1,4 +1,4 @@
-/** Reads records. Requests of one moment share a transaction, which costs as much as several of them. */
+/** Reads records. Requests of one moment share a transaction, since a transaction costs as much as several requests. */
 import { unwrap, type StoreNames } from "idb";
 import type { EventsDatabase, EventsSchema } from "../schema.ts";
 
@@ -6,40 +6,34 @@ type Store = StoreNames<EventsSchema>;
 
 export interface Records {
   get<Name extends Store>(store: Name, key: number): Promise<EventsSchema[Name]["value"] | undefined>;
-  range<Name extends Store>(store: Name, first: number, last: number): Promise<EventsSchema[Name]["value"][]>;
 }
 
 export function createRecords(db: EventsDatabase): Records {
   const open = new Map<Store, IDBObjectStore>();
 
-  function ask(name: Store, make: (store: IDBObjectStore) => IDBRequest): IDBRequest {
+  function ask(name: Store, key: number): IDBRequest {
     try {
-      if (open.has(name)) return make(open.get(name)!);
+      if (open.has(name)) return open.get(name)!.get(key);
     } catch {
-      // It belongs to an earlier task.
+      // The transaction belongs to an earlier task.
     }
-    open.set(name, unwrap(db).transaction(name).objectStore(name));
-    return make(open.get(name)!);
-  }
-
-  function read<T>(name: Store, make: (store: IDBObjectStore) => IDBRequest): Promise<T> {
-    return new Promise((resolve, reject) => {
-      const request = ask(name, make);
-      request.onsuccess = (): void => {
-        // Reads that follow from this answer would keep the transaction open, and the writer waiting.
-        if (open.get(name) === request.source) open.delete(name);
-        resolve(request.result as T);
-      };
-      request.onerror = (event): void => {
-        // Or one damaged record would fail its neighbours.
-        event.preventDefault();
-        reject(request.error);
-      };
-    });
+    return open.set(name, unwrap(db).transaction(name).objectStore(name)).get(name)!.get(key);
   }
 
   return {
-    get: (name, key) => read(name, (store) => store.get(key)),
-    range: (name, first, last) => read(name, (store) => store.getAll(IDBKeyRange.bound(first, last))),
+    get: (name, key) =>
+      new Promise((resolve, reject) => {
+        const request = ask(name, key);
+        request.onsuccess = (): void => {
+          // Reads that follow from this answer would keep the transaction open, and the writer waiting.
+          if (open.get(name) === request.source) open.delete(name);
+          resolve(request.result as never);
+        };
+        request.onerror = (event): void => {
+          // Otherwise one damaged record would fail the others in the transaction.
+          event.preventDefault();
+          reject(request.error);
+        };
+      }),
   };
 }

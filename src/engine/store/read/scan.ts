@@ -2,11 +2,12 @@
  * Goes through candidate rows, newest first in each segment, and tests them against their columns. It does what it can
  * with what is in memory, reads all that is missing at once, and goes on.
  */
-import { lowerBound } from "../index/postings.ts";
-import type { Segment } from "../index/segment.ts";
-import { loadPostings, narrow, type Candidates } from "./candidates.ts";
+import { load } from "../index/pieces.ts";
+import { lowerBound, type Postings } from "../index/postings.ts";
+import type { Block, Segment } from "../index/segment.ts";
+import { candidatesOf, narrow, postingsOf } from "./candidates.ts";
 import { mayMatch, type Plan } from "./plan.ts";
-import type { View } from "./view.ts";
+import type { Snapshot } from "./snapshot.ts";
 
 /** How far a scan has come in one segment. */
 export interface Cursor {
@@ -17,11 +18,14 @@ export interface Cursor {
   at: number;
   /** How many rows the visitor has taken. */
   taken: number;
+  /** What was read for it, which it holds since the cache may drop it before its turn comes. */
+  postings?: Postings[][];
+  blocks?: Block[];
 }
 
 export interface Visitor {
   /** False if no older row of this segment is wanted. */
-  visit(cursor: Cursor, row: number): boolean | void;
+  visit(block: Block, row: number, cursor: Cursor): boolean | void;
   /** The time before which no row is wanted any more. */
   since(): number;
   /** How many rows are wanted, which bounds what is read ahead. */
@@ -43,60 +47,53 @@ export const cursorOf = (segment: Segment, rows?: number[]): Cursor => ({
 export const cursorsOf = (segments: Segment[], plan: Plan): Cursor[] =>
   segments.filter((segment) => mayMatch(segment, plan)).map((segment) => cursorOf(segment));
 
-/** The postings must be in memory. Undefined for a plan that has no condition on them. */
-export async function candidatesOf(
-  view: View,
-  segment: Segment,
-  { conditions }: Plan,
-): Promise<Candidates | undefined> {
-  let found: Candidates | undefined;
-  for (const condition of conditions) {
-    if (found) await view.timeSlice();
-    found = narrow(segment, condition, found);
-    if (found.rows.length === 0) break;
-  }
-  return found;
-}
-
 /** Reads the blocks of the next candidates. */
-function loadAhead(view: View, { segment, rows, at }: Cursor, since: number, count: number): Promise<unknown> {
-  const reads: Promise<void>[] = [];
+function loadAhead({ catalog }: Snapshot, cursor: Cursor, since: number, count: number): Promise<unknown> {
+  const { segment, rows, at } = cursor;
+  const blocks: Block[] = (cursor.blocks = []);
+  const reads: Promise<Block>[] = [];
   const end = Math.min(at + count, rows?.length ?? segment.rows);
   for (let i = at, last = -1; i < end; i++) {
-    const block = (rows ? rows[i]! : i) >>> segment.blockBits;
-    if (block === last) continue;
-    if (segment.blockTimes[block]! < since) break;
-    const read = view.load(segment, "columns", (last = block));
-    if (read) reads.push(read);
+    const number = (rows ? rows[i]! : i) >>> segment.blockBits;
+    if (number === last) continue;
+    if (segment.blockTimes[number]! < since) break;
+    const block = load(catalog, segment, "columns", (last = number));
+    if (block instanceof Promise) reads.push(block.then((read) => (blocks[number] = read)));
   }
   return Promise.all(reads);
 }
 
 /** Visits the cursor's live matches. False if it had to stop at a block that is not in memory. */
-function advance({ now }: View, plan: Plan, cursor: Cursor, since: number, visitor: Visitor): boolean {
+function advance(snapshot: Snapshot, plan: Plan, cursor: Cursor, since: number, visitor: Visitor): boolean {
   const { segment, rows } = cursor;
-  const { time, kind, dead, expiry, hasBlock, blockBits, blockTimes } = segment;
+  const { blockBits, blockTimes, slots } = segment;
   const { kinds, until, tests } = plan;
-  let first = 0;
-  while (first + 1 < blockTimes.length && blockTimes[first + 1]! > until) first++;
-  const start = first << blockBits;
+  const { now, catalog } = snapshot;
+  let skipped = 0;
+  while (skipped + 1 < blockTimes.length && blockTimes[skipped + 1]! > until) skipped++;
+  const start = skipped << blockBits;
   const end = rows ? rows.length : segment.rows;
+  let block: Block | undefined;
   candidates: for (let at = Math.max(cursor.at, rows && start ? lowerBound(rows, start) : start); at < end; at++) {
-    const row = rows ? rows[at]! : at;
-    if (hasBlock[row >>> blockBits] === 0) {
+    let row = rows ? rows[at]! : at;
+    if (!block || row >= block.first + block.time.length) {
+      const slot = slots.columns[row >>> blockBits];
+      block = (slot && catalog.cache.peek(slot)) ?? cursor.blocks?.[row >>> blockBits];
       cursor.at = at;
-      return blockTimes[row >>> blockBits]! < since;
+      if (!block) return blockTimes[row >>> blockBits]! < since;
     }
-    if (time[row]! < since) break;
-    if (dead[row] === 1 || time[row]! > until || expiry[row]! <= now || (kinds && !kinds.has(kind[row]!))) continue;
-    for (const test of tests) if (!test(segment, row)) continue candidates;
-    if (visitor.visit(cursor, row) === false) break;
+    row -= block.first;
+    if (block.time[row]! < since) break;
+    if (block.time[row]! > until || block.expiry[row]! <= now || (kinds && !kinds.has(block.kind[row]!))) continue;
+    if (block.dead[row] === 1 && !snapshot.undone(block.seq[row]!)) continue;
+    for (const test of tests) if (!test(block, row)) continue candidates;
+    if (visitor.visit(block, row, cursor) === false) break;
   }
   return true;
 }
 
 /** Takes the cursors in the order of their segments. */
-export async function scan(view: View, plan: Plan, cursors: Cursor[], visitor: Visitor): Promise<void> {
+export async function scan(snapshot: Snapshot, plan: Plan, cursors: Cursor[], visitor: Visitor): Promise<void> {
   // An id that the newest rows lack is as likely to be in one segment as in another.
   const growth = plan.most < Infinity ? 32 : 1;
   // Of several ids, one is nearly always old.
@@ -117,23 +114,24 @@ export async function scan(view: View, plan: Plan, cursors: Cursor[], visitor: V
         unfinished.push(cursor);
         continue;
       }
-      let read = cursor.isOpen ? undefined : loadPostings(view, segment, plan);
-      if (!cursor.isOpen && !read) {
-        const { conditions } = plan;
+      let read: Promise<unknown> | undefined;
+      const postings = cursor.isOpen ? undefined : (cursor.postings ?? postingsOf(snapshot, segment, plan));
+      if (postings instanceof Promise) read = postings.then((loaded) => (cursor.postings = loaded));
+      else if (postings) {
         const found =
-          conditions.length === 1
-            ? narrow(segment, conditions[0]!, undefined)
-            : await candidatesOf(view, segment, plan);
+          postings.length === 1
+            ? narrow(segment, plan.conditions[0]!, postings[0]!)
+            : await candidatesOf(snapshot, segment, plan, postings);
         [cursor.isOpen, cursor.rows] = [true, found?.rows];
       }
-      if (!read && !advance(view, plan, cursor, since, visitor)) read = loadAhead(view, cursor, since, ahead);
+      if (!read && !advance(snapshot, plan, cursor, since, visitor)) read = loadAhead(snapshot, cursor, since, ahead);
       if (read) {
         read.catch(() => {});
         reads.push(read);
         readingRows += segment.rows;
         unfinished.push(cursor);
       } else finishedRows += segment.rows;
-      const pause = view.timeSlice();
+      const pause = snapshot.timeSlice();
       if (pause) await pause;
     }
     if (reads.length > 0) await Promise.all(reads);

@@ -27,19 +27,19 @@ async function firstBatch(
 ): Promise<StreamBatch> {
   const { filters, resume, viewer } = request;
   const query = await prepare(catalog, filters, viewer);
-  const { view } = query;
-  const { through } = view;
+  const { snapshot } = query;
+  const { through } = snapshot;
   if (!resume)
-    return { added: await deliver(catalog, await selectHits(query, LIMITS.resultEvents)), removed: [], through };
+    return { added: await deliver(snapshot, await selectHits(query, LIMITS.resultEvents)), removed: [], through };
 
   // A cursor from the future means that the database was wiped, and all that it holds is new.
   const after = resume.after > through ? 0 : resume.after;
-  const held = await findShown(view, resume.held);
+  const held = await findShown(snapshot, resume.held);
   const arrived = await selectArrivals(query, after, LIMITS.resultEvents + 1);
-  const revealed = await findShown(view, subscriptions.revealedSince(after, filters, viewer));
+  const revealed = await findShown(snapshot, subscriptions.revealedSince(after, filters, viewer));
   const older = [...revealed].filter(([id, hit]) => seqOf(hit) <= after && !held.has(id)).map(([, hit]) => hit);
   return {
-    added: await deliver(catalog, [...older, ...arrived]),
+    added: await deliver(snapshot, [...older, ...arrived]),
     removed: resume.held.filter((id) => !held.has(id)),
     through,
   };

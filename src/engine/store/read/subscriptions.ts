@@ -48,6 +48,7 @@ interface Site {
 
 /** From here on adds wait for a site's streams, or the queue would fill the memory. */
 const MOST_BACKLOG = 20_000;
+const FRAME_BYTES = 256 * 1024;
 const REMEMBERED_AMENDMENTS = 500;
 
 const liveFilter = (filter: Filter): LiveFilter => ({ matches: matcherWithWords(filter), seenOn: filter.seenOn });
@@ -110,7 +111,14 @@ export function createSubscriptions(platform: Platform): Subscriptions {
         const pause = timeSlice();
         if (pause) await pause;
       }
-      for (const [stream, batch] of batches) if (stream.isOpen) stream.listener(batch, stored);
+      let bytes = 0;
+      for (const [stream, batch] of batches) {
+        if (stream.isOpen) stream.listener(batch, stored);
+        // Replies of one moment share a frame, which the page has to hold and parse whole.
+        if ((bytes += batch.added.reduce((sum, { length }) => sum + length, 0)) < FRAME_BYTES) continue;
+        bytes = 0;
+        await platform.yieldTask();
+      }
     }
   }
 

@@ -73,11 +73,11 @@ function telling(
 /** Changes nothing yet. The arrivals come from one site, and the caller holds the writer's lock. */
 export async function admit(catalog: Catalog, arrivals: Arrival[], banned: Set<string>): Promise<Admission> {
   const change = beginChange(catalog, arrivals[0]?.provenance.site);
-  const { view, edits } = change;
+  const { snapshot, edits } = change;
   const events = arrivals.map(({ event }) => event);
   const addresses = events.map(addressOf);
   const until = await tombstoneLookup(change, events);
-  const named = await findNamed(view, [
+  const named = await findNamed(snapshot, [
     ...events.map(({ id }) => id),
     ...addresses.filter((name) => name !== undefined),
   ]);
@@ -122,7 +122,7 @@ export async function admit(catalog: Catalog, arrivals: Arrival[], banned: Set<s
   function decide(arrival: Arrival, address: string | undefined): AddResult {
     const { event, provenance } = arrival;
     if (banned.has(event.pubkey)) return BANNED;
-    if (expiryOf(event) <= view.now) return EXPIRED;
+    if (expiryOf(event) <= snapshot.now) return EXPIRED;
     if (isDeleted(event, until)) return DELETED;
     if (isEphemeral(event.kind)) {
       ephemeral.push(arrival);
@@ -136,7 +136,7 @@ export async function admit(catalog: Catalog, arrivals: Arrival[], banned: Set<s
 
     const result = edit.after ? telling(DUPLICATE, edit, provenance) : STORED;
     const isNew = !edit.after;
-    edit.after = arrived(edit.after, arrival, view.now);
+    edit.after = arrived(edit.after, arrival, snapshot.now);
     const isPublished = !edit.after.visibility.unpublished;
     if (isNew || isPublished !== wasPublished) edit.fresh = arrival.checked();
     if (isPublished) noteRequest(change, event, until);
@@ -148,7 +148,7 @@ export async function admit(catalog: Catalog, arrivals: Arrival[], banned: Set<s
   const results: AddResult[] = [];
   for (const [i, arrival] of arrivals.entries()) {
     results.push(decide(arrival, addresses[i]));
-    const pause = view.timeSlice();
+    const pause = snapshot.timeSlice();
     if (pause) await pause;
   }
   await applyDeletions(change, until);

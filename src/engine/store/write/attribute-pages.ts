@@ -65,7 +65,9 @@ function sourcesPage(old: SourcesPage | undefined, changed: [seq: number, Source
   return relays.length > 0 ? { relays, slots, seenAt } : undefined;
 }
 
-export async function stageSources({ sources: table }: Catalog, changed: Map<number, Sources>): Promise<Staged> {
+/** Writes the sources that are in the log too. */
+export async function stageSources({ sources: table }: Catalog, latest: Map<number, Sources>): Promise<Staged> {
+  const changed = new Map([...table.logged, ...latest]);
   await table.load([...changed.keys()]);
   const pages = byPage(changed, SOURCES_PAGE_SEQS).map(([number, entries]) => ({
     number,
@@ -74,6 +76,7 @@ export async function stageSources({ sources: table }: Catalog, changed: Map<num
   return {
     writes: pages.map(({ number, page }): Write => ["sources", number, page]),
     apply(): void {
+      table.logged.clear();
       for (const { number, page } of pages) {
         if (page) table.pages.set(number, page);
         else table.pages.delete(number);

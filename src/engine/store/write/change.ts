@@ -4,7 +4,7 @@ import { eventOf, type PackedEvent } from "../../protocol/packed.ts";
 import type { Catalog } from "../index/catalog.ts";
 import { seqOf, type Hit } from "../index/segment.ts";
 import { eventsOf } from "../read/events.ts";
-import { viewOf, type View } from "../read/view.ts";
+import { snapshotOf, type Snapshot } from "../read/snapshot.ts";
 import type { Visibility } from "../visibility.ts";
 
 /** An authentic event, with all that storing it needs. */
@@ -37,7 +37,7 @@ export interface Edit {
 }
 
 export interface Change {
-  view: View;
+  snapshot: Snapshot;
   /** By id. */
   edits: Map<string, Edit>;
   /** The same, for those that are stored, by sequence number. */
@@ -48,14 +48,14 @@ export interface Change {
 }
 
 export function beginChange(catalog: Catalog, site?: string): Change {
-  return { view: viewOf(catalog), edits: new Map(), stored: new Map(), tombstones: new Map(), site };
+  return { snapshot: snapshotOf(catalog), edits: new Map(), stored: new Map(), tombstones: new Map(), site };
 }
 
 /** Takes a stored event into the change, unaltered. Its page of sources must have been read. */
 export function includeKnown(change: Change, hit: Hit, event: NostrEvent, packed: () => PackedEvent): Edit {
   const seq = seqOf(hit);
   if (change.stored.has(seq)) return change.stored.get(seq)!;
-  const { visibility, sources } = change.view.catalog;
+  const { visibility, sources } = change.snapshot.catalog;
   const before = { visibility: visibility.get(seq), sources: sources.get(seq) };
   const edit = { event, packed, hit, before, after: before };
   change.edits.set(event.id, edit);
@@ -65,10 +65,10 @@ export function includeKnown(change: Change, hit: Hit, event: NostrEvent, packed
 
 /** Reads stored events, and takes them into the change unaltered. */
 export async function include(change: Change, hits: Hit[]): Promise<Edit[]> {
-  const { catalog, timeSlice } = change.view;
+  const { catalog, timeSlice } = change.snapshot;
   const unread = hits.filter((hit) => !change.stored.has(seqOf(hit)));
   if (unread.length > 0) {
-    const [events] = await Promise.all([eventsOf(catalog, unread), catalog.sources.load(unread.map(seqOf))]);
+    const [events] = await Promise.all([eventsOf(change.snapshot, unread), catalog.sources.load(unread.map(seqOf))]);
     for (const [i, packed] of events.entries()) {
       includeKnown(change, unread[i]!, eventOf(packed), () => packed);
       await timeSlice();

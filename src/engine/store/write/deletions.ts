@@ -36,7 +36,7 @@ function requestsAgainst(events: NostrEvent[]): Filter[] {
 
 /** Knows the stored tombstones that concern these events, and those that the change gains. */
 export async function tombstoneLookup(change: Change, events: NostrEvent[]): Promise<TombstoneLookup> {
-  const { catalog } = change.view;
+  const { catalog } = change.snapshot;
   const stored = await tombstonesIn(catalog);
   const recalled = catalog.head.tombstonesDropped ? await storedRequests(catalog, requestsAgainst(events)) : undefined;
   return (key) => {
@@ -59,7 +59,7 @@ export async function includeTargets(change: Change, tombstones: Iterable<Tombst
     if (key[0] === "v") filters.push({ authors: [rest], until }, { kinds: [GIFT_WRAP], "#p": [rest], until });
     else names.push(key[0] === "a" ? rest : rest.slice(rest.indexOf(":") + 1));
   }
-  return include(change, await allMatches(await prepare(change.view.catalog, [...filters, { ids: names }])));
+  return include(change, await allMatches(await prepare(change.snapshot.catalog, [...filters, { ids: names }])));
 }
 
 export async function applyDeletions(change: Change, until: TombstoneLookup): Promise<void> {
@@ -67,7 +67,7 @@ export async function applyDeletions(change: Change, until: TombstoneLookup): Pr
   await includeTargets(change, change.tombstones);
   for (const edit of change.edits.values()) {
     if (isDeleted(edit.event, until)) [edit.after, edit.erase] = [undefined, true];
-    const pause = change.view.timeSlice();
+    const pause = change.snapshot.timeSlice();
     if (pause) await pause;
   }
 }

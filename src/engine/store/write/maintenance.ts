@@ -1,18 +1,18 @@
-/** The store's background work: expiry, eviction, merges, migration, volumes, and saving which events were used. */
+/** The store's background work: expiry, eviction, checkpoints, merges, migration, and saving which events were used. */
 import type { Platform, Teardown } from "../../platform/contract.ts";
 import { createSerial } from "../../platform/serial.ts";
 import type { Protection } from "../contract.ts";
-import { bytesOf, isOutdated, loadUsed, missingVolumes, type Catalog } from "../index/catalog.ts";
+import { bytesOf, isOutdated, loadUsed, type Catalog } from "../index/catalog.ts";
 import { nextMerge } from "../index/merge-policy.ts";
 import { merge } from "../index/merging.ts";
 import { migrate } from "../index/migration.ts";
 import { NEVER } from "../index/segment.ts";
 import type { Locks } from "../locking.ts";
+import { flushLog } from "./commit.ts";
 import { findExpired, leastUsed } from "./eviction.ts";
 import { dropping, type RemoveRows } from "./removal.ts";
 import { tombstonesIn } from "./tombstones.ts";
 import { write, type Write } from "./transaction.ts";
-import { writeVolume } from "./volumes.ts";
 
 export interface Maintenance {
   /** After the store has opened or changed. Resolves when nothing is left to do at once. */
@@ -39,9 +39,11 @@ const REFILL_SHARE = 0.05;
 const FUTILE_MS = 30_000;
 /** Erasing a deleted event's words rewrites its segment, so deletions that come together share one rewrite. */
 const ERASE_MS = 2000;
+/** The log is emptied this soon, so that a start seldom has anything to replay. */
+const CHECKPOINT_MS = 2000;
 
 async function saveUse(catalog: Catalog): Promise<void> {
-  const touched = catalog.segments.filter((segment) => catalog.touched.has(segment));
+  const touched = catalog.segments.filter((segment) => !segment.logged && catalog.touched.has(segment));
   catalog.touched.clear();
   if (touched.length === 0) return;
   await Promise.all(touched.map((segment) => loadUsed(catalog, segment)));
@@ -60,10 +62,8 @@ export function createMaintenance({ platform, locks, budget, protections, remove
   const { clock } = platform;
   const current = (): Promise<Catalog> => locks.read(async (catalog) => catalog);
   const oneMigration = createSerial();
-  /** A volume is written once in a catalog's life at most, or each removal could cost a mebibyte. */
-  const copies = new WeakMap<Catalog, Set<number>>();
   let running: Promise<void> | undefined;
-  let again = false;
+  let [again, isCheckpointDue] = [false, false];
   let erasing: "no" | "soon" | "now" = "no";
   let futile = { until: 0, bytes: 0 };
   let expiry: { at: number; cancel?: Teardown } = { at: NEVER };
@@ -109,7 +109,8 @@ export function createMaintenance({ platform, locks, budget, protections, remove
   /** False if there was nothing to merge. */
   async function mergeOnce(): Promise<boolean> {
     const catalog = await current();
-    const sources = nextMerge(catalog.segments, erasing === "now");
+    const stored = catalog.segments.filter(({ logged }) => !logged);
+    const sources = nextMerge(stored, erasing === "now");
     if (sources) {
       await merge(locks, catalog, sources);
       return true;
@@ -133,14 +134,13 @@ export function createMaintenance({ platform, locks, budget, protections, remove
       return outdated !== undefined;
     });
 
-  async function copyOnce(): Promise<boolean> {
-    const catalog = await current();
-    const copied = copies.get(catalog) ?? new Set();
-    const id = missingVolumes(catalog).find((volume) => !copied.has(volume));
-    if (id === undefined) return false;
-    copies.set(catalog, copied.add(id));
-    await locks.write((latest) => writeVolume(latest, id));
-    return true;
+  async function planCheckpoint(): Promise<void> {
+    if (isCheckpointDue || (await current()).memtable.records === 0) return;
+    isCheckpointDue = true;
+    clock.after(CHECKPOINT_MS, () => {
+      isCheckpointDue = false;
+      locks.write(flushLog).then(run, console.error);
+    });
   }
 
   async function work(): Promise<void> {
@@ -150,7 +150,8 @@ export function createMaintenance({ platform, locks, budget, protections, remove
         again = false;
         await expire();
         await evict();
-        if ((await mergeOnce()) || (await migrateOnce()) || (await copyOnce())) again = true;
+        if ((await mergeOnce()) || (await migrateOnce())) again = true;
+        await planCheckpoint();
       }
     } catch (error) {
       // Nothing is lost by it, and the next change tries again.

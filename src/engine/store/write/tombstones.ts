@@ -44,13 +44,13 @@ const sum = (pages: Page[]): number => pages.reduce((total, { bytes }) => total 
 
 /** The tombstones of the published requests that are stored and match the filters. */
 export async function storedRequests(catalog: Catalog, filters: Filter[]): Promise<Map<string, number>> {
-  const hits = await allMatches(await prepare(catalog, filters, PUBLISHED));
-  const timeSlice = catalog.timeSlice();
+  const query = await prepare(catalog, filters, PUBLISHED);
+  const hits = await allMatches(query);
   const found = new Map<string, number>();
   for (let from = 0; from < hits.length; from += REQUESTS_STEP) {
-    for (const packed of await eventsOf(catalog, hits.slice(from, from + REQUESTS_STEP))) {
+    for (const packed of await eventsOf(query.snapshot, hits.slice(from, from + REQUESTS_STEP))) {
       for (const [key, until] of tombstonesOf(eventOf(packed))) found.set(key, Math.max(until, found.get(key) ?? 0));
-      await timeSlice();
+      await query.snapshot.timeSlice();
     }
   }
   return found;

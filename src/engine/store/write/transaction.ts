@@ -7,7 +7,7 @@ type Store = StoreNames<EventsSchema>;
 
 /** A record to write, or without a value one to delete. Without a key either, the whole store is emptied. */
 export type Write = {
-  [Name in Store]: [store: Name, key?: EventsSchema[Name]["key"], value?: EventsSchema[Name]["value"]];
+  [Name in Store]: [store: Name, key?: EventsSchema[Name]["key"] | IDBKeyRange, value?: EventsSchema[Name]["value"]];
 }[Store];
 
 /** Writes for a transaction, and what to do in memory once it has committed. */
@@ -43,7 +43,7 @@ export async function write(db: EventsDatabase, writes: Write[], reserve = RESER
   await transact(db, [...new Set(writes.map(([name]) => name))], (transaction) => {
     for (const [name, key, value] of writes) {
       const store = transaction.objectStore(name);
-      if (value !== undefined) store.put(value, key);
+      if (value !== undefined) store.put(value, key as IDBValidKey);
       else if (key !== undefined) store.delete(key);
       else store.clear();
     }

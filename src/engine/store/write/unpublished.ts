@@ -11,7 +11,7 @@ import type { Catalog } from "../index/catalog.ts";
 import { seqOf } from "../index/segment.ts";
 import { eventsOf } from "../read/events.ts";
 import { findNamed } from "../read/names.ts";
-import { viewOf } from "../read/view.ts";
+import type { Snapshot } from "../read/snapshot.ts";
 import type { Change, Attributes } from "./change.ts";
 import { includeTargets } from "./deletions.ts";
 
@@ -42,15 +42,15 @@ function setMasks(masks: Masks, event: NostrEvent, sites: string[] | undefined):
   }
 }
 
-async function load(catalog: Catalog): Promise<Masks> {
-  const { visibility } = catalog;
+async function load(snapshot: Snapshot): Promise<Masks> {
+  const { visibility } = snapshot.catalog;
   const ids = [...visibility.exceptions.values()].flatMap(({ unpublished }) => unpublished?.id ?? []);
-  const hits = [...(await findNamed(viewOf(catalog), ids)).values()].flat().filter(({ segment, row }) => {
-    const kind = segment.kind[row]!;
+  const hits = [...(await findNamed(snapshot, ids)).values()].flat().filter(({ block, row }) => {
+    const kind = block.kind[row]!;
     return kind === DELETION || kind === VANISH || address(kind, "", "") !== undefined;
   });
   const masks: Masks = new Map();
-  for (const [i, packed] of (await eventsOf(catalog, hits)).entries()) {
+  for (const [i, packed] of (await eventsOf(snapshot, hits)).entries()) {
     setMasks(masks, eventOf(packed), visibility.get(seqOf(hits[i]!)).holders);
   }
   return masks;
@@ -69,8 +69,8 @@ const unpublishedBy = (attributes: Attributes | undefined): string[] | undefined
 
 /** Sets `hiddenFrom` on every event that the change concerns. Returns what to call once it has committed. */
 export async function hideOutranked(change: Change): Promise<() => void> {
-  const { catalog, timeSlice } = change.view;
-  const masks = loaded.get(catalog) ?? (await load(catalog));
+  const { catalog, timeSlice } = change.snapshot;
+  const masks = loaded.get(catalog) ?? (await load(change.snapshot));
   // They are changed in place, and so are read again if the commit fails.
   loaded.delete(catalog);
   const altered = [...change.edits.values()].filter(

@@ -11,7 +11,7 @@ import type { Hit } from "../index/segment.ts";
 import type { Hash } from "../index/terms.ts";
 import type { Locks } from "../locking.ts";
 import { findNamed } from "../read/names.ts";
-import { viewOf } from "../read/view.ts";
+import { snapshotOf } from "../read/snapshot.ts";
 import { createRecent } from "../recent.ts";
 import type { Arrival } from "./admit.ts";
 import type { Checked } from "./change.ts";
@@ -60,7 +60,7 @@ function shapeOf(candidate: unknown): NostrEvent | AddResult {
 function inspect(event: NostrEvent, copy: Hit | undefined, hash: Hash): [Outcome, needsSignature?: true] {
   const json = JSON.stringify(event);
   const print = hash(json);
-  if (copy && copy.segment.print[copy.row] === print) return [knownEvent(event, copy.segment.size[copy.row]!, hash)];
+  if (copy && copy.block.print[copy.row] === print) return [knownEvent(event, copy.block.size[copy.row]!, hash)];
   const packing = pack(event, json);
   if (!packing) return [TOO_LARGE];
   if (!hasRightId(event)) return [invalid("the id is not the hash of the event")];
@@ -93,11 +93,11 @@ export function createVerification(
     if (!known.includes(undefined)) return { outcomes: Promise.resolve(known as Outcome[]) };
     const shaped = candidates.map(shapeOf);
     const ids = shaped.flatMap((event) => ("id" in event ? event.id : []));
-    const { view, copies } = await locks.read(async (catalog) => {
-      const view = viewOf(catalog);
-      return { view, copies: await findNamed(view, ids) };
+    const { snapshot, copies } = await locks.read(async (catalog) => {
+      const snapshot = snapshotOf(catalog);
+      return { snapshot, copies: await findNamed(snapshot, ids) };
     });
-    const { timeSlice } = view;
+    const { timeSlice } = snapshot;
 
     const unverified: NostrEvent[] = [];
     let begin!: (valid: Promise<boolean[]>) => void;
@@ -107,7 +107,7 @@ export function createVerification(
       const [outcome, needsSignature] = known[i]
         ? [known[i]]
         : "id" in event
-          ? inspect(event, copies.get(event.id)?.[0], view.catalog.hash)
+          ? inspect(event, copies.get(event.id)?.[0], snapshot.catalog.hash)
           : [event];
       if (!needsSignature || "ok" in outcome) inspected.push([outcome]);
       else {

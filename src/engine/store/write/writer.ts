@@ -1,21 +1,21 @@
 /** The write path, wired together. A page that only reads never loads it. */
-import type { AddResult, Filter, NostrEvent } from "../../../shared/api.ts";
+import type { AddResult, Filter } from "../../../shared/api.ts";
 import type { StoreSettings } from "../../../shared/dashboard/events.ts";
 import type { Setting, Platform } from "../../platform/contract.ts";
 import { eventOf } from "../../protocol/packed.ts";
 import { isPersonal } from "../../protocol/personal.ts";
 import type { Signatures } from "../../protocol/signature.ts";
 import { sourceUrl } from "../../protocol/sources.ts";
-import type { Protection, Provenance, Viewer } from "../contract.ts";
+import type { EventStore, Protection, Viewer } from "../contract.ts";
 import { touch, type Catalog } from "../index/catalog.ts";
 import { seqOf, type Hit } from "../index/segment.ts";
 import type { Locks } from "../locking.ts";
 import { eventsOf } from "../read/events.ts";
 import { findNamed } from "../read/names.ts";
 import type { Prefetch } from "../read/prefetch.ts";
-import { allMatches, prepare, selectHits } from "../read/select.ts";
+import { allMatches, findNumbered, prepare, selectHits } from "../read/select.ts";
 import type { Subscriptions } from "../read/subscriptions.ts";
-import { viewOf } from "../read/view.ts";
+import { snapshotOf } from "../read/snapshot.ts";
 import { createRecent } from "../recent.ts";
 import { actsFor } from "../visibility.ts";
 import { admit, arrived, type Arrival } from "./admit.ts";
@@ -29,15 +29,10 @@ import { released, sighted, transferred } from "./attributes.ts";
 import { tombstoneShare } from "./tombstones.ts";
 import { createVerification, knownEvent } from "./verification.ts";
 
-export interface Writer {
-  add(candidates: unknown[], provenance?: Provenance): Promise<AddResult[]>;
-  vet(candidates: unknown[]): Promise<NostrEvent[]>;
-  verify(events: NostrEvent[]): Promise<boolean[]>;
-  confirm(ids: string[], relay: string): Promise<void>;
+type Writes = "add" | "vet" | "verify" | "confirm" | "discardUnpublished" | "transfer" | "forget";
+
+export interface Writer extends Pick<EventStore, Writes> {
   remove(filters: Filter[], spared: Protection[], viewer?: Viewer): Promise<number>;
-  discardUnpublished(ids: string[], viewer?: Viewer): Promise<number>;
-  transfer(from: string, to: string): Promise<number>;
-  forget(site: string): Promise<number>;
   maintenance: Maintenance;
 }
 
@@ -66,15 +61,6 @@ function removalBy(viewer: Viewer | undefined): Removal {
   };
 }
 
-/** The rows of a site's personal and unpublished events. */
-async function heldBy(catalog: Catalog, site: string): Promise<Hit[]> {
-  const seqs = catalog.visibility.heldBy(site);
-  if (seqs.size === 0) return [];
-  const query = await prepare(catalog, [{}]);
-  query.plans[0]!.tests.push((segment, row) => seqs.has(segment.seq[row]!));
-  return allMatches(query);
-}
-
 export function createWriter(parts: WriterParts): Writer {
   const { platform, locks, settings, subscriptions, prefetch, protections } = parts;
   const banned = async (): Promise<Set<string>> => new Set((await settings.get()).bannedAuthors);
@@ -83,16 +69,12 @@ export function createWriter(parts: WriterParts): Writer {
   const removeRows = createRemoval(locks, apply);
   const maintenance = createMaintenance({ platform, locks, budget, protections, removeRows });
   /** So that each stream gets an ephemeral event once. */
-  const passed = createRecent<string, Attributes>(REMEMBERED_EPHEMERAL);
+  const seenEphemeral = createRecent<string, Attributes>(REMEMBERED_EPHEMERAL);
 
   async function apply(change: Change): Promise<void> {
-    const edits = await commit(change, {
-      willBeRead: prefetch.hasReaders(),
-      tombstoneShare: tombstoneShare(await budget()),
-    });
+    const edits = await commit(change, tombstoneShare(await budget()));
     if (edits.length === 0) return;
-    prefetch.wrote();
-    subscriptions.tell(edits, change.view.catalog.head.lastSeq, true);
+    subscriptions.tell(edits, change.snapshot.catalog.head.lastSeq, true);
     if (edits.some(({ fresh, after }) => fresh && after)) parts.onStored();
     platform.notify("events");
     void maintenance.run();
@@ -100,9 +82,9 @@ export function createWriter(parts: WriterParts): Writer {
 
   function passing(arrival: Arrival, now: number): Edit {
     const { event, checked } = arrival;
-    const before = passed.get(event.id);
+    const before = seenEphemeral.get(event.id);
     const after = arrived(before, arrival, now);
-    passed.set(event.id, after);
+    seenEphemeral.set(event.id, after);
     return { event, before, after, packed: () => checked().packed };
   }
 
@@ -110,11 +92,8 @@ export function createWriter(parts: WriterParts): Writer {
     const { change, results, repeated, ephemeral } = await admit(catalog, arrivals, await banned());
     await apply(change);
     touch(catalog, repeated);
-    subscriptions.tell(
-      ephemeral.map((arrival) => passing(arrival, catalog.now())),
-      catalog.head.lastSeq,
-      false,
-    );
+    const passed = ephemeral.map((arrival) => passing(arrival, catalog.now()));
+    subscriptions.tell(passed, catalog.head.lastSeq, false);
     return results;
   }
 
@@ -126,20 +105,17 @@ export function createWriter(parts: WriterParts): Writer {
   });
 
   async function confirmSome(catalog: Catalog, ids: string[], relay: string): Promise<void> {
-    const found = [...(await findNamed(viewOf(catalog), ids)).values()].flat();
+    const found = [...(await findNamed(snapshotOf(catalog), ids)).values()].flat();
     await catalog.sources.load(found.map(seqOf));
     // An unpublished event has no sources, so a sighting is always news for it.
     const hits = found.filter((hit) => {
       const sources = catalog.sources.get(seqOf(hit));
       return sighted(sources, relay, catalog.now()) !== sources;
     });
-    const events = (await eventsOf(catalog, hits)).map(eventOf);
-    const known = hits.map(({ segment, row }, i) => knownEvent(events[i]!, segment.size[row]!, catalog.hash));
-    if (hits.length > 0)
-      await store(
-        catalog,
-        known.map((one) => ({ ...one, relay, provenance: {} })),
-      );
+    const events = (await eventsOf(snapshotOf(catalog), hits)).map(eventOf);
+    const known = hits.map(({ block, row }, i) => knownEvent(events[i]!, block.size[row]!, catalog.hash));
+    const arrivals = known.map((one) => ({ ...one, relay, provenance: {} }));
+    if (hits.length > 0) await store(catalog, arrivals);
   }
 
   /** By relay, the confirmations that are waiting for the lock. Those that come meanwhile share their transaction. */
@@ -161,11 +137,9 @@ export function createWriter(parts: WriterParts): Writer {
   async function removable(catalog: Catalog, filters: Filter[], spared: Protection[], viewer?: Viewer): Promise<Hit[]> {
     const matches = await selectHits(await prepare(catalog, filters, viewer), Infinity);
     if (matches.length === 0) return matches;
-    const isProtected = await protectedRows(
-      catalog,
-      spared.filter(({ removable }) => !removable),
-    );
-    return matches.filter(({ segment, row }) => !isProtected(segment, row));
+    const kept = spared.filter(({ removable }) => !removable);
+    const isProtected = await protectedRows(catalog, kept);
+    return matches.filter(({ block, row }) => !isProtected(block, row));
   }
 
   return {
@@ -198,23 +172,24 @@ export function createWriter(parts: WriterParts): Writer {
       removeRows((catalog) => removable(catalog, filters, spared, viewer), viewer ? removalBy(viewer) : dropping(true)),
     transfer: (from, to) =>
       removeRows(
-        async (catalog) => (from === to ? [] : heldBy(catalog, from)),
+        async (catalog) => (from === to ? [] : findNumbered(catalog, catalog.visibility.heldBy(from))),
         (edit) => {
           edit.after = transferred(edit.after!, from, to);
           return true;
         },
       ),
-    forget: (site) => removeRows((catalog) => heldBy(catalog, site), removalBy({ site, seesPersonal: false })),
+    forget: (site) =>
+      removeRows(
+        (catalog) => findNumbered(catalog, catalog.visibility.heldBy(site)),
+        removalBy({ site, seesPersonal: false }),
+      ),
     discardUnpublished: (ids, viewer) =>
       removeRows(
         async (catalog) => allMatches(await prepare(catalog, [{ ids }])),
         (edit) => {
           const { unpublished, holders } = edit.after!.visibility;
-          return (
-            unpublished !== undefined &&
-            (!viewer || holders.some((site) => actsFor(viewer, site))) &&
-            removalBy(viewer)(edit)
-          );
+          const isOwn = !viewer || holders.some((site) => actsFor(viewer, site));
+          return unpublished !== undefined && isOwn && removalBy(viewer)(edit);
         },
       ),
   };
