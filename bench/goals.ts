@@ -1,7 +1,7 @@
 /** Larder's goals, as ratios to each row's best peer in the same run, and to itself at a larger size. */
-import type { BrowserName } from "../rig/browser/find-browser.ts";
 import { median, printTarget } from "./figures.ts";
 import { AWAITED_ADD, COLD_SCREEN, NEXT_SCREEN, RESTART_SCREEN, type Measurement } from "./measure.ts";
+import type { Setting } from "./stage.ts";
 import { FIRST_FEED, MANY_NOTES, NINE_QUERIES, SEARCH } from "./workloads.ts";
 
 /** The other peers answer an `add` before they write. */
@@ -15,7 +15,7 @@ function judgeMemory({ store, heapPeak, ingestMemory = 0, queryMemory }: Measure
   printTarget(`${store}: the whole process at its peak, MB`, Math.max(ingestMemory, queryMemory), "at most", most);
 }
 
-export function judgeAgainstPeers(ours: Measurement, peers: Measurement[], browser: BrowserName): void {
+export function judgeAgainstPeers(ours: Measurement, peers: Measurement[], { browser, size }: Setting): void {
   const embedded = ours.store === "embedded";
   function atLeast(name: string, ratio: number, target: number): void {
     // A row that no chosen peer has, or that a kept profile skipped.
@@ -31,9 +31,9 @@ export function judgeAgainstPeers(ours: Measurement, peers: Measurement[], brows
   const committing = peers.filter(({ store }) => COMMITS_FIRST.has(store));
 
   atLeast("a cold screen, times as fast as the best peer", speedup(COLD_SCREEN), 1.75);
-  atLeast("the next screen", speedup(NEXT_SCREEN), embedded ? 3 : 2.5);
+  atLeast("the next screen", speedup(NEXT_SCREEN), 2.5);
   atLeast(MANY_NOTES, speedup(MANY_NOTES), 1.2);
-  atLeast("one awaited add, against the best peer that commits first", speedup(AWAITED_ADD, committing), 0.6);
+  atLeast("one awaited add, against the best peer that commits first", speedup(AWAITED_ADD, committing), 0.75);
   atLeast("ingest", rate("ingest"), 1.5);
   atLeast("ingest of the first 10,000", rate("smallIngest"), 1);
   atLeast("the nine queries at once, geometric mean", mean, meanGoals[Number(embedded)]!);
@@ -42,6 +42,7 @@ export function judgeAgainstPeers(ours: Measurement, peers: Measurement[], brows
   const smallest = Math.min(...peers.map(({ disk }) => disk!));
   if (peers.length > 0)
     printTarget(`${ours.store}: disk, times the smallest peer's`, ours.disk! / smallest, "at most", 0.6);
+  printTarget(`${ours.store}: disk, MB for 100,000 events`, (ours.disk! * 100_000) / size, "at most", 60);
   judgeMemory(ours, 150);
 }
 

@@ -12,6 +12,7 @@ const PARTS = [
   "fairness",
   "sync",
   "browsing",
+  "flood",
   "publish-queue",
   "network",
   "live",

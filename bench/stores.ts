@@ -68,7 +68,7 @@ async function measureAll(
 export async function run({ hosts, peers, orders, large, ...rest }: StoreOptions): Promise<void> {
   for (const order of orders) {
     const { all } = await measureAll({ ...rest, order }, [...hosts, ...peers]);
-    for (const ours of all.slice(0, hosts.length)) judgeAgainstPeers(ours, all.slice(hosts.length), rest.browser);
+    for (const ours of all.slice(0, hosts.length)) judgeAgainstPeers(ours, all.slice(hosts.length), rest);
     console.log();
     if (!large) continue;
     const grown = await measureAll({ ...rest, order, size: large }, hosts);
