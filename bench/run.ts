@@ -13,6 +13,7 @@ const PARTS = [
   "sync",
   "browsing",
   "flood",
+  "layouts",
   "publish-queue",
   "network",
   "live",

@@ -20,7 +20,7 @@ export const PAGES_APART_MS = 150;
 export const LIVE_EVENTS_A_SECOND = 100;
 const RELAY = { relay: "wss://relay.example" };
 
-function filtersAfter(list: NostrEvent[]): Filter[] {
+export function filtersAfter(list: NostrEvent[]): Filter[] {
   const authors = [...new Set(list.map(({ pubkey }) => pubkey))];
   const parents = [...new Set(list.flatMap(({ tags }) => tags.filter(([name]) => name === "e").map(([, id]) => id!)))];
   return [
