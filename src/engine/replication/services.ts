@@ -1,4 +1,4 @@
-import type { PublishQueue } from "../publish-queue/contract.ts";
+import type { PublishQueue, VersionPublishQueue } from "../publish-queue/contract.ts";
 import type { Platform } from "../platform/contract.ts";
 import type { Signatures } from "../protocol/signature.ts";
 import type { Keyring } from "../signer/contract.ts";
@@ -13,7 +13,7 @@ export interface Services {
   pool: StorePool;
   relays: RelayList;
   keyring: Keyring;
-  publishQueue: PublishQueue;
+  publishQueue: PublishQueue & Pick<VersionPublishQueue, "jobs">;
   store: EventStore;
   /** By default only public `wss://` addresses are allowed. */
   addresses?: AddressRule;
