@@ -240,6 +240,37 @@ describe("strict", () => {
     expect(await finish(db.load(followList, STRICT))).toEqual([newer]);
   });
 
+  test("a relay list that only the slower of the user's relays has is waited for", async () => {
+    const { db, relay, finish } = await startWorld({ userRelays: [HOME, urlOf("slow")] });
+    relay("slow", { faults: { delayMs: 1300 } }).add(relayList(alice, ["a"]));
+    relay("a").add(alice.sign({ kind: 3 }));
+    expect(await finish(db.load(followList, STRICT))).toEqual([alice.sign({ kind: 3 })]);
+  });
+
+  test("one addressable event says nothing about the author's others", async () => {
+    const { db, home, finish } = await startWorld({ userRelays: [HOME, urlOf("dead")] });
+    const sets = { kinds: [30000], authors: [alice.pubkey] };
+    const load = (filter: object) => finish(db.load({ ...sets, ...filter }, { strict: true }));
+    await db.add(relayList(alice, ["a"]));
+    home.add(alice.sign({ kind: 30000, tags: [["d", "friends"]] }));
+    expect(await load({ "#d": ["friends"] })).toHaveLength(1);
+    await expect(load({ "#d": ["friends", "family"] })).rejects.toThrow('routing: "outbox"');
+    await expect(load({})).rejects.toThrow(urlOf("dead"));
+  });
+
+  test.each([
+    ["with routing", STRICT],
+    ["without", { strict: true }],
+  ])("a limit that was spent on events which do not match gives no complete answer, %s", async (_, options) => {
+    const { db, home, finish } = await startWorld();
+    const tagged = (created_at: number, ...words: string[]) =>
+      alice.sign({ created_at, tags: words.map((word) => ["t", word]) });
+    home.add(tagged(1000, "a", "b"), ...Array.from({ length: 60 }, (_, i) => tagged(2000 + i, "a")));
+    const load = (limit: number) => finish(db.load({ ...notesOf(alice), "&t": ["a", "b"], limit }, options));
+    await expect(load(1)).rejects.toMatchObject(offline);
+    expect(await load(10)).toEqual([tagged(1000, "a", "b")]);
+  });
+
   test.each([
     ["demands a log-in", { auth: "reads" }, "auth-required"],
     ["is silent", { swallow: true }, "did not answer"],

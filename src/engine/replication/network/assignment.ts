@@ -1,7 +1,7 @@
 /** The parts of a request, and the rule for when its answer is complete. */
 import type { Filter, NostrEvent } from "../../../shared/api.ts";
-import { address } from "../../protocol/event.ts";
-import { forRelays } from "../../relays/messages/filters.ts";
+import { addressOf } from "../../protocol/event.ts";
+import { forRelays, mostMatches } from "../../relays/messages/filters.ts";
 import type { Whereabouts } from "../routing/directory.ts";
 import type { RoutedField } from "../routing/targets.ts";
 
@@ -15,7 +15,9 @@ export interface Target {
   assignments: Assignment[];
 }
 
-export type Sighting = Pick<NostrEvent, "id" | "pubkey" | "kind" | "created_at">;
+export interface Sighting extends Pick<NostrEvent, "id" | "pubkey" | "created_at"> {
+  address: string | undefined;
+}
 
 /** Some targets of one filter, asked of one relay. */
 export interface Assignment {
@@ -42,6 +44,8 @@ export interface Assignment {
   isStopped?: boolean;
   /** It has more matches than one read takes, so it works, but its answer is not complete. */
   isTruncated?: boolean;
+  /** Paging gave up before the window was full, because the store left out too much of what the relay sent. */
+  isUnfilled?: boolean;
   /** The valid events of its first answer. */
   events: Sighting[];
   /** That answer holds every match that is newer than this second. Absent if it had no limit. */
@@ -53,15 +57,19 @@ export const isPending = ({ state }: Assignment): boolean => state === "connecti
 export const isWorking = ({ state, isLate }: Assignment): boolean => state !== "failed" && !isLate;
 export const isAnswered = ({ state }: Assignment): boolean => state === "complete";
 
+export function sightingOf(event: NostrEvent): Sighting {
+  const { id, pubkey, created_at } = event;
+  return { id, pubkey, created_at, address: addressOf(event) };
+}
+
 /** The targets' filter, narrowed to their values. */
 export function filterFor(targets: Target[]): Filter {
   const { filter, field } = targets[0]!;
   return forRelays(field ? { ...filter, [field]: targets.map(({ value }) => value) } : filter);
 }
 
-/** Whether the filter asks only for replaceable or addressable events of given authors. */
-export const asksForReplaceable = ({ kinds, authors }: Filter): boolean =>
-  authors !== undefined && (kinds?.every((kind) => address(kind, "", "") !== undefined) ?? false);
+/** Whether the filter asks only for replaceable events of given authors, or for addressable ones with given `d` tags. */
+export const asksForReplaceable = ({ ids: _ids, ...filter }: Filter): boolean => mostMatches(filter) < Infinity;
 
 /**
  * Without routing, every relay must have answered in full, or one of them for a replaceable event. With routing, one
@@ -70,7 +78,7 @@ export const asksForReplaceable = ({ kinds, authors }: Filter): boolean =>
  */
 export function isComplete({ filter, field, whereabouts, assignments }: Target): boolean {
   const needsAll = !asksForReplaceable(filter);
-  const answered = assignments.filter((other) => isAnswered(other) && !other.isTruncated);
+  const answered = assignments.filter((other) => isAnswered(other) && !other.isTruncated && !other.isUnfilled);
   if (!field) return answered.length > 0 && (!needsAll || answered.length === assignments.length);
   if (!whereabouts || (needsAll && assignments.some((other) => other.role === "fixed" && !answered.includes(other)))) {
     return false;

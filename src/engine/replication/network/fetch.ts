@@ -2,7 +2,7 @@
 import type { Filter, NostrEvent } from "../../../shared/api.ts";
 import { reasonOf } from "../../relays/messages/failure.ts";
 import type { Scope } from "../routing/directory.ts";
-import { asksForReplaceable, isAnswered, isPending, type Assignment, type Target } from "./assignment.ts";
+import { asksForReplaceable, isAnswered, isPending, sightingOf, type Assignment, type Target } from "./assignment.ts";
 import type { Network } from "./network.ts";
 import { createPager } from "./pager.ts";
 import { readIntoStore } from "./read.ts";
@@ -53,12 +53,14 @@ export function createFetch(network: Network): Fetch {
         const { url, filter } = assignment;
         const reading = new AbortController();
         readings.push(reading);
-        function onEvent({ id, pubkey, kind, created_at }: NostrEvent): void {
-          assignment.events.push({ id, pubkey, kind, created_at });
-          missing?.delete(id);
+        function onEvent(event: NostrEvent): void {
+          assignment.events.push(sightingOf(event));
+          missing?.delete(event.id);
         }
         void pool.reachability(url).then((reach) => (assignment.isDoubted ||= reach !== "sound" || slow.has(url)));
-        const isWindow = scope.routing && filter.limit !== undefined && !missing && !isWanted;
+        // A strict answer must fill its limit even if the store leaves out some of the relay's newest events.
+        const isPaged = scope.routing || (strict && !asksForReplaceable(filter));
+        const isWindow = isPaged && filter.limit !== undefined && !missing && !isWanted;
         const read = isWindow
           ? createPager(
               network,

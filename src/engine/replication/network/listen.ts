@@ -12,16 +12,26 @@ import type { Network } from "./network.ts";
 import { checkSize, startRequest, TOO_SLOW, type Request } from "./request.ts";
 import { subscribe, type Subscription } from "./subscription.ts";
 
+export interface Listener {
+  /** As in `ListenRequest`. */
+  since: number | undefined;
+  /** It is about to leave another request, and so adds nothing to the site's count. */
+  isMoving: boolean;
+  report(status: ListenStatus): void;
+}
+
 export interface Listens {
-  /** Throws `LimitExceeded` if the site has too many. `since` is as in `ListenRequest`. */
-  join(filters: Filter[], scope: Scope, since: number | undefined, report: (status: ListenStatus) => void): Teardown;
+  /** Throws `LimitExceeded` if the site has too many. */
+  join(filters: Filter[], scope: Scope, listener: Listener): Teardown;
   /** If these filters are being listened to with a lower limit, pages each relay on from its position and says true. */
   extend(filters: Filter[], scope: Scope): Promise<boolean>;
 }
 
 interface Listen {
   site: string;
-  add(report: (status: ListenStatus) => void): Teardown;
+  add(listener: Listener): Teardown;
+  /** Ends it now if it has no listener, and says whether it did. */
+  closeIfIdle(): boolean;
   /** Undefined if no limit is raised. */
   raise(limits: (number | undefined)[]): Promise<unknown> | undefined;
   isLive(): boolean;
@@ -83,7 +93,7 @@ export function createListens(network: Network): Listens {
     const limits = new Map(filters.map((filter) => [filter, filter.limit]));
     const subscriptions = new Set<Subscription>();
     /** Each listener, with the JSON of the status that it was last given. */
-    const listeners = new Map<(status: ListenStatus) => void, string>();
+    const listeners = new Map<Listener, string>();
     let [cancelClose, cancelRefresh]: (Teardown | undefined)[] = [];
 
     function publish(): void {
@@ -93,10 +103,10 @@ export function createListens(network: Network): Listens {
       // A listener would take this moment, before a replacement is chosen, for the end of loading.
       if (isSettled && (isFirstChoice || request.isReplacing())) return;
       const json = JSON.stringify(status);
-      for (const [report, last] of listeners) {
+      for (const [listener, last] of listeners) {
         if (last === json) continue;
-        listeners.set(report, json);
-        report(status);
+        listeners.set(listener, json);
+        listener.report(status);
       }
     }
 
@@ -138,19 +148,29 @@ export function createListens(network: Network): Listens {
     function close(): void {
       onClose();
       request.close();
+      cancelClose?.();
       cancelRefresh?.();
       void following.then((stop) => stop?.());
     }
 
     return {
       site: scope.site,
-      add(report) {
+      add(listener) {
         cancelClose?.();
-        listeners.set(report, "");
+        // After a restart of the engine, the first tab to come back need not be the one that has listened longest.
+        if (listener.since !== undefined && listener.since < (since ?? began / 1000)) {
+          since = listener.since;
+          for (const { fillSince } of subscriptions) fillSince(since);
+        }
+        listeners.set(listener, "");
         publish();
         return () => {
-          if (listeners.delete(report) && listeners.size === 0) cancelClose = clock.after(LINGER_MS, close);
+          if (listeners.delete(listener) && listeners.size === 0) cancelClose = clock.after(LINGER_MS, close);
         };
+      },
+      closeIfIdle() {
+        if (listeners.size === 0) close();
+        return listeners.size === 0;
       },
       raise(wanted) {
         const raised = filters.filter((filter, i) => (wanted[i] ?? Infinity) > (limits.get(filter) ?? Infinity));
@@ -166,23 +186,27 @@ export function createListens(network: Network): Listens {
   const limitsOf = (filters: Filter[]): (number | undefined)[] => filters.map(({ limit }) => limit);
   const possible = (filters: Filter[]): Filter[] => filters.filter((filter) => !matchesNothing(filter));
 
+  function makeRoom({ site }: Scope): void {
+    const own = [...listens.values()].filter((listen) => listen.site === site);
+    if (own.length < MOST_LISTENS || own.filter((listen) => !listen.closeIfIdle()).length < MOST_LISTENS) return;
+    throw new LarderError("LimitExceeded", `A site may have ${MOST_LISTENS} listens. Merge their filters.`);
+  }
+
   return {
-    join(given, scope, since, report) {
+    join(given, scope, listener) {
       const filters = possible(given);
       const key = keyOf(filters, scope);
       if (!listens.has(key)) {
         checkSize(filters, scope);
-        if ([...listens.values()].filter(({ site }) => site === scope.site).length >= MOST_LISTENS) {
-          throw new LarderError("LimitExceeded", `A site may have ${MOST_LISTENS} listens. Merge their filters.`);
-        }
+        if (!listener.isMoving) makeRoom(scope);
         listens.set(
           key,
-          open(filters, scope, since, () => listens.delete(key)),
+          open(filters, scope, listener.since, () => listens.delete(key)),
         );
       }
       const listen = listens.get(key)!;
       void listen.raise(limitsOf(filters));
-      return listen.add(report);
+      return listen.add(listener);
     },
     async extend(given, scope) {
       if (listens.size === 0) return false;

@@ -2,6 +2,7 @@
 import type { Filter, NostrEvent } from "../../../shared/api.ts";
 import { LarderError } from "../../../shared/errors.ts";
 import { pause } from "../../platform/timers.ts";
+import { address } from "../../protocol/event.ts";
 import { sourceUrl } from "../../protocol/sources.ts";
 import { matchesNothing } from "../../relays/messages/filters.ts";
 import type { Scope } from "../routing/directory.ts";
@@ -15,6 +16,8 @@ import { checkSize, TOO_SLOW } from "./request.ts";
 export interface Loads {
   /** Says whether at least one relay gave a complete answer to each filter. */
   fetchShared(filters: Filter[], scope: Scope, signal?: AbortSignal): Promise<boolean>;
+  /** The same, with requests of its own that wait for slower relays as long as a strict load does. */
+  fetchPatiently(filters: Filter[], scope: Scope): Promise<boolean>;
   /** Makes requests of its own, and rejects with `Offline` unless their answer is complete. */
   fetchStrictly(filters: Filter[], scope: Scope, signal?: AbortSignal): Promise<void>;
 }
@@ -33,6 +36,8 @@ interface Shared {
 /** A page that draws a list looks up its items one by one, within about this time. */
 const GATHER_MS = 10;
 
+const UNFILLED = "Too many of the relay's newest events are deleted or do not match. Raise the limit.";
+
 const newWork = (): Work => ({ controller: new AbortController(), waiters: 0 });
 const needsRelays = (filter: Filter): boolean => filter.limit !== 0 && !matchesNothing(filter);
 
@@ -47,6 +52,7 @@ function shortfallOf({ assignments, whereabouts }: Target): string {
   const unanswered = assignments.find((other) => !isAnswered(other));
   if (unanswered) return `${sourceUrl(unanswered.url) ?? "A relay"}: ${unanswered.reason ?? TOO_SLOW}`;
   if (assignments.some(({ isTruncated }) => isTruncated)) return TRUNCATED;
+  if (assignments.some(({ isUnfilled }) => isUnfilled)) return UNFILLED;
   if (assignments.length === 0) return "There is no relay to ask.";
   return whereabouts?.list === "found"
     ? "None of the listed relays could be asked."
@@ -119,8 +125,11 @@ export function createLoads(network: Network): Loads {
   async function checkRelaysAreRight({ filter, assignments }: Target, scope: Scope): Promise<void> {
     if (scope.routing || scope.named || !asksForReplaceable(filter)) return;
     const answered = assignments.filter(isAnswered);
-    const sent = new Set(answered.flatMap(({ events }) => events.map(({ kind, pubkey }) => `${kind}:${pubkey}`)));
-    const authors = filter.authors!.filter((pubkey) => filter.kinds!.some((kind) => !sent.has(`${kind}:${pubkey}`)));
+    const sent = new Set(answered.flatMap(({ events }) => events.map((event) => event.address)));
+    const identifiers = filter["#d"] ?? [""];
+    const authors = filter.authors!.filter((pubkey) =>
+      filter.kinds!.some((kind) => identifiers.some((d) => !sent.has(address(kind, pubkey, d)))),
+    );
     const leads = authors.map((pubkey) => ({ people: [{ pubkey, use: "write" as const }], hints: [] }));
     for (const { list, relays } of await directory.locate(leads, scope)) {
       if (list !== "found" || answered.some(({ url }) => relays.includes(url))) continue;
@@ -148,6 +157,10 @@ export function createLoads(network: Network): Loads {
       signal?.addEventListener("abort", leave);
       const answers = Promise.all(shared.map((part) => part.isAnswered));
       return !(await answers.finally(() => signal?.removeEventListener("abort", leave))).includes(false);
+    },
+    async fetchPatiently(filters, scope) {
+      const fetched = await Promise.all(requestsOf(filters, scope).map((some) => fetch(some, scope, { strict: true })));
+      return fetched.every(hasAnswer);
     },
     async fetchStrictly(given, scope, signal) {
       checkSize(given, scope);

@@ -1,5 +1,6 @@
 /** `load`, `listen` and `broadcast`, and what they share: relay lists, statistics, and the limits of each site. */
 import type { Filter } from "../../../shared/api.ts";
+import type { Teardown } from "../../platform/contract.ts";
 import type { Viewer } from "../../store/contract.ts";
 import type { RelayOptions, Replication } from "../contract.ts";
 import { createDirectory, type Directory, type Scope } from "../routing/directory.ts";
@@ -28,8 +29,10 @@ export interface NetworkService extends Pick<Replication, "listen" | "network">,
 
 export function createNetwork(services: Services): NetworkService {
   const statistics = createStatistics(services.platform);
-  const contacts = createContacts(services.platform);
-  const directory = createDirectory(services, (filters, scope) => loads.fetchShared(filters, scope));
+  const contacts = createContacts(services);
+  const directory = createDirectory(services, (filters, scope, isStrict) =>
+    isStrict ? loads.fetchPatiently(filters, scope) : loads.fetchShared(filters, scope),
+  );
   const isLookup = (filter: Filter): boolean => namesOf(filter) !== undefined;
   const network: Network = { ...services, directory, statistics, contacts, isLookup };
   const listens = createListens(network);
@@ -51,21 +54,34 @@ export function createNetwork(services: Services): NetworkService {
     },
     async listen(filters, viewer, request, report) {
       const began = Math.floor(services.platform.clock.now() / 1000);
-      let leave = listens.join(filters, await scopeOf(viewer, request), request.since, report);
-      let isOpen = true;
-      async function followUserRelays(): Promise<void> {
+      let leave: Teardown | undefined;
+      let [changes, isOpen] = [0, true];
+      /** Joins the request for the user's present relays. Finding the scope takes time, in which they may change. */
+      async function join(): Promise<void> {
+        const turn = changes;
         const scope = await scopeOf(viewer, request);
         if (!isOpen) return;
+        if (turn !== changes) return leave ? undefined : join();
         const leaveOld = leave;
-        leave = listens.join(filters, scope, request.since ?? began, (status) => report(status));
-        leaveOld();
+        const since = request.since ?? (leaveOld && began);
+        leave = listens.join(filters, scope, { since, isMoving: leaveOld !== undefined, report });
+        leaveOld?.();
       }
-      const stop = services.relays.onChange(({ pubkey }) => pubkey ?? void followUserRelays().catch(console.error));
-      return () => {
+      const stop = services.relays.onChange(({ pubkey }) => {
+        if (pubkey !== undefined) return;
+        changes++;
+        if (leave) join().catch(console.error);
+      });
+      function close(): void {
         isOpen = false;
         stop();
-        leave();
-      };
+        leave?.();
+      }
+      await join().catch((error: unknown) => {
+        close();
+        throw error;
+      });
+      return close;
     },
     network: {
       contacts: contacts.list,

@@ -5,7 +5,7 @@
 import type { NostrEvent } from "../../../shared/api.ts";
 import { parseFilter } from "../../protocol/filter.ts";
 import type { Scope } from "../routing/directory.ts";
-import type { Assignment } from "./assignment.ts";
+import { sightingOf, type Assignment } from "./assignment.ts";
 import type { Network } from "./network.ts";
 import { MOST_EVENTS, readIntoStore } from "./read.ts";
 import type { Progress } from "./request.ts";
@@ -37,9 +37,9 @@ export function createPager(network: Network, scope: Scope, assignment: Assignme
     const { limit: _limit, ...span } = filter;
     if (position < Infinity) span.until = position;
     let [count, oldest] = [0, position];
-    function onEvent({ id, pubkey, kind, created_at }: NostrEvent): void {
-      [count, oldest] = [count + 1, Math.min(oldest, created_at)];
-      if (pagedTo === 0 && field && events.length < MOST_SIGHTINGS) events.push({ id, pubkey, kind, created_at });
+    function onEvent(event: NostrEvent): void {
+      [count, oldest] = [count + 1, Math.min(oldest, event.created_at)];
+      if (pagedTo === 0 && field && events.length < MOST_SIGHTINGS) events.push(sightingOf(event));
     }
     const page = size < Infinity ? { ...span, limit: size } : span;
     const failure = await readIntoStore(network, scope, { assignment, progress, filter: page, signal, onEvent });
@@ -49,16 +49,24 @@ export function createPager(network: Network, scope: Scope, assignment: Assignme
     if (pagedTo === 0) assignment.position = events.length < MOST_SIGHTINGS ? position : events.at(-1)!.created_at;
   }
 
-  return async (limit = Infinity, signal) => {
-    for (let pages = 0; pages < MOST_PAGES && position > -Infinity && limit > pagedTo; pages++) {
+  /** Says whether the relay has nothing more to put into the window. */
+  async function fill(limit: number, signal: AbortSignal): Promise<boolean> {
+    for (let pages = 0; pages < MOST_PAGES; pages++) {
       const room = position === Infinity ? limit : limit - (await countSince(position + 1));
-      if (room <= 0) break;
+      if (room <= 0) return true;
       // Further pages grow, in case the store leaves events out, as it does deleted ones.
       const size =
         pages > 0 ? room * 2 ** (pages - 1) + 1 : Math.min(room, Math.max(SMALLEST_PAGE, Math.ceil(room * share)));
       await readPage(size, signal);
-      if (!Number.isFinite(position) || (await progress.busy(countSince(position))) >= limit) break;
+      if (!Number.isFinite(position) || (await progress.busy(countSince(position))) >= limit) return true;
+      if (assignment.isTruncated && size >= MOST_EVENTS) break;
     }
-    pagedTo = Math.max(pagedTo, limit);
+    return false;
+  }
+
+  return async (limit = Infinity, signal) => {
+    if (position === -Infinity || limit <= pagedTo) return;
+    assignment.isUnfilled = !(await fill(limit, signal));
+    pagedTo = limit;
   };
 }

@@ -76,6 +76,8 @@ export function startRequest(network: Network, parts: RequestParts): Request {
   const { platform, pool, directory, statistics, contacts } = network;
   const { clock } = platform;
   const { filters, scope, mode } = parts;
+  // Checked in the same task that takes the relays, since other calls may have passed an earlier check too.
+  contacts.checkRoom(scope);
   const observer = createObserver(network, scope);
   const assignments: Assignment[] = [];
   const stops = new Map<Assignment, Teardown>();
@@ -317,6 +319,11 @@ export function startRequest(network: Network, parts: RequestParts): Request {
   assignAll(targets.filter(isForUserRelays), () => facts.userRelays, scope.routing ? "fallback" : "fixed");
   locate();
   queueMicrotask(changed);
+  const stopWatchingRoom = contacts.onRoom(scope, () => {
+    if (!scope.routing || isSettled) return;
+    isStale = true;
+    queueMicrotask(changed);
+  });
 
   return {
     targets,
@@ -334,6 +341,7 @@ export function startRequest(network: Network, parts: RequestParts): Request {
     close() {
       isClosed = true;
       timer?.cancel();
+      stopWatchingRoom();
       for (const assignment of stops.keys()) stop(assignment);
     },
   };

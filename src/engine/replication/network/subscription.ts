@@ -25,6 +25,8 @@ export interface SubscriptionParts {
 export interface Subscription {
   /** Reads on from the relay's own position, as far as the present limit needs. */
   page(): Promise<void>;
+  /** Reads all that was published since this Unix second. */
+  fillSince(second: number): void;
   close: Teardown;
 }
 
@@ -45,10 +47,14 @@ export function subscribe(network: Network, scope: Scope, parts: SubscriptionPar
   const seconds = (): number => Math.floor(clock.now() / 1000);
   const readWindow = createPager(network, scope, assignment, progress);
   /** The last second at which the subscription is known to have been open. */
-  let aliveAt = parts.missedSince;
+  let aliveAt: number | undefined;
+  /** The start of a gap from before that, until it has been read. */
+  let missedSince = parts.missedSince ?? Infinity;
   /** Ends the reads and the retry of the present connection. */
   let connection = new AbortController();
-  let [failures, catchUps, isStoring] = [0, 0, false];
+  let [failures, catchUps, isStoring, isClosed] = [0, 0, false, false];
+  /** Live events have been dropped, and no read has begun since. */
+  let hasDropped = false;
   let waiting: NostrEvent[] = [];
 
   async function read(span: Filter, signal: AbortSignal): Promise<void> {
@@ -57,9 +63,14 @@ export function subscribe(network: Network, scope: Scope, parts: SubscriptionPar
   }
 
   async function fillGap(signal: AbortSignal): Promise<void> {
-    if (aliveAt === undefined) return;
+    const from = Math.min(aliveAt ?? Infinity, missedSince);
+    hasDropped = false;
+    // Even a first read that breaks off may have moved the pager on, which never looks at newer events again.
+    aliveAt ??= seconds();
+    if (from === Infinity) return;
     const { limit: _limit, ...unlimited } = filter;
-    await read({ ...unlimited, since: Math.max(aliveAt - GAP_OVERLAP_SECONDS, filter.since ?? 0) }, signal);
+    await read({ ...unlimited, since: Math.max(from - GAP_OVERLAP_SECONDS, filter.since ?? 0) }, signal);
+    if (missedSince >= from) missedSince = Infinity;
     if (assignment.wasComplete)
       await read({ ...filter, limit: Math.min(parts.limit() ?? Infinity, BACKDATED_EVENTS) }, signal);
   }
@@ -73,6 +84,7 @@ export function subscribe(network: Network, scope: Scope, parts: SubscriptionPar
 
   /** The subscription itself is still open, so the pool will not try again. */
   function failAndRetry(error: unknown): void {
+    if (isClosed) return;
     const signal = lose(reasonOf(error));
     if (signal.aborted) return;
     const cancel = clock.after(backoff(++failures, FIRST_RETRY_MS, LONGEST_RETRY_MS), () => void catchUp(true));
@@ -87,10 +99,14 @@ export function subscribe(network: Network, scope: Scope, parts: SubscriptionPar
     return serial(async () => {
       const began = seconds();
       if (hasGap) await fillGap(signal);
-      await readWindow(parts.limit(), signal);
+      const limit = parts.limit();
+      await readWindow(limit, signal);
       if (signal.aborted) return;
       [aliveAt, failures] = [began, 0];
-      if (turn === catchUps) progress.set("complete");
+      if (turn !== catchUps) return;
+      // A retry is `failed` while it reads, so it was not told of what has been asked for meanwhile.
+      if (missedSince < Infinity || limit !== parts.limit()) void catchUp(missedSince < Infinity);
+      else progress.set("complete");
     }).catch((error: unknown) => void (signal.aborted || failAndRetry(error)));
   }
 
@@ -118,7 +134,10 @@ export function subscribe(network: Network, scope: Scope, parts: SubscriptionPar
       event(event) {
         if (isSyncEvent(event)) return;
         if (waiting.length < MOST_WAITING) waiting.push(event);
-        else if (assignment.state !== "failed") failAndRetry(new Error("The relay sends events too fast."));
+        else if (!hasDropped) {
+          hasDropped = true;
+          failAndRetry(new Error("The relay sends events too fast."));
+        }
         if (!isStoring) void storeWaiting();
       },
       caughtUp() {
@@ -135,9 +154,17 @@ export function subscribe(network: Network, scope: Scope, parts: SubscriptionPar
     { identity: scope.identity, verify: store.verify },
   );
 
+  /** Otherwise the next connection or retry catches up by itself. */
+  const isOpen = (): boolean => assignment.state === "loading" || assignment.state === "complete";
+
   return {
-    page: async () => (assignment.state === "failed" || assignment.state === "connecting" ? undefined : catchUp(false)),
+    page: async () => (isOpen() ? catchUp(false) : undefined),
+    fillSince(second) {
+      missedSince = Math.min(missedSince, second);
+      if (isOpen()) void catchUp(true);
+    },
     close() {
+      isClosed = true;
       unsubscribe();
       connection.abort();
     },

@@ -37,12 +37,15 @@ export interface Directory {
   scope(viewer: Viewer | undefined, options: RelayOptions): Promise<Scope>;
   /** Answers from the store alone. */
   locate(leads: Leads[], scope: Scope): Promise<Whereabouts[]>;
-  /** Fetches the lists that have not been asked for in the last hour, or all with `force`. Undefined if there are none. */
-  refresh(people: Person[], scope: Scope, force?: boolean): Promise<void> | undefined;
+  /** Fetches the lists that have not been asked for in the last hour, or all with `isStrict`. Undefined if there are none. */
+  refresh(people: Person[], scope: Scope, isStrict?: boolean): Promise<void> | undefined;
 }
 
-/** Loads filters without routing, and says whether at least one relay gave a complete answer to each. */
-export type FetchLists = (filters: Filter[], scope: Scope) => Promise<boolean>;
+/**
+ * Loads filters without routing, and says whether at least one relay gave a complete answer to each. With `isStrict`
+ * it waits for slower relays as long as a strict load does.
+ */
+export type FetchLists = (filters: Filter[], scope: Scope, isStrict: boolean) => Promise<boolean>;
 
 export const BLOCKED_REASON = "blocked: the relay is on the user's list of blocked relays";
 
@@ -85,13 +88,13 @@ export function createDirectory(services: Services, fetchLists: FetchLists): Dir
     return check?.asked === asked && Math.abs(clock.now() - check.at) < FRESH_MS;
   }
 
-  function refresh(names: ListName[], scope: Scope, force = false): Promise<void> | undefined {
+  function refresh(names: ListName[], scope: Scope, isStrict = false): Promise<void> | undefined {
     const named = listRelays(scope);
     const asked = named.join();
-    const stale = [...new Set(names)].filter((name) => force || !isFresh(asked, name));
+    const stale = [...new Set(names)].filter((name) => isStrict || !isFresh(asked, name));
     if (stale.length === 0 || named.length === 0) return undefined;
     const unrouted = { ...scope, routing: false, named, blocked: [], key: `lists ${scope.key}` };
-    return fetchLists(filtersFor(stale), unrouted).then((isAnswered) => {
+    return fetchLists(filtersFor(stale), unrouted, isStrict).then((isAnswered) => {
       if (checked.size > MOST_REMEMBERED) checked.clear();
       for (const name of stale) checked.delete(name);
       for (const name of isAnswered ? stale : []) checked.set(name, { at: clock.now(), asked });
@@ -165,6 +168,6 @@ export function createDirectory(services: Services, fetchLists: FetchLists): Dir
         return { relays: [...new Set(usable)], list };
       });
     },
-    refresh: (people, scope, force) => refresh(people.map(nameOf), scope, force),
+    refresh: (people, scope, isStrict) => refresh(people.map(nameOf), scope, isStrict),
   };
 }
