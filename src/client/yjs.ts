@@ -80,10 +80,7 @@ export class LarderProvider extends Emitter<ProviderEvents> {
       () =>
         new Promise((resolve, reject) => {
           this.once("sync", () => resolve());
-          this.#follow().catch((error: unknown) => {
-            this.#fail(error);
-            reject(error);
-          });
+          this.#follow(reject).catch(reject);
         }),
     );
     // An app may use the events alone.
@@ -106,9 +103,9 @@ export class LarderProvider extends Emitter<ProviderEvents> {
     return this.#destroyed;
   }
 
-  async #flush(seal: boolean): Promise<void> {
+  async #flush(isLast: boolean): Promise<void> {
     if (this.#hadContent) await this.whenLoaded;
-    await this.#saver.flush(seal);
+    await this.#saver.flush(isLast);
   }
 
   /** The document belongs to the account that opened it, and must not be written into the next one. */
@@ -124,29 +121,27 @@ export class LarderProvider extends Emitter<ProviderEvents> {
       if (origin !== this) this.#saver.add(update);
     };
     const onDestroy = (): void => void this.destroy();
-    const onHide = (): void => void this.flush().catch((error: unknown) => this.#report(error));
+    const onHide = (): void => void this.#flush(true).catch((error: unknown) => this.#report(error));
     this.doc.on("updateV2", onUpdate);
     this.doc.on("destroy", onDestroy);
     if (typeof document !== "undefined") {
       addEventListener("pagehide", onHide, { signal });
       document.addEventListener("visibilitychange", () => document.hidden && onHide(), { signal });
     }
-    const stopAccountWatch = this.#source.onAccountChange?.(() => {
-      this.#accountError = new LarderError(
-        "SignerNotSet",
-        "The account has changed. Open the document in a new Y.Doc.",
-      );
-      const isLoss = this.saveState === "saving";
-      this.#destroyed ??= Promise.resolve();
-      this.#stop();
-      if (isLoss) this.#report(this.#accountError);
-    });
+    const stopAccountWatch = this.#source.onAccountChange?.(() => this.#leaveAccount(this.saveState === "saving"));
     signal.addEventListener("abort", () => {
       this.doc.off("updateV2", onUpdate);
       this.doc.off("destroy", onDestroy);
       // The last write of `destroy` still needs to learn of a change of account.
       queueMicrotask(() => void this.#destroyed?.then(stopAccountWatch, stopAccountWatch));
     });
+  }
+
+  #leaveAccount(isReported: boolean): void {
+    this.#accountError = new LarderError("SignerNotSet", "The account has changed. Open the document in a new Y.Doc.");
+    this.#destroyed ??= Promise.resolve();
+    this.#stop();
+    if (isReported) this.#report(this.#accountError);
   }
 
   #stop(): void {
@@ -170,7 +165,10 @@ export class LarderProvider extends Emitter<ProviderEvents> {
     const keys = entries.filter(([key]) => isOversizedKey(key));
     const copies = await Promise.all(keys.map(([key, value]) => this.#copies.read(key, value).catch(() => [])));
     if (this.#life.signal.aborted) return;
-    for (const copy of copies.flat()) Y.applyUpdateV2(this.doc, copy, this);
+    for (const { id, snapshot } of copies.flat()) {
+      Y.applyUpdateV2(this.doc, snapshot, this);
+      this.#copies.noteApplied(id);
+    }
     this.#saver.start(copies.flat().length > 0);
   }
 
@@ -183,7 +181,7 @@ export class LarderProvider extends Emitter<ProviderEvents> {
     this.#saver.noteRemoteChange();
   }
 
-  async #follow(): Promise<void> {
+  async #follow(onFailure: (error: unknown) => void): Promise<void> {
     const { signal } = this.#life;
     if (signal.aborted) return;
     const parts: ConnectionParts = {
@@ -194,6 +192,12 @@ export class LarderProvider extends Emitter<ProviderEvents> {
       receive: (entries) => this.#receive(entries),
       forget: this.#log.forget,
       setConnected: (isConnected) => this.#showConnection(isConnected),
+      fail: (error) => {
+        // The map had a key when it was loaded. The app has no other way to learn that the extension's was replaced.
+        if ((error as Error).name === "SignerNotSet" && !signal.aborted) this.#leaveAccount(true);
+        else this.#fail(error);
+        onFailure(error);
+      },
     };
     await followMap(parts, signal);
     this.#showConnection(false);

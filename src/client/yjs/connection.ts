@@ -1,9 +1,9 @@
 /** Follows a document's map: its changes from other devices and tabs, the connection, and whether writes are unsent. */
 import type { SyncApi, SyncedMap, WriteStatus } from "../../shared/api.ts";
-import type { Saver } from "./saver.ts";
+import { TEMPORARY, type Saver } from "./saver.ts";
 
 export interface ConnectionParts {
-  source: Pick<SyncApi, "getStatus">;
+  source: Pick<SyncApi, "getStatus"> & { onAccountChange?: unknown };
   mapName: string;
   map: SyncedMap<unknown, WriteStatus>;
   saver: Saver;
@@ -11,6 +11,8 @@ export interface ConnectionParts {
   forget(key: string): void;
   /** With true, the document has all that the relays hold. */
   setConnected(isConnected: boolean): void;
+  /** The connection is no longer followed, because trying again could open a prompt or would not help. */
+  fail(error: unknown): void;
 }
 
 /** The engine has no stream of its status, so the provider asks: often while it waits for something, and otherwise seldom. */
@@ -29,12 +31,19 @@ function pause(ms: number, signal: AbortSignal): Promise<void> {
   });
 }
 
-/** Runs until the signal aborts. It waits out `Offline`, and rejects at any other error, so it never prompts in a loop. */
+/**
+ * Runs until the signal aborts or the watch ends. The watch outlasts a failure of the other calls, because it alone
+ * tells that the extension's key has been replaced.
+ */
 export async function followMap(parts: ConnectionParts, signal: AbortSignal): Promise<void> {
-  const { source, mapName, map, saver, receive, forget, setConnected } = parts;
+  const { source, mapName, map, saver, receive, forget, setConnected, fail } = parts;
   const changes = map.watch();
   const ended = new AbortController();
   let isConnected: boolean | undefined;
+
+  /** The extension's lock opens no prompt, but an app's own signer may. */
+  const mayPass = ({ name }: Error): boolean =>
+    TEMPORARY.includes(name) || (name === "SignerLocked" && !source.onAccountChange);
 
   async function watch(): Promise<void> {
     for await (const { key, value, deleted } of changes) {
@@ -54,23 +63,29 @@ export async function followMap(parts: ConnectionParts, signal: AbortSignal): Pr
     return isReached;
   }
 
+  async function check(): Promise<void> {
+    isConnected ||= await catchUp();
+    if (ended.signal.aborted) return;
+    await saver.confirm(async () => {
+      const { connectedRelayCount, relayCount, pending, pendingMaps } = await source.getStatus();
+      isConnected &&= connectedRelayCount > 0;
+      if (relayCount === 0) return "local";
+      // An extension of release 1.1.0 counts unsent writes only by namespace.
+      return (pendingMaps?.includes(mapName) ?? pending > 0) ? "pending" : "synced";
+    });
+  }
+
   async function poll(): Promise<void> {
     while (!ended.signal.aborted) {
-      isConnected ||= await catchUp();
-      if (ended.signal.aborted) return;
-      await saver.confirm(async () => {
-        const { connectedRelayCount, relayCount, pending, pendingMaps } = await source.getStatus();
-        isConnected &&= connectedRelayCount > 0;
-        if (relayCount === 0) return "local";
-        // An extension of release 1.1.0 counts unsent writes only by namespace.
-        return (pendingMaps?.includes(mapName) ?? pending > 0) ? "pending" : "synced";
-      });
-      if (!ended.signal.aborted) setConnected(isConnected);
+      await check().catch((error: Error) => (mayPass(error) ? (isConnected &&= false) : Promise.reject(error)));
+      if (!ended.signal.aborted) setConnected(isConnected === true);
       await pause(isConnected && saver.state() === "synced" ? IDLE_POLL_MS : WAITING_POLL_MS, ended.signal);
     }
   }
 
   signal.addEventListener("abort", () => ended.abort());
   ended.signal.addEventListener("abort", () => void changes.return().catch(() => {}));
-  await Promise.race([watch(), poll()]).finally(() => ended.abort());
+  const watching = watch();
+  poll().catch((error: unknown) => ended.signal.aborted || fail(error));
+  await watching.finally(() => ended.abort()).catch(fail);
 }

@@ -12,8 +12,8 @@ export interface Entry {
 }
 
 const FORMAT_VERSION = 1;
-/** Shorter updates gain nothing from compression, and without it they can be written while a page unloads. */
-const FEWEST_DEFLATED_BYTES = 256;
+/** Short updates gain nothing from compression. It also takes several tasks, which a page that is closing may not get. */
+const FEWEST_DEFLATED_BYTES = { usual: 256, urgent: 32_768 };
 /** Any member of a namespace can write an entry, so what one may inflate to is bounded. */
 export const MOST_UPDATE_BYTES = 64 * 1024 * 1024;
 
@@ -38,8 +38,10 @@ async function transform(bytes: Uint8Array, stream: CompressionStream | Decompre
   return new Uint8Array(await new Response(source.pipeThrough(stream).pipeThrough(bounded)).arrayBuffer());
 }
 
-export async function encodeEntry(update: Uint8Array): Promise<Entry> {
-  if (update.length < FEWEST_DEFLATED_BYTES) return { yjs: FORMAT_VERSION, update: toBase64(update) };
+export async function encodeEntry(update: Uint8Array, isUrgent = false): Promise<Entry> {
+  if (update.length < FEWEST_DEFLATED_BYTES[isUrgent ? "urgent" : "usual"]) {
+    return { yjs: FORMAT_VERSION, update: toBase64(update) };
+  }
   const deflated = await transform(update, new CompressionStream("deflate"));
   return { yjs: FORMAT_VERSION, update: toBase64(deflated), deflated: true };
 }

@@ -6,11 +6,13 @@ import { fromBase64, toBase64 } from "./entry.ts";
 import type { LogMap } from "./update-log.ts";
 
 export interface OversizedCopies {
-  /** The copies on this device that were encrypted with this entry of the map. */
-  read(key: string, value: unknown): Promise<Uint8Array[]>;
+  /** The readable copies on this device that were encrypted with this entry of the map. */
+  read(key: string, value: unknown): Promise<{ id: string; snapshot: Uint8Array }[]>;
+  /** Notes that the document now contains this copy, so that a later snapshot may replace it. */
+  noteApplied(id: string): void;
   /** Stores the whole document. Resolves to false where there is no IndexedDB or no WebCrypto. */
   write(snapshot: Uint8Array): Promise<boolean>;
-  /** Deletes the copies that were read or written, once their contents are in the map. */
+  /** Deletes the copies that were applied or written, once their contents are in the map. */
   clear(): Promise<void>;
 }
 
@@ -75,14 +77,14 @@ export function createOversizedCopies(map: LogMap): OversizedCopies {
       secret ??= { name, key };
       const range = IDBKeyRange.bound(`${name} `, `${name}!`);
       const copies = await inTable<Copy[]>("readonly", (table) => table.getAll(range));
-      return Promise.all(
-        copies.map(async ({ id, iv, ciphertext }) => {
-          const snapshot = new Uint8Array(await crypto.subtle.decrypt({ name: "AES-GCM", iv }, key, ciphertext));
-          contained.add(id);
-          return snapshot;
-        }),
+      const decrypted = await Promise.allSettled(
+        copies.map(({ iv, ciphertext }) => crypto.subtle.decrypt({ name: "AES-GCM", iv }, key, ciphertext)),
+      );
+      return decrypted.flatMap((result, i) =>
+        result.status === "fulfilled" ? { id: copies[i]!.id, snapshot: new Uint8Array(result.value) } : [],
       );
     },
+    noteApplied: (id) => void contained.add(id),
     async write(snapshot) {
       if (!isAvailable()) return false;
       const earlier = [...contained];

@@ -22,8 +22,11 @@ export interface Saver {
   add(update: Uint8Array): void;
   /** Starts writing. Until then edits are only collected. */
   start(hasOversizedCopy: boolean): void;
-  /** Writes what is unsaved now, and resolves once all edits so far are on this device. */
-  flush(seal?: boolean): Promise<void>;
+  /**
+   * Writes what is unsaved now, and resolves once all edits so far are on this device. `isLast` means that there may be
+   * no further chance, so the open entry is sealed too: no other writer could ever compact it.
+   */
+  flush(isLast?: boolean): Promise<void>;
   /** Other writers have added entries, which may make compaction due. */
   noteRemoteChange(): void;
   /** Asks the engine whether a relay has everything that was written, and takes the answer unless a write came meanwhile. */
@@ -43,7 +46,7 @@ const COMPACTION_DELAY_MS = 1000;
 const COMPACTION_JITTER_MS = 4000;
 const RETRY_MS = 5000;
 /** Any other failure, such as a signer's refusal, is tried again only at the next edit or `flush`. */
-const TEMPORARY = ["Offline", "Disconnected", "StorageFailed", "StorageFull"];
+export const TEMPORARY = ["Offline", "Disconnected", "StorageFailed", "StorageFull"];
 const NO_ROOM = ["PayloadTooLarge", "LimitExceeded"];
 
 const isOneOf = (names: string[], error: unknown): boolean => names.includes((error as Error | undefined)?.name ?? "");
@@ -60,6 +63,8 @@ export function createSaver({ doc, log, copies, onChange, onError }: SaverParts)
   let hasFailed = false;
   let lastSnapshot = Promise.resolve();
   let status: WriteStatus = "pending";
+  /** Some write may not have reached a relay. A later one that does says nothing about it, so only `confirm` can tell. */
+  let hasBacklog = true;
   /** The document does not fit, so each save tries a snapshot and otherwise keeps a copy on this device. */
   let isOversized = false;
 
@@ -116,7 +121,8 @@ export function createSaver({ doc, log, copies, onChange, onError }: SaverParts)
     lastWriteAt = performance.now();
     status = "pending";
     const delivery = await write();
-    if (count === writeCount && writes.size === 1) status = delivery.status;
+    hasBacklog ||= delivery.status === "pending";
+    if (count === writeCount && writes.size === 1 && !hasBacklog) status = delivery.status;
   }
 
   /** Writes the whole document to the map, or if there is no room for it there, to this device alone. */
@@ -139,14 +145,14 @@ export function createSaver({ doc, log, copies, onChange, onError }: SaverParts)
     return (lastSnapshot = lastSnapshot.then(writeSnapshot, writeSnapshot));
   }
 
-  async function save(seal = false): Promise<void> {
+  async function save(seal = false, isUrgent = false): Promise<void> {
     if (unsaved.length === 0 && !(seal && log.hasOpenEntry())) return;
     const updates = unsaved;
     unsaved = [];
     savingCount += updates.length;
     try {
       if (isOversized) return await saveSnapshot();
-      await deliver(() => log.append(updates, seal)).catch((error: unknown) => {
+      await deliver(() => log.append(updates, seal, isUrgent)).catch((error: unknown) => {
         if (!isOneOf(NO_ROOM, error)) throw error;
         return saveSnapshot();
       });
@@ -179,14 +185,14 @@ export function createSaver({ doc, log, copies, onChange, onError }: SaverParts)
       // The document may fit by now. If not, the app is told again.
       if (hasOversizedCopy) track(saveSnapshot).catch(onError);
     },
-    async flush(seal = false) {
+    async flush(isLast = false) {
       const earlier = [...writes];
       const isBusy = earlier.length > 0;
       // This write does not wait for the others, since the page may be about to close.
-      const own = track(() => save(seal && !isBusy));
+      const own = track(() => save(isLast && !isBusy, isLast));
       await Promise.allSettled([own, ...earlier]);
       await own;
-      if (isBusy) await track(() => save(seal && writes.size === 0));
+      if (isBusy) await track(() => save(isLast && writes.size === 0, isLast));
     },
     noteRemoteChange: schedule,
     async confirm(ask) {
@@ -195,6 +201,7 @@ export function createSaver({ doc, log, copies, onChange, onError }: SaverParts)
       if (!wasIdle || count !== writeCount) return;
       const hasChanged = status !== answer;
       status = answer;
+      hasBacklog = answer === "pending";
       if (hasChanged) schedule();
       onChange();
     },

@@ -20,8 +20,11 @@ export interface UpdateLog {
   receive(entries: [key: string, value: unknown][], signal?: AbortSignal): Promise<Map<string, LarderError>>;
   /** Notes that a key has left the map. */
   forget(key: string): void;
-  /** Adds updates to this writer's open entry. With `seal`, or once it is large, the entry is sealed. */
-  append(updates: Uint8Array[], seal?: boolean): Promise<Written<WriteStatus>>;
+  /**
+   * Adds updates to this writer's open entry. With `seal`, or once it is large, the entry is sealed. With `isUrgent`
+   * the map has the write before this task ends, unless it is very large.
+   */
+  append(updates: Uint8Array[], seal?: boolean, isUrgent?: boolean): Promise<Written<WriteStatus>>;
   hasOpenEntry(): boolean;
   needsCompaction(): boolean;
   /** Writes the whole document as one entry. Rejects with `PayloadTooLarge` if it does not fit. */
@@ -58,8 +61,8 @@ function mergeUpdates(updates: Uint8Array[]): Uint8Array {
   return Y.mergeUpdatesV2([mergeUpdates(updates.slice(0, half)), mergeUpdates(updates.slice(half))]);
 }
 
-async function entryThatFits(update: Uint8Array): Promise<Entry> {
-  const entry = update.length <= MOST_UPDATE_BYTES && (await encodeEntry(update));
+async function entryThatFits(update: Uint8Array, isUrgent = false): Promise<Entry> {
+  const entry = update.length <= MOST_UPDATE_BYTES && (await encodeEntry(update, isUrgent));
   if (!entry || entry.update.length > MOST_ENTRY_CHARS) throw tooLarge();
   return entry;
 }
@@ -82,9 +85,13 @@ export function createUpdateLog(map: LogMap, doc: Y.Doc, origin: unknown): Updat
     return delivery;
   }
 
-  async function extendOpenEntry(updates: Uint8Array[], seal: boolean): Promise<Written<WriteStatus>> {
+  async function extendOpenEntry(
+    updates: Uint8Array[],
+    seal: boolean,
+    isUrgent: boolean,
+  ): Promise<Written<WriteStatus>> {
     const update = mergeUpdates(open ? [open.update, ...updates] : updates);
-    const entry = await entryThatFits(update);
+    const entry = await entryThatFits(update, isUrgent);
     const key = open?.key ?? newKey();
     if (seal || entry.update.length > OPEN_ENTRY_CHARS) {
       // A write that fails may have been stored all the same, so the key is not used again either way.
@@ -115,11 +122,11 @@ export function createUpdateLog(map: LogMap, doc: Y.Doc, origin: unknown): Updat
       return failures;
     },
     forget: (key) => void sealed.delete(key),
-    async append(updates, seal = false) {
+    async append(updates, seal = false, isUrgent = false) {
       // Two writes of one key must not overlap, since the shorter could be stored last.
-      if (isWritingOpenEntry) return writeSealed(newKey(), await entryThatFits(mergeUpdates(updates)));
+      if (isWritingOpenEntry) return writeSealed(newKey(), await entryThatFits(mergeUpdates(updates), isUrgent));
       isWritingOpenEntry = true;
-      return extendOpenEntry(updates, seal).finally(() => (isWritingOpenEntry = false));
+      return extendOpenEntry(updates, seal, isUrgent).finally(() => (isWritingOpenEntry = false));
     },
     hasOpenEntry: () => open !== undefined,
     needsCompaction() {

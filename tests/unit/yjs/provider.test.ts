@@ -15,7 +15,18 @@ async function pass(ms: number) {
 }
 
 function namespaceInMemory(entries = new Map<string, unknown>()) {
-  const state = { entries, writes: 0, isOnline: true, failure: undefined as ErrorName | undefined, switchAccount() {} };
+  const state = {
+    entries,
+    writes: 0,
+    isOnline: true,
+    failure: undefined as ErrorName | undefined,
+    readFailure: undefined as ErrorName | undefined,
+    /** The relay refuses entries that are longer than this. */
+    mostChars: Infinity,
+    hasRefused: false,
+    switchAccount() {},
+    endWatch(_: Error) {},
+  };
   async function write(change: () => void) {
     state.writes++;
     if (state.failure) throw new LarderError(state.failure, "The write failed.");
@@ -23,18 +34,27 @@ function namespaceInMemory(entries = new Map<string, unknown>()) {
     return { status: state.isOnline ? "synced" : "pending" };
   }
   const map = {
-    set: (key, value) => write(() => entries.set(key, value)),
+    async set(key, value) {
+      const written = await write(() => entries.set(key, value));
+      const isRefused = JSON.stringify(value).length > state.mostChars;
+      state.hasRefused ||= isRefused;
+      return isRefused ? { status: "pending" } : written;
+    },
     delete: (key) => write(() => entries.delete(key)),
     entries: async () => [...entries],
     async refresh() {
+      if (state.readFailure) throw new LarderError(state.readFailure, "The read failed.");
       if (!state.isOnline) throw new LarderError("Offline", "No relay answered.");
     },
-    watch: () => ({ [Symbol.asyncIterator]: () => ({ next: () => new Promise(() => {}) }), return: async () => {} }),
+    watch: () => ({
+      [Symbol.asyncIterator]: () => ({ next: () => new Promise((_, reject) => (state.endWatch = reject)) }),
+      return: async () => {},
+    }),
   };
   const getStatus = async () => ({
     relayCount: 1,
     connectedRelayCount: Number(state.isOnline),
-    pendingMaps: state.isOnline ? [] : ["yjs:text"],
+    pendingMaps: state.isOnline && !state.hasRefused ? [] : ["yjs:text"],
   });
   const onAccountChange = (listener) => ((state.switchAccount = listener), () => {});
   return Object.assign(state, { map: () => map, getStatus, onAccountChange });
@@ -121,6 +141,62 @@ test("nothing is written into the next account, and the app hears of an edit tha
   await pass(2000);
   await expect(provider.flush()).rejects.toThrow("The account has changed");
   expect([source.writes, errors]).toEqual([0, ["SignerNotSet"]]);
+});
+
+test.each([undefined, "DecryptionFailed"] as const)(
+  "nothing is written under the key that replaces the extension's (after a failed read: %s)",
+  async (readFailure) => {
+    const source = Object.assign(namespaceInMemory(), { onAccountChange: undefined, readFailure });
+    const { provider, text, errors } = await open(source);
+    await pass(100);
+    source.endWatch(new LarderError("SignerNotSet", "The key of this data was changed or removed."));
+    await pass(50);
+    text.insert(0, "Alice's");
+    await pass(2000);
+    expect([source.writes, errors.at(-1), provider.status]).toEqual([0, "SignerNotSet", "disconnected"]);
+  },
+);
+
+test.each(["SignerLocked", "StorageFailed", "Disconnected"] as const)("it syncs once %s has passed", async (name) => {
+  const source = Object.assign(namespaceInMemory(), { onAccountChange: undefined });
+  source.readFailure = name;
+  const { provider } = await open(source);
+  await pass(100);
+  expect(provider.status).toBe("disconnected");
+  source.readFailure = undefined;
+  await pass(1100);
+  expect(provider.status).toBe("connected");
+  await provider.whenSynced;
+});
+
+test("a later edit that a relay accepts does not make up for an earlier one that it refused", async () => {
+  const source = Object.assign(namespaceInMemory(), { mostChars: 3000 });
+  const { provider, text } = await open(source);
+  await provider.whenSynced;
+  text.insert(0, Buffer.from(crypto.getRandomValues(new Uint8Array(4000))).toString("hex"));
+  await provider.flush();
+  text.insert(0, "a");
+  await provider.flush();
+  expect(provider.saveState).toBe("saved");
+  source.hasRefused = false;
+  await pass(5100);
+  expect(provider.saveState).toBe("synced");
+});
+
+test("a page that closes hands over its last edits in the same task, and leaves no open entry", async () => {
+  const page = new EventTarget();
+  vi.stubGlobal("document", page);
+  vi.stubGlobal("addEventListener", page.addEventListener.bind(page));
+  const source = namespaceInMemory();
+  const { provider, text } = await open(source);
+  text.insert(0, "A long paragraph. ".repeat(30));
+  await provider.flush();
+  text.insert(0, "Last words. ");
+  page.dispatchEvent(new Event("pagehide"));
+  for (let turn = 0; turn < 20; turn++) await Promise.resolve();
+  const entries = new Map(source.entries);
+  expect(await storedText({ entries })).toBe(text.toJSON());
+  expect([...entries.values()]).toEqual([{ yjs: 1, update: expect.any(String) }]);
 });
 
 test("many visits are compacted into one entry, and unreadable entries are reported and left alone", async () => {
