@@ -1,6 +1,7 @@
 /** Starts a browser on a profile, and does the few things that differ between Chromium and Firefox. */
 import puppeteer, { type Browser, type Page } from "puppeteer-core";
 import manifest from "../../manifest.json" with { type: "json" };
+import { TEST_KEY_HASH } from "../relay/tls.ts";
 import { testRunFolder } from "../test-run.ts";
 import { BROWSERS, findBrowser, type BrowserName } from "./find-browser.ts";
 import { THRIFTY_CHROMIUM, THRIFTY_FIREFOX } from "./thrift.ts";
@@ -55,6 +56,7 @@ export function launchBrowser({ name, profile, headless }: LaunchOptions): Promi
       "--disable-sync",
       "--disable-quic",
       `--host-resolver-rules=MAP ${PLAIN_HOST} 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost, EXCLUDE *.localhost`,
+      `--ignore-certificate-errors-spki-list=${TEST_KEY_HASH}`,
       ...(testRunFolder() ? THRIFTY_CHROMIUM : []),
       ...(process.getuid?.() === 0 ? ["--no-sandbox"] : []),
     ],
