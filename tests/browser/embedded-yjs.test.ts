@@ -52,6 +52,20 @@ test("an edit that was reported saved reaches another device, although the relay
   await expect.poll(() => inPage(again, "return [provider.saveState, errors]")).toEqual(["synced", []]);
 });
 
+test("the last edits of a tab that is closed while typing are kept", async () => {
+  const { visitFirst } = await setUp();
+  const [other, tab] = [await visitFirst(), await visitFirst()];
+  await inPage(
+    tab,
+    `await provider.whenSynced;
+     text.insert(0, "A long paragraph. ".repeat(30));
+     await provider.flush();
+     text.insert(0, "Last words. ");`,
+  );
+  await tab.close();
+  await expect.poll(() => inPage(other, "return text.toJSON().slice(0, 13)")).toBe("Last words. A");
+});
+
 test("a document past the size limit reports it, survives a reload, and syncs again once it is shorter", async () => {
   const { visitFirst, visitSecond } = await setUp();
   const tab = await visitFirst();

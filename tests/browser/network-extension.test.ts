@@ -1,10 +1,13 @@
 import { expect, onTestFinished, test } from "vitest";
 import { bundle } from "../../rig/browser/bundle.ts";
 import { startDevice } from "../../rig/browser/device.ts";
+import { PLAIN_HOST } from "../../rig/browser/launch.ts";
 import { failureOf, inPage } from "../../rig/browser/page.ts";
+import { browserName } from "../../rig/browser/profile.ts";
 import { serveSite } from "../../rig/browser/site.ts";
 import { author } from "../../rig/events.ts";
 import { startRelay } from "../../rig/relay/test-relay.ts";
+import { serveTls } from "../../rig/relay/tls.ts";
 import { secretOf } from "../support/embedded.ts";
 
 const [user, appUser, friend] = [author("user"), author("app user"), author("friend")];
@@ -61,3 +64,56 @@ test("a site listens through an outage and a stopped worker, learns why a relay 
   await page.close();
   await expect.poll(subscriptions).toBe(0);
 });
+
+// Only Chromium is set up with a name that looks public and leads to loopback.
+test.runIf(browserName === "chromium")(
+  "routing reads from and writes to a listed wss:// relay, and never dials a listed local one",
+  async () => {
+    const [device, site, home, listed, local] = await Promise.all([
+      startDevice(),
+      serveSite(),
+      startRelay(),
+      startRelay(),
+      startRelay(),
+    ]);
+    const fronts = await Promise.all([serveTls(listed.url), serveTls(local.url)]);
+    onTestFinished(
+      async () => void (await Promise.all([device, site, ...fronts, home, listed, local].map((part) => part.close()))),
+    );
+    const url = `wss://${PLAIN_HOST}:${fronts[0].port}`;
+    const refused = [local.url, local.url.replace("127.0.0.1", PLAIN_HOST), `wss://127.0.0.1:${fronts[1].port}`];
+    home.add(friend.sign({ kind: 10002, tags: [...refused, url].map((address) => ["r", address]) }));
+    listed.add(friend.sign({ content: "stored", created_at: now() }));
+    await device.dashboard.relays.add(home.url);
+    const page = await device.openAllowed(site.origin);
+
+    await inPage(
+      page,
+      `Object.assign(window, { latest: null, feed: { kinds: [1], authors } });
+       (async () => { for await (latest of db.listen(feed, { routing: "outbox" })); })();`,
+      { authors: [friend.pubkey] },
+    );
+    const shown = () => inPage(page, "return [latest, await db.count(feed)]");
+    const live = { complete: true, relays: [{ url, state: "live" }] };
+    await expect.poll(shown).toEqual([live, 1]);
+    listed.add(friend.sign({ content: "new", created_at: now() }));
+    await expect.poll(shown).toEqual([live, 2]);
+
+    const note = friend.sign({ content: "posted", created_at: now() });
+    expect(await inPage(page, `return db.broadcast(note, { routing: "outbox" })`, { note })).toEqual({
+      status: "synced",
+      relays: [{ url, ok: true }],
+    });
+    for (const address of refused) {
+      expect(await failureOf(page, "db.load({}, { relays: [address] })", { address })).toBe("InvalidRelay");
+    }
+    expect([listed.events({ ids: [note.id] }), home.events({ kinds: [1] }), local.connections]).toEqual([
+      [note],
+      [],
+      [],
+    ]);
+    expect(await device.dashboard.network.contacts()).toMatchObject([
+      { relays: [{ url, reason: "routed", inUse: true }] },
+    ]);
+  },
+);
