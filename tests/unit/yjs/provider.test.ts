@@ -25,7 +25,7 @@ function namespaceInMemory(entries = new Map<string, unknown>()) {
     mostChars: Infinity,
     hasRefused: false,
     switchAccount() {},
-    endWatch(_: Error) {},
+    endWatch: undefined as ((error: Error) => void) | undefined,
   };
   async function write(change: () => void) {
     state.writes++;
@@ -149,7 +149,7 @@ test.each([undefined, "DecryptionFailed"] as const)(
     const source = Object.assign(namespaceInMemory(), { onAccountChange: undefined, readFailure });
     const { provider, text, errors } = await open(source);
     await pass(100);
-    source.endWatch(new LarderError("SignerNotSet", "The key of this data was changed or removed."));
+    source.endWatch!(new LarderError("SignerNotSet", "The key of this data was changed or removed."));
     await pass(50);
     text.insert(0, "Alice's");
     await pass(2000);
