@@ -2,7 +2,7 @@
 import { expect, test, vi } from "vitest";
 import { seeded } from "../../../rig/random.ts";
 import { createVerify } from "../../../src/engine/relays/messages/verify.ts";
-import type { NostrEvent } from "../../../src/shared/api.ts";
+import type { Filter, NostrEvent } from "../../../src/shared/api.ts";
 import { signatures, testPlatform } from "../../support/platform.ts";
 import { alice, idsOf, NOW, unsigned, URL, world } from "./world.ts";
 
@@ -70,4 +70,21 @@ test("copies of one event cost one signature check, and an altered copy is still
     [true, false],
   ]);
   expect(check).toHaveBeenCalledTimes(1);
+});
+
+test.each([
+  ["every page", () => true],
+  ["the first page", ({ until }: Filter) => until === undefined],
+])("an invalid event that is added to %s does not disguise a result cap", async (_, isDamaged) => {
+  for (const profile of ["strfry", "khatru", "nostream", undefined] as const) {
+    for (const [newer, info] of [0, 30, 130].flatMap((count) => [true, false].map((has) => [count, has] as const))) {
+      const { relay, read } = world({ profile, info, limits: { results: 100 }, settings: { greetingMs: 0 } });
+      const real = [...unsigned(newer), ...unsigned(101, () => ({ created_at: NOW - 500 }))];
+      relay.add(...real);
+      relay.faults.results = (found, filter) =>
+        found.length > 0 && isDamaged(filter) ? [...found, forged(found[0])] : found;
+      const { complete, events } = await read(NOTES);
+      expect.soft(complete && events.length < real.length, `${profile}, ${newer} newer, NIP-11: ${info}`).toBe(false);
+    }
+  }
 });

@@ -27,7 +27,7 @@ export interface Connection {
   heard: number;
   /** `isDemand` if it came in answer to a request, and not as the relay's greeting. */
   challenge?: { text: string; isDemand: boolean };
-  /** The most events that the relay has sent for one filter. Its result cap is at least this. */
+  /** The most verified events that the relay has sent for one filter. Its result cap is at least this. */
   largestPage: number;
   /** Nothing should be sent to the relay for now. */
   isCoolingDown(): boolean;

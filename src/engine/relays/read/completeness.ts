@@ -32,7 +32,7 @@ export interface Answer {
 /** What is known of the relay and of the connection. */
 export interface Context {
   info: RelayInfo;
-  /** The most events that it has sent for one filter. */
+  /** The most verified events that it has sent for one filter. */
   largestPage: number;
   /** `offered` is a challenge that came as a greeting, and `demanded` one that came in answer to a request. */
   challenge: "none" | "offered" | "demanded";

@@ -26,7 +26,7 @@ export interface PageSource {
   listIds(filter: Filter): Promise<string[] | undefined>;
   info(): RelayInfo;
   learn(shown: RelayInfo): void;
-  /** The most events that it has been seen to send at once. */
+  /** The most verified events that the relay has sent for one filter. */
   largestPage(): number;
   /** Whether it has sent anything for this read. */
   hasAnswered(): boolean;

@@ -76,7 +76,6 @@ export async function askPage(connection: Connection, request: PageRequest): Pro
 
   const wasCancelled = signal?.aborted;
   let ending = await sendRequest(connection, { id, filters: [filter], alone, signal, onEvent });
-  if (ending.end === "eose") connection.largestPage = Math.max(connection.largestPage, size);
   if (ending.end !== "closed" && !wasCancelled) connection.send(["CLOSE", id]);
   release();
   verifyNextBatch();
@@ -93,6 +92,8 @@ export async function askPage(connection: Connection, request: PageRequest): Pro
       (isValid ? (matches(event) ? events : strays) : forged).push(event);
     }
   }
+  // Invalid events may have been added on top of the relay's cap, so they prove nothing about it.
+  if (ending.end === "eose") connection.largestPage = Math.max(connection.largestPage, events.length + strays.length);
   for (const { created_at } of forged) invalidTimes.push(created_at);
   if (forged.length > 0) fault = FORGED;
   if (strays.length > 0) await within(connection.clock, INFO_WAIT_MS, connection.informed);

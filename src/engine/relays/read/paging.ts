@@ -76,20 +76,24 @@ export async function readAll(
     return { ...page, filter, fresh: fresh.length };
   }
 
-  /** Whether a page that lies within one second was truncated. The pages after it cannot show that. */
-  async function looksTruncated({ filter, size, more }: Asked, second: Filter): Promise<boolean> {
+  /**
+   * Whether a page that lies within one second was truncated. The pages after it cannot show that. Invalid events may
+   * or may not have counted towards the cap, which can therefore be anything from the verified events to the whole page.
+   */
+  async function looksTruncated({ filter, size, times, more }: Asked, second: Filter): Promise<boolean> {
     const info = source.info();
     const count = isCountable(second, info) ? await source.count(second) : undefined;
-    if (count !== undefined) return count > size;
+    if (count !== undefined && (count > size || count <= times.length)) return count > size;
     if (more || size >= Math.min(filter.limit!, info.results ?? Infinity)) return true;
     // nostream refuses a limit that is too high, and so never sends less than it was asked for without saying so.
     if (info.program === "nostream" && info.results !== undefined) return false;
     if (isUnderCap(size, { info, largestPage: source.largestPage() })) return false;
     // A relay that now sends more for the same filter has no cap of that size.
     const again = followed.get(size);
-    if (again) return (await ask({ ...again, limit: Math.max(again.limit!, size + 1) })).size <= size;
-    if (size % ROUND !== 0 || size < source.largestPage()) return false;
-    return (await source.ask({ limit: size + 1 })).size <= size;
+    if (again) return (await ask({ ...again, limit: Math.max(again.limit!, size + 1) })).times.length <= size;
+    const roundCap = size - (size % ROUND);
+    if (roundCap < Math.max(times.length, source.largestPage(), ROUND)) return false;
+    return (await source.ask({ limit: size + 1 })).times.length <= roundCap;
   }
 
   async function readCrowded(second: Filter, known: number): Promise<void> {
