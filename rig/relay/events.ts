@@ -10,8 +10,8 @@ export interface StorageRules {
   tie: "lowest id" | "first";
   /** The order of results within one second. */
   order: "lowest id" | "last stored";
-  /** Applies the `a` tags of a deletion request. */
-  deletesAddresses: boolean;
+  /** Applies the `a` tags of a deletion request: all of them, none, or those that name an addressable kind. */
+  deletesAddresses: boolean | "addressable";
   /** Refuses an event whose deletion request came before it. */
   remembersDeletions: boolean;
   /** A deleted event stays as a hidden row, which goes on outranking older versions. */
@@ -22,6 +22,8 @@ export interface StorageRules {
   replacesKind41?: boolean;
   /** A deletion holds only while its request is stored. */
   undoesDeletions?: boolean;
+  /** The event that was stored last does not expire until another is stored. */
+  keepsLastStored?: boolean;
 }
 
 export type Outcome = "stored" | "duplicate" | "outranked" | "deleted";
@@ -67,6 +69,7 @@ export function createRelayEvents(now: () => number, rules: StorageRules): Relay
   /** The time of the latest request to delete each `author:id` or address. */
   const deletions = new Map<string, number>();
   let sorted: NostrEvent[] | undefined;
+  let lastStored: NostrEvent | undefined;
 
   function addressOf(event: NostrEvent): string | undefined {
     if (event.kind === 41 && rules.replacesKind41) return `41:${event.pubkey}:`;
@@ -77,7 +80,11 @@ export function createRelayEvents(now: () => number, rules: StorageRules): Relay
   const order =
     rules.order === "lowest id" ? newestFirst : (a: NostrEvent, b: NostrEvent) => b.created_at - a.created_at;
   const rows = (): NostrEvent[] => (sorted ??= [...byId.values()].reverse().sort(order));
-  const isLive = (event: NostrEvent): boolean => !hidden.has(event.id) && expiryOf(event) > now();
+  const isExpired = (event: NostrEvent): boolean =>
+    expiryOf(event) <= now() && !(rules.keepsLastStored && event === lastStored);
+  const isLive = (event: NostrEvent): boolean => !hidden.has(event.id) && !isExpired(event);
+  const deletesAddress = (value: string): boolean =>
+    rules.deletesAddresses === "addressable" ? /^3\d{4}:/.test(value) : rules.deletesAddresses;
 
   function drop(event: NostrEvent): void {
     byId.delete(event.id);
@@ -92,7 +99,7 @@ export function createRelayEvents(now: () => number, rules: StorageRules): Relay
 
   function noteDeletion({ pubkey, created_at }: NostrEvent, [name, value = ""]: string[]): void {
     if (name === "e") deletions.set(`${pubkey}:${value}`, created_at);
-    else if (name === "a" && rules.deletesAddresses && value.split(":")[1] === pubkey)
+    else if (name === "a" && deletesAddress(value) && value.split(":")[1] === pubkey)
       deletions.set(value, Math.max(created_at, deletions.get(value) ?? 0));
   }
 
@@ -112,7 +119,7 @@ export function createRelayEvents(now: () => number, rules: StorageRules): Relay
   }
 
   function outranks(rival: NostrEvent, event: NostrEvent): boolean {
-    if (!rules.keepsExpiredRows && expiryOf(rival) <= now()) return false;
+    if (!rules.keepsExpiredRows && isExpired(rival)) return false;
     return rules.tie === "first" ? rival.created_at >= event.created_at : newestFirst(rival, event) < 0;
   }
 
@@ -137,6 +144,7 @@ export function createRelayEvents(now: () => number, rules: StorageRules): Relay
       if (rival) drop(rival);
       if (at !== undefined) byAddress.set(at, event);
       byId.set(event.id, event);
+      lastStored = event;
       sorted = undefined;
       if (deleted) hidden.add(event.id);
       if (event.kind === 5) applyDeletion(event);

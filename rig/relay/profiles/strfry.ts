@@ -46,7 +46,7 @@ export const STRFRY_VERDICTS: Record<Outcome, Verdict> = {
 
 const AUTH_REQUIRED = "auth-required: requested filter requires authentication";
 const EPHEMERAL = { secondsBehind: 60, keptSeconds: 300 };
-/** An expired event is served, and outranks older versions, until the next sweep. */
+/** An expired event is served, and outranks older versions, until the next sweep, which spares the last one stored. */
 const SWEEP_SECONDS = 9;
 
 /** What strfry finds wrong with an event that NIP-01 allows. */
@@ -57,6 +57,8 @@ function malformation(event: NostrEvent): string | undefined {
     if (value.length !== 64) return `invalid: unexpected size for fixed-size tag: ${name}`;
     if (!/^[0-9a-f]+$/i.test(value)) return "invalid: unexpected character in from_hex";
   }
+  if (event.kind === 5 && tags.some(([name, value = ""]) => name === "a" && value.split(":")[1] !== event.pubkey))
+    return "invalid: can't delete other user's events";
   if (!/^\d+$/.test(tagValue(event, "expiration") ?? "100")) return "invalid: non-digit character";
   // Its JSON library escapes DEL, so it computes another id.
   if (hasText(event, /\x7f/)) return "invalid: bad event id";
@@ -96,7 +98,13 @@ export const strfry: Profile = {
   start(host) {
     const { limits, settings } = host;
     const lastSweep = (): number => host.seconds() - (host.seconds() % SWEEP_SECONDS);
-    const events = createRelayEvents(lastSweep, { ...STRFRY_STORAGE, replacesKind41: true, undoesDeletions: true });
+    const events = createRelayEvents(lastSweep, {
+      ...STRFRY_STORAGE,
+      deletesAddresses: "addressable",
+      replacesKind41: true,
+      undoesDeletions: true,
+      keepsLastStored: true,
+    });
     const restricted = (): number[] => settings.restrictedKinds ?? [4, 1059];
     const isStale = (event: NostrEvent): boolean =>
       isEphemeral(event.kind) && event.created_at < host.seconds() - EPHEMERAL.secondsBehind;

@@ -113,7 +113,7 @@ describe("strfry", () => {
     expect(setSize({ kinds: [1, 4] })).toBe(2);
   });
 
-  test("serves an expired event until its next sweep, and meanwhile refuses older versions", () => {
+  test("serves an expired event until a sweep finds it no longer the last one stored, and meanwhile refuses older versions", () => {
     const { publish, read, clock } = start({ profile: "strfry" });
     const expiring = user.sign({
       kind: 30078,
@@ -126,8 +126,20 @@ describe("strfry", () => {
     publish(expiring);
     clock.advance(3000);
     expect([read({ kinds: [30078] }), publish(version("a", NOW - 1))[0]]).toEqual([[expiring], false]);
+    clock.advance(60_000);
+    expect(read({ kinds: [30078] })).toEqual([expiring]);
+    publish(notes(1)[0]);
     clock.advance(9000);
     expect([read({ kinds: [30078] }), publish(version("a", NOW - 1))[0]]).toEqual([[], true]);
+  });
+
+  test("deletes by address only addressable events, and refuses a request that names another author's", () => {
+    const { publish, read } = start({ profile: "strfry" });
+    const list = user.sign({ kind: 10002, created_at: NOW });
+    for (const event of [list, version("a")]) publish(event);
+    publish(deletion(["a", `10002:${user.pubkey}:`], ["a", `30078:${user.pubkey}:a`]));
+    expect(read({ kinds: [10002, 30078] })).toEqual([list]);
+    expect(publish(deletion(["a", `30078:${author("other").pubkey}:a`]))[0]).toBe(false);
   });
 
   test("takes a deleted event again once the deletion request has been deleted", () => {
