@@ -172,3 +172,33 @@ test("a mirror that 1.0.0 took for complete is read again in full, and its refus
   expect((await idle(upgraded)).relays).toMatchObject([{ received: 150, refusals: { count: 1 } }]);
   expect(await stored()).toHaveLength(251);
 });
+
+test("a mirror of exactly 1,200 events in one second on nostream is up to date", async () => {
+  const { relay, mirror } = await withStore({ profile: "nostream", verifyStored: false });
+  relay.add(...hashed(1200, (i) => ({ created_at: NOW, content: `${i}` })));
+  expect(await mirror()).toMatchObject({ status: "up-to-date", relays: [{ ...SUCCESS, received: 1200 }] });
+});
+
+test("an upload is paced to a relay's rate limit, and ends in one pass", async () => {
+  const { relay, store, mirror, clock, sent } = await withStore({ profile: "strfry" });
+  await store.add(notes(30));
+  let lastAt = 0;
+  relay.faults.refuse = () => (clock.now() - lastAt < 400 ? "rate-limited: slow down" : void (lastAt = clock.now()));
+  expect((await mirror({ upload: true })).relays).toMatchObject([{ ...SUCCESS, uploaded: 30 }]);
+  expect(sent("EVENT").length).toBeLessThan(25 + 30 * 2);
+});
+
+test("an upload that stays rate-limited is left to the next pass after a few attempts", async () => {
+  const { relay, store, replication, until, clock, idle, ring, sent } = await withStore({ profile: "strfry" });
+  await store.add(notes(1));
+  relay.faults.refuse = "rate-limited: slow down";
+  await replication.dashboard.start(alice.pubkey, { ...DEFAULT_MIRROR_CHOICES, upload: true });
+  await until(async () => {
+    if (sent("EVENT").length > 0) clock.advance(5000);
+    return !(await replication.dashboard.list())[0].running;
+  });
+  expect((await idle()).relays).toMatchObject([{ error: "rate-limited: slow down", uploaded: 0 }]);
+  expect(sent("EVENT").length).toBeLessThan(15);
+  relay.faults = {};
+  expect((await ring()).relays).toMatchObject([{ ...SUCCESS, uploaded: 1 }]);
+});
