@@ -72,8 +72,8 @@ export function createPublishQueue(parts: PublishQueueParts): PublishQueue & Ver
         const isWanted = (): boolean => loaded.jobs.has(id);
         const as = author === null ? broadcasts.identityFor(id, url) : identity(author);
         const options = { identity: as, isPublic: author === null };
-        const sendNow: Attempt["send"] = () =>
-          send(pool, { url, events, options, pacer, now: clock.now(), isFirst: !isRetry, isWanted });
+        const sending = { url, events, options, pacer, isFirst: !isRetry, sendsExpired: type === "copy", isWanted };
+        const sendNow: Attempt["send"] = () => send(pool, { ...sending, now: clock.now() });
         if (type === "note") return sendNow().then(waitingForLogin);
         if (type !== "parcel" && type !== "copy") return sendNow();
         if (!deliverVersion) return { outcome: "failed", reason: "Sync is not running." };

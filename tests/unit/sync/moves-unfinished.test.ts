@@ -1,5 +1,6 @@
 /** Moves that meet damaged events, an old relay that is down, or a key that was not in use when the relays changed. */
 import { expect, test } from "vitest";
+import { isMarker } from "../../../src/engine/sync/wire/format.ts";
 import type { NostrEvent } from "../../../src/shared/api.ts";
 import { createWorld, hexOf, user } from "./world.ts";
 
@@ -72,7 +73,7 @@ test.each<[string, (found: NostrEvent[], all: NostrEvent[]) => unknown[]]>([
 test.each(["in one second", "over many seconds"])(
   "everything moves though pages of malformed events lie ahead of it %s",
   async (spread) => {
-    const { relays, values, move, seconds } = await withValues();
+    const { relays, urls, values, move, seconds } = await withValues();
     const timeOf = (i: number) => seconds() - (spread === "in one second" ? 0 : i);
     relays[0].add(
       ...values.map((event, i) => ({
@@ -87,6 +88,7 @@ test.each(["in one second", "over many seconds"])(
     expect(idsOf(relays[1].events())).toEqual(idsOf(values));
     // A second that holds more events than a page may hide a real one, so that move cannot be called finished.
     expect((await moves(a))[0].state).toBe(spread === "in one second" ? "waiting" : "done");
+    expect((await a.status()).problems).toMatchObject(spread === "in one second" ? [{ relay: urls[0] }] : []);
   },
 );
 
@@ -95,6 +97,7 @@ test("a relay that fills every answer with malformed events is reported, and not
   relays[0].faults.results = () => Array(600).fill({ id: "nonsense" });
   const a = await move();
   await expect(a.fetch("category 1")).rejects.toMatchObject(OFFLINE);
+  expect((await a.status()).problems).toContainEqual(expect.objectContaining({ name: "InvalidEvent", relay: urls[0] }));
   expect(await moves(a)).toContainEqual(expect.objectContaining({ url: urls[0], state: "removed" }));
 });
 
@@ -149,4 +152,58 @@ test("a mistyped relay that was removed again does not hold up reads", async () 
   await remove(a, "ws://typo.localhost");
   await add(a, urls[0]);
   expect(await a.fetch("absent")).toBeNull();
+});
+
+test.each([
+  ["is short", "value", false],
+  ["has chunks", "x".repeat(50_000), false],
+  ["was read as expired", "value", true],
+])("a device whose fast clock takes a value for expired still moves it, if it %s", async (_, value, isRead) => {
+  const { urls, device, time, seconds } = await createWorld(2, { profile: "strfry" });
+  await (await device({ urls: [urls[0]] })).publish("session", value, seconds() + 300);
+  const a = await device({ urls: [urls[0]] });
+  a.skewMs = 10 * MINUTE;
+  if (isRead) expect(await a.fetch("session")).toBeNull();
+  await add(a, urls[1]);
+  await remove(a, urls[0]);
+  await time.pass(MINUTE);
+  const b = await device({ urls: [urls[1]] });
+  expect([await b.value("session"), await moves(a)]).toMatchObject([value, [{ state: "done" }]]);
+  await time.pass(5 * MINUTE);
+  expect(await b.fetch("session")).toBeNull();
+});
+
+test("a value that has really expired moves as expired, though the old relay still serves it", async () => {
+  const { urls, relays, device, time, seconds } = await createWorld(2, { profile: "strfry" });
+  await (await device({ urls: [urls[0]] })).publish("session", "value", seconds() + 60);
+  const sent = relays[0].events();
+  await time.pass(5 * MINUTE);
+  relays[0].faults.results = () => sent;
+  const a = await device({ urls: [urls[0]] });
+  await add(a, urls[1]);
+  await remove(a, urls[0]);
+  await time.pass(MINUTE);
+  expect(relays[1].events()).toEqual(sent.filter(isMarker));
+  expect(await a.use(({ publishQueue }) => publishQueue.jobs())).toEqual([]);
+});
+
+test("a listing in the middle of a move names every value", async () => {
+  const { urls, relays, device, foreign, time } = await createWorld(2);
+  relays[0].add(foreign("settings", '"dark"'));
+  const a = await device({ urls: [urls[0]] });
+  relays[1].faults.refuse = "error: not now";
+  await add(a, urls[1]);
+  await remove(a, urls[0]);
+  await time.pass(1000);
+  // The new relay answers the listing before it has the value, and takes the value before that answer has ended.
+  relays[1].faults.withhold = ([type]) => type === "EOSE";
+  const listing = a.worker().sync.categories(a.caller());
+  await time.pass(100);
+  relays[1].faults = { withhold: ([type]) => type === "EVENT" };
+  await a.use(({ publishQueue }) => publishQueue.retry());
+  await time.pass(100);
+  expect(relays[1].events()).toHaveLength(1);
+  for (const { subscriptions } of relays[1].connections)
+    for (const id of subscriptions.keys()) relays[1].sendRaw(JSON.stringify(["EOSE", id, ["finish"]]));
+  expect(await time.until(listing)).toEqual(["settings"]);
 });

@@ -69,29 +69,35 @@ export function slotOf(event: NostrEvent): string {
 export const laterFirst = (a: Pick<Head, "time" | "id" | "created_at">, b: typeof a): number =>
   compareWrites({ ...b, ...b.time }, { ...a, ...a.time });
 
+const allHeads = ({ events }: Inventory): Head[] =>
+  [...events.values()].filter((event) => !tagValue(event, "d")!.startsWith("larder/v1/chunk/")).map(readHead);
+
 /** The versions among the events, latest first. An expiry marker counts as a version only once its value has expired. */
-export function headsIn({ events }: Inventory, now: number): Head[] {
-  return [...events.values()]
-    .filter((event) => !tagValue(event, "d")!.startsWith("larder/v1/chunk/"))
-    .map(readHead)
+export const headsIn = (inventory: Inventory, now: number): Head[] =>
+  allHeads(inventory)
     .filter(({ type, expiresAt }) => (type === "expiry") === isPast(expiresAt, now))
     .sort(laterFirst);
-}
 
-/** The latest version of each slot. A version whose chunks no relay has is passed over for the one before it. */
+/**
+ * The latest version of each slot. A version whose chunks no relay has is passed over for the one before it. A value that
+ * a relay still serves is included even if it seems to have expired, because this device's clock may be fast.
+ */
 export function bundlesIn(inventory: Inventory, now: number): Map<string, Bundle> {
   const { events } = inventory;
-  const markers = new Map([...events.values()].filter(isMarker).map((event) => [readHead(event).id, event]));
+  const heads = allHeads(inventory);
+  const markers = new Map(heads.filter(({ event }) => isMarker(event)).map(({ id, event }) => [id, event]));
+  const hasChunks = ({ chunkIds }: Head): boolean => chunkIds.every((id) => events.has(id));
+  const usable = heads.filter((head) => head.type !== "expiry" && (head.isWhole || hasChunks(head)));
+  const usableIds = new Set(usable.map(({ id }) => id));
+  const expired = heads.filter(
+    ({ type, id, expiresAt }) => type === "expiry" && isPast(expiresAt, now) && !usableIds.has(id),
+  );
   const bundles = new Map<string, Bundle>();
-  for (const head of headsIn(inventory, now)) {
-    const chunks = head.chunkIds.flatMap((id) => events.get(id) ?? []);
-    const lacksChunks = chunks.length < head.chunkIds.length;
-    if (bundles.has(slotOf(head.event)) || (lacksChunks && !head.isWhole)) continue;
+  for (const head of [...usable, ...expired].sort(laterFirst)) {
+    if (bundles.has(slotOf(head.event))) continue;
     const marker = head.type === "expiry" ? undefined : markers.get(head.id);
-    bundles.set(slotOf(head.event), {
-      head,
-      events: [...(marker ? [marker] : []), ...(lacksChunks ? [] : chunks), head.event],
-    });
+    const chunks = hasChunks(head) ? head.chunkIds.map((id) => events.get(id)!) : [];
+    bundles.set(slotOf(head.event), { head, events: [...(marker ? [marker] : []), ...chunks, head.event] });
   }
   return bundles;
 }

@@ -2,7 +2,7 @@
 import type { RelayMove, SoleHoldings } from "../../../shared/dashboard/app-data.ts";
 import type { JobState } from "../../publish-queue/contract.ts";
 import type { Core } from "../core.ts";
-import { labelOf } from "../wire/format.ts";
+import { isPast, labelOf } from "../wire/format.ts";
 import { bundlesIn, emptyInventory, holds, survey } from "./inventory.ts";
 import type { MovePlan } from "./plan.ts";
 
@@ -47,7 +47,8 @@ export async function soleHoldingsOf(core: Core, pubkeys: string[], url: string)
     if (inventory.events.size > 0) await survey(core, inventory, pubkey, others);
     for (const bundle of bundlesIn(inventory, platform.clock.now()).values()) {
       const isSole = holds(inventory, url, bundle) && !others.some((other) => holds(inventory, other, bundle));
-      if (isSole && bundle.head.type === "value") labels.add(pubkey + labelOf(bundle.head.event));
+      const { type, expiresAt, event } = bundle.head;
+      if (isSole && type === "value" && !isPast(expiresAt, platform.clock.now())) labels.add(pubkey + labelOf(event));
     }
   }
   return { count: labels.size, isKnown: isKnown || (await relays.isUnproven(url)), others: others.length };

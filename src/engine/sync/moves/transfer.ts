@@ -2,7 +2,7 @@
 import type { Commit } from "../../publish-queue/contract.ts";
 import type { Core } from "../core.ts";
 import { current, isProvisional, timeOf, type Item } from "../items/item.ts";
-import { markerD } from "../wire/format.ts";
+import { isPast, markerD } from "../wire/format.ts";
 import type { Repair } from "../write/repair.ts";
 import { copyOf } from "./copies.ts";
 import { bundlesIn, holds, laterFirst, type Inventory } from "./inventory.ts";
@@ -38,6 +38,9 @@ export async function queueTransfer(core: Core, repair: Repair, transfer: Transf
       const slot = item.type === "category" ? markerD(item) : slots.get(version.id);
       const rival = bundles.get(slot ?? "");
       if (rival && rival.head.id !== version.id && laterFirst(rival.head, { ...version, time: timeOf(version) }) < 0)
+        continue;
+      // This device would send only the marker of a value that it takes for expired, so the relay's copy goes instead.
+      if (rival?.head.id === version.id && rival.head.type === "value" && isPast(rival.head.expiresAt, clock.now()))
         continue;
       bundles.delete(slot ?? "");
       const isSole = rival !== undefined && !staying.some((url) => has(url, version.id));

@@ -130,13 +130,14 @@ export function createPulls(core: Core, ask: AskRelay, repair: Repair, moves: Mo
     const { urls, required } = await relaysOf(pubkey);
     const events = new Map<string, NostrEvent>();
     const gather = (page: NostrEvent[]): void => page.forEach((event) => events.set(event.id, event));
+    // Events that a move has read but not delivered yet are on no relay of the key. They are gathered first, because one
+    // that is delivered just after a relay has answered would be in neither place.
+    for (const { id, type, author } of await publishQueue.jobs())
+      if (type === "copy" && author === pubkey) gather((await publishQueue.eventsOf(id)) ?? []);
     const options = { identity: publishQueue.identity(pubkey) };
     const filter = { kinds: [APP_DATA], authors: [pubkey] };
     const asked = new Map(urls.map((url) => [url, pool.read(url, filter, gather, options).then(answerOf)]));
     const verdict = await awaitAnswers({ asked, required, isEmptyHanded: () => !hasCopy });
-    // Events that a move has read but not delivered yet are on no relay of the key.
-    for (const { id, type, author } of await publishQueue.jobs())
-      if (type === "copy" && author === pubkey) gather((await publishQueue.eventsOf(id)) ?? []);
     return { events: new Map(events), verdict };
   };
 
