@@ -49,9 +49,8 @@ test("a key with its own relays sends nothing to the user's, and they get nothin
   const shared = { name: "shared", secret: "a long secret" };
   await probe.map(shared).set("key", 0);
   const { pubkey } = relays[3].events()[0];
-  await a.use(({ relays }) => relays.assign(pubkey, [urls[1]]));
   await a.publish("settings", 1);
-  await a.map(shared).set("key", 1);
+  await a.map({ ...shared, relays: [urls[1]] }).set("key", 1);
   await a.use(({ relays }) => relays.dashboard.add(urls[2]));
   await a.use(({ sync }) => sync.dashboard.soleHoldings(urls[0]));
   await a.use(({ sync }) => sync.removeRelay(urls[0]));

@@ -114,3 +114,33 @@ test("writes are paced to a rate limit that Larder does not know, and speed up a
   relay.faults = {};
   expect(await secondsUntil(time, () => relay.events().length === 150)).toBeLessThan(15);
 });
+
+test("a queued value that expired only by a fast clock reaches the relay when the clock is right", async () => {
+  const { device, time, seconds } = await createWorld();
+  const a = await device();
+  await a.fetch("session");
+  a.setOnline(false);
+  await a.publish("session", "value", seconds() + 3600);
+  a.skewMs = 7200 * SECOND;
+  a.setOnline(true);
+  await time.pass(70 * SECOND);
+  a.skewMs = 0;
+  expect(await a.value("session")).toBe("value");
+  await time.pass(70 * SECOND);
+  expect(await (await device()).value("session")).toBe("value");
+});
+
+test("the browser's `online` event ends the wait after a long outage", async () => {
+  const { device, relay, time, seconds } = await createWorld();
+  const a = await device();
+  a.setOnline(false);
+  await broadcast(a, notes(1, seconds())[0]);
+  await time.pass(600 * SECOND);
+  await a.use(({ publishQueue }) => publishQueue.retry());
+  await time.pass(SECOND);
+  a.setOnline(true);
+  await time.pass(5 * SECOND);
+  expect(relay.events()).toEqual([]);
+  a.announceOnline();
+  expect(await secondsUntil(time, () => relay.events().length === 1)).toBeLessThan(1);
+});

@@ -46,6 +46,9 @@ test.each(Object.entries(engines))(
     for (const key of keys) await b.set(key, "v".repeat(50));
     const [least, actual] = [await packed.stored(), await single.stored()];
     expect(actual.bytes).toBeLessThan(2 * least.bytes);
+    // A new device pays a signer call for each of these. Size tiers add a number that is logarithmic in the keys.
+    const [fewest, documents] = [await packed.stored([30078]), await single.stored([30078])];
+    expect(documents.events).toBeLessThanOrEqual(fewest.events + Math.log2(KEYS));
 
     const before = single.relay.bytes.sent;
     expect(await (await single.device()).read()).toHaveLength(KEYS);

@@ -42,6 +42,7 @@ export function createNode({ time, relays, urls, signatures, latencyMs = () => 5
   const settings = new Map<string, unknown>([["relays", urls]]);
   const session = new Map<string, unknown>();
   const alarms = new Map<string, () => void>();
+  const onlineListeners: (() => void)[] = [];
   /** What would undo the writes since the last durable one. */
   let undo: Change[] = [];
   let isStarting = false;
@@ -115,6 +116,7 @@ export function createNode({ time, relays, urls, signatures, latencyMs = () => 5
       session: cellsIn(session),
       openSocket: (url) => network.openSocket(self.alive ? url : "nowhere"),
       fetch: network.fetch,
+      onOnline: (listener) => void onlineListeners.push(() => self.alive && listener()),
       stayAwake: () => () => {},
       yieldTask: () => later(() => {}),
       notify() {},
@@ -149,6 +151,8 @@ export function createNode({ time, relays, urls, signatures, latencyMs = () => 5
       if (how === "power") undo.reverse().forEach(put);
       undo = [];
     },
+    /** Fires the browser's `online` event. */
+    announceOnline: () => onlineListeners.forEach((listener) => listener()),
     /** Takes the device off the network, or brings it back. */
     setOnline(online: boolean) {
       node.unreachable = new Set(online ? [] : relays.keys());
