@@ -1,7 +1,7 @@
 /** The jobs that one relay is owed under one key, in the order of sending. Every operation on one job takes constant time. */
 import type { Clock } from "../platform/contract.ts";
 import { dueAt, type Job } from "./job.ts";
-import { createPacer, type Pacer } from "./pacer.ts";
+import { createPacer, type Pacer } from "../relays/pacer.ts";
 
 export interface RelayQueue {
   key: string;

@@ -2,7 +2,7 @@
 import type { NostrEvent } from "../../shared/api.ts";
 import { expiryOf } from "../protocol/event.ts";
 import type { Pool, PublishOptions, PublishResult, ReadResult } from "../relays/contract.ts";
-import type { Pacer } from "./pacer.ts";
+import type { Pacer } from "../relays/pacer.ts";
 
 export interface Sending {
   url: string;

@@ -1,4 +1,4 @@
-/** From what a person types in the "Account" field to a public key. */
+/** Resolves what a person types in the "Account" field to a public key. */
 import { LarderError } from "../../../shared/errors.ts";
 import { isHex32 } from "../../../shared/hex.ts";
 import { isSecret, parsePasted } from "../../../shared/pasted/identifier.ts";
@@ -7,7 +7,7 @@ import type { Services } from "../services.ts";
 
 export interface Account {
   pubkey: string;
-  /** Addresses that came with the name. They are trusted no more than those in events. */
+  /** Relay hints that came with the name. They are trusted no more than those in events. */
   hints: string[];
 }
 

@@ -1,4 +1,6 @@
-/** One job on one relay: by NIP-77 where the relay gives a whole set, and otherwise page by page. */
+/**
+ * Downloads one job's events from one relay, by NIP-77 if the relay lists its complete set, and otherwise page by page.
+ */
 import type { Filter, NostrEvent } from "../../../shared/api.ts";
 import type { Position } from "../../../shared/dashboard/events.ts";
 import { parseFilter } from "../../protocol/filter.ts";
@@ -14,25 +16,31 @@ import type { Shortfall } from "./progress.ts";
 export interface Download extends RequestOptions {
   url: string;
   job: Job;
-  /** Where a paged read stops. NIP-77 always covers everything. */
+  /** The oldest second that a paged read asks for. NIP-77 always covers everything. */
   since: number;
-  /** Goes on with a paged read from `until`, and then asks for what is new from `newSince`, if that is given. */
+  /** Resumes a paged read from `until`, and then asks for what is new from `newSince`, if that is given. */
   resume?: { until: number; newSince?: number };
   mayReconcile: boolean;
-  /** Gives the relay as their source to the stored events that NIP-77 shows it to have. */
+  /** Whether to record the relay as a source of the stored events that NIP-77 shows it to have. */
   confirms: boolean;
-  /** What the relay had last time that the store does not keep. NIP-77 counts these as ours. */
+  /**
+   * Events that the relay had last time and the store does not keep. They join our NIP-77 set, to avoid fetching them
+   * again.
+   */
   passedOver: Position[];
-  /** An event is new to the store. */
+  /** Called for each event that is new to the store. */
   onReceived(): void;
-  /** Every match later than `until` is stored. */
+  /** Called once every match later than `until` is stored. */
   onCheckpoint(until: number): void;
-  onCutSet(): void;
+  /** Called if the relay truncated its NIP-77 set. */
+  onTruncatedSet(): void;
 }
 
 export interface Downloaded {
   passedOver: Position[];
-  /** Ids of stored matches that the relay does not have, and whether older ones were left out. Absent unless complete. */
+  /**
+   * Ids of stored matches that the relay does not have, and whether older ones were left out. Absent unless complete.
+   */
   lacking?(): Promise<{ ids: string[]; isAll: boolean }>;
   shortfall?: Shortfall;
 }
@@ -90,7 +98,7 @@ export async function download(services: Services, request: Download): Promise<D
   }
 
   /** Whether the relay's set left out older matches. A cap keeps the newest, so its oldest second is listed again. */
-  async function isCut({ need }: Difference, oldest: number): Promise<boolean> {
+  async function isTruncated({ need }: Difference, oldest: number): Promise<boolean> {
     const listed = new Set([...theirs.keys(), ...need]);
     const edge = [...theirs].flatMap(([id, created_at]) => (created_at === oldest ? { id, created_at } : []));
     if (edge.length === theirs.size) return true;
@@ -98,7 +106,10 @@ export async function download(services: Services, request: Download): Promise<D
     return !rest || rest.need.some((id) => !listed.has(id));
   }
 
-  /** Gives the second from which pages must go on back, or `true` if they need not. Undefined without a usable set. */
+  /**
+   * Resolves to `true` if NIP-77 found everything, to the second from which older events must still be read by pages,
+   * or to undefined if the relay gave no usable set.
+   */
   async function reconcile(): Promise<number | true | undefined> {
     let stored: Position[] = [];
     async function ours(): Promise<Position[]> {
@@ -125,8 +136,8 @@ export async function download(services: Services, request: Download): Promise<D
     if (!difference.mayBeCut) return true;
     if (theirs.size === 0) return undefined;
     const oldest = [...theirs.values()].reduce((a, b) => Math.min(a, b));
-    if (!(await isCut(difference, oldest))) return true;
-    request.onCutSet();
+    if (!(await isTruncated(difference, oldest))) return true;
+    request.onTruncatedSet();
     return oldest;
   }
 
@@ -145,7 +156,7 @@ export async function download(services: Services, request: Download): Promise<D
       passedOver.clear();
     }
     return async () => {
-      // What came before the checkpoint has the relay as its source.
+      // The events that were read before the interruption are recognised by having this relay as their source.
       const earlier = resume ? await positions({ since: resume.until, seenOn: [url] }) : [];
       for (const { id, created_at } of earlier) theirs.set(id, created_at);
       const ids = (await positions({ since })).map(({ id }) => id).filter((id) => !theirs.has(id));

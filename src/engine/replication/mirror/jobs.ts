@@ -24,7 +24,7 @@ const MESSAGES = [4, 13, 14, 15, 1059];
 const APP_DATA = [78, 30078, 31234, 17375, 7375, 7376];
 const PROFILE_AND_LISTS = [0, 3, 10000, 10001, 10002, 10003, 10015, 10030, 10050, 10063, 30000];
 const NOTES = [1, 6, 16, 20, 21, 22, 1111, 30023];
-/** Not every event with a `p` tag: each follower's whole follow list has one. */
+/** Mentions are limited to these kinds. Otherwise every follower's follow list would match, through its `p` tag. */
 export const MENTIONS = [...NOTES, 7, 9735, 9802];
 
 /** The only personal events that an upload may send, and only if the mirror's choices include them. */
@@ -44,15 +44,18 @@ function job(filter: Filter, { unwanted = [], isOwn = false, isPrivate = false }
   return { key, filter, unwanted, isOwn, isPrivate };
 }
 
-/** In pieces that common relays take whole, since each job is one NIP-77 exchange or one paged read with a checkpoint. */
+/**
+ * Lists are split to a size that common relays accept in one filter, since each job is one NIP-77 exchange or one paged
+ * read with a checkpoint.
+ */
 const jobsFor = (filter: Filter, traits?: Partial<Job>): Job[] => split(filter, {})!.map((part) => job(part, traits));
 
-/** Most wanted first. `now` is in Unix seconds. */
+/** Returns the jobs in order of priority. `now` is in Unix seconds. */
 export function jobsOf(pubkey: string, choices: MirrorChoices, follows: string[], now: number): Job[] {
   const authors = [pubkey];
   const jobs: Job[] = [];
   const privateKinds = [...(choices.directMessages ? MESSAGES : []), ...(choices.appData ? APP_DATA : [])];
-  // An upload starts from what the relay has.
+  // An upload needs this job to learn what the relay has.
   if (choices.own || choices.upload) {
     const unwanted = [...MESSAGES, ...APP_DATA].filter((kind) => !privateKinds.includes(kind));
     jobs.push(job({ authors }, { unwanted, isOwn: true }));
@@ -74,6 +77,6 @@ export function jobsOf(pubkey: string, choices: MirrorChoices, follows: string[]
   return jobs;
 }
 
-/** Requests to delete events by others, whose authors no job follows. */
+/** Jobs that find deletion requests for other people's events, which no job by author would bring. */
 export const deletionJobs = (ids: string[]): Job[] =>
   groupsOf(ids, LIST_VALUES.tags).map((group) => job({ kinds: [DELETION], "#e": group }));

@@ -12,7 +12,7 @@ import { mirrorRelays, type MirrorRelay, type RelayFacts } from "./relay-choice.
 import type { Mirror } from "./setting.ts";
 
 const FOLLOWS = 3;
-/** Deletions are looked for of this many of the newest mentions. */
+/** Deletion requests are looked up for this many of the newest mentions. */
 const WATCHED_MENTIONS = 1000;
 
 export const listsFilter = (pubkey: string): Filter => ({
@@ -20,14 +20,17 @@ export const listsFilter = (pubkey: string): Filter => ({
   kinds: [FOLLOWS, RELAY_LIST, BLOCKED_RELAYS, INBOX_RELAYS],
 });
 
-/** No site is named so. It sees everything but unpublished events, which a mirror must neither follow nor upload. */
+/**
+ * No real site has this name. Such a viewer sees everything but unpublished events, which a mirror must neither follow
+ * nor upload.
+ */
 const PUBLISHED: Viewer = { site: "", seesPersonal: true };
 
 export async function stored({ store }: Services, filter: Filter): Promise<NostrEvent[]> {
   return (await store.query([parseFilter(filter)], PUBLISHED)).map(eventOf);
 }
 
-/** None while the user has no relay, since Larder then stays off the network. */
+/** Returns no relays while the user has none, since Larder then stays off the network. */
 export async function currentRelays(
   network: Network,
   { pubkey, hints, choices }: Mirror,
@@ -51,7 +54,7 @@ export async function currentJobs(services: Services, { pubkey, choices }: Mirro
   return jobsOf(pubkey, choices, [...new Set(follows)], services.platform.clock.now() / 1000);
 }
 
-/** They depend on what the other jobs bring, so they are worked out after those. */
+/** These jobs depend on what the others download, so they are planned and run last. */
 export async function closingJobs(services: Services, { pubkey, choices }: Mirror): Promise<Job[]> {
   if (!choices.mentions) return [];
   const mentions = await stored(services, { "#p": [pubkey], kinds: MENTIONS, limit: WATCHED_MENTIONS });

@@ -1,4 +1,6 @@
-/** How far each mirror has come on each relay. It is on disk, so that a run goes on after any stop. */
+/**
+ * Each mirror's progress on each relay. It is stored, so that a run can resume after the worker or the browser stops.
+ */
 import type { DBSchema } from "idb";
 import type { Position } from "../../../shared/dashboard/events.ts";
 import type { MirrorRelayState } from "../../../shared/dashboard/mirrors.ts";
@@ -22,7 +24,7 @@ export interface Shortfall {
   rateLimited?: boolean;
 }
 
-/** A paged read that was cut short. It has every match later than `until` that the relay held at `startedAt`. */
+/** An interrupted paged read. The store has every match later than `until` that the relay held at `startedAt`. */
 export interface Checkpoint {
   until: number;
   startedAt: number;
@@ -41,11 +43,11 @@ export interface Progress extends Pick<MirrorRelayState, "url" | "received" | "u
   isRateLimited?: boolean;
   /** When the latest full pass began, or 0 if the next one must be full. */
   fullAt: number;
-  /** When the events that NIP-77 shows the relay to have were last given it as their source. */
+  /** When the relay was last recorded as a source of the events that NIP-77 shows it to have. */
   confirmedAt?: number;
-  /** Its NIP-77 sets were cut to a cap in the latest full pass. */
+  /** The relay truncated its NIP-77 sets in the latest full pass. */
   cutsSets?: boolean;
-  /** By job. They outlast a pass, so that no relay's budget can keep a job from its end. */
+  /** By job. They outlast a pass, so that a job finishes even if a rate limit interrupts every pass. */
   checkpoints?: Record<string, Checkpoint>;
   /** How many of the account's own events were stored when its latest pass ended. Absent before release 1.2.0. */
   ownEvents?: number;
@@ -60,7 +62,10 @@ export interface Progress extends Pick<MirrorRelayState, "url" | "received" | "u
 export interface Settled {
   /** By job: events that it has and the store does not keep. */
   passedOver: Record<string, Position[]>;
-  /** Uploads that it did not store, with its words. Records of 1.0.0 have none, so those are offered once more. */
+  /**
+   * Uploads that it did not store, with the relay's reasons. Records of 1.0.0 have none, so those are offered once
+   * more.
+   */
   declined?: [id: string, reason: string][];
 }
 
@@ -96,7 +101,7 @@ export function freshProgress(url: string): Progress {
   };
 }
 
-/** 1.0.0 could take a part of an answer for all of it, so what it had finished is read again in full. */
+/** Release 1.0.0 could mistake a truncated answer for a complete one, so what it had finished is read again in full. */
 const upgraded = (progress: Progress): Progress =>
   progress.version ? progress : { ...progress, version: 2, fullAt: 0, current: undefined };
 

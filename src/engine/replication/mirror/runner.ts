@@ -1,4 +1,4 @@
-/** Keeps one mirror going: visits each of its relays when that is due, side by side, so that none waits for another. */
+/** Keeps one mirror going: visits each of its relays when that is due, concurrently, so that none waits for another. */
 import { reportOf } from "../../../shared/errors.ts";
 import type { MirrorRelayState, MirrorState } from "../../../shared/dashboard/mirrors.ts";
 import { createSerial } from "../../platform/serial.ts";
@@ -21,7 +21,7 @@ export interface Runner {
   review(): Promise<void>;
   /** Visits now each working relay whose last pass is over a minute old. */
   refresh(): Promise<void>;
-  /** A relay works again. */
+  /** Call when a relay answers again after a failure. */
   recovered(url: string): Promise<void>;
   /** Visits every relay now, through all of history, and offers again what was refused. */
   restart(): Promise<void>;

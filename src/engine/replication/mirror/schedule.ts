@@ -8,11 +8,11 @@ import type { Pass, Progress, Shortfall } from "./progress.ts";
 const MINUTE = 60_000;
 const INTERVAL_MS = 15 * MINUTE;
 const FULL_EVERY_MS = 24 * 60 * MINUTE;
-/** A longer time between passes is an outage of ours. */
+/** A longer time between passes means that this device was off or offline. */
 const GAP_MS = 4 * INTERVAL_MS;
 /** Covers slow clocks and late deliveries. Gift wraps are dated up to two days back on purpose. */
 const [OVERLAP_MS, PRIVATE_OVERLAP_MS] = [60 * MINUTE, 49 * 60 * MINUTE];
-/** An app that opens should not start further behind than this. */
+/** When an app opens, a mirror whose last pass is older than this is brought up to date. */
 const FRESH_MS = MINUTE;
 /** Leaves a part of the relay's budget to sync and to the user's apps. */
 const RATE_LIMIT_MS = 3 * MINUTE;
@@ -26,7 +26,7 @@ const endOf = (pass: Pass | undefined): number => pass?.endedAt ?? pass?.started
 export const isStale = ({ failures, last }: Progress, now: number): boolean =>
   failures === 0 && Math.abs(now - endOf(last)) > FRESH_MS;
 
-/** The pass that was cut short, or else a new one. */
+/** Returns the interrupted pass if there is one, and otherwise starts a new one. */
 export function beginPass(progress: Progress, now: number): Pass {
   if (progress.current) return progress.current;
   const sinceLast = now - endOf(progress.last);
@@ -65,14 +65,14 @@ export function breakOff(progress: Progress, { reason, rateLimited }: Shortfall,
   progress.failures++;
   progress.dueAt = now + (rateLimited ? RATE_LIMIT_MS : backoff(progress.failures, MINUTE / 2, INTERVAL_MS));
   if (rateLimited) return;
-  // Anything may reach a relay while it is out of our reach.
+  // The relay may receive backdated events while it is unreachable, so the next pass is a full one.
   const { current, checkpoints = {} } = progress;
   const hasBegun = current?.isFull && (Object.keys(checkpoints).length > 0 || current.done.length > 0);
   if (!hasBegun) progress.current = undefined;
   progress.fullAt = 0;
 }
 
-/** Makes the next pass a full one, due at once. A read that was cut short still goes on from its checkpoint. */
+/** Makes the next pass a full one, due at once. An interrupted read still resumes from its checkpoint. */
 export function restart(progress: Progress): void {
   progress.current = undefined;
   progress.fullAt = progress.dueAt = progress.failures = 0;

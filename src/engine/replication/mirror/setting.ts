@@ -6,5 +6,5 @@ export interface Mirror extends Account {
   choices: MirrorChoices;
 }
 
-/** Apart from the rest, so that a host can learn that there is no mirror without loading the relay code. */
+/** This has a file of its own, so that a host can learn that there is no mirror without loading the relay code. */
 export const mirrorsSetting = (platform: Platform): Setting<Mirror[]> => platform.setting("mirrors", []);

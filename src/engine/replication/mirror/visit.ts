@@ -18,11 +18,11 @@ export interface Visit {
   progress: Progress;
   saved: ProgressStore;
   signal: AbortSignal;
-  /** The account's lists have been asked for. Resolves when the pass may go on. */
+  /** Call after reading the account's lists. Resolves once the other relays have had time to send theirs. */
   listsRead(): Promise<void>;
 }
 
-/** An event's `seenAt` is kept to within an hour. */
+/** This keeps an event's `seenAt` accurate to within an hour. */
 const CONFIRM_EVERY_MS = 40 * 60_000;
 
 export async function visit(
@@ -47,7 +47,7 @@ export async function visit(
     platform.notify("mirrors");
   }
 
-  /** Only the account's own key opens its private events, and only for those do we say who we are. */
+  /** A mirror logs in only to read private events, and only if the account is the user's own. */
   async function identityFor(job: Job): Promise<Identity | undefined> {
     if (!job.isPrivate || (await keyring.pubkey()) !== pubkey) return undefined;
     return keyring.signer().catch(() => undefined);
@@ -91,7 +91,7 @@ export async function visit(
       confirms,
       passedOver: settled.passedOver[key] ?? [],
       onReceived: () => count("received"),
-      onCutSet: () => void (progress.cutsSets = true),
+      onTruncatedSet: () => void (progress.cutsSets = true),
       onCheckpoint(until) {
         if (!isReading || signal.aborted) return;
         checkpoints[key] = { until, startedAt };
@@ -110,7 +110,7 @@ export async function visit(
     return unsent ?? result.shortfall;
   }
 
-  /** Whether the relay still answers after a failure. One that ignores a single kind of request does. */
+  /** Whether the relay still answers after a failure. It may have ignored only one kind of request. */
   async function isAnswering(): Promise<boolean> {
     return !shortfall?.rateLimited && ((await pool.reachability(url)) === "sound" || (await readLists()) === undefined);
   }

@@ -4,7 +4,7 @@
  */
 import type { Clock } from "../platform/contract.ts";
 import { pause } from "../platform/timers.ts";
-import type { PublishResult } from "../relays/contract.ts";
+import type { PublishResult } from "./contract.ts";
 
 export interface Pacer {
   /** Whether writes should be sent one at a time. */
