@@ -4,14 +4,14 @@ import manifest from "../../manifest.json" with { type: "json" };
 import { TEST_KEY_HASH } from "../relay/tls.ts";
 import { testRunFolder } from "../test-run.ts";
 import { BROWSERS, findBrowser, type BrowserName } from "./find-browser.ts";
-import { THRIFTY_CHROMIUM, THRIFTY_FIREFOX } from "./thrift.ts";
+import { CHROMIUM_TEST_FLAGS, FIREFOX_TEST_PREFS } from "./test-settings.ts";
 
 const GECKO_ID = manifest.browser_specific_settings.gecko.id;
 /** Fixed, so that a temporary add-on finds its storage again after a restart. */
 const FIREFOX_UUID = "6c617264-6572-4000-8000-000000000001";
 const KEEP_STORAGE = "extensions.webextensions.keepStorageOnUninstall";
 
-/** In Chromium this name leads to loopback too, and its pages are no secure context. */
+/** In Chromium this name also resolves to loopback, but its pages are not a secure context. */
 export const PLAIN_HOST = "plain.test";
 
 export interface LaunchOptions {
@@ -40,7 +40,7 @@ export function launchBrowser({ name, profile, headless }: LaunchOptions): Promi
         "extensions.webextensions.uuids": JSON.stringify({ [GECKO_ID]: FIREFOX_UUID }),
         [KEEP_STORAGE]: true,
         "extensions.webextensions.keepUuidOnUninstall": true,
-        ...(testRunFolder() && THRIFTY_FIREFOX),
+        ...(testRunFolder() && FIREFOX_TEST_PREFS),
       },
     });
   }
@@ -57,13 +57,13 @@ export function launchBrowser({ name, profile, headless }: LaunchOptions): Promi
       "--disable-quic",
       `--host-resolver-rules=MAP ${PLAIN_HOST} 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost, EXCLUDE *.localhost`,
       `--ignore-certificate-errors-spki-list=${TEST_KEY_HASH}`,
-      ...(testRunFolder() ? THRIFTY_CHROMIUM : []),
+      ...(testRunFolder() ? CHROMIUM_TEST_FLAGS : []),
       ...(process.getuid?.() === 0 ? ["--no-sandbox"] : []),
     ],
   });
 }
 
-/** Installs the extension, and resolves to the root of its addresses. */
+/** Installs the extension, and resolves to its base URL. */
 export async function installExtension(name: BrowserName, browser: Browser, folder: string): Promise<string> {
   const id = await browser.installExtension(folder);
   return name === "firefox" ? `moz-extension://${FIREFOX_UUID}/` : `chrome-extension://${id}/`;

@@ -26,7 +26,7 @@ import type { Shown, Subject } from "./write/deliver.ts";
 import type { Repair } from "./write/repair.ts";
 
 /** Stands for a version in an unknown format, which always wins so that it is never overwritten. */
-const UNBEATABLE: Shown = { time: { at: Infinity, rank: Infinity, seen: Infinity }, outranks: true, stamp: 0 };
+const UNBEATABLE: Shown = { time: { at: Infinity, rank: Infinity, seen: Infinity }, outranks: true, created_at: 0 };
 
 function shownOf(item: Item, version: Version, { shown, held, errors }: Received, now: number): Shown {
   if (item.type !== "category") return held.has(version.id) ? "itself" : undefined;
@@ -37,16 +37,16 @@ function shownOf(item: Item, version: Version, { shown, held, errors }: Received
     .map((other) => ({
       ...rivalOf(item, version, other, now),
       ...(other.write === version.write && { beaten: true }),
-      stamp: other.created_at,
+      created_at: other.created_at,
     }));
   const winner = rivals.find((rival) => !prevails(writeOf(version), rival, now));
   if (winner) return winner;
   // A relay has two addresses for a value: its own, and its expiry marker's.
-  const stamp = Math.max(...rivals.map((rival) => rival.stamp));
+  const newest = Math.max(...rivals.map((rival) => rival.created_at));
   const [latest] = rivals.sort((a, b) => latestFirst(a.time, b.time));
-  const isOutranked = held.has(version.id) ? stamp > version.created_at : stamp >= version.created_at;
+  const isOutranked = held.has(version.id) ? newest > version.created_at : newest >= version.created_at;
   if (held.has(version.id) && !isOutranked) return "itself";
-  return latest && { ...latest, stamp, outranks: isOutranked };
+  return latest && { ...latest, created_at: newest, outranks: isOutranked };
 }
 
 /** A value stays marked as this device's, so that a conflict can be noticed. A map's entries carry their own mark. */

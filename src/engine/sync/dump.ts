@@ -109,7 +109,7 @@ async function checked(
   const chunkIds = events.slice(marker?.type === "expiry" && marker.id === head.id ? 1 : 0, -1).map(({ id }) => id);
   if (String(chunkIds) === String(head.chunkIds)) return { head, events };
   // Release 1.0.0 stores a value that is complete in its head without the chunks that repeat it.
-  if (head.isWhole && chunkIds.length === 0) return { head: { ...head, chunkIds }, events };
+  if (head.isComplete && chunkIds.length === 0) return { head: { ...head, chunkIds }, events };
   // A value that had expired when it was first seen is kept without its chunks.
   if (chunkIds.length > 0 || !isPast(head.expiresAt, platform.clock.now())) throw damaged();
   return { head: { ...head, type: "deleted", chunkIds }, events };

@@ -65,7 +65,7 @@ export function displaces(item: Item, other: Version, now: number): boolean {
  * Whether a version from elsewhere is worth reading. An older value is read for the history only if it needs no
  * download.
  */
-export function isNews(item: Item, head: Head, now: number, isDownloaded = head.isWhole): boolean {
+export function isNews(item: Item, head: Head, now: number, isDownloaded = head.isComplete): boolean {
   if (head.type === "expiry" && !isPast(head.expiresAt, now)) return false;
   const [value, ...history] = item.versions;
   const held = item.versions.find(({ id }) => id === head.id);

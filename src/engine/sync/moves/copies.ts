@@ -33,8 +33,8 @@ export function copySubject(core: Core, { id, url, urls, events }: Attempt): Sub
       const heads = headsIn(inventory, platform.clock.now());
       const [latest] = heads;
       if (!latest || latest.id === head.id) return { shown: latest && "itself" };
-      const stamp = Math.max(...heads.map((other) => other.created_at));
-      return { shown: { time: latest.time, stamp, outranks: stamp >= created_at } };
+      const newest = Math.max(...heads.map((other) => other.created_at));
+      return { shown: { time: latest.time, created_at: newest, outranks: newest >= created_at } };
     },
     signer: () => keys.of({ pubkey }),
     replace: (signed) => publishQueue.commit({ copies: [{ ...copyOf(signed, urls), replaces: id }], withdraw: [id] }),

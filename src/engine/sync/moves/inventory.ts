@@ -87,7 +87,7 @@ export function bundlesIn(inventory: Inventory, now: number): Map<string, Bundle
   const heads = allHeads(inventory);
   const markers = new Map(heads.filter(({ event }) => isMarker(event)).map(({ id, event }) => [id, event]));
   const hasChunks = ({ chunkIds }: Head): boolean => chunkIds.every((id) => events.has(id));
-  const usable = heads.filter((head) => head.type !== "expiry" && (head.isWhole || hasChunks(head)));
+  const usable = heads.filter((head) => head.type !== "expiry" && (head.isComplete || hasChunks(head)));
   const usableIds = new Set(usable.map(({ id }) => id));
   const expired = heads.filter(
     ({ type, id, expiresAt }) => type === "expiry" && isPast(expiresAt, now) && !usableIds.has(id),

@@ -6,13 +6,15 @@ import { once } from "../../../shared/once.ts";
 import type { Clock, Teardown } from "../../platform/contract.ts";
 import type { RelayList } from "../../relays/contract.ts";
 
-/** A `silent` or `barred` relay is of no use to this device now. A `partial` one is, and may hold more than it showed. */
+/**
+ * A `silent` relay did not answer, and a `barred` one refuses this device. A `partial` one may hold more than it sent.
+ */
 export type RelayAnswer = "complete" | "partial" | "silent" | "barred";
 
 export interface Verdict {
   /** Some relay answered in full. */
   answered: boolean;
-  /** What did not arrive does not exist. */
+  /** The answers are complete, so anything that did not arrive does not exist. */
   complete: boolean;
 }
 
@@ -29,15 +31,15 @@ export function verdictOf(answers: Map<string, RelayAnswer>, required: string[])
 export interface Question {
   asked: Map<string, Promise<RelayAnswer>>;
   required: string[];
-  /** Whether the caller would have to say that something does not exist. */
-  isEmptyHanded(): boolean;
+  /** Whether the caller has no copy, and so would have to report that something does not exist. */
+  hasNoCopy(): boolean;
   until?: number;
 }
 
 /** The wait for a first answer: with nothing to show, with a copy, and with a copy when the relay was slow last time. */
-const FIRST = { emptyHanded: 120_000, withCopy: 8000, slow: 1500 };
+const FIRST = { withoutCopy: 120_000, withCopy: 8000, slow: 1500 };
 /** The wait for the other relays after the first answer. `silent` is for one that gave no sign of life last time. */
-const OTHERS = { emptyHanded: 120_000, silent: 2000, withCopy: 1000, slow: 150 };
+const OTHERS = { withoutCopy: 120_000, silent: 2000, withCopy: 1000, slow: 150 };
 
 export function createDeadlines(clock: Clock, relays: RelayList): (question: Question) => Promise<Verdict> {
   const pastAnswers = once(async () => {
@@ -48,7 +50,7 @@ export function createDeadlines(clock: Clock, relays: RelayList): (question: Que
     return { silent, lags };
   });
 
-  return async ({ asked, required, isEmptyHanded, until = Infinity }) => {
+  return async ({ asked, required, hasNoCopy, until = Infinity }) => {
     const start = clock.now();
     const { silent, lags } = await pastAnswers();
     const answers = new Map<string, RelayAnswer>();
@@ -57,12 +59,12 @@ export function createDeadlines(clock: Clock, relays: RelayList): (question: Que
     let stopTimer: Teardown | undefined;
     let ended = false;
 
-    function limitFor(url: string, emptyHanded: boolean): number {
+    function limitFor(url: string, withoutCopy: boolean): number {
       const lag = lags.get(url) ?? 0;
       if (answeredAt === undefined) {
-        return start + (emptyHanded ? FIRST.emptyHanded : lag >= FIRST.withCopy ? FIRST.slow : FIRST.withCopy);
+        return start + (withoutCopy ? FIRST.withoutCopy : lag >= FIRST.withCopy ? FIRST.slow : FIRST.withCopy);
       }
-      if (emptyHanded) return answeredAt + (silent.has(url) ? OTHERS.silent : OTHERS.emptyHanded);
+      if (withoutCopy) return answeredAt + (silent.has(url) ? OTHERS.silent : OTHERS.withoutCopy);
       return answeredAt + (lag >= OTHERS.withCopy ? OTHERS.slow : OTHERS.withCopy);
     }
 
@@ -79,8 +81,8 @@ export function createDeadlines(clock: Clock, relays: RelayList): (question: Que
       function review(): void {
         stopTimer?.();
         if (ended || waiting.size === 0) return end();
-        const emptyHanded = isEmptyHanded();
-        const limit = Math.min(until, Math.max(...[...waiting].map((url) => limitFor(url, emptyHanded))));
+        const withoutCopy = hasNoCopy();
+        const limit = Math.min(until, Math.max(...[...waiting].map((url) => limitFor(url, withoutCopy))));
         // A clock that is set back meanwhile must not stretch the wait.
         const ms = Math.min(Math.max(0, limit - clock.now()), limit - Math.min(answeredAt ?? start, limit));
         stopTimer = clock.after(ms, () => end(limit - (answeredAt ?? start)));

@@ -53,7 +53,7 @@ export function createPulls(core: Core, ask: AskRelay, repair: Repair, moves: Mo
   }
 
   /** Records on disk whether a map has unread parts, so that this is known offline and after a restart. */
-  async function notePartial(address: Address, isComplete: boolean): Promise<void> {
+  async function recordPartial(address: Address, isComplete: boolean): Promise<void> {
     const next = (item: Item): boolean =>
       item.versions.length > 0 && (unreadPart(core, item) !== undefined || (item.partial === true && !isComplete));
     const stored = await items.get(address);
@@ -105,9 +105,9 @@ export function createPulls(core: Core, ask: AskRelay, repair: Repair, moves: Mo
       return asked.answer;
     }
 
-    async function note({ complete }: Verdict): Promise<unknown> {
+    async function recordVerdict({ complete }: Verdict): Promise<unknown> {
       const isProof = complete && !only && urls.length > 0;
-      if (first!.type !== "category") return Promise.all(addresses.map((address) => notePartial(address, isProof)));
+      if (first!.type !== "category") return Promise.all(addresses.map((address) => recordPartial(address, isProof)));
       const isAbsent = (item: Item): boolean => item.versions.length + views.unread(item, clock.now()).length === 0;
       const absent = isProof && !acceptsPartial ? addresses.map(itemAt).filter(isAbsent) : [];
       const absentNames = absent.map(({ name }) => name);
@@ -115,12 +115,14 @@ export function createPulls(core: Core, ask: AskRelay, repair: Repair, moves: Mo
     }
 
     const asked = new Map(urls.map((url) => [url, askAndRepair(url)]));
-    const isEmptyHanded = (): boolean => !acceptsPartial && addresses.map(itemAt).some(isLacking);
-    const verdict = await awaitAnswers({ asked, required, isEmptyHanded, until });
-    await note(verdict);
+    const hasNoCopy = (): boolean => !acceptsPartial && addresses.map(itemAt).some(isLacking);
+    const verdict = await awaitAnswers({ asked, required, hasNoCopy, until });
+    await recordVerdict(verdict);
     if (answers.size < urls.length) {
       Promise.all(asked.values())
-        .then(() => note(verdictOf(new Map(Array.from(answers, ([url, { answer }]) => [url, answer])), required)))
+        .then(() =>
+          recordVerdict(verdictOf(new Map(Array.from(answers, ([url, { answer }]) => [url, answer])), required)),
+        )
         .catch(console.error);
     }
     return verdict;
@@ -130,14 +132,15 @@ export function createPulls(core: Core, ask: AskRelay, repair: Repair, moves: Mo
     const { urls, required } = await relaysOf(pubkey);
     const events = new Map<string, NostrEvent>();
     const gather = (page: NostrEvent[]): void => page.forEach((event) => events.set(event.id, event));
-    // Events that a move has read but not delivered yet are on no relay of the key. They are gathered first, because one
-    // that is delivered just after a relay has answered would be in neither place.
+    // Events that a move has read but not yet delivered are on none of the key's relays, so they are added from the
+    // queue. They are gathered first, because one that is delivered just after a relay has answered would be in neither
+    // place.
     for (const { id, type, author } of await publishQueue.jobs())
       if (type === "copy" && author === pubkey) gather((await publishQueue.eventsOf(id)) ?? []);
     const options = { identity: publishQueue.identity(pubkey) };
     const filter = { kinds: [APP_DATA], authors: [pubkey] };
     const asked = new Map(urls.map((url) => [url, pool.read(url, filter, gather, options).then(answerOf)]));
-    const verdict = await awaitAnswers({ asked, required, isEmptyHanded: () => !hasCopy });
+    const verdict = await awaitAnswers({ asked, required, hasNoCopy: () => !hasCopy });
     return { events: new Map(events), verdict };
   };
 

@@ -129,7 +129,7 @@ export function createReceive(core: Core): Receive {
       const downloaded = await chunksOf(url, head);
       if (downloaded === "truncated")
         return failure("truncated", "Offline", "A relay stopped in the middle of the value.");
-      if (downloaded === "missing chunks" && !head.isWhole) {
+      if (downloaded === "missing chunks" && !head.isComplete) {
         if (address.type !== "category" && (await dropIfDeleted(core, address, url, head))) return undefined;
         return failure(
           "missing chunks",

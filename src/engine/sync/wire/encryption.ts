@@ -70,11 +70,11 @@ export async function unseal(
   events: NostrEvent[],
 ): Promise<string> {
   const [chunks, head] = [events.slice(0, -1), events.at(-1)!];
-  const { isWhole } = readHead(head);
-  if (chunks.length === 0 || (isWhole && signer.maxPlaintextBytes > READABLE_BYTES))
+  const { isComplete } = readHead(head);
+  if (chunks.length === 0 || (isComplete && signer.maxPlaintextBytes > READABLE_BYTES))
     return signer.decrypt(head.content);
   const pieces = await Promise.all(chunks.map(({ content }) => signer.decrypt(content)));
   const text = pieces.map((piece) => piece.slice(CHUNK_PREFIX.length)).join("");
-  if (isWhole || (await signer.decrypt(head.content)) === MANIFEST_PREFIX + hashOf(text)) return text;
+  if (isComplete || (await signer.decrypt(head.content)) === MANIFEST_PREFIX + hashOf(text)) return text;
   throw new BadPlaintext("DecryptionFailed", "The parts of the value do not match its hash. Publish it again.");
 }

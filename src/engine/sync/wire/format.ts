@@ -38,7 +38,7 @@ export interface Head {
   expiresAt: number | null;
   chunkIds: string[];
   /** The event holds the complete value, which can be read without its chunks. */
-  isWhole: boolean;
+  isComplete: boolean;
   time: WriteTime;
 }
 
@@ -131,7 +131,7 @@ export function readHead(event: NostrEvent): Head {
   const { id, created_at } = event;
   const [, version = FORMAT[1], role, ...rest] = event.tags.find(([name]) => name === FORMAT[0]) ?? [];
   const time = readTime(event);
-  const head: Head = { event, type: "value", id, created_at, expiresAt: null, chunkIds: [], isWhole: true, time };
+  const head: Head = { event, type: "value", id, created_at, expiresAt: null, chunkIds: [], isComplete: true, time };
   if (version !== FORMAT[1]) return { ...head, type: "newer" };
   if (isMarker(event)) {
     const [of, expiresAt = ""] = rest;
@@ -143,7 +143,7 @@ export function readHead(event: NostrEvent): Head {
   if (role === undefined) return { ...head, chunkIds: idsIn(event, PIECES, MOST_CHUNKS) };
   if (role !== "chunks" || rest.length === 0 || rest.length > MOST_CHUNKS || !rest.every(isHex32))
     return { ...head, type: "malformed" };
-  return { ...head, chunkIds: rest, isWhole: false };
+  return { ...head, chunkIds: rest, isComplete: false };
 }
 
 export const isPast = (seconds: number | null, now: number): boolean => seconds !== null && seconds * 1000 <= now;

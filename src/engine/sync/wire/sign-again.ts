@@ -48,7 +48,7 @@ export async function signAgain(signer: Signer, events: NostrEvent[], timing: Ti
   }
 
   // This device has only the marker of an expired value. The new one names a made-up id, so that it is another version.
-  if (marker && (marker === head || (chunks.length === 0 && !readHead(head).isWhole))) {
+  if (marker && (marker === head || (chunks.length === 0 && !readHead(head).isComplete))) {
     newIds.set(readHead(marker).id, randomHex(32));
     return [await sign(marker)];
   }

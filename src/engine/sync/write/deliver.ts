@@ -12,8 +12,8 @@ import { signAgain } from "../wire/sign-again.ts";
 import { afterRead, afterSend, afterSettle, start } from "./state-machine.ts";
 import type { Found, Outbound, Reply, State } from "./state-machine.ts";
 
-/** A rival at a relay. `stamp` is the highest `created_at` that the relay has at the address. */
-type HeldRival = Rival & { stamp: number };
+/** A rival at a relay. `created_at` is the highest that the relay has at the address. */
+type HeldRival = Rival & { created_at: number };
 
 export type Shown = "itself" | HeldRival | undefined;
 
@@ -83,7 +83,7 @@ export async function deliver(clock: Clock, attempt: Attempt, subject: Subject):
     const time = write.isDocument ? { at: now, rank: now } : correctedTime(write, rival?.time, now);
     // Only a write that was merely outranked can keep a `created_at` in the past.
     const staysInPast = rival?.outranks && !isClockSetBack(write, now) && !isTooOld;
-    const next = Math.max(createdAtFor(time, rival?.stamp), staysInPast ? 0 : secondOf(now));
+    const next = Math.max(createdAtFor(time, rival?.created_at), staysInPast ? 0 : secondOf(now));
     try {
       await subject.replace(await signAgain(signer, attempt.events, { created_at: next, time }), { time });
       return WITHDRAWN;

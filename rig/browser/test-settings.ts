@@ -1,11 +1,14 @@
-/** Tests open pages by the thousand, and spare the browser needless processes, frames and records. The benchmark does not. */
+/**
+ * Browser settings that save processor time in tests, which open thousands of pages. They turn off spare processes,
+ * animations and history. The benchmark does not use them.
+ */
 
 const PRELOADING =
   "SpareRendererForSitePerProcess,WebUIOmniboxPopup,WebUIOmniboxAimPopup,PreloadTopChromeWebUI,InitialWebUI";
 const PAGE_OBSERVERS =
   "AutofillServerCommunication,BrowsingTopics,Glic,HistoryEmbeddings,LensOverlay,PageContentAnnotations,SegmentationPlatformFeature";
 
-export const THRIFTY_CHROMIUM = [
+export const CHROMIUM_TEST_FLAGS = [
   `--disable-features=${PRELOADING},${PAGE_OBSERVERS}`,
   "--enable-features=NetworkServiceInProcess2",
   "--in-process-gpu",
@@ -16,7 +19,7 @@ export const THRIFTY_CHROMIUM = [
   "--kiosk",
 ];
 
-export const THRIFTY_FIREFOX = {
+export const FIREFOX_TEST_PREFS = {
   "dom.ipc.processPrelaunch.enabled": false,
   "dom.ipc.keepProcessesAlive.web": 3,
   "browser.newtab.preload": false,
