@@ -1,4 +1,5 @@
 /** Encrypts a short text under a non-extractable WebCrypto key, for what must stay on this device. */
+import { askPageDatabase } from "./page-database.ts";
 
 const IV_BYTES = 12;
 
@@ -20,19 +21,13 @@ export async function unwrap(key: CryptoKey, wrapped: string): Promise<string> {
 
 /**
  * The site's key, for use in a page. WebKit cannot store a `CryptoKey` from a SharedWorker, so there the engine asks a
- * page to wrap and unwrap. This uses IndexedDB directly, to keep `idb` out of the page's bundle.
+ * page to wrap and unwrap.
  */
 export async function pageDeviceKey(): Promise<CryptoKey> {
   const fresh = await newDeviceKey();
-  return new Promise((resolve, reject) => {
-    const opening = indexedDB.open("larder-device-key", 1);
-    opening.onupgradeneeded = (): void => void opening.result.createObjectStore("keys").put(fresh, "key");
-    opening.onerror = (): void => reject(opening.error);
-    opening.onsuccess = (): void => {
-      const reading = opening.result.transaction("keys").objectStore("keys").get("key");
-      reading.onsuccess = (): void => resolve(reading.result as CryptoKey);
-      reading.onerror = (): void => reject(reading.error);
-      opening.result.close();
-    };
-  });
+  return askPageDatabase<CryptoKey>(
+    "larder-device-key",
+    (records) => records.get("key"),
+    (records) => records.put(fresh, "key"),
+  );
 }

@@ -164,6 +164,22 @@ test("the first account keeps the shared store, so the next sees none of its dra
   expect(await after("await db.setSigner(testSigner(OWNER))")).toEqual(["shared", [1]]);
 });
 
+test("an app that clears localStorage at log-out does not give the first account's messages to the next", async () => {
+  const owner = author("first");
+  const { page, again, answer } = await visit({ guest: true, relays: [relays.site.url] });
+  await answer("allowed");
+  await again();
+  const values = { message: owner.sign({ kind: 4 }), OWNER: secretOf(owner), FRIEND: secretOf(friend) };
+  const after = (code: string) =>
+    inPage(page, `${code}; return [await db.whichStore(), await db.count({ kinds: [4] })]`, values);
+  expect(await after("await db.setSigner(testSigner(OWNER)); await db.add(message)")).toEqual(["shared", 1]);
+  expect(await after("localStorage.clear(); await db.logout()")).toEqual(["own", 0]);
+  await again("localStorage.clear()");
+  expect(await inPage(page, "return openLarder().whichStore()")).toBe("own");
+  expect(await after("await db.setSigner(testSigner(FRIEND))")).toEqual(["own", 0]);
+  expect(await after("await db.setSigner(testSigner(OWNER))")).toEqual(["shared", 1]);
+});
+
 test("with Larder 1.1.0, listen and shared namespaces run in the site's engine, and a private one is refused", async () => {
   const old = await startDevice({ extension: await releasedExtension(browserName, "1.1.0") });
   onTestFinished(() => old.close());

@@ -12,6 +12,7 @@ import {
   HANDED_OVER,
   HAS_ACCOUNT_DATA,
   readNote,
+  restoreNotes,
   SHARED_STORE_LEFT,
   SHARED_STORE_OWNER,
   writeNote,
@@ -72,8 +73,10 @@ export function createStoreChoice({ extension, own, account, usesOwnRelays, star
     startOwn();
   }
 
-  if (extension) waitFor(extension.access().then(choose, () => choose("blocked")));
-  else choose("blocked");
+  if (extension) {
+    const access = extension.access().catch(() => "blocked");
+    waitFor(Promise.all([access, restoreNotes()]).then(([answer]) => choose(answer)));
+  } else choose("blocked");
 
   return {
     ready: () => pending,
