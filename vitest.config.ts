@@ -12,7 +12,7 @@ const SLOW = [
   "tests/unit/client/{package,set-up,types}.test.ts",
   "tests/unit/backup/*.test.ts",
   "tests/unit/signer/*.test.ts",
-  "tests/unit/store/{index,model}.test.ts",
+  "tests/unit/store/{index,model,from-1.1.0}.test.ts",
   "tests/unit/sync/relay-programs.test.ts",
   "tests/unit/yjs/compaction.test.ts",
 ];
