@@ -95,6 +95,19 @@ test("events that come faster than the store takes them are read again, also tho
   expect(stored.size).toBe(6600);
 });
 
+test("relay lists that could not be fetched are asked for again, although no connection was lost", async () => {
+  const { db, home, relay, follow, until, pass } = await startWorld();
+  home.add(relayList(alice, ["a"]));
+  relay("a").add(alice.sign());
+  home.faults.results = (found) => found.map((event) => ({ ...event, content: "damaged" }));
+  const listen = follow(db.listen({ ...NOTES, authors: [alice.pubkey] }, OUTBOX));
+  await until(() => listen.stateOf("home")?.state === "live");
+  await pass(1000);
+  home.faults.results = undefined;
+  await pass(10_000);
+  expect([listen.seen.at(-1)!.complete, await db.count(NOTES)]).toEqual([true, 1]);
+});
+
 test("of two quick changes of the user's relays, a listen follows the later", async () => {
   const { db, relay, engine, follow, pass } = await startWorld({ accounts: async () => [bob.pubkey] });
   const { dashboard } = engine().services.relays;

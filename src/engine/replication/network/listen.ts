@@ -2,7 +2,7 @@
 import type { Filter, ListenStatus, RelayState } from "../../../shared/api.ts";
 import { LarderError } from "../../../shared/errors.ts";
 import type { Teardown } from "../../platform/contract.ts";
-import { within } from "../../platform/timers.ts";
+import { backoff, within } from "../../platform/timers.ts";
 import { parseFilter } from "../../protocol/filter.ts";
 import { matchesNothing } from "../../relays/messages/filters.ts";
 import { shownUrl, type Scope } from "../routing/directory.ts";
@@ -42,7 +42,7 @@ const MOST_LISTENS = 100;
 const LINGER_MS = 1000;
 /** A relay that has been silent for this long is reported as failed. It may still become live. */
 const SILENCE_MS = { routed: 3000, fixed: 8000, fallback: 8000 };
-const REFRESH_MS = 15 * 60_000;
+const [FIRST_RETRY_MS, REFRESH_MS] = [5000, 15 * 60_000];
 const PAGE_WAIT_MS = 8000;
 /** A relay that joins a request later than this must also fill the gap that it may be replacing. */
 const START_MS = 10_000;
@@ -128,8 +128,14 @@ export function createListens(network: Network): Listens {
       },
     });
 
-    function refreshLater(): void {
-      cancelRefresh = clock.after(REFRESH_MS, () => [request.locate(), refreshLater()]);
+    /** Relay lists are refreshed now and then, and soon if some could not be fetched. */
+    function refreshLater(tries: number): void {
+      const wait = backoff(tries, FIRST_RETRY_MS, REFRESH_MS);
+      cancelRefresh = clock.after(wait, () => {
+        const isUnknown = request.targets.some(({ whereabouts }) => whereabouts?.list === "unknown");
+        if (isUnknown || wait === REFRESH_MS) request.locate();
+        refreshLater(tries + 1);
+      });
     }
 
     /** A relay list that arrives by any way is followed at once. */
@@ -143,7 +149,7 @@ export function createListens(network: Network): Listens {
     }
 
     const following = followLists().catch(console.error);
-    if (scope.routing) refreshLater();
+    if (scope.routing) refreshLater(1);
 
     function close(): void {
       onClose();
