@@ -62,7 +62,8 @@ const press = (name: string, on = page) =>
     }, name),
   ).toBe(true);
 
-const openAccount = (on = page) => on.$eval("button.account", (button) => button.click());
+/** Finds and presses in one step, since the app replaces the button when it notices that the signer's key has changed. */
+const openAccount = (on = page) => on.evaluate(`document.querySelector("button.account").click()`);
 
 async function write(text: string, button: string) {
   await (await page.waitForSelector("textarea"))!.type(text);
@@ -162,10 +163,14 @@ test("search finds a person, and following keeps what another device has added t
   await go("search");
   await (await page.waitForSelector("input"))!.type(`${npubEncode(printer.pubkey)}\n`);
   await sees("Metal type");
+  await go("search");
+  await (await page.waitForSelector("input"))!.type("nsec1mistyped\n");
+  await sees("looks like a secret key");
+  expect(network.relays[0].frames.join()).not.toContain("nsec1");
   await go("search/comet");
   await soon(authorsShown).toEqual(["Night Sky Notes"]);
   // This relay has no search, which is not the same as being offline.
-  await sees("Your relays refused this request");
+  await sees("Your relays could not answer this request");
 });
 
 test("notifications are counted, and the read mark and the settings reach another device", async () => {

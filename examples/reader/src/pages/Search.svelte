@@ -5,6 +5,7 @@
   import Avatar from "../parts/Avatar.svelte";
   import Feed from "../parts/Feed.svelte";
   import FollowButton from "../parts/FollowButton.svelte";
+  import { problem } from "../ui.ts";
 
   let { text }: { text: string } = $props();
   let typed = $derived(text);
@@ -18,7 +19,6 @@
       const { type, data } = decode(words.replace(/^nostr:/, ""));
       if (type === "npub" || type === "nprofile") return `#/profile/${type === "npub" ? data : data.pubkey}`;
       if (type === "note" || type === "nevent") return `#/note/${type === "note" ? data : data.id}`;
-      // A secret key must never go to the relays as a search.
       return "#/search";
     } catch {
       return `#/search/${encodeURIComponent(words)}`;
@@ -27,7 +27,10 @@
 
   function submit(event: Event): void {
     event.preventDefault();
-    location.hash = addressOf(typed.trim());
+    // Even with a typing mistake, a secret key must go neither to the relays nor into the browser's history.
+    const isSecret = /(nsec|ncryptsec)1/i.test(typed);
+    $problem = isSecret ? "That looks like a secret key, so it was not searched for. Never share it." : "";
+    if (!isSecret) location.hash = addressOf(typed.trim());
   }
 </script>
 

@@ -39,7 +39,13 @@
     <div class:nested={depth > 0} style:margin-left="{Math.min(depth, DEEPEST_INDENT) * 1.25}rem"><Note note={reply} {context} inThread /></div>
   {/each}
 {:else}
-  <p class="empty">{$query.loading || $query.fetching ? "Loading…" : "This note was not found."}</p>
+  <p class="empty">
+    {#if $query.loading || $query.fetching}
+      Loading…
+    {:else}
+      {$query.complete ? "This note was not found." : "This note is not on this device, and some relays did not answer."}
+    {/if}
+  </p>
 {/if}
 
 <style>

@@ -22,7 +22,7 @@
 {:else if failed?.length === 0}
   <p class="warning" role="status">You have no relay yet. <a href="#/settings">Add one in Settings.</a></p>
 {:else if refusal}
-  <p class="warning" role="status">Your relays refused this request, so you see only what is on this device. ({refusal.reason})</p>
+  <p class="warning" role="status">Your relays could not answer this request, so you see what is on this device. ({refusal.reason})</p>
 {:else if failed || !isOnline}
   <p class="warning" role="status"><b>You are offline.</b> This is what was saved on this device. Anything you post goes out later.</p>
 {/if}

@@ -39,7 +39,7 @@
   {#if $query.loading || $query.fetching || $query.hasMore}
     Loading…
   {:else if !$query.complete}
-    Some relays did not answer, so there may be more.
+    Some relays gave no full answer, so there may be more.
   {:else}
     {events.length === 0 ? empty : "That is everything."}
   {/if}
