@@ -23,7 +23,7 @@
 
   // A new observer reports at once, so the list also grows while its end simply stays in view.
   $effect(() => {
-    if (!end || !$query.hasMore || $query.loading) return;
+    if (!end || !$query.hasMore || $query.loading || $query.error) return;
     const observer = new IntersectionObserver(([entry]) => entry?.isIntersecting && query.more(), { rootMargin: "600px" });
     observer.observe(end);
     return () => observer.disconnect();
@@ -36,7 +36,9 @@
   {#if event.kind === 1}<Note note={event} {context} {isUnread} />{:else}<Reaction {event} {context} {isUnread} />{/if}
 {/each}
 <p class="empty" bind:this={end}>
-  {#if $query.loading || $query.fetching || $query.hasMore}
+  {#if $query.error && $query.hasMore}
+    <button onclick={() => query.more()}>Load more</button>
+  {:else if $query.loading || $query.fetching || $query.hasMore}
     Loading…
   {:else if !$query.complete}
     Some relays gave no full answer, so there may be more.
