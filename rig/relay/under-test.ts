@@ -6,6 +6,7 @@ import { once } from "node:events";
 import { WebSocket } from "ws";
 import type { Filter, NostrEvent } from "../../src/shared/api.ts";
 import { normalRelayUrl } from "../../src/shared/relay-url.ts";
+import type { Author } from "../events.ts";
 import { startRelay } from "./test-relay.ts";
 
 export interface RelayUnderTest {
@@ -14,8 +15,8 @@ export interface RelayUnderTest {
   pastCap: number;
   /** Publishes events as any other client would. Rejects if the relay refuses one. */
   publish(events: NostrEvent[]): Promise<void>;
-  /** One page of matches, as any other client would get it. */
-  query(filter: Filter): Promise<NostrEvent[]>;
+  /** One page of matches, as any other client would get it. If the relay demands a log-in, `reader` answers it. */
+  query(filter: Filter, reader?: Author): Promise<NostrEvent[]>;
   close(): Promise<void>;
 }
 
@@ -27,8 +28,13 @@ const GREETING_MS = 200;
 const ANSWER_MS = 120_000;
 
 /** Sends frames on a new connection, and passes each answer to `isLast` until it returns true or throws. */
-async function converse(url: string, frames: unknown[][], isLast: (frame: unknown[]) => boolean): Promise<void> {
+async function converse(
+  url: string,
+  frames: unknown[][],
+  isLast: (frame: unknown[], send: (frame: unknown[]) => void) => boolean,
+): Promise<void> {
   const socket = new WebSocket(url);
+  const send = (frame: unknown[]): void => socket.send(JSON.stringify(frame));
   try {
     await once(socket, "open");
     await once(socket, "message", { signal: AbortSignal.timeout(GREETING_MS) }).catch(() => {});
@@ -37,12 +43,12 @@ async function converse(url: string, frames: unknown[][], isLast: (frame: unknow
       socket.on("close", () => reject(new Error(`${url} closed the connection.`)));
       socket.on("message", (data: Buffer) => {
         try {
-          if (isLast(JSON.parse(data.toString()) as unknown[])) resolve();
+          if (isLast(JSON.parse(data.toString()) as unknown[], send)) resolve();
         } catch (error) {
           reject(error);
         }
       });
-      for (const frame of frames) socket.send(JSON.stringify(frame));
+      for (const frame of frames) send(frame);
     });
   } finally {
     socket.terminate();
@@ -65,10 +71,23 @@ function clientOf(url: string, cap: number, close: () => Promise<void>): RelayUn
         },
       );
     },
-    async query(filter) {
+    async query(filter, reader) {
       const events: NostrEvent[] = [];
-      await converse(url, [["REQ", "query", filter]], ([type, , payload]) => {
-        if (type === "CLOSED") throw new Error(`${url} refused a request: ${String(payload)}`);
+      const request = ["REQ", "query", filter];
+      let challenge: string | undefined;
+      await converse(url, [request], ([type, subject, payload], send) => {
+        if (type === "AUTH") challenge = String(subject);
+        if (type === "OK" && !payload) throw new Error(`${url} refused the log-in.`);
+        if (type === "OK") send(request);
+        if (type === "CLOSED") {
+          if (!reader || challenge === undefined) throw new Error(`${url} refused a request: ${String(payload)}`);
+          const tags = [
+            ["relay", url],
+            ["challenge", challenge],
+          ];
+          send(["AUTH", reader.sign({ kind: 22242, created_at: Math.floor(Date.now() / 1000), tags })]);
+          challenge = undefined;
+        }
         if (type === "EVENT") events.push(payload as NostrEvent);
         return type === "EOSE";
       });

@@ -65,6 +65,25 @@ test("values, large values, maps and deletions reach a second device, also throu
   }
 });
 
+test("a value expires, though strfry goes on serving the last event that it stored, and can be written again", async () => {
+  const expiresAt = Math.floor(Date.now() / 1000) + 4;
+  expect(await inNotes(laptop, `publish("session", "first", ${expiresAt})`)).toMatchObject({ status: "synced" });
+  await expect.poll(() => valueOf(laptop, "session")).toBeUndefined();
+  expect(await inNotes(phone, 'fetch("session")')).toBeNull();
+  expect(await inNotes(phone, 'publish("session", "second")')).toMatchObject({ status: "synced" });
+  await expect.poll(() => valueOf(laptop, "session")).toBe("second");
+});
+
+test("a compacted map and a private namespace reach a second device", async () => {
+  for (let i = 0; i < 20; i++) await inNotes(laptop, `map("notes").set("${i}", "x".repeat(3000))`);
+  await inNotes(laptop, 'map("notes").delete("0")');
+  await expect.poll(() => inNotes(phone, 'map("notes").entries().then(({ length }) => length)')).toBe(19);
+
+  const diary = 'nostrdb.namespace("notes.example", { private: true })';
+  await laptop.evaluate(`${diary}.publish("today", "rain")`);
+  await expect.poll(() => phone.evaluate(`${diary}.fetch("today")`)).toMatchObject({ payload: "rain" });
+});
+
 test("a mirror gets past the result cap and a crowded second, finds a backdated event, and uploads to a second relay", async () => {
   const { mirrors, events, relays } = devices[0].dashboard;
   const notes = Array.from({ length: 2 * first.pastCap }, (_, i) =>
@@ -103,7 +122,7 @@ test("more values than fit a page move to another relay, though the device has n
   await expect.poll(appData.moves).toMatchObject([{ url: second.url, state: "done" }]);
   for (let i = 0; i < values.length; i += 40) {
     const ids = values.slice(i, i + 40).map(({ id }) => id);
-    expect(await second.query({ ids })).toHaveLength(ids.length);
+    expect(await second.query({ ids, kinds: [30078] }, user)).toHaveLength(ids.length);
   }
   expect([await valueOf(phone, `value-${values.length - 1}`), await inNotes(phone, 'fetch("absent")')]).toEqual([
     values.length - 1,
