@@ -2,6 +2,8 @@
 import type { Delivery, NamespaceOptions, NostrDB, SharedNamespace, SyncApi, WriteStatus } from "../shared/api.ts";
 import type { LarderOptions, SignerSource } from "./page/options.ts";
 
+export type { Filter, NostrEvent, WriteStatus } from "../shared/api.ts";
+
 export interface Account {
   /** Null for the guest, and when there is no signer. */
   pubkey: string | null;

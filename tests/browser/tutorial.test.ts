@@ -1,27 +1,13 @@
 /** The tutorial's blocks, put together as a reader would, and the recipe that runs in Node. */
 import { execFileSync } from "node:child_process";
-import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { expect, onTestFinished, test } from "vitest";
 import { bundle } from "../../rig/browser/bundle.ts";
 import { inPage } from "../../rig/browser/page.ts";
 import { startProfile } from "../../rig/browser/profile.ts";
 import { author } from "../../rig/events.ts";
 import { startRealRelay } from "../../rig/relay/real-relay.ts";
+import { blocksOf, writeScratch } from "../support/doc-blocks.ts";
 import { engine, secretOf, serveApp } from "../support/embedded.ts";
-
-function blocksOf(page: string, label: string) {
-  const blocks = readFileSync(`docs/${page}.md`, "utf8").matchAll(new RegExp(`^\`\`\`${label}\n([^]*?)^\`\`\``, "gm"));
-  return Array.from(blocks, ([, code]) => code).join("\n");
-}
-
-/** The file is inside the checkout, where the package's own name resolves. */
-function writeScratch(name: string, code: string) {
-  mkdirSync(".cache", { recursive: true });
-  const folder = mkdtempSync(".cache/tutorial-");
-  onTestFinished(() => rmSync(folder, { recursive: true }));
-  writeFileSync(`${folder}/${name}`, code);
-  return `${folder}/${name}`;
-}
 
 test("the tutorial's app shows a feed, posts, and takes a guest's bookmark to another device", async () => {
   const [relay, profile] = await Promise.all([startRealRelay(), startProfile()]);
@@ -58,6 +44,7 @@ test("the tutorial's app shows a feed, posts, and takes a guest's bookmark to an
   await first.shows("li:nth-child(25)", "Writer: Note 24 Save");
   await first.press("li button");
   await first.shows("#saved", "Bookmarks: 1");
+  await first.shows("#account", "Log in");
   await first.press("#account");
   await first.shows("#account", "Log out");
   await first.page.type("input", "Hello");
@@ -66,10 +53,17 @@ test("the tutorial's app shows a feed, posts, and takes a guest's bookmark to an
 
   const second = await openDevice();
   await second.shows("li", `${user.pubkey.slice(0, 8)}: Hello Save`);
+  await second.shows("#account", "Log in");
   await second.press("#account");
   await second.shows("li:nth-child(2)", "Writer: Note 0 Saved");
   await second.press("#account");
   await second.shows("#saved", "Bookmarks: 0");
+
+  // The reload takes the signer away, as if its extension had been turned off.
+  await first.page.reload();
+  await first.shows("#account", "Log in");
+  await first.press("#account");
+  await first.shows("#status", "Install a Nostr signer to log in.");
 });
 
 test.runIf(engine === "chromium")("the recipe for testing an app passes in Node", () => {

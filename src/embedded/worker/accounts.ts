@@ -93,9 +93,10 @@ export function createAccounts(site: SiteCore, tabs: Tabs, ownership: Ownership)
     let writes = hasKey(name) ? await unsentOf(name) : 0;
     if (name === GUEST) for await (const _ of accountOf(GUEST).services.sync.holdings().list()) writes++;
     if (events + writes === 0) return;
+    const cure = name === GUEST ? "Log in with adopt: true" : "Wait";
     throw new LarderError(
       "UnsentWrites",
-      `A wipe would lose what no relay has (values and maps: ${writes}, events: ${events}). Wait, or pass force: true.`,
+      `A wipe would lose what no relay has (values and maps: ${writes}, events: ${events}). ${cure}, or pass force: true.`,
     );
   }
 
