@@ -216,3 +216,17 @@ test("a refused log-in to a relay that hides app data is Offline, and not null",
   relay.faults.refuseAuth = "restricted: members only";
   await expect((await device()).fetch("settings")).rejects.toMatchObject({ name: "Offline" });
 });
+
+test("a map that is in constant use gets a key that strfry did not push to its subscription", async () => {
+  const { relay, device, time } = await createWorld(1, { profile: "strfry" });
+  const [a, b] = [await device(), await device()];
+  await a.map().set("a", 1);
+  await time.pass(SECOND);
+  await b.map().read();
+  relay.faults.withhold = ([type]) => type === "EVENT";
+  await b.map().set("b", 2);
+  relay.faults = {};
+  expect(await a.map().read()).toEqual({ a: 1 });
+  for (let i = 0; i < 8; i++) await time.pass(5 * SECOND).then(() => a.map().read());
+  expect(await a.map().read()).toEqual({ a: 1, b: 2 });
+});

@@ -44,6 +44,8 @@ interface OpenMap {
 const LINGER_MS = 10_000;
 /** How often a map that has a copy asks again while no subscription is live. */
 const ASK_AGAIN_MS = 2000;
+/** How often it asks in the background while one is live. strfry sometimes pushes an event only when it stores the next. */
+const RECHECK_MS = 30_000;
 
 /** A watching page's cursor: the write that it has seen for each key. */
 function parseCursor(cursor: unknown): Map<string, string> | undefined {
@@ -82,6 +84,9 @@ export function createMaps(core: Core, pull: Pull, subscriptions: Subscriptions,
     return verdict;
   }
 
+  const askOnce = (target: Keyed, map: OpenMap): Promise<Verdict> =>
+    (map.asking ??= ask(target).finally(() => (map.asking = undefined)));
+
   /** Brings the copy up to date. It asks the relays unless a live subscription would have brought any change. */
   async function update(target: Keyed, options?: PullOptions): Promise<Verdict> {
     const { address } = target;
@@ -89,13 +94,14 @@ export function createMaps(core: Core, pull: Pull, subscriptions: Subscriptions,
     const { verdict } = map;
     const isComplete = isCompleteMap(core, await items.get(address), verdict.complete);
     if (verdict.answered && isComplete && subscriptions.isLive(address.pubkey)) {
+      if (Math.abs(clock.now() - map.askedAt) > RECHECK_MS) askOnce(target, map).catch(console.error);
       await within(clock, options?.until ? options.until - clock.now() : READ_MS, subscriptions.drained(address));
       return verdict;
     }
     const hasJustFailed = !verdict.answered && Math.abs(clock.now() - map.askedAt) < ASK_AGAIN_MS;
     if (hasJustFailed && (isComplete || options?.acceptsPartial)) return verdict;
     // Concurrent reads share one question. A write has its own deadline.
-    return options ? ask(target, options) : (map.asking ??= ask(target).finally(() => (map.asking = undefined)));
+    return options ? ask(target, options) : askOnce(target, map);
   }
 
   const writes = createMapWrites(core, quota, update);
