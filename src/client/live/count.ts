@@ -19,7 +19,6 @@ const POLL_MS = 1000;
 export function liveCount(db: NipDB, input: FiltersInput): LiveStore<CountState> {
   const filters = [input].flat() as Filter[];
   return createStore<CountState>(db, { count: 0, loading: true, error: undefined }, (update) => {
-    const { join, leave } = storeStreamsOf(db);
     let timer: ReturnType<typeof setInterval> | undefined;
     let isCounting = false;
 
@@ -39,10 +38,10 @@ export function liveCount(db: NipDB, input: FiltersInput): LiveStore<CountState>
       },
       end: (error) => update({ loading: false, error }),
     };
-    join(reader);
+    storeStreamsOf(db).join(reader);
     return () => {
       clearInterval(timer);
-      leave(reader);
+      storeStreamsOf(db).leave(reader);
     };
   });
 }

@@ -42,7 +42,7 @@ export interface LiveQuery extends LiveStore<QueryState> {
 
 /** The windows' events as one list. It is `before` if nothing changed, and otherwise keeps the objects of `before`. */
 function eventsOf(windows: Window[], before: NostrEvent[]): NostrEvent[] {
-  const after = windows.flatMap(({ events }) => events);
+  const after = windows.flatMap((window) => window.events);
   const known = new Map(before.map((event) => [event.id, event]));
   const events = (windows.length > 1 ? currentVersions(after) : after).map((event) => known.get(event.id) ?? event);
   return events.length === before.length && events.every((event, i) => event === before[i]) ? before : events;
@@ -50,7 +50,7 @@ function eventsOf(windows: Window[], before: NostrEvent[]): NostrEvent[] {
 
 /** Drops a limit that cannot cut anything off, as in one author's profile. Only filters without one can be merged. */
 const withoutIdleLimit = (filter: Filter): Filter =>
-  filter?.kinds?.every?.(isReplaceable) && filter.limit! >= filter.kinds.length * Number(filter.authors?.length)
+  filter?.kinds?.every?.(isReplaceable) && filter.limit! >= filter.kinds.length * (filter.authors?.length as number)
     ? { ...filter, limit: undefined }
     : filter;
 
@@ -84,7 +84,10 @@ export function createQuery(
       openWindow(db, part, pages, schedule),
     );
     const unloaded: Filter[] = [];
-    let related = new Map<string, Window>();
+    let related: Window[] = [];
+    /** Undefined while it has to be gathered from their windows again. */
+    let relatedEvents: NostrEvent[] | undefined;
+    const windowsFor = relatedWindows(db, unloaded, () => ((relatedEvents = undefined), schedule()));
     let includedFor: NostrEvent[] | undefined;
     let { loading, relays } = store.get();
     let complete: boolean;
@@ -97,9 +100,10 @@ export function createQuery(
     const relayReader: RelayReader = {
       filters,
       change(status) {
-        ({ complete, relays } = status);
+        complete = status.complete;
+        relays = status.relays;
         relayReader.end();
-        fetching = !complete && relays.some(({ state }) => state === "connecting" || state === "loading");
+        fetching = !complete && relays.some((relay) => relay.state === "connecting" || relay.state === "loading");
       },
       end(error) {
         fetching = false;
@@ -125,8 +129,7 @@ export function createQuery(
       if (events !== includedFor) {
         includedFor = events;
         try {
-          const wanted = include.flatMap((filtersFor) => (events.length > 0 ? filtersFor(events) : []));
-          related = relatedWindows(db, wanted, related, unloaded, schedule);
+          related = windowsFor(include.flatMap((filtersFor) => (events.length > 0 ? filtersFor(events) : [])));
         } catch (error) {
           failure = error as Error;
         }
@@ -136,21 +139,21 @@ export function createQuery(
         network &&
         db.load &&
         unloaded.length > 0 &&
-        (!db.listen || relays.some(({ state }) => state === "live"))
+        (!db.listen || relays.some((relay) => relay.state === "live"))
       ) {
         // Whatever makes this fail also ends `listen`, which reports it.
         db.load(unloaded.splice(0, 200), network).catch(() => {});
       }
-      const error = [...windows, ...related.values()].find(({ error }) => error)?.error ?? failure;
+      const error = [...windows, ...related].find((window) => window.error)?.error ?? failure;
       loading &&= isBusy;
       if (!isBusy && !fetching) for (const done of waiting.splice(0)) done();
       update({
         events,
-        related: eventsOf([...related.values()], shown.related),
+        related: (relatedEvents ??= eventsOf(related, shown.related)),
         loading,
         complete: complete && !loading && !error,
         fetching,
-        hasMore: windows.some(({ hasMore }) => hasMore),
+        hasMore: windows.some((window) => window.hasMore),
         relays,
         error,
       });
@@ -168,7 +171,8 @@ export function createQuery(
     return () => {
       extend = undefined;
       relayStreams?.leave(relayReader);
-      for (const window of [...windows, ...related.values()]) window.close();
+      for (const window of windows) window.close();
+      windowsFor([]);
       for (const done of waiting) done();
     };
   }

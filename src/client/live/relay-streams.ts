@@ -12,7 +12,7 @@ export interface RelayReader extends Reader {
 
 export function relayStreamsOf(db: AnyProvider, options: NetworkOptions): SharedStreams<RelayReader> {
   const create = (): SharedStreams<RelayReader> =>
-    shareStreams(shapeOf, (filters, { readers }, end) => {
+    shareStreams(shapeOf, (filters, stream, end) => {
       /** Larder 1.1.0 has no `listen`. It asks the user's relays once, and cannot say how they answered. */
       // oxlint-disable-next-line require-yield -- It has nothing to report but its end.
       async function* loadOnce(): AsyncGenerator<never, void> {
@@ -20,7 +20,7 @@ export function relayStreamsOf(db: AnyProvider, options: NetworkOptions): Shared
       }
       return readStream(
         db.listen?.(filters, options) ?? loadOnce(),
-        (status) => readers.forEach((reader) => reader.change(status)),
+        (status) => stream.readers.forEach((reader) => reader.change(status)),
         end,
       );
     });

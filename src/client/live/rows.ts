@@ -8,14 +8,12 @@ import { isHex32 } from "../../shared/hex.ts";
 /** A filter as a record, to read its lists by name. */
 export type Lists = Record<string, string[]>;
 
-const isString = (item: unknown): boolean => typeof item === "string";
-
 const isMergeable = ([key, value]: [string, unknown]): boolean =>
   /^(since|until|limit)$/.test(key)
     ? Number.isInteger(value) && (value as number) >= 0
     : /^(ids$|authors$|kinds$|#)/.test(key) &&
       Array.isArray(value) &&
-      value.every(key === "kinds" ? Number.isInteger : key[0] === "#" ? isString : isHex32);
+      value.every(key === "kinds" ? Number.isInteger : key[0] === "#" ? (item) => typeof item === "string" : isHex32);
 
 /**
  * The field that tells one row's filter from the next, or undefined if this is not a row filter. A filter with a search
@@ -24,7 +22,7 @@ const isMergeable = ([key, value]: [string, unknown]): boolean =>
 export function rowKeyOf(filter: Filter, mostValues = 200): string | undefined {
   const tags = Object.keys({ ...filter }).filter((key) => /^#(?!d$)/.test(key));
   return ["ids", ...tags, "authors", "#d"].find(
-    (key) => Number((filter as Lists)?.[key]?.length) <= mostValues && Object.entries(filter).every(isMergeable),
+    (key) => ((filter as Lists)?.[key]?.length as number) <= mostValues && Object.entries(filter).every(isMergeable),
   );
 }
 

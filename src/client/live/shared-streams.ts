@@ -25,7 +25,8 @@ export interface SharedStreams<R extends Reader> {
   leave(reader: R): void;
 }
 
-const keyOf = ({ filters }: Reader): string | false | undefined => filters.length === 1 && rowKeyOf(filters[0]!);
+const keyOf = (reader: Reader): string | false | undefined =>
+  reader.filters.length === 1 && rowKeyOf(reader.filters[0]!);
 
 /** The errors that can pass without a reload. */
 export const TRANSIENT = /Offline|Signer|Limit|StorageFailed|Internal/;
@@ -46,7 +47,7 @@ export function shareStreams<R extends Reader>(
   function start(group: unknown, readers: R[]): void {
     const stream: Stream<R> = { group, readers: new Set(), rows: new Map() };
     const merged = new Map<string, Lists>();
-    const { filters } = readers[0]!;
+    const filters = readers[0]!.filters;
     for (let values = 0; readers.length > 0 && merged.size < 200 && values < 19_000;) {
       const reader = readers.pop()!;
       stream.readers.add(reader);

@@ -71,7 +71,7 @@ export function createStore<State extends object>(
     return { changes: 0, restarts: new Set() };
   });
   const listeners = new Set<() => void>();
-  let { changes } = account;
+  let changes = account.changes;
   let state = first;
   let stop: (() => void) | undefined;
 

@@ -39,8 +39,8 @@ export interface SyncedStore<View> extends LiveStore<View & SyncState> {
 const RECHECK_MS = 2000;
 
 /** Whether calling again could open a prompt that the user has just refused. The extension's lock opens none. */
-const isRefusal = (source: AccountSource, { name }: Error): boolean =>
-  /(Signing|cryption)Failed/.test(name) || (name === "SignerLocked" && !!source.onAccountChange);
+const isRefusal = (source: AccountSource, error: Error): boolean =>
+  /(Signing|cryption)Failed/.test(error.name) || (error.name === "SignerLocked" && !!source.onAccountChange);
 
 export function createSynced<Item, View>(
   source: SyncApi<WriteStatus> & AccountSource,
@@ -53,7 +53,7 @@ export function createSynced<Item, View>(
   let running: Pick<SyncedStore<View>, "write" | "refresh"> | undefined;
 
   const store = createStore(source, initial, (update) => {
-    let { loading } = store.get();
+    let loading = store.get().loading;
     if (loading) shown = none;
     let confirmed = new Map(shown);
     const unfinished = new Set<Edit>();
@@ -64,7 +64,9 @@ export function createSynced<Item, View>(
     let lastWrite: Promise<unknown> | undefined;
     /** Counts the finished writes. It is at least 1 once the provider has given a status. */
     let answers = 0;
-    let [isUnsent, isStale, isRefused] = [true, false, false];
+    let isUnsent = true;
+    let isStale = false;
+    let isRefused = false;
     let readError: Error | undefined;
     let writeError: Error | undefined;
     let stopWatch: (() => void) | undefined;
@@ -91,7 +93,7 @@ export function createSynced<Item, View>(
       isRefused ||= isRefusal(source, error);
       // The extension's key was replaced, or the site's access revoked: the data is no longer this user's to see.
       if (/SignerNotSet|PermissionDenied/.test(error.name) && !stopWatch) confirm((entries) => entries.clear());
-      if (String(error) !== String(readError)) readError = error;
+      if (`${error}` !== `${readError}`) readError = error;
       loading = false;
       show();
     }
@@ -104,7 +106,7 @@ export function createSynced<Item, View>(
         const status = await source.getStatus();
         if (asked === answers) isUnsent = subject.isPending(status) ?? (isUnsent && status.pending > 0);
         answers ||= 1;
-        if (status.ready && /Signer/.test(writeError?.name ?? "")) writeError = undefined;
+        if (status.ready && /Signer/.test(`${writeError?.name}`)) writeError = undefined;
       } catch (error) {
         isRefused ||= isRefusal(source, error as Error);
       }
@@ -141,7 +143,11 @@ export function createSynced<Item, View>(
         (item) => {
           const { key, value, deleted, stale } = subject.changeOf(item);
           confirm((entries) => (deleted ? entries.delete(key) : entries.set(key, settled(key, value))));
-          if (stale !== undefined) [isStale, loading, readError] = [stale, false, undefined];
+          if (stale !== undefined) {
+            isStale = stale;
+            loading = false;
+            readError = undefined;
+          }
           showSoon();
         },
         (error) => {
@@ -167,7 +173,7 @@ export function createSynced<Item, View>(
           ? !answers || globalThis.document?.hasFocus()
           : TRANSIENT.test(`${readError?.name}`);
       if (!sinceRead && (readError ? mayPass : isStale || !stopWatch)) refresh();
-      else if ((isUnsent && !readError) || /Signer/.test(writeError?.name ?? "")) void showWithStatus();
+      else if ((isUnsent && !readError) || /Signer/.test(`${writeError?.name}`)) void showWithStatus();
     }
 
     const self: typeof running = {

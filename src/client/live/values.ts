@@ -41,7 +41,7 @@ export function liveValue<T = unknown>(source: SyncApi<WriteStatus>, category: s
       },
       watch: () => source.watch([category], { own: true }),
       changeOf: (update) => ({ ...update, key: "", value: update.payload }),
-      isPending: ({ pendingCategories }) => pendingCategories?.includes(category),
+      isPending: (status) => status.pendingCategories?.includes(category),
       view: (entries, stale) => ({ value: entries.get("") as T | undefined, stale }),
     });
     return {
@@ -69,7 +69,7 @@ export function liveMap<T = unknown>(
       read: async (how) => [await map.entries(how)],
       watch: () => map.watch(),
       changeOf: (change) => change,
-      isPending: ({ pendingMaps }) => pendingMaps?.includes(name),
+      isPending: (status) => status.pendingMaps?.includes(name),
       view: (entries) => ({ entries: entries as Map<string, T> }),
     });
     return {

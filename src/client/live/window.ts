@@ -59,7 +59,8 @@ export function openWindow(db: AnyProvider, filters: Filter[], pages: number, no
     read.then(
       (page) => {
         if (reading !== read) return;
-        const ids = page.filter((event) => !isInside(event)).map(({ id }) => id);
+        const beyond = page.filter((event) => !isInside(event));
+        const ids = beyond.map((event) => event.id);
         const last = page.sort(newestFirst)[limit - 1];
         const pageReader: StoreReader = {
           filters: [{ ids }],
@@ -71,7 +72,7 @@ export function openWindow(db: AnyProvider, filters: Filter[], pages: number, no
         pageReaders.push(pageReader);
         // Other providers report no removals, and may not find a replaceable event by its id.
         if (db.changes) join(pageReader);
-        held!.push(...page.filter((event) => !isInside(event)));
+        held!.push(...beyond);
         if (!last || !isInside(last)) edge = last;
         reading = undefined;
         settle(limit * 2);
@@ -96,7 +97,7 @@ export function openWindow(db: AnyProvider, filters: Filter[], pages: number, no
   }
 
   function apply(added: NostrEvent[], removed: Set<string>): void {
-    const kept = held!.filter(({ id }) => !removed.has(id));
+    const kept = held!.filter((event) => !removed.has(event.id));
     const fresh = added.filter((event) => !isEphemeral(event.kind) && (reading || isInside(event)));
     if (fresh.length === 0 && kept.length === held!.length) return;
     held = [...kept, ...fresh];
@@ -114,7 +115,7 @@ export function openWindow(db: AnyProvider, filters: Filter[], pages: number, no
       if (!isStored) return isRanked ? join(reader) : apply(added, removed);
       if (isRanked) {
         window.events = added;
-        window.hasMore = reader.filters.some(({ limit }) => added.length >= limit!);
+        window.hasMore = reader.filters.some((filter) => added.length >= filter.limit!);
         return end();
       }
       dropPages();

@@ -1,7 +1,7 @@
 /** Many live queries on shared streams, against a naive store. */
 import fc from "fast-check";
 import { beforeEach, expect, test, vi } from "vitest";
-import { liveQuery, profiles } from "../../../src/client/live.ts";
+import { liveQuery, profiles, reactions } from "../../../src/client/live.ts";
 import { key, naiveStore, settle, turn, useQuickFrames } from "./naive-store.ts";
 
 beforeEach(() => void useQuickFrames());
@@ -125,6 +125,29 @@ test("each page reads about a page from the store, however far the reader has sc
   expect(Math.max(...reads)).toBeLessThan(500);
   expect(reads.toSorted((a, b) => a - b)[19]).toBeLessThan(170);
   expect(store.streams.size).toBeLessThan(10);
+});
+
+test("related events leave with their note, and an empty answer about a new note asks for no second frame", async () => {
+  const store = naiveStore();
+  const note = (n: number) => ({ id: key(n), kind: 1, pubkey: key(1), created_at: n, tags: [] });
+  const like = { ...note(9), kind: 7, tags: [["e", key(1)]] };
+  for (const event of [note(1), like]) store.add(event);
+  const query = liveQuery(store, { kinds: [1], limit: 1 }, { include: [reactions] });
+  const stop = query.subscribe(() => {});
+  await settle();
+  expect(query.get().related).toEqual([like]);
+  store.add(note(2));
+  await settle();
+  expect(query.get()).toMatchObject({ events: [note(2)], related: [] });
+
+  const frames = vi.fn(setImmediate);
+  vi.stubGlobal("requestAnimationFrame", frames);
+  store.add(note(3));
+  await settle();
+  expect([query.get().events, frames.mock.calls.length]).toEqual([[note(3)], 1]);
+  stop();
+  await settle();
+  expect(store.streams.size).toBe(0);
 });
 
 test("a window pages through more events of one second than a page holds", async () => {
