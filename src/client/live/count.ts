@@ -11,14 +11,13 @@ export interface CountState {
   error: Error | undefined;
 }
 
-/** A stream reports the removal only of events that it gave. It gives this many, and a larger count is polled. */
-const FOLLOWED_EVENTS = 100;
-const POLL_MS = 1000;
-
 /** How many stored events match the filters, kept current. */
 export function liveCount(db: NipDB, input: FiltersInput): LiveStore<CountState> {
   const filters = [input].flat() as Filter[];
   return createStore<CountState>(db, { count: 0, loading: true, error: undefined }, (update) => {
+    /** A stream reports the removal only of events that it gave. It gives this many, and a larger count is polled. */
+    const FOLLOWED_EVENTS = 100;
+    const POLL_MS = 1000;
     let timer: ReturnType<typeof setInterval> | undefined;
     let isCounting = false;
 

@@ -4,7 +4,7 @@ import { isHex32 } from "../../shared/hex.ts";
 
 /** The id of the event that this one replies to (NIP-10), reposts or reacts to, or undefined if there is none. */
 export function parentOf(event: NostrEvent): string | undefined {
-  const references = event.tags.filter(([name, id, , marker]) => name === "e" && isHex32(id) && marker !== "mention");
+  const references = event.tags.filter((tag) => tag[0] === "e" && isHex32(tag[1]) && tag[3] !== "mention");
   const marked = (name: string): string[] | undefined =>
     // A reaction may copy its target's marked tags, and names the target last (NIP-25).
     references.find(([, , , marker]) => event.kind !== 7 && marker === name);

@@ -89,7 +89,8 @@ export function createQuery(
     let relatedEvents: NostrEvent[] | undefined;
     const windowsFor = relatedWindows(db, unloaded, () => ((relatedEvents = undefined), schedule()));
     let includedFor: NostrEvent[] | undefined;
-    let { loading, relays } = store.get();
+    let loading = store.get().loading;
+    let relays = store.get().relays;
     let complete: boolean;
     let fetching: boolean;
     /** What ended `listen`, or what an `include` function threw. */

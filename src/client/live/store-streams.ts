@@ -14,10 +14,6 @@ export interface StoreReader extends Reader {
   change(added: NostrEvent[], removed: Set<string>, isStored: boolean): void;
 }
 
-const LARGE_RESULT = 250;
-/** The provider remembers the id of each event that a stream gave, so a stream that has given this many is replaced. */
-const MOST_LIVE_EVENTS = 20_000;
-
 export const storeStreamsOf = (db: AnyProvider): SharedStreams<StoreReader> =>
   sharedBy(db, "changes", () =>
     shareStreams<StoreReader>(
@@ -25,8 +21,10 @@ export const storeStreamsOf = (db: AnyProvider): SharedStreams<StoreReader> =>
       // Other providers may apply one filter's limit to a whole call, as nostr-idb does.
       (row, key) => row.limit === undefined || (!db.changes && shapeOf(row, key)),
       (filters, stream, end) => {
-        const { readers, rows } = stream;
-        const reopen = (): void => readers.forEach(storeStreamsOf(db).join);
+        const LARGE_RESULT = 250;
+        /** The provider remembers the id of each event that a stream gave, so one that has given this many is replaced. */
+        const MOST_LIVE_EVENTS = 20_000;
+        const reopen = (): void => stream.readers.forEach(storeStreamsOf(db).join);
         let liveEvents = 0;
 
         function deliver({ added, removed }: Changes, isStored: boolean): void {
@@ -34,10 +32,10 @@ export const storeStreamsOf = (db: AnyProvider): SharedStreams<StoreReader> =>
           const shares = new Map<StoreReader, NostrEvent[]>();
           for (const event of added)
             for (const value of [event.id, event.pubkey, ...event.tags.map((tag) => tag[1])])
-              for (const row of rows.get(value) ?? [])
+              for (const row of stream.rows.get(value) ?? [])
                 if (matchesRow(row.filters[0]!, event)) entryOf(shares, row, () => []).push(event);
-          for (const reader of readers) {
-            const share = rows.size > 0 ? (shares.get(reader) ?? []) : added;
+          for (const reader of stream.readers) {
+            const share = stream.rows.size > 0 ? (shares.get(reader) ?? []) : added;
             if (isStored || share.length + gone.size > 0) reader.change(share, gone, isStored);
           }
           if (isStored) stream.isLarge = added.length > LARGE_RESULT;

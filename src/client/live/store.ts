@@ -18,9 +18,8 @@ export function entryOf<Key, Value>(
   key: Key,
   create: () => Value,
 ): Value {
-  let value = map.get(key);
-  if (!value) map.set(key, (value = create()));
-  return value;
+  if (!map.get(key)) map.set(key, create());
+  return map.get(key)!;
 }
 
 const caches = new WeakMap<object, Map<string, never>>();

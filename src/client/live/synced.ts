@@ -35,9 +35,6 @@ export interface SyncedStore<View> extends LiveStore<View & SyncState> {
   refresh: () => void;
 }
 
-/** The provider announces neither a delivery nor the end of a fault, so a store looks again while it expects one. */
-const RECHECK_MS = 2000;
-
 /** Whether calling again could open a prompt that the user has just refused. The extension's lock opens none. */
 const isRefusal = (source: AccountSource, error: Error): boolean =>
   /(Signing|cryption)Failed/.test(error.name) || (error.name === "SignerLocked" && !!source.onAccountChange);
@@ -69,6 +66,8 @@ export function createSynced<Item, View>(
     let isRefused = false;
     let readError: Error | undefined;
     let writeError: Error | undefined;
+    /** The signer has refused something that an unsent write needs, although the write itself succeeded. */
+    let sendError: Error | undefined;
     let stopWatch: (() => void) | undefined;
 
     function show(): void {
@@ -77,7 +76,12 @@ export function createSynced<Item, View>(
       for (const edit of unfinished) edit(next);
       if (next.size !== shown.size || [...next].some(([key, value]) => shown.get(key) !== value)) shown = next;
       const pending = unfinished.size > 0 || (isUnsent && answers > 0);
-      update({ ...subject.view(shown, isStale), loading, pending, error: writeError ?? readError } as State);
+      update({
+        ...subject.view(shown, isStale),
+        loading,
+        pending,
+        error: writeError ?? readError ?? sendError,
+      } as State);
     }
 
     function confirm(edit: Edit): void {
@@ -106,6 +110,8 @@ export function createSynced<Item, View>(
         const status = await source.getStatus();
         if (asked === answers) isUnsent = subject.isPending(status) ?? (isUnsent && status.pending > 0);
         answers ||= 1;
+        const problem = isUnsent && status.problems?.find((other) => isRefusal(source, other));
+        sendError = problem ? (sendError ?? Object.assign(new Error(), problem)) : undefined;
         if (status.ready && /Signer/.test(`${writeError?.name}`)) writeError = undefined;
       } catch (error) {
         isRefused ||= isRefusal(source, error as Error);
@@ -141,10 +147,12 @@ export function createSynced<Item, View>(
       return readStream(
         subject.watch(),
         (item) => {
-          const { key, value, deleted, stale } = subject.changeOf(item);
-          confirm((entries) => (deleted ? entries.delete(key) : entries.set(key, settled(key, value))));
-          if (stale !== undefined) {
-            isStale = stale;
+          const change = subject.changeOf(item);
+          confirm((entries) =>
+            change.deleted ? entries.delete(change.key) : entries.set(change.key, settled(change.key, change.value)),
+          );
+          if (change.stale !== undefined) {
+            isStale = change.stale;
             loading = false;
             readError = undefined;
           }
@@ -208,6 +216,8 @@ export function createSynced<Item, View>(
 
     running = self;
     refresh();
+    /** The provider announces neither a delivery nor the end of a fault, so a store looks again while it expects one. */
+    const RECHECK_MS = 2000;
     const timer = setInterval(recheck, RECHECK_MS);
     return () => {
       running = undefined;

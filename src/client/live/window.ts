@@ -35,7 +35,8 @@ export const isSearch = (filters: Filter[]): boolean => filters.some((filter) =>
 
 /** `filters` are one filter, or any number if one has a search. `notify` is called after each change. */
 export function openWindow(db: AnyProvider, filters: Filter[], pages: number, notify: () => void): Window {
-  const { join, leave } = storeStreamsOf(db);
+  const join = storeStreamsOf(db).join;
+  const leave = storeStreamsOf(db).leave;
   const pageReaders: StoreReader[] = [];
   const isRanked = isSearch(filters);
   /** The gapless prefix. One event beyond the limit is kept, which takes a deleted one's place at once. */

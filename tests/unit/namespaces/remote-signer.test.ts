@@ -1,6 +1,7 @@
 /** Private namespaces under a signer that is another program, so that each call is a round trip and may be a prompt. */
 import { expect, test, vi } from "vitest";
 import { author } from "../../../rig/events.ts";
+import { liveMap } from "../../../src/client/live.ts";
 import { createLocalSigner } from "../../../src/engine/protocol/local-signer.ts";
 import { createKeyring } from "../../../src/engine/signer/keyring.ts";
 import { LarderError } from "../../../src/shared/errors.ts";
@@ -10,7 +11,7 @@ const client = author("client");
 
 /** The real keyring, with its signer marked as remote. `calls` records its round trips. */
 function remoteKeyring(hasDeviceKey: boolean) {
-  const remote = { calls: [] as string[], isReachable: true };
+  const remote = { calls: [] as string[], isReachable: true, refuses: false };
   const keyring: typeof createKeyring = (services) => {
     const real = createKeyring(services);
     async function signer() {
@@ -20,6 +21,7 @@ function remoteKeyring(hasDeviceKey: boolean) {
         async (argument: never) => {
           remote.calls.push(method);
           if (!remote.isReachable) throw new LarderError("SignerLocked", "The signer does not answer.");
+          if (remote.refuses) throw new LarderError("EncryptionFailed", "The user said no.");
           return local[method](argument);
         },
       ]);
@@ -60,6 +62,26 @@ test("a failure of the signer is the read's error, and nothing asks again until 
   expect(remote.calls).toEqual(["decrypt"]);
   remote.isReachable = true;
   expect(await run(notes.syncAll(["title", "draft"]))).toMatchObject([{ payload: "hers" }, { payload: 1 }]);
+});
+
+test("a live map shows the refusal that keeps its write unsent, and its refresh asks again", async () => {
+  const { device, run, pass } = await createNamespaceWorld();
+  const remote = remoteKeyring(true);
+  remote.refuses = true;
+  const notes = (await device({ keyring: remote.keyring })).page().namespace("notes", { private: true });
+  await run(notes.map("marks").set("a", 1));
+  const marks = liveMap(notes, "marks");
+  const stop = marks.subscribe(() => {});
+  await pass(3000);
+  expect(marks.get()).toMatchObject({ entries: new Map([["a", 1]]), pending: true, error: named("EncryptionFailed") });
+
+  remote.refuses = false;
+  marks.refresh();
+  await vi.waitFor(
+    () => pass(500).then(() => expect(marks.get()).toMatchObject({ pending: false, error: undefined })),
+    10_000,
+  );
+  stop();
 });
 
 test("without WebCrypto, as on plain http, each visit costs one decryption", async () => {
