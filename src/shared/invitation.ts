@@ -43,7 +43,11 @@ function decodeJson(base64url: string): unknown {
 export function parseInvitation(link: unknown): Invitation {
   if (typeof link !== "string") throw refuse("it is not a string");
   const [, version, body] = LINK.exec(checkLength(link)) ?? [];
-  if (body === undefined) throw refuse(`it does not contain "larder:invite"`);
+  if (body === undefined) {
+    throw refuse(
+      /larder(?::|%3A)invite/i.test(link) ? "it is cut short or damaged" : `it does not contain "larder:invite"`,
+    );
+  }
   if (version !== VERSION) {
     throw new LarderError("NewerVersion", "A newer Larder made this invitation. Update Larder to join.");
   }

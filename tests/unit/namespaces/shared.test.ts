@@ -142,6 +142,7 @@ test("a malformed, oversized or newer invitation is refused with its reason, and
     ["https://app.example/#", /does not contain/],
     [link.slice(0, -7), /cut short/],
     ["larder:invite.1._w", /damaged/],
+    ["larder:invite", /cut short/],
     [`larder:invite.1.${btoa("null")}`, /names no namespace/],
     [encodeInvitation({ ...good, secret: "5a" }), /secret is missing or malformed/],
     [encodeInvitation({ ...good, relays: [] }), /names no relays/],
