@@ -1,3 +1,4 @@
+import { readFileSync } from "node:fs";
 import { expect, onTestFinished, test } from "vitest";
 import { failureOf, inPage } from "../../rig/browser/page.ts";
 import { author } from "../../rig/events.ts";
@@ -48,4 +49,28 @@ test("a page reads a friend's relay live, replies to it, logs in, and cannot wip
   await home.stop();
   const follows = { kinds: [3], authors: [me.pubkey] };
   expect(await failureOf(tab, `db.load(follows, { routing: "outbox", strict: true })`, { follows })).toBe("Offline");
+});
+
+test("the docs' recipe asks before a first follow list, and loses no follow of calls that overlap in two tabs", async () => {
+  const relay = await startRelay({ faults: { delayMs: 50 } });
+  onTestFinished(relay.close);
+  const [recipe] = /^async function addFollow[^]*?^const follow = .*$/m.exec(readFileSync("docs/network.md", "utf8"))!;
+  const site = await newSite();
+  const tabs = [await site.open({ as: me, relays: [relay.url] }), await site.open({ as: me, relays: [relay.url] })];
+  const follow = (tab: number, keys: string[], answer: boolean) =>
+    inPage(
+      tabs[tab],
+      `window.nostr = signer;
+       const confirm = () => answer;
+       ${recipe}
+       await Promise.all(keys.map(follow));`,
+      { keys, answer },
+    );
+  const keys = ["a", "b", "c", "d"].map((name) => author(name).pubkey);
+  await follow(0, keys.slice(0, 1), false);
+  expect(relay.events({ kinds: [3] })).toEqual([]);
+  await follow(0, keys.slice(0, 1), true);
+  await Promise.all([follow(0, keys.slice(1, 3), false), follow(1, keys.slice(3), false)]);
+  const [list] = relay.events({ kinds: [3] });
+  expect(list.tags.map(([, key]) => key).sort()).toEqual(keys.sort());
 });

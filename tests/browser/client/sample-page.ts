@@ -18,5 +18,5 @@ export function prepare(event, secretBytes: number[]) {
       decrypt: async (pubkey, text) => decrypt(text, getConversationKey(secret, pubkey)),
     },
   };
-  Object.assign(window, { event, signedEvent: event, pubkey: event.pubkey, nostr });
+  Object.assign(window, { event, signedEvent: event, pubkey: event.pubkey, nostr, confirm: () => true });
 }
