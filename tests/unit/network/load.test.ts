@@ -86,6 +86,15 @@ describe("routing", () => {
     expect([whole!, patchy!].map((relays) => relays.filter((one) => asked(one).length > 0).length)).toEqual([3, 5]);
   });
 
+  test("popular relays that agree on too few notes do not keep the author's others from being asked", async () => {
+    const popular = ["home", "big", "large"];
+    const { db, home, relay, finish } = await startWorld({ userRelays: popular.map(urlOf) });
+    const [recent, old] = [1_700_000_000, 1_600_000_000].map((created_at) => alice.sign({ created_at }));
+    for (const one of [home, relay("big"), relay("large")]) one.add(recent!, relayList(alice, [...popular, "own"]));
+    relay("own").add(recent!, old!);
+    expect(await finish(db.load({ ...notesOf(alice), limit: 50 }, OUTBOX))).toEqual([recent, old]);
+  });
+
   test("a stored relay list is refreshed, and the new relay is asked in the same request", async () => {
     const { db, home, relay, finish } = await startWorld();
     await db.add(relayList(alice, ["old"]));

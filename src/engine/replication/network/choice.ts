@@ -63,13 +63,16 @@ function deferredAmong(chosen: string[][], { running, site }: Situation): Set<st
 }
 
 /**
- * Whether an author's relays have all run out of events before the window was full, and at different counts. Some of
- * them forget, so the author's remaining relays may have more.
+ * Whether an author's relays have all run out of events before the window was full, and the remaining ones may have
+ * more. Different counts show that some of them forget. Equal counts prove nothing if all of them are popular relays,
+ * since those forget old events alike.
  */
-function hasHoles({ field, value, filter, assignments }: Target): boolean {
+function hasHoles({ field, value, filter, assignments }: Target, popular: string[]): boolean {
   const read = assignments.filter((other) => other.role === "routed" && isAnswered(other));
   if (field !== "authors" || filter.limit === undefined || read.some(({ position }) => position !== -Infinity))
     return false;
+  const asked = assignments.filter((other) => other.role === "routed" && isWorking(other));
+  if (read.length > 0 && asked.every((other) => isAnswered(other) && popular.includes(other.url))) return true;
   return new Set(read.map(({ events }) => events.filter(({ pubkey }) => pubkey === value).length)).size > 1;
 }
 
@@ -91,10 +94,12 @@ export function chooseFor(situation: Situation): Choice {
   const countOthers = (urls: Set<string>): number => [...urls].filter((url) => !userRelays.includes(url)).length;
   // Targets whose lists are still being fetched keep their share of the connections.
   const share = Math.ceil((MOST_WORKING * located.length) / Math.max(1, targets.filter(({ field }) => field).length));
+  const popular = [...userRelays, ...situation.hubs];
+  const needsMore = !isFeed && located.some((target) => hasHoles(target, popular));
   const chosen = chooseRelays({
     demands,
     quality: situation.quality,
-    redundancy: Math.max(situation.redundancy, !isFeed && located.some(hasHoles) ? REDUNDANCY_WITH_HOLES : 0),
+    redundancy: Math.max(situation.redundancy, needsMore ? REDUNDANCY_WITH_HOLES : 0),
     connected: new Set([...working, ...userRelays]),
     room: Math.min(share - countOthers(working), situation.isOnline ? Infinity : MOST_OPEN - countOthers(held)),
     open: site.open,
