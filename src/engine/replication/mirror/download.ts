@@ -97,6 +97,19 @@ export async function download(services: Services, request: Download): Promise<D
     throw new Error(result.reason);
   }
 
+  /** Keeps two requests open, so that the relay sends one group while the other's signatures are checked. */
+  async function readIds(all: string[]): Promise<void> {
+    const groups = groupsOf(all, IDS_A_REQUEST);
+    const failures: unknown[] = [];
+    async function readGroups(): Promise<void> {
+      while (groups.length > 0 && failures.length === 0) {
+        await read({ ids: groups.shift()! }).catch((error: unknown) => failures.push(error));
+      }
+    }
+    await Promise.all([readGroups(), readGroups()]);
+    if (failures.length > 0) throw failures[0];
+  }
+
   /** Whether the relay's set left out older matches. A cap keeps the newest, so its oldest second is listed again. */
   async function isTruncated({ need }: Difference, oldest: number): Promise<boolean> {
     const listed = new Set([...theirs.keys(), ...need]);
@@ -126,7 +139,7 @@ export async function download(services: Services, request: Download): Promise<D
     const shared = stored.filter(({ id }) => !onlyOurs.has(id));
     for (const { id, created_at } of [...shared, ...passedOver.values()]) theirs.set(id, created_at);
     // Ids come roughly in order of time, and the newest are wanted first.
-    for (const ids of groupsOf(difference.need.toReversed(), IDS_A_REQUEST)) await read({ ids });
+    await readIds(difference.need.toReversed());
     for (const group of groupsOf(request.confirms ? shared : [], IDS_A_CONFIRMATION)) {
       await store.confirm(
         group.map(({ id }) => id),
