@@ -1,6 +1,7 @@
 /** The open database and what is in memory of it. Only the writer changes the catalog, and only after a commit. */
 import type { Platform } from "../../platform/contract.ts";
 import { createTimeSlice, type TimeSlice } from "../../platform/time-slice.ts";
+import type { PackedEvent } from "../../protocol/packed.ts";
 import { createCache, type Cache, type Slot } from "../cache.ts";
 import { readPages, unlessDamaged } from "../damage.ts";
 import type { Pack } from "../pack.ts";
@@ -15,11 +16,13 @@ import { BLOCK_BITS, fromRecord, NEVER, type Hit, type Segment } from "./segment
 import { createHash, type Hash } from "./terms.ts";
 
 /**
- * The stored events that one commit touched, by sequence number, as they were before it. Undo records are linked from
- * older to newer, and the catalog holds only the newest, so one is garbage as soon as no snapshot can need it.
+ * What one transaction changed, as it was before. Undo records are linked from older to newer, and the catalog holds only
+ * the newest, so one is garbage as soon as no snapshot can need it.
  */
 export interface Undo {
+  /** By sequence number: the stored events that it touched, and those that it took out of their packs. */
   edits?: Map<number, Edit>;
+  events?: Map<number, PackedEvent>;
   next?: Undo;
 }
 
@@ -106,6 +109,18 @@ export async function openCatalog(platform: Platform, rebuild: boolean): Promise
   };
   if (log.length > 0) await (await import("../write/log.ts")).replay(catalog, log);
   return catalog;
+}
+
+/** A copy of the head for a transaction to change. */
+export const nextHead = ({ head }: Catalog): Head => ({ ...head, openPacks: [...head.openPacks], tick: ++head.tick });
+
+/** Brings the catalog up to date with a transaction that has committed. */
+export function advance(catalog: Catalog, head: Head, apply: () => void): void {
+  // Reads have moved the LRU clock on in the meantime.
+  catalog.head = { ...head, tick: catalog.head.tick };
+  apply();
+  const { undo } = catalog;
+  if (undo.edits ?? undo.events) catalog.undo = undo.next = {};
 }
 
 export const isOutdated = ({ version }: Segment): boolean => version < INDEX_VERSION;

@@ -65,3 +65,7 @@ export function outputsOf(sources: Mergeable[]): (kind: number) => number {
   let taken = 0;
   return (kind) => (isReplaceable(kind) ? 0 : taken++ < NEWEST_ROWS ? 1 : 2);
 }
+
+/** Whether one of a merge's results has its events moved next to each other, as well as its rows. */
+export const isClustered = (segment: Mergeable, results: Mergeable[]): boolean =>
+  results.length > 1 && segment.rows <= NEWEST_ROWS && !holdsReplaceables(segment);

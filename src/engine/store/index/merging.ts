@@ -1,11 +1,13 @@
 /** Compaction: replaces segments by better ones. The work is done beside the writer, whose lock is taken only for the swap. */
 import type { Locks } from "../locking.ts";
+import { stageClustering } from "../write/packs.ts";
 import { write } from "../write/transaction.ts";
 import { mergeSegments } from "./build.ts";
-import { loadUsed, type Catalog } from "./catalog.ts";
+import { advance, loadUsed, nextHead, type Catalog } from "./catalog.ts";
+import { isClustered } from "./merge-policy.ts";
 import { loadAll, loadSegment, type Loaded } from "./pieces.ts";
 import { install, segmentDeletes, segmentWrites } from "./segment-writes.ts";
-import { kill, liveRows, seqOf, type Block, type Segment } from "./segment.ts";
+import { kill, liveRows, seqOf, type Block, type Hit, type Segment } from "./segment.ts";
 
 const countLive = (segments: Segment[]): number => segments.reduce((sum, { live }) => sum + live, 0);
 
@@ -16,17 +18,21 @@ export function swap(locks: Locks, sources: Segment[], blocks: Block[], successo
     if (!sources.every((source) => catalog.segments.includes(source))) return;
     // Rows may have died in the sources while their successors were being built.
     const alive = countLive(sources) < countLive(successors) ? new Set(liveRows(blocks).map(seqOf)) : undefined;
-    const writes = sources.flatMap(segmentDeletes);
+    const head = nextHead(catalog);
+    const clustered: Hit[][] = [];
     for (const segment of successors) {
-      if (alive)
-        for (const hit of liveRows(await loadAll(catalog, segment, "columns"))) if (!alive.has(seqOf(hit))) kill(hit);
+      const hits = async (): Promise<Hit[]> => liveRows(await loadAll(catalog, segment, "columns"));
+      if (alive) for (const hit of await hits()) if (!alive.has(seqOf(hit))) kill(hit);
+      if (isClustered(segment, successors)) clustered.push(await hits());
       segment.needsErasing = segment.live < segment.rows && sources.some(({ needsErasing }) => needsErasing);
-      segment.id = ++catalog.head.lastSegment;
-      writes.push(...(await segmentWrites(catalog.db, segment)));
+      segment.id = ++head.lastSegment;
     }
-    const segments = catalog.head.segments! - sources.length + successors.length;
-    await write(catalog.db, [["head", "head", { ...catalog.head, segments }], ...writes]);
-    catalog.head.segments = segments;
+    head.segments! += successors.length - sources.length;
+    const packs = await stageClustering(catalog, head, clustered.flat());
+    const writes = [...sources.flatMap(segmentDeletes), ...packs.writes];
+    for (const segment of successors) writes.push(...(await segmentWrites(catalog.db, segment)));
+    await write(catalog.db, [["head", "head", head], ...writes]);
+    advance(catalog, head, packs.apply);
     install(catalog, successors, sources);
   });
 }

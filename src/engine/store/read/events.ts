@@ -46,7 +46,7 @@ export async function eventsOf(snapshot: Snapshot, hits: Hit[], isScan = false):
     for (const [n, pack] of (await all(some.map((id) => loadPack(snapshot.catalog, id, !isScan)))).entries()) {
       for (const i of byPack.get(some[n]!)!) {
         const seq = seqOf(hits[i]!);
-        const event = eventIn(pack, seq) ?? snapshot.undone(seq)?.packed();
+        const event = eventIn(pack, seq) ?? snapshot.taken(seq);
         if (!event) throw new MissingRecord();
         // A scan would otherwise hold on to every pack that it went through.
         events[i] = isScan ? copyOf(event) : event;

@@ -4,6 +4,7 @@
  */
 import type { NostrEvent, Sources } from "../../../shared/api.ts";
 import type { TimeSlice } from "../../platform/time-slice.ts";
+import type { PackedEvent } from "../../protocol/packed.ts";
 import { isPersonal } from "../../protocol/personal.ts";
 import type { Viewer } from "../contract.ts";
 import { isOutdated, type Catalog, type Undo } from "../index/catalog.ts";
@@ -28,22 +29,27 @@ export interface Snapshot {
   recheck: EventTest | undefined;
   /** The event as it was, if a later commit has touched it. A dead row that has such a record is alive here. */
   undone(seq: number): Edit | undefined;
+  /** The event, if a later transaction has taken it out of its pack. */
+  taken(seq: number): PackedEvent | undefined;
   visibilityOf(seq: number): Visibility;
   /** Its page of sources must have been read. */
   sourcesOf(seq: number): Sources;
 }
+
+const editsOf = ({ edits }: Undo): Undo["edits"] => edits;
 
 export function snapshotOf(catalog: Catalog, viewer?: Viewer): Snapshot {
   const { segments, head, visibility, sources, undo } = catalog;
   const hidesPersonal = viewer !== undefined && !viewer.seesPersonal;
   const hasExceptions = viewer !== undefined && visibility.exceptions.size > 0;
 
-  function undone(seq: number): Edit | undefined {
-    for (let commit: Undo | undefined = undo; commit?.edits; commit = commit.next) {
-      if (commit.edits.has(seq)) return commit.edits.get(seq);
+  function earlier<T>(seq: number, pick: (record: Undo) => Map<number, T> | undefined): T | undefined {
+    for (let record: Undo | undefined = undo; record; record = record.next) {
+      if (pick(record)?.has(seq)) return pick(record)!.get(seq);
     }
     return undefined;
   }
+  const undone = (seq: number): Edit | undefined => earlier(seq, editsOf);
   const visibilityOf = (seq: number): Visibility => undone(seq)?.before!.visibility ?? visibility.get(seq);
 
   function shows(block: Block, row: number): boolean {
@@ -64,6 +70,7 @@ export function snapshotOf(catalog: Catalog, viewer?: Viewer): Snapshot {
     shows: hidesPersonal || hasExceptions ? shows : undefined,
     recheck: hidesPersonal && segments.some(isOutdated) ? recheck : undefined,
     undone,
+    taken: (seq) => earlier(seq, ({ events }) => events),
     visibilityOf,
     sourcesOf: (seq) => undone(seq)?.before!.sources ?? sources.get(seq),
   };
