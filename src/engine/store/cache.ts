@@ -1,4 +1,4 @@
-/** The store's one cache. It holds packs and pieces of the index, and drops the least recently used when it is full. */
+/** The store's one cache. It holds packs and blocks of the index, and drops the least recently used when it is full. */
 
 /** A place for one cached value. A value that is set without `admit` stays for as long as the slot does. */
 export interface Slot<T> {
@@ -22,7 +22,7 @@ export interface Cache {
 
 /** The index of a million events takes about 80 MiB, not counting their words. */
 const CACHE_BYTES = 128 * 1024 * 1024;
-/** A use only stamps its slot, so finding the oldest takes a sort. Dropping a tenth at a time makes that rare. */
+/** A use only records its time in the slot, so finding the oldest takes a sort. Dropping a tenth at a time makes that rare. */
 const KEPT_SHARE = 0.9;
 
 export const slotOf = <T>(value?: T): Slot<T> => ({ value, loading: undefined, usedAt: 0 });

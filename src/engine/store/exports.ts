@@ -104,9 +104,9 @@ export function createExports({ locks, protections }: Pick<WriterParts, "locks" 
         const parsed = parseFilters(selection);
         return locks.read(async (catalog) => pageOf(await prepare(catalog, parsed), from, true));
       }
-      const spared = await protections();
+      const protectedSets = await protections();
       return locks.read(async (catalog) => {
-        const isProtected = await protectedRows(catalog, spared);
+        const isProtected = await protectedRows(catalog, protectedSets);
         const isOwn = (privacy: Privacy, { block, row }: Hit): boolean =>
           privacy !== "public" || isProtected(block, row);
         return pageOf(await byPrivacy(catalog, [{}], isOwn), from, true);

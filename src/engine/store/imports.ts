@@ -6,7 +6,7 @@ import type { EventStore } from "./contract.ts";
 import { bytesOf } from "./index/catalog.ts";
 import { lowerBound } from "./index/postings.ts";
 import { seqOf } from "./index/segment.ts";
-import { findNamed } from "./read/names.ts";
+import { findByKeys } from "./read/lookup.ts";
 import { eachMatch, prepare } from "./read/select.ts";
 import { snapshotOf } from "./read/snapshot.ts";
 import { changeSettings, DEFAULT_SETTINGS } from "./settings.ts";
@@ -91,7 +91,7 @@ export function createImports(
       const candidates = texts.map(parseText);
       const results = await writer.add(candidates);
       const ids = results.flatMap(({ ok, reason }, i) => (ok && !reason ? (candidates[i] as { id: string }).id : []));
-      const stored = await locks.read((catalog) => findNamed(snapshotOf(catalog), ids));
+      const stored = await locks.read((catalog) => findByKeys(snapshotOf(catalog), ids));
       return { results, receipt: rangesOf([...stored.values()].flat().map(seqOf)) };
     },
     async countKept(receipts) {
@@ -116,10 +116,10 @@ export function createImports(
     },
     async restoreSettings(given) {
       const { budgetBytes, protectedAuthors, bannedAuthors } = changeSettings(DEFAULT_SETTINGS, given);
-      const spared = (await protections()).flatMap(({ authors = [] }) => authors);
+      const protectedKeys = (await protections()).flatMap(({ authors = [] }) => authors);
       const skippedBans: string[] = [];
       for (const author of bannedAuthors) {
-        if (spared.includes(author) || (await store.count(parseFilters({ authors: [author] }))) > 0)
+        if (protectedKeys.includes(author) || (await store.count(parseFilters({ authors: [author] }))) > 0)
           skippedBans.push(author);
       }
       await settings.update((current) =>

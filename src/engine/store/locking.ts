@@ -1,4 +1,4 @@
-/** Who may touch the catalog when: one writer at a time, and any number of readers beside it. */
+/** Concurrency control: one writer at a time, and any number of readers beside it. */
 import { LarderError } from "../../shared/errors.ts";
 import type { Platform } from "../platform/contract.ts";
 import { reopenable } from "../platform/database.ts";
@@ -10,22 +10,22 @@ type Task<T> = (catalog: Catalog) => Promise<T>;
 export interface Locks {
   /** Takes no lock. If a record turns out to be missing, the task runs again under the lock, after any repair. */
   read<T>(task: Task<T>): Promise<T>;
-  /** A task that is `brief` goes ahead of waiting ones that are not. */
-  write<T>(task: Task<T>, brief?: boolean): Promise<T>;
+  /** A small task goes ahead of the large ones that are waiting. */
+  write<T>(task: Task<T>, isSmall?: boolean): Promise<T>;
   rebuild(): Promise<void>;
 }
 
-/** How often a long task lets a brief one go first. */
-const MOST_OVERTAKEN = 8;
+/** A large task lets this many small ones go first, so that it cannot starve. */
+const MOST_OVERTAKINGS = 8;
 
-function createLock(): <T>(task: () => Promise<T>, brief?: boolean) => Promise<T> {
+function createLock(): <T>(task: () => Promise<T>, isSmall?: boolean) => Promise<T> {
   const waiting: { start(): void; yields: number }[] = [];
   let isHeld = false;
-  return async (task, brief) => {
+  return async (task, isSmall) => {
     if (isHeld) {
       let at = waiting.length;
-      if (brief) while (waiting[at - 1]?.yields) waiting[--at]!.yields--;
-      await new Promise<void>((start) => waiting.splice(at, 0, { start, yields: brief ? 0 : MOST_OVERTAKEN }));
+      if (isSmall) while (waiting[at - 1]?.yields) waiting[--at]!.yields--;
+      await new Promise<void>((start) => waiting.splice(at, 0, { start, yields: isSmall ? 0 : MOST_OVERTAKINGS }));
     }
     isHeld = true;
     try {
@@ -65,7 +65,7 @@ export function createLocks(platform: Platform, onOpen: (catalog: Catalog) => vo
     });
   }
 
-  const write: Locks["write"] = (task, brief) => lock(() => repairing(task), brief);
+  const write: Locks["write"] = (task, isSmall) => lock(() => repairing(task), isSmall);
   return {
     write,
     async read(task) {

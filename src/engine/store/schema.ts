@@ -7,7 +7,7 @@ import type { Sources } from "../../shared/api.ts";
 import type { OpenDatabase } from "../platform/contract.ts";
 import type { Tombstone } from "../protocol/deletion.ts";
 import type { Postings } from "./index/postings.ts";
-import { PIECES, type Columns, type SegmentRecord } from "./index/segment.ts";
+import { BLOCK_TYPES, type Columns, type SegmentRecord } from "./index/segment.ts";
 import type { Serialized } from "./index/serialization.ts";
 import type { Seed } from "./index/terms.ts";
 import type { Pack } from "./pack.ts";
@@ -69,7 +69,7 @@ export interface EventsSchema extends DBSchema {
 
 export type EventsDatabase = IDBPDatabase<EventsSchema>;
 
-export const INDEX_STORES = ["segments", "used", ...PIECES] as const;
+export const INDEX_STORES = ["segments", "used", ...BLOCK_TYPES] as const;
 
 /** The key of one block of a segment's columns or postings. The first has the segment's id, and the rest follow it. */
 export const blockKey = (segment: number, block: number): number => segment + block / 1024;

@@ -20,9 +20,13 @@ export function changeSettings(settings: StoreSettings, change: Partial<StoreSet
   if (!Number.isFinite(budgetBytes) || budgetBytes <= 0) {
     throw new LarderError("InvalidArgument", "The budget must be a positive number of bytes.");
   }
-  const spared = parseAuthors(lists.protectedAuthors);
+  const protectedKeys = parseAuthors(lists.protectedAuthors);
   const bannedAuthors = parseAuthors(lists.bannedAuthors).filter(
-    (author) => !spared.includes(author) || settings.protectedAuthors.includes(author),
+    (author) => !protectedKeys.includes(author) || settings.protectedAuthors.includes(author),
   );
-  return { budgetBytes, bannedAuthors, protectedAuthors: spared.filter((author) => !bannedAuthors.includes(author)) };
+  return {
+    budgetBytes,
+    bannedAuthors,
+    protectedAuthors: protectedKeys.filter((author) => !bannedAuthors.includes(author)),
+  };
 }

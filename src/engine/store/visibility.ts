@@ -1,4 +1,4 @@
-/** Who sees a stored event: the rule, and the table of the events to which it is not "everybody". */
+/** Which sites see a stored event: the rule, and the table of the events that not every site sees. */
 import type { Attempt } from "../../shared/dashboard/events.ts";
 import type { Viewer } from "./contract.ts";
 

@@ -1,7 +1,7 @@
 import { expect, onTestFinished, test, vi } from "vitest";
 import { parseFilter, parseFilters } from "../../../src/engine/protocol/filter.ts";
 import { eventOf } from "../../../src/engine/protocol/packed.ts";
-import { nextMerge, outputsOf, type Mergeable } from "../../../src/engine/store/index/merge-policy.ts";
+import { nextMerge, outputsOf, type Mergeable } from "../../../src/engine/store/index/compaction-policy.ts";
 import { INDEX_VERSION } from "../../../src/engine/store/schema.ts";
 import { author, bulkAuthor } from "../../../rig/events.ts";
 import { seeded } from "../../../rig/random.ts";

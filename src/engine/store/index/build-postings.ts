@@ -1,16 +1,16 @@
-/** Makes postings: of new rows, of other postings, and in blocks. */
+/** Builds inverted indexes from new rows, merges them, and cuts them into blocks. */
 import type { TimeSlice } from "../../platform/time-slice.ts";
 import { startOf, type Key, type Postings } from "./postings.ts";
 
-/** While lists are built, a row and its score travel as one number, which sorts by row. */
+/** While lists are built, a row and its score are packed into one number, which sorts by row. */
 const SCORE_BITS = 4;
 const SCORE_MASK = (1 << SCORE_BITS) - 1;
 /** In a merge's row map: the row is dropped. */
 export const DROPPED = 0xffff;
-/** Entries between two looks at the clock. */
+/** The work may yield after this many entries. */
 const STEP_ENTRIES = 8192;
 
-/** Under the 64 KiB from which Chromium moves a value to a file of its own. */
+/** This stays under the 64 KiB from which Chromium moves a value to a file of its own. */
 const BLOCK_BYTES = 40 * 1024;
 const MOST_BLOCKS = 400;
 

@@ -8,13 +8,13 @@ import { wordsOf } from "../../protocol/search.ts";
 import type { Entry } from "../pack.ts";
 import { INDEX_VERSION } from "../schema.ts";
 import { buildPostings, DROPPED, mergePostings, postingsBytes, wordBlocks } from "./build-postings.ts";
-import { outputsOf } from "./merge-policy.ts";
-import type { Loaded } from "./pieces.ts";
+import { outputsOf } from "./compaction-policy.ts";
+import type { Loaded } from "./blocks.ts";
 import type { Postings } from "./postings.ts";
-import { BLOCK_BITS, COLUMN_BYTES, COLUMN_NAMES, NEVER, PARTS } from "./segment.ts";
-import { compareHits, emptyColumns, fillSlots, fromRecord, liveRows, rankOf } from "./segment.ts";
-import type { Columns, Hit, Part, Segment } from "./segment.ts";
-import { nameTerms, tagTerms, type Hash } from "./terms.ts";
+import { BLOCK_BITS, COLUMN_BYTES, COLUMN_NAMES, NEVER, INDEXES } from "./segment.ts";
+import { compareHits, emptyColumns, fillSlots, fromRecord, liveRows, idPrefixOf } from "./segment.ts";
+import type { Columns, Hit, IndexName, Segment } from "./segment.ts";
+import { keyTerms, tagTerms, type Hash } from "./terms.ts";
 
 /** A segment up to this size is stored as one record. */
 const INLINE_BYTES = 16 * 1024;
@@ -27,7 +27,7 @@ export interface Indexed {
   event: NostrEvent;
   packed: PackedEvent;
   words: Map<string, number>;
-  print: number;
+  fingerprint: number;
   seq: number;
   pack: number;
   size: number;
@@ -45,7 +45,7 @@ export function reindexed({ seq, bytes: packed }: Entry, pack: number, used: num
     event,
     packed,
     words: wordsOf(event),
-    print: hash(text),
+    fingerprint: hash(text),
     seq,
     pack,
     size: encoder.encode(text).length,
@@ -63,9 +63,9 @@ function blocksOf<T>(items: T[], put: (item: T, columns: Columns, row: number) =
   return blocks;
 }
 
-function seal(blocks: Columns[], used: number[], postings: Record<Part, Postings>): Segment {
+function seal(blocks: Columns[], used: number[], postings: Record<IndexName, Postings>): Segment {
   const rows = used.length;
-  const indexBytes = PARTS.reduce((sum, part) => sum + postingsBytes(postings[part]), rows * (COLUMN_BYTES + 4));
+  const indexBytes = INDEXES.reduce((sum, part) => sum + postingsBytes(postings[part]), rows * (COLUMN_BYTES + 4));
   const rowBytes = Math.ceil(indexBytes / rows);
   const kinds = new Set<number>();
   let [firstSeq, lastSeq, firstExpiry, bytes] = [Infinity, 0, NEVER, rows * rowBytes];
@@ -108,11 +108,11 @@ function seal(blocks: Columns[], used: number[], postings: Record<Part, Postings
 
 export async function buildSegment(events: Indexed[], hash: Hash, timeSlice: TimeSlice): Promise<Segment> {
   const rows = events.toSorted((a, b) => newestFirst(a.event, b.event));
-  const blocks = blocksOf(rows, ({ event, seq, print, pack, size }, columns, row) => {
+  const blocks = blocksOf(rows, ({ event, seq, fingerprint, pack, size }, columns, row) => {
     columns.time[row] = event.created_at;
-    columns.rank[row] = rankOf(event.id);
+    columns.rank[row] = idPrefixOf(event.id);
     columns.seq[row] = seq;
-    columns.print[row] = print;
+    columns.print[row] = fingerprint;
     columns.expiry[row] = Math.min(expiryOf(event), NEVER);
     columns.pack[row] = pack;
     columns.size[row] = size;
@@ -125,12 +125,12 @@ export async function buildSegment(events: Indexed[], hash: Hash, timeSlice: Tim
   return seal(blocks, used, {
     words: await buildPostings(rows.length, (row) => rows[row]!.words, timeSlice),
     authors: await hashed((event) => [event.pubkey]),
-    names: await hashed(nameTerms),
+    names: await hashed(keyTerms),
     tags: await hashed(tagTerms),
   });
 }
 
-/** Deals the sources' live rows out to new segments. A row that dies after the call has begun is alive in the result. */
+/** Merges the sources' live rows into new segments. A row that is removed during the call is still live in the result. */
 export async function mergeSegments(sources: Loaded[], timeSlice: TimeSlice): Promise<Segment[]> {
   const outputOf = outputsOf(sources.map(({ segment }) => segment));
   const outputs: Hit[][] = [];
@@ -143,8 +143,8 @@ export async function mergeSegments(sources: Loaded[], timeSlice: TimeSlice): Pr
     await timeSlice();
     const maps = new Map(sources.map(({ segment }) => [segment, new Uint16Array(segment.rows).fill(DROPPED)]));
     hits.forEach(({ block, row }, to) => (maps.get(block.segment)![block.first + row] = to));
-    const postings = {} as Record<Part, Postings>;
-    for (const part of PARTS) {
+    const postings = {} as Record<IndexName, Postings>;
+    for (const part of INDEXES) {
       const lists = sources.map(({ parts }) => parts[part]);
       postings[part] = await mergePostings(lists, [...maps.values()], timeSlice);
     }

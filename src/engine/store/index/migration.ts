@@ -7,8 +7,8 @@ import { eventsOf, leadingHits } from "../read/events.ts";
 import { snapshotOf } from "../read/snapshot.ts";
 import { buildSegment, mergeSegments, reindexed, type Indexed } from "./build.ts";
 import { loadUsed, type Catalog } from "./catalog.ts";
-import { swap } from "./merging.ts";
-import { loadAll, loadSegment, type Loaded } from "./pieces.ts";
+import { swap } from "./compaction.ts";
+import { loadAll, loadSegment, type Loaded } from "./blocks.ts";
 import { liveRows, packOf, seqOf, type Segment } from "./segment.ts";
 
 /** These bound the events that are in memory at once. */

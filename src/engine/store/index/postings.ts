@@ -24,7 +24,7 @@ export function lowerBound<T extends Key>(sorted: ArrayLike<T>, value: T, from =
   return from;
 }
 
-/** The index of a hash, or -1. Apart from `lowerBound`, which the engine cannot compile for numbers alone. */
+/** The index of a hash, or -1. It is separate from `lowerBound` so that the JIT compiler sees only numbers here. */
 export function indexOfHash(sorted: Float64Array, hash: number): number {
   let from = 0;
   for (let count = sorted.length; count > 1; count -= count >>> 1) {

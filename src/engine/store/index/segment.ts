@@ -9,12 +9,12 @@ import type { Postings } from "./postings.ts";
 /** Row numbers have 16 bits. The bound is lower than that allows, to keep a merge short. */
 export const MOST_ROWS = 40_000;
 
-/** A segment's inverted indexes. `names` lists each row under its id and, if it has one, its address. */
-export const PARTS = ["authors", "names", "tags", "words"] as const;
-export type Part = (typeof PARTS)[number];
-/** What is read of a segment on demand. Columns and words are cut into several blocks, and the others are one each. */
-export const PIECES = ["columns", ...PARTS] as const;
-export type Piece = (typeof PIECES)[number];
+/** A segment's inverted indexes. `names` is the index of ids and addresses. */
+export const INDEXES = ["authors", "names", "tags", "words"] as const;
+export type IndexName = (typeof INDEXES)[number];
+/** The blocks of a segment, which are read on demand. Columns and words take several blocks, and the others one each. */
+export const BLOCK_TYPES = ["columns", ...INDEXES] as const;
+export type BlockType = (typeof BLOCK_TYPES)[number];
 
 /** The widest come first, so that they all stay aligned in one buffer. */
 const COLUMNS = {
@@ -43,7 +43,7 @@ export type Columns = { [Name in Column]: InstanceType<(typeof COLUMNS)[Name]> }
 export const COLUMN_NAMES = Object.keys(COLUMNS) as Column[];
 export const COLUMN_BYTES = COLUMN_NAMES.reduce((sum, name) => sum + COLUMNS[name].BYTES_PER_ELEMENT, 0);
 
-/** What is read of every segment at a start. It tells which segments and blocks a query can skip. */
+/** The part of every segment that is read when the store opens. It tells which segments and blocks a query can skip. */
 export interface Summary {
   id: number;
   /** The index version that built it. */
@@ -67,24 +67,24 @@ export interface Summary {
   rowBytes: number;
   /** What its live rows count against the budget. */
   bytes: number;
-  /** The last use of any row for which `used` records no later one. */
+  /** The time of last use, on the head's LRU clock, of every row for which `used` records no later one. */
   tick: number;
   /** It still lists the words of an event that was deleted, and is to be rewritten soon. */
   needsErasing: boolean;
   /** A small segment's whole index, which saves it five records of its own. */
-  inline?: { columns: Columns; parts: Record<Part, Postings[]> };
+  inline?: { columns: Columns; parts: Record<IndexName, Postings[]> };
 }
 
-/** A summary as it is stored, with the rows that have died. It is written again at every removal. */
+/** A summary as it is stored, with its dead rows. It is written again at every removal. */
 export type SegmentRecord = Summary & { deadRows: Uint16Array };
 
 export interface Segment extends Summary {
-  /** By piece and block. pieces.ts fills them. */
-  slots: { columns: Slot<Block>[] } & Record<Part, Slot<Postings>[]>;
+  /** By type and number of block. blocks.ts fills them. */
+  slots: { columns: Slot<Block>[] } & Record<IndexName, Slot<Postings>[]>;
   /** 1 for a row whose event has been removed. */
   dead: Uint8Array;
   live: number;
-  /** The tick of each row's last use. Until `hasUsed`, it has only the uses since the start. */
+  /** Each row's last use, on the LRU clock. Until `hasUsed`, it has only the uses since the store was opened. */
   used: Uint32Array;
   hasUsed: boolean;
   /** Set for a segment of the memtable, which is not stored: its events, by sequence number. */
@@ -105,7 +105,7 @@ export interface Hit {
   score: number;
 }
 
-export const rankOf = (id: string): number => parseInt(id.slice(0, 13), 16);
+export const idPrefixOf = (id: string): number => parseInt(id.slice(0, 13), 16);
 
 /** Relevance first, then the order of results. */
 export const compareHits = (a: Hit, b: Hit): number =>
@@ -123,7 +123,7 @@ export function liveRows(blocks: Block[]): Hit[] {
   return hits;
 }
 
-export function kill({ block, row }: Hit): void {
+export function markDead({ block, row }: Hit): void {
   block.dead[row] = 1;
   block.segment.live--;
   block.segment.bytes -= chargeOf(block, row);
@@ -151,9 +151,9 @@ export function blockOf(segment: Segment, number: number, columns: Columns): Blo
 }
 
 /** Puts a segment's whole index into its slots. */
-export function fillSlots(segment: Segment, blocks: Columns[], parts: Record<Part, Postings[]>): void {
+export function fillSlots(segment: Segment, blocks: Columns[], parts: Record<IndexName, Postings[]>): void {
   segment.slots.columns = blocks.map((columns, number) => slotOf(blockOf(segment, number, columns)));
-  for (const part of PARTS) segment.slots[part] = parts[part].map(slotOf);
+  for (const part of INDEXES) segment.slots[part] = parts[part].map(slotOf);
 }
 
 /** What a record of index version 2 leaves out. Its columns are one block. */
@@ -186,11 +186,11 @@ export function fromRecord({ deadRows, stained, ...summary }: SegmentRecord & { 
   return segment;
 }
 
-/** The segment's record as it will be once the `dying` rows are dead too. */
-export function toRecord(segment: Segment, dying: Hit[] = [], erase = false): SegmentRecord {
+/** The segment's record as it will be once the `removed` rows are dead too. */
+export function toRecord(segment: Segment, removed: Hit[] = [], erase = false): SegmentRecord {
   const { slots: _slots, dead, live: _live, used: _used, hasUsed: _hasUsed, logged: _logged, ...summary } = segment;
-  const deadRows = dying.map(({ block, row }) => block.first + row);
+  const deadRows = removed.map(({ block, row }) => block.first + row);
   for (let row = dead.indexOf(1); row >= 0; row = dead.indexOf(1, row + 1)) deadRows.push(row);
-  const bytes = dying.reduce((left, { block, row }) => left - chargeOf(block, row), segment.bytes);
+  const bytes = removed.reduce((left, { block, row }) => left - chargeOf(block, row), segment.bytes);
   return { ...summary, bytes, needsErasing: segment.needsErasing || erase, deadRows: new Uint16Array(deadRows) };
 }

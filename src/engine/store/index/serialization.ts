@@ -1,7 +1,7 @@
 /**
- * How a piece of the index is stored. Chromium copies a large value three times on its way out of IndexedDB, and a blob
- * once. So a large piece's arrays lie end to end in a blob, and come back as views of one buffer. Where the
- * browser takes no blobs, every piece is a plain value.
+ * Turns a block of the index into a record. Chromium copies a large value three times on its way out of IndexedDB, and a blob
+ * once. So a large block's arrays lie end to end in a blob, and come back as views of one buffer. Where the
+ * browser takes no blobs, every block is a plain value.
  */
 
 const TYPES = { Float64Array, Uint32Array, Uint16Array, Uint8Array };
@@ -28,16 +28,16 @@ function sampleOf(array: Numbers): number {
 
 const padded = (bytes: number): number => Math.ceil(bytes / ALIGNMENT) * ALIGNMENT;
 
-/** `acceptsBlobs` is asked only for a large piece. */
+/** `acceptsBlobs` is asked only for a large block. */
 export async function serialize<T extends object>(
-  piece: T,
+  block: T,
   acceptsBlobs: () => Promise<boolean>,
 ): Promise<Serialized<T>> {
-  const fields = Object.entries(piece).filter(([, value]) => ArrayBuffer.isView(value)) as [string, Numbers][];
+  const fields = Object.entries(block).filter(([, value]) => ArrayBuffer.isView(value)) as [string, Numbers][];
   const bytes = fields.reduce((sum, [, array]) => sum + padded(array.byteLength), 0);
-  if (bytes < FEWEST_BLOB_BYTES || !(await acceptsBlobs())) return { rest: piece, arrays: [] };
+  if (bytes < FEWEST_BLOB_BYTES || !(await acceptsBlobs())) return { rest: block, arrays: [] };
 
-  const record: Serialized<T> = { rest: { ...piece }, arrays: [] };
+  const record: Serialized<T> = { rest: { ...block }, arrays: [] };
   const parts: BlobPart[] = [];
   let offset = 0;
   for (const [field, array] of fields) {
@@ -53,11 +53,11 @@ export async function serialize<T extends object>(
 export async function deserialize<T>(record: Serialized<T> | undefined): Promise<T | undefined> {
   if (!record?.blob) return record?.rest as T | undefined;
   const buffer = await record.blob.arrayBuffer();
-  const piece: Record<string, unknown> = { ...record.rest };
+  const block: Record<string, unknown> = { ...record.rest };
   for (const [field, type, offset, length, sample] of record.arrays) {
     const array = new TYPES[type](buffer, offset, length);
     if (sampleOf(array) !== sample) return undefined;
-    piece[field] = array;
+    block[field] = array;
   }
-  return piece as T;
+  return block as T;
 }

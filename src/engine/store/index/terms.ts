@@ -26,7 +26,7 @@ export function createHash([first, second]: Seed): Hash {
   };
 }
 
-/** The name's length keeps `["ab", "c"]` apart from `["a", "bc"]`. */
+/** The length of the tag's name keeps `["ab", "c"]` apart from `["a", "bc"]`. */
 export const tagTerm = (name: string, value: string): string => `${name.length}:${name}${value}`;
 
 export function tagTerms({ tags }: NostrEvent): string[] {
@@ -35,8 +35,8 @@ export function tagTerms({ tags }: NostrEvent): string[] {
   return terms;
 }
 
-/** What names one stored event: its id, and its address if it has one. */
-export function nameTerms(event: NostrEvent): string[] {
+/** The keys under which one stored event is found: its id, and its address if it has one. */
+export function keyTerms(event: NostrEvent): string[] {
   const address = addressOf(event);
   return address ? [event.id, address] : [event.id];
 }

@@ -1,6 +1,6 @@
 /** The rows of one segment that its postings list for a plan. It reads no columns and no event. */
 import type { Term } from "../../protocol/search.ts";
-import { all, load, type Soon } from "../index/pieces.ts";
+import { all, load, type MaybePromise } from "../index/blocks.ts";
 import { indexOfHash, lowerBound, startOf, type Postings } from "../index/postings.ts";
 import { MOST_ROWS, type Segment } from "../index/segment.ts";
 import type { Condition, Plan } from "./plan.ts";
@@ -26,7 +26,7 @@ function blocksWith({ blockWords }: Segment, terms: Term[]): number[] {
 }
 
 /** For each of the plan's conditions, the blocks of postings that it needs. */
-export function postingsOf({ catalog }: Snapshot, segment: Segment, { conditions }: Plan): Soon<Postings[][]> {
+export function postingsOf({ catalog }: Snapshot, segment: Segment, { conditions }: Plan): MaybePromise<Postings[][]> {
   return all(
     conditions.map((condition) => {
       const numbers = condition.part === "words" ? blocksWith(segment, condition.terms) : [0];
@@ -36,34 +36,34 @@ export function postingsOf({ catalog }: Snapshot, segment: Segment, { conditions
 }
 
 // Scratch space, by row. `narrow` is synchronous, so all calls share it.
-/** A row that meets the current condition bears its stamp. Stamps only grow, so none is erased. */
-const stamps = new Float64Array(MOST_ROWS);
-let stamp = 0;
+/** A row that meets the current condition is marked with its generation. That only grows, so no mark needs clearing. */
+const marks = new Float64Array(MOST_ROWS);
+let generation = 0;
 const gains = new Uint32Array(MOST_ROWS);
-const stamped = new Uint16Array(MOST_ROWS);
+const marked = new Uint16Array(MOST_ROWS);
 let count = 0;
 
-function stampKey(postings: Postings, key: number, gainOf?: (score: number) => number): void {
+function markKey(postings: Postings, key: number, gainOf?: (score: number) => number): void {
   const { rows, scores } = postings;
   for (let i = startOf(postings, key), end = startOf(postings, key + 1); i < end; i++) {
     const row = rows[i]!;
     const gain = gainOf ? gainOf(scores![i]!) : 0;
-    if (stamps[row] !== stamp) {
-      stamps[row] = stamp;
-      stamped[count++] = row;
+    if (marks[row] !== generation) {
+      marks[row] = generation;
+      marked[count++] = row;
       gains[row] = gain;
     } else if (gain > gains[row]!) gains[row] = gain;
   }
 }
 
-function stampCondition(condition: Condition, blocks: Postings[]): void {
-  stamp++;
+function markCondition(condition: Condition, blocks: Postings[]): void {
+  generation++;
   count = 0;
   if (condition.part !== "words") {
     const postings = blocks[0]!;
     for (const hash of condition.hashes) {
       const key = indexOfHash(postings.keys as Float64Array, hash);
-      if (key >= 0) stampKey(postings, key);
+      if (key >= 0) markKey(postings, key);
     }
     return;
   }
@@ -75,7 +75,7 @@ function stampCondition(condition: Condition, blocks: Postings[]): void {
       for (let key = lowerBound(words, term.text); key < words.length; key++) {
         isWhole = words[key] === term.text;
         if (!isWhole && !(term.prefix && words[key]!.startsWith(term.text))) break;
-        stampKey(postings, key, gainOf);
+        markKey(postings, key, gainOf);
       }
     }
   }
@@ -85,7 +85,7 @@ const NONE: Candidates = { rows: [] };
 
 /** Those of the candidates so far, or of all rows, that meet one more condition. */
 export function narrow(segment: Segment, condition: Condition, blocks: Postings[], before?: Candidates): Candidates {
-  stampCondition(condition, blocks);
+  markCondition(condition, blocks);
   if (count === 0) return NONE;
   const rows: number[] = [];
   const scores: number[] | undefined = condition.part === "words" || before?.scores ? [] : undefined;
@@ -93,11 +93,11 @@ export function narrow(segment: Segment, condition: Condition, blocks: Postings[
     rows.push(row);
     scores?.push(score + gains[row]!);
   }
-  if (before) before.rows.forEach((row, i) => stamps[row] === stamp && take(row, before.scores?.[i] ?? 0));
-  else if (count === 1) take(stamped[0]!, 0);
-  else if (count * 16 < segment.rows) for (const row of stamped.subarray(0, count).sort()) take(row, 0);
-  // Where many rows passed, reading their stamps in order is quicker than sorting them.
-  else for (let row = 0; row < segment.rows; row++) if (stamps[row] === stamp) take(row, 0);
+  if (before) before.rows.forEach((row, i) => marks[row] === generation && take(row, before.scores?.[i] ?? 0));
+  else if (count === 1) take(marked[0]!, 0);
+  else if (count * 16 < segment.rows) for (const row of marked.subarray(0, count).sort()) take(row, 0);
+  // Where many rows passed, reading their marks in order is quicker than sorting them.
+  else for (let row = 0; row < segment.rows; row++) if (marks[row] === generation) take(row, 0);
   return { rows, scores };
 }
 

@@ -3,7 +3,7 @@ import { copyOf, type PackedEvent } from "../../protocol/packed.ts";
 import { slotOf } from "../cache.ts";
 import { intact, MissingRecord } from "../damage.ts";
 import type { Catalog } from "../index/catalog.ts";
-import { all, type Soon } from "../index/pieces.ts";
+import { all, type MaybePromise } from "../index/blocks.ts";
 import { packOf, seqOf, sizeOf, type Hit } from "../index/segment.ts";
 import { eventIn, makePack, type Pack } from "../pack.ts";
 import type { Snapshot } from "./snapshot.ts";
@@ -15,7 +15,7 @@ const SCAN_STEP_PACKS = 32;
 const NOT_READ: PackedEvent = new Uint8Array(0);
 
 /** A pack that is not stored is empty. A scan passes `keep: false`, so that it does not flush the cache. */
-export function loadPack({ db, records, cache, packs }: Catalog, id: number, keep = true): Soon<Pack> {
+export function loadPack({ db, records, cache, packs }: Catalog, id: number, keep = true): MaybePromise<Pack> {
   const slot = packs.get(id) ?? packs.set(id, slotOf()).get(id)!;
   const read = (): Promise<Pack> => intact(db, async () => (await records.get("packs", id)) ?? makePack(id, []));
   return keep ? (cache.peek(slot) ?? cache.load(slot, read)) : (slot.value ?? read());

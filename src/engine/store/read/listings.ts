@@ -5,7 +5,7 @@ import { LIMITS } from "../../../shared/limits.ts";
 import { eventOf, type PackedEvent } from "../../protocol/packed.ts";
 import type { Arrivals } from "../contract.ts";
 import type { Catalog } from "../index/catalog.ts";
-import { chargeOf, rankOf, seqOf, type Hit } from "../index/segment.ts";
+import { chargeOf, idPrefixOf, seqOf, type Hit } from "../index/segment.ts";
 import { PUBLISHED } from "../visibility.ts";
 import { eventsOf, leadingHits } from "./events.ts";
 import { deliver } from "./queries.ts";
@@ -18,7 +18,7 @@ const DAY = 86_400;
 export async function queryAfter(catalog: Catalog, filter: Filter, after: Position): Promise<PackedEvent[]> {
   const { created_at, id } = after;
   const query = await prepare(catalog, [{ ...filter, until: Math.min(filter.until ?? Infinity, created_at) }]);
-  const [plan, rank] = [query.plans[0]!, rankOf(id)];
+  const [plan, rank] = [query.plans[0]!, idPrefixOf(id)];
   plan.ranked = false;
   plan.tests.push((block, row) => block.time[row]! < created_at || block.rank[row]! > rank);
   return deliver(query.snapshot, await selectHits(query, LIMITS.resultEvents));

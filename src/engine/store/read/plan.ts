@@ -1,16 +1,16 @@
-/** A filter in the index's terms. */
+/** The query planner: turns a filter into lookups in the inverted indexes, and tests of rows. */
 import type { Filter } from "../../../shared/api.ts";
 import { once } from "../../../shared/once.ts";
 import { tagConditions } from "../../protocol/filter.ts";
 import type { Term } from "../../protocol/search.ts";
 import { isOutdated } from "../index/catalog.ts";
-import type { Part, Segment } from "../index/segment.ts";
+import type { IndexName, Segment } from "../index/segment.ts";
 import { tagTerm } from "../index/terms.ts";
 import type { EventTest, RowTest, Snapshot } from "./snapshot.ts";
 
 /** A row must be listed under one of the hashes, or under one of the terms. `gain` is what its best term adds to its score. */
 export type Condition =
-  | { part: Exclude<Part, "words">; hashes: number[] }
+  | { part: Exclude<IndexName, "words">; hashes: number[] }
   | { part: "words"; terms: Term[]; gain(score: number, isWhole: boolean): number };
 
 export interface Plan {
@@ -22,9 +22,9 @@ export interface Plan {
   /** No more rows than this can match. */
   most: number;
   ranked: boolean;
-  /** What a row must pass besides. */
+  /** Further tests that a row must pass. */
   tests: RowTest[];
-  /** Where the index alone can be wrong: what a row's event must pass. */
+  /** Tests of the event itself, for conditions on which the index can give a false positive. */
   rechecks: EventTest[];
 }
 
@@ -67,8 +67,8 @@ export async function planOf(filter: Filter, snapshot: Snapshot): Promise<Plan> 
   };
   if (ids) {
     plan.conditions.push({ part: "names", hashes: ids.map(hash) });
-    // An address is a name too, and beside its published version there may be unpublished ones.
-    if (!ids.some((name) => name.includes(":"))) plan.most = ids.length;
+    // The index of ids also lists addresses, and beside its published version there may be unpublished ones.
+    if (!ids.some((key) => key.includes(":"))) plan.most = ids.length;
   }
   if (search) await addSearch(plan, search, snapshot);
   for (const { name, values } of tagConditions(filter)) {

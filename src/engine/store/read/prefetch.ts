@@ -5,8 +5,8 @@
 import type { Platform, Teardown } from "../../platform/contract.ts";
 import { MissingRecord } from "../damage.ts";
 import type { Catalog } from "../index/catalog.ts";
-import { blockNumbers, load } from "../index/pieces.ts";
-import { PIECES } from "../index/segment.ts";
+import { blockNumbers, load } from "../index/blocks.ts";
+import { BLOCK_TYPES } from "../index/segment.ts";
 import { LONG_EVENTS, PARTITION_PACKS } from "../pack.ts";
 import { loadPack } from "./events.ts";
 
@@ -18,28 +18,28 @@ export interface Prefetch {
 }
 
 /** Warming starts when an app is still reading this long after its first read. Its first screen comes before that. */
-const WARM_AFTER_MS = 150;
+const WARM_AFTER_MS = 100;
 /** The rest of the cache is left for what queries ask for. */
 const WARMED_SHARE = 0.5;
 /** A query waits for at most this many reads. */
-const STEP_READS = 16;
+const STEP_READS = 64;
 const READERS_MS = 1000;
 /** Before the browser's 30 s, after which an idle worker is stopped. */
 const SAVE_USE_MS = 15_000;
 /** The worker is kept this long after the last read, so that a warm cache is not lost at every idle stop. */
-const LINGER_MS = 120_000;
+const STAY_AWAKE_MS = 120_000;
 
 /** Starts one read at each step: the index without its words, the packs from the newest, and then the words. */
 function* reads(catalog: Catalog): Generator<unknown> {
-  function* pieces(wantsWords: boolean): Generator<unknown> {
+  function* blocks(wantsWords: boolean): Generator<unknown> {
     for (const segment of catalog.segments) {
-      for (const piece of PIECES.filter((name) => (name === "words") === wantsWords)) {
-        for (const number of blockNumbers(segment, piece))
-          if (catalog.segments.includes(segment)) yield load(catalog, segment, piece, number);
+      for (const type of BLOCK_TYPES.filter((name) => (name === "words") === wantsWords)) {
+        for (const number of blockNumbers(segment, type))
+          if (catalog.segments.includes(segment)) yield load(catalog, segment, type, number);
       }
     }
   }
-  yield* pieces(false);
+  yield* blocks(false);
   // Each partition advances in proportion to its length, so that they all reach back equally far in time. Long
   // events come last, since each of their packs saves the fewest reads.
   const { openPacks } = catalog.head;
@@ -51,7 +51,7 @@ function* reads(catalog: Catalog): Generator<unknown> {
     }));
   });
   for (const { id } of aged.sort((a, b) => a.age - b.age)) yield loadPack(catalog, id);
-  yield* pieces(true);
+  yield* blocks(true);
 }
 
 /** `saveUse` is called a while after reads. */
@@ -72,9 +72,9 @@ export function createPrefetch({ clock, stayAwake }: Platform, saveUse: () => Pr
     await Promise.all(step);
   }
 
-  function linger(): void {
-    const left = lastRead + LINGER_MS - clock.now();
-    if (left > 0) return void clock.after(Math.min(left, LINGER_MS), linger);
+  function sleepWhenUnused(): void {
+    const left = lastRead + STAY_AWAKE_MS - clock.now();
+    if (left > 0) return void clock.after(Math.min(left, STAY_AWAKE_MS), sleepWhenUnused);
     release?.();
     release = undefined;
   }
@@ -82,7 +82,7 @@ export function createPrefetch({ clock, stayAwake }: Platform, saveUse: () => Pr
   return {
     hasReaders: () => clock.now() - lastRead < READERS_MS,
     read(catalog, task) {
-      if (clock.now() - lastRead > LINGER_MS) firstRead = clock.now();
+      if (clock.now() - lastRead > STAY_AWAKE_MS) firstRead = clock.now();
       lastRead = clock.now();
       if (!isSaveDue) {
         isSaveDue = true;
@@ -95,7 +95,7 @@ export function createPrefetch({ clock, stayAwake }: Platform, saveUse: () => Pr
       running.add(reading);
       if (!release && lastRead - firstRead >= WARM_AFTER_MS) {
         release = stayAwake();
-        linger();
+        sleepWhenUnused();
         Promise.allSettled(running)
           .then(() => warm(catalog))
           .catch((error: unknown) => error instanceof MissingRecord || console.error(error));

@@ -7,13 +7,13 @@ import { compareHits, seqOf, type Hit } from "../index/segment.ts";
 import { NO_SOURCES, shownSources } from "../sources.ts";
 import { actsFor } from "../visibility.ts";
 import { eventsOf } from "./events.ts";
-import { findNamed } from "./names.ts";
+import { findByKeys } from "./lookup.ts";
 import { deliver } from "./queries.ts";
 import { snapshotOf, type Snapshot } from "./snapshot.ts";
 
 /** The row of each id that the snapshot shows. */
 export async function findShown(snapshot: Snapshot, ids: string[]): Promise<Map<string, Hit>> {
-  let shown = [...(await findNamed(snapshot, ids))].map(([id, [hit]]) => [id, hit!] as const);
+  let shown = [...(await findByKeys(snapshot, ids))].map(([id, [hit]]) => [id, hit!] as const);
   if (snapshot.shows) shown = shown.filter(([, { block, row }]) => snapshot.shows!(block, row));
   if (snapshot.recheck) {
     const events = await eventsOf(snapshot, [...new Map(shown).values()]);

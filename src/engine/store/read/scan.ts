@@ -2,14 +2,14 @@
  * Goes through candidate rows, newest first in each segment, and tests them against their columns. It does what it can
  * with what is in memory, reads all that is missing at once, and goes on.
  */
-import { load } from "../index/pieces.ts";
+import { load } from "../index/blocks.ts";
 import { lowerBound, type Postings } from "../index/postings.ts";
 import type { Block, Segment } from "../index/segment.ts";
 import { candidatesOf, narrow, postingsOf } from "./candidates.ts";
 import { mayMatch, type Plan } from "./plan.ts";
 import type { Snapshot } from "./snapshot.ts";
 
-/** How far a scan has come in one segment. */
+/** A scan's position in one segment. */
 export interface Cursor {
   segment: Segment;
   /** Whether `rows` is known. It stays undefined when every row is a candidate. */

@@ -3,7 +3,7 @@ import type { Filter } from "../../../shared/api.ts";
 import { eventOf } from "../../protocol/packed.ts";
 import type { Viewer } from "../contract.ts";
 import type { Catalog } from "../index/catalog.ts";
-import { all } from "../index/pieces.ts";
+import { all } from "../index/blocks.ts";
 import { lowerBound } from "../index/postings.ts";
 import { compareHits, seqOf, type Block, type Hit, type Segment } from "../index/segment.ts";
 import { candidatesOf, postingsOf } from "./candidates.ts";
@@ -135,14 +135,14 @@ export async function eachMatch(
       visit(block, row);
     }
     for (const plan of plans) {
-      const doubtful: Hit[] = [];
+      const unchecked: Hit[] = [];
       await scan(snapshot, plan, cursorsOf([segment], plan), {
         limit: Infinity,
         since: () => plan.since,
-        visit: plan.rechecks.length > 0 ? (block, row) => void doubtful.push({ block, row, score: 0 }) : take,
+        visit: plan.rechecks.length > 0 ? (block, row) => void unchecked.push({ block, row, score: 0 }) : take,
       });
-      if (doubtful.length > 0)
-        for (const { block, row } of await rechecked(snapshot, plan, doubtful, Infinity)) take(block, row);
+      if (unchecked.length > 0)
+        for (const { block, row } of await rechecked(snapshot, plan, unchecked, Infinity)) take(block, row);
     }
   }
 }
@@ -154,7 +154,7 @@ export async function allMatches(query: Query): Promise<Hit[]> {
 }
 
 /** The live rows that have these sequence numbers, expired ones included. */
-export async function findNumbered(catalog: Catalog, seqs: Set<number>): Promise<Hit[]> {
+export async function findBySeqs(catalog: Catalog, seqs: Set<number>): Promise<Hit[]> {
   const [query, sorted] = [await prepare(catalog, [{}]), Float64Array.from(seqs).sort()];
   const hits: Hit[] = [];
   query.snapshot.now = -1;

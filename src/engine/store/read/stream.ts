@@ -1,4 +1,4 @@
-/** Opens a stream: its first batch from the store, and then what the commits tell. */
+/** Opens a stream: its first batch from the store, and then the changes of each commit. */
 import type { Filter } from "../../../shared/api.ts";
 import { LIMITS } from "../../../shared/limits.ts";
 import type { Teardown } from "../../platform/contract.ts";

@@ -19,9 +19,9 @@ export type Listener = (batch: StreamBatch, stored: boolean) => void;
 export interface Subscriptions {
   join(filters: Filter[], viewer: Viewer | undefined, listener: Listener): Promise<Teardown>;
   /** Takes the edits of one commit, or ephemeral events, which are not `stored`. */
-  tell(edits: Edit[], through: number, stored: boolean): void;
-  /** Resolves once this site's streams have been told all, and no other site's are far behind. */
-  told(site: string | undefined): Promise<unknown>;
+  publish(edits: Edit[], through: number, stored: boolean): void;
+  /** Resolves once this site's streams have got every change, and no other site's are far behind. */
+  delivered(site: string | undefined): Promise<unknown>;
   /** Ids of events that were stored already, and that a recent commit after this one brought into the filters' view. */
   revealedSince(after: number, filters: Filter[], viewer: Viewer | undefined): string[];
 }
@@ -46,10 +46,10 @@ interface Site {
   serving?: Promise<void>;
 }
 
-/** From here on adds wait for a site's streams, or the queue would fill the memory. */
+/** Backpressure: above this many queued edits, adds wait for a site's streams, or the queue would fill the memory. */
 const MOST_BACKLOG = 20_000;
 const FRAME_BYTES = 256 * 1024;
-const REMEMBERED_AMENDMENTS = 500;
+const REMEMBERED_REVEALING = 500;
 
 const liveFilter = (filter: Filter): LiveFilter => ({ matches: matcherWithWords(filter), seenOn: filter.seenOn });
 
@@ -76,7 +76,7 @@ function wordsOnce(event: NostrEvent, known?: Map<string, number>): () => Map<st
 
 export function createSubscriptions(platform: Platform): Subscriptions {
   const sites = new Map<string | undefined, Site>();
-  let amendments: (Pick<Edit, "event" | "before" | "after"> & { through: number })[] = [];
+  let revealing: (Pick<Edit, "event" | "before" | "after"> & { through: number })[] = [];
 
   async function serve(site: Site): Promise<void> {
     const timeSlice = createTimeSlice(platform);
@@ -122,7 +122,7 @@ export function createSubscriptions(platform: Platform): Subscriptions {
     }
   }
 
-  /** Does at once what fits into a time slice. */
+  /** The first time slice of the work runs at once. */
   function start(site: Site): void {
     site.serving ??= serve(site)
       .catch((error: unknown) => {
@@ -156,22 +156,22 @@ export function createSubscriptions(platform: Platform): Subscriptions {
         if (--site.streams === 0) sites.delete(name);
       };
     },
-    tell(edits, through, stored) {
+    publish(edits, through, stored) {
       if (edits.length === 0) return;
       const amended = edits.filter(mayReveal).map(({ event, before, after }) => ({ event, before, after, through }));
-      if (amended.length > 0) amendments = [...amendments, ...amended].slice(-REMEMBERED_AMENDMENTS);
+      if (amended.length > 0) revealing = [...revealing, ...amended].slice(-REMEMBERED_REVEALING);
       for (const site of sites.values()) {
         site.queue.push({ edits, through, stored });
         site.backlog += edits.length;
         start(site);
       }
     },
-    told: (name) =>
+    delivered: (name) =>
       Promise.all(
         [...sites].flatMap(([key, site]) => ((key === name || site.backlog > MOST_BACKLOG) && site.serving) || []),
       ),
     revealedSince(after, filters, viewer) {
-      const recent = amendments.filter(({ through }) => through > after);
+      const recent = revealing.filter(({ through }) => through > after);
       const live = recent.length > 0 ? filters.map(liveFilter) : [];
       const shows = (event: NostrEvent, attributes: Attributes | undefined): boolean =>
         live.some((filter) => isShown(attributes, isPersonal(event), filter, viewer) && filter.matches(event));

@@ -8,11 +8,11 @@ import { isPersonal } from "../../protocol/personal.ts";
 import type { Provenance } from "../contract.ts";
 import type { Catalog } from "../index/catalog.ts";
 import { seqOf, type Hit } from "../index/segment.ts";
-import { findNamed } from "../read/names.ts";
+import { findByKeys } from "../read/lookup.ts";
 import { isVisible } from "../visibility.ts";
 import { beginChange, include, includeKnown, type Change, type Checked, type Edit, type Attributes } from "./change.ts";
 import { applyDeletions, noteRequest, tombstoneLookup } from "./deletions.ts";
-import { attempted, PLAIN, published, released, restored } from "./attributes.ts";
+import { withAttempt, PLAIN, published, released, restored } from "./attributes.ts";
 
 /** An authentic event. What storing it needs is worked out on demand, since a duplicate needs none of it. */
 export interface Arrival {
@@ -51,15 +51,15 @@ export function arrived(attributes: Attributes | undefined, arrival: Arrival, no
     const after = published(attributes ?? PLAIN, isPersonal(event), provenance.site, relay, now);
     return recorded ? restored(after, isPersonal(event), recorded) : after;
   }
-  return attempted(attributes ?? PLAIN, event.id, {
+  return withAttempt(attributes ?? PLAIN, event.id, {
     site: provenance.site ?? "",
     relays: provenance.targets ?? [],
     lastTryAt: provenance.lastTryAt ?? now,
   });
 }
 
-/** An answer that tells of a stored event is given only to a site that may see it. Others hear that theirs was taken. */
-function telling(
+/** An answer that reveals a stored event goes only to a site that may see it. Other sites are told that theirs was stored. */
+function disclosed(
   result: AddResult,
   { event, after }: Edit,
   { site, inherits, seesPersonal = false }: Provenance,
@@ -77,15 +77,15 @@ export async function admit(catalog: Catalog, arrivals: Arrival[], banned: Set<s
   const events = arrivals.map(({ event }) => event);
   const addresses = events.map(addressOf);
   const until = await tombstoneLookup(change, events);
-  const named = await findNamed(snapshot, [
+  const found = await findByKeys(snapshot, [
     ...events.map(({ id }) => id),
     ...addresses.filter((name) => name !== undefined),
   ]);
 
-  const repeated = events.flatMap(({ id }) => named.get(id) ?? []);
+  const repeated = events.flatMap(({ id }) => found.get(id) ?? []);
   await catalog.sources.load(repeated.map(seqOf));
   for (const { event, checked } of arrivals) {
-    const copy = named.get(event.id)?.[0];
+    const copy = found.get(event.id)?.[0];
     if (copy) includeKnown(change, copy, event, () => checked().packed);
   }
   /** At each address: the published version, and the unpublished ones of some sites. */
@@ -93,13 +93,13 @@ export async function admit(catalog: Catalog, arrivals: Arrival[], banned: Set<s
   for (const address of addresses) if (address !== undefined) versions.set(address, new Set());
   for (const edit of await include(
     change,
-    [...versions.keys()].flatMap((address) => named.get(address) ?? []),
+    [...versions.keys()].flatMap((address) => found.get(address) ?? []),
   )) {
     versions.get(addressOf(edit.event)!)?.add(edit);
   }
   const ephemeral: Arrival[] = [];
 
-  /** The version that keeps this one out, if any. Otherwise the older ones give way. */
+  /** The version that keeps this one out, if any. Otherwise the older ones are removed. */
   function compete(arrival: Arrival, rivals: Set<Edit>): Edit | undefined {
     const { event, provenance } = arrival;
     const site = provenance.site ?? "";
@@ -132,9 +132,9 @@ export async function admit(catalog: Catalog, arrivals: Arrival[], banned: Set<s
     const wasPublished = edit.after !== undefined && !edit.after.visibility.unpublished;
     const rivals = address === undefined ? undefined : versions.get(address);
     const winner = rivals && !wasPublished && compete(arrival, rivals);
-    if (winner) return telling(SUPERSEDED, winner, provenance);
+    if (winner) return disclosed(SUPERSEDED, winner, provenance);
 
-    const result = edit.after ? telling(DUPLICATE, edit, provenance) : STORED;
+    const result = edit.after ? disclosed(DUPLICATE, edit, provenance) : STORED;
     const isNew = !edit.after;
     edit.after = arrived(edit.after, arrival, snapshot.now);
     const isPublished = !edit.after.visibility.unpublished;

@@ -1,4 +1,4 @@
-/** What an add, a sighting or a site's withdrawal makes of an event's attributes. Each returns the same object if nothing. */
+/** Pure functions that change an event's visibility and sources. One that has nothing to change returns its argument. */
 import type { Sources } from "../../../shared/api.ts";
 import type { Attempt, EventRecord } from "../../../shared/dashboard/events.ts";
 import { NO_SOURCES } from "../sources.ts";
@@ -12,13 +12,13 @@ const SEEN_AGAIN_SECONDS = 600;
 export const PLAIN: Attributes = { visibility: UNHELD, sources: NO_SOURCES };
 
 /** The relay that has been known longest makes room for a new one. */
-export function sighted(sources: Sources, relay: string, now: number): Sources {
+export function withSighting(sources: Sources, relay: string, now: number): Sources {
   const { relays, seenAt } = sources;
   if (!relays.includes(relay)) return { relays: [...relays, relay].slice(-MOST_RELAYS), seenAt: now };
   return now >= seenAt! && now < seenAt! + SEEN_AGAIN_SECONDS ? sources : { relays, seenAt: now };
 }
 
-/** After a plain add or a relay's word. Only a personal event needs to remember who brought it. */
+/** After a plain add, or a relay's acknowledgement. Only a personal event needs to remember who brought it. */
 export function published(
   attributes: Attributes,
   personal: boolean,
@@ -32,12 +32,12 @@ export function published(
   const holder = personal ? site : undefined;
   if (holder !== undefined && !visibility.holders.includes(holder))
     visibility = { ...visibility, holders: [...visibility.holders, holder] };
-  if (relay) sources = sighted(sources, holder === undefined ? relay : `${relay} ${holder}`, now);
+  if (relay) sources = withSighting(sources, holder === undefined ? relay : `${relay} ${holder}`, now);
   return visibility === attributes.visibility && sources === attributes.sources ? attributes : { visibility, sources };
 }
 
 /** After a site has added it as unpublished. It must not be stored as published. */
-export function attempted({ visibility, sources }: Attributes, id: string, attempt: Attempt): Attributes {
+export function withAttempt({ visibility, sources }: Attributes, id: string, attempt: Attempt): Attributes {
   const attempts = [...(visibility.unpublished?.attempts ?? []).filter(({ site }) => site !== attempt.site), attempt];
   return {
     sources,
@@ -45,7 +45,7 @@ export function attempted({ visibility, sources }: Attributes, id: string, attem
   };
 }
 
-/** After one of its holders has let it go. Undefined if no other is left. */
+/** After one of its holders has removed it. Undefined if no other is left. */
 export function released({ visibility, sources }: Attributes, site: string): Attributes | undefined {
   const holders = visibility.holders.filter((holder) => holder !== site);
   if (holders.length === 0) return undefined;

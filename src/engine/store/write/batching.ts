@@ -1,5 +1,5 @@
 /**
- * Takes candidate events through their checks in turns, and hands the authentic ones to the writer in groups. Each site
+ * Group commit: checks candidate events a chunk at a time, and hands the authentic ones to the writer in groups. Each site
  * has a pipeline of its own, which keeps its adds in order and out of the way of other sites'.
  */
 import type { AddResult } from "../../../shared/api.ts";
@@ -10,19 +10,19 @@ import { createRecent } from "../recent.ts";
 import type { Arrival } from "./admit.ts";
 import type { Check, Outcome } from "./verification.ts";
 
-/** A group is written when the checks run dry, or when it is this large or this old. */
+/** A group is written when no check is left, or when it is this large or this old. */
 const GROUP_EVENTS = 1000;
 /** Others wait for a write that is under way, so beside readers and other sites' adds the groups are smaller. */
 const SHARED_GROUP_EVENTS = 200;
 const GROUP_BYTES = 1024 * 1024;
 /** A group this small goes ahead of larger ones that wait for the writer. */
-const BRIEF_EVENTS = 16;
+const SMALL_GROUP_EVENTS = 16;
 const SHARED_MS = 2000;
 const GROUP_MS = 400;
-/** Callers take turns of this many events, so that a flood from one does not hold up the others. */
-const TURN_EVENTS = 250;
-/** Turns whose signatures may be out with the verifiers at once. */
-const TURNS_AHEAD = 4;
+/** Callers take turns, with a chunk of this many events each, so that a flood from one does not hold up the others. */
+const CHUNK_EVENTS = 250;
+/** The verifiers may be working on this many chunks at once. */
+const CHUNKS_AHEAD = 4;
 
 interface Job {
   candidates: unknown[];
@@ -39,7 +39,7 @@ export interface BatchingParts {
   check: Check;
   hasReaders(): boolean;
   /** Runs `take` when the writer is free, stores what it gives, and resolves to the results. */
-  store(take: () => Arrival[], isBrief: boolean): Promise<AddResult[]>;
+  store(take: () => Arrival[], isSmall: boolean): Promise<AddResult[]>;
 }
 
 type Add = (candidates: unknown[], provenance: Provenance) => Promise<AddResult[]>;
@@ -52,7 +52,7 @@ function createPipeline({ clock, check, store }: BatchingParts, isShared: () => 
   }
 
   const jobs: Job[] = [];
-  const turns: Promise<void>[] = [];
+  const chunks: Promise<void>[] = [];
   let running = false;
   let group: { arrivals: Arrival[]; places: [Job, number][]; bytes: number; since: number; written?: Promise<void> };
   const startGroup = (): typeof group => (group = { arrivals: [], places: [], bytes: 0, since: 0 });
@@ -70,7 +70,7 @@ function createPipeline({ clock, check, store }: BatchingParts, isShared: () => 
       if (group === mine) startGroup();
       return mine.arrivals;
     }
-    return (mine.written ??= store(close, mine.arrivals.length <= BRIEF_EVENTS).then(
+    return (mine.written ??= store(close, mine.arrivals.length <= SMALL_GROUP_EVENTS).then(
       (results) => mine.places.forEach(([job, index], i) => settle(job, index, results[i]!)),
       (error: unknown) => {
         close();
@@ -94,38 +94,38 @@ function createPipeline({ clock, check, store }: BatchingParts, isShared: () => 
     }
     const isFull =
       group.arrivals.length >= (isShared() ? SHARED_GROUP_EVENTS : GROUP_EVENTS) || group.bytes >= GROUP_BYTES;
-    // A full group that the writer has not taken yet stops the checks, which bounds the memory.
+    // A full group that the writer has not taken yet stops the checks. This backpressure bounds the memory.
     if (isFull && group.written) await group.written;
     else if (isFull || (group.arrivals.length > 0 && clock.now() - group.since >= GROUP_MS)) void flush();
   }
 
-  /** Starts a turn's checks. Its events join the group after those of the turns before it. */
-  async function takeTurn(job: Job): Promise<void> {
+  /** Starts a chunk's checks. Its events join the group after those of the chunks before it. */
+  async function checkChunk(job: Job): Promise<void> {
     const from = job.checked;
-    job.checked += TURN_EVENTS;
+    job.checked += CHUNK_EVENTS;
     const { outcomes } = await check(job.candidates.slice(from, job.checked));
     if (job.checked < job.candidates.length) jobs.push(job);
-    const turn = Promise.all([outcomes, turns.at(-1)])
+    const chunk = Promise.all([outcomes, chunks.at(-1)])
       .then(([checked]) => gather(job, from, checked), job.reject)
       .finally(() => {
-        void turns.splice(turns.indexOf(turn), 1);
-        flushIfDry();
+        void chunks.splice(chunks.indexOf(chunk), 1);
+        flushIfIdle();
       });
-    turns.push(turn);
+    chunks.push(chunk);
   }
 
-  function flushIfDry(): void {
-    if (!running && turns.length === 0 && group.arrivals.length > 0) void flush();
+  function flushIfIdle(): void {
+    if (!running && chunks.length === 0 && group.arrivals.length > 0) void flush();
   }
 
   async function run(): Promise<void> {
     running = true;
     for (let job = jobs.shift(); job; job = jobs.shift()) {
-      await takeTurn(job).catch(job.reject);
-      while (turns.length >= TURNS_AHEAD) await turns[0];
+      await checkChunk(job).catch(job.reject);
+      while (chunks.length >= CHUNKS_AHEAD) await chunks[0];
     }
     running = false;
-    flushIfDry();
+    flushIfIdle();
   }
 
   return (candidates, provenance) =>

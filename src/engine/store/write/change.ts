@@ -1,4 +1,4 @@
-/** A change to the store while it is being decided: every event that it concerns, as it is and as it will be. */
+/** A write transaction while it is being prepared: every event that it concerns, as it is and as it will be. */
 import type { NostrEvent, Sources } from "../../../shared/api.ts";
 import { eventOf, type PackedEvent } from "../../protocol/packed.ts";
 import type { Catalog } from "../index/catalog.ts";
@@ -12,7 +12,7 @@ export interface Checked {
   packed: PackedEvent;
   /** The bytes and the hash of its JSON. */
   size: number;
-  print: number;
+  fingerprint: number;
   words: Map<string, number>;
 }
 
@@ -28,11 +28,11 @@ export interface Edit {
   /** Its row and attributes, if it is stored. */
   hit?: Hit;
   before?: Attributes;
-  /** Undefined if it is to go. */
+  /** Undefined if it is to be removed. */
   after?: Attributes;
   /** Set if it gets a new row. An event that is published at last gets one too, to count as a new arrival. */
   fresh?: Checked;
-  /** If it goes, its words must leave the index too. They may linger after a mere replacement or eviction. */
+  /** If it is removed, its words must leave the index too. They may stay for a while after a mere replacement or eviction. */
   erase?: boolean;
 }
 

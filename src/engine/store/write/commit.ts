@@ -7,7 +7,7 @@ import { RESERVE } from "../../platform/disk-room.ts";
 import { buildSegment, type Indexed } from "../index/build.ts";
 import { advance, emptyMemtable, nextHead, type Catalog } from "../index/catalog.ts";
 import { install, segmentWrites } from "../index/segment-writes.ts";
-import { kill, liveRows, seqOf, toRecord } from "../index/segment.ts";
+import { markDead, liveRows, seqOf, toRecord } from "../index/segment.ts";
 import type { Head } from "../schema.ts";
 import type { Visibility } from "../visibility.ts";
 import { stageSources, stageVisibility } from "./attribute-pages.ts";
@@ -17,9 +17,9 @@ import { append, fitsLog } from "./log.ts";
 import { stagePacks } from "./packs.ts";
 import { tombstonesIn } from "./tombstones.ts";
 import { write, type Staged, type Write } from "./transaction.ts";
-import { hideOutranked } from "./unpublished.ts";
+import { hideSuperseded } from "./unpublished.ts";
 
-function stageDeaths(removed: Edit[]): Staged {
+function stageDeadRows(removed: Edit[]): Staged {
   const writes = [...new Set(removed.map(({ hit }) => hit!.block.segment))].map((segment): Write => {
     const edits = removed.filter(({ hit }) => hit!.block.segment === segment);
     const [hits, erase] = [edits.map(({ hit }) => hit!), edits.some((edit) => edit.erase)];
@@ -27,7 +27,7 @@ function stageDeaths(removed: Edit[]): Staged {
   });
   function apply(): void {
     for (const { hit, erase = false } of removed) {
-      kill(hit!);
+      markDead(hit!);
       hit!.block.segment.needsErasing ||= erase;
     }
   }
@@ -52,7 +52,7 @@ async function checkpoint(
   const steps = [
     await stagePacks(catalog, head, rows, leaving),
     await stageSources(catalog, sources),
-    stageDeaths(stored),
+    stageDeadRows(stored),
     ...staged,
   ];
   const writes = steps.flatMap((step) => step.writes);
@@ -93,7 +93,7 @@ const isAltered = ({ before, after }: Edit): boolean => before !== after;
 export async function commit(change: Change, tombstoneShare: number): Promise<Edit[]> {
   const { catalog } = change.snapshot;
   if (change.tombstones.size === 0 && ![...change.edits.values()].some(isAltered)) return [];
-  const keepMasks = await hideOutranked(change);
+  const keepMasks = await hideSuperseded(change);
   const edits = [...change.edits.values()].filter(isAltered);
   const tombstones = change.tombstones.size > 0 ? await tombstonesIn(catalog) : undefined;
 

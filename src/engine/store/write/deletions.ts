@@ -1,5 +1,5 @@
 /**
- * Where a deletion is applied. A published request (NIP-09, NIP-62) becomes tombstones, the stored events that these
+ * Applies deletions. A published request (NIP-09, NIP-62) becomes tombstones, the stored events that these
  * name are removed in the same commit, and `admit` refuses them from then on. protocol/deletion.ts says what a request
  * means, and tombstones.ts keeps the tombstones.
  */
@@ -17,7 +17,7 @@ import { allMatches, prepare } from "../read/select.ts";
 import { include, type Change, type Edit } from "./change.ts";
 import { storedRequests, tombstonesIn } from "./tombstones.ts";
 
-/** How far the tombstone of a key reaches, if there is one. */
+/** The latest `created_at` that the tombstone of a key deletes, if there is one. */
 export type TombstoneLookup = (key: string) => number | undefined;
 
 /** Filters that find at least every request that could delete one of the events. */
@@ -45,7 +45,7 @@ export async function tombstoneLookup(change: Change, events: NostrEvent[]): Pro
   };
 }
 
-/** Does nothing for an event that is no request. */
+/** Does nothing for an event that is not a deletion request. */
 export function noteRequest(change: Change, event: NostrEvent, until: TombstoneLookup): void {
   for (const [key, time] of tombstonesOf(event)) if (time > (until(key) ?? -1)) change.tombstones.set(key, time);
 }
@@ -53,13 +53,13 @@ export function noteRequest(change: Change, event: NostrEvent, until: TombstoneL
 /** Takes into the change at least every stored event that the tombstones name. */
 export async function includeTargets(change: Change, tombstones: Iterable<Tombstone>): Promise<Edit[]> {
   const filters: Filter[] = [];
-  const names: string[] = [];
+  const keys: string[] = [];
   for (const [key, until] of tombstones) {
     const rest = key.slice(2);
     if (key[0] === "v") filters.push({ authors: [rest], until }, { kinds: [GIFT_WRAP], "#p": [rest], until });
-    else names.push(key[0] === "a" ? rest : rest.slice(rest.indexOf(":") + 1));
+    else keys.push(key[0] === "a" ? rest : rest.slice(rest.indexOf(":") + 1));
   }
-  return include(change, await allMatches(await prepare(change.snapshot.catalog, [...filters, { ids: names }])));
+  return include(change, await allMatches(await prepare(change.snapshot.catalog, [...filters, { ids: keys }])));
 }
 
 export async function applyDeletions(change: Change, until: TombstoneLookup): Promise<void> {

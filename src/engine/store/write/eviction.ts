@@ -1,7 +1,7 @@
 /** Chooses the events that must go: expired ones, and the least recently used when the store is over its budget. */
 import type { Protection } from "../contract.ts";
 import { loadUsed, type Catalog } from "../index/catalog.ts";
-import { loadAll } from "../index/pieces.ts";
+import { loadAll } from "../index/blocks.ts";
 import { chargeOf, liveRows, NEVER, seqOf, type Block, type Hit } from "../index/segment.ts";
 import { eachMatch, prepare } from "../read/select.ts";
 import type { RowTest } from "../read/snapshot.ts";

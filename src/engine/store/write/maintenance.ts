@@ -3,8 +3,8 @@ import type { Platform, Teardown } from "../../platform/contract.ts";
 import { createSerial } from "../../platform/serial.ts";
 import type { Protection } from "../contract.ts";
 import { bytesOf, isOutdated, loadUsed, type Catalog } from "../index/catalog.ts";
-import { nextMerge } from "../index/merge-policy.ts";
-import { merge } from "../index/merging.ts";
+import { nextMerge } from "../index/compaction-policy.ts";
+import { merge } from "../index/compaction.ts";
 import { migrate } from "../index/migration.ts";
 import { NEVER } from "../index/segment.ts";
 import type { Locks } from "../locking.ts";
@@ -15,13 +15,13 @@ import { tombstonesIn } from "./tombstones.ts";
 import { write, type Write } from "./transaction.ts";
 
 export interface Maintenance {
-  /** After the store has opened or changed. Resolves when nothing is left to do at once. */
+  /** Call it after the store has opened or changed. Resolves when nothing is left to do at once. */
   run(): Promise<void>;
-  /** After the budget or the protections have changed. */
+  /** Call it after the budget or the protections have changed. */
   reconsider(): Promise<void>;
   /** Resolves once no segment is of an older version, or a try has failed. */
   migrate(): Promise<void>;
-  /** Some time after reads. */
+  /** Writes down which events were read, for LRU eviction. */
   saveUse(): Promise<void>;
 }
 
@@ -36,7 +36,7 @@ export interface MaintenanceParts {
 /** Eviction goes this far below the budget, so that it is rare. */
 const REFILL_SHARE = 0.05;
 /** When protected events alone are over the budget, eviction is tried this often at most, or on further growth. */
-const FUTILE_MS = 30_000;
+const EVICTION_BACKOFF_MS = 30_000;
 /** Erasing a deleted event's words rewrites its segment, so deletions that come together share one rewrite. */
 const ERASE_MS = 2000;
 /** The log is emptied this soon, so that a start seldom has anything to replay. */
@@ -53,7 +53,7 @@ async function saveUse(catalog: Catalog): Promise<void> {
   ]);
 }
 
-/** Version 1 did not count them. */
+/** Version 1 of the database did not count the bytes of its tombstones. */
 export async function countTombstones(locks: Locks): Promise<void> {
   if (await locks.read(async ({ head }) => head.tombstoneBytes === undefined)) await locks.write(tombstonesIn);
 }
@@ -65,7 +65,7 @@ export function createMaintenance({ platform, locks, budget, protections, remove
   let running: Promise<void> | undefined;
   let [again, isCheckpointDue] = [false, false];
   let erasing: "no" | "soon" | "now" = "no";
-  let futile = { until: 0, bytes: 0 };
+  let backoff = { until: 0, bytes: 0 };
   let expiry: { at: number; cancel?: Teardown } = { at: NEVER };
 
   async function expire(): Promise<void> {
@@ -91,19 +91,23 @@ export function createMaintenance({ platform, locks, budget, protections, remove
     await countTombstones(locks);
     const most = await budget();
     const bytes = bytesOf(await current());
-    if (bytes <= most || (clock.now() < futile.until && bytes < futile.bytes + most * REFILL_SHARE)) return;
+    if (bytes <= most || (clock.now() < backoff.until && bytes < backoff.bytes + most * REFILL_SHARE)) return;
     // Asked outside the lock, since a protector may read the store.
-    const spared = await protections();
-    let isFutile = false;
+    const protectedSets = await protections();
+    let staysOver = false;
     await removeRows(async (catalog) => {
       // A restore may have raised the budget in the meantime.
       const most = await budget();
       if (bytesOf(catalog) <= most) return [];
-      const { hits, bytes: freed } = await leastUsed(catalog, bytesOf(catalog) - most * (1 - REFILL_SHARE), spared);
-      isFutile = bytesOf(catalog) - freed > most;
+      const { hits, bytes: freed } = await leastUsed(
+        catalog,
+        bytesOf(catalog) - most * (1 - REFILL_SHARE),
+        protectedSets,
+      );
+      staysOver = bytesOf(catalog) - freed > most;
       return hits;
     }, dropping(false));
-    if (isFutile) futile = { until: clock.now() + FUTILE_MS, bytes: bytesOf(await current()) };
+    if (staysOver) backoff = { until: clock.now() + EVICTION_BACKOFF_MS, bytes: bytesOf(await current()) };
   }
 
   /** False if there was nothing to merge. */
@@ -170,7 +174,7 @@ export function createMaintenance({ platform, locks, budget, protections, remove
   return {
     run,
     reconsider() {
-      futile = { until: 0, bytes: 0 };
+      backoff = { until: 0, bytes: 0 };
       return run();
     },
     async migrate() {

@@ -4,7 +4,7 @@ import type { PackedEvent } from "../../protocol/packed.ts";
 import { slotOf } from "../cache.ts";
 import { MissingRecord } from "../damage.ts";
 import type { Catalog } from "../index/catalog.ts";
-import { all } from "../index/pieces.ts";
+import { all } from "../index/blocks.ts";
 import { packOf, seqOf, type Hit } from "../index/segment.ts";
 import { entriesOf, makePack, PACK_BYTES, partitionOf } from "../pack.ts";
 import { leadingHits, loadPack } from "../read/events.ts";

@@ -3,7 +3,7 @@ import type { Catalog } from "../index/catalog.ts";
 import { packOf, seqOf, type Hit } from "../index/segment.ts";
 import type { Locks } from "../locking.ts";
 import { leadingHits } from "../read/events.ts";
-import { findNumbered } from "../read/select.ts";
+import { findBySeqs } from "../read/select.ts";
 import { beginChange, include, type Change, type Edit } from "./change.ts";
 
 /** Decides what becomes of a chosen event. False leaves it as it is. */
@@ -28,7 +28,7 @@ async function relocate(catalog: Catalog, hits: Hit[]): Promise<Hit[]> {
   const current = new Set(catalog.segments);
   const moved = hits.filter(({ block }) => !current.has(block.segment));
   if (moved.length === 0) return hits;
-  const found = await findNumbered(catalog, new Set(moved.map(seqOf)));
+  const found = await findBySeqs(catalog, new Set(moved.map(seqOf)));
   return [...hits.filter(({ block }) => current.has(block.segment)), ...found].sort(byPack);
 }
 

@@ -31,7 +31,7 @@ const PAGE_BYTES = 16 * 1024;
 const [SMALLEST_SHARE, LARGEST_SHARE] = [256 * 1024, 8 * 1024 * 1024];
 /** Dropping reloads them all, so it goes this far below the share. */
 const KEPT_OF_SHARE = 0.75;
-/** The user's own: imports, mirrors, and all of version 1. They have no bound. */
+/** The owner of the tombstones from imports, mirrors and version 1. These are the user's own, and have no limit. */
 const NO_SITE = "";
 const REQUESTS_STEP = 500;
 

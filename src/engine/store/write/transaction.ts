@@ -1,4 +1,4 @@
-/** The store's one way of writing. */
+/** Every write of the store goes through `write`, as one IndexedDB transaction. */
 import { unwrap, type StoreNames } from "idb";
 import { ensureRoom, RESERVE } from "../../platform/disk-room.ts";
 import type { EventsDatabase, EventsSchema } from "../schema.ts";

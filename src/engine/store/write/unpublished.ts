@@ -10,12 +10,12 @@ import { eventOf } from "../../protocol/packed.ts";
 import type { Catalog } from "../index/catalog.ts";
 import { seqOf } from "../index/segment.ts";
 import { eventsOf } from "../read/events.ts";
-import { findNamed } from "../read/names.ts";
+import { findByKeys } from "../read/lookup.ts";
 import type { Snapshot } from "../read/snapshot.ts";
 import type { Change, Attributes } from "./change.ts";
 import { includeTargets } from "./deletions.ts";
 
-/** A tombstone that holds only for some sites. A version's spares the versions that are not older than it. */
+/** A tombstone that holds only for some sites. If it comes from an unpublished version, it hides only older versions. */
 interface Mask {
   sites: string[];
   until: number;
@@ -45,7 +45,7 @@ function setMasks(masks: Masks, event: NostrEvent, sites: string[] | undefined):
 async function load(snapshot: Snapshot): Promise<Masks> {
   const { visibility } = snapshot.catalog;
   const ids = [...visibility.exceptions.values()].flatMap(({ unpublished }) => unpublished?.id ?? []);
-  const hits = [...(await findNamed(snapshot, ids)).values()].flat().filter(({ block, row }) => {
+  const hits = [...(await findByKeys(snapshot, ids)).values()].flat().filter(({ block, row }) => {
     const kind = block.kind[row]!;
     return kind === DELETION || kind === VANISH || address(kind, "", "") !== undefined;
   });
@@ -68,7 +68,7 @@ const unpublishedBy = (attributes: Attributes | undefined): string[] | undefined
   attributes?.visibility.unpublished && attributes.visibility.holders;
 
 /** Sets `hiddenFrom` on every event that the change concerns. Returns what to call once it has committed. */
-export async function hideOutranked(change: Change): Promise<() => void> {
+export async function hideSuperseded(change: Change): Promise<() => void> {
   const { catalog, timeSlice } = change.snapshot;
   const masks = loaded.get(catalog) ?? (await load(change.snapshot));
   // They are changed in place, and so are read again if the commit fails.

@@ -10,7 +10,7 @@ import { CLAIM_BYTES, type Signatures } from "../../protocol/signature.ts";
 import type { Hit } from "../index/segment.ts";
 import type { Hash } from "../index/terms.ts";
 import type { Locks } from "../locking.ts";
-import { findNamed } from "../read/names.ts";
+import { findByKeys } from "../read/lookup.ts";
 import { snapshotOf } from "../read/snapshot.ts";
 import { createRecent } from "../recent.ts";
 import type { Arrival } from "./admit.ts";
@@ -44,7 +44,7 @@ export function knownEvent(event: NostrEvent, size: number, hash: Hash): Authent
   let made: Checked | undefined;
   function checked(): Checked {
     const json = JSON.stringify(event);
-    return { ...pack(event, json)!, print: hash(json), words: wordsOf(event) };
+    return { ...pack(event, json)!, fingerprint: hash(json), words: wordsOf(event) };
   }
   return { event, size, checked: () => (made ??= checked()) };
 }
@@ -56,17 +56,17 @@ function shapeOf(candidate: unknown): NostrEvent | AddResult {
   return typeof event === "string" ? invalid(event) : event;
 }
 
-/** Everything but the signature, which an exact copy of a stored event does not need. */
+/** Checks everything but the signature, which an exact copy of a stored event does not need. */
 function inspect(event: NostrEvent, copy: Hit | undefined, hash: Hash): [Outcome, needsSignature?: true] {
   const json = JSON.stringify(event);
-  const print = hash(json);
-  if (copy && copy.block.print[copy.row] === print) return [knownEvent(event, copy.block.size[copy.row]!, hash)];
+  const fingerprint = hash(json);
+  if (copy && copy.block.print[copy.row] === fingerprint) return [knownEvent(event, copy.block.size[copy.row]!, hash)];
   const packing = pack(event, json);
   if (!packing) return [TOO_LARGE];
   if (!hasRightId(event)) return [invalid("the id is not the hash of the event")];
   const { packed, size } = packing;
   let made: Checked | undefined;
-  return [{ event, size, checked: () => (made ??= { packed, size, print, words: wordsOf(event) }) }, true];
+  return [{ event, size, checked: () => (made ??= { packed, size, fingerprint, words: wordsOf(event) }) }, true];
 }
 
 export function createVerification(
@@ -95,7 +95,7 @@ export function createVerification(
     const ids = shaped.flatMap((event) => ("id" in event ? event.id : []));
     const { snapshot, copies } = await locks.read(async (catalog) => {
       const snapshot = snapshotOf(catalog);
-      return { snapshot, copies: await findNamed(snapshot, ids) };
+      return { snapshot, copies: await findByKeys(snapshot, ids) };
     });
     const { timeSlice } = snapshot;
 

@@ -11,9 +11,9 @@ import { touch, type Catalog } from "../index/catalog.ts";
 import { seqOf, type Hit } from "../index/segment.ts";
 import type { Locks } from "../locking.ts";
 import { eventsOf } from "../read/events.ts";
-import { findNamed } from "../read/names.ts";
+import { findByKeys } from "../read/lookup.ts";
 import type { Prefetch } from "../read/prefetch.ts";
-import { allMatches, findNumbered, prepare, selectHits } from "../read/select.ts";
+import { allMatches, findBySeqs, prepare, selectHits } from "../read/select.ts";
 import type { Subscriptions } from "../read/subscriptions.ts";
 import { snapshotOf } from "../read/snapshot.ts";
 import { createRecent } from "../recent.ts";
@@ -25,14 +25,14 @@ import { commit } from "./commit.ts";
 import { protectedRows } from "./eviction.ts";
 import { createMaintenance, type Maintenance } from "./maintenance.ts";
 import { createRemoval, dropping, type Removal } from "./removal.ts";
-import { released, sighted, transferred } from "./attributes.ts";
+import { released, withSighting, transferred } from "./attributes.ts";
 import { tombstoneShare } from "./tombstones.ts";
 import { createVerification, knownEvent } from "./verification.ts";
 
 type Writes = "add" | "vet" | "verify" | "confirm" | "discardUnpublished" | "transfer" | "forget";
 
 export interface Writer extends Pick<EventStore, Writes> {
-  remove(filters: Filter[], spared: Protection[], viewer?: Viewer): Promise<number>;
+  remove(filters: Filter[], protectedSets: Protection[], viewer?: Viewer): Promise<number>;
   maintenance: Maintenance;
 }
 
@@ -74,7 +74,7 @@ export function createWriter(parts: WriterParts): Writer {
   async function apply(change: Change): Promise<void> {
     const edits = await commit(change, tombstoneShare(await budget()));
     if (edits.length === 0) return;
-    subscriptions.tell(edits, change.snapshot.catalog.head.lastSeq, true);
+    subscriptions.publish(edits, change.snapshot.catalog.head.lastSeq, true);
     if (edits.some(({ fresh, after }) => fresh && after)) parts.onStored();
     platform.notify("events");
     void maintenance.run();
@@ -93,7 +93,7 @@ export function createWriter(parts: WriterParts): Writer {
     await apply(change);
     touch(catalog, repeated);
     const passed = ephemeral.map((arrival) => passing(arrival, catalog.now()));
-    subscriptions.tell(passed, catalog.head.lastSeq, false);
+    subscriptions.publish(passed, catalog.head.lastSeq, false);
     return results;
   }
 
@@ -101,16 +101,16 @@ export function createWriter(parts: WriterParts): Writer {
     clock: platform.clock,
     check,
     hasReaders: prefetch.hasReaders,
-    store: (take, isBrief) => locks.write((catalog) => store(catalog, take()), isBrief),
+    store: (take, isSmall) => locks.write((catalog) => store(catalog, take()), isSmall),
   });
 
   async function confirmSome(catalog: Catalog, ids: string[], relay: string): Promise<void> {
-    const found = [...(await findNamed(snapshotOf(catalog), ids)).values()].flat();
+    const found = [...(await findByKeys(snapshotOf(catalog), ids)).values()].flat();
     await catalog.sources.load(found.map(seqOf));
     // An unpublished event has no sources, so a sighting is always news for it.
     const hits = found.filter((hit) => {
       const sources = catalog.sources.get(seqOf(hit));
-      return sighted(sources, relay, catalog.now()) !== sources;
+      return withSighting(sources, relay, catalog.now()) !== sources;
     });
     const events = (await eventsOf(snapshotOf(catalog), hits)).map(eventOf);
     const known = hits.map(({ block, row }, i) => knownEvent(events[i]!, block.size[row]!, catalog.hash));
@@ -134,10 +134,15 @@ export function createWriter(parts: WriterParts): Writer {
     return (batch.done ??= locks.write(confirm).finally(close));
   }
 
-  async function removable(catalog: Catalog, filters: Filter[], spared: Protection[], viewer?: Viewer): Promise<Hit[]> {
+  async function removable(
+    catalog: Catalog,
+    filters: Filter[],
+    protectedSets: Protection[],
+    viewer?: Viewer,
+  ): Promise<Hit[]> {
     const matches = await selectHits(await prepare(catalog, filters, viewer), Infinity);
     if (matches.length === 0) return matches;
-    const kept = spared.filter(({ removable }) => !removable);
+    const kept = protectedSets.filter(({ removable }) => !removable);
     const isProtected = await protectedRows(catalog, kept);
     return matches.filter(({ block, row }) => !isProtected(block, row));
   }
@@ -147,7 +152,7 @@ export function createWriter(parts: WriterParts): Writer {
     verify,
     async add(candidates, provenance = {}) {
       const results = await add(candidates, provenance);
-      await subscriptions.told(provenance.site);
+      await subscriptions.delivered(provenance.site);
       return results;
     },
     async vet(candidates) {
@@ -168,11 +173,14 @@ export function createWriter(parts: WriterParts): Writer {
         await confirmSoon(ids.slice(from, from + CONFIRM_STEP), relay);
       }
     },
-    remove: (filters, spared, viewer) =>
-      removeRows((catalog) => removable(catalog, filters, spared, viewer), viewer ? removalBy(viewer) : dropping(true)),
+    remove: (filters, protectedSets, viewer) =>
+      removeRows(
+        (catalog) => removable(catalog, filters, protectedSets, viewer),
+        viewer ? removalBy(viewer) : dropping(true),
+      ),
     transfer: (from, to) =>
       removeRows(
-        async (catalog) => (from === to ? [] : findNumbered(catalog, catalog.visibility.heldBy(from))),
+        async (catalog) => (from === to ? [] : findBySeqs(catalog, catalog.visibility.heldBy(from))),
         (edit) => {
           edit.after = transferred(edit.after!, from, to);
           return true;
@@ -180,7 +188,7 @@ export function createWriter(parts: WriterParts): Writer {
       ),
     forget: (site) =>
       removeRows(
-        (catalog) => findNumbered(catalog, catalog.visibility.heldBy(site)),
+        (catalog) => findBySeqs(catalog, catalog.visibility.heldBy(site)),
         removalBy({ site, seesPersonal: false }),
       ),
     discardUnpublished: (ids, viewer) =>

@@ -1,4 +1,4 @@
-/** Which segments to merge next, and into which. The aim is that a call finds its rows in a few small ones. */
+/** Size-tiered compaction: which segments to merge next, and how to split the result, so that a query reads few of them. */
 import { isReplaceable } from "../../../shared/kinds.ts";
 import { INDEX_VERSION } from "../schema.ts";
 import { BLOCK_BITS, MOST_ROWS, type Segment } from "./segment.ts";
@@ -16,7 +16,7 @@ const DEAD_SHARE = 0.25;
 const NEWEST_ROWS = 2048;
 const FEWEST_SPLIT_ROWS = 3 * NEWEST_ROWS;
 
-/** Profiles and lists: asked for by author whatever their age, and often replaced. */
+/** Profiles and lists are asked for by author whatever their age, and are often replaced. */
 const holdsReplaceables = ({ kinds }: Mergeable): boolean => kinds?.every(isReplaceable) ?? false;
 
 /**
@@ -43,14 +43,14 @@ function similar<T extends Mergeable>(segments: T[]): T[] | undefined {
 export function nextMerge<T extends Mergeable>(segments: T[], isErasing: boolean): T[] | undefined {
   const current = segments.filter(({ version }) => version === INDEX_VERSION).sort((a, b) => b.live - a.live);
   // Release 1.1.0 wrote large segments in smaller blocks, with a second copy of their columns.
-  const worn = current.find(
+  const wasteful = current.find(
     ({ live, rows, blockBits, needsErasing }) =>
       live <= rows * (1 - DEAD_SHARE) || blockBits < BLOCK_BITS || (isErasing && needsErasing),
   );
   return (
     similar(current.filter((segment) => !holdsReplaceables(segment))) ??
     similar(current.filter(holdsReplaceables)) ??
-    (worn && [worn])
+    (wasteful && [wasteful])
   );
 }
 

@@ -4,10 +4,10 @@ import { stageClustering } from "../write/packs.ts";
 import { write } from "../write/transaction.ts";
 import { mergeSegments } from "./build.ts";
 import { advance, loadUsed, nextHead, type Catalog } from "./catalog.ts";
-import { isClustered } from "./merge-policy.ts";
-import { loadAll, loadSegment, type Loaded } from "./pieces.ts";
+import { isClustered } from "./compaction-policy.ts";
+import { loadAll, loadSegment, type Loaded } from "./blocks.ts";
 import { install, segmentDeletes, segmentWrites } from "./segment-writes.ts";
-import { kill, liveRows, seqOf, type Block, type Hit, type Segment } from "./segment.ts";
+import { markDead, liveRows, seqOf, type Block, type Hit, type Segment } from "./segment.ts";
 
 const countLive = (segments: Segment[]): number => segments.reduce((sum, { live }) => sum + live, 0);
 
@@ -22,7 +22,7 @@ export function swap(locks: Locks, sources: Segment[], blocks: Block[], successo
     const clustered: Hit[][] = [];
     for (const segment of successors) {
       const hits = async (): Promise<Hit[]> => liveRows(await loadAll(catalog, segment, "columns"));
-      if (alive) for (const hit of await hits()) if (!alive.has(seqOf(hit))) kill(hit);
+      if (alive) for (const hit of await hits()) if (!alive.has(seqOf(hit))) markDead(hit);
       if (isClustered(segment, successors)) clustered.push(await hits());
       segment.needsErasing = segment.live < segment.rows && sources.some(({ needsErasing }) => needsErasing);
       segment.id = ++head.lastSegment;
