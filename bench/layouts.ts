@@ -41,7 +41,8 @@ function packsOf(rows: Row[], compare: (a: Row, b: Row) => number): Uint32Array 
   let last = 0;
   const others = rows.filter(({ partition }) => partition !== PROFILES).sort(compare);
   for (const { arrival, partition, bytes } of rows.filter((row) => row.partition === PROFILES).concat(others)) {
-    if ((open.get(partition)?.bytes ?? Infinity) + bytes > PACK_BYTES) open.set(partition, { id: ++last, bytes: 0 });
+    if ((open.get(partition)?.bytes ?? Infinity) + bytes > PACK_BYTES.large)
+      open.set(partition, { id: ++last, bytes: 0 });
     open.get(partition)!.bytes += bytes;
     packs[arrival] = open.get(partition)!.id;
   }

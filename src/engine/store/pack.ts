@@ -15,10 +15,10 @@ export interface Entry {
 }
 
 /**
- * A record costs about as much to read as 20 KiB of its content. Smaller packs would make the cache slow to warm, and
- * larger ones would slow down scattered reads. An event that is over this size gets a pack to itself.
+ * Large packs fill the cache twice as fast as small ones, and small ones take half the time in scattered reads. So packs
+ * are large until the store outgrows the cache. An event that is over the size gets a pack to itself.
  */
-export const PACK_BYTES = 24 * 1024;
+export const PACK_BYTES = { large: 24 * 1024, small: 8 * 1024 };
 
 /** Kinds that are read together share a partition, which is a range of pack ids. */
 export const PARTITION_PACKS = 2 ** 29;

@@ -7,7 +7,7 @@ import { MissingRecord } from "../damage.ts";
 import type { Catalog } from "../index/catalog.ts";
 import { blockNumbers, load } from "../index/blocks.ts";
 import { BLOCK_TYPES } from "../index/segment.ts";
-import { LONG_EVENTS, PARTITION_PACKS } from "../pack.ts";
+import { LONG_EVENTS, PARTITION_PACKS, PROFILES } from "../pack.ts";
 import { loadPack } from "./events.ts";
 
 export interface Prefetch {
@@ -20,7 +20,7 @@ export interface Prefetch {
 /** Warming starts when an app is still reading this long after its first read. Its first screen comes before that. */
 const WARM_AFTER_MS = 100;
 /** The rest of the cache is left for what queries ask for. */
-const WARMED_SHARE = 0.5;
+const WARMED_SHARE = 0.7;
 /** A query waits for at most this many reads. */
 const STEP_READS = 64;
 const READERS_MS = 1000;
@@ -40,14 +40,14 @@ function* reads(catalog: Catalog): Generator<unknown> {
     }
   }
   yield* blocks(false);
-  // Each partition advances in proportion to its length, so that they all reach back equally far in time. Long
-  // events come last, since each of their packs saves the fewest reads.
+  // Profiles come first, since every page shows some, and long events last, since each of their packs saves the fewest
+  // reads. Notes and reactions advance in proportion to their numbers, so that they reach back equally far in time.
   const { openPacks } = catalog.head;
   const aged = openPacks.flatMap((open, partition) => {
     const length = (open % PARTITION_PACKS) + 1;
     return Array.from({ length: Math.min(length, 10_000) }, (_, back) => ({
       id: open - back,
-      age: back / length + Number(partition === LONG_EVENTS),
+      age: back / length + Number(partition === LONG_EVENTS) - Number(partition === PROFILES),
     }));
   });
   for (const { id } of aged.sort((a, b) => a.age - b.age)) yield loadPack(catalog, id);

@@ -1,12 +1,12 @@
 /** Decides which pack each event goes to, and rewrites the packs that events leave. */
 import type { NostrEvent } from "../../../shared/api.ts";
 import type { PackedEvent } from "../../protocol/packed.ts";
-import { slotOf } from "../cache.ts";
+import { CACHE_BYTES, slotOf } from "../cache.ts";
 import { MissingRecord } from "../damage.ts";
-import type { Catalog } from "../index/catalog.ts";
+import { bytesOf, type Catalog } from "../index/catalog.ts";
 import { all } from "../index/blocks.ts";
 import { packOf, seqOf, type Hit } from "../index/segment.ts";
-import { entriesOf, makePack, PACK_BYTES, partitionOf } from "../pack.ts";
+import { entriesOf, makePack, PACK_BYTES, partitionOf, PROFILES } from "../pack.ts";
 import { leadingHits, loadPack } from "../read/events.ts";
 import type { Head } from "../schema.ts";
 import type { Staged, Write } from "./transaction.ts";
@@ -35,11 +35,14 @@ export async function stagePacks(catalog: Catalog, head: Head, rows: Placement[]
   catalog.undo.events = taken.size > 0 ? taken : undefined;
   const contents = new Map([...ids].map((id, i) => [id, stored[i]!.filter(({ seq }) => !gone.has(seq))]));
 
+  const fitsCache = bytesOf(catalog) <= CACHE_BYTES;
   const filled = openPacks.map((id) => contents.get(id)?.reduce((sum, { bytes }) => sum + bytes.length, 0) ?? 0);
   // Events of one time are read together, so they share packs in whatever order they arrived.
   for (const row of rows.toSorted((a, b) => a.event.created_at - b.event.created_at)) {
     const [partition, bytes] = [partitionOf(row.event.kind), row.packed ?? taken.get(row.seq)!];
-    if (filled[partition]! > 0 && filled[partition]! + bytes.length > PACK_BYTES) {
+    // The cache is warmed with all profiles, however large the store is.
+    const most = fitsCache || partition === PROFILES ? PACK_BYTES.large : PACK_BYTES.small;
+    if (filled[partition]! > 0 && filled[partition]! + bytes.length > most) {
       contents.set(++openPacks[partition]!, []);
       filled[partition] = 0;
     }
