@@ -55,7 +55,7 @@ test.each(SEEDS)("every call and stream of every site agrees with a naive model 
       const doomed = idsOf(model.query(wanted, viewer));
       expect(await rig.store.remove(parseFilters(wanted), viewer)).toBe(doomed.length);
       model.remove(doomed, viewer);
-    } else if (chance(0.12)) {
+    } else if (chance(0.12) && model.events.length > 0) {
       const ids = idsOf(some(model.events, 20));
       const doomed = idsOf(model.unpublished(viewer)).filter((id) => ids.includes(id));
       expect(await rig.store.discardUnpublished(ids, viewer)).toBe(doomed.length);
