@@ -9,18 +9,15 @@ export class MissingRecord extends Error {}
  * the database answers otherwise.
  */
 export async function unlessDamaged<T>(db: EventsDatabase, read: () => Promise<T>): Promise<T | undefined> {
-  try {
-    return (await read()) ?? undefined;
-  } catch {
-    await db.count("head");
+  for (const isLast of [false, true]) {
+    try {
+      return (await read()) ?? undefined;
+    } catch (error) {
+      await db.count("head");
+      if (isLast) console.warn(error);
+    }
   }
-  try {
-    return (await read()) ?? undefined;
-  } catch (error) {
-    await db.count("head");
-    console.warn(error);
-    return undefined;
-  }
+  return undefined;
 }
 
 /** Throws `MissingRecord` if the record is missing or damaged. */

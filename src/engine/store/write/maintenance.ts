@@ -1,7 +1,6 @@
 /** The store's background work: expiry, eviction, checkpoints, merges, migration, and saving which events were used. */
-import type { Platform, Teardown } from "../../platform/contract.ts";
+import type { Teardown } from "../../platform/contract.ts";
 import { createSerial } from "../../platform/serial.ts";
-import type { Protection } from "../contract.ts";
 import { bytesOf, isOutdated, loadUsed, type Catalog } from "../index/catalog.ts";
 import { nextMerge } from "../index/compaction-policy.ts";
 import { merge } from "../index/compaction.ts";
@@ -13,6 +12,7 @@ import { findExpired, leastUsed } from "./eviction.ts";
 import { dropping, type RemoveRows } from "./removal.ts";
 import { tombstonesIn } from "./tombstones.ts";
 import { write, type Write } from "./transaction.ts";
+import type { WriterParts } from "./writer.ts";
 
 export interface Maintenance {
   /** Call it after the store has opened or changed. Resolves when nothing is left to do at once. */
@@ -23,14 +23,6 @@ export interface Maintenance {
   migrate(): Promise<void>;
   /** Writes down which events were read, for LRU eviction. */
   saveUse(): Promise<void>;
-}
-
-export interface MaintenanceParts {
-  platform: Platform;
-  locks: Locks;
-  budget(): Promise<number>;
-  protections(): Promise<Protection[]>;
-  removeRows: RemoveRows;
 }
 
 /** Eviction goes this far below the budget, so that it is rare. */
@@ -58,8 +50,10 @@ export async function countTombstones(locks: Locks): Promise<void> {
   if (await locks.read(async ({ head }) => head.tombstoneBytes === undefined)) await locks.write(tombstonesIn);
 }
 
-export function createMaintenance({ platform, locks, budget, protections, removeRows }: MaintenanceParts): Maintenance {
+export function createMaintenance(parts: WriterParts, removeRows: RemoveRows): Maintenance {
+  const { platform, locks, settings, protections } = parts;
   const { clock } = platform;
+  const budget = async (): Promise<number> => (await settings.get()).budgetBytes;
   const current = (): Promise<Catalog> => locks.read(async (catalog) => catalog);
   const oneMigration = createSerial();
   let running: Promise<void> | undefined;

@@ -16,36 +16,27 @@ export interface Staged {
   apply(): void;
 }
 
-function transact(
-  db: EventsDatabase,
-  names: Store[],
-  request: (transaction: IDBTransaction) => void,
-): Promise<unknown> {
-  return new Promise((resolve, reject) => {
-    // The browser's own transaction, since idb would make a promise of every request.
-    const transaction = unwrap(db).transaction(names, "readwrite", { durability: "relaxed" });
+/** All of the writes or none, in one transaction. Resolves once it has committed. */
+export async function write(db: EventsDatabase, writes: Write[], reserve = RESERVE.events): Promise<void> {
+  await ensureRoom(reserve);
+  // The browser's own transaction, since idb would make a promise of every request.
+  const names = [...new Set(writes.map(([name]) => name))];
+  const transaction = unwrap(db).transaction(names, "readwrite", { durability: "relaxed" });
+  await new Promise((resolve, reject) => {
     transaction.oncomplete = resolve;
     transaction.onabort = (): void => reject(transaction.error ?? new DOMException("Aborted", "AbortError"));
     try {
-      request(transaction);
+      for (const [name, key, value] of writes) {
+        const store = transaction.objectStore(name);
+        if (value !== undefined) store.put(value, key as IDBValidKey);
+        else if (key !== undefined) store.delete(key);
+        else store.clear();
+      }
       // Otherwise the commit would wait for every request's answer to come back to this thread.
       transaction.commit();
     } catch (error) {
       reject(error);
       transaction.abort();
-    }
-  });
-}
-
-/** All of the writes or none, in one transaction. Resolves once it has committed. */
-export async function write(db: EventsDatabase, writes: Write[], reserve = RESERVE.events): Promise<void> {
-  await ensureRoom(reserve);
-  await transact(db, [...new Set(writes.map(([name]) => name))], (transaction) => {
-    for (const [name, key, value] of writes) {
-      const store = transaction.objectStore(name);
-      if (value !== undefined) store.put(value, key as IDBValidKey);
-      else if (key !== undefined) store.delete(key);
-      else store.clear();
     }
   });
 }

@@ -62,17 +62,16 @@ function removalBy(viewer: Viewer | undefined): Removal {
 }
 
 export function createWriter(parts: WriterParts): Writer {
-  const { platform, locks, settings, subscriptions, prefetch, protections } = parts;
+  const { platform, locks, settings, subscriptions, prefetch } = parts;
   const banned = async (): Promise<Set<string>> => new Set((await settings.get()).bannedAuthors);
-  const budget = async (): Promise<number> => (await settings.get()).budgetBytes;
   const { check, verify } = createVerification(locks, parts.signatures, platform.verifiers);
   const removeRows = createRemoval(locks, apply);
-  const maintenance = createMaintenance({ platform, locks, budget, protections, removeRows });
+  const maintenance = createMaintenance(parts, removeRows);
   /** So that each stream gets an ephemeral event once. */
   const seenEphemeral = createRecent<string, Attributes>(REMEMBERED_EPHEMERAL);
 
   async function apply(change: Change): Promise<void> {
-    const edits = await commit(change, tombstoneShare(await budget()));
+    const edits = await commit(change, tombstoneShare((await settings.get()).budgetBytes));
     if (edits.length === 0) return;
     subscriptions.publish(edits, change.snapshot.catalog.head.lastSeq, true);
     if (edits.some(({ fresh, after }) => fresh && after)) parts.onStored();
