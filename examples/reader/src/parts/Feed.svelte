@@ -24,7 +24,10 @@
   // A new observer reports at once, so the list also grows while its end simply stays in view.
   $effect(() => {
     if (!end || !$query.hasMore || $query.loading || $query.error) return;
-    const observer = new IntersectionObserver(([entry]) => entry?.isIntersecting && query.more(), { rootMargin: "600px" });
+    // A busy page gets several reports at once, of which only the last is current.
+    const observer = new IntersectionObserver((entries) => entries.at(-1)?.isIntersecting && query.more(), {
+      rootMargin: "600px",
+    });
     observer.observe(end);
     return () => observer.disconnect();
   });
