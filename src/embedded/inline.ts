@@ -6,7 +6,8 @@ import { once } from "../shared/once.ts";
 import { _openInBrowser, type OpenLarder } from "./index.ts";
 import type { Files } from "./messages.ts";
 
-export type * from "./index.ts";
+export type * from "./api.ts";
+export type { LarderOptions, Signer, SignerSource } from "./page/options.ts";
 
 const inlineFiles = once(async (): Promise<Files> => {
   const { default: scripts } = await import("./inline-worker.ts");

@@ -45,8 +45,12 @@ describe.each(readdirSync(RELEASES))("release %s", (version) => {
   });
 
   test("the provider still gives what its types promised, and takes what they allowed", () => {
-    const names = typesIn("types/shared/api.d.ts");
-    expect(names).toEqual(expect.arrayContaining(["NostrEvent", "Filters", "StreamHandlers", "NostrDB"]));
+    // From 1.2.0 on, that file passes on the types of a folder beside it.
+    const parts = [...read("types/shared/api.d.ts").matchAll(/^export type \* from "\.\/(.+)\.ts"/gm)];
+    const names = ["api", ...parts.map(([, part]) => part)].flatMap((part) => typesIn(`types/shared/${part}.d.ts`));
+    expect(names.map((name) => name.split("<")[0])).toEqual(
+      expect.arrayContaining(["NostrEvent", "Filters", "StreamHandlers", "NostrDB"]),
+    );
     const program = [
       `import type * as Then from "./types/shared/api";`,
       `import type * as Now from "nostr-larder";`,
@@ -64,8 +68,9 @@ describe.each(readdirSync(RELEASES))("release %s", (version) => {
     // A provider may gain calls. The test above holds those that it had.
     writeFileSync(join(folder, "types/shared/api.d.ts"), `export type * from "nostr-larder";`);
     // A private field would make the two classes unlike, whatever their members.
-    const socket = "types/client/socket.d.ts";
-    writeFileSync(join(folder, socket), read(socket).replace(/^ *(#private|protected .*);$/gm, ""));
+    const client = readdirSync(join(folder, "types/client"), { recursive: true, encoding: "utf8" });
+    for (const file of client.filter((name) => name.endsWith(".d.ts")).map((name) => `types/client/${name}`))
+      writeFileSync(join(folder, file), read(file).replace(/^ *(#private|protected .*);$/gm, ""));
     const program = modules.flatMap(({ name, types }, i) => [
       `import * as then${i} from "./${types.replace(".d.ts", "")}";`,
       `import * as now${i} from "${name}";`,
