@@ -79,7 +79,9 @@ test("on the window.nostrdb.js polyfill, a window pages and follows new notes an
   await feed.call("more");
   expect(await feed.state()).toMatchObject({ notes: ["5", "4", "3", "2"] });
   const other = author("live providers, another");
-  await add(other.sign({ kind: 0, content: "{}", created_at: 6 }), other.sign({ content: "6", created_at: 6 }));
+  await add(other.sign({ kind: 0, content: "{}", created_at: 6 }));
+  await expect.poll(() => inPage(page, "return db.count([{ kinds: [0] }])")).toBe(2);
+  await add(other.sign({ content: "6", created_at: 6 }));
   await feed.reaches({ notes: ["6", "5", "4", "3"], related: ["{}", profile(1).content] });
 
   const filters = [

@@ -154,6 +154,8 @@ test("a mirror keeps its choices when it is started again, and when its stop is 
 });
 
 test("a mirror shows its total, and is not up to date once its events are cleared", async () => {
+  // A mirror that is still running would fetch the cleared events again at once.
+  await expect.poll(() => device.dashboard.mirrors.list()).toMatchObject([{ running: false, status: "up-to-date" }]);
   await sees(page, "Up to date");
   await sees(page, "4 events by this account are on this device.");
   await device.dashboard.events.clear();
