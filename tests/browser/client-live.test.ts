@@ -72,15 +72,15 @@ test("on the window.nostrdb.js polyfill, a window pages and follows new notes an
   // It loses events that are added while it opens, and writes the others a moment later.
   await inPage(page, "await db.query([{ kinds: [7] }])");
   const article = (n: number) => sign({ kind: 30023, content: `${n}`, created_at: n, tags: [["d", `${n}`]] });
-  await add(...[1, 2, 3, 4, 5].map(note), ...[1, 2, 3, 4].map(article), profile(1));
-  await expect.poll(() => inPage(page, "return db.count([{ kinds: [0, 1, 30023] }])")).toBe(10);
+  // It does not find by kind a profile that it writes after a query for profiles, so both come first.
+  const other = author("live providers, another");
+  await add(profile(1), other.sign({ kind: 0, content: "{}", created_at: 6 }));
+  await add(...[1, 2, 3, 4, 5].map(note), ...[1, 2, 3, 4].map(article));
+  await expect.poll(() => inPage(page, "return db.count([{ kinds: [0, 1, 30023] }])")).toBe(11);
   const feed = await mount(page, "feed", "liveQuery", { kinds: [1], limit: 2 }, { include: ["profiles"] });
   await feed.reaches({ notes: ["5", "4"], related: [profile(1).content], hasMore: true, complete: true });
   await feed.call("more");
   expect(await feed.state()).toMatchObject({ notes: ["5", "4", "3", "2"] });
-  const other = author("live providers, another");
-  await add(other.sign({ kind: 0, content: "{}", created_at: 6 }));
-  await expect.poll(() => inPage(page, "return db.count([{ kinds: [0] }])")).toBe(2);
   await add(other.sign({ content: "6", created_at: 6 }));
   await feed.reaches({ notes: ["6", "5", "4", "3"], related: ["{}", profile(1).content] });
 
