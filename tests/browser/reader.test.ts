@@ -6,7 +6,7 @@ import { afterAll, beforeAll, expect, test } from "vitest";
 import { launchExample, type RunningExample } from "../../examples/launch.ts";
 import { startSeededNetwork, type Member, type SeededNetwork } from "../../examples/reader/seed/network.ts";
 import { bundle } from "../../rig/browser/bundle.ts";
-import { startProfile, type Profile } from "../../rig/browser/profile.ts";
+import { browserName, startProfile, type Profile } from "../../rig/browser/profile.ts";
 import { secretOf } from "../support/embedded.ts";
 
 let network: SeededNetwork;
@@ -32,6 +32,8 @@ async function injectSigner(member: Member) {
 
 beforeAll(async () => {
   [network, reader, profile] = await Promise.all([startSeededNetwork(), launchExample("reader"), startProfile()]);
+  // Endless scrolling needs a tab that is being drawn, so the browser must not carry anything over from other tests.
+  if (browserName === "chromium") await profile.restart();
   [first, second] = network.visitors;
   page = await open(reader.url);
 });
