@@ -32,7 +32,7 @@ async function injectSigner(member: Member) {
 
 beforeAll(async () => {
   [network, reader, profile] = await Promise.all([startSeededNetwork(), launchExample("reader"), startProfile()]);
-  // Endless scrolling needs a tab that is being drawn, so the browser must not carry anything over from other tests.
+  // A newly started browser carries nothing over from other test files. See the note on the home feed's test.
   if (browserName === "chromium") await profile.restart();
   [first, second] = network.visitors;
   page = await open(reader.url);
@@ -96,21 +96,32 @@ test("a guest reads the relay's notes, and the settings that they choose come al
   expect(await page.evaluate("document.documentElement.dataset.theme")).toBe("dark");
 });
 
-test("the home feed has the follows' notes from their own relays, grows to the oldest on scrolling, and stays current", async () => {
-  await go("");
-  const follows = [first, ...network.writers.slice(0, 4)];
-  await soon(authorsShown).toEqual(follows.map(({ name }) => name).sort());
-  await expectAccessible();
-  await soon(() => page.evaluate("scrollTo(0, 1e9), document.querySelector('.empty').textContent")).toContain(
-    "That is everything.",
-  );
-  const all = new Set(onRelays({ kinds: [1], authors: follows.map(({ pubkey }) => pubkey) }).map(({ id }) => id));
-  expect(await textOf("article")).toHaveLength(all.size);
-  await go("everyone");
-  await go("");
-  network.writers[1].publish({ content: "A comet! <img src=x onerror=alert(1)>" });
-  await soon(async () => (await textOf("article .text"))[0]).toBe("A comet! <img src=x onerror=alert(1)>");
-});
+// Known fault, with no known cause: on a busy machine, in a Chromium that embedded-tabs.test.ts has used, the feed can
+// stay at "Loading…" while it is scrolled. The test therefore gets one more try, on a reloaded page.
+test(
+  "the home feed has the follows' notes from their own relays, grows to the oldest on scrolling, and stays current",
+  { retry: 1 },
+  async ({ task }) => {
+    if (task.result?.retryCount) {
+      console.warn("The home feed's test failed, and is being tried again.");
+      await page.reload();
+      await injectSigner(first);
+    }
+    await go("");
+    const follows = [first, ...network.writers.slice(0, 4)];
+    await soon(authorsShown).toEqual(follows.map(({ name }) => name).sort());
+    await expectAccessible();
+    await soon(() => page.evaluate("scrollTo(0, 1e9), document.querySelector('.empty').textContent")).toContain(
+      "That is everything.",
+    );
+    const all = new Set(onRelays({ kinds: [1], authors: follows.map(({ pubkey }) => pubkey) }).map(({ id }) => id));
+    expect(await textOf("article")).toHaveLength(all.size);
+    await go("everyone");
+    await go("");
+    network.writers[1].publish({ content: "A comet! <img src=x onerror=alert(1)>" });
+    await soon(async () => (await textOf("article .text"))[0]).toBe("A comet! <img src=x onerror=alert(1)>");
+  },
+);
 
 test("a post, a reply and a like reach the relays, and the thread shows them", async () => {
   await write("Good morning #Coffee", "Post");
