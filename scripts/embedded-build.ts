@@ -1,4 +1,4 @@
-/** Builds the package's `embedded`, `inline`, `polyfill` and `node` modules into `dist/lib`, with the worker's files in `larder/`. */
+/** Builds the package's `embedded`, `inline`, `polyfill` and `node` modules into `dist/lib`, with the files that they load in `larder/`. */
 import { mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { resolve } from "node:path";
 import { pathToFileURL } from "node:url";
@@ -28,8 +28,12 @@ async function bundle(
       // As a library, so that Vite adds no helpers for a document.
       lib: { entry: input, formats: [format] },
       rolldownOptions: {
+        optimization: { inlineConst: { mode: "all", pass: 2 } },
         output: {
           minify: true,
+          comments: false,
+          // What the worker always runs is one chunk, which saves the exports between its parts. The page's code is never split.
+          codeSplitting: format === "cjs" && { groups: [{ name: "start", tags: ["$initial"] }] },
           dynamicImportInCjs: false,
           entryFileNames: "[name].js",
           chunkFileNames: "[name].js",
@@ -58,14 +62,24 @@ async function buildWorker(): Promise<string[]> {
   return [...files.keys()];
 }
 
-async function buildPage(names: string[]): Promise<void> {
+/** Writes the part of the page's code that stays out of the app's bundle, and gives its name. */
+async function buildPageScript(): Promise<string> {
+  const [{ code }] = (await bundle("src/embedded/page/script.ts", "es", {})).output;
+  const name = hashedName("page.js", code);
+  writeFileSync(`${OUT}/${FOLDER}/${name}`, code);
+  return name;
+}
+
+async function buildEntry(names: string[]): Promise<void> {
   const { output } = await bundle("src/embedded/index.ts", "es", {});
   // Without the query, Vite would turn a small file into a data: address, which a strict policy refuses.
   const urls = names.map((name) => `  "${name}": () => new URL("./${FOLDER}/${name}?no-inline", import.meta.url),\n`);
-  writeFileSync(`${OUT}/embedded.js`, `const WORKER_FILES = {\n${urls.join("")}};\n${output[0].code}`);
+  // The comments tell an app's bundler to leave the import to the browser. The minifier would remove them.
+  const importer = "const IMPORT_URL = (url) => import(/* webpackIgnore: true */ /* @vite-ignore */ url);";
+  writeFileSync(`${OUT}/embedded.js`, `const WORKER_FILES = {\n${urls.join("")}};\n${importer}\n${output[0].code}`);
 }
 
-/** These modules import `embedded.js`, and on demand the copy of the worker's scripts in `inline-worker.js`. */
+/** These modules import `embedded.js`, and on demand the copy of the scripts in `inline-worker.js`. */
 async function buildWrappers(names: string[]): Promise<void> {
   const scripts = names
     .filter((name) => name.endsWith(".js"))
@@ -122,7 +136,7 @@ async function buildNode(names: string[]): Promise<void> {
 
 rmSync(`${OUT}/${FOLDER}`, { recursive: true, force: true });
 mkdirSync(`${OUT}/${FOLDER}`, { recursive: true });
-const workerFiles = await buildWorker();
-await buildPage(workerFiles);
-await buildWrappers(workerFiles);
-await buildNode(workerFiles);
+const files = [...(await buildWorker()), await buildPageScript()];
+await buildEntry(files);
+await buildWrappers(files);
+await buildNode(files);

@@ -14,7 +14,7 @@ const ENGINE = [
 const PARTS: Record<string, string[]> = {
   "src/background": ["src/engine"],
   "src/embedded": ["src/engine", "src/inpage", "src/client"],
-  "src/node": ["src/engine", "src/embedded"],
+  "src/node": ["src/engine", "src/embedded", "src/inpage"],
   "src/inpage": ["extension/icons"],
   "src/content": [],
   "src/client": [],

@@ -1,4 +1,4 @@
-/** The build provides the text of the worker's scripts by file name, the entry first. The WebAssembly is left out. */
+/** The build provides the text of the scripts by file name, in the order of `WORKER_FILES`. The WebAssembly is left out. */
 declare const WORKER_SCRIPTS: Record<string, string>;
 
 export default WORKER_SCRIPTS;

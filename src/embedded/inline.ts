@@ -1,6 +1,6 @@
 /**
- * `openLarder` for toolchains that do not copy the worker's files. It tries those files first, and otherwise starts the
- * worker from a copy of its code that the app's bundler includes like any other module.
+ * `openLarder` for toolchains that do not copy the package's scripts. It tries those files first, and otherwise runs a
+ * copy of their code that the app's bundler includes like any other module.
  */
 import { once } from "../shared/once.ts";
 import { _openInBrowser, type OpenLarder } from "./index.ts";

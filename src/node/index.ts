@@ -2,6 +2,7 @@
 import type { OpenLarder } from "../embedded/api.ts";
 import { createLarder } from "../embedded/page/larder.ts";
 import { parseOptions } from "../embedded/page/options.ts";
+import { namespaceTargets } from "../inpage/namespace-target.ts";
 import { createProcessEngine } from "./process-engine.ts";
 
 export type * from "../embedded/api.ts";
@@ -14,7 +15,11 @@ export type { LarderOptions, Signer, SignerSource } from "../embedded/page/optio
 export const openLarder = ((options) => {
   const settings = parseOptions(options);
   const engine = createProcessEngine(settings);
-  const db = createLarder(settings, { openLine: engine.openLine, beforeClose: engine.flush });
+  const db = createLarder(settings, {
+    openLine: engine.openLine,
+    targets: namespaceTargets,
+    beforeClose: engine.flush,
+  });
   const { close } = db;
   let closing: Promise<void> | undefined;
   return Object.assign(db, { close: () => (closing ??= close().finally(engine.stop)) });

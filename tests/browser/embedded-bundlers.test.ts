@@ -49,6 +49,18 @@ function newApp(name: string, files: Record<string, string>) {
 const copyPackage = (path: string, to: string) =>
   cpSync(join(installed!.folder, "dist/lib", path), to, { recursive: true });
 
+async function inOwnWorker(format: "es" | "iife") {
+  const options = format === "es" ? `, { type: "module" }` : "";
+  const root = newApp(`worker-${format}`, {
+    "index.html": PAGE,
+    "main.js": `const worker = new Worker(new URL("./own.js", import.meta.url)${options});
+      globalThis.outcome = new Promise((done) => (worker.onmessage = ({ data }) => done(data)));`,
+    "own.js": `${program("nostr-larder/embedded")}\noutcome.then((value) => postMessage(value));`,
+  });
+  await vite({ root, configFile: false, logLevel: "silent", worker: { format } });
+  return root;
+}
+
 /** Each gives the folder to serve. */
 const BUILDS: Record<string, () => Promise<string> | string> = {
   async Vite() {
@@ -82,16 +94,9 @@ const BUILDS: Record<string, () => Promise<string> | string> = {
     copyPackage("", join(root, "dist/lib"));
     return root;
   },
-  async "Vite, in the app's own Worker"() {
-    const root = newApp("worker", {
-      "index.html": PAGE,
-      "main.js": `const worker = new Worker(new URL("./own.js", import.meta.url), { type: "module" });
-        globalThis.outcome = new Promise((done) => (worker.onmessage = ({ data }) => done(data)));`,
-      "own.js": `${program("nostr-larder/embedded")}\noutcome.then((value) => postMessage(value));`,
-    });
-    await vite({ root, configFile: false, logLevel: "silent", worker: { format: "es" } });
-    return root;
-  },
+  "Vite, in the app's own module Worker": () => inOwnWorker("es"),
+  // Vite's default for workers, in which it cannot split a chunk.
+  "Vite, in the app's own classic Worker": () => inOwnWorker("iife"),
 };
 
 async function serve(folder: string, onRequest?: (body: Buffer, path: string) => void) {
@@ -128,7 +133,7 @@ test("the polyfill works when esbuild bundles it with its defaults", async () =>
   expect(await (await serve(join(root, "dist"))).evaluate("outcome")).toBe(true);
 });
 
-test("an app's bundle grows by under 18.5 KB, and its first query takes under 60 KB of script, gzipped", async () => {
+test("an app's bundle grows by under 10 KB, and its first query takes under 60 KB of script, gzipped", async () => {
   const main = `import { openLarder } from "nostr-larder/embedded"; globalThis.outcome = openLarder().query({});`;
   const built = await oncePerRun("sized", async () => {
     const root = newApp("sized", { "index.html": PAGE, "main.js": main });
@@ -140,6 +145,6 @@ test("an app's bundle grows by under 18.5 KB, and its first query takes under 60
   expect(await tab.evaluate("outcome")).toEqual([]);
   sizes.delete("index.html");
   const [entry, ...others] = sizes.values();
-  expect(entry).toBeLessThan(18_500);
+  expect(entry).toBeLessThan(10_000);
   expect(others.reduce((sum, size) => sum + size, entry)).toBeLessThan(60_000);
 });

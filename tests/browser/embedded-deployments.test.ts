@@ -25,10 +25,37 @@ test("the worker starts where Trusted Types are required, unless the page forbid
 test("missing files give an error that names the cure, and a meta tag can say where they are", async () => {
   const { "/moved/embedded.js": module } = embeddedFiles("/moved");
   const tab = await (await newSite({ "/moved/embedded.js": module! })).open({ folder: "/moved" });
-  expect(await outcomeOf(tab, "db.count({})")).toMatch(/^StorageFailed.*\/moved\/larder\/engine.*"assets"/);
+  expect(await outcomeOf(tab, "db.count({})")).toMatch(/^StorageFailed.*\/moved\/larder\/page.*"assets"/);
   await inPage(tab, `document.head.innerHTML = '<meta name="larder-assets" content="/nostr-larder/larder">'`);
   expect(await outcomeOf(tab, "openLarder().count({})")).toBe(0);
 });
+
+test.each([
+  ["page", "script-src", "engine"],
+  ["engine", "worker-src", "page"],
+])(
+  "if the %s script fails, the error names %s, the %s script loads all the same, and the next call tries again",
+  async (failing, directive, other) => {
+    const asked = new Set<string>();
+    let isBroken = true;
+    const files = Object.entries(embeddedFiles()).flatMap(([path, { body }]) => {
+      const name = [failing, other].find((part) => path.includes(`/${part}-`));
+      const file = {
+        get body() {
+          asked.add(name!);
+          return name === failing && isBroken ? "<!doctype html>" : body;
+        },
+        headers: { "cache-control": "no-store" },
+      };
+      return name ? [[path, file]] : [];
+    });
+    const tab = await (await newSite(Object.fromEntries(files))).open();
+    expect(await outcomeOf(tab, "db.count({})")).toMatch(new RegExp(`^StorageFailed.*/${failing}-.*${directive}`));
+    await expect.poll(() => asked.has(other)).toBe(true);
+    isBroken = false;
+    expect(await outcomeOf(tab, "db.count({})")).toBe(0);
+  },
+);
 
 test("an open tab outlives a deployment that removes the worker's files, or is told to reload", async () => {
   const relay = await startRelay();

@@ -6,6 +6,7 @@ import { textOfPiece } from "../../shared/direct-channel.ts";
 import { LarderError } from "../../shared/errors.ts";
 import { randomId } from "../../shared/random-id.ts";
 import type { DeviceKeyRequest, SelectChannel, SignerRequest, ToChannel, ToEngine, ToPage } from "../messages.ts";
+import { closedError } from "./closed.ts";
 import { sleep } from "./timing.ts";
 
 /** The connection to the engine: a worker in a browser, and the same thread in Node. */
@@ -50,8 +51,6 @@ interface Entry extends Channel, ChannelListener {
 }
 
 const CLOSE_POLL_MS = 10;
-
-export const closedError = (): Error => new LarderError("Disconnected", "This Larder was closed. Open another.");
 
 export function createChannels(openLine: OpenLine): Channels {
   const entries = new Map<string, Entry>();

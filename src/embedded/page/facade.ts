@@ -6,7 +6,7 @@ import { isHandlers } from "../../inpage/store-calls.ts";
 import { streamOf } from "../../inpage/stream.ts";
 import type { StreamHandlers } from "../../shared/api.ts";
 import { WRITES } from "./account-link.ts";
-import { closedError } from "./channels.ts";
+import { closedError } from "./closed.ts";
 
 type Call = (...args: unknown[]) => unknown;
 export type Calls = Record<string, Call>;

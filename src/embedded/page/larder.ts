@@ -1,6 +1,7 @@
 /** Puts together the `db` that `openLarder` returns, in a browser and in Node. */
 import { isPersonal, PERSONAL_KINDS } from "../../engine/protocol/personal.ts";
 import { providerOn } from "../../inpage/create-provider.ts";
+import type { Targets } from "../../inpage/namespace-target.ts";
 import { createStoreCalls } from "../../inpage/store-calls.ts";
 import type { EventStoreApi, NostrDB, SyncApi } from "../../shared/api.ts";
 import { SYNC_FEATURES } from "../../shared/sync-methods.ts";
@@ -8,14 +9,18 @@ import type { AccountEvents, Larder } from "../api.ts";
 import { hasKey, PUBLIC, type SignerRequest } from "../messages.ts";
 import { createAccountState } from "./account-state.ts";
 import { createChannels, type OpenLine } from "./channels.ts";
+import { askForStore } from "./extension.ts";
 import { createFacade, type Calls } from "./facade.ts";
 import type { Settings } from "./options.ts";
-import { askForStore } from "./shared-store.ts";
 import { createStoreChoice } from "./store-choice.ts";
 
 export interface Surroundings {
   openLine: OpenLine;
+  /** An app's bundle has these checks already, so the page's script is given them and holds no second copy. */
+  targets: Targets;
   extension?: NostrDB | undefined;
+  /** The extension's answer to `access()`. It never rejects. */
+  access?: Promise<string> | undefined;
   /** The signer in the settings is a guess. If it does not appear, the `db` works as one without a signer. */
   isSignerGuessed?: boolean;
   /** Runs during `close`, after the last write and while the signer still answers. */
@@ -34,7 +39,7 @@ function isPersonalArgument(argument: unknown): boolean {
 }
 
 export function createLarder(settings: Settings, surroundings: Surroundings): Larder {
-  const { openLine, extension, isSignerGuessed, beforeClose } = surroundings;
+  const { openLine, targets, extension, access, isSignerGuessed, beforeClose } = surroundings;
   const { signer, guest: isGuest = false, relays } = settings;
   const channels = createChannels(openLine);
   /** The extension syncs under its own key, so only for an app that has never named a signer or asked for a guest. */
@@ -56,11 +61,16 @@ export function createLarder(settings: Settings, surroundings: Surroundings): La
     },
   });
   const facade = createFacade(state.track);
-  const own = providerOn(state.link);
+  const own = providerOn(state.link, targets);
   /** A shared namespace has its own key, so it asks no signer and always runs in the site's engine. */
-  const providers = { plain: providerOn(state.checkedLink), private: providerOn(state.privateLink), shared: own };
+  const providers = {
+    plain: providerOn(state.checkedLink, targets),
+    private: providerOn(state.privateLink, targets),
+    shared: own,
+  };
   const choice = createStoreChoice({
     extension,
+    access,
     own,
     account: state.account,
     usesOwnRelays: () => relays.length > 0 || !syncHost,
@@ -136,7 +146,7 @@ export function createLarder(settings: Settings, surroundings: Surroundings): La
     namespace: opening("namespace"),
     join: opening("join"),
     supports,
-    requestAccess: async () => (extension ? askForStore(extension) : "allowed"),
+    requestAccess: () => askForStore(extension),
     setSigner: state.setSigner,
     logout: state.logout,
     async whichStore() {

@@ -1,5 +1,4 @@
 /** The extension's store, as a page that called `openLarder` uses it. The extension may be of any release. */
-import { findProviders } from "../../client/discovery.ts";
 import { PERSONAL_KINDS } from "../../engine/protocol/personal.ts";
 import { streamOf } from "../../inpage/stream.ts";
 import type { EventStoreApi, LoadOptions, NetworkOptions, NostrDB, NostrEvent } from "../../shared/api.ts";
@@ -10,16 +9,6 @@ import { within } from "./timing.ts";
 
 /** How long a page's first calls wait for the hand-over, which brings the newest events first. */
 const HAND_OVER_WAIT_MS = 2000;
-
-export const findExtension = (): NostrDB | undefined =>
-  findProviders().find(({ announced, name }) => announced && name === "Larder")?.api;
-
-/** Larder 1.0.0 has no `requestAccess`, and asks at the first read. */
-export async function askForStore(extension: NostrDB): Promise<"allowed" | "blocked"> {
-  if (extension.requestAccess) return extension.requestAccess();
-  await extension.count({ ids: [] });
-  return (await extension.access()) === "allowed" ? "allowed" : "blocked";
-}
 
 /** Gives up the site's personal and unpublished events. Other sites that hold the same events keep them. */
 export async function eraseShared(extension: NostrDB): Promise<void> {

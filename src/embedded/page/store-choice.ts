@@ -28,13 +28,15 @@ export interface StoreChoice {
 
 export interface ChoiceParts {
   extension: NostrDB | undefined;
+  access: Promise<string> | undefined;
   own: NostrDB;
   account(): string;
   usesOwnRelays(): boolean;
   startOwn(): void;
 }
 
-export function createStoreChoice({ extension, own, account, usesOwnRelays, startOwn }: ChoiceParts): StoreChoice {
+export function createStoreChoice(parts: ChoiceParts): StoreChoice {
+  const { extension, access, own, account, usesOwnRelays, startOwn } = parts;
   let isAllowed = false;
   let shared: EventStoreApi | undefined;
   let pending: Promise<unknown> | undefined;
@@ -66,17 +68,15 @@ export function createStoreChoice({ extension, own, account, usesOwnRelays, star
     return shared;
   }
 
-  function choose(access: string): void {
-    isAllowed = access === "allowed";
+  function choose(answer: string): void {
+    isAllowed = answer === "allowed";
     if (current() !== own) return;
     if (extension && !isAllowed) writeNote(HANDED_OVER, null);
     startOwn();
   }
 
-  if (extension) {
-    const access = extension.access().catch(() => "blocked");
-    waitFor(Promise.all([access, restoreNotes()]).then(([answer]) => choose(answer)));
-  } else choose("blocked");
+  if (access) waitFor(Promise.all([access, restoreNotes()]).then(([answer]) => choose(answer)));
+  else choose("blocked");
 
   return {
     ready: () => pending,

@@ -1,18 +1,19 @@
 /** A page's connection to the site's engine. It outlives workers, and releases its worker while the page sleeps. */
-import { LarderError } from "../../shared/errors.ts";
-import type { Files } from "../messages.ts";
-import type { Line, LineListener } from "./channels.ts";
-import { workerFiles } from "./files.ts";
+import type { Files, ToPage } from "../messages.ts";
+import type { Line, LineListener, OpenLine } from "./channels.ts";
+import { cannotRun, LEFT_BEHIND, NOT_SERVED, notLoaded, workerFiles } from "./files.ts";
 import type { Settings } from "./options.ts";
 import { openPort, type Ending, type WorkerPort } from "./worker-port.ts";
 
-const NOT_SERVED = `Serve nostr-larder/dist/lib/larder from this origin and name it in the option "assets", or import "nostr-larder/inline"`;
+/** It can connect before it has a listener, so that the worker starts while the page's script loads. */
+export interface WorkerLine extends Line {
+  listen: OpenLine;
+}
 
-export function openWorkerLine(
-  { relays, budget, assets }: Settings,
-  { message, disconnected }: LineListener,
-  loadInline?: () => Promise<Files>,
-): Line {
+export function openWorkerLine({ relays, budget, assets }: Settings, loadInline?: () => Promise<Files>): WorkerLine {
+  let listener: LineListener | undefined;
+  /** The engine's last word, while there is no listener. It says nothing more until the page has answered `ready`. */
+  let unheard: ToPage | undefined;
   const life = new AbortController();
   let port: WorkerPort | undefined;
   let files: Files | undefined;
@@ -25,13 +26,12 @@ export function openWorkerLine(
 
   function disconnect(error?: Error): void {
     port?.close();
-    port = undefined;
-    disconnected(error);
+    port = unheard = undefined;
+    listener?.disconnected(error);
   }
 
   /** The next call tries again. */
-  const fail = (why: string): void =>
-    disconnect(new LarderError("StorageFailed", `Larder cannot run in this page: ${why}.`));
+  const fail = (why: string): void => disconnect(cannotRun(why));
 
   /** Each page's `blob:` addresses are its own, so pages cannot share a worker that starts from one. */
   function useInlineOrFail(why: string): void {
@@ -51,10 +51,10 @@ export function openWorkerLine(
 
   function ended(how: Ending): void {
     if (how === "missing") {
-      const cure = hasRun
-        ? "The site may have been updated. Reload the page"
-        : `The Content-Security-Policy must allow it in worker-src. ${isInline ? `Or name served files in "assets"` : NOT_SERVED}`;
-      return useInlineOrFail(`${Object.values(files!)[0]} did not load. ${cure}`);
+      const url = Object.values(files!)[0]!;
+      return useInlineOrFail(
+        hasRun ? `${url} did not load. The site may have been updated. Reload the page` : notLoaded(url, "worker-src"),
+      );
     }
     disconnect();
     mayShare &&= how === "gone";
@@ -82,17 +82,17 @@ export function openWorkerLine(
 
   function connect(): void {
     if (port || isAsleep || isLoadingInline || life.signal.aborted) return;
-    if (typeof Worker !== "function") return fail(`it has no Worker. In Node, import "nostr-larder/node"`);
     if (!hasStarted) followLifecycle();
     hasStarted = true;
     files ??= workerFiles(assets);
-    if (!files) return useInlineOrFail(`the bundler left its worker's files behind. ${NOT_SERVED}`);
+    if (!files) return useInlineOrFail(LEFT_BEHIND);
     try {
       port = openPort({ type: "hello", relays, budget, files }, mayShare, {
         ended,
         message(data) {
           hasRun = true;
-          message(data);
+          if (listener) listener.message(data);
+          else if (["ready", "failed"].includes(Object(data).type)) unheard = data;
         },
       });
     } catch (error) {
@@ -102,7 +102,13 @@ export function openWorkerLine(
     }
   }
 
-  return {
+  const line: WorkerLine = {
+    listen(given) {
+      listener = given;
+      // The listener answers through the line, which it does not have yet.
+      queueMicrotask(() => unheard && given.message(unheard));
+      return line;
+    },
     connect,
     post: (data) => port?.post(data),
     close() {
@@ -110,4 +116,5 @@ export function openWorkerLine(
       disconnect();
     },
   };
+  return line;
 }

@@ -42,9 +42,9 @@ describe("installed from its tarball", () => {
       import "nostr-larder/polyfill";
       import { openLarder } from "nostr-larder/embedded";
       const db = openLarder({ relays: ["wss://relay.example.com"] });
-      const calls = [db.query({}), db.changes({}).next(), db.fetch("theme")];
-      console.log(await Promise.all(calls.map((call) => call.catch((error) => error.name))), globalThis.nostrdb);`);
-    expect(output).toBe("[ 'StorageFailed', 'StorageFailed', 'StorageFailed' ] undefined");
+      const calls = [db.query({}), db.changes({}).next(), db.fetch("theme"), db.whichStore(), db.requestAccess()];
+      console.log(String(await Promise.all(calls.map((call) => call.catch((error) => error.name)))), globalThis.nostrdb);`);
+    expect(output).toBe("StorageFailed,StorageFailed,StorageFailed,own,allowed undefined");
   });
 
   describe("beside the SDKs", () => {
