@@ -57,7 +57,14 @@ async function inOwnWorker(format: "es" | "iife") {
       globalThis.outcome = new Promise((done) => (worker.onmessage = ({ data }) => done(data)));`,
     "own.js": `${program("nostr-larder/embedded")}\noutcome.then((value) => postMessage(value));`,
   });
-  await vite({ root, configFile: false, logLevel: "silent", worker: { format } });
+  // Under Vitest, Vite would otherwise choose the `development` condition.
+  await vite({
+    root,
+    configFile: false,
+    logLevel: "silent",
+    worker: { format },
+    resolve: { conditions: ["production"] },
+  });
   return root;
 }
 
