@@ -29,6 +29,8 @@ export interface Provenance {
   targets?: string[];
   /** With `unpublished`: when the site last tried to send them, if not now. */
   lastTryAt?: number;
+  /** Only updates the events that are still stored, and adds none. */
+  onlyStored?: boolean;
   /** For each candidate of a restore, the holders and sources that the backup recorded. */
   recorded?: Pick<EventRecord, "holders" | "sources">[];
 }

@@ -19,7 +19,7 @@ import type { VisibilityPage } from "./visibility.ts";
  * deletes that copy and adds `log`. Every other record of an older version is read as it is.
  */
 const DATA_VERSION = 4;
-/** Raise it with any change to terms, words or columns. index/migration.ts then rebuilds the older segments. */
+/** Raise it with any change to terms, words or columns. Compaction then rebuilds the older segments. */
 export const INDEX_VERSION = 3;
 /** An index from this version on can answer while it is migrated. An older one is rebuilt before any answer. */
 export const OLDEST_READABLE_INDEX = 2;

@@ -70,7 +70,7 @@ export function createStore({ platform, signatures, beforeRemoving }: StoreParts
   async function beforeSearching(): Promise<void> {
     const outdated = await locks.read(async ({ segments }) => segments.filter(isOutdated));
     if (outdated.length > 0 && outdated.reduce((sum, { live }) => sum + live, 0) <= QUICKLY_MIGRATED_ROWS)
-      await (await writer()).maintenance.migrate();
+      await (await writer()).maintenance.run();
   }
 
   function read<T>(filters: Filter[], task: (catalog: Catalog) => Promise<T>): Promise<T> {

@@ -1,7 +1,7 @@
 /** Small writes go to the log, and reads see one moment. model.test.ts covers crashes at every write. */
 import { expect, test } from "vitest";
 import { bulkAuthor } from "../../../rig/events.ts";
-import { eventOf } from "../../../src/engine/protocol/packed.ts";
+import { eventOf, pack } from "../../../src/engine/protocol/packed.ts";
 import { createCache, slotOf } from "../../../src/engine/store/cache.ts";
 import { openCatalog } from "../../../src/engine/store/index/catalog.ts";
 import { eventsOf } from "../../../src/engine/store/read/events.ts";
@@ -9,7 +9,6 @@ import * as queries from "../../../src/engine/store/read/queries.ts";
 import { prepare, selectHits } from "../../../src/engine/store/read/select.ts";
 import { admit } from "../../../src/engine/store/write/admit.ts";
 import { commit } from "../../../src/engine/store/write/commit.ts";
-import { knownEvent } from "../../../src/engine/store/write/verification.ts";
 import { NOW } from "./histories.ts";
 import { setUp } from "./setup.ts";
 
@@ -67,7 +66,8 @@ test.each([0, 2000])(
     const query = await prepare(catalog, [{}], stranger);
     const request = a.sign({ kind: 5, created_at: 200, tags: [["e", notes[0].id]] });
     for (const event of [newer, request, notes[1]]) {
-      const arrival = { ...knownEvent(event, 400, catalog.hash), provenance: {} };
+      const checked = () => ({ ...pack(event)!, fingerprint: 0, words: new Map() });
+      const arrival = { event, size: 400, checked, provenance: {} };
       await commit((await admit(catalog, [arrival], new Set())).change, Infinity);
     }
     expect((await eventsOf(query.snapshot, await selectHits(query, 10))).map(eventOf)).toEqual([notes[0], older]);

@@ -117,7 +117,7 @@ export async function mergePostings(
       else if (cursor.later.length === 0) cursors.splice(s--, 1);
       else [cursor.block, cursor.at, cursor.key] = [cursor.later[0]!, 0, cursor.later.shift()!.keys[0]!];
     }
-    if (!ordered) sortRange(entries, start, length);
+    if (!ordered) entries.subarray(start, length).sort();
     work += 8 + length - start;
     if (length === start) return;
     keys.push(least);
@@ -131,17 +131,6 @@ export async function mergePostings(
     await timeSlice();
   }
   return assemble(keys, starts, entries, sources[0]![0]!.scores !== undefined);
-}
-
-/** Most lists are so short that making a view of one costs more than sorting it by insertion. */
-function sortRange(entries: Uint32Array, from: number, to: number): void {
-  if (to - from > 24) return void entries.subarray(from, to).sort();
-  for (let i = from + 1; i < to; i++) {
-    const entry = entries[i]!;
-    let at = i;
-    for (; at > from && entries[at - 1]! > entry; at--) entries[at] = entries[at - 1]!;
-    entries[at] = entry;
-  }
 }
 
 export function postingsBytes({ keys, starts, rows, scores }: Postings): number {

@@ -2,11 +2,12 @@
 import type { NostrEvent } from "../../../shared/api.ts";
 import type { TimeSlice } from "../../platform/time-slice.ts";
 import { expiryOf, newestFirst } from "../../protocol/event.ts";
-import { textOf, type PackedEvent } from "../../protocol/packed.ts";
+import { textOf } from "../../protocol/packed.ts";
 import { isPersonal } from "../../protocol/personal.ts";
 import { wordsOf } from "../../protocol/search.ts";
 import type { Entry } from "../pack.ts";
 import { INDEX_VERSION } from "../schema.ts";
+import type { Checked } from "../write/change.ts";
 import { buildPostings, DROPPED, mergePostings, postingsBytes, wordBlocks } from "./build-postings.ts";
 import { outputsOf } from "./compaction-policy.ts";
 import type { Loaded } from "./blocks.ts";
@@ -23,14 +24,10 @@ const BLOCK_ROWS = 2 ** BLOCK_BITS;
 const NO_ROWS = new Uint16Array(0);
 
 /** An event with what the index records about it. */
-export interface Indexed {
+export interface Indexed extends Checked {
   event: NostrEvent;
-  packed: PackedEvent;
-  words: Map<string, number>;
-  fingerprint: number;
   seq: number;
   pack: number;
-  size: number;
   /** The tick of its last use. */
   used: number;
 }
@@ -41,16 +38,8 @@ const encoder = new TextEncoder();
 export function reindexed({ seq, bytes: packed }: Entry, pack: number, used: number, hash: Hash): Indexed {
   const text = textOf(packed);
   const event = JSON.parse(text) as NostrEvent;
-  return {
-    event,
-    packed,
-    words: wordsOf(event),
-    fingerprint: hash(text),
-    seq,
-    pack,
-    size: encoder.encode(text).length,
-    used,
-  };
+  const size = encoder.encode(text).length;
+  return { event, packed, words: wordsOf(event), fingerprint: hash(text), seq, pack, size, used };
 }
 
 /** Cuts the items into blocks, and has `put` fill the row of each. */

@@ -43,9 +43,12 @@ function similar<T extends Mergeable>(segments: T[]): T[] | undefined {
 export function nextMerge<T extends Mergeable>(segments: T[], isErasing: boolean): T[] | undefined {
   const current = segments.filter(({ version }) => version === INDEX_VERSION).sort((a, b) => b.live - a.live);
   // Release 1.1.0 wrote large segments in smaller blocks, with a second copy of their columns.
-  const wasteful = current.find(
-    ({ live, rows, blockBits, needsErasing }) =>
-      live <= rows * (1 - DEAD_SHARE) || blockBits < BLOCK_BITS || (isErasing && needsErasing),
+  const wasteful = segments.find(
+    ({ version, live, rows, blockBits, needsErasing }) =>
+      version < INDEX_VERSION ||
+      blockBits < BLOCK_BITS ||
+      live <= rows * (1 - DEAD_SHARE) ||
+      (isErasing && needsErasing),
   );
   return (
     similar(current.filter((segment) => !holdsReplaceables(segment))) ??

@@ -3,16 +3,17 @@ import type { Locks } from "../locking.ts";
 import { stageClustering } from "../write/packs.ts";
 import { write } from "../write/transaction.ts";
 import { mergeSegments } from "./build.ts";
-import { advance, loadUsed, nextHead, type Catalog } from "./catalog.ts";
+import { advance, isOutdated, loadUsed, nextHead, type Catalog } from "./catalog.ts";
 import { isClustered } from "./compaction-policy.ts";
 import { loadAll, loadSegment, type Loaded } from "./blocks.ts";
+import { reindex } from "./migration.ts";
 import { install, segmentDeletes, segmentWrites } from "./segment-writes.ts";
 import { markDead, liveRows, seqOf, type Block, type Hit, type Segment } from "./segment.ts";
 
 const countLive = (segments: Segment[]): number => segments.reduce((sum, { live }) => sum + live, 0);
 
 /** Replaces the sources, whose blocks are given, in one transaction. A crash leaves either them or their successors. */
-export function swap(locks: Locks, sources: Segment[], blocks: Block[], successors: Segment[]): Promise<void> {
+function swap(locks: Locks, sources: Segment[], blocks: Block[], successors: Segment[]): Promise<void> {
   return locks.write(async (catalog) => {
     // The index has been opened or built again.
     if (!sources.every((source) => catalog.segments.includes(source))) return;
@@ -38,16 +39,15 @@ export function swap(locks: Locks, sources: Segment[], blocks: Block[], successo
 }
 
 export async function merge(locks: Locks, catalog: Catalog, sources: Segment[]): Promise<void> {
-  const living = await locks.read(async (current) => {
+  const read = await locks.read(async (current) => {
     if (current !== catalog) return undefined;
-    const loaded: Loaded[] = [];
+    const [loaded, blocks]: [Loaded[], Block[]] = [[], []];
     for (const segment of sources.filter(({ live }) => live > 0)) {
       await loadUsed(catalog, segment);
-      loaded.push(await loadSegment(catalog, segment));
+      blocks.push(...(await loadAll(catalog, segment, "columns")));
+      loaded.push(...(isOutdated(segment) ? await reindex(catalog, segment) : [await loadSegment(catalog, segment)]));
     }
-    return loaded;
+    return { loaded, blocks };
   });
-  if (!living) return;
-  const blocks = living.flatMap((loaded) => loaded.blocks);
-  await swap(locks, sources, blocks, await mergeSegments(living, catalog.timeSlice()));
+  if (read) await swap(locks, sources, read.blocks, await mergeSegments(read.loaded, catalog.timeSlice()));
 }

@@ -24,11 +24,14 @@ export function lowerBound<T extends Key>(sorted: ArrayLike<T>, value: T, from =
   return from;
 }
 
-/** The index of a hash, or -1. It is separate from `lowerBound` so that the JIT compiler sees only numbers here. */
+/** The index of a hash, or -1. Hashes are spread evenly, so interpolation finds one in a few steps. */
 export function indexOfHash(sorted: Float64Array, hash: number): number {
-  let from = 0;
-  for (let count = sorted.length; count > 1; count -= count >>> 1) {
-    if (sorted[from + (count >>> 1)]! <= hash) from += count >>> 1;
+  const last = sorted.length - 1;
+  let at = 0;
+  for (let guesses = last < 16 ? 0 : 3; guesses > 0; guesses--) {
+    at = Math.max(0, Math.min(last, at + (((hash - sorted[at]!) * last * 2 ** -53) | 0)));
   }
-  return sorted[from] === hash ? from : -1;
+  while (at > 0 && sorted[at]! > hash) at--;
+  while (at < last && sorted[at]! < hash) at++;
+  return sorted[at] === hash ? at : -1;
 }

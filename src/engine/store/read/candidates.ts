@@ -3,7 +3,7 @@ import type { Term } from "../../protocol/search.ts";
 import { all, load, type MaybePromise } from "../index/blocks.ts";
 import { indexOfHash, lowerBound, startOf, type Postings } from "../index/postings.ts";
 import { MOST_ROWS, type Segment } from "../index/segment.ts";
-import type { Condition, Plan } from "./plan.ts";
+import type { Condition, Plan, RowRange } from "./plan.ts";
 import type { Snapshot } from "./snapshot.ts";
 
 export interface Candidates {
@@ -41,11 +41,12 @@ const marks = new Float64Array(MOST_ROWS);
 let generation = 0;
 const gains = new Uint32Array(MOST_ROWS);
 const marked = new Uint16Array(MOST_ROWS);
-let count = 0;
+let [count, from, to] = [0, 0, 0];
 
 function markKey(postings: Postings, key: number, gainOf?: (score: number) => number): void {
   const { rows, scores } = postings;
-  for (let i = startOf(postings, key), end = startOf(postings, key + 1); i < end; i++) {
+  const end = startOf(postings, key + 1);
+  for (let i = lowerBound(rows, from, startOf(postings, key), end); i < end && rows[i]! < to; i++) {
     const row = rows[i]!;
     const gain = gainOf ? gainOf(scores![i]!) : 0;
     if (marks[row] !== generation) {
@@ -83,8 +84,9 @@ function markCondition(condition: Condition, blocks: Postings[]): void {
 
 const NONE: Candidates = { rows: [] };
 
-/** Those of the candidates so far, or of all rows, that meet one more condition. */
-export function narrow(segment: Segment, condition: Condition, blocks: Postings[], before?: Candidates): Candidates {
+/** Those of the candidates so far, or of all rows in the range, that meet one more condition. */
+export function narrow(range: RowRange, condition: Condition, blocks: Postings[], before?: Candidates): Candidates {
+  [from, to] = range;
   markCondition(condition, blocks);
   if (count === 0) return NONE;
   const rows: number[] = [];
@@ -94,24 +96,23 @@ export function narrow(segment: Segment, condition: Condition, blocks: Postings[
     scores?.push(score + gains[row]!);
   }
   if (before) before.rows.forEach((row, i) => marks[row] === generation && take(row, before.scores?.[i] ?? 0));
-  else if (count === 1) take(marked[0]!, 0);
-  else if (count * 16 < segment.rows) for (const row of marked.subarray(0, count).sort()) take(row, 0);
+  else if (count * 16 < to - from) for (const row of marked.subarray(0, count).sort()) take(row, 0);
   // Where many rows passed, reading their marks in order is quicker than sorting them.
-  else for (let row = 0; row < segment.rows; row++) if (marks[row] === generation) take(row, 0);
+  else for (let row = from; row < to; row++) if (marks[row] === generation) take(row, 0);
   return { rows, scores };
 }
 
 /** The rows that meet all of the plan's conditions. Undefined if it has none. */
 export async function candidatesOf(
   { timeSlice }: Snapshot,
-  segment: Segment,
+  range: RowRange,
   { conditions }: Plan,
   postings: Postings[][],
 ): Promise<Candidates | undefined> {
   let found: Candidates | undefined;
   for (let i = 0; i < conditions.length && found !== NONE; i++) {
     if (found) await timeSlice();
-    found = narrow(segment, conditions[i]!, postings[i]!, found);
+    found = narrow(range, conditions[i]!, postings[i]!, found);
   }
   return found;
 }

@@ -1,5 +1,6 @@
 /** Reads the events of rows: from the memtable, or from their packs through the cache. */
-import { copyOf, type PackedEvent } from "../../protocol/packed.ts";
+import type { NostrEvent } from "../../../shared/api.ts";
+import { copyOf, eventOf, type PackedEvent } from "../../protocol/packed.ts";
 import { slotOf } from "../cache.ts";
 import { intact, MissingRecord } from "../damage.ts";
 import type { Catalog } from "../index/catalog.ts";
@@ -11,6 +12,7 @@ import type { Snapshot } from "./snapshot.ts";
 /** A result with more packs than this is a scan. It reads few at a time, since other reads queue behind them. */
 const SCAN_PACKS = 1024;
 const SCAN_STEP_PACKS = 32;
+const STEP_EVENTS = 2000;
 
 const NOT_READ: PackedEvent = new Uint8Array(0);
 
@@ -55,4 +57,18 @@ export async function eventsOf(snapshot: Snapshot, hits: Hit[], isScan = false):
     if (isScan) await snapshot.timeSlice();
   }
   return events;
+}
+
+/** Parses the events of the rows in turn, with few of them in memory at once. */
+export async function eachEvent(
+  snapshot: Snapshot,
+  hits: Hit[],
+  visit: (event: NostrEvent, hit: Hit, packed: PackedEvent) => unknown,
+): Promise<void> {
+  for (let from = 0; from < hits.length; from += STEP_EVENTS) {
+    for (const [i, packed] of (await eventsOf(snapshot, hits.slice(from, from + STEP_EVENTS))).entries()) {
+      visit(eventOf(packed), hits[from + i]!, packed);
+      await snapshot.timeSlice();
+    }
+  }
 }

@@ -2,17 +2,16 @@
 import type { Filter } from "../../../shared/api.ts";
 import type { Position, StoreCharts } from "../../../shared/dashboard/events.ts";
 import { LIMITS } from "../../../shared/limits.ts";
-import { eventOf, type PackedEvent } from "../../protocol/packed.ts";
+import type { PackedEvent } from "../../protocol/packed.ts";
 import type { Arrivals } from "../contract.ts";
 import type { Catalog } from "../index/catalog.ts";
 import { chargeOf, idPrefixOf, seqOf, type Hit } from "../index/segment.ts";
 import { PUBLISHED } from "../visibility.ts";
-import { eventsOf, leadingHits } from "./events.ts";
+import { eachEvent, eventsOf, leadingHits } from "./events.ts";
 import { deliver } from "./queries.ts";
 import { allMatches, eachMatch, prepare, selectHits, type Query } from "./select.ts";
 
 const PAGE_BYTES = 2 * 1024 * 1024;
-const POSITIONS_STEP = 5000;
 const DAY = 86_400;
 
 export async function queryAfter(catalog: Catalog, filter: Filter, after: Position): Promise<PackedEvent[]> {
@@ -28,13 +27,7 @@ export async function positions(catalog: Catalog, filter: Filter): Promise<Posit
   const query = await prepare(catalog, [filter], PUBLISHED);
   const hits = (await allMatches(query)).sort((a, b) => seqOf(a) - seqOf(b));
   const found: Position[] = [];
-  for (let from = 0; from < hits.length; from += POSITIONS_STEP) {
-    for (const packed of await eventsOf(query.snapshot, hits.slice(from, from + POSITIONS_STEP))) {
-      const { id, created_at } = eventOf(packed);
-      found.push({ id, created_at });
-      await query.snapshot.timeSlice();
-    }
-  }
+  await eachEvent(query.snapshot, hits, ({ id, created_at }) => found.push({ id, created_at }));
   return found;
 }
 

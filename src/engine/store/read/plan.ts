@@ -86,6 +86,15 @@ export async function planOf(filter: Filter, snapshot: Snapshot): Promise<Plan> 
   return plan;
 }
 
+export type RowRange = [from: number, to: number];
+
+/** The rows of the blocks that can hold an event between the two times. */
+export function rowsBetween({ blockTimes, blockBits, rows }: Segment, since: number, until: number): RowRange {
+  const first = blockTimes.findLastIndex((time) => time > until);
+  const last = blockTimes.findLastIndex((time) => time >= since);
+  return [Math.max(0, first) << blockBits, Math.min(rows, (last + 1) << blockBits)];
+}
+
 /** False if the segment's summary shows that no row matches. */
 export function mayMatch({ newest, oldest, kinds }: Segment, plan: Plan): boolean {
   if (plan.most === 0 || newest < plan.since || oldest > plan.until) return false;

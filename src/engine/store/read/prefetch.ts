@@ -2,8 +2,9 @@
  * Warms the cache while an app is using the store. A read from IndexedDB costs more than all the rest of a query, so the
  * gaps between an app's queries are spent on reading the index and then the newest packs.
  */
-import type { Platform, Teardown } from "../../platform/contract.ts";
-import { MissingRecord } from "../damage.ts";
+import type { Platform } from "../../platform/contract.ts";
+import { createIdle } from "../../platform/idle.ts";
+import { throttled } from "../../platform/timers.ts";
 import type { Catalog } from "../index/catalog.ts";
 import { blockNumbers, load } from "../index/blocks.ts";
 import { BLOCK_TYPES } from "../index/segment.ts";
@@ -22,7 +23,7 @@ const WARM_AFTER_MS = 100;
 /** The rest of the cache is left for what queries ask for. */
 const WARMED_SHARE = 0.7;
 /** A query waits for at most this many reads. */
-const STEP_READS = 64;
+const STEP_READS = 32;
 const READERS_MS = 1000;
 /** Before the browser's 30 s, after which an idle worker is stopped. */
 const SAVE_USE_MS = 15_000;
@@ -57,48 +58,34 @@ function* reads(catalog: Catalog): Generator<unknown> {
 /** `saveUse` is called a while after reads. */
 export function createPrefetch({ clock, stayAwake }: Platform, saveUse: () => Promise<void>): Prefetch {
   const running = new Set<Promise<unknown>>();
-  let [firstRead, lastRead] = [0, -Infinity];
-  let isSaveDue = false;
-  let release: Teardown | undefined;
+  const idle = createIdle(clock);
+  const saveSoon = throttled(clock, SAVE_USE_MS, saveUse);
+  let [firstRead, lastRead, isWarm] = [0, -Infinity, false];
 
   async function warm(catalog: Catalog): Promise<void> {
-    const step: unknown[] = [];
+    const started: unknown[] = [];
+    await Promise.allSettled(running);
     for (const read of reads(catalog)) {
-      if (!(read instanceof Promise) || step.push(read) < STEP_READS) continue;
-      await Promise.all(step.splice(0));
-      await Promise.allSettled(running);
+      if (!(read instanceof Promise) || started.push(read.catch(() => {})) < 2 * STEP_READS) continue;
+      await Promise.all(started.splice(0, STEP_READS));
+      await Promise.allSettled(running); //W
       if (catalog.cache.share() >= WARMED_SHARE) break;
     }
-    await Promise.all(step);
-  }
-
-  function sleepWhenUnused(): void {
-    const left = lastRead + STAY_AWAKE_MS - clock.now();
-    if (left > 0) return void clock.after(Math.min(left, STAY_AWAKE_MS), sleepWhenUnused);
-    release?.();
-    release = undefined;
   }
 
   return {
     hasReaders: () => clock.now() - lastRead < READERS_MS,
     read(catalog, task) {
-      if (clock.now() - lastRead > STAY_AWAKE_MS) firstRead = clock.now();
+      if (clock.now() - lastRead > STAY_AWAKE_MS) [firstRead, isWarm] = [clock.now(), false];
       lastRead = clock.now();
-      if (!isSaveDue) {
-        isSaveDue = true;
-        clock.after(SAVE_USE_MS, () => {
-          isSaveDue = false;
-          saveUse().catch(console.error);
-        });
-      }
+      idle.markBusy();
+      saveSoon();
       const reading = task(catalog).finally(() => running.delete(reading));
       running.add(reading);
-      if (!release && lastRead - firstRead >= WARM_AFTER_MS) {
-        release = stayAwake();
-        sleepWhenUnused();
-        Promise.allSettled(running)
-          .then(() => warm(catalog))
-          .catch((error: unknown) => error instanceof MissingRecord || console.error(error));
+      if (!isWarm && lastRead - firstRead >= WARM_AFTER_MS) {
+        isWarm = true;
+        void idle.wait(STAY_AWAKE_MS).then(stayAwake());
+        warm(catalog).catch(console.error);
       }
       return reading;
     },

@@ -3,10 +3,10 @@
  * with what is in memory, reads all that is missing at once, and goes on.
  */
 import { load } from "../index/blocks.ts";
-import { lowerBound, type Postings } from "../index/postings.ts";
+import type { Postings } from "../index/postings.ts";
 import type { Block, Segment } from "../index/segment.ts";
 import { candidatesOf, narrow, postingsOf } from "./candidates.ts";
-import { mayMatch, type Plan } from "./plan.ts";
+import { mayMatch, rowsBetween, type Plan } from "./plan.ts";
 import type { Snapshot } from "./snapshot.ts";
 
 /** A scan's position in one segment. */
@@ -69,12 +69,9 @@ function advance(snapshot: Snapshot, plan: Plan, cursor: Cursor, since: number, 
   const { blockBits, blockTimes, slots } = segment;
   const { kinds, until, tests } = plan;
   const { now, catalog } = snapshot;
-  let skipped = 0;
-  while (skipped + 1 < blockTimes.length && blockTimes[skipped + 1]! > until) skipped++;
-  const start = skipped << blockBits;
   const end = rows ? rows.length : segment.rows;
   let block: Block | undefined;
-  candidates: for (let at = Math.max(cursor.at, rows && start ? lowerBound(rows, start) : start); at < end; at++) {
+  candidates: for (let at = cursor.at; at < end; at++) {
     let row = rows ? rows[at]! : at;
     if (!block || row >= block.first + block.time.length) {
       const slot = slots.columns[row >>> blockBits];
@@ -118,11 +115,12 @@ export async function scan(snapshot: Snapshot, plan: Plan, cursors: Cursor[], vi
       const postings = cursor.isOpen ? undefined : (cursor.postings ?? postingsOf(snapshot, segment, plan));
       if (postings instanceof Promise) read = postings.then((loaded) => (cursor.postings = loaded));
       else if (postings) {
+        const range = rowsBetween(segment, since, plan.until);
         const found =
           postings.length === 1
-            ? narrow(segment, plan.conditions[0]!, postings[0]!)
-            : await candidatesOf(snapshot, segment, plan, postings);
-        [cursor.isOpen, cursor.rows] = [true, found?.rows];
+            ? narrow(range, plan.conditions[0]!, postings[0]!)
+            : await candidatesOf(snapshot, range, plan, postings);
+        [cursor.isOpen, cursor.rows, cursor.at] = [true, found?.rows, found ? 0 : range[0]];
       }
       if (!read && !advance(snapshot, plan, cursor, since, visitor)) read = loadAhead(snapshot, cursor, since, ahead);
       if (read) {

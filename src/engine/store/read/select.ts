@@ -1,14 +1,13 @@
 /** Finds the rows that answer filters, across all segments. */
 import type { Filter } from "../../../shared/api.ts";
-import { eventOf } from "../../protocol/packed.ts";
 import type { Viewer } from "../contract.ts";
 import type { Catalog } from "../index/catalog.ts";
 import { all } from "../index/blocks.ts";
 import { lowerBound } from "../index/postings.ts";
 import { compareHits, seqOf, type Block, type Hit, type Segment } from "../index/segment.ts";
 import { candidatesOf, postingsOf } from "./candidates.ts";
-import { eventsOf } from "./events.ts";
-import { mayMatch, planOf, type Plan } from "./plan.ts";
+import { eachEvent } from "./events.ts";
+import { mayMatch, planOf, rowsBetween, type Plan } from "./plan.ts";
 import { cursorOf, cursorsOf, scan, type Cursor } from "./scan.ts";
 import { snapshotOf, type Snapshot } from "./snapshot.ts";
 
@@ -34,11 +33,11 @@ async function rechecked(snapshot: Snapshot, plan: Plan, hits: Hit[], limit: num
   const passed: Hit[] = [];
   for (let from = 0; from < hits.length && passed.length < limit;) {
     const some = hits.slice(from, (from += Math.min(RECHECK_STEP, limit + from)));
-    for (const [i, packed] of (await eventsOf(snapshot, some)).entries()) {
-      const event = eventOf(packed);
-      if (plan.rechecks.every((test) => test(event, some[i]!))) passed.push(some[i]!);
-      await snapshot.timeSlice();
-    }
+    await eachEvent(
+      snapshot,
+      some,
+      (event, hit) => plan.rechecks.every((test) => test(event, hit)) && passed.push(hit),
+    );
   }
   return passed.slice(0, limit);
 }
@@ -87,7 +86,8 @@ async function mostRelevant(snapshot: Snapshot, plan: Plan, limit: number): Prom
   const postings = await all(segments.map((segment) => postingsOf(snapshot, segment, plan)));
   const byScore = new Map<number, Cursor[]>();
   for (const [s, segment] of segments.entries()) {
-    const { rows, scores } = (await candidatesOf(snapshot, segment, plan, postings[s]!))!;
+    const range = rowsBetween(segment, plan.since, plan.until);
+    const { rows, scores } = (await candidatesOf(snapshot, range, plan, postings[s]!))!;
     rows.forEach((row, i) => {
       const cursors = byScore.get(scores![i]!);
       if (!cursors) byScore.set(scores![i]!, [cursorOf(segment, [row])]);

@@ -123,7 +123,7 @@ export async function admit(catalog: Catalog, arrivals: Arrival[], banned: Set<s
     const { event, provenance } = arrival;
     if (banned.has(event.pubkey)) return BANNED;
     if (expiryOf(event) <= snapshot.now) return EXPIRED;
-    if (isDeleted(event, until)) return DELETED;
+    if (isDeleted(event, until) || (provenance.onlyStored && !edits.get(event.id)?.after)) return DELETED;
     if (isEphemeral(event.kind)) {
       ephemeral.push(arrival);
       return STORED;

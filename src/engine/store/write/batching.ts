@@ -6,7 +6,6 @@ import type { AddResult } from "../../../shared/api.ts";
 import type { Clock } from "../../platform/contract.ts";
 import { sourceUrl } from "../../protocol/sources.ts";
 import type { Provenance } from "../contract.ts";
-import { createRecent } from "../recent.ts";
 import type { Arrival } from "./admit.ts";
 import type { Check, Outcome } from "./verification.ts";
 
@@ -45,12 +44,6 @@ export interface BatchingParts {
 type Add = (candidates: unknown[], provenance: Provenance) => Promise<AddResult[]>;
 
 function createPipeline({ clock, check, store }: BatchingParts, isShared: () => boolean): Add {
-  const spellings = createRecent<string, string>(100);
-  function relayOf(given: string | undefined): string | undefined {
-    if (given !== undefined && spellings.get(given) === undefined) spellings.set(given, sourceUrl(given) ?? "");
-    return given && spellings.get(given);
-  }
-
   const jobs: Job[] = [];
   const chunks: Promise<void>[] = [];
   let running = false;
@@ -87,7 +80,7 @@ function createPipeline({ clock, check, store }: BatchingParts, isShared: () => 
       }
       const { provenance } = job;
       const { event, size, checked } = outcome;
-      const [relay, recorded] = [relayOf(provenance.relays?.[from + i]), provenance.recorded?.[from + i]];
+      const [relay, recorded] = [sourceUrl(provenance.relays?.[from + i]), provenance.recorded?.[from + i]];
       if (group.arrivals.push({ event, size, checked, provenance, relay, recorded }) === 1) group.since = clock.now();
       group.places.push([job, from + i]);
       group.bytes += outcome.size;

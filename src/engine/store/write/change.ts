@@ -1,9 +1,9 @@
 /** A write transaction while it is being prepared: every event that it concerns, as it is and as it will be. */
 import type { NostrEvent, Sources } from "../../../shared/api.ts";
-import { eventOf, type PackedEvent } from "../../protocol/packed.ts";
+import type { PackedEvent } from "../../protocol/packed.ts";
 import type { Catalog } from "../index/catalog.ts";
 import { seqOf, type Hit } from "../index/segment.ts";
-import { eventsOf } from "../read/events.ts";
+import { eachEvent } from "../read/events.ts";
 import { snapshotOf, type Snapshot } from "../read/snapshot.ts";
 import type { Visibility } from "../visibility.ts";
 
@@ -65,14 +65,8 @@ export function includeKnown(change: Change, hit: Hit, event: NostrEvent, packed
 
 /** Reads stored events, and takes them into the change unaltered. */
 export async function include(change: Change, hits: Hit[]): Promise<Edit[]> {
-  const { catalog, timeSlice } = change.snapshot;
   const unread = hits.filter((hit) => !change.stored.has(seqOf(hit)));
-  if (unread.length > 0) {
-    const [events] = await Promise.all([eventsOf(change.snapshot, unread), catalog.sources.load(unread.map(seqOf))]);
-    for (const [i, packed] of events.entries()) {
-      includeKnown(change, unread[i]!, eventOf(packed), () => packed);
-      await timeSlice();
-    }
-  }
+  await change.snapshot.catalog.sources.load(unread.map(seqOf));
+  await eachEvent(change.snapshot, unread, (event, hit, packed) => includeKnown(change, hit, event, () => packed));
   return hits.map((hit) => change.stored.get(seqOf(hit))!);
 }

@@ -1,10 +1,9 @@
-/** The store's background work: expiry, eviction, checkpoints, merges, migration, and saving which events were used. */
+/** The store's background work: expiry, eviction, checkpoints, compaction, and saving which events were used. */
 import type { Teardown } from "../../platform/contract.ts";
-import { createSerial } from "../../platform/serial.ts";
-import { bytesOf, isOutdated, loadUsed, type Catalog } from "../index/catalog.ts";
+import { throttled } from "../../platform/timers.ts";
+import { bytesOf, loadUsed, type Catalog } from "../index/catalog.ts";
 import { nextMerge } from "../index/compaction-policy.ts";
 import { merge } from "../index/compaction.ts";
-import { migrate } from "../index/migration.ts";
 import { NEVER } from "../index/segment.ts";
 import type { Locks } from "../locking.ts";
 import { flushLog } from "./commit.ts";
@@ -19,8 +18,6 @@ export interface Maintenance {
   run(): Promise<void>;
   /** Call it after the budget or the protections have changed. */
   reconsider(): Promise<void>;
-  /** Resolves once no segment is of an older version, or a try has failed. */
-  migrate(): Promise<void>;
   /** Writes down which events were read, for LRU eviction. */
   saveUse(): Promise<void>;
 }
@@ -55,10 +52,8 @@ export function createMaintenance(parts: WriterParts, removeRows: RemoveRows): M
   const { clock } = platform;
   const budget = async (): Promise<number> => (await settings.get()).budgetBytes;
   const current = (): Promise<Catalog> => locks.read(async (catalog) => catalog);
-  const oneMigration = createSerial();
   let running: Promise<void> | undefined;
-  let [again, isCheckpointDue] = [false, false];
-  let erasing: "no" | "soon" | "now" = "no";
+  let [again, isErasing] = [false, false];
   let backoff = { until: 0, bytes: 0 };
   let expiry: { at: number; cancel?: Teardown } = { at: NEVER };
 
@@ -104,41 +99,24 @@ export function createMaintenance(parts: WriterParts, removeRows: RemoveRows): M
     if (staysOver) backoff = { until: clock.now() + EVICTION_BACKOFF_MS, bytes: bytesOf(await current()) };
   }
 
-  /** False if there was nothing to merge. */
-  async function mergeOnce(): Promise<boolean> {
+  const checkpointSoon = throttled(clock, CHECKPOINT_MS, () => locks.write(flushLog).then(run));
+  const eraseSoon = throttled(clock, ERASE_MS, () => {
+    isErasing = true;
+    return run();
+  });
+
+  async function compact(): Promise<void> {
     const catalog = await current();
+    if (catalog.memtable.records > 0) checkpointSoon();
     const stored = catalog.segments.filter(({ logged }) => !logged);
-    const sources = nextMerge(stored, erasing === "now");
+    const sources = nextMerge(stored, isErasing);
     if (sources) {
       await merge(locks, catalog, sources);
-      return true;
+      again = true;
+    } else {
+      isErasing = false;
+      if (stored.some(({ needsErasing }) => needsErasing)) eraseSoon();
     }
-    if (erasing === "now") erasing = "no";
-    if (erasing === "no" && catalog.segments.some(({ needsErasing }) => needsErasing)) {
-      erasing = "soon";
-      clock.after(ERASE_MS, () => {
-        erasing = "now";
-        void run();
-      });
-    }
-    return false;
-  }
-
-  const migrateOnce = (): Promise<boolean> =>
-    oneMigration(async () => {
-      const catalog = await current();
-      const outdated = catalog.segments.find(isOutdated);
-      if (outdated) await migrate(locks, catalog, outdated);
-      return outdated !== undefined;
-    });
-
-  async function planCheckpoint(): Promise<void> {
-    if (isCheckpointDue || (await current()).memtable.records === 0) return;
-    isCheckpointDue = true;
-    clock.after(CHECKPOINT_MS, () => {
-      isCheckpointDue = false;
-      locks.write(flushLog).then(run, console.error);
-    });
   }
 
   async function work(): Promise<void> {
@@ -148,8 +126,7 @@ export function createMaintenance(parts: WriterParts, removeRows: RemoveRows): M
         again = false;
         await expire();
         await evict();
-        if ((await mergeOnce()) || (await migrateOnce())) again = true;
-        await planCheckpoint();
+        await compact();
       }
     } catch (error) {
       // Nothing is lost by it, and the next change tries again.
@@ -170,9 +147,6 @@ export function createMaintenance(parts: WriterParts, removeRows: RemoveRows): M
     reconsider() {
       backoff = { until: 0, bytes: 0 };
       return run();
-    },
-    async migrate() {
-      while (await migrateOnce().catch(console.error));
     },
     saveUse: () => locks.write(saveUse),
   };

@@ -4,11 +4,10 @@
  */
 import type { Filter } from "../../../shared/api.ts";
 import { DELETION, tombstonesOf, VANISH, type Tombstone } from "../../protocol/deletion.ts";
-import { eventOf } from "../../protocol/packed.ts";
 import { RESERVE } from "../../platform/disk-room.ts";
 import { readPages } from "../damage.ts";
 import type { Catalog } from "../index/catalog.ts";
-import { eventsOf } from "../read/events.ts";
+import { eachEvent } from "../read/events.ts";
 import { allMatches, prepare } from "../read/select.ts";
 import type { Head } from "../schema.ts";
 import { PUBLISHED } from "../visibility.ts";
@@ -33,7 +32,6 @@ const [SMALLEST_SHARE, LARGEST_SHARE] = [256 * 1024, 8 * 1024 * 1024];
 const KEPT_OF_SHARE = 0.75;
 /** The owner of the tombstones from imports, mirrors and version 1. These are the user's own, and have no limit. */
 const NO_SITE = "";
-const REQUESTS_STEP = 500;
 
 /** The bytes of tombstones that one site may have under a budget. */
 export const tombstoneShare = (budget: number): number =>
@@ -45,14 +43,10 @@ const sum = (pages: Page[]): number => pages.reduce((total, { bytes }) => total 
 /** The tombstones of the published requests that are stored and match the filters. */
 export async function storedRequests(catalog: Catalog, filters: Filter[]): Promise<Map<string, number>> {
   const query = await prepare(catalog, filters, PUBLISHED);
-  const hits = await allMatches(query);
   const found = new Map<string, number>();
-  for (let from = 0; from < hits.length; from += REQUESTS_STEP) {
-    for (const packed of await eventsOf(query.snapshot, hits.slice(from, from + REQUESTS_STEP))) {
-      for (const [key, until] of tombstonesOf(eventOf(packed))) found.set(key, Math.max(until, found.get(key) ?? 0));
-      await query.snapshot.timeSlice();
-    }
-  }
+  await eachEvent(query.snapshot, await allMatches(query), (request) => {
+    for (const [key, until] of tombstonesOf(request)) found.set(key, Math.max(until, found.get(key) ?? 0));
+  });
   return found;
 }
 

@@ -6,10 +6,9 @@ import type { NostrEvent } from "../../../shared/api.ts";
 import type { Position } from "../../../shared/dashboard/events.ts";
 import { DELETION, deletionKeysOf, tombstonesOf, VANISH, type Tombstone } from "../../protocol/deletion.ts";
 import { address, addressOf, newestFirst } from "../../protocol/event.ts";
-import { eventOf } from "../../protocol/packed.ts";
 import type { Catalog } from "../index/catalog.ts";
 import { seqOf } from "../index/segment.ts";
-import { eventsOf } from "../read/events.ts";
+import { eachEvent } from "../read/events.ts";
 import { findByKeys } from "../read/lookup.ts";
 import type { Snapshot } from "../read/snapshot.ts";
 import type { Change, Attributes } from "./change.ts";
@@ -50,9 +49,7 @@ async function load(snapshot: Snapshot): Promise<Masks> {
     return kind === DELETION || kind === VANISH || address(kind, "", "") !== undefined;
   });
   const masks: Masks = new Map();
-  for (const [i, packed] of (await eventsOf(snapshot, hits)).entries()) {
-    setMasks(masks, eventOf(packed), visibility.get(seqOf(hits[i]!)).holders);
-  }
+  await eachEvent(snapshot, hits, (event, hit) => setMasks(masks, event, visibility.get(seqOf(hit)).holders));
   return masks;
 }
 

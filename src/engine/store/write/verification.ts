@@ -7,7 +7,7 @@ import { parseEvent } from "../../protocol/event.ts";
 import { pack } from "../../protocol/packed.ts";
 import { wordsOf } from "../../protocol/search.ts";
 import { CLAIM_BYTES, type Signatures } from "../../protocol/signature.ts";
-import type { Hit } from "../index/segment.ts";
+import { sizeOf, type Hit } from "../index/segment.ts";
 import type { Hash } from "../index/terms.ts";
 import type { Locks } from "../locking.ts";
 import { findByKeys } from "../read/lookup.ts";
@@ -39,16 +39,6 @@ const FEWEST_SENT_OUT = 16;
 const invalid = (why: string): AddResult => ({ ok: false, reason: `invalid: ${why}` });
 const TOO_LARGE = invalid("the event is over 1 MiB");
 
-/** An event that is known to be authentic, since it is stored. */
-export function knownEvent(event: NostrEvent, size: number, hash: Hash): Authentic {
-  let made: Checked | undefined;
-  function checked(): Checked {
-    const json = JSON.stringify(event);
-    return { ...pack(event, json)!, fingerprint: hash(json), words: wordsOf(event) };
-  }
-  return { event, size, checked: () => (made ??= checked()) };
-}
-
 function shapeOf(candidate: unknown): NostrEvent | AddResult {
   // The provider sends this word in place of an event that is too long to be worth sending.
   if (candidate === "too large") return TOO_LARGE;
@@ -57,16 +47,16 @@ function shapeOf(candidate: unknown): NostrEvent | AddResult {
 }
 
 /** Checks everything but the signature, which an exact copy of a stored event does not need. */
-function inspect(event: NostrEvent, copy: Hit | undefined, hash: Hash): [Outcome, needsSignature?: true] {
+function inspect(event: NostrEvent, copy: Hit | undefined, hash: Hash): [Outcome, needsSignature?: boolean] {
   const json = JSON.stringify(event);
   const fingerprint = hash(json);
-  if (copy && copy.block.print[copy.row] === fingerprint) return [knownEvent(event, copy.block.size[copy.row]!, hash)];
-  const packing = pack(event, json);
-  if (!packing) return [TOO_LARGE];
-  if (!hasRightId(event)) return [invalid("the id is not the hash of the event")];
-  const { packed, size } = packing;
+  const isCopy = copy !== undefined && copy.block.print[copy.row] === fingerprint;
+  const packing = isCopy ? undefined : pack(event, json);
+  if (!isCopy && !packing) return [TOO_LARGE];
+  if (!isCopy && !hasRightId(event)) return [invalid("the id is not the hash of the event")];
   let made: Checked | undefined;
-  return [{ event, size, checked: () => (made ??= { packed, size, fingerprint, words: wordsOf(event) }) }, true];
+  const checked = (): Checked => (made ??= { ...(packing ?? pack(event)!), fingerprint, words: wordsOf(event) });
+  return [{ event, size: packing?.size ?? sizeOf(copy!), checked }, !isCopy];
 }
 
 export function createVerification(

@@ -1,5 +1,5 @@
 /** The write path, wired together. A page that only reads never loads it. */
-import type { AddResult, Filter } from "../../../shared/api.ts";
+import type { AddResult, Filter, NostrEvent, Sources } from "../../../shared/api.ts";
 import type { StoreSettings } from "../../../shared/dashboard/events.ts";
 import type { Setting, Platform } from "../../platform/contract.ts";
 import { eventOf } from "../../protocol/packed.ts";
@@ -27,7 +27,7 @@ import { createMaintenance, type Maintenance } from "./maintenance.ts";
 import { createRemoval, dropping, type Removal } from "./removal.ts";
 import { released, withSighting, transferred } from "./attributes.ts";
 import { tombstoneShare } from "./tombstones.ts";
-import { createVerification, knownEvent } from "./verification.ts";
+import { createVerification } from "./verification.ts";
 
 type Writes = "add" | "vet" | "verify" | "confirm" | "discardUnpublished" | "transfer" | "forget";
 
@@ -103,34 +103,14 @@ export function createWriter(parts: WriterParts): Writer {
     store: (take, isSmall) => locks.write((catalog) => store(catalog, take()), isSmall),
   });
 
-  async function confirmSome(catalog: Catalog, ids: string[], relay: string): Promise<void> {
-    const found = [...(await findByKeys(snapshotOf(catalog), ids)).values()].flat();
+  /** Those of the stored events whose sources a sighting would change. That includes all unpublished ones, which have none. */
+  async function unconfirmed(catalog: Catalog, ids: string[], relay: string): Promise<NostrEvent[]> {
+    const snapshot = snapshotOf(catalog);
+    const found = [...(await findByKeys(snapshot, ids)).values()].flat();
     await catalog.sources.load(found.map(seqOf));
-    // An unpublished event has no sources, so a sighting is always news for it.
-    const hits = found.filter((hit) => {
-      const sources = catalog.sources.get(seqOf(hit));
-      return withSighting(sources, relay, catalog.now()) !== sources;
-    });
-    const events = (await eventsOf(snapshotOf(catalog), hits)).map(eventOf);
-    const known = hits.map(({ block, row }, i) => knownEvent(events[i]!, block.size[row]!, catalog.hash));
-    const arrivals = known.map((one) => ({ ...one, relay, provenance: {} }));
-    if (hits.length > 0) await store(catalog, arrivals);
-  }
-
-  /** By relay, the confirmations that are waiting for the lock. Those that come meanwhile share their transaction. */
-  const confirming = new Map<string, { ids: string[]; done?: Promise<void> }>();
-  function confirmSoon(ids: string[], relay: string): Promise<void> {
-    const waiting = confirming.get(relay);
-    const batch: NonNullable<typeof waiting> =
-      waiting && waiting.ids.length + ids.length <= CONFIRM_STEP ? waiting : { ids: [] };
-    const close = (): unknown => confirming.get(relay) === batch && confirming.delete(relay);
-    confirming.set(relay, batch);
-    batch.ids.push(...ids);
-    function confirm(catalog: Catalog): Promise<void> {
-      close();
-      return confirmSome(catalog, batch.ids, relay);
-    }
-    return (batch.done ??= locks.write(confirm).finally(close));
+    const isNews = (sources: Sources): boolean => withSighting(sources, relay, snapshot.now) !== sources;
+    const hits = found.filter((hit) => isNews(snapshot.sourcesOf(seqOf(hit))));
+    return (await eventsOf(snapshot, hits)).map(eventOf);
   }
 
   async function removable(
@@ -161,15 +141,14 @@ export function createWriter(parts: WriterParts): Writer {
         async (catalog) => admit(catalog, arrivals, await banned()),
         true,
       );
-      const kept = arrivals.flatMap(
-        ({ event }) => (change.edits.get(event.id)?.after && change.edits.get(event.id)) || [],
-      );
-      return [...new Set(kept), ...ephemeral].map(({ event }) => event);
+      const kept = arrivals.map(({ event }) => change.edits.get(event.id)).filter((edit) => edit?.after);
+      return [...new Set(kept), ...ephemeral].map((one) => one!.event);
     },
     async confirm(ids, given) {
       const relay = sourceUrl(given);
       for (let from = 0; relay && from < ids.length; from += CONFIRM_STEP) {
-        await confirmSoon(ids.slice(from, from + CONFIRM_STEP), relay);
+        const events = await locks.read((catalog) => unconfirmed(catalog, ids.slice(from, from + CONFIRM_STEP), relay));
+        await add(events, { relays: events.map(() => relay), onlyStored: true });
       }
     },
     remove: (filters, protectedSets, viewer) =>
