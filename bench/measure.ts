@@ -6,6 +6,7 @@ import { startDevice, type Device } from "../rig/browser/device.ts";
 import { startProfile, type Profile, type ProfileOptions } from "../rig/browser/profile.ts";
 import { freshEvents } from "./corpus.ts";
 import { diskOf, gaugeHeap, watchMemory } from "./footprint.ts";
+import type { Screen } from "./page/screen.ts";
 import type { StoreName } from "./page/stores.ts";
 import type { Visit } from "./screens.ts";
 import { CHUNK_EVENTS, tabOf, type Setting, type Stage } from "./stage.ts";
@@ -98,21 +99,26 @@ async function fill(browser: Browser, plan: Plan, into: Measurement): Promise<vo
   [into.ingestMemory, into.heapPeak] = [memory.process, memory.peak];
 }
 
-/** Each visit finds the extension's worker stopped, and no other tab of the site open. */
+/** One visit, which finds the extension's worker stopped, and no other tab of the site open. */
+export async function screensOf(browser: Browser, stage: Stage, storeAndFollows: string[]): Promise<[Screen, Screen]> {
+  const page = await browser.open(new URL("/blank", stage.url()).href);
+  await sleep(500);
+  if ("stopWorker" in browser) await browser.stopWorker();
+  await sleep(500);
+  await page.goto(`${stage.url()}#${storeAndFollows.join()}`);
+  const screens = await tabOf(page).call("screens");
+  await page.close();
+  return screens;
+}
+
 async function drawScreens(browser: Browser, { stage, visits }: Plan, into: Measurement): Promise<void> {
   for (const { follows, restarts, isRight } of visits) {
     if (restarts) await browser.restart().then(() => sleep(CALM_MS));
-    const page = await browser.open(new URL("/blank", stage.url()).href);
-    await sleep(500);
-    if ("stopWorker" in browser) await browser.stopWorker();
-    await sleep(500);
-    await page.goto(`${stage.url()}#${[into.store, ...follows].join()}`);
-    const [cold, next] = await tabOf(page).call("screens");
+    const [cold, next] = await screensOf(browser, stage, [into.store, ...follows]);
     record(into, restarts ? RESTART_SCREEN : COLD_SCREEN, cold.ms);
     record(into, `${restarts ? RESTART_SCREEN : COLD_SCREEN}: its feed`, cold.feedMs);
     record(into, NEXT_SCREEN, next.ms);
     if (!isRight(cold, next)) into.wrong.push("A screen");
-    await page.close();
   }
 }
 

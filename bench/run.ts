@@ -12,6 +12,7 @@ const PARTS = [
   "fairness",
   "sync",
   "browsing",
+  "floors",
   "flood",
   "layouts",
   "publish-queue",

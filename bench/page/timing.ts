@@ -33,9 +33,10 @@ async function repeat(work: (round: number) => Promise<unknown>, most = Infinity
   return times;
 }
 
-/** A visit whose address names a store and a list of follows draws two screens as it loads, as an app would. */
+/** A visit whose address names a store and a list of follows draws two screens as it loads, as an app would. With no follows, its queries read nothing. */
 async function visit(name: StoreName, follows: string[]): Promise<[cold: Screen, next: Screen]> {
   await timing.open(name);
+  if (follows.length === 0) timing.skipReads();
   const cold = await drawScreen(store, 0, follows);
   return [cold, await drawScreen(store, performance.now(), follows, cold.oldest - 1)];
 }
@@ -87,6 +88,29 @@ const timing = {
     const times: number[] = [];
     for (const event of events) times.push(await timed(() => store.add(event)));
     return times;
+  },
+
+  /** From now on every query asks the store for nothing, and answers with a note that has no tags. */
+  skipReads(): void {
+    const real = store;
+    const note = { id: "", pubkey: "", created_at: 0, kind: 1, tags: [], content: "", sig: "" };
+    store = { ...real, query: () => real.query({ limit: 0 }).then(() => [note]) };
+  },
+
+  /** Times a query for each event, and then a plain IndexedDB commit of each. */
+  async callsAndCommits(events: NostrEvent[]): Promise<[calls: number[], commits: number[]]> {
+    const { openDB } = await import("idb");
+    const db = await openDB("floor", 1, { upgrade: (created) => void created.createObjectStore("events") });
+    async function commit(event: NostrEvent, key: number): Promise<void> {
+      const transaction = db.transaction("events", "readwrite", { durability: "relaxed" });
+      void transaction.store.put(event, key);
+      transaction.commit();
+      await transaction.done;
+    }
+    const [calls, commits]: [number[], number[]] = [[], []];
+    while (calls.length < events.length) calls.push(await timed(() => store.query({})));
+    for (const [key, event] of events.entries()) commits.push(await timed(() => commit(event, key)));
+    return [calls, commits];
   },
 
   browse: (lists: Filter[], live: NostrEvent[]): Promise<Browsed> => browse(store, lists, live),
