@@ -27,14 +27,15 @@ export async function intact<T>(db: EventsDatabase, read: () => Promise<T | unde
   return record;
 }
 
-/** Every record of a store that has few, by key. A damaged one is undefined. */
-export async function readPages<Name extends "tombstones" | "visibility" | "log">(
+/** The records of a store that has few, or those in a range of keys. A damaged one is undefined. */
+export async function readPages<Name extends "tombstones" | "visibility" | "log" | "packs">(
   db: EventsDatabase,
   name: Name,
+  range?: IDBKeyRange,
 ): Promise<Map<number, EventsSchema[Name]["value"] | undefined>> {
-  const keys = await db.getAllKeys(name);
+  const keys = await db.getAllKeys(name, range);
   const pages =
-    (await unlessDamaged(db, () => db.getAll(name))) ??
+    (await unlessDamaged(db, () => db.getAll(name, range))) ??
     (await Promise.all(keys.map((key) => unlessDamaged(db, () => db.get(name, key)))));
   return new Map(keys.map((key, i) => [key, pages[i] ?? undefined]));
 }

@@ -38,14 +38,9 @@ export function createDashboard(
     rebuildIndex: locks.rebuild,
     async usage() {
       await countTombstones(locks);
-      return {
-        events: await store.count(parseFilters({})),
-        ...(await locks.read(async (catalog) => ({
-          bytes: bytesOf(catalog),
-          tombstoneBytes: catalog.head.tombstoneBytes ?? 0,
-        }))),
-        budgetBytes: (await settings.get()).budgetBytes,
-      };
+      const [events, { budgetBytes }] = [await store.count(parseFilters({})), await settings.get()];
+      const catalog = await locks.read(async (current) => current);
+      return { events, bytes: bytesOf(catalog), tombstoneBytes: catalog.head.tombstoneBytes ?? 0, budgetBytes };
     },
     charts: () => locks.read(charts),
     settings: settings.get,

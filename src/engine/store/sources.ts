@@ -42,8 +42,6 @@ export interface SourcesTable {
   /** Reads the pages of these events, or of all. The other calls know only what has been read. */
   load(seqs?: number[]): Promise<void>;
   get(seq: number): Sources;
-  /** A test of whether one of the relays showed an event. `known` takes the place of its present sources. */
-  seenOn(relays: string[], viewer: Viewer | undefined): (seq: number, known?: Sources) => boolean;
   /** The sources that are in the log and not yet in their pages. */
   logged: Map<number, Sources>;
   /** The writer replaces a page, and never changes one. */
@@ -74,22 +72,9 @@ export function createSourcesTable(db: EventsDatabase, records: Records): Source
     get(seq) {
       if (logged.has(seq)) return logged.get(seq)!;
       const [page, at] = [pages.get(sourcesPageOf(seq)), seq % SOURCES_PAGE_SEQS];
-      if (!page?.slots[0]![at]) return NO_SOURCES;
-      const relays = page.slots.filter((slot) => slot[at]).map((slot) => page.relays[slot[at]! - 1]!);
-      return { relays, seenAt: page.seenAt[at]! };
-    },
-    seenOn(relays, viewer) {
-      const wanted = new Set<string | undefined>(relays);
-      const verdicts = new Map<SourcesPage, boolean[]>();
-      return (seq, known = logged.get(seq)) => {
-        if (known) return known.relays.some((one) => wanted.has(shownRelay(one, viewer)));
-        const page = pages.get(sourcesPageOf(seq));
-        if (!page) return false;
-        if (!verdicts.has(page))
-          verdicts.set(page, [false, ...page.relays.map((one) => wanted.has(shownRelay(one, viewer)))]);
-        const isWanted = verdicts.get(page)!;
-        return page.slots.some((slot) => isWanted[slot[seq % SOURCES_PAGE_SEQS]!]);
-      };
+      const relays: string[] = [];
+      for (const slot of page?.slots ?? []) if (slot[at]) relays.push(page!.relays[slot[at] - 1]!);
+      return relays.length > 0 ? { relays, seenAt: page!.seenAt[at]! } : NO_SOURCES;
     },
   };
 }

@@ -4,7 +4,7 @@
  * those names under write/ and read/. This file holds what a first query needs, and loads the rest on demand.
  */
 import type { Filter } from "../../shared/api.ts";
-import type { EventCalls } from "../../shared/dashboard/events.ts";
+import { lazyCalls } from "../../shared/lazy-calls.ts";
 import { once } from "../../shared/once.ts";
 import type { Platform } from "../platform/contract.ts";
 import { createListeners } from "../platform/listeners.ts";
@@ -83,34 +83,6 @@ export function createStore({ platform, signatures, beforeRemoving }: StoreParts
   const query = (filters: Filter[], viewer?: Viewer): Promise<PackedEvent[]> =>
     use(filters, (catalog) => queries.query(catalog, filters, viewer));
 
-  const dashboardCalls = [
-    "query",
-    "queryAfter",
-    "count",
-    "sources",
-    "addTexts",
-    "importTexts",
-    "countKept",
-    "describe",
-    "records",
-    "exportPage",
-    "withheld",
-    "backupPage",
-    "restoreTexts",
-    "restoreSettings",
-    "remove",
-    "clear",
-    "rebuildIndex",
-    "usage",
-    "charts",
-    "settings",
-    "configure",
-  ] as const;
-  const forwarded = dashboardCalls.map((name) => [
-    name,
-    async (...args: unknown[]): Promise<unknown> => Reflect.apply((await dashboard())[name], undefined, args),
-  ]);
-
   const store: EventStore = {
     open: () => locks.read(async () => {}),
     query,
@@ -145,7 +117,7 @@ export function createStore({ platform, signatures, beforeRemoving }: StoreParts
     onStored: stored.add,
     onCleared: cleared.add,
     protect: (protector) => void protectors.push(protector),
-    dashboard: Object.fromEntries(forwarded) as Pick<EventCalls, (typeof dashboardCalls)[number]>,
+    dashboard: lazyCalls(dashboard),
   };
   return store;
 }

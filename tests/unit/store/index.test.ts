@@ -2,6 +2,7 @@ import { expect, onTestFinished, test, vi } from "vitest";
 import { parseFilter, parseFilters } from "../../../src/engine/protocol/filter.ts";
 import { eventOf } from "../../../src/engine/protocol/packed.ts";
 import { nextMerge, outputsOf, type Mergeable } from "../../../src/engine/store/index/compaction-policy.ts";
+import { indexOfHash } from "../../../src/engine/store/index/postings.ts";
 import { INDEX_VERSION } from "../../../src/engine/store/schema.ts";
 import { author, bulkAuthor } from "../../../rig/events.ts";
 import { seeded } from "../../../rig/random.ts";
@@ -53,6 +54,23 @@ test("a large index is stored and read where the browser refuses a Blob", async 
   rig.restart();
   expect(await rig.query({ "#t": ["8999"] })).toEqual([list]);
   expect(await rig.dump()).not.toContain(`"blob"`);
+});
+
+test("a hash is found in a list of any length, however unevenly its keys lie", () => {
+  const { next } = seeded(3);
+  for (const length of [0, 1, 2, 16, 17, 1000]) {
+    for (const skew of [0.1, 1, 2]) {
+      const keys = Float64Array.from({ length }, () => 2 * Math.floor(next() ** skew * (2 ** 52 - 1))).sort();
+      expect(Array.from(keys, (key) => indexOfHash(keys, key))).toEqual([...keys.keys()]);
+      for (const absent of [1, 2 ** 53 - 1, ...keys.map((key) => key + 1)]) expect(indexOfHash(keys, absent)).toBe(-1);
+    }
+  }
+});
+
+test("the dashboard's calls refuse a name that they do not have", async () => {
+  const dashboard: any = setUp().store.dashboard;
+  for (const name of ["nothing", "constructor"])
+    await expect(dashboard[name]()).rejects.toMatchObject({ name: "InvalidArgument" });
 });
 
 test("a search for a hashtag is paged by position", async () => {

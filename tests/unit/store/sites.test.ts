@@ -125,6 +125,18 @@ test("acceptances that arrive together are written in one transaction", async ()
   expect([writes, await rig.count({ seenOn: [RELAY] }, other)]).toEqual([1, 4]);
 });
 
+test("a confirmation does not bring back an event that is removed at the same time", async () => {
+  for (let head = 0; head < 12; head++) {
+    const rig = setUp();
+    const note = user.sign();
+    await rig.add(note);
+    const removing = rig.store.remove(parseFilters({ ids: [note.id] }));
+    for (let turn = 0; turn < head; turn++) await rig.device.yieldTask();
+    await rig.store.confirm([note.id], RELAY);
+    expect([await removing, await rig.count({})]).toEqual([1, 0]);
+  }
+});
+
 test("an event keeps its last eight relays and when one last showed it, and they leave the database with it", async () => {
   const rig = setUp();
   const note = user.sign();

@@ -1,7 +1,7 @@
 /** Builds the whole index from the packs. If it is cut short, the head still says that there is none. */
 import { RESERVE } from "../../platform/disk-room.ts";
 import type { TimeSlice } from "../../platform/time-slice.ts";
-import { unlessDamaged } from "../damage.ts";
+import { readPages } from "../damage.ts";
 import { entriesOf, LONG_EVENTS, NOTES, PARTITION_PACKS, PROFILES, REACTIONS, type Pack } from "../pack.ts";
 import { INDEX_STORES, INDEX_VERSION, type EventsDatabase, type Head } from "../schema.ts";
 import { write, type Write } from "../write/transaction.ts";
@@ -14,12 +14,10 @@ const STEP_PACKS = 64;
 
 /** A pack that the browser has lost is deleted, or it would fail every later read and write that comes near it. */
 async function readPacks(db: EventsDatabase, ids: number[]): Promise<Pack[]> {
-  const all = await unlessDamaged(db, () => db.getAll("packs", IDBKeyRange.bound(ids[0], ids.at(-1))));
-  const read = all ?? (await Promise.all(ids.map((id) => unlessDamaged(db, () => db.get("packs", id)))));
-  const packs = read.filter((pack): pack is Pack => Boolean(pack));
-  const lost = ids.filter((id) => !packs.some((pack) => pack.id === id)).map((id): Write => ["packs", id]);
+  const read = await readPages(db, "packs", IDBKeyRange.bound(ids[0], ids.at(-1)));
+  const lost = ids.filter((id) => !read.get(id)).map((id): Write => ["packs", id]);
   if (lost.length > 0) await write(db, lost, RESERVE.other);
-  return packs;
+  return ids.flatMap((id) => read.get(id) ?? []);
 }
 
 export async function rebuildIndex(db: EventsDatabase, timeSlice: TimeSlice): Promise<void> {

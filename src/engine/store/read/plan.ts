@@ -6,6 +6,7 @@ import type { Term } from "../../protocol/search.ts";
 import { isOutdated } from "../index/catalog.ts";
 import type { IndexName, Segment } from "../index/segment.ts";
 import { tagTerm } from "../index/terms.ts";
+import { shownRelay } from "../sources.ts";
 import type { EventTest, RowTest, Snapshot } from "./snapshot.ts";
 
 /** A row must be listed under one of the hashes, or under one of the terms. `gain` is what its best term adds to its score. */
@@ -80,8 +81,9 @@ export async function planOf(filter: Filter, snapshot: Snapshot): Promise<Plan> 
   if (plan.conditions.some((condition) => "hashes" in condition && condition.hashes.length === 0)) plan.most = 0;
   if (seenOn) {
     await sources.load();
-    const isSeen = sources.seenOn(seenOn, snapshot.viewer);
-    plan.tests.push((block, row) => isSeen(block.seq[row]!, snapshot.undone(block.seq[row]!)?.before!.sources));
+    const wanted = new Set<string | undefined>(seenOn);
+    const isWanted = (relay: string): boolean => wanted.has(shownRelay(relay, snapshot.viewer));
+    plan.tests.push((block, row) => snapshot.sourcesOf(block.seq[row]!).relays.some(isWanted));
   }
   return plan;
 }

@@ -21,9 +21,9 @@ export interface Prefetch {
 /** Warming starts when an app is still reading this long after its first read. Its first screen comes before that. */
 const WARM_AFTER_MS = 100;
 /** The rest of the cache is left for what queries ask for. */
-const WARMED_SHARE = 0.7;
+const WARMED_SHARE = 0.85;
 /** A query waits for at most this many reads. */
-const STEP_READS = 32;
+const STEP_READS = 64;
 const READERS_MS = 1000;
 /** Before the browser's 30 s, after which an idle worker is stopped. */
 const SAVE_USE_MS = 15_000;
@@ -51,7 +51,11 @@ function* reads(catalog: Catalog): Generator<unknown> {
       age: back / length + Number(partition === LONG_EVENTS) - Number(partition === PROFILES),
     }));
   });
-  for (const { id } of aged.sort((a, b) => a.age - b.age)) yield loadPack(catalog, id);
+  for (const { id, age } of aged.sort((a, b) => a.age - b.age)) {
+    const [pack, slot] = [loadPack(catalog, id), catalog.packs.get(id)!];
+    // These are a guess, so a full cache drops them before the index and the profiles.
+    if (pack instanceof Promise) yield pack.then(() => age >= 0 && (slot.usedAt = 0));
+  }
   yield* blocks(true);
 }
 
@@ -63,12 +67,12 @@ export function createPrefetch({ clock, stayAwake }: Platform, saveUse: () => Pr
   let [firstRead, lastRead, isWarm] = [0, -Infinity, false];
 
   async function warm(catalog: Catalog): Promise<void> {
-    const started: unknown[] = [];
+    const step: unknown[] = [];
     await Promise.allSettled(running);
     for (const read of reads(catalog)) {
-      if (!(read instanceof Promise) || started.push(read.catch(() => {})) < 2 * STEP_READS) continue;
-      await Promise.all(started.splice(0, STEP_READS));
-      await Promise.allSettled(running); //W
+      if (!(read instanceof Promise) || step.push(read.catch(() => {})) < STEP_READS) continue;
+      await Promise.all(step.splice(0));
+      await Promise.allSettled(running);
       if (catalog.cache.share() >= WARMED_SHARE) break;
     }
   }

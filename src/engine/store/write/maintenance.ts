@@ -8,7 +8,7 @@ import { NEVER } from "../index/segment.ts";
 import type { Locks } from "../locking.ts";
 import { flushLog } from "./commit.ts";
 import { findExpired, leastUsed } from "./eviction.ts";
-import { dropping, type RemoveRows } from "./removal.ts";
+import type { Removal, RemoveRows } from "./removal.ts";
 import { tombstonesIn } from "./tombstones.ts";
 import { write, type Write } from "./transaction.ts";
 import type { WriterParts } from "./writer.ts";
@@ -30,6 +30,9 @@ const EVICTION_BACKOFF_MS = 30_000;
 const ERASE_MS = 2000;
 /** The log is emptied this soon, so that a start seldom has anything to replay. */
 const CHECKPOINT_MS = 2000;
+
+const evicted: Removal = (edit) => (edit.after = undefined);
+const expired: Removal = (edit) => ([edit.after, edit.erase] = [undefined, true]);
 
 async function saveUse(catalog: Catalog): Promise<void> {
   const touched = catalog.segments.filter((segment) => !segment.logged && catalog.touched.has(segment));
@@ -63,7 +66,7 @@ export function createMaintenance(parts: WriterParts, removeRows: RemoveRows): M
     const catalog = await current();
     if (nextOf(catalog) <= catalog.now()) {
       // The segments' first expiries are right only once nothing more is found.
-      if ((await removeRows(findExpired, dropping(true))) > 0) again = true;
+      if ((await removeRows(findExpired, expired)) > 0) again = true;
       if (again) return;
     }
     const at = nextOf(await current());
@@ -95,7 +98,7 @@ export function createMaintenance(parts: WriterParts, removeRows: RemoveRows): M
       );
       staysOver = bytesOf(catalog) - freed > most;
       return hits;
-    }, dropping(false));
+    }, evicted);
     if (staysOver) backoff = { until: clock.now() + EVICTION_BACKOFF_MS, bytes: bytesOf(await current()) };
   }
 

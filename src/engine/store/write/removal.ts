@@ -6,20 +6,14 @@ import { leadingHits } from "../read/events.ts";
 import { findBySeqs } from "../read/select.ts";
 import { beginChange, include, type Change, type Edit } from "./change.ts";
 
-/** Decides what becomes of a chosen event. False leaves it as it is. */
-export type Removal = (edit: Edit) => boolean;
+/** Sets what becomes of a chosen event, or leaves it as it is. */
+export type Removal = (edit: Edit) => unknown;
 
+/** Resolves to the number of events that it changed. */
 export type RemoveRows = (choose: (catalog: Catalog) => Promise<Hit[]>, removal: Removal) => Promise<number>;
 
 /** What one transaction takes on. */
 const STEP = { events: 400, packs: 100, bytes: 1024 * 1024 };
-
-export const dropping =
-  (erase: boolean): Removal =>
-  (edit) => {
-    [edit.after, edit.erase] = [undefined, erase];
-    return true;
-  };
 
 const byPack = (a: Hit, b: Hit): number => packOf(a) - packOf(b);
 
@@ -41,7 +35,8 @@ export function createRemoval(locks: Locks, apply: (change: Change) => Promise<v
       const length = leadingHits(left, STEP);
       const change = beginChange(catalog);
       const alive = left.slice(0, length).filter(({ block, row }) => !block.dead[row]);
-      const removed = (await include(change, alive)).filter(removal).length;
+      for (const edit of await include(change, alive)) removal(edit);
+      const removed = [...change.stored.values()].filter(({ before, after }) => before !== after).length;
       await apply(change);
       [hits, count] = [left.slice(length), count + removed];
     }

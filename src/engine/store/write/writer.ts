@@ -24,7 +24,7 @@ import type { Change, Edit, Attributes } from "./change.ts";
 import { commit } from "./commit.ts";
 import { protectedRows } from "./eviction.ts";
 import { createMaintenance, type Maintenance } from "./maintenance.ts";
-import { createRemoval, dropping, type Removal } from "./removal.ts";
+import { createRemoval, type Removal } from "./removal.ts";
 import { released, withSighting, transferred } from "./attributes.ts";
 import { tombstoneShare } from "./tombstones.ts";
 import { createVerification } from "./verification.ts";
@@ -57,7 +57,6 @@ function removalBy(viewer: Viewer | undefined): Removal {
     let left = isHeld ? released(edit.after!, viewer.site) : undefined;
     if (left && viewer?.inherits !== undefined) left = released(left, viewer.inherits);
     [edit.after, edit.erase] = [left, true];
-    return true;
   };
 }
 
@@ -152,17 +151,11 @@ export function createWriter(parts: WriterParts): Writer {
       }
     },
     remove: (filters, protectedSets, viewer) =>
-      removeRows(
-        (catalog) => removable(catalog, filters, protectedSets, viewer),
-        viewer ? removalBy(viewer) : dropping(true),
-      ),
+      removeRows((catalog) => removable(catalog, filters, protectedSets, viewer), removalBy(viewer)),
     transfer: (from, to) =>
       removeRows(
         async (catalog) => (from === to ? [] : findBySeqs(catalog, catalog.visibility.heldBy(from))),
-        (edit) => {
-          edit.after = transferred(edit.after!, from, to);
-          return true;
-        },
+        (edit) => (edit.after = transferred(edit.after!, from, to)),
       ),
     forget: (site) =>
       removeRows(
@@ -175,7 +168,7 @@ export function createWriter(parts: WriterParts): Writer {
         (edit) => {
           const { unpublished, holders } = edit.after!.visibility;
           const isOwn = !viewer || holders.some((site) => actsFor(viewer, site));
-          return unpublished !== undefined && isOwn && removalBy(viewer)(edit);
+          if (unpublished && isOwn) removalBy(viewer)(edit);
         },
       ),
   };
