@@ -1,4 +1,4 @@
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { alice, asked, bob, HOME, idsOf, OUTBOX, relayList, startWorld, subscriptionsAt, urlOf } from "./world.ts";
 
 const NOTES = { kinds: [1] };
@@ -123,6 +123,46 @@ test("one that starts offline finds the relay lists and the relays once the netw
   setOnline(true);
   await listen.complete();
   expect(await db.query(byAlice)).toEqual([alice.sign()]);
+});
+
+test("when the store cannot give the relay lists, it asks the user's relays and soon looks again", async () => {
+  const { db, home, relay, engine, follow, until, clock } = await startWorld();
+  vi.spyOn(console, "error").mockImplementation(() => {});
+  home.add(relayList(alice, ["a"]));
+  relay("a").add(alice.sign());
+  vi.spyOn(engine().store, "query").mockRejectedValueOnce(new Error("The disk has failed."));
+  const deadline = clock.now() + 10_000;
+  const listen = follow(db.listen(byAlice, OUTBOX));
+  await until(() => listen.seen.at(-1)?.complete || clock.now() > deadline, 250);
+  expect(listen.seen).toContainEqual({ complete: false, relays: [{ url: HOME, state: "live" }] });
+  expect(await db.query(byAlice)).toEqual([alice.sign()]);
+});
+
+test("a listener that joins gets a status, although a relay's events were stored only after it had failed", async () => {
+  const { db, home, relay, network, engine, follow, until, pass, now } = await startWorld();
+  home.add(relayList(alice, ["a"]));
+  const a = relay("a");
+  a.add(...notes(10, now()));
+  await follow(db.listen({ ...byAlice, limit: 3 }, OUTBOX)).complete();
+  const { store } = engine();
+  const { add } = store;
+  let resume: (() => void) | undefined;
+  vi.spyOn(store, "add").mockImplementationOnce(async (...args) => {
+    await new Promise<void>((done) => (resume = done));
+    return add(...args);
+  });
+  const wider = { ...byAlice, limit: 6 };
+  const first = follow(db.listen(wider, OUTBOX));
+  await until(() => resume);
+  a.faults = { swallow: true };
+  network.cut(urlOf("a"));
+  await until(() => first.stateOf("home")?.state === "live");
+  await pass(500);
+  resume!();
+  await pass(100);
+  const second = follow(db.listen(wider, OUTBOX));
+  await pass(500);
+  expect(second.seen).toEqual([first.seen.at(-1)]);
 });
 
 test.each(["load", "listen"] as const)(

@@ -41,13 +41,15 @@ interface Options extends Pick<Core, "addresses" | "accounts"> {
   userRelays?: string[];
   /** false takes any signature, for tests of many events. */
   verify?: false;
+  /** The time that each frame takes on its way. */
+  latencyMs?: () => number;
 }
 
-export async function startWorld({ userRelays = [HOME], verify, ...core }: Options = {}) {
+export async function startWorld({ userRelays = [HOME], verify, latencyMs, ...core }: Options = {}) {
   const clock = manualClock(Date.now());
   const reachable = new Map<string, RelayCore>();
   const link = { isOnline: true };
-  const network = memoryNetwork(clock, (url) => (link.isOnline ? reachable.get(url) : undefined));
+  const network = memoryNetwork(clock, (url) => (link.isOnline ? reachable.get(url) : undefined), latencyMs);
   const counts = { awake: 0 };
   const checked: string[] = [];
   const check = await realSignatures();

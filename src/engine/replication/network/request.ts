@@ -130,7 +130,7 @@ export function startRequest(network: Network, parts: RequestParts): Request {
       // A first answer changes the relay's statistics, and makes room to dial another.
       if (!assignment.hasAnswered && scope.routing) {
         draws.delete(assignment.url);
-        isStale = true;
+        chooseAgainSoon();
       }
       Object.assign(assignment, { heardAt: clock.now(), hasAnswered: true, isLate: false });
       if (wasOffline && mode === "listen") reconnected();
@@ -149,14 +149,15 @@ export function startRequest(network: Network, parts: RequestParts): Request {
         Object.assign(assignment, { state, reason, heardAt: clock.now() });
         if (state === "complete") {
           heard();
-          isStale ||= !assignment.wasComplete && assignment.role === "routed";
+          if (!assignment.wasComplete && assignment.role === "routed") chooseAgainSoon();
           assignment.wasComplete = true;
           failures.delete(assignment.url);
         } else if (state === "failed") {
           observer.failed(assignment);
           // A subscription that has worked reconnects by itself, and only loses its place if that is needed.
           if (assignment.role === "routed" && !assignment.wasComplete) abandon(assignment, reason!);
-          [assignment.hasAnswered, isStale] = [false, true];
+          assignment.hasAnswered = false;
+          chooseAgainSoon();
         }
         if (mode !== "listen" && !isPending(assignment)) release();
         changed();
@@ -260,17 +261,25 @@ export function startRequest(network: Network, parts: RequestParts): Request {
     changed();
   }
 
+  function tickBy(at: number): void {
+    if (isClosed || at >= (timer?.at ?? Infinity)) return;
+    timer?.cancel();
+    timer = { at, cancel: clock.after(at - clock.now(), tick) };
+  }
+
+  /** A `listen` holds its status back while a choice is due, so a due choice must always have a tick coming. */
+  function chooseAgainSoon(): void {
+    isStale = true;
+    tickBy(clock.now() + TICK_MS);
+  }
+
   function changed(): void {
     if (isClosed) return;
-    const isWaiting = isStale || (!isSettled && (locating > 0 || assignments.some(isPending)));
+    const isWaiting = !isSettled && (locating > 0 || assignments.some(isPending));
     if (!isStale && locating === 0 && !assignments.some((other) => isPending(other) && !other.isLate))
       observer.compare(assignments);
     const retries = [...failures.values()].flatMap(({ retryAt }) => (retryAt > lastChoiceAt ? retryAt : []));
-    const at = isWaiting ? clock.now() + TICK_MS : Math.min(Infinity, ...retries);
-    if (at < (timer?.at ?? Infinity)) {
-      timer?.cancel();
-      timer = { at, cancel: clock.after(at - clock.now(), tick) };
-    }
+    tickBy(isWaiting ? clock.now() + TICK_MS : Math.min(Infinity, ...retries));
     parts.onChange();
   }
 
@@ -302,7 +311,12 @@ export function startRequest(network: Network, parts: RequestParts): Request {
     if (!targets.some(({ field }) => field)) return;
     locating++;
     findRelays()
-      .catch(parts.onError)
+      .catch((error: unknown) => {
+        parts.onError(error);
+        // A `listen` goes on as it does when no relay has given the lists: it asks the user's relays, and looks again.
+        for (const target of targets) if (target.field) target.whereabouts ??= { relays: [], list: "unknown" };
+        chooseAgainSoon();
+      })
       .finally(() => {
         locating--;
         changed();
@@ -320,9 +334,7 @@ export function startRequest(network: Network, parts: RequestParts): Request {
   locate();
   queueMicrotask(changed);
   const stopWatchingRoom = contacts.onRoom(scope, () => {
-    if (!scope.routing || isSettled) return;
-    isStale = true;
-    queueMicrotask(changed);
+    if (scope.routing && !isSettled) chooseAgainSoon();
   });
 
   return {
