@@ -35,7 +35,7 @@ function additions(db: AnyProvider, filters: Filter[]): Stream<Changes> {
 
   async function* read(): AsyncGenerator<Changes, void> {
     const added = await db.query(filters);
-    const known = new Set(added.map(({ id }) => id));
+    const known = new Set(added.map((event) => event.id));
     yield { added, removed: [] };
     for await (const event of (events = db.subscribe(filters))) {
       if (known.size < known.add(event.id).size) yield { added: [event], removed: [] };
@@ -45,9 +45,8 @@ function additions(db: AnyProvider, filters: Filter[]): Stream<Changes> {
   const changes = read();
   return {
     next: () => changes.next(),
-    // A generator that is waiting for an event handles `return` only after that event, so the inner stream is ended
-    // too.
-    return: () => Promise.all([events?.return(undefined), changes.return()]),
+    // A generator that is waiting for an event handles `return` only after that event, so the inner stream is ended.
+    return: () => (events ?? changes).return(undefined),
   };
 }
 

@@ -11,8 +11,8 @@ export const isAddressable = (kind: number): boolean => kind >= 30000 && kind < 
 /** Whether a newer event can replace one of this kind. This includes the addressable kinds. */
 export const isReplaceable = (kind: number): boolean => isOnePerAuthor(kind) || isAddressable(kind);
 
-export const identifierOf = ({ kind, tags }: NostrEvent): string =>
-  (isAddressable(kind) && tags.find((tag) => tag[0] === "d")?.[1]) || "";
+export const identifierOf = (event: NostrEvent): string =>
+  (isAddressable(event.kind) && event.tags.find((tag) => tag[0] === "d")?.[1]) || "";
 
 /** The key that all versions of an event share: its address, or its id if it cannot be replaced. */
 export const addressOf = (event: NostrEvent): string =>
@@ -24,7 +24,7 @@ export const newestFirst = (a: NostrEvent, b: NostrEvent): number =>
 /** Keeps the newest version at each address, and sorts the result newest first. */
 export function currentVersions(events: NostrEvent[]): NostrEvent[] {
   const current = new Map<string, NostrEvent>();
-  for (const event of events.toSorted(newestFirst)) {
+  for (const event of [...events].sort(newestFirst)) {
     const address = addressOf(event);
     if (!current.has(address)) current.set(address, event);
   }

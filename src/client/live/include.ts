@@ -7,7 +7,7 @@ export function parentOf(event: NostrEvent): string | undefined {
   const references = event.tags.filter((tag) => tag[0] === "e" && isHex32(tag[1]) && tag[3] !== "mention");
   const marked = (name: string): string[] | undefined =>
     // A reaction may copy its target's marked tags, and names the target last (NIP-25).
-    references.find(([, , , marker]) => event.kind !== 7 && marker === name);
+    references.find((tag) => event.kind !== 7 && tag[3] === name);
   return (marked("reply") ?? marked("root") ?? references.at(-1))?.[1];
 }
 

@@ -3,7 +3,7 @@ import type { Filter, FiltersInput, NetworkOptions, NostrEvent, RelayState } fro
 import { isReplaceable } from "../../shared/kinds.ts";
 import { currentVersions } from "../events.ts";
 import type { AnyProvider, NipDB } from "../nip-db.ts";
-import { relatedWindows } from "./related.ts";
+import { createRelated } from "./related.ts";
 import { relayStreamsOf, type RelayReader } from "./relay-streams.ts";
 import { createStore, oncePerFrame, rejectUnknown, type LiveStore } from "./store.ts";
 import { forPages, isSearch, openWindow, type Window } from "./window.ts";
@@ -81,13 +81,13 @@ export function createQuery(
   function start(update: (change: Partial<QueryState>) => void): () => void {
     const schedule = oncePerFrame(publish);
     const windows = (isSearch(filters) ? [filters] : filters.map((filter) => [filter])).map((part) =>
-      openWindow(db, part, pages, schedule),
+      openWindow(db, part, pages, () => ((gathered = undefined), schedule())),
     );
+    /** The windows' events, until a window changes. */
+    let gathered: NostrEvent[] | undefined;
     const unloaded: Filter[] = [];
-    let related: Window[] = [];
-    /** Undefined while it has to be gathered from their windows again. */
-    let relatedEvents: NostrEvent[] | undefined;
-    const windowsFor = relatedWindows(db, unloaded, () => ((relatedEvents = undefined), schedule()));
+    const related = createRelated(db, unloaded, schedule, initial.related);
+    let relatedWindows: Window[] = [];
     let includedFor: NostrEvent[] | undefined;
     let loading = store.get().loading;
     let relays = store.get().relays;
@@ -104,7 +104,7 @@ export function createQuery(
         complete = status.complete;
         relays = status.relays;
         relayReader.end();
-        fetching = !complete && relays.some((relay) => relay.state === "connecting" || relay.state === "loading");
+        fetching = relays.some((relay) => relay.state === "connecting" || relay.state === "loading");
       },
       end(error) {
         fetching = false;
@@ -126,11 +126,13 @@ export function createQuery(
       if (extend !== extendWindows) return;
       const shown = store.get();
       const isBusy = windows.some((window) => window.loading);
-      const events = isBusy ? shown.events : eventsOf(windows, shown.events);
+      const events = isBusy ? shown.events : (gathered ??= eventsOf(windows, shown.events));
       if (events !== includedFor) {
         includedFor = events;
         try {
-          related = windowsFor(include.flatMap((filtersFor) => (events.length > 0 ? filtersFor(events) : [])));
+          relatedWindows = related.include(
+            events.length > 0 ? include.flatMap((filtersFor) => filtersFor(events)) : [],
+          );
         } catch (error) {
           failure = error as Error;
         }
@@ -145,12 +147,12 @@ export function createQuery(
         // Whatever makes this fail also ends `listen`, which reports it.
         db.load(unloaded.splice(0, 200), network).catch(() => {});
       }
-      const error = [...windows, ...related].find((window) => window.error)?.error ?? failure;
+      const error = [...windows, ...relatedWindows].find((window) => window.error)?.error ?? failure;
       loading &&= isBusy;
       if (!isBusy && !fetching) for (const done of waiting.splice(0)) done();
       update({
         events,
-        related: (relatedEvents ??= eventsOf(related, shown.related)),
+        related: related.events(),
         loading,
         complete: complete && !loading && !error,
         fetching,
@@ -173,7 +175,7 @@ export function createQuery(
       extend = undefined;
       relayStreams?.leave(relayReader);
       for (const window of windows) window.close();
-      windowsFor([]);
+      related.include([]);
       for (const done of waiting) done();
     };
   }

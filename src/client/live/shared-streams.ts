@@ -10,7 +10,6 @@ export interface Reader {
 }
 
 export interface Stream<R extends Reader> {
-  group: unknown;
   readers: Set<R>;
   /** The rows, under each value of their row key. It is empty if the readers are not rows, and so have equal filters. */
   rows: Map<unknown, R[]>;
@@ -40,12 +39,13 @@ export function shareStreams<R extends Reader>(
   open: (filters: Filter[], stream: Stream<R>, end: (error?: Error) => void) => () => void,
 ): SharedStreams<R> {
   const streamOf = new Map<R, Stream<R>>();
-  const streams = new Set<Stream<R>>();
+  /** Each open stream, with its group. */
+  const streams = new Map<Stream<R>, unknown>();
   const joining = new Set<R>();
 
   /** Opens a stream for as many of the readers as fit one call: 200 filters, and under 20,000 values in a list. */
   function start(group: unknown, readers: R[]): void {
-    const stream: Stream<R> = { group, readers: new Set(), rows: new Map() };
+    const stream: Stream<R> = { readers: new Set(), rows: new Map() };
     const merged = new Map<string, Lists>();
     const filters = readers[0]!.filters;
     for (let values = 0; readers.length > 0 && merged.size < 200 && values < 19_000;) {
@@ -71,7 +71,7 @@ export function shareStreams<R extends Reader>(
         for (const reader of stream.readers) reader.end(error);
       });
     }
-    streams.add(stream);
+    streams.set(stream, group);
     follow(1000);
   }
 
@@ -86,8 +86,8 @@ export function shareStreams<R extends Reader>(
       // New readers take over the streams that have no more readers than they are, as the digits of a binary counter
       // carry. So n rows that mount one by one end up on log n streams, and each is read again log n times. A large
       // result is read again only when streams are running short.
-      for (const stream of [...streams].reverse()) {
-        if (stream.group !== group || stream.readers.size > readers.length || (stream.isLarge && streams.size < 64))
+      for (const [stream, itsGroup] of [...streams].reverse()) {
+        if (itsGroup !== group || stream.readers.size > readers.length || (stream.isLarge && streams.size < 64))
           continue;
         readers.push(...stream.readers);
         stream.readers.forEach(leave);

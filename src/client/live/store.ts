@@ -85,7 +85,7 @@ export function createStore<State extends object>(
     let isRunning = true;
     stop?.();
     const end = start((change) => {
-      if (!isRunning || Object.entries(change).every(([key, value]) => get()[key as keyof State] === value)) return;
+      if (!isRunning || !Object.entries(change).some(([key, value]) => get()[key as keyof State] !== value)) return;
       state = { ...get(), ...change };
       for (const listener of listeners) listener();
     });

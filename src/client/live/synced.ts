@@ -23,9 +23,9 @@ export interface Subject<Item, View> {
   read(options: { cached?: boolean }): Promise<[entries: [string, unknown][], stale?: boolean]>;
   watch(): AsyncGenerator<Item, void>;
   /** Only a value's change has `stale`. It is the whole value, so nothing is left to load. */
-  changeOf(item: Item): { key: string; value?: unknown; deleted?: boolean; stale?: boolean };
+  change(item: Item): { key: string; value?: unknown; deleted?: boolean; stale?: boolean };
   /** Undefined on Larder 1.1.0, which counts unsent writes only for the whole namespace. */
-  isPending(status: SyncStatus): boolean | undefined;
+  pending(status: SyncStatus): boolean | undefined;
   view(entries: Entries, stale: boolean): View;
 }
 
@@ -37,7 +37,7 @@ export interface SyncedStore<View> extends LiveStore<View & SyncState> {
 
 /** Whether calling again could open a prompt that the user has just refused. The extension's lock opens none. */
 const isRefusal = (source: AccountSource, error: Error): boolean =>
-  /(Signing|cryption)Failed/.test(error.name) || (error.name === "SignerLocked" && !!source.onAccountChange);
+  /(Signing|cryption)Failed/.test(error.name) || (/SignerLocked/.test(error.name) && !!source.onAccountChange);
 
 export function createSynced<Item, View>(
   source: SyncApi<WriteStatus> & AccountSource,
@@ -75,11 +75,10 @@ export function createSynced<Item, View>(
       const next = new Map(confirmed);
       for (const edit of unfinished) edit(next);
       if (next.size !== shown.size || [...next].some(([key, value]) => shown.get(key) !== value)) shown = next;
-      const pending = unfinished.size > 0 || (isUnsent && answers > 0);
       update({
         ...subject.view(shown, isStale),
         loading,
-        pending,
+        pending: unfinished.size > 0 || (isUnsent && answers > 0),
         error: writeError ?? readError ?? sendError,
       } as State);
     }
@@ -108,7 +107,7 @@ export function createSynced<Item, View>(
       if (running !== self || isRefused) return show();
       try {
         const status = await source.getStatus();
-        if (asked === answers) isUnsent = subject.isPending(status) ?? (isUnsent && status.pending > 0);
+        if (asked === answers) isUnsent = subject.pending(status) ?? (isUnsent && status.pending > 0);
         answers ||= 1;
         const problem = isUnsent && status.problems?.find((other) => isRefusal(source, other));
         sendError = problem ? (sendError ?? Object.assign(new Error(), problem)) : undefined;
@@ -147,7 +146,7 @@ export function createSynced<Item, View>(
       return readStream(
         subject.watch(),
         (item) => {
-          const change = subject.changeOf(item);
+          const change = subject.change(item);
           confirm((entries) =>
             change.deleted ? entries.delete(change.key) : entries.set(change.key, settled(change.key, change.value)),
           );
@@ -176,10 +175,9 @@ export function createSynced<Item, View>(
       if (isRefused) return;
       // Calls of a site that was never allowed open no second window. One whose access was revoked would be asked about
       // again, so it waits until the user is back in the page.
-      const mayPass =
-        readError?.name === "PermissionDenied"
-          ? !answers || globalThis.document?.hasFocus()
-          : TRANSIENT.test(`${readError?.name}`);
+      const mayPass = /PermissionDenied/.test(`${readError?.name}`)
+        ? !answers || globalThis.document?.hasFocus()
+        : TRANSIENT.test(`${readError?.name}`);
       if (!sinceRead && (readError ? mayPass : isStale || !stopWatch)) refresh();
       else if ((isUnsent && !readError) || /Signer/.test(`${writeError?.name}`)) void showWithStatus();
     }
@@ -189,9 +187,8 @@ export function createSynced<Item, View>(
       write(edit, send) {
         unfinished.add(edit);
         writeError = undefined;
-        const sent = send().catch((error: Error) => error);
         // Writes finish in the order in which they were made, so that an earlier one never shows over a later one.
-        const finished = Promise.all([sent, lastWrite]).then(([result]) => {
+        const finished = Promise.all([send().catch((error: Error) => error), lastWrite]).then(([result]) => {
           const isDone = "status" in result;
           unfinished.delete(edit);
           if (isDone) {

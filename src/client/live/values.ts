@@ -40,8 +40,8 @@ export function liveValue<T = unknown>(source: SyncApi<WriteStatus>, category: s
         return [synced ? [["", synced.payload]] : [], synced?.stale];
       },
       watch: () => source.watch([category], { own: true }),
-      changeOf: (update) => ({ ...update, key: "", value: update.payload }),
-      isPending: (status) => status.pendingCategories?.includes(category),
+      change: (update) => ({ ...update, key: "", value: update.payload }),
+      pending: (status) => status.pendingCategories?.includes(category),
       view: (entries, stale) => ({ value: entries.get("") as T | undefined, stale }),
     });
     return {
@@ -68,8 +68,8 @@ export function liveMap<T = unknown>(
     const { write, ...store } = createSynced(source, {
       read: async (how) => [await map.entries(how)],
       watch: () => map.watch(),
-      changeOf: (change) => change,
-      isPending: (status) => status.pendingMaps?.includes(name),
+      change: (change) => change,
+      pending: (status) => status.pendingMaps?.includes(name),
       view: (entries) => ({ entries: entries as Map<string, T> }),
     });
     return {

@@ -73,19 +73,18 @@ export function openWindow(db: AnyProvider, filters: Filter[], pages: number, no
         pageReaders.push(pageReader);
         // Other providers report no removals, and may not find a replaceable event by its id.
         if (db.changes) join(pageReader);
-        held!.push(...beyond);
+        held = currentVersions([...held!, ...beyond]);
         if (!last || !isInside(last)) edge = last;
         reading = undefined;
         settle(limit * 2);
       },
-      (error: Error) => ((reading = undefined), end(error)),
+      (error: Error) => reading === read && ((reading = undefined), end(error)),
     );
   }
 
   function settle(leastRead = 0): void {
     const limit = forPages(filters, pages)[0]!.limit ?? Infinity;
-    held = currentVersions(held!);
-    const inside = held.filter(isInside);
+    const inside = held!.filter(isInside);
     // While a query is under way the edge is about to move, and an event beyond it may be one that the query misses.
     if (!reading) {
       held = inside.slice(0, limit + 1);
@@ -101,7 +100,7 @@ export function openWindow(db: AnyProvider, filters: Filter[], pages: number, no
     const kept = held!.filter((event) => !removed.has(event.id));
     const fresh = added.filter((event) => !isEphemeral(event.kind) && (reading || isInside(event)));
     if (fresh.length === 0 && kept.length === held!.length) return;
-    held = [...kept, ...fresh];
+    held = currentVersions([...kept, ...fresh]);
     settle();
   }
 

@@ -150,6 +150,50 @@ test("related events leave with their note, and an empty answer about a new note
   expect(store.streams.size).toBe(0);
 });
 
+test("an event that two rows relate to stays until both have left, and a page keeps the earlier objects", async () => {
+  const store = naiveStore();
+  const note = (n: number) => ({ id: key(n), kind: 1, pubkey: key(1), created_at: n, tags: [] });
+  const like = (n: number, ...liked: number[]) => ({ ...note(n), kind: 7, tags: liked.map((one) => ["e", key(one)]) });
+  const [shared, newer, older] = [like(11, 2, 3), like(12, 1), like(10, 1)];
+  for (const event of [note(1), note(2), note(3), shared, newer, older]) store.add(event);
+  const { query } = mount(store, [{ kinds: [1], limit: 2 }], { include: [reactions] });
+  await settle();
+  const before = query.get().related;
+  await query.more();
+  await settle();
+  expect([before, query.get().related]).toEqual([[shared], [newer, shared, older]]);
+  expect(query.get().related[1]).toBe(before[0]);
+  for (const left of [
+    [newer, shared, older],
+    [newer, older],
+  ]) {
+    store.removeAt(3);
+    await settle();
+    expect(query.get().related).toEqual(left);
+  }
+});
+
+test("the failure of a page's read does not count once the window has been read anew", async () => {
+  const store = naiveStore();
+  for (let i = 0; i < 9; i++) store.add({ id: key(i), kind: 1, pubkey: key(1), created_at: i, tags: [] });
+  const feed = { authors: [key(1)], limit: 2 };
+  const { query } = mount(store, [feed]);
+  await settle();
+  const [failing, working] = [0, 1].map(() => {
+    let release!: () => void;
+    return { held: new Promise<void>((done) => (release = done)), release };
+  });
+  vi.spyOn(store, "query")
+    .mockImplementationOnce(() => failing.held.then(() => Promise.reject(new Error("The disk has failed."))))
+    .mockImplementationOnce((filters) => working.held.then(() => store.select(filters)));
+  void query.more();
+  // A second store takes the stream over, which gives the first its stored result again.
+  mount(store, [feed]);
+  for (const { release } of [failing, working]) await settle().then(release);
+  await settle();
+  expect(query.get()).toMatchObject({ events: store.select([{ limit: 4 }]), loading: false, error: undefined });
+});
+
 test("a window pages through more events of one second than a page holds", async () => {
   const store = naiveStore();
   for (let i = 0; i < 100; i++) store.add({ id: key(i), kind: 1, pubkey: key(1), created_at: 5, tags: [] });
