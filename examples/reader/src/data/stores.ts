@@ -2,8 +2,8 @@
 import type { Filter, NostrEvent } from "nostr-larder";
 import { liveCount, liveMap, liveQuery, liveValue, parents, profiles, reactions } from "nostr-larder/live";
 import type { CountState, LiveQuery, LiveStore, LiveValue } from "nostr-larder/live";
-import { readable } from "svelte/store";
-import { db } from "./account.ts";
+import { derived } from "svelte/store";
+import { db, me } from "./account.ts";
 
 const network = { routing: "outbox" } as const;
 const PAGE = 30;
@@ -38,14 +38,26 @@ export const settings = liveMap<string | boolean>(db, "settings");
 /** The time up to which a list has been read. */
 export const readMark = (list: "home" | "notifications"): LiveValue<number> => liveValue(db, `read-${list}`);
 
-/** The ids of the user's events that no relay has accepted yet. Larder goes on sending them by itself. */
-export const unsent = readable(new Set<string>(), (set) => {
-  const look = (): Promise<void> =>
-    db.unpublished().then(
-      (list) => set(new Set(list.map(({ event }) => event.id))),
-      () => {},
-    );
-  const timer = setInterval(() => void look(), 1000);
-  void look();
-  return () => clearInterval(timer);
-});
+/**
+ * The ids of the user's events that no relay has accepted yet. Larder goes on sending them by itself and does not
+ * announce a delivery, so the list is read a second after each new event, and then until it is empty.
+ */
+export const unsent = derived(
+  me,
+  (pubkey, set) => {
+    let timer: ReturnType<typeof setTimeout> | undefined;
+    let isStopped = false;
+    const lookSoon = (): void => void (timer ??= setTimeout(look, 1000));
+    async function look(): Promise<void> {
+      timer = undefined;
+      const list = await db.unpublished().catch(() => undefined);
+      if (isStopped) return;
+      if (list) set(new Set(list.map(({ event }) => event.id)));
+      if (list?.length !== 0) lookSoon();
+    }
+    const own = db.subscribe({ authors: pubkey ? [pubkey] : [], limit: 0 }, { event: lookSoon });
+    void look();
+    return () => ((isStopped = true), own.close(), clearTimeout(timer));
+  },
+  new Set<string>(),
+);
