@@ -2,11 +2,11 @@
 import axe from "axe-core";
 import { npubEncode } from "nostr-tools/nip19";
 import type { Page } from "puppeteer-core";
-import { afterAll, beforeAll, expect, test } from "vitest";
+import { afterAll, afterEach, beforeAll, expect, test } from "vitest";
 import { launchExample, type RunningExample } from "../../examples/launch.ts";
 import { startSeededNetwork, type Member, type SeededNetwork } from "../../examples/reader/seed/network.ts";
 import { bundle } from "../../rig/browser/bundle.ts";
-import { browserName, startProfile, type Profile } from "../../rig/browser/profile.ts";
+import { startProfile, type Profile } from "../../rig/browser/profile.ts";
 import { secretOf } from "../support/embedded.ts";
 
 let network: SeededNetwork;
@@ -32,12 +32,31 @@ async function injectSigner(member: Member) {
 
 beforeAll(async () => {
   [network, reader, profile] = await Promise.all([startSeededNetwork(), launchExample("reader"), startProfile()]);
-  // A newly started browser carries nothing over from other test files. See the note on the home feed's test.
-  if (browserName === "chromium") await profile.restart();
   [first, second] = network.visitors;
   page = await open(reader.url);
 });
 afterAll(() => Promise.all([network, reader, profile].map((part) => part.close())));
+
+/** Scrolling needs a tab that is being drawn. The end of a list says whether it waits for the store, relays or a scroll. */
+const PAGE_STATE = `(async () => {
+  const end = document.querySelector(".empty");
+  const within = (start) => new Promise((done) => (setTimeout(done, 3000, "no answer"), start(done)));
+  return {
+    address: location.hash,
+    visibility: document.visibilityState,
+    isDrawn: await within((done) => requestAnimationFrame(() => done(true))),
+    isEndInView: end && (await within((done) => new IntersectionObserver(([one]) => done(one.isIntersecting)).observe(end))),
+    end: end?.innerHTML,
+    warning: document.querySelector(".warning")?.textContent,
+    articles: document.querySelectorAll("article").length,
+    scrolled: [scrollY, innerHeight, document.documentElement.scrollHeight].join(" "),
+  };
+})()`;
+
+afterEach(async ({ task }) => {
+  if (task.result?.state === "fail")
+    console.error("The page after the failure:", await page.evaluate(PAGE_STATE), faults);
+});
 
 const textOf = (selector: string, on = page) =>
   on.$$eval(selector, (all) => all.map((one) => one.textContent!.replace(/\s+/g, " ").trim()));
@@ -96,32 +115,24 @@ test("a guest reads the relay's notes, and the settings that they choose come al
   expect(await page.evaluate("document.documentElement.dataset.theme")).toBe("dark");
 });
 
-// Known fault, with no known cause: on a busy machine, in a Chromium that embedded-tabs.test.ts has used, the feed can
-// stay at "Loading…" while it is scrolled. The test therefore gets one more try, on a reloaded page.
-test(
-  "the home feed has the follows' notes from their own relays, grows to the oldest on scrolling, and stays current",
-  { retry: 1 },
-  async ({ task }) => {
-    if (task.result?.retryCount) {
-      console.warn("The home feed's test failed, and is being tried again.");
-      await page.reload();
-      await injectSigner(first);
-    }
-    await go("");
-    const follows = [first, ...network.writers.slice(0, 4)];
-    await soon(authorsShown).toEqual(follows.map(({ name }) => name).sort());
-    await expectAccessible();
-    await soon(() => page.evaluate("scrollTo(0, 1e9), document.querySelector('.empty').textContent")).toContain(
-      "That is everything.",
-    );
-    const all = new Set(onRelays({ kinds: [1], authors: follows.map(({ pubkey }) => pubkey) }).map(({ id }) => id));
-    expect(await textOf("article")).toHaveLength(all.size);
-    await go("everyone");
-    await go("");
-    network.writers[1].publish({ content: "A comet! <img src=x onerror=alert(1)>" });
-    await soon(async () => (await textOf("article .text"))[0]).toBe("A comet! <img src=x onerror=alert(1)>");
-  },
-);
+test("the home feed has the follows' notes from their own relays, and grows to the oldest on scrolling", async () => {
+  await go("");
+  const follows = [first, ...network.writers.slice(0, 4)];
+  await soon(authorsShown).toEqual(follows.map(({ name }) => name).sort());
+  await expectAccessible();
+  await soon(() => page.evaluate("scrollTo(0, 1e9), document.querySelector('.empty').textContent")).toContain(
+    "That is everything.",
+  );
+  const all = new Set(onRelays({ kinds: [1], authors: follows.map(({ pubkey }) => pubkey) }).map(({ id }) => id));
+  expect(await textOf("article")).toHaveLength(all.size);
+});
+
+test("the home feed stays current", async () => {
+  await go("everyone");
+  await go("");
+  network.writers[1].publish({ content: "A comet! <img src=x onerror=alert(1)>" });
+  await soon(async () => (await textOf("article .text"))[0]).toBe("A comet! <img src=x onerror=alert(1)>");
+});
 
 test("a post, a reply and a like reach the relays, and the thread shows them", async () => {
   await write("Good morning #Coffee", "Post");

@@ -39,10 +39,12 @@
   {#if event.kind === 1}<Note note={event} {context} {isUnread} />{:else}<Reaction {event} {context} {isUnread} />{/if}
 {/each}
 <p class="empty" bind:this={end}>
-  {#if $query.error && $query.hasMore}
-    <button onclick={() => query.more()}>Load more</button>
-  {:else if $query.loading || $query.fetching || $query.hasMore}
+  {#if $query.loading}
     Loading…
+  {:else if $query.hasMore}
+    <button onclick={() => query.more()}>Load more</button>
+  {:else if $query.fetching}
+    <span title={$query.relays.map(({ url, state }) => `${url}: ${state}`).join("\n")}>Asking relays…</span>
   {:else if !$query.complete}
     Some relays gave no full answer, so there may be more.
   {:else}
