@@ -1,5 +1,6 @@
 /** Larder for scripts, bots and unit tests: the same engine in this process, with everything in memory. */
 import type { OpenLarder } from "../embedded/api.ts";
+import { createFacade } from "../embedded/page/facade.ts";
 import { createLarder } from "../embedded/page/larder.ts";
 import { parseOptions } from "../embedded/page/options.ts";
 import { namespaceTargets } from "../inpage/namespace-target.ts";
@@ -18,6 +19,7 @@ export const openLarder = ((options) => {
   const db = createLarder(settings, {
     openLine: engine.openLine,
     targets: namespaceTargets,
+    createFacade,
     beforeClose: engine.flush,
   });
   const { close } = db;

@@ -30,6 +30,12 @@ test("missing files give an error that names the cure, and a meta tag can say wh
   expect(await outcomeOf(tab, "openLarder().count({})")).toBe(0);
 });
 
+test("the option assets is resolved against the page's address, whatever its base", async () => {
+  const tab = await (await newSite()).open();
+  await inPage(tab, `document.head.innerHTML = '<base href="/elsewhere/">'`);
+  expect(await outcomeOf(tab, `openLarder({ assets: "nostr-larder/larder" }).count({})`)).toBe(0);
+});
+
 test.each([
   ["page", "script-src", "engine"],
   ["engine", "worker-src", "page"],

@@ -44,6 +44,43 @@ async function visit(options?: AppOptions, on = device) {
 const whichStore = (page: Page) => inPage(page, "return [await db.whichStore(), await db.access()]");
 const isHandedOver = (page: Page) => page.evaluate(`localStorage.getItem("larder:handed-over") !== null`);
 
+test("a page that needs only the extension works without Larder's files, until an account has claimed the store", async () => {
+  const { page, again, answer, origin } = await visit();
+  await answer("allowed");
+  await device.dashboard.sites.set({ origin }, { type: "namespace", name: "ui" }, "allowed");
+  await again();
+  const note = friend.sign({ content: "without files" });
+  const used = `const bare = openLarder({ assets: "/nowhere" });
+    const nameOf = (call) => call.then(() => "answered", (error) => error.name);
+    const stream = bare.subscribe({ ids: [note.id] });
+    await bare.add(note);
+    await bare.namespace("ui").map("m").set("k", 1);
+    return [
+      (await stream.next()).value.id, await bare.whichStore(), await extension.namespace("ui").map("m").get("k"),
+      await nameOf(bare.namespace("ui", { private: true }).map("m").set("k", 2)), await nameOf(bare.logout()),
+      await bare.close(), (await stream.next()).done, await nameOf(bare.count({})),
+    ].map(String)`;
+  const failed = "StorageFailed";
+  expect(await inPage(page, used, { note })).toEqual([
+    note.id,
+    "shared",
+    "1",
+    failed,
+    failed,
+    "undefined",
+    "true",
+    "Disconnected",
+  ]);
+
+  await inPage(page, "await db.setSigner(testSigner(secret)); await db.count({}); await db.logout()", {
+    secret: secretOf(user),
+  });
+  await again("localStorage.clear()");
+  expect(await inPage(page, `return openLarder({ assets: "/nowhere" }).count({}).catch(({ name }) => name)`)).toBe(
+    failed,
+  );
+});
+
 test("only requestAccess asks, and the next page after an Allow moves the events over with all that is known of them", async () => {
   const { page, again, answer } = await visit();
   const [note, draft] = ["note", "draft"].map((content, i) => friend.sign({ content, created_at: 10 - i }));

@@ -31,25 +31,50 @@ export interface DeferredSetup {
   abandon(): void;
 }
 
-function deferredStream(opened: Promise<Stream>, handlers: StreamHandlers | undefined): unknown {
-  opened.catch((error: Error) => handlers?.error?.(error));
-  if (handlers) {
-    return {
-      close(): void {
-        handlers = undefined;
-        opened.then((stream) => stream.close()).catch(() => {});
-      },
-    };
-  }
+interface Waiting {
+  run(): void;
+  fail(error: Error): void;
+  /** Only a stream has it. */
+  end?: (() => void) | undefined;
+}
+
+const DONE = { done: true, value: undefined } as const;
+
+/** Stands in for the stream that `open` gives later. It can be ended before then, and `open` is then never called. */
+function deferredStream(
+  wait: (waiting: Waiting) => void,
+  open: () => Stream,
+  options: StreamHandlers | undefined,
+  hasHandlers: boolean,
+): unknown {
+  let stream: Stream | undefined;
+  let isEnded = false;
+  let end!: () => void;
+  const opened = new Promise<void>((resolve, fail) => {
+    end = (): void => ((isEnded = true), resolve());
+    if (options?.signal?.aborted) return end();
+    options?.signal?.addEventListener?.("abort", end, { once: true });
+    wait({ run: () => resolve((async () => void (stream = isEnded ? undefined : open()))()), fail, end });
+  });
+  const forgetSignal = (): void => options?.signal?.removeEventListener?.("abort", end);
+  opened.finally(forgetSignal).catch((error: Error) => hasHandlers && !isEnded && options!.error?.(error));
+  if (hasHandlers) return { close: (): void => (end(), stream?.close()) };
   return streamOf({
-    next: async (value) => (await opened).next(value),
-    return: async (value) => (await opened).return(value),
-    throw: async (error) => (await opened).throw(error),
+    async next(value) {
+      await opened.catch((error: Error) => {
+        if (isEnded) return;
+        end();
+        throw error;
+      });
+      return stream?.next(value) ?? { ...DONE };
+    },
+    return: async (value) => (end(), stream?.return(value) ?? { ...DONE }),
+    throw: (error) => (end(), stream?.throw(error) ?? Promise.reject(error)),
   });
 }
 
 export function createDeferredLarder({ load, onWait, abandon }: DeferredSetup): Omit<Larder, "requestAccess"> {
-  const queue: { run(): void; fail(error: Error): void }[] = [];
+  const queue: Waiting[] = [];
   const listeners = new Set<{ listener(account: Account): void; stop?(): void }>();
   const namespaces = new Map<string, Calls>();
   let db: Larder | undefined;
@@ -60,8 +85,9 @@ export function createDeferredLarder({ load, onWait, abandon }: DeferredSetup): 
     if (isLoading) return;
     isLoading = true;
     try {
-      if (isAbandoned) throw closedError();
-      db = (await load())();
+      const make = await load();
+      if (isAbandoned) return;
+      db = make();
       for (const entry of listeners) entry.stop = db.onAccountChange(entry.listener);
       // In one step, so that no later call overtakes these.
       for (const { run } of queue.splice(0)) run();
@@ -71,10 +97,28 @@ export function createDeferredLarder({ load, onWait, abandon }: DeferredSetup): 
     }
   }
 
-  function later<T>(call: () => T): Promise<Awaited<T>> {
-    return new Promise((resolve, fail) => {
-      queue.push({ run: () => resolve((async () => call())() as never), fail });
-      void start();
+  function wait(waiting: Waiting): void {
+    if (isAbandoned) return waiting.fail(closedError());
+    queue.push(waiting);
+    void start();
+  }
+
+  const later = (call: () => unknown): Promise<unknown> =>
+    new Promise((resolve, fail) => wait({ run: () => resolve((async () => call())()), fail }));
+
+  function giveUp(): void {
+    isAbandoned = true;
+    for (const { end, fail } of queue.splice(0)) (end ?? fail)(closedError());
+    abandon();
+  }
+
+  /** It waits for the script only if a call other than a stream does. */
+  async function close(): Promise<void> {
+    if (db) return db.close();
+    if (queue.every(({ end }) => end)) return giveUp();
+    await later(() => db!.close()).catch((error: Error) => {
+      if (db) throw error;
+      giveUp();
     });
   }
 
@@ -83,12 +127,12 @@ export function createDeferredLarder({ load, onWait, abandon }: DeferredSetup): 
     function answer(name: string, args: unknown[]): unknown {
       if (db) return target()[name]!(...args);
       const copies = snapshot(name, args);
-      const result = later(() => target()[name]!(...copies));
+      const call = (): unknown => target()[name]!(...copies);
       onWait(name);
       const options = args[1] as StreamHandlers | undefined;
-      if (name === "filters" ? !options : !STREAMS.includes(name)) return result;
-      const hasHandlers = (name === "subscribe" || name === "filters") && options && isHandlers(options);
-      return deferredStream(result as Promise<Stream>, hasHandlers ? options : undefined);
+      if (name === "filters" ? !options : !STREAMS.includes(name)) return later(call);
+      const hasHandlers = (name === "subscribe" || name === "filters") && Boolean(options) && isHandlers(options!);
+      return deferredStream(wait, call as () => Stream, options, hasHandlers);
     }
     return Object.fromEntries(names.map((name) => [name, (...args: unknown[]) => answer(name, args)]));
   }
@@ -131,12 +175,6 @@ export function createDeferredLarder({ load, onWait, abandon }: DeferredSetup): 
     namespace: opening("namespace"),
     join: opening("join"),
     configure(): void {},
-    close: () =>
-      db?.close() ??
-      later(() => db!.close()).catch((error: Error) => {
-        if (db) throw error;
-        isAbandoned = true;
-        abandon();
-      }),
+    close,
   } as unknown as Larder;
 }

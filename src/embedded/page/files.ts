@@ -23,7 +23,8 @@ export function workerFiles(assets: string | undefined): Files | undefined {
   const named = assets ?? globalThis.document?.querySelector<HTMLMetaElement>("meta[name=larder-assets]")?.content;
   const folder = named?.replace(/\/?$/, "/");
   try {
-    const base = globalThis.document?.baseURI ?? location.href;
+    // The option is relative to the page's address, as in release 1.1.0, and the tag to its `<base>`.
+    const base = assets === undefined ? globalThis.document?.baseURI : location.href;
     // The query only stops Vite from inlining a small file. With it, a service worker's precache would not match.
     const files = Object.entries(WORKER_FILES).map(([name, url]) => [
       name,

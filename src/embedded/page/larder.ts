@@ -10,14 +10,15 @@ import { hasKey, PUBLIC, type SignerRequest } from "../messages.ts";
 import { createAccountState } from "./account-state.ts";
 import { createChannels, type OpenLine } from "./channels.ts";
 import { askForStore } from "./extension.ts";
-import { createFacade, type Calls } from "./facade.ts";
+import type { Calls, createFacade } from "./facade.ts";
 import type { Settings } from "./options.ts";
 import { createStoreChoice } from "./store-choice.ts";
 
 export interface Surroundings {
   openLine: OpenLine;
-  /** An app's bundle has these checks already, so the page's script is given them and holds no second copy. */
+  /** An app's bundle has these two already, so the page's script is given them and holds no second copy. */
   targets: Targets;
+  createFacade: typeof createFacade;
   extension?: NostrDB | undefined;
   /** The extension's answer to `access()`. It never rejects. */
   access?: Promise<string> | undefined;
@@ -60,7 +61,7 @@ export function createLarder(settings: Settings, surroundings: Surroundings): La
       facade.reroute();
     },
   });
-  const facade = createFacade(state.track);
+  const facade = surroundings.createFacade(state.track);
   const own = providerOn(state.link, targets);
   /** A shared namespace has its own key, so it asks no signer and always runs in the site's engine. */
   const providers = {

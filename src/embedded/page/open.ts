@@ -5,9 +5,12 @@ import type { Larder } from "../api.ts";
 import type { Files } from "../messages.ts";
 import { createDeferredLarder, STORE_CALLS } from "./deferred.ts";
 import { askForStore, findExtension } from "./extension.ts";
+import { createExtensionOnlyLarder } from "./extension-only.ts";
+import { createFacade } from "./facade.ts";
 import { cannotRun } from "./files.ts";
 import { loadScript } from "./load-script.ts";
 import { parseOptions, type LarderOptions, type Signer } from "./options.ts";
+import { hasSharedStoreOwner } from "./site-notes.ts";
 import { openWorkerLine } from "./worker-line.ts";
 
 const NETWORK_CALLS = ["load", "listen", "broadcast"];
@@ -33,8 +36,16 @@ export function openInBrowser(options?: LarderOptions, inlineFiles?: () => Promi
       if (!hasWorker) throw cannotRun(`it has no Worker. In Node, import "nostr-larder/node"`);
       if (access) void access.then((answer) => answer === "allowed" || line.connect());
       else line.connect();
-      const { createLarder } = await loadScript(assets, inlineFiles);
-      return () => createLarder(settings, { openLine: line.listen, targets, extension, access, isSignerGuessed });
+      try {
+        const { createLarder } = await loadScript(assets, inlineFiles);
+        const surroundings = { openLine: line.listen, targets, createFacade, extension, access, isSignerGuessed };
+        return () => createLarder(settings, surroundings);
+      } catch (error) {
+        const needsOwnEngine = settings.signer || guest || relays.length > 0 || (await access) !== "allowed";
+        // Once an account has the extension's store, only the script can tell who else may use it.
+        if (needsOwnEngine || (await hasSharedStoreOwner())) throw error;
+        return () => createExtensionOnlyLarder(extension!, error as Error);
+      }
     },
     // A page that uses the extension's store starts the worker only for a call that runs there.
     onWait(name) {

@@ -53,3 +53,10 @@ export async function restoreNotes(): Promise<void> {
     writeNote(HAS_ACCOUNT_DATA, "1");
   }
 }
+
+/** Whether an account has claimed the extension's store. It also looks at the copy, and never rejects. */
+export const hasSharedStoreOwner = async (): Promise<boolean> =>
+  Boolean(
+    readNote(SHARED_STORE_OWNER) ??
+    (await askPageDatabase(DATABASE, (records) => records.get(SHARED_STORE_OWNER)).catch(() => {})),
+  );

@@ -5,6 +5,8 @@ import { openLarder, type Larder } from "../../../src/node/index.ts";
 import { LarderError } from "../../../src/shared/errors.ts";
 import { alice, nameOf, signerOf } from "./world.ts";
 
+const DONE = { done: true, value: undefined };
+
 /** The script fails to load this many times. It never loads in the tick of the test's first calls. */
 function open(failures = 0) {
   const real = openLarder({ guest: true }) as Larder;
@@ -107,6 +109,35 @@ test("if the script does not load, the waiting calls reject, and the next call t
   expect(await map.entries()).toEqual([]);
   await db.setSigner(signerOf(alice));
   expect(listener).toHaveBeenCalledOnce();
+});
+
+test("a stream whose script failed rejects once, and no handler hears of it after the end", async () => {
+  const { db } = open(Infinity);
+  const [error, controller] = [vi.fn(), new AbortController()];
+  db.subscribe({}, { error }).close();
+  db.subscribe({}, { error, signal: controller.signal });
+  controller.abort();
+  const [read, unread] = [db.subscribe({}), db.subscribe({})];
+  expect(await nameOf(read.next())).toBe("StorageFailed");
+  expect([await read.next(), await unread.return(), error.mock.calls]).toEqual([DONE, DONE, []]);
+});
+
+test("streams end and the db closes while the script's download stalls", async () => {
+  const db = createDeferredLarder({ load: () => new Promise(() => {}), onWait() {}, abandon() {} });
+  const controller = new AbortController();
+  const streams = [db.subscribe({}), db.changes({}, { signal: controller.signal }), db.watch("ui")];
+  const [returned, aborted, closed] = streams.map((stream) => stream.next());
+  controller.abort();
+  expect([await streams[0].return(), await returned, await aborted]).toEqual([DONE, DONE, DONE]);
+  await db.close();
+  expect([await closed, await nameOf(db.count({}))]).toEqual([DONE, "Disconnected"]);
+});
+
+test("a retry does not open a db that was closed while its script failed", async () => {
+  const { db } = open(1);
+  const retried = db.count({}).catch(() => db.count({}));
+  await db.close();
+  expect([await nameOf(retried), await nameOf(db.count({}))]).toEqual(["Disconnected", "Disconnected"]);
 });
 
 test("a db whose script never loaded still closes", async () => {
