@@ -7,6 +7,7 @@ import { liveEvents } from "./browsing-pages.ts";
 import { freshEvents } from "./corpus.ts";
 import { figure, median, printTable } from "./figures.ts";
 import { CALM_MS, COLD_SCREEN, NEXT_SCREEN, screensOf, startFor } from "./measure.ts";
+import { FOLLOWS } from "./page/screen.ts";
 import type { StoreName } from "./page/stores.ts";
 import { setStage, type Setting, type Stage } from "./stage.ts";
 import type { StoreOptions } from "./stores.ts";
@@ -23,8 +24,10 @@ async function measure(stage: Stage, { browser: name }: Setting, host: StoreName
     const { pages } = await tab.call("browse", lists, liveEvents(PAGES));
     const [calls, commits] = await tab.call("callsAndCommits", freshEvents(CALLS));
     await tab.page.close();
+    // The address is as long as that of a real visit, which costs the browser time.
+    const follows = freshEvents(FOLLOWS).map(({ id }) => id);
     const visits = [];
-    while (visits.length < VISITS) visits.push(await screensOf(browser, stage, [host]));
+    while (visits.length < VISITS) visits.push(await screensOf(browser, stage, [host, ...follows], "?floor"));
     return {
       "A page of browsing": pages.map(({ ms }) => ms),
       [COLD_SCREEN]: visits.map(([cold]) => cold.ms),

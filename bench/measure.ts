@@ -100,12 +100,17 @@ async function fill(browser: Browser, plan: Plan, into: Measurement): Promise<vo
 }
 
 /** One visit, which finds the extension's worker stopped, and no other tab of the site open. */
-export async function screensOf(browser: Browser, stage: Stage, storeAndFollows: string[]): Promise<[Screen, Screen]> {
+export async function screensOf(
+  browser: Browser,
+  stage: Stage,
+  storeAndFollows: string[],
+  search = "",
+): Promise<[Screen, Screen]> {
   const page = await browser.open(new URL("/blank", stage.url()).href);
   await sleep(500);
   if ("stopWorker" in browser) await browser.stopWorker();
   await sleep(500);
-  await page.goto(`${stage.url()}#${storeAndFollows.join()}`);
+  await page.goto(`${stage.url()}${search}#${storeAndFollows.join()}`);
   const screens = await tabOf(page).call("screens");
   await page.close();
   return screens;

@@ -33,10 +33,10 @@ async function repeat(work: (round: number) => Promise<unknown>, most = Infinity
   return times;
 }
 
-/** A visit whose address names a store and a list of follows draws two screens as it loads, as an app would. With no follows, its queries read nothing. */
+/** A visit whose address names a store and a list of follows draws two screens as it loads, as an app would. With `?floor`, its queries read nothing. */
 async function visit(name: StoreName, follows: string[]): Promise<[cold: Screen, next: Screen]> {
   await timing.open(name);
-  if (follows.length === 0) timing.skipReads();
+  if (location.search === "?floor") timing.skipReads();
   const cold = await drawScreen(store, 0, follows);
   return [cold, await drawScreen(store, performance.now(), follows, cold.oldest - 1)];
 }
