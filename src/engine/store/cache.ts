@@ -21,7 +21,7 @@ export interface Cache {
 }
 
 /** The index of a million events takes about 80 MiB, not counting their words. */
-export const CACHE_BYTES = 192 * 1024 * 1024;
+export const CACHE_BYTES = 180 * 1024 * 1024;
 /** A use only records its time in the slot, so finding the oldest takes a sort. Dropping a tenth at a time makes that rare. */
 const KEPT_SHARE = 0.9;
 

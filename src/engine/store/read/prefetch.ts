@@ -21,7 +21,7 @@ export interface Prefetch {
 /** Warming starts when an app is still reading this long after its first read. Its first screen comes before that. */
 const WARM_AFTER_MS = 100;
 /** The rest of the cache is left for what queries ask for. */
-const WARMED_SHARE = 0.85;
+const WARMED_SHARE = 0.9;
 /** A query waits for at most this many reads. */
 const STEP_READS = 64;
 const READERS_MS = 1000;
