@@ -49,14 +49,13 @@ test("a page that needs only the extension works without Larder's files, until a
   await answer("allowed");
   await device.dashboard.sites.set({ origin }, { type: "namespace", name: "ui" }, "allowed");
   await again();
-  const note = friend.sign({ content: "without files" });
+  const note = author("without files").sign();
   const used = `const bare = openLarder({ assets: "/nowhere" });
     const nameOf = (call) => call.then(() => "answered", (error) => error.name);
     const stream = bare.subscribe({ ids: [note.id] });
     await bare.add(note);
-    await bare.namespace("ui").map("m").set("k", 1);
     return [
-      (await stream.next()).value.id, await bare.whichStore(), await extension.namespace("ui").map("m").get("k"),
+      (await stream.next()).value.id, await bare.whichStore(), await bare.namespace("ui").getPubkey(),
       await nameOf(bare.namespace("ui", { private: true }).map("m").set("k", 2)), await nameOf(bare.logout()),
       await bare.close(), (await stream.next()).done, await nameOf(bare.count({})),
     ].map(String)`;
@@ -64,7 +63,7 @@ test("a page that needs only the extension works without Larder's files, until a
   expect(await inPage(page, used, { note })).toEqual([
     note.id,
     "shared",
-    "1",
+    user.pubkey,
     failed,
     failed,
     "undefined",
