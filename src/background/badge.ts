@@ -1,8 +1,10 @@
 /** The toolbar badge. It shows a mark while something needs the user's attention, and its tooltip says what. */
 import type { Action, I18n } from "webextension-polyfill";
 import type { DashboardTable, Topic } from "../shared/dashboard/table.ts";
+import { systemClock } from "../engine/platform/clock.ts";
 import type { Teardown } from "../engine/platform/contract.ts";
 import { createSerial } from "../engine/platform/serial.ts";
+import { throttled } from "../engine/platform/timers.ts";
 
 export interface BadgeServices {
   table: Pick<DashboardTable, "sites" | "signer" | "appData">;
@@ -32,7 +34,6 @@ export function createBadge({ table, onChange, hasHostAccess, action, i18n }: Ba
   resume(): Promise<void>;
 } {
   let shown: Mark | undefined;
-  let due = false;
   // The browser keeps the badge while the worker is stopped, so a new worker must not clear a count at its first check.
   let wasUnsent = true;
 
@@ -70,18 +71,10 @@ export function createBadge({ table, onChange, hasHostAccess, action, i18n }: Ba
     ]);
   }
 
-  function schedule(): void {
-    if (due) return;
-    due = true;
-    setTimeout(() => {
-      due = false;
-      resume().catch(console.error);
-    }, DELAY_MS);
-  }
-
   // Checks run one at a time, so that a slow one cannot overwrite the result of a later one.
   const serial = createSerial();
   const resume = (): Promise<void> => serial(refresh);
+  const schedule = throttled(systemClock, DELAY_MS, resume);
 
   onChange((topic) => {
     if (TOPICS.has(topic)) schedule();

@@ -175,9 +175,10 @@ export function createSynced<Item, View>(
       if (isRefused) return;
       // Calls of a site that was never allowed open no second window. One whose access was revoked would be asked about
       // again, so it waits until the user is back in the page.
-      const mayPass = /PermissionDenied/.test(`${readError?.name}`)
-        ? !answers || globalThis.document?.hasFocus()
-        : TRANSIENT.test(`${readError?.name}`);
+      const mayPass =
+        readError?.name === "PermissionDenied"
+          ? !answers || globalThis.document?.hasFocus()
+          : TRANSIENT.test(`${readError?.name}`);
       if (!sinceRead && (readError ? mayPass : isStale || !stopWatch)) refresh();
       else if ((isUnsent && !readError) || /Signer/.test(`${writeError?.name}`)) void showWithStatus();
     }

@@ -3,13 +3,12 @@
  * when `openLarder` returns. Until then this one queues the calls, and afterwards it only forwards them.
  */
 import { namespaceTargets, type Targets } from "../../inpage/namespace-target.ts";
-import { isHandlers } from "../../inpage/store-calls.ts";
 import { streamOf } from "../../inpage/stream.ts";
 import type { StreamHandlers } from "../../shared/api.ts";
 import { LarderError } from "../../shared/errors.ts";
 import type { Account, Larder } from "../api.ts";
 import { closedError } from "./closed.ts";
-import type { Calls } from "./facade.ts";
+import { opensStream, takesHandlers, type Calls } from "./facade.ts";
 import { snapshot } from "./snapshot.ts";
 
 type Stream = AsyncGenerator<unknown, void> & { close(): void };
@@ -20,7 +19,6 @@ export const STORE_CALLS =
 const SYNC_CALLS = `publish fetch syncAll poll watch history unpublish categories maps getStatus getPubkey getRelays
   addRelay removeRelay`.split(/\s+/);
 const MAP_CALLS = "get has set delete clear entries keys values refresh destroy watch".split(" ");
-const STREAMS = ["subscribe", "changes", "watch", "listen"];
 
 export interface DeferredSetup {
   /** Loads the script, and gives the function that makes the `db`. After a failure, the next call tries again. */
@@ -129,10 +127,9 @@ export function createDeferredLarder({ load, onWait, abandon }: DeferredSetup): 
       const copies = snapshot(name, args);
       const call = (): unknown => target()[name]!(...copies);
       onWait(name);
+      if (!opensStream(name, args)) return later(call);
       const options = args[1] as StreamHandlers | undefined;
-      if (name === "filters" ? !options : !STREAMS.includes(name)) return later(call);
-      const hasHandlers = (name === "subscribe" || name === "filters") && Boolean(options) && isHandlers(options!);
-      return deferredStream(wait, call as () => Stream, options, hasHandlers);
+      return deferredStream(wait, call as () => Stream, options, takesHandlers(name, options));
     }
     return Object.fromEntries(names.map((name) => [name, (...args: unknown[]) => answer(name, args)]));
   }

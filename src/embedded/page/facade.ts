@@ -30,6 +30,14 @@ export interface Facade {
 
 const STREAMS = ["subscribe", "changes", "watch", "listen"];
 
+/** Whether the call opens a stream. `filters` does so only when it is given handlers. */
+export const opensStream = (name: string, args: unknown[]): boolean =>
+  name === "filters" ? Boolean(args[1]) : STREAMS.includes(name);
+
+/** Whether a stream delivers to callbacks, and so is no iterator. */
+export const takesHandlers = (name: string, options: StreamHandlers | undefined): options is StreamHandlers =>
+  (name === "subscribe" || name === "filters") && Boolean(options) && isHandlers(options!);
+
 /** `track` is told of each write. */
 export function createFacade(track: (write: Promise<unknown>) => void): Facade {
   const streams = new Set<{ close(): void; reroute(): void }>();
@@ -67,7 +75,6 @@ export function createFacade(track: (write: Promise<unknown>) => void): Facade {
 
   function stream(route: Route, name: string, args: unknown[]): unknown {
     const options = args[1] as StreamHandlers | undefined;
-    const hasHandlers = (name === "subscribe" || name === "filters") && options && isHandlers(options);
     let target: Calls | undefined;
     /** The events that `changes` has reported, which another store's first batch must be compared with. */
     const held = new Set<string>();
@@ -89,7 +96,7 @@ export function createFacade(track: (write: Promise<unknown>) => void): Facade {
     streams.add(entry);
     opened.catch(forget);
     options?.signal?.addEventListener?.("abort", forget, { once: true });
-    if (hasHandlers) {
+    if (takesHandlers(name, options)) {
       opened.catch((error: Error) => options.error?.(error));
       return { close: entry.close };
     }
@@ -133,8 +140,7 @@ export function createFacade(track: (write: Promise<unknown>) => void): Facade {
         }
         return over(target(), { target });
       }
-      const isStream = name === "filters" ? args[1] : STREAMS.includes(name);
-      return (isStream ? stream : call)(route, name, args);
+      return (opensStream(name, args) ? stream : call)(route, name, args);
     }
     return Object.fromEntries(
       Object.keys(shape).map((name) => [name, (...args: unknown[]) => answer(name, args)]),

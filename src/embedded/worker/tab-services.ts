@@ -3,6 +3,7 @@ import type { RelayList } from "../../engine/relays/contract.ts";
 import type { Services } from "../../engine/services.ts";
 import type { EventStore } from "../../engine/store/contract.ts";
 import type { Caller, MapAddress, Seen, Sink, SyncService } from "../../engine/sync/contract.ts";
+import { calling } from "../../shared/lazy-calls.ts";
 import { LarderError } from "../../shared/errors.ts";
 import { GUEST, hasKey, OTHER_ACCOUNT, PUBLIC } from "../messages.ts";
 import { MOST_RELAYS, type Account } from "./account.ts";
@@ -22,13 +23,6 @@ export interface TabParts {
 }
 
 type Call = (...args: unknown[]) => Promise<unknown>;
-
-/** An object whose every method is `call`. */
-const calling = <Api extends object>(call: (method: keyof Api, args: unknown[]) => Promise<unknown>): Api =>
-  new Proxy({} as Api, {
-    // With a `then`, it could not be the result of a promise.
-    get: (_, method) => (method === "then" ? undefined : (...args: unknown[]) => call(method as keyof Api, args)),
-  });
 
 /**
  * A stream that was open at a log-out has no account to read. It reports everything as deleted and stays open, so that

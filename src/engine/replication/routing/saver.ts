@@ -1,4 +1,5 @@
 import type { Clock, Setting } from "../../platform/contract.ts";
+import { throttled } from "../../platform/timers.ts";
 
 export interface Saver {
   /** Saves within a second. A failure is ignored, and the next change tries again. */
@@ -10,17 +11,6 @@ const DELAY_MS = 1000;
 
 /** Throttles the writes of a value that changes often, and whose latest changes are no great loss. */
 export function createSaver<T>(clock: Clock, setting: Setting<T>, current: () => T): Saver {
-  let isDue = false;
   const now = async (): Promise<void> => void (await setting.update(current));
-  return {
-    now,
-    soon() {
-      if (isDue) return;
-      isDue = true;
-      clock.after(DELAY_MS, () => {
-        isDue = false;
-        now().catch(() => {});
-      });
-    },
-  };
+  return { now, soon: throttled(clock, DELAY_MS, () => now().catch(() => {})) };
 }
