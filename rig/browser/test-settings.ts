@@ -1,5 +1,5 @@
 /**
- * Browser settings that save processor time in tests, which open thousands of pages. They turn off spare processes,
+ * Browser settings for tests, which open thousands of pages. Most save processor time by turning off spare processes,
  * animations and history. The benchmark does not use them.
  */
 
@@ -20,6 +20,9 @@ export const CHROMIUM_TEST_FLAGS = [
 ];
 
 export const FIREFOX_TEST_PREFS = {
+  // Firefox opens one WebSocket at a time to an IP address, and waits longer and longer before it retries a port that
+  // failed. All test relays share one address, so a retry of a closed relay would delay the others by seconds.
+  "network.websocket.delay-failed-reconnects": false,
   "dom.ipc.processPrelaunch.enabled": false,
   "dom.ipc.keepProcessesAlive.web": 3,
   "browser.newtab.preload": false,

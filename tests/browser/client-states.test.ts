@@ -61,6 +61,8 @@ describe("every SDK reads the current profile and the whole feed, and adds a fou
     const { sign, pubkey } = userNamed("forged");
     const [real, forged] = [sign({ created_at: 1 }), { ...sign({ created_at: 2 }), content: "forged" }];
     await store(page, [real, forged]);
+    // Its `add` resolves before the write, and only `count` leaves out what is still queued.
+    await expect.poll(() => inPage(page, "return db.count([{ authors: [pubkey] }])", { pubkey })).toBe(2);
     const found = await inPage(
       page,
       `const filters = [{ kinds: [1], authors: [pubkey] }];

@@ -86,9 +86,9 @@ test("after a refusal, writes stay on the device until the user agrees", async (
   const tab = await (await sites()).open({ as: alice, relays: [relay.url] });
   await inPage(tab, `signer.refuses = ["signEvent"]`);
   expect(await inPage(tab, `${NOTES} return (await notes.publish("title", 1)).status`)).toBe("pending");
-  expect(await inPage(tab, `${NOTES} return (await notes.getStatus()).problems`)).toMatchObject([
-    { name: "SigningFailed" },
-  ]);
+  // The signer is asked once the relay has answered, which a write waits for only briefly.
+  const problems = `${NOTES} return (await notes.getStatus()).problems`;
+  await expect.poll(() => inPage(tab, problems)).toMatchObject([{ name: "SigningFailed" }]);
   expect([await promptsOf(tab), relay.events()]).toEqual([["encrypt", "signEvent"], []]);
   await inPage(tab, "signer.refuses = []");
   const status = `${NOTES} await notes.fetch("title"); return notes.getStatus()`;
