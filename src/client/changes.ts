@@ -1,5 +1,5 @@
 /** Reading the provider's streams through handlers. */
-import type { Changes, Filter } from "../shared/api.ts";
+import type { Changes, Filter, NostrEvent } from "../shared/api.ts";
 import type { AnyProvider } from "./nip-db.ts";
 
 interface Stream<Item> {
@@ -31,7 +31,7 @@ export function readStream<Item>(
 
 /** Emulates `changes` on a provider that has only the standard NIP-DB calls. It reports no removals. */
 function additions(db: AnyProvider, filters: Filter[]): Stream<Changes> {
-  let events: ReturnType<AnyProvider["subscribe"]> | undefined;
+  let events: AsyncGenerator<NostrEvent, void> | undefined;
 
   async function* read(): AsyncGenerator<Changes, void> {
     const added = await db.query(filters);
@@ -46,7 +46,7 @@ function additions(db: AnyProvider, filters: Filter[]): Stream<Changes> {
   return {
     next: () => changes.next(),
     // A generator that is waiting for an event handles `return` only after that event, so the inner stream is ended.
-    return: () => (events ?? changes).return(undefined),
+    return: () => (events ?? changes).return(),
   };
 }
 
@@ -61,5 +61,5 @@ export function followChanges(
   onEnd: (error?: Error) => void,
 ): () => void {
   let count = 0;
-  return readStream(db.changes?.(filters) ?? additions(db, filters), (item) => onChange(item, count++ === 0), onEnd);
+  return readStream(db.changes?.(filters) ?? additions(db, filters), (item) => onChange(item, !count++), onEnd);
 }

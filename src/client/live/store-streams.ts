@@ -35,7 +35,8 @@ export const storeStreamsOf = (db: AnyProvider): SharedStreams<StoreReader> =>
               for (const row of stream.rows.get(value) ?? [])
                 if (matchesRow(row.filters[0]!, event)) entryOf(shares, row, () => []).push(event);
           for (const reader of stream.readers) {
-            const share = stream.rows.size > 0 ? (shares.get(reader) ?? []) : added;
+            // A row can name several values of one event, such as the ids of a reply and of its parent.
+            const share = stream.rows.size > 0 ? [...new Set(shares.get(reader))] : added;
             if (isStored || share.length + gone.size > 0) reader.change(share, gone, isStored);
           }
           if (isStored) stream.isLarge = added.length > LARGE_RESULT;

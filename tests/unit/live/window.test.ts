@@ -93,6 +93,20 @@ test("a window is what query gives, through adds, replacements, deletions, expir
   await fc.assert(holds, { seed: 26, numRuns: 6 * Number(process.env.LARDER_SEEDS ?? 1), endOnFailure: true });
 });
 
+test("a note that is deleted while its page is read leaves the feed, also if the page's notes name each other", async () => {
+  const { db } = await open();
+  const [parent, doomed, ...newer] = [10, 11, 13, 14, 15, 16].map((created_at) => ann.sign({ created_at }));
+  const reply = ann.sign({ created_at: 12, tags: [["e", parent.id]] });
+  await db.addMany([parent, doomed, reply, ...newer]);
+  const deletion = ann.sign({ kind: 5, tags: [["e", doomed.id]] });
+  const query = (filters) => db.query(filters).finally(() => db.add(deletion));
+  const feed = liveQuery({ ...db, query }, { kinds: [1], limit: 3 });
+  feed.subscribe(() => {});
+  await reaches(feed, { loading: false });
+  await feed.more();
+  await reaches(feed, { events: [...newer.toReversed(), reply, parent] });
+});
+
 test("a store calls a subscriber at once, keeps its snapshot until a change, and works only while subscribed to", async () => {
   const { db } = await open();
   const [older, newer, late] = [1, 2, 3].map((created_at) => ann.sign({ created_at }));
