@@ -4,7 +4,7 @@
  * `require` that finds the other files by the URLs that the page sends.
  */
 import { createHash } from "node:crypto";
-import type { Rolldown } from "vite";
+import { minifySync, type Rolldown } from "vite";
 
 type Chunk = Rolldown.OutputChunk;
 
@@ -30,7 +30,7 @@ const needs = ${JSON.stringify(needs)};
 let failures = 0;
 async function download(file) {
   try {
-    const part = await import(/* @vite-ignore */ files[file] + (failures ? "#" + failures : ""));
+    const part = await import(files[file] + (failures ? "#" + failures : ""));
     loaded[file] = Object.assign(chunks, part.default);
   } catch {
     failures++;
@@ -46,6 +46,10 @@ function load(path) {
   return modules[name];
 }
 `;
+
+/** The comment tells Vite's dev server to leave the import to the browser. */
+const minified = (source: string): string =>
+  minifySync("loader.js", source, { module: false }).code.replace("import(", "import(/* @vite-ignore */ ");
 
 /** The files by name, the entry first. */
 export function packChunks(chunks: Chunk[]): Map<string, string> {
@@ -86,6 +90,6 @@ export function packChunks(chunks: Chunk[]): Map<string, string> {
   const filesFor = (chunk: Chunk): string[] =>
     parts.filter(({ held }) => closure([chunk]).some((other) => held.includes(other))).map(({ file }) => file);
   const needs = Object.fromEntries(parts.flatMap(({ held }) => held.map((chunk) => [chunk.fileName, filesFor(chunk)])));
-  const code = `${loader(needs)}const chunks = ${table(early)};\nload("./${entry.fileName}");\n`;
+  const code = `${minified(loader(needs))}\nconst chunks = ${table(early)};\nload("./${entry.fileName}");\n`;
   return new Map([[hashedName("engine.js", code), code], ...parts.map(({ file, code }) => [file, code] as const)]);
 }

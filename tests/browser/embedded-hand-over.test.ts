@@ -80,6 +80,25 @@ test("a page that needs only the extension works without Larder's files, until a
   );
 });
 
+test("without Larder's files, the extension gets no network options, and no call once another db has claimed its store", async () => {
+  const { page, again, answer } = await visit();
+  await answer("allowed");
+  await again();
+  const message = user.sign({ kind: 4, content: "personal" });
+  const used = `const nameOf = (call) => call.then(() => "answered", (error) => error.name);
+    const bare = openLarder({ assets: "/nowhere" });
+    const before = [await nameOf(bare.count({})), await nameOf(bare.load({ kinds: [3] }, { strict: true }))];
+    await db.setSigner(testSigner(secret));
+    await db.add(message);
+    await db.logout();
+    return [...before, await nameOf(bare.query({ kinds: [4] }))]`;
+  expect(await inPage(page, used, { message, secret: secretOf(user) })).toEqual([
+    "answered",
+    "StorageFailed",
+    "StorageFailed",
+  ]);
+});
+
 test("only requestAccess asks, and the next page after an Allow moves the events over with all that is known of them", async () => {
   const { page, again, answer } = await visit();
   const [note, draft] = ["note", "draft"].map((content, i) => friend.sign({ content, created_at: 10 - i }));

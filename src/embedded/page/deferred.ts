@@ -16,6 +16,7 @@ type Stream = AsyncGenerator<unknown, void> & { close(): void };
 export const STORE_CALLS =
   `add addMany event replaceable query count remove load listen broadcast lookup supports access
   sources unpublished discardUnpublished changes subscribe filters whichStore`.split(/\s+/);
+export const NETWORK_CALLS = ["load", "listen", "broadcast"];
 const SYNC_CALLS = `publish fetch syncAll poll watch history unpublish categories maps getStatus getPubkey getRelays
   addRelay removeRelay`.split(/\s+/);
 const MAP_CALLS = "get has set delete clear entries keys values refresh destroy watch".split(" ");

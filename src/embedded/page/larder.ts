@@ -9,7 +9,6 @@ import type { AccountEvents, Larder } from "../api.ts";
 import { hasKey, PUBLIC, type SignerRequest } from "../messages.ts";
 import { createAccountState } from "./account-state.ts";
 import { createChannels, type OpenLine } from "./channels.ts";
-import { askForStore } from "./extension.ts";
 import type { Calls, createFacade } from "./facade.ts";
 import type { Settings } from "./options.ts";
 import { createStoreChoice } from "./store-choice.ts";
@@ -147,7 +146,6 @@ export function createLarder(settings: Settings, surroundings: Surroundings): La
     namespace: opening("namespace"),
     join: opening("join"),
     supports,
-    requestAccess: () => askForStore(extension),
     setSigner: state.setSigner,
     logout: state.logout,
     async whichStore() {

@@ -3,7 +3,7 @@ import { namespaceTargets as targets } from "../../inpage/namespace-target.ts";
 import type { WriteStatus } from "../../shared/api.ts";
 import type { Larder } from "../api.ts";
 import type { Files } from "../messages.ts";
-import { createDeferredLarder, STORE_CALLS } from "./deferred.ts";
+import { createDeferredLarder, NETWORK_CALLS, STORE_CALLS, type DeferredSetup } from "./deferred.ts";
 import { askForStore, findExtension } from "./extension.ts";
 import { createExtensionOnlyLarder } from "./extension-only.ts";
 import { createFacade } from "./facade.ts";
@@ -12,8 +12,6 @@ import { loadScript } from "./load-script.ts";
 import { parseOptions, type LarderOptions, type Signer } from "./options.ts";
 import { hasSharedStoreOwner } from "./site-notes.ts";
 import { openWorkerLine } from "./worker-line.ts";
-
-const NETWORK_CALLS = ["load", "listen", "broadcast"];
 
 const injectedSigner = (): Signer | undefined => (globalThis as { nostr?: Signer }).nostr;
 
@@ -31,21 +29,11 @@ export function openInBrowser(options?: LarderOptions, inlineFiles?: () => Promi
   const line = openWorkerLine(settings, inlineFiles);
   const extension = findExtension();
   const access = extension?.access().catch(() => "blocked");
-  const db = createDeferredLarder({
+  const setup: DeferredSetup = {
     async load() {
-      if (!hasWorker) throw cannotRun(`it has no Worker. In Node, import "nostr-larder/node"`);
-      if (access) void access.then((answer) => answer === "allowed" || line.connect());
-      else line.connect();
-      try {
-        const { createLarder } = await loadScript(assets, inlineFiles);
-        const surroundings = { openLine: line.listen, targets, createFacade, extension, access, isSignerGuessed };
-        return () => createLarder(settings, surroundings);
-      } catch (error) {
-        const needsOwnEngine = settings.signer || guest || relays.length > 0 || (await access) !== "allowed";
-        // Once an account has the extension's store, only the script can tell who else may use it.
-        if (needsOwnEngine || (await hasSharedStoreOwner())) throw error;
-        return () => createExtensionOnlyLarder(extension!, error as Error);
-      }
+      const { createLarder } = await loadScript(assets, inlineFiles);
+      const surroundings = { openLine: line.listen, targets, createFacade, extension, access, isSignerGuessed };
+      return () => createLarder(settings, surroundings);
     },
     // A page that uses the extension's store starts the worker only for a call that runs there.
     onWait(name) {
@@ -55,6 +43,22 @@ export function openInBrowser(options?: LarderOptions, inlineFiles?: () => Promi
       if (hasWorker && runsInSite) line.connect();
     },
     abandon: line.close,
+  };
+  const db = createDeferredLarder({
+    ...setup,
+    async load() {
+      if (!hasWorker) throw cannotRun(`it has no Worker. In Node, import "nostr-larder/node"`);
+      if (access) void access.then((answer) => answer === "allowed" || line.connect());
+      else line.connect();
+      try {
+        return await setup.load();
+      } catch (error) {
+        const needsOwnEngine = settings.signer || guest || relays.length > 0 || (await access) !== "allowed";
+        // Once an account has the extension's store, only the script can tell who else may use it.
+        if (needsOwnEngine || (await hasSharedStoreOwner())) throw error;
+        return () => createExtensionOnlyLarder(extension!, setup);
+      }
+    },
   });
   const whichStore = hasWorker ? db.whichStore : async () => "own" as const;
   return { ...db, whichStore, requestAccess: () => askForStore(extension) };

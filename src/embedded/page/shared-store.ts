@@ -3,6 +3,7 @@ import { PERSONAL_KINDS } from "../../engine/protocol/personal.ts";
 import { streamOf } from "../../inpage/stream.ts";
 import type { EventStoreApi, LoadOptions, NetworkOptions, NostrDB, NostrEvent } from "../../shared/api.ts";
 import { LarderError } from "../../shared/errors.ts";
+import { standIns } from "./extension.ts";
 import { handOver, keepsApart } from "./hand-over.ts";
 import { HANDED_OVER, readNote, writeNote } from "./site-notes.ts";
 import { within } from "./timing.ts";
@@ -52,9 +53,8 @@ export function openSharedStore(parts: SharedStoreParts): { store: EventStoreApi
     usesOwnRelays() || (!extension.listen && Object.keys(Object(options)).length > 0);
 
   const store: EventStoreApi = {
+    ...standIns,
     ...extension,
-    sources: extension.sources ?? (async (ids) => ids.map(() => ({ relays: [], seenAt: null }))),
-    unpublished: extension.unpublished ?? (async () => []),
     async discardUnpublished(ids) {
       // A broadcast through the site's engine is in both stores, and in that engine's publish queue.
       const discarded = usesOwnRelays() ? await own.discardUnpublished(ids) : 0;

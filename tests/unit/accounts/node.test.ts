@@ -9,6 +9,11 @@ test("each openLarder is a new, empty device", async () => {
   expect([await two.count({}), await two.fetch("ui"), await one.count({})]).toEqual([0, null, 1]);
 });
 
+test("the store needs no permission", async () => {
+  const db = newDevice(await newRelay());
+  expect([await db.access(), await db.requestAccess()]).toEqual(["allowed", "allowed"]);
+});
+
 test("close sends what is pending to every relay, and frees the databases", async () => {
   const [relay, slow] = await Promise.all([newRelay(), newRelay()]);
   slow.faults.delayMs = 100;
