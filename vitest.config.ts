@@ -59,8 +59,9 @@ export default defineConfig({
           globalSetup: name === "firefox" ? "rig/browser/firefox-template.ts" : [],
           ...SHARED,
           env: { LARDER_BROWSER: name },
-          testTimeout: 180_000,
-          hookTimeout: 180_000,
+          // Only a failure waits this long. On a busy machine, building an app with Next.js can take three minutes.
+          testTimeout: 360_000,
+          hookTimeout: 360_000,
           expect: { poll: { timeout: 90_000, interval: 200 } },
         },
       })),

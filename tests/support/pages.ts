@@ -5,6 +5,8 @@ import { join } from "node:path";
 import type { ElementHandle, Page } from "puppeteer-core";
 import { browserName, type Device } from "../../rig/browser/device.ts";
 import { inFirefox } from "../../rig/browser/launch.ts";
+import { systemClock } from "../../src/engine/platform/clock.ts";
+import { within } from "../../src/engine/platform/timers.ts";
 
 /** Only a failure waits this long. A busy machine can take a minute to draw a page of very large events. */
 const WAIT_MS = 120_000;
@@ -35,8 +37,19 @@ export async function control(page: Page, name: string): Promise<ElementHandle<H
   return found as ElementHandle<HTMLInputElement>;
 }
 
-/** In the page: the control's middle, once it is enabled, in view and at rest. */
+/**
+ * In the page: the control's middle, once it is enabled, in view and at rest. The page can still shift before the click
+ * arrives, so a click that lands elsewhere is cancelled and recorded.
+ */
 async function aimAt(target: HTMLInputElement, waitMs: number): Promise<[x: number, y: number]> {
+  function checkClick(click: MouseEvent): void {
+    const hasMissed = ![target, ...(target.labels ?? [])].some((one) => one.contains(click.target as Node));
+    Object.assign(window, { hasMissed });
+    if (!hasMissed) return;
+    click.preventDefault();
+    click.stopPropagation();
+  }
+  addEventListener("click", checkClick, { capture: true, once: true });
   for (let last = "", end = Date.now() + waitMs; target.isConnected && Date.now() < end;) {
     target.scrollIntoView({ block: "nearest", inline: "nearest" });
     const { x, y, width, height } = target.getClientRects()[0] ?? new DOMRect();
@@ -50,8 +63,14 @@ async function aimAt(target: HTMLInputElement, waitMs: number): Promise<[x: numb
 
 export async function press(page: Page, name: string): Promise<void> {
   await page.bringToFront();
-  // Puppeteer's locator does the same in twenty more calls.
-  await page.mouse.click(...(await (await control(page, name)).evaluate(aimAt, page.getDefaultTimeout())));
+  for (let tries = 0; tries < 5; tries++) {
+    // Puppeteer's locator does the same in twenty more calls.
+    await page.mouse.click(...(await (await control(page, name)).evaluate(aimAt, page.getDefaultTimeout())));
+    // A click that closes the page has not missed, and the page may then never answer.
+    const hasMissed = page.evaluate("window.hasMissed").catch(() => false);
+    if (!(await within(systemClock, 10_000, hasMissed))) return;
+  }
+  throw new Error(`Something covers the control "${name}".`);
 }
 
 /** Replaces a field's text in one step, as a paste does. */
