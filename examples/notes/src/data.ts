@@ -12,7 +12,7 @@ export interface Note {
   invitation: string;
 }
 
-const LOGGED_IN = "notes: logged in";
+export const LOGGED_IN = "notes: logged in";
 const signer = (): Window["nostr"] => window.nostr;
 const relays = new URLSearchParams(location.search).getAll("relay");
 

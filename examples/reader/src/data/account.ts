@@ -25,6 +25,11 @@ export async function logIn(choice: string): Promise<void> {
   localStorage.setItem("signer", choice);
 }
 
+// A log-out reaches the other tabs by itself. A log-in cannot, because a signer stays in its own tab.
+addEventListener("storage", ({ key, newValue }) => {
+  if (key === "signer" && newValue) logIn(newValue).catch(console.error);
+});
+
 /** With `wipe` and without `force`, it rejects with `UnsentWrites` if something has not reached a relay. */
 export async function logOut(options: { wipe?: boolean; force?: boolean } = {}): Promise<void> {
   await db.logout(options);

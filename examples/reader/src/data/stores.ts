@@ -2,6 +2,7 @@
 import type { Filter, NostrEvent } from "nostr-larder";
 import { liveCount, liveMap, liveQuery, liveValue, parents, profiles, reactions } from "nostr-larder/live";
 import type { CountState, LiveQuery, LiveStore, LiveValue } from "nostr-larder/live";
+import { liveUnpublished } from "nostr-larder/unpublished";
 import { derived } from "svelte/store";
 import { db, me } from "./account.ts";
 
@@ -38,26 +39,9 @@ export const settings = liveMap<string | boolean>(db, "settings");
 /** The time up to which a list has been read. */
 export const readMark = (list: "home" | "notifications"): LiveValue<number> => liveValue(db, `read-${list}`);
 
-/**
- * The ids of the user's events that no relay has accepted yet. Larder goes on sending them by itself and does not
- * announce a delivery, so the list is read a second after each new event, and then until it is empty.
- */
-export const unsent = derived(
+/** The user's events that no relay has accepted yet. Larder goes on sending them by itself. */
+export const unsent = derived<typeof me, NostrEvent[]>(
   me,
-  (pubkey, set) => {
-    let timer: ReturnType<typeof setTimeout> | undefined;
-    let isStopped = false;
-    const lookSoon = (): void => void (timer ??= setTimeout(look, 1000));
-    async function look(): Promise<void> {
-      timer = undefined;
-      const list = await db.unpublished().catch(() => undefined);
-      if (isStopped) return;
-      if (list) set(new Set(list.map(({ event }) => event.id)));
-      if (list?.length !== 0) lookSoon();
-    }
-    const own = db.subscribe({ authors: pubkey ? [pubkey] : [], limit: 0 }, { event: lookSoon });
-    void look();
-    return () => ((isStopped = true), own.close(), clearTimeout(timer));
-  },
-  new Set<string>(),
+  (pubkey, set) => (pubkey ? liveUnpublished(db, pubkey).subscribe(({ events }) => set(events)) : set([])),
+  [],
 );

@@ -47,7 +47,7 @@
       <a class="name clipped" href="#/profile/{note.pubkey}">{profile.name}</a>
       <a class="muted" href="#/note/{note.id}" title={new Date(note.created_at * 1000).toLocaleString()}>{timeAgo(note.created_at, $clock)}</a>
       {#if isUnread}<span class="hidden-label">Unread</span>{/if}
-      {#if $unsent.has(note.id)}<span class="unsent" title="It is saved on this device, and goes out when a relay can be reached.">Not sent yet</span>{/if}
+      {#if $unsent.some(({ id }) => id === note.id)}<span class="unsent" title="It is saved on this device, and goes out when a relay can be reached.">Not sent yet</span>{/if}
     </header>
     {#if parentId}
       <a class="parent muted clipped" href="#/note/{parentId}">
