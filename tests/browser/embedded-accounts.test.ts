@@ -137,6 +137,32 @@ test.each([false, true])(
   },
 );
 
+test("a second tab that logs in during an adoption brings along what it wrote as the guest meanwhile", async () => {
+  const [open, relay] = await Promise.all([newSite(), newRelay()]);
+  const [first, second] = [
+    await open({ guest: true, relays: [relay.url] }),
+    await open({ guest: true, relays: [relay.url] }),
+  ];
+  await write(first, "early");
+  await run(
+    first,
+    `window.signer = testSigner(ALICE); signer.promptsFor = ["encrypt"];
+    window.loggedIn = db.setSigner(signer, { adopt: true })`,
+  );
+  await expect.poll(() => run(first, "return signer.prompts.length")).toBe(1);
+  await run(
+    second,
+    `await app.publish("late", 1);
+    await new Promise((switched) => {
+      db.onAccountChange(switched);
+      window.loggedIn = db.setSigner(testSigner(ALICE), { adopt: true });
+    })`,
+  );
+  await run(first, "signer.promptsFor = []; signer.prompts[0](true); await loggedIn");
+  const values = `await loggedIn; return [(await app.fetch("ui"))?.payload, (await app.fetch("late"))?.payload]`;
+  expect(await run(second, values)).toEqual(["early", 1]);
+});
+
 test("six fetches open one prompt, a refusal fails them all, and nothing asks again until the app does", async () => {
   const [open, relay] = await Promise.all([newSite(), newRelay()]);
   const options = { as: alice, relays: [relay.url] };

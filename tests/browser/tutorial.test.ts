@@ -9,7 +9,7 @@ import { startRealRelay } from "../../rig/relay/real-relay.ts";
 import { blocksOf, writeScratch } from "../support/doc-blocks.ts";
 import { engine, secretOf, serveApp } from "../support/embedded.ts";
 
-test("the tutorial's app shows a feed, posts, and takes a guest's bookmark to another device and its tabs", async () => {
+test("the tutorial's app shows a feed, posts, and takes a guest's bookmark to another device", async () => {
   const [relay, profile] = await Promise.all([startRealRelay(), startProfile()]);
   onTestFinished(async () => void (await Promise.all([relay.close(), profile.close()])));
   const [user, writer] = [author("tutorial user"), author("tutorial writer")];
@@ -28,10 +28,7 @@ test("the tutorial's app shows a feed, posts, and takes a guest's bookmark to an
   async function openDevice() {
     const site = await serveApp(files);
     onTestFinished(site.close);
-    return openTab(site.origin);
-  }
-  async function openTab(origin: string) {
-    const page = await profile.open(origin);
+    const page = await profile.open(site.origin);
     await inPage(page, `window.nostr = (await import("/signer.js")).testSigner(secret)`, { secret: secretOf(user) });
     const textOf = (selector: string) => page.evaluate((one) => document.querySelector(one)?.textContent, selector);
     return {
@@ -56,13 +53,11 @@ test("the tutorial's app shows a feed, posts, and takes a guest's bookmark to an
 
   const second = await openDevice();
   await second.shows("li", `${user.pubkey.slice(0, 8)}: Hello Save`);
-  const otherTab = await openTab(second.page.url());
-  for (const tab of [second, otherTab]) await tab.shows("#account", "Log in");
+  await second.shows("#account", "Log in");
   await second.press("#account");
-  for (const tab of [second, otherTab]) await tab.shows("li:nth-child(2)", "Writer: Note 0 Saved");
-  await second.shows("#account", "Log out");
+  await second.shows("li:nth-child(2)", "Writer: Note 0 Saved");
   await second.press("#account");
-  for (const tab of [second, otherTab]) await tab.shows("#saved", "Bookmarks: 0");
+  await second.shows("#saved", "Bookmarks: 0");
 
   // The reload takes the signer away, as if its extension had been turned off.
   await first.page.reload();

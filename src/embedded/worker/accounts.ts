@@ -33,6 +33,8 @@ export function createAccounts(site: SiteCore, tabs: Tabs, ownership: Ownership)
   const served = new WeakMap<Tab, Services>();
   const wipes = new Map<string, Promise<unknown>>();
   let adoption: Promise<void> | undefined;
+  /** Counts the log-ins with `adopt`. A tab that logs in during an adoption may have written since its data was listed. */
+  let adoptionsBegun = 0;
 
   const tabsOf = (name: string): Tab[] =>
     [...tabs].filter(({ account, isLoggedOut }) => account === name && !isLoggedOut);
@@ -69,14 +71,15 @@ export function createAccounts(site: SiteCore, tabs: Tabs, ownership: Ownership)
   }
 
   async function adopt(tab: Tab): Promise<void> {
+    const begun = adoptionsBegun;
     const { services, stopped } = await use(tab.account, tab);
     await store.transfer(viewerOf(GUEST).site, viewerOf(tab.account).site);
     await Promise.race([services.sync.adopt(accountOf(GUEST).services.sync.holdings()), stopped]);
-    await adopter.update((name) => (name === tab.account ? null : name));
+    await adopter.update((name) => (name === tab.account && begun === adoptionsBegun ? null : name));
   }
 
   async function finishAdoption(tab: Tab): Promise<void> {
-    if ((await adopter.get()) === tab.account) await (adoption ??= adopt(tab).finally(() => (adoption = undefined)));
+    while ((await adopter.get()) === tab.account) await (adoption ??= adopt(tab).finally(() => (adoption = undefined)));
   }
 
   /** A broadcast may wait in the site's queue or in an account's, depending on whose relays it was for. */
@@ -131,6 +134,7 @@ export function createAccounts(site: SiteCore, tabs: Tabs, ownership: Ownership)
     },
     calls: {
       async beginAdoption(_, account) {
+        adoptionsBegun++;
         await adopter.update(() => account);
         await store.transfer(viewerOf(GUEST).site, viewerOf(account).site);
       },
