@@ -16,6 +16,7 @@ type Stream = AsyncGenerator<unknown, void> & { close(): void };
 export const STORE_CALLS =
   `add addMany event replaceable query count remove load listen broadcast lookup supports access
   sources unpublished discardUnpublished changes subscribe filters whichStore`.split(/\s+/);
+export const ACCOUNT_CALLS = ["setSigner", "logout"];
 export const NETWORK_CALLS = ["load", "listen", "broadcast"];
 const SYNC_CALLS = `publish fetch syncAll poll watch history unpublish categories maps getStatus getPubkey getRelays
   addRelay removeRelay`.split(/\s+/);
@@ -169,7 +170,7 @@ export function createDeferredLarder({ load, onWait, abandon }: DeferredSetup): 
 
   void start();
   return {
-    ...syncCalls([...STORE_CALLS, "setSigner", "logout"], root),
+    ...syncCalls([...STORE_CALLS, ...ACCOUNT_CALLS], root),
     namespace: opening("namespace"),
     join: opening("join"),
     configure(): void {},

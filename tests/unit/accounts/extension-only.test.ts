@@ -40,6 +40,16 @@ test("a log-in works as soon as the script loads, and calls and open streams the
   await vi.waitFor(() => expect(changes[1]).toEqual({ added: [personal], removed: [shared.id] }));
 });
 
+test("a write that follows a log-in at once goes to the account, or fails with it", async () => {
+  const { extension, files, db } = await open();
+  const logInAndWrite = () => Promise.all([db.setSigner(signerOf(alice)), db.publish("ui", 1)].map(nameOf));
+  await db.count({});
+  expect([await logInAndWrite(), await db.count({})]).toEqual([["StorageFailed", "StorageFailed"], 0]);
+  files.areServed = true;
+  expect(await logInAndWrite()).toEqual(["resolved", "resolved"]);
+  expect([(await db.fetch("ui"))?.payload, await extension.fetch("ui")]).toEqual([1, null]);
+});
+
 test("a call with network options never reaches the extension, which might ignore them", async () => {
   const { relay, db } = await open();
   const note = alice.sign({ created_at: Math.floor(Date.now() / 1000) });
