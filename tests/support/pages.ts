@@ -42,14 +42,16 @@ export async function control(page: Page, name: string): Promise<ElementHandle<H
  * arrives, so a click that lands elsewhere is cancelled and recorded.
  */
 async function aimAt(target: HTMLInputElement, waitMs: number): Promise<[x: number, y: number]> {
-  function checkClick(click: MouseEvent): void {
-    const hasMissed = ![target, ...(target.labels ?? [])].some((one) => one.contains(click.target as Node));
-    Object.assign(window, { hasMissed });
-    if (!hasMissed) return;
+  const page = window as { hasMissed?: boolean; checkClick?(click: MouseEvent): void };
+  removeEventListener("click", page.checkClick!, { capture: true });
+  page.hasMissed = false;
+  page.checkClick = (click): void => {
+    page.hasMissed = ![target, ...(target.labels ?? [])].some((one) => one.contains(click.target as Node));
+    if (!page.hasMissed) return;
     click.preventDefault();
     click.stopPropagation();
-  }
-  addEventListener("click", checkClick, { capture: true, once: true });
+  };
+  addEventListener("click", page.checkClick, { capture: true, once: true });
   for (let last = "", end = Date.now() + waitMs; target.isConnected && Date.now() < end;) {
     target.scrollIntoView({ block: "nearest", inline: "nearest" });
     const { x, y, width, height } = target.getClientRects()[0] ?? new DOMRect();
