@@ -12,7 +12,7 @@ export interface UnpublishedState {
   error: Error | undefined;
 }
 
-/** An event that a relay accepts within this time never shows, so a label does not flicker. */
+/** Most events are accepted within this time, so their label does not flicker. */
 const RECHECK_MS = 1000;
 
 const idsOf = (events: NostrEvent[]): string => events.map(({ id }) => id).join();

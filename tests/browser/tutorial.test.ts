@@ -1,4 +1,4 @@
-/** The tutorial's blocks, put together as a reader would, and the recipe that runs in Node. */
+/** The tutorial's blocks, put together as a reader would, and the recipes that need more than one run of a sample. */
 import { execFileSync } from "node:child_process";
 import { expect, onTestFinished, test } from "vitest";
 import { bundle } from "../../rig/browser/bundle.ts";
@@ -6,6 +6,7 @@ import { inPage } from "../../rig/browser/page.ts";
 import { startProfile } from "../../rig/browser/profile.ts";
 import { author } from "../../rig/events.ts";
 import { startRealRelay } from "../../rig/relay/real-relay.ts";
+import { findSamples } from "../../rig/samples.ts";
 import { blocksOf, writeScratch } from "../support/doc-blocks.ts";
 import { engine, secretOf, serveApp } from "../support/embedded.ts";
 
@@ -64,6 +65,37 @@ test("the tutorial's app shows a feed, posts, and takes a guest's bookmark to an
   await first.shows("#account", "Log in");
   await first.press("#account");
   await first.shows("#status", "Install a Nostr signer to log in.");
+});
+
+test("with the log-in recipe, another tab follows a log-in, and does not undo a log-out that overtakes it", async () => {
+  const [relay, profile] = await Promise.all([startRealRelay(), startProfile()]);
+  const user = author("recipe user");
+  const { code } = findSamples().find((sample) => sample.code.includes("followLogIn"))!;
+  const main = writeScratch("main.js", `${code.replace("wss://relay.example.com", relay.url)}export { db };`);
+  const site = await serveApp({
+    "/main.js": await bundle(main, { "nostr-larder/embedded": "/nostr-larder/embedded.js" }),
+  });
+  onTestFinished(async () => void (await Promise.all([relay.close(), profile.close(), site.close()])));
+  const [first, second] = [await profile.open(site.origin), await profile.open(site.origin)];
+  const start = `window.nostr = (await import("/signer.js")).testSigner(secret);
+    window.app = await import("/main.js");
+    window.heard = [await app.db.getPubkey()];
+    app.db.onAccountChange(({ pubkey }) => heard.push(pubkey));`;
+  for (const tab of [first, second]) await inPage(tab, start, { secret: secretOf(user) });
+  const heard = (tab) => expect.poll(() => inPage(tab, "return heard"));
+  const session = [user.pubkey, null];
+
+  await inPage(first, "await app.logIn()");
+  await heard(second).toEqual([null, user.pubkey]);
+  await inPage(first, "await app.logOut()");
+  await heard(second).toEqual([null, ...session]);
+
+  await inPage(second, `nostr.promptsFor = ["getPublicKey"]`);
+  await inPage(first, "await app.logIn()");
+  await expect.poll(() => inPage(second, "return nostr.prompts.length")).toBe(1);
+  await inPage(first, "await app.logOut()");
+  await inPage(second, "nostr.promptsFor = []; nostr.prompts[0](true)");
+  for (const tab of [second, first]) await heard(tab).toEqual([null, ...session, ...session]);
 });
 
 test.runIf(engine === "chromium")("the recipe for testing an app passes in Node", () => {

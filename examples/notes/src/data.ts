@@ -26,6 +26,12 @@ export async function logIn(): Promise<void> {
   localStorage.setItem(LOGGED_IN, "yes");
 }
 
+/** Repeats another tab's log-in. The user may log out again while this tab waits for the signer. */
+export async function followLogIn(): Promise<void> {
+  await db.setSigner(signer, { adopt: true });
+  if (!isLoggedIn()) await db.logout();
+}
+
 export async function logOut(): Promise<void> {
   await db.logout();
   localStorage.removeItem(LOGGED_IN);

@@ -1,6 +1,17 @@
 import type { EditorView } from "@codemirror/view";
 import type { LarderProvider } from "nostr-larder/yjs";
-import { db, isLoggedIn, LOGGED_IN, logIn, logOut, newInvitation, notes, openNote, type Note } from "./data.ts";
+import {
+  db,
+  followLogIn,
+  isLoggedIn,
+  LOGGED_IN,
+  logIn,
+  logOut,
+  newInvitation,
+  notes,
+  openNote,
+  type Note,
+} from "./data.ts";
 import { showEditor } from "./editor.ts";
 
 const JOIN = "#join=";
@@ -138,7 +149,7 @@ addEventListener("hashchange", joinFromAddress);
 // A log-out reaches the other tabs by itself. A log-in cannot, because a signer stays in its own tab.
 addEventListener("storage", ({ key }) => {
   if (key !== LOGGED_IN) return;
-  (isLoggedIn() ? close().then(logIn) : Promise.resolve()).then(showAccount, showError);
+  (isLoggedIn() ? close().then(followLogIn) : Promise.resolve()).then(showAccount, showError);
 });
 showAccount();
 navigator.serviceWorker?.register("./sw.js").catch(console.error);

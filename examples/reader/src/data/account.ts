@@ -25,9 +25,15 @@ export async function logIn(choice: string): Promise<void> {
   localStorage.setItem("signer", choice);
 }
 
+/** Repeats another tab's log-in. The user may log out again while this tab waits for the signer. */
+async function followLogIn(choice: string): Promise<void> {
+  await db.setSigner(() => signerFor(choice), { adopt: true });
+  if (!chosenSigner()) await db.logout();
+}
+
 // A log-out reaches the other tabs by itself. A log-in cannot, because a signer stays in its own tab.
 addEventListener("storage", ({ key, newValue }) => {
-  if (key === "signer" && newValue) logIn(newValue).catch(console.error);
+  if (key === "signer" && newValue) followLogIn(newValue).catch(console.error);
 });
 
 /** With `wipe` and without `force`, it rejects with `UnsentWrites` if something has not reached a relay. */
