@@ -40,7 +40,7 @@ async function type(page: Page, where: "Home" | "End", text: string) {
   await page.keyboard.type(text);
 }
 
-async function logIn(page: Page) {
+async function injectSigner(page: Page) {
   const script = await bundle("rig/browser/test-signer.ts");
   await inPage(
     page,
@@ -48,6 +48,10 @@ async function logIn(page: Page) {
      window.nostr = module.testSigner(secret);`,
     { script, secret: secretOf(author("notes")) },
   );
+}
+
+async function logIn(page: Page) {
+  await injectSigner(page);
   await press(page, "#log-in");
   await shows(page, "#account", "Your list follows you to your other devices.");
 }
@@ -90,4 +94,13 @@ test("a damaged link gets an error and adds no note", async () => {
   const page = await visit("stranger", `${example.url}#join=larder:invite.1.AAAA`);
   await expect.poll(() => textOf(page, "#error")).toContain("The invitation is not valid");
   expect(await textOf(page, "#list button")).toBe("");
+});
+
+test("another tab follows a log-in and a log-out", async () => {
+  const [first, second] = [await visit("tabs"), await visit("tabs")];
+  await injectSigner(second);
+  await logIn(first);
+  await shows(second, "#account", "Your list follows you to your other devices.");
+  await press(first, "#log-out");
+  await shows(second, "#account", "You are a guest, so this list stays on this device.");
 });
