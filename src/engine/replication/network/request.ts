@@ -10,12 +10,13 @@ import { backoff } from "../../platform/timers.ts";
 import { judgeAddress } from "../routing/addresses.ts";
 import { BLOCKED_REASON, type Scope } from "../routing/directory.ts";
 import { POOR_QUALITY } from "../routing/router.ts";
-import { leadsOf, routedField } from "../routing/targets.ts";
+import { routedField } from "../routing/targets.ts";
 import { admits } from "../seen-on.ts";
 import { filterFor, isPending, urlsOf, type Assignment, type Target } from "./assignment.ts";
 import { chooseFor, surplusOf } from "./choice.ts";
 import type { Network } from "./network.ts";
 import { createObserver } from "./observer.ts";
+import { findWhereabouts } from "./whereabouts.ts";
 
 export interface RequestParts {
   filters: Filter[];
@@ -283,34 +284,16 @@ export function startRequest(network: Network, parts: RequestParts): Request {
     parts.onChange();
   }
 
-  async function findRelays(): Promise<void> {
-    const routed = targetsByFilter.filter(([first]) => first?.field);
-    const leads = (
-      await Promise.all(routed.map(([first]) => leadsOf(first!.filter, first!.field!, scope.stored)))
-    ).flat();
-    async function readLists(isFinal: () => boolean): Promise<void> {
-      const found = await directory.locate(leads, scope);
-      const mayGuess = isFinal();
-      for (const [i, target] of routed.flat().entries()) {
-        if (mayGuess || found[i]!.list !== "unknown" || found[i]!.relays.length > 0) target.whereabouts = found[i];
-      }
-      if (isClosed || isSettled) return;
-      choose();
-      changed();
-    }
-    let refreshed: Promise<void> | undefined;
-    await readLists(() => {
-      const people = leads.flatMap((lead) => lead.people);
-      refreshed = directory.refresh(people, scope, mode === "strict");
-      return !refreshed;
-    });
-    await refreshed?.then(() => readLists(() => true));
+  function onLists(): void {
+    if (isClosed || isSettled) return;
+    choose();
+    changed();
   }
 
   function locate(): void {
     if (!targets.some(({ field }) => field)) return;
     locating++;
-    findRelays()
+    findWhereabouts(directory, targetsByFilter, { scope, isStrict: mode === "strict", onLists })
       .catch((error: unknown) => {
         parts.onError(error);
         // A `listen` goes on as it does when no relay has given the lists: it asks the user's relays, and looks again.
